@@ -1,0 +1,117 @@
+//! Code that runs with memory to itself: `setup` before the cores start, and `final` after them.
+
+use super::{Cpu, Step};
+use crate::program::{Bytes, CoreId, Entry, Fault, Place, Program, Register, WordAddress};
+use rustc_hash::FxHashMap;
+
+/// Plain memory, by words.
+pub trait Memory {
+    fn read(&mut self, word: WordAddress) -> u64;
+    fn write(&mut self, word: WordAddress, value: u64);
+}
+
+/// Words written over some other memory, which `beneath` reads.
+pub struct Words<F> {
+    pub written: FxHashMap<WordAddress, u64>,
+    beneath: F,
+}
+
+impl<F: FnMut(WordAddress) -> u64> Words<F> {
+    pub fn over(beneath: F) -> Self {
+        Self { written: FxHashMap::default(), beneath }
+    }
+}
+
+impl<F: FnMut(WordAddress) -> u64> Memory for Words<F> {
+    fn read(&mut self, word: WordAddress) -> u64 {
+        self.written.get(&word).copied().unwrap_or_else(|| (self.beneath)(word))
+    }
+
+    fn write(&mut self, word: WordAddress, value: u64) {
+        self.written.insert(word, value);
+    }
+}
+
+/// Why code that runs alone did not return.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stopped {
+    Fault(Fault),
+    /// It ran [`Start::STEP_LIMIT`] instructions.
+    TooLong,
+}
+
+/// A program with its `setup` done: what every execution starts from.
+#[derive(Clone)]
+pub struct Start<'a> {
+    pub program: &'a Program,
+    written: FxHashMap<WordAddress, u64>,
+}
+
+impl<'a> Start<'a> {
+    /// The most instructions that `setup` or `final` may run.
+    pub const STEP_LIMIT: u64 = 10_000_000;
+
+    pub fn new(program: &'a Program) -> Result<Self, Stopped> {
+        let mut memory = Words::over(|word| program.image.word(word));
+        if let Some(setup) = &program.setup {
+            run_alone(program, CoreId::SETUP, setup, &mut memory)?;
+        }
+        Ok(Self { program, written: memory.written })
+    }
+
+    pub fn word(&self, word: WordAddress) -> u64 {
+        self.written.get(&word).copied().unwrap_or_else(|| self.program.image.word(word))
+    }
+
+    /// The words that `setup` wrote, in no order.
+    pub fn written(&self) -> impl Iterator<Item = u64> {
+        self.written.values().copied()
+    }
+
+    pub fn cpu(&self, core: CoreId) -> Cpu {
+        Cpu::new(core, &self.program.cores[core.index()])
+    }
+
+    /// Runs `final`, then reads every one of [`Program::locations`] into `values`.
+    pub fn finish(
+        &self,
+        memory: &mut impl Memory,
+        register: impl Fn(CoreId, Register) -> u64,
+        values: &mut Vec<u64>,
+    ) -> Result<(), Stopped> {
+        if let Some(finale) = &self.program.finale {
+            run_alone(self.program, CoreId::FINAL, finale, memory)?;
+        }
+        values.clear();
+        values.extend(self.program.locations.iter().map(|location| match location.place {
+            Place::Register(core, name) => location.width.truncate(register(core, name)),
+            Place::Memory(address) => Bytes::at(address, location.width).extract(memory.read(address.word())),
+        }));
+        Ok(())
+    }
+}
+
+fn run_alone(
+    program: &Program,
+    core: CoreId,
+    entry: &Entry,
+    memory: &mut impl Memory,
+) -> Result<(), Stopped> {
+    let mut cpu = Cpu::new(core, entry);
+    let fault = |cpu: &Cpu, kind| Stopped::Fault(Fault { core, pc: cpu.site(program), kind });
+    for _ in 0..Start::STEP_LIMIT {
+        match cpu.step(program).map_err(|kind| fault(&cpu, kind))? {
+            Step::Private | Step::Fence(_) => {}
+            Step::Halted => return Ok(()),
+            Step::Access(access) => {
+                let old = memory.read(access.word);
+                access.check_not_freed(old).map_err(|kind| fault(&cpu, kind))?;
+                if access.kind().stores() {
+                    memory.write(access.word, access.apply(old));
+                }
+                cpu.finish_access(program, &access, old);
+            }
+        }
+    }
+    Err(Stopped::TooLong)
+}

@@ -1,0 +1,248 @@
+//! What one instruction does to one core's registers. Nothing here knows of buffers or clocks.
+
+mod alone;
+mod alu;
+mod registers;
+
+pub use alone::{Memory, Start, Stopped, Words};
+pub use registers::Registers;
+
+use crate::program::{
+    Access, Action, Address, Alu, Atomic, Bytes, CoreId, Entry, FaultKind, Fence, Instruction, Op, Pc,
+    Program, Register, Test, Update, Width,
+};
+
+const STACK_BIAS: u64 = 2047;
+/// The frame that the 64-bit ABI has a caller provide, and room for code that reaches above it.
+const CALLER_FRAME: u64 = 176 + 80;
+/// As many windows as the stack could hold.
+const WINDOW_LIMIT: usize = Address::STACK_SIZE as usize / 128;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Cpu {
+    pub pc: Pc,
+    pub next_pc: Pc,
+    pub registers: Registers<u64>,
+    entry: Pc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// An instruction that touches only registers has run.
+    Private,
+    /// A `membar` has run.
+    Fence(Fence),
+    /// The instruction needs memory. Nothing has changed; [`Cpu::finish_access`] completes it.
+    Access(Access),
+    Halted,
+}
+
+impl Cpu {
+    pub fn new(core: CoreId, entry: &Entry) -> Self {
+        let mut registers = Registers::default();
+        registers.set(Register::SP, core.stack_top().0 - CALLER_FRAME - STACK_BIAS);
+        registers.set(Register::O7, Pc::CALLER.address().0);
+        registers.set(Register::HEAP, core.index() as u64 * Address::HEAP_SIZE);
+        for &(register, value) in &entry.registers {
+            registers.set(register, value);
+        }
+        Self { pc: entry.pc, next_pc: entry.pc.next(), registers, entry: entry.pc }
+    }
+
+    /// The instruction to blame: inside the runtime, the user's call.
+    pub fn site(&self, program: &Program) -> Pc {
+        let caller = || Pc::at(Address(self.registers[Register::O7]), program.runtime.index());
+        let is_runtime = self.pc >= program.runtime && program.origin(self.pc).line.0 == 0;
+        is_runtime.then(caller).flatten().unwrap_or(self.pc)
+    }
+
+    /// Runs one instruction. After a fault, `pc` is still the instruction that faulted.
+    #[inline(always)]
+    pub fn step(&mut self, program: &Program) -> Result<Step, FaultKind> {
+        let instruction = program.instruction(self.pc);
+        let rd = instruction.rd;
+        let a = self.registers[instruction.rs1];
+        let b = self.registers[instruction.rs2].wrapping_add(instruction.immediate);
+        let sum = a.wrapping_add(b);
+        let mut after = self.next_pc.next();
+        match instruction.op {
+            Op::Nop => {}
+            Op::Alu(alu) => self.compute(alu, a, b, rd, false)?,
+            Op::AluCc(alu) => self.compute(alu, a, b, rd, true)?,
+            Op::ReadPc => self.registers.set(rd, self.pc.address().0),
+            Op::Move(test) if self.holds(test, a) => self.registers.set(rd, b),
+            Op::Move(_) => {}
+            Op::Load { .. } | Op::Store(_) | Op::LoadPair | Op::StorePair | Op::Atomic(..) => {
+                return self.access(program, instruction).map(Step::Access);
+            }
+            Op::Membar(fence) => {
+                self.advance(after);
+                return Ok(Step::Fence(fence));
+            }
+            Op::Branch { test, annul, target } => {
+                self.branch(test, annul, target, self.holds(test, a));
+                return Ok(Step::Private);
+            }
+            Op::Call(target) => {
+                self.registers.set(rd, self.pc.address().0);
+                after = target;
+            }
+            Op::Jump | Op::Return => {
+                let target = Pc::at(Address(sum), program.code.len() - 2).ok_or(FaultKind::BadJump)?;
+                self.jump(instruction, target)?;
+                return Ok(Step::Private);
+            }
+            Op::Save if self.registers.depth() == WINDOW_LIMIT || is_below_a_stack(rd, sum) => {
+                return Err(FaultKind::StackOverflow);
+            }
+            Op::Save => {
+                self.registers.save();
+                self.registers.set(rd, sum);
+            }
+            Op::Restore => {
+                self.restore()?;
+                self.registers.set(rd, sum);
+            }
+            Op::Trap(test, kind) if self.holds(test, a) => return Err(kind),
+            Op::Trap(..) => {}
+            Op::Allocate => self.allocate(rd, b)?,
+            Op::Boundary if self.pc.next() == self.entry => {}
+            Op::Boundary | Op::Halt => return Ok(Step::Halted),
+        }
+        self.advance(after);
+        Ok(Step::Private)
+    }
+
+    /// Completes the access that [`Cpu::step`] asked for. A load or an atomic found `word`.
+    #[inline(always)]
+    pub fn finish_access(&mut self, program: &Program, access: &Access, word: u64) {
+        self.deliver(program.instruction(self.pc), access.bytes.extract(word));
+        self.skip();
+    }
+
+    /// Writes what a load or an atomic read into its registers.
+    #[inline(always)]
+    pub fn deliver(&mut self, instruction: &Instruction, value: u64) {
+        match instruction.op {
+            Op::Load { width, signed: true } => self.registers.set(instruction.rd, width.sign_extend(value)),
+            Op::Load { .. } | Op::Atomic(..) => self.registers.set(instruction.rd, value),
+            Op::LoadPair => {
+                self.registers.set(instruction.rd, value >> 32);
+                self.registers.set(instruction.rd.partner(), Width::Word.truncate(value));
+            }
+            _ => {}
+        }
+    }
+
+    /// Moves past the instruction without running it, for an engine that lacks its operands.
+    #[inline(always)]
+    pub fn skip(&mut self) {
+        self.advance(self.next_pc.next());
+    }
+
+    /// Takes a branch or falls through. The annul bit skips the delay slot of a branch that is
+    /// not taken, and of `ba`.
+    #[inline(always)]
+    pub fn branch(&mut self, test: Test, annul: bool, target: Pc, taken: bool) {
+        self.advance(if taken { target } else { self.next_pc.next() });
+        if annul && (!taken || test == Test::Always) {
+            self.skip();
+        }
+    }
+
+    /// Completes `jmpl` or `return`.
+    pub fn jump(&mut self, instruction: &Instruction, target: Pc) -> Result<(), FaultKind> {
+        if instruction.op == Op::Return {
+            self.restore()?;
+        }
+        self.registers.set(instruction.rd, self.pc.address().0);
+        self.advance(target);
+        Ok(())
+    }
+
+    /// The address and width of a memory instruction.
+    #[inline(always)]
+    pub fn target(&self, instruction: &Instruction) -> (Address, Width) {
+        let base = self.registers[instruction.rs1];
+        let offset = self.registers[instruction.rs2].wrapping_add(instruction.immediate);
+        let address = Address(base.wrapping_add(offset));
+        match instruction.op {
+            Op::Atomic(Atomic::Cas, width) => (Address(base), width),
+            Op::Load { width, .. } | Op::Store(width) | Op::Atomic(_, width) => (address, width),
+            _ => (address, Width::Extended),
+        }
+    }
+
+    #[inline(always)]
+    fn access(&self, program: &Program, instruction: &Instruction) -> Result<Access, FaultKind> {
+        let (address, width) = self.target(instruction);
+        let bytes = Bytes::at(address, width);
+        let data = self.registers[instruction.rd];
+        let action = match instruction.op {
+            Op::Store(_) => Action::Store(bytes.place(data)),
+            Op::StorePair => {
+                Action::Store(data << 32 | Width::Word.truncate(self.registers[instruction.rd.partner()]))
+            }
+            Op::Atomic(atomic, _) => Action::Atomic(match atomic {
+                Atomic::Ldstub => Update::Swap(bytes.place(0xff)),
+                Atomic::Swap => Update::Swap(bytes.place(data)),
+                Atomic::Cas => Update::CompareAndSwap {
+                    expected: bytes.place(self.registers[instruction.rs2]),
+                    new: bytes.place(data),
+                },
+                Atomic::FetchAdd => Update::Add(bytes.place(data)),
+                Atomic::FetchLogic(logic) => Update::Logic(logic, bytes.place(data)),
+            }),
+            _ => Action::Load,
+        };
+        program.image.check(address, width, !matches!(action, Action::Load))?;
+        Ok(Access { word: address.word(), bytes, action })
+    }
+
+    #[inline(always)]
+    fn compute(&mut self, alu: Alu, a: u64, b: u64, rd: Register, sets_codes: bool) -> Result<(), FaultKind> {
+        let operands =
+            alu::Operands { a, b, ccr: self.registers[Register::CCR], y: self.registers[Register::Y] };
+        let result = alu::value(alu, operands)?;
+        if let Some(y) = alu::y(alu, operands, result) {
+            self.registers[Register::Y] = y;
+        }
+        if sets_codes {
+            self.registers[Register::CCR] = alu::codes(alu, operands, result);
+        }
+        self.registers.set(rd, result);
+        Ok(())
+    }
+
+    /// Blocks are 16-byte aligned and never reused, so a stale pointer always finds its block freed.
+    fn allocate(&mut self, rd: Register, size: u64) -> Result<(), FaultKind> {
+        let cursor = self.registers[Register::HEAP];
+        if size > Address::LARGEST_BLOCK || cursor % Address::HEAP_SIZE + size + 16 >= Address::HEAP_SIZE {
+            return Err(FaultKind::HeapExhausted);
+        }
+        self.registers[Register::HEAP] = cursor + size.max(1).next_multiple_of(16);
+        self.registers.set(rd, Address::of_block(size.max(1).div_ceil(8), cursor).0);
+        Ok(())
+    }
+
+    fn restore(&mut self) -> Result<(), FaultKind> {
+        if self.registers.restore() { Ok(()) } else { Err(FaultKind::WindowUnderflow) }
+    }
+
+    #[inline(always)]
+    fn holds(&self, test: Test, rs1: u64) -> bool {
+        alu::holds(test, self.registers[Register::CCR], rs1)
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, after: Pc) {
+        self.pc = self.next_pc;
+        self.next_pc = after;
+    }
+}
+
+fn is_below_a_stack(rd: Register, value: u64) -> bool {
+    let frame = Address(value.wrapping_add(STACK_BIAS));
+    rd == Register::SP
+        && frame.stack_owner().is_some_and(|core| core.stack_top().0 - frame.0 > Address::STACK_SIZE)
+}

@@ -1,0 +1,12 @@
+//! A cycle-approximate SPARC multiprocessor simulator and exact checker for weak memory.
+
+mod cli;
+mod cpu;
+mod fence;
+mod generate;
+mod model;
+mod program;
+mod report;
+mod sim;
+mod syntax;
+mod verify;

@@ -1,0 +1,225 @@
+//! A decoded instruction, and the registers that it reads and writes.
+
+use super::{FaultKind, Fence, Kind, Pc, Register, RegisterSet, Width};
+
+/// The second operand is `rs2 + immediate`: one of the two is `%g0` or zero. An address is `rs1`
+/// plus the second operand. Unused registers are `%g0`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Instruction {
+    pub op: Op,
+    pub rd: Register,
+    pub rs1: Register,
+    pub rs2: Register,
+    pub immediate: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Op {
+    Nop,
+    /// Also `sethi` (an `or` with a wide immediate), `rd` (an `or` from `%y` or `%ccr`), and `wr`.
+    Alu(Alu),
+    /// The same, setting the condition codes.
+    AluCc(Alu),
+    /// `rd %pc`.
+    ReadPc,
+    /// `MOVcc` and `MOVr`: moves the second operand if the test holds.
+    Move(Test),
+    Load {
+        width: Width,
+        signed: bool,
+    },
+    Store(Width),
+    LoadPair,
+    StorePair,
+    Atomic(Atomic, Width),
+    Membar(Fence),
+    Branch {
+        test: Test,
+        annul: bool,
+        target: Pc,
+    },
+    /// Links in `rd`.
+    Call(Pc),
+    /// `jmpl`.
+    Jump,
+    Return,
+    Save,
+    Restore,
+    /// Faults if the test holds: `Tcc`, and with [`Test::Always`], `illtrap` and `abort`.
+    Trap(Test, FaultKind),
+    /// The heart of `malloc`: a fresh block of as many bytes as the second operand says.
+    Allocate,
+    /// Stands just before an entry label, and stops every core that did not start there.
+    Boundary,
+    Halt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Logic {
+    And,
+    Andn,
+    Or,
+    Orn,
+    Xor,
+    Xnor,
+}
+
+impl Logic {
+    #[inline]
+    pub const fn of(self, a: u64, b: u64) -> u64 {
+        match self {
+            Self::And => a & b,
+            Self::Andn => a & !b,
+            Self::Or => a | b,
+            Self::Orn => a | !b,
+            Self::Xor => a ^ b,
+            Self::Xnor => a ^ !b,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Alu {
+    Add,
+    Addc,
+    Sub,
+    Subc,
+    Logic(Logic),
+    Sll,
+    Srl,
+    Sra,
+    Sllx,
+    Srlx,
+    Srax,
+    Mulx,
+    Sdivx,
+    Udivx,
+    Umul,
+    Smul,
+    Udiv,
+    Sdiv,
+    Mulscc,
+    Taddcc,
+    Tsubcc,
+    Popc,
+    /// `wr` to `%y` or `%ccr`: an `xor`, cut to the register's width.
+    Write(Width),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Atomic {
+    Ldstub,
+    Swap,
+    /// The address is `rs1` alone, and `rs2` is the expected value.
+    Cas,
+    /// For x86's `lock` prefix: combines `rd` into memory, and leaves the old value in `rd`.
+    FetchAdd,
+    FetchLogic(Logic),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codes {
+    Icc,
+    Xcc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Greater,
+    LessOrEqual,
+    GreaterOrEqual,
+    Less,
+    GreaterUnsigned,
+    LessOrEqualUnsigned,
+    CarryClear,
+    CarrySet,
+    Positive,
+    Negative,
+    OverflowClear,
+    OverflowSet,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    Always,
+    Never,
+    Codes(Codes, Comparison),
+    /// Compares all 64 bits of `rs1` with zero.
+    Register(Comparison),
+}
+
+impl Instruction {
+    pub const fn bare(op: Op) -> Self {
+        Self { op, rd: Register::G0, rs1: Register::G0, rs2: Register::G0, immediate: 0 }
+    }
+
+    #[inline]
+    pub fn sources(&self) -> RegisterSet {
+        let operands = RegisterSet::of(self.rs1) | self.rs2;
+        match self.op {
+            Op::Alu(alu) | Op::AluCc(alu) => match alu {
+                Alu::Addc | Alu::Subc => operands | Register::CCR,
+                Alu::Udiv | Alu::Sdiv => operands | Register::Y,
+                Alu::Mulscc => operands | Register::Y | Register::CCR,
+                _ => operands,
+            },
+            Op::Move(Test::Always) | Op::Atomic(Atomic::Ldstub, _) => operands,
+            Op::Move(Test::Codes(..)) => operands | self.rd | Register::CCR,
+            Op::Move(_) | Op::Store(_) | Op::Atomic(..) => operands | self.rd,
+            Op::StorePair => operands | self.rd | self.rd.partner(),
+            Op::Branch { test: Test::Codes(..), .. } | Op::Trap(Test::Codes(..), _) => {
+                operands | Register::CCR
+            }
+            Op::Allocate => operands | Register::HEAP,
+            _ => operands,
+        }
+    }
+
+    /// The sources that decide the address of an access.
+    pub fn address_sources(&self) -> RegisterSet {
+        match self.op {
+            Op::Atomic(Atomic::Cas, _) => RegisterSet::of(self.rs1),
+            _ => RegisterSet::of(self.rs1) | self.rs2,
+        }
+    }
+
+    /// The registers written, named as in the window that follows the instruction.
+    #[inline]
+    pub fn destinations(&self) -> RegisterSet {
+        let result = RegisterSet::of(self.rd);
+        let with_y = |alu| match alu {
+            Alu::Umul | Alu::Smul | Alu::Mulscc => result | Register::Y,
+            _ => result,
+        };
+        match self.op {
+            Op::Alu(alu) => with_y(alu),
+            Op::AluCc(alu) => with_y(alu) | Register::CCR,
+            Op::Store(_) | Op::StorePair => RegisterSet::NONE,
+            Op::LoadPair => result | self.rd.partner(),
+            Op::Allocate => result | Register::HEAP,
+            _ => result,
+        }
+    }
+
+    #[inline]
+    pub const fn access_kind(&self) -> Option<Kind> {
+        match self.op {
+            Op::Load { .. } | Op::LoadPair => Some(Kind::Load),
+            Op::Store(_) | Op::StorePair => Some(Kind::Store),
+            Op::Atomic(..) => Some(Kind::Atomic),
+            _ => None,
+        }
+    }
+
+    pub const fn has_delay_slot(&self) -> bool {
+        matches!(self.op, Op::Branch { .. } | Op::Call(_) | Op::Jump | Op::Return)
+    }
+
+    /// Whether the sources decide what runs next, so that later stores depend on them.
+    #[inline]
+    pub const fn steers(&self) -> bool {
+        matches!(self.op, Op::Branch { .. } | Op::Jump | Op::Return | Op::Trap(..))
+    }
+}

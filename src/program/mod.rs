@@ -1,0 +1,164 @@
+//! A program as plain data: code, initial memory, cores, and the question asked of it.
+
+mod access;
+mod condition;
+mod fault;
+mod instruction;
+mod layout;
+mod register;
+
+pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
+pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
+pub use fault::{Fault, FaultKind};
+pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test};
+pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
+pub use register::{Register, RegisterSet};
+
+use serde::{Deserialize, Serialize};
+
+/// A line of a source file, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Line(pub u32);
+
+impl std::fmt::Display for Line {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Where an instruction came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Origin {
+    /// The line of [`Program::text`]; 0 for code that the user did not write.
+    pub line: Line,
+    /// The line of the C file, where the compiler noted one.
+    pub c_line: Option<Line>,
+    /// The statement as the user wrote it, without labels and comments.
+    pub statement: Box<str>,
+}
+
+/// The language of [`Program::text`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Dialect {
+    Assembly,
+    /// Assembly that we had a C compiler print: reports give C lines.
+    CompiledC,
+    Litmus,
+}
+
+/// A function that a core runs, with the registers that it starts with.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    pub label: String,
+    pub pc: Pc,
+    pub registers: Vec<(Register, u64)>,
+}
+
+/// A named piece of data.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Symbol {
+    pub name: String,
+    pub address: Address,
+    /// The declared size, or else the distance to the next symbol.
+    pub size: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub name: String,
+    pub dialect: Dialect,
+    /// The decoded source, with `\n` line ends.
+    pub text: String,
+    /// One instruction for each four bytes of text. It opens with [`Pc::FIRST`] halts, which an
+    /// entry function returns to, and closes with halts, so no core can run off the end.
+    pub code: Vec<Instruction>,
+    /// One origin for each instruction.
+    pub origins: Vec<Origin>,
+    /// Where the built-in runtime (`memcpy`, `malloc`) starts. Its routines keep `%o7` intact.
+    pub runtime: Pc,
+    /// Every label in the text: the likely targets of computed jumps.
+    pub labels: Vec<Pc>,
+    pub image: Image,
+    /// Data symbols, sorted by address.
+    pub symbols: Vec<Symbol>,
+    pub cores: Vec<Entry>,
+    pub setup: Option<Entry>,
+    pub finale: Option<Entry>,
+    /// The locations of an outcome, followed by those that only `filter` names.
+    pub locations: Vec<Location>,
+    /// How many of `locations` make an outcome.
+    pub observed: usize,
+    pub claim: Option<Claim>,
+    /// Final states that fail this are dropped, as by herd's `filter`.
+    pub filter: Option<Condition>,
+    /// The numbers written as operands, sorted, which `spec` may guess.
+    pub constants: Vec<u64>,
+    /// How many calls of `abort` or `__assert_fail`, and traps, the user's code has.
+    pub assertions: usize,
+}
+
+impl Program {
+    #[inline]
+    pub fn instruction(&self, pc: Pc) -> &Instruction {
+        &self.code[pc.index()]
+    }
+
+    pub fn origin(&self, pc: Pc) -> &Origin {
+        &self.origins[pc.index()]
+    }
+
+    /// The line to report for an instruction: the C line if the user gave us C.
+    pub fn line(&self, pc: Pc) -> Line {
+        let origin = self.origin(pc);
+        origin.c_line.filter(|_| self.dialect == Dialect::CompiledC).unwrap_or(origin.line)
+    }
+
+    pub fn core_ids(&self) -> impl Iterator<Item = CoreId> + Clone + use<> {
+        (0..self.cores.len()).map(CoreId::new)
+    }
+
+    pub fn observed(&self) -> &[Location] {
+        &self.locations[..self.observed]
+    }
+
+    /// The outcome of a final state that holds `values` in `locations`, unless the filter drops it.
+    pub fn outcome(&self, values: &[u64]) -> Option<Outcome> {
+        let kept = self.filter.as_ref().is_none_or(|filter| filter.holds(values));
+        kept.then(|| Outcome(values[..self.observed].into()))
+    }
+
+    /// The value of the claim's condition, if there is one.
+    pub fn satisfies(&self, outcome: &Outcome) -> Option<bool> {
+        self.claim.as_ref().map(|claim| claim.condition.holds(&outcome.0))
+    }
+
+    /// `node` or `node+8`, for an address inside a data symbol.
+    pub fn symbol_at(&self, address: Address) -> Option<String> {
+        let end = self.symbols.partition_point(|symbol| symbol.address <= address);
+        let start = self.symbols[..end].last()?.address;
+        let offset = address.0 - start.0;
+        let aliases = self.symbols[..end].iter().rev().take_while(|symbol| symbol.address == start);
+        let symbol = aliases.filter(|symbol| offset < symbol.size.max(1)).last()?;
+        Some(if offset == 0 { symbol.name.clone() } else { format!("{}+{offset}", symbol.name) })
+    }
+
+    /// A name for any address: its symbol, its place in a stack or a heap, or its number.
+    pub fn address_name(&self, address: Address) -> String {
+        self.symbol_at(address).unwrap_or_else(|| address.to_string())
+    }
+
+    /// How `bits` of the given width print: as a symbol, or as a decimal.
+    pub fn value(&self, bits: u64, width: Width, signed: bool) -> Value {
+        match self.symbol_at(Address(bits)) {
+            Some(name) => Value::Symbol(name),
+            None if signed => Value::Number(i128::from(width.sign_extend(bits) as i64)),
+            None => Value::Number(i128::from(bits)),
+        }
+    }
+
+    /// Each location of an outcome with its printed value.
+    pub fn state<'a>(&'a self, outcome: &'a Outcome) -> impl Iterator<Item = (&'a str, Value)> {
+        let pairs = self.observed().iter().zip(&outcome.0);
+        pairs.map(|(location, &bits)| (&*location.name, self.value(bits, location.width, location.signed)))
+    }
+}
