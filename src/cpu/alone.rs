@@ -44,6 +44,8 @@ pub enum Stopped {
 #[derive(Clone)]
 pub struct Start<'a> {
     pub program: &'a Program,
+    /// Set if `setup` did not return, which ends every execution.
+    pub stopped: Option<Stopped>,
     written: FxHashMap<WordAddress, u64>,
 }
 
@@ -51,12 +53,11 @@ impl<'a> Start<'a> {
     /// The most instructions that `setup` or `final` may run.
     pub const STEP_LIMIT: u64 = 10_000_000;
 
-    pub fn new(program: &'a Program) -> Result<Self, Stopped> {
+    pub fn new(program: &'a Program) -> Self {
         let mut memory = Words::over(|word| program.image.word(word));
-        if let Some(setup) = &program.setup {
-            run_alone(program, CoreId::SETUP, setup, &mut memory)?;
-        }
-        Ok(Self { program, written: memory.written })
+        let run = |setup| run_alone(program, CoreId::SETUP, setup, &mut memory).err();
+        let stopped = program.setup.as_ref().and_then(run);
+        Self { program, stopped, written: memory.written }
     }
 
     pub fn word(&self, word: WordAddress) -> u64 {

@@ -1,0 +1,135 @@
+//! What a run counted. It holds only integers, so tallies add up exactly, in any order.
+
+use super::Cycle;
+use crate::program::{Fault, Outcome};
+use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// How one iteration ended.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ending {
+    Outcome(Outcome),
+    Fault(Fault),
+    Timeout,
+    /// It finished in a state that the program's `filter` drops.
+    Filtered,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Seen {
+    pub count: u64,
+    /// The first iteration, counted from 0.
+    pub first: u64,
+}
+
+impl Seen {
+    pub fn add(&mut self, other: Self) {
+        self.count += other.count;
+        self.first = self.first.min(other.first);
+    }
+}
+
+/// Where the cores' cycles went, summed over cores and finished iterations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Spent {
+    /// From each core's start to its last instruction. What the others leave is the pipeline's.
+    pub total: u64,
+    pub buffer_full: u64,
+    /// Waiting for order: at a `membar`, at an atomic, or as the model demands.
+    pub barrier: u64,
+    pub miss: u64,
+    /// The rare long stalls that chance deals.
+    pub stall: u64,
+}
+
+impl Spent {
+    #[inline]
+    pub fn add(&mut self, other: &Self) {
+        self.total = self.total.saturating_add(other.total);
+        self.buffer_full = self.buffer_full.saturating_add(other.buffer_full);
+        self.barrier = self.barrier.saturating_add(other.barrier);
+        self.miss = self.miss.saturating_add(other.miss);
+        self.stall = self.stall.saturating_add(other.stall);
+    }
+
+    pub fn pipeline(&self) -> u64 {
+        [self.buffer_full, self.barrier, self.miss, self.stall]
+            .into_iter()
+            .fold(self.total, u64::saturating_sub)
+    }
+}
+
+/// The lengths of the finished iterations: until the last core stops and the last store drains.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cycles {
+    pub sum: u128,
+    /// The least and the most, exactly.
+    pub range: Option<(Cycle, Cycle)>,
+    /// Counts by the lowest value of each histogram bucket, which holds three significant digits.
+    pub buckets: BTreeMap<u64, u64>,
+}
+
+impl Cycles {
+    pub(super) fn histogram() -> Histogram<u64> {
+        Histogram::new(3).expect("three digits is a valid precision")
+    }
+
+    pub fn count(&self) -> u64 {
+        self.buckets.values().sum()
+    }
+
+    pub fn mean(&self) -> Option<f64> {
+        (!self.buckets.is_empty()).then(|| self.sum as f64 / self.count() as f64)
+    }
+
+    pub fn quantile(&self, quantile: f64) -> Option<Cycle> {
+        let (least, most) = self.range?;
+        let mut histogram = Self::histogram();
+        for (&value, &count) in &self.buckets {
+            histogram.record_n(value, count).ok()?;
+        }
+        Some(Cycle(histogram.value_at_quantile(quantile)).max(least).min(most))
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.sum += other.sum;
+        self.range =
+            [self.range, other.range].into_iter().flatten().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        for (&value, &count) in &other.buckets {
+            *self.buckets.entry(value).or_default() += count;
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    #[serde(with = "indexmap::map::serde_seq")]
+    pub endings: indexmap::IndexMap<Ending, Seen>,
+    pub cycles: Cycles,
+    pub spent: Spent,
+    /// Instructions run in the finished iterations.
+    pub instructions: u64,
+}
+
+impl Tally {
+    pub fn iterations(&self) -> u64 {
+        self.endings.values().map(|seen| seen.count).sum()
+    }
+
+    pub fn seen(&self, ending: &Ending) -> Option<Seen> {
+        self.endings.get(ending).copied()
+    }
+
+    /// Adds the tally of other iterations. The endings stay sorted.
+    pub fn add(&mut self, other: &Self) {
+        for (ending, &seen) in &other.endings {
+            self.endings.entry(ending.clone()).and_modify(|known| known.add(seen)).or_insert(seen);
+        }
+        self.endings.sort_unstable_keys();
+        self.cycles.add(&other.cycles);
+        self.spent.add(&other.spent);
+        self.instructions = self.instructions.saturating_add(other.instructions);
+    }
+}

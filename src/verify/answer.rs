@@ -1,0 +1,162 @@
+//! What a search is asked, and what it answers.
+
+use crate::model::{Model, Topology};
+use crate::program::{CoreId, Fault, Outcome, Pc, Width};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Engine {
+    #[default]
+    Operational,
+    Speculative,
+    Axiomatic,
+}
+
+impl Engine {
+    pub const ALL: [Self; 3] = [Self::Operational, Self::Speculative, Self::Axiomatic];
+
+    pub fn covers(self, model: Model) -> bool {
+        self == Self::Operational || model != Model::Tree
+    }
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Operational => "operational",
+            Self::Speculative => "speculative",
+            Self::Axiomatic => "axiomatic",
+        })
+    }
+}
+
+/// Budgets count states and steps, never seconds, so an answer does not depend on the host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Limits {
+    /// States of the whole machine; for the axiomatic engine, partial executions.
+    pub states: u64,
+    /// Bytes held by the search.
+    pub memory: u64,
+    /// Instructions interpreted.
+    pub steps: u64,
+    /// Stores waiting in one buffer, and old values that one core can still read.
+    pub buffer: usize,
+    /// Accesses of one core that are performed ahead of an unperformed load.
+    pub window: usize,
+    /// How often the axiomatic engine follows one branch that depends on a load.
+    pub unroll: u32,
+}
+
+impl Limits {
+    pub const DEFAULT: Self =
+        Self { states: 20_000_000, memory: 2 << 30, steps: 1_000_000_000, buffer: 64, window: 16, unroll: 3 };
+    /// What `run` spends on the allowed set.
+    pub const QUICK: Self = Self { states: 500_000, memory: 128 << 20, steps: 50_000_000, ..Self::DEFAULT };
+    pub const OUTCOMES: usize = 1_000_000;
+}
+
+/// The ways in which a search saves work. None changes an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reductions {
+    /// Try one order of moves that commute.
+    pub partial_order: bool,
+    /// Forget registers that will not be read again.
+    pub dead_registers: bool,
+    /// Do not interleave accesses to memory that only one core touches.
+    pub private_memory: bool,
+}
+
+impl Reductions {
+    pub const ALL: Self = Self { partial_order: true, dead_registers: true, private_memory: true };
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub engine: Engine,
+    pub limits: Limits,
+    pub reductions: Reductions,
+    /// For `tree`; neighbours are paired if there is none.
+    pub topology: Option<Topology>,
+    /// Set from outside to end the search early.
+    pub stop: Arc<AtomicBool>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            engine: Engine::Operational,
+            limits: Limits::DEFAULT,
+            reductions: Reductions::ALL,
+            topology: None,
+            stop: Arc::default(),
+        }
+    }
+}
+
+impl Options {
+    pub(super) fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+}
+
+/// Which of the [`Limits`] cut a search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Limit {
+    States,
+    Memory,
+    Steps,
+    Buffer,
+    Window,
+    Unroll,
+    /// [`Limits::OUTCOMES`] distinct outcomes.
+    Outcomes,
+    /// The axiomatic engine's most shared accesses in one execution.
+    Events,
+    Interrupted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Cut {
+    pub limit: Limit,
+    /// The limit's value.
+    pub bound: u64,
+    /// An instruction of the loop that grows, if one is to blame.
+    pub culprit: Option<(CoreId, Pc)>,
+}
+
+/// Everything that a model lets a program do. If the search was cut, what is listed is still
+/// possible, but more may be.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Allowed {
+    pub outcomes: BTreeSet<Outcome>,
+    pub faults: BTreeSet<Fault>,
+    /// Whether some reachable state can never finish; `None` if that is not known.
+    pub can_hang: Option<bool>,
+    /// Where the unfinished cores are in one such state.
+    pub stuck: Vec<(CoreId, Pc)>,
+    pub cuts: BTreeSet<Cut>,
+    /// The size of the search.
+    pub states: u64,
+    /// Under `spec`, the values that a load may guess.
+    pub guesses: Vec<u64>,
+    /// Locations, by index, that the program stores to at another width than they are read at.
+    pub other_widths: BTreeSet<(usize, Width)>,
+}
+
+impl Allowed {
+    pub fn is_complete(&self) -> bool {
+        self.cuts.is_empty()
+    }
+
+    /// Whether the model allows `outcome`; `None` if the search was cut before it could tell.
+    pub fn admits(&self, outcome: &Outcome) -> Option<bool> {
+        let found = self.outcomes.contains(outcome);
+        (found || self.is_complete()).then_some(found)
+    }
+}
