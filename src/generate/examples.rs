@@ -1,0 +1,52 @@
+//! The teaching set in `isa/programs`, built into the binary.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Example {
+    /// The file name, with its `.s`.
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+impl Example {
+    /// The first comment line, of at most 60 characters.
+    pub fn summary(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches(['!', ' '])
+    }
+}
+
+macro_rules! embed {
+    ($($name:literal),* $(,)?) => {
+        &[$(Example { name: $name, text: include_str!(concat!("../../isa/programs/", $name)) }),*]
+    };
+}
+
+/// Locks first, then litmus tests, each followed by its variants.
+pub const ALL: &[Example] = embed![
+    "dekker.s",
+    "dekker-tso.s",
+    "dekker-pso.s",
+    "peterson.s",
+    "peterson-tso.s",
+    "peterson-pso.s",
+    "spinlock.s",
+    "spinlock-rmo.s",
+    "sb.s",
+    "sb+sls.s",
+    "sb+rfis.s",
+    "sb+swaps.s",
+    "mp.s",
+    "mp+ss.s",
+    "mp+ss+ll.s",
+    "mp+ss+addr.s",
+    "mp+ss+ctrl.s",
+    "lb.s",
+    "thin-air.s",
+    "r.s",
+    "s.s",
+    "2+2w.s",
+    "corr.s",
+    "wrc.s",
+    "rwc.s",
+    "iriw.s",
+    "iriw-paired+lls.s",
+];
