@@ -1,7 +1,19 @@
 //! Text to [`Program`]: SPARC assembly, `.litmus` files and conditions, with errors that point.
 
-use crate::program::{Dialect, Quantifier};
+mod assembler;
+mod condition;
+mod decode;
+mod diagnostic;
+mod edit;
+
+pub use decode::{Decoded, FILE_LIMIT, decode};
+pub use diagnostic::{Diagnostic, Diagnostics, Span, near_miss};
+pub use edit::{Edit, Site, edit, existing_fences, with_slots};
+
+use crate::program::{Dialect, Program, Quantifier};
+use assembler::Mnemonics;
 use serde::{Deserialize, Serialize};
+use std::path::Path;
 
 /// Everything that a program is made from, so that it can be stored, edited and read again.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,4 +35,38 @@ pub struct Overrides {
     pub cores: Vec<String>,
     pub setup: Option<String>,
     pub finale: Option<String>,
+}
+
+impl Source {
+    /// A `.litmus` file, by its extension or its first line; otherwise assembly.
+    pub fn new(path: impl Into<String>, text: impl Into<String>) -> Self {
+        let (path, text) = (path.into(), text.into());
+        let by_name = Path::new(&path).extension().is_some_and(|end| end.eq_ignore_ascii_case("litmus"));
+        let dialect = if by_name || looks_like_litmus(&text) { Dialect::Litmus } else { Dialect::Assembly };
+        Self { path, text, dialect, overrides: Overrides::default() }
+    }
+
+    /// The program's name: the file's, less its folder and extension.
+    pub fn name(&self) -> String {
+        Path::new(&self.path).file_stem().map_or(self.path.clone(), |stem| stem.to_string_lossy().into())
+    }
+}
+
+/// A litmus test opens with its architecture and its name.
+fn looks_like_litmus(text: &str) -> bool {
+    const ARCHITECTURES: [&str; 10] =
+        ["X86", "X86_64", "SPARC", "AArch64", "ARM", "PPC", "RISCV", "MIPS", "LISA", "C"];
+    let mut words = text.trim_start().lines().next().unwrap_or("").split_whitespace();
+    words.next().is_some_and(|first| ARCHITECTURES.iter().any(|name| name.eq_ignore_ascii_case(first)))
+        && words.next().is_some_and(|name| !name.starts_with(['=', ':']))
+}
+
+#[derive(Clone, Debug)]
+pub struct Parsed {
+    pub program: Program,
+    pub warnings: Diagnostics,
+}
+
+pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
+    assembler::assemble(source, Mnemonics::Sparc)
 }

@@ -1,0 +1,269 @@
+//! Errors and warnings that point into the text.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use std::fmt;
+
+/// A range of bytes in a file, or in a flag's value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub const fn new(start: usize, end: usize) -> Self {
+        Self { start: start as u32, end: end as u32 }
+    }
+
+    pub const fn to(self, last: Self) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+
+    pub const fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// Some text that knows where it starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Piece<'a> {
+    pub text: &'a str,
+    pub start: usize,
+}
+
+impl<'a> Piece<'a> {
+    pub const fn new(text: &'a str, start: usize) -> Self {
+        Self { text, start }
+    }
+
+    pub const fn span(self) -> Span {
+        Span::new(self.start, self.start + self.text.len())
+    }
+
+    pub fn split_at(self, index: usize) -> (Self, Self) {
+        let (head, tail) = self.text.split_at(index);
+        (Self::new(head, self.start), Self::new(tail, self.start + index))
+    }
+
+    /// Splits before the first character that `ends` accepts, or at the end.
+    pub fn split_before(self, ends: impl FnMut(char) -> bool) -> (Self, Self) {
+        self.split_at(self.text.find(ends).unwrap_or(self.text.len()))
+    }
+
+    pub fn trim(self) -> Self {
+        let rest = self.text.trim_start();
+        Self::new(rest.trim_end(), self.start + self.text.len() - rest.len())
+    }
+}
+
+/// One error or warning, not yet tied to a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic(Box<Details>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Details {
+    is_error: bool,
+    message: String,
+    span: Option<Span>,
+    label: String,
+    helps: Vec<String>,
+}
+
+impl Diagnostic {
+    pub fn error(message: impl AsRef<str>) -> Self {
+        let message = printable(message.as_ref());
+        Self(Box::new(Details { is_error: true, message, span: None, label: String::new(), helps: vec![] }))
+    }
+
+    pub fn warning(message: impl AsRef<str>) -> Self {
+        let mut warning = Self::error(message);
+        warning.0.is_error = false;
+        warning
+    }
+
+    /// The error for input that goes past a limit: `what` is like "macro depth".
+    pub fn limit(what: &str, limit: impl fmt::Display) -> Self {
+        Self::error(format!("this goes past the {what} limit of {limit}"))
+    }
+
+    pub fn at(mut self, span: Span) -> Self {
+        self.0.span = Some(span);
+        self
+    }
+
+    /// Points at `span`, unless the diagnostic already points somewhere.
+    pub fn or_at(self, span: Span) -> Self {
+        if self.0.span.is_some() { self } else { self.at(span) }
+    }
+
+    /// The words beside the caret.
+    pub fn label(mut self, label: impl AsRef<str>) -> Self {
+        self.0.label = printable(label.as_ref());
+        self
+    }
+
+    pub fn help(mut self, help: impl AsRef<str>) -> Self {
+        self.0.helps.push(printable(help.as_ref()));
+        self
+    }
+
+    /// Adds "did you mean", if one of `known` is a near miss of `written`.
+    pub fn suggest<S: AsRef<str>>(self, written: &str, known: impl IntoIterator<Item = S>) -> Self {
+        match near_miss(written, known) {
+            Some(name) => self.help(format!("did you mean `{}`?", name.as_ref())),
+            None => self,
+        }
+    }
+}
+
+/// The one of `known` that `written` is most likely a slip for.
+pub fn near_miss<S: AsRef<str>>(written: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
+    const LONGEST_NAME: usize = 64;
+    let reach = (written.len() / 3).clamp(1, 3);
+    let lower = written.to_lowercase();
+    let ranked = known.into_iter().filter_map(|name| {
+        let text = name.as_ref();
+        if text == written || text.len() > LONGEST_NAME || text.len().abs_diff(written.len()) > reach {
+            return None;
+        }
+        let distance = strsim::osa_distance(&lower, &text.to_lowercase());
+        let is_near = distance <= reach && distance < written.len();
+        let rank = (distance, text.len().abs_diff(written.len()), text.to_owned());
+        is_near.then_some((rank, name))
+    });
+    ranked.min_by(|a, b| a.0.cmp(&b.0)).map(|(_, name)| name)
+}
+
+/// Keeps quoted input from driving the terminal, or flooding it.
+fn printable(text: &str) -> String {
+    const LONGEST: usize = 400;
+    let visible = text.chars().map(|c| if c.is_control() && c != '\t' { '\u{fffd}' } else { c });
+    visible.take(LONGEST).chain(text.chars().nth(LONGEST).map(|_| '…')).collect()
+}
+
+/// The line that a diagnostic points into.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Excerpt {
+    line: usize,
+    column: usize,
+    /// The line and the marked bytes in it, unless it is too long to show.
+    shown: Option<(String, std::ops::Range<usize>)>,
+}
+
+impl Excerpt {
+    const LONGEST_LINE: usize = 2000;
+
+    fn new(text: &str, span: Span) -> Self {
+        let at = text.floor_char_boundary(span.start as usize);
+        let start = text[..at].rfind('\n').map_or(0, |index| index + 1);
+        let end = text[at..].find('\n').map_or(text.len(), |index| at + index);
+        let marked = at - start..text.floor_char_boundary((span.end as usize).clamp(at, end)) - start;
+        let blank_controls = |c: char| if c.is_control() && !c.is_ascii() { '¿' } else { c };
+        Self {
+            line: text[..start].matches('\n').count() + 1,
+            column: text[start..at].chars().count() + 1,
+            shown: (end - start <= Self::LONGEST_LINE)
+                .then(|| (text[start..end].chars().map(blank_controls).collect(), marked)),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Placed {
+    diagnostic: Diagnostic,
+    path: String,
+    excerpt: Option<Excerpt>,
+}
+
+/// Errors and warnings with all that it takes to print them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Diagnostics {
+    placed: Vec<Placed>,
+    is_cut: bool,
+}
+
+impl Diagnostics {
+    /// The most errors that are kept, and the most warnings.
+    const LIMIT: usize = 20;
+
+    pub fn single(path: &str, text: &str, diagnostic: Diagnostic) -> Self {
+        let mut diagnostics = Self::default();
+        diagnostics.push(path, text, diagnostic);
+        diagnostics
+    }
+
+    /// Adds a diagnostic whose span lies in `text`. `path` names the file, or the flag.
+    pub fn push(&mut self, path: &str, text: &str, diagnostic: Diagnostic) {
+        if self.placed.iter().any(|placed| placed.diagnostic == diagnostic && placed.path == path) {
+            return;
+        }
+        if self.count(diagnostic.0.is_error) == Self::LIMIT {
+            self.is_cut = true;
+            return;
+        }
+        let excerpt = diagnostic.0.span.map(|span| Excerpt::new(text, span));
+        self.placed.push(Placed { diagnostic, path: printable(path), excerpt });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.placed.is_empty()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.count(true) > 0
+    }
+
+    /// Whether more errors would go unshown, so that looking for them is pointless.
+    pub fn is_full(&self) -> bool {
+        self.is_cut && self.count(true) == Self::LIMIT
+    }
+
+    /// The headline of each diagnostic.
+    pub fn messages(&self) -> impl Iterator<Item = &str> {
+        self.placed.iter().map(|placed| &*placed.diagnostic.0.message)
+    }
+
+    /// Every diagnostic in the order of its line, starting `error:` or `warning:`, with no last newline.
+    pub fn render(&self, colour: bool) -> String {
+        let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+        let mut ordered: Vec<_> = self.placed.iter().collect();
+        ordered.sort_by_key(|placed| placed.excerpt.as_ref().map_or(usize::MAX, |excerpt| excerpt.line));
+        let mut parts: Vec<_> = ordered.iter().map(|placed| renderer.render(&[placed.group()])).collect();
+        if self.is_cut {
+            parts.push(format!("note: only the first {} are shown", Self::LIMIT));
+        }
+        parts.join("\n\n")
+    }
+
+    fn count(&self, errors: bool) -> usize {
+        self.placed.iter().filter(|placed| placed.diagnostic.0.is_error == errors).count()
+    }
+}
+
+impl Placed {
+    fn group(&self) -> Group<'_> {
+        let details = &*self.diagnostic.0;
+        let level = if details.is_error { Level::ERROR } else { Level::WARNING };
+        let title = level.primary_title(&details.message);
+        let group = match &self.excerpt {
+            Some(Excerpt { line, shown: Some((text, marked)), .. }) => {
+                let label = Some(&details.label).filter(|label| !label.is_empty());
+                let caret = AnnotationKind::Primary.span(marked.clone()).label(label);
+                title.element(Snippet::source(text).line_start(*line).path(&self.path).annotation(caret))
+            }
+            Some(Excerpt { line, column, .. }) => {
+                title.element(Origin::path(&self.path).line(*line).char_column(*column))
+            }
+            None => title.element(Origin::path(&self.path)),
+        };
+        group.elements(details.helps.iter().map(|help| Level::HELP.message(help)))
+    }
+}
+
+impl fmt::Display for Diagnostics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}
+
+impl std::error::Error for Diagnostics {}
