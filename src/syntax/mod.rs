@@ -5,10 +5,12 @@ mod condition;
 mod decode;
 mod diagnostic;
 mod edit;
+mod log;
 
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, Span, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};
+pub use log::{HardwareTest, read_log};
 
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;
