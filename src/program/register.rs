@@ -10,6 +10,7 @@ pub struct Register(pub u8);
 
 impl Register {
     pub const G0: Self = Self(0);
+    pub const G7: Self = Self(7);
     pub const O0: Self = Self(8);
     pub const SP: Self = Self(14);
     pub const O7: Self = Self(15);

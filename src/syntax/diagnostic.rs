@@ -63,6 +63,7 @@ pub struct Diagnostic(Box<Details>);
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Details {
     is_error: bool,
+    is_fatal: bool,
     message: String,
     span: Option<Span>,
     label: String,
@@ -72,7 +73,8 @@ struct Details {
 impl Diagnostic {
     pub fn error(message: impl AsRef<str>) -> Self {
         let message = printable(message.as_ref());
-        Self(Box::new(Details { is_error: true, message, span: None, label: String::new(), helps: vec![] }))
+        let (label, helps) = (String::new(), Vec::new());
+Self(Box::new(Details { is_error: true, is_fatal: false, message, span: None, label, helps }))
     }
 
     pub fn warning(message: impl AsRef<str>) -> Self {
@@ -83,7 +85,17 @@ impl Diagnostic {
 
     /// The error for input that goes past a limit: `what` is like "macro depth".
     pub fn limit(what: &str, limit: impl fmt::Display) -> Self {
-        Self::error(format!("this goes past the {what} limit of {limit}"))
+        Self::error(format!("this goes past the {what} limit of {limit}")).fatal()
+    }
+
+    /// Marks an error after which reading on would only find its echoes.
+    pub fn fatal(mut self) -> Self {
+        self.0.is_fatal = true;
+        self
+    }
+
+    pub fn is_fatal(&self) -> bool {
+        self.0.is_fatal
     }
 
     pub fn at(mut self, span: Span) -> Self {

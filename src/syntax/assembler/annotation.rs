@@ -1,0 +1,248 @@
+//! Sorts the `!@` lines, and the flags that replace them, and finds the cores' entry labels.
+
+use super::expression::Expression;
+use super::lexer::{Cursor, Token};
+use super::reader::Report;
+use super::sections::Segment;
+use super::symbols::{SymbolId, Symbols};
+use crate::program::{CoreId, Quantifier};
+use crate::syntax::Source;
+use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+
+const WORDS: [&str; 8] = ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final"];
+/// `%o0` to `%o5`.
+const ARGUMENT_LIMIT: usize = 6;
+
+/// What follows the word of a `!@` line, or a flag's value.
+#[derive(Clone, Copy)]
+pub struct Clause<'a> {
+    pub body: Piece<'a>,
+    flag: Option<&'static str>,
+}
+
+impl<'a> Clause<'a> {
+    fn of_flag(flag: &'static str, value: &'a str) -> Self {
+        Self { body: Piece::new(value, 0), flag: Some(flag) }
+    }
+
+    pub fn complain(&self, report: &mut Report, diagnostic: Diagnostic) {
+        let diagnostic = diagnostic.or_at(self.body.span());
+        match self.flag {
+            Some(flag) => report.diagnostics.push(flag, self.body.text, diagnostic),
+            None => report.add(diagnostic),
+        }
+    }
+
+    /// Reads a list that spaces or commas part, as far as its first error.
+    pub fn each(&self, report: &mut Report, what: &str, mut read: impl FnMut(&mut Cursor<'a>) -> Result<(), Diagnostic>) {
+        let mut cursor = Cursor::new(self.body);
+        let mut result = if cursor.is_done() { Err(cursor.expected(what)) } else { Ok(()) };
+        while result.is_ok() && !cursor.is_done() {
+            result = read(&mut cursor);
+            _ = cursor.eat(",") || cursor.eat(";");
+        }
+        if let Err(error) = result {
+            self.complain(report, error);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Clauses<'a> {
+    pub claim: Option<(Quantifier, Clause<'a>)>,
+    pub observe: Vec<Clause<'a>>,
+    pub init: Vec<Clause<'a>>,
+    cores: Vec<Clause<'a>>,
+    setup: Option<Clause<'a>>,
+    finale: Option<Clause<'a>>,
+}
+
+impl<'a> Clauses<'a> {
+    pub fn gather(lines: impl Iterator<Item = Piece<'a>>, source: &'a Source, report: &mut Report) -> Self {
+        let mut clauses = Self::default();
+        for line in lines {
+            if let Err(error) = clauses.add(line.trim()) {
+                report.add(error);
+            }
+        }
+        let flags = &source.overrides;
+        if let Some((quantifier, text)) = &flags.claim {
+            let flag = match quantifier {
+                Quantifier::Exists => "--exists",
+                Quantifier::Forall => "--forall",
+                Quantifier::Never => "--never",
+            };
+            clauses.claim = Some((*quantifier, Clause::of_flag(flag, text)));
+        }
+        for (flag, values, list) in [
+            ("--observe", &flags.observe, &mut clauses.observe),
+            ("--init", &flags.init, &mut clauses.init),
+            ("--cores", &flags.cores, &mut clauses.cores),
+        ] {
+            if !values.is_empty() {
+                *list = values.iter().map(|value| Clause::of_flag(flag, value)).collect();
+            }
+        }
+        clauses.setup = flags.setup.as_ref().map(|label| Clause::of_flag("--setup", label)).or(clauses.setup);
+        clauses.finale = flags.finale.as_ref().map(|label| Clause::of_flag("--final", label)).or(clauses.finale);
+        clauses
+    }
+
+    fn add(&mut self, line: Piece<'a>) -> Result<(), Diagnostic> {
+        let sign = line.text.len() - line.text.strip_prefix('~').map_or(line.text, str::trim_start).len();
+        let length = line.split_at(sign).1.split_before(|character| !character.is_alphanumeric()).0.text.len();
+        let (written, body) = line.split_at(sign + length);
+        let word: String = written.text.split_whitespace().collect::<String>().to_lowercase();
+        let clause = Clause { body: without_comment(body.trim()), flag: None };
+        let second = |what: &str| Diagnostic::error(format!("this is a second {what}")).at(written.span());
+        let quantifier = match &*word {
+            "exists" => Quantifier::Exists,
+            "forall" => Quantifier::Forall,
+            "~exists" => Quantifier::Never,
+            "observe" | "init" => {
+                if word == "init" { &mut self.init } else { &mut self.observe }.push(clause);
+                return Ok(());
+            }
+            "cores" if self.cores.is_empty() => {
+                self.cores.push(clause);
+                return Ok(());
+            }
+            "setup" if self.setup.replace(clause).is_none() => return Ok(()),
+            "final" if self.finale.replace(clause).is_none() => return Ok(()),
+            "cores" | "setup" | "final" => return Err(second(&format!("`!@ {word}` line"))),
+            _ => {
+                let found = line.split_before(char::is_whitespace).0;
+                let message =
+                    if found.text.is_empty() { "expected a word after `!@`".to_owned() } else { format!("unknown word `{}` after `!@`", found.text) };
+                let help = format!("the words are {}", WORDS.join(", "));
+                return Err(Diagnostic::error(message).at(found.span()).suggest(&word, WORDS).help(help));
+            }
+        };
+        match self.claim.replace((quantifier, clause)) {
+            Some(_) => Err(second("condition").help("a program has one; join the two with `/\\` or `\\/`")),
+            None => Ok(()),
+        }
+    }
+}
+
+/// A `!` that follows a value cannot mean "not", so it starts a comment.
+fn without_comment(body: Piece) -> Piece {
+    let starts_comment = |&(index, _): &(usize, &str)| {
+        let before = body.text[..index].trim_end();
+        !body.text[index..].starts_with("!=") && before.ends_with(|last: char| last.is_alphanumeric() || last == ')')
+    };
+    body.text.match_indices('!').find(starts_comment).map_or(body, |(index, _)| body.split_at(index).0.trim())
+}
+
+/// A function to start in, before it has an address.
+pub struct Start<'a> {
+    pub name: String,
+    pub label: SymbolId,
+    pub arguments: Vec<(Expression, Span)>,
+    pub clause: Option<Clause<'a>>,
+}
+
+pub struct Starts<'a> {
+    pub cores: Vec<Start<'a>>,
+    pub setup: Option<Start<'a>>,
+    pub finale: Option<Start<'a>>,
+}
+
+impl<'a> Starts<'a> {
+    pub fn find(clauses: &Clauses<'a>, symbols: &mut Symbols, report: &mut Report) -> Self {
+        let mut read = |clause: &Clause<'a>, most: usize| {
+            let mut starts = Vec::new();
+            clause.each(report, "a label", |cursor| {
+                if starts.len() == most {
+                    let error = if most == 1 { Diagnostic::error("expected only one label") } else { too_many_cores() };
+                    return Err(error.at(cursor.span));
+                }
+                start(cursor, *clause, symbols).map(|start| starts.push(start))
+            });
+            starts
+        };
+        let setup = clauses.setup.and_then(|clause| read(&clause, 1).pop());
+        let finale = clauses.finale.and_then(|clause| read(&clause, 1).pop());
+        let mut cores: Vec<_> = clauses.cores.iter().flat_map(|clause| read(clause, CoreId::LIMIT)).collect();
+        if clauses.cores.is_empty() {
+            match numbered_cores(symbols) {
+                Ok(numbered) => cores = numbered,
+                Err(error) => report.add(error),
+            }
+        }
+        if cores.len() > CoreId::LIMIT {
+            report.add(too_many_cores());
+            cores.clear();
+        }
+        Self { cores, setup, finale }
+    }
+}
+
+fn too_many_cores() -> Diagnostic {
+    Diagnostic::limit("core", CoreId::LIMIT)
+}
+
+/// `label` or `label(argument, ...)`.
+fn start<'a>(cursor: &mut Cursor, clause: Clause<'a>, symbols: &mut Symbols) -> Result<Start<'a>, Diagnostic> {
+    let first = cursor.span;
+    let name = cursor.take(Token::Name, "a label")?;
+    let label = entry_label(name, symbols).map_err(|error| error.at(first))?;
+    let mut arguments = Vec::new();
+    if cursor.eat("(") {
+        while !cursor.eat(")") {
+            if !arguments.is_empty() && !cursor.eat(",") {
+                return Err(cursor.expected("`,` or `)`"));
+            }
+            let first = cursor.span;
+            if arguments.len() == ARGUMENT_LIMIT {
+                return Err(Diagnostic::limit("argument", ARGUMENT_LIMIT).at(first));
+            }
+            cursor.eat("&");
+            arguments.push((Expression::parse(cursor, symbols)?, cursor.since(first)));
+        }
+    }
+    Ok(Start { name: name.to_owned(), label, arguments, clause: Some(clause) })
+}
+
+fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {
+    let symbol = symbols.find(name).filter(|&id| symbols[id].is_defined()).ok_or_else(|| {
+        symbols.undefined(name).help("in C, the function must not be `static`, or the compiler may drop it")
+    })?;
+    let is_code = |&label: &SymbolId| {
+        symbols[label].position().is_some_and(|at| at.segment == Segment::Text && at.offset.is_multiple_of(4))
+    };
+    symbols.label_of(symbol).filter(is_code).ok_or_else(|| Diagnostic::error(format!("`{name}` is not a label of code")))
+}
+
+/// `P0`, `P1` and so on.
+fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<Start<'a>>, Diagnostic> {
+    let mut numbered: Vec<_> = symbols
+        .iter()
+        .filter_map(|(id, symbol)| {
+            let digits = symbol.name.strip_prefix('P').filter(|digits| *digits == "0" || !digits.starts_with('0'))?;
+            let number: usize = digits.parse().ok()?;
+            let label = symbols.label_of(id).filter(|&label| symbols[label].is_in(Segment::Text))?;
+            Some((number, symbol, label))
+        })
+        .collect();
+    numbered.sort_by_key(|&(number, ..)| number);
+    if numbered.is_empty() {
+        let error = Diagnostic::error("the program has no cores")
+            .help("core 0 starts at the label `P0:` in `.text` (in C, `void P0(void)`), and core 1 at `P1:`")
+            .help("or name the functions that the cores run: `!@ cores producer consumer`");
+        return Err(match symbols.find("p0").and_then(|id| symbols[id].span) {
+            Some(span) => error.at(span).label("did you mean `P0`?"),
+            None => error,
+        });
+    }
+    let starts = numbered.into_iter().enumerate().map(|(index, (number, symbol, label))| {
+        let at_label = |error: Diagnostic| error.at(symbol.span.unwrap_or_default());
+        if number != index {
+            let message = format!("there is a `P{number}` but no `P{index}`");
+            return Err(at_label(Diagnostic::error(message).help("cores are numbered from 0, with no gaps")));
+        }
+        entry_label(&symbol.name, symbols).map_err(at_label)?;
+        Ok(Start { name: symbol.name.to_string(), label, arguments: Vec::new(), clause: None })
+    });
+    starts.collect()
+}

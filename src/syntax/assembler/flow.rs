@@ -1,0 +1,90 @@
+//! What can be told from the finished code without running it.
+
+use super::layout::ADD_A_NOP;
+use super::reader::Report;
+use super::sections::{Written, runs_delay_slot};
+use crate::program::{Address, Instruction, Kind, Op, Pc, Program, Region, Register, RegisterSet, Test};
+use crate::syntax::diagnostic::Diagnostic;
+
+/// The registers that a core which starts at `entry` may write: all that it may, under any of
+/// their names, or just the destinations of the user's instructions that `only` accepts.
+pub fn written_registers(program: &Program, entry: Pc, only: Option<fn(&Instruction) -> bool>) -> RegisterSet {
+    let mut written = RegisterSet::NONE;
+    let mut seen = vec![false; program.code.len()];
+    let mut starts = vec![entry];
+    let mut has_computed_jump = false;
+    while let Some(pc) = starts.pop() {
+        if std::mem::replace(&mut seen[pc.index()], true) || only.is_some() && pc >= program.runtime {
+            continue;
+        }
+        let instruction = program.instruction(pc);
+        let with_slot = &program.code[pc.index()..=pc.index() + usize::from(runs_delay_slot(instruction))];
+        for instruction in with_slot.iter().filter(|instruction| only.is_none_or(|accepts| accepts(instruction))) {
+            written = written | instruction.destinations();
+            if matches!(instruction.op, Op::Save) && only.is_none() {
+                written = written | RegisterSet::INS;
+            }
+        }
+        let after_slot = pc.next().next();
+        if with_slot.len() == 2 && with_slot[1].has_delay_slot() {
+            starts.push(pc.next());
+        }
+        match instruction.op {
+            Op::Halt | Op::Trap(Test::Always, _) => {}
+            Op::Boundary if pc.next() != entry => {}
+            Op::Branch { test: Test::Always, target, .. } => starts.push(target),
+            Op::Branch { target, .. } | Op::Call(target) => starts.extend([target, after_slot]),
+            Op::Jump | Op::Return => {
+                let returns = [Register::O7, Register::I7].contains(&instruction.rs1);
+                if !returns && !std::mem::replace(&mut has_computed_jump, true) {
+                    starts.extend(&program.labels);
+                }
+                starts.extend((instruction.rd != Register::G0).then_some(after_slot));
+            }
+            _ => starts.push(pc.next()),
+        }
+    }
+    written
+}
+
+/// Warns of the classic slips in code that was typed.
+pub fn check_slips(program: &Program, written: &[Written], report: &mut Report) {
+    let text = &program.code[..program.runtime.index()];
+    let mut is_target = vec![false; program.code.len()];
+    for instruction in text {
+        if let Op::Branch { target, .. } | Op::Call(target) = instruction.op {
+            is_target[target.index()] = true;
+        }
+    }
+    for (index, instruction) in text.iter().enumerate() {
+        let span = written[index].span;
+        let is_absolute = instruction.rs1 == Register::G0 && instruction.rs2 == Register::G0;
+        if instruction.access_kind().is_some_and(Kind::stores)
+            && is_absolute
+            && program.image.region(Address(instruction.immediate)) == Region::Constant
+        {
+            let warning = Diagnostic::warning("this stores to read-only memory, which is a fault");
+            report.add(warning.at(span).help("put `.data` before the variable"));
+        }
+        if !runs_delay_slot(instruction) {
+            continue;
+        }
+        let (slot, after) = (index + 1, index + 2);
+        let is_split = written[slot].line.0 != 0
+            && written[slot].span == written[after].span
+            && program.origins[slot].statement.to_ascii_lowercase().starts_with("set")
+            && text[after].sources().contains(text[slot].rd);
+        let (problem, help) = if text[after].op == Op::Boundary {
+            continue;
+        } else if is_target[slot] {
+            ("is itself a branch target", ADD_A_NOP)
+        } else if text[slot].has_delay_slot() {
+            ("holds another branch, call or return", ADD_A_NOP)
+        } else if is_split {
+            ("holds only the first instruction of a `set`", "move the `set` before it, and put a `nop` in the slot")
+        } else {
+            continue;
+        };
+        report.add(Diagnostic::warning(format!("the delay slot of this instruction {problem}")).at(span).help(help));
+    }
+}

@@ -1,0 +1,310 @@
+//! Gives a program its starting values, its locations and its claim.
+
+use super::annotation::{Clause, Clauses};
+use super::expression::Expression;
+use super::flow::written_registers;
+use super::lexer::{Cursor, Token};
+use super::operand::{register_named, unknown_register};
+use super::reader::Report;
+use super::sections::Segment;
+use super::symbols::{SymbolId, Symbols};
+use crate::program::{
+    Address, Claim, Condition, CoreId, Instruction, Kind, Location, Place, Program, Region, Register, Width,
+};
+use crate::syntax::condition;
+use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The most locations in an outcome.
+const LOCATION_LIMIT: usize = 10_000;
+
+/// A location as one line wrote it.
+struct Mention {
+    location: Location,
+    has_suffix: bool,
+    span: Span,
+}
+
+struct Asker<'a> {
+    program: &'a mut Program,
+    symbols: &'a mut Symbols,
+    indices: FxHashMap<(Place, Width), usize>,
+    names: FxHashSet<String>,
+    /// The suffixes that `observe` gave, which hold where the location is named again without one.
+    declared: FxHashMap<String, (Width, bool)>,
+    warnings: Vec<Diagnostic>,
+    written: FxHashMap<CoreId, crate::program::RegisterSet>,
+}
+
+pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, report: &mut Report) {
+    // With errors in the code, what it seems never to write means nothing.
+    let is_sound = !report.diagnostics.has_errors();
+    let mut asker = Asker {
+        program,
+        symbols,
+        indices: FxHashMap::default(),
+        names: FxHashSet::default(),
+        declared: FxHashMap::default(),
+        warnings: Vec::new(),
+        written: FxHashMap::default(),
+    };
+    let warn = |asker: &mut Asker, clause: &Clause, report: &mut Report| {
+        asker.warnings.drain(..).filter(|_| is_sound).for_each(|warning| clause.complain(report, warning));
+    };
+    for clause in &clauses.init {
+        clause.each(report, "`LOCATION=VALUE`", |cursor| asker.init(cursor));
+        warn(&mut asker, clause, report);
+    }
+    for clause in &clauses.observe {
+        clause.each(report, "a location", |cursor| asker.observe(cursor));
+        warn(&mut asker, clause, report);
+    }
+    if let Some((quantifier, clause)) = clauses.claim {
+        let mut errors = Vec::new();
+        let parsed = condition::parse(clause.body, |location, value| {
+            asker.equals(location, value).or_else(|error| {
+                if error.is_fatal() || errors.len() == 100 {
+                    return Err(error);
+                }
+                errors.push(error);
+                Ok(Condition::All(Vec::new()))
+            })
+        });
+        let text = clause.body.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        match parsed {
+            Ok(condition) => asker.program.claim = Some(Claim { quantifier, condition, text }),
+            Err(error) => errors.push(error),
+        }
+        errors.into_iter().for_each(|error| clause.complain(report, error));
+        warn(&mut asker, &clause, report);
+    } else if clauses.observe.is_empty()
+        && let Err(error) = asker.observe_everything()
+    {
+        report.add(error.help("name the locations that matter in an `!@ observe` line"));
+    }
+    program.observed = program.locations.len();
+}
+
+impl Asker<'_> {
+    fn init(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
+        let Mention { location, span, .. } = self.mention(cursor)?;
+        cursor.expect("=")?;
+        let value = location.width.truncate(self.value(cursor)?);
+        match location.place {
+            Place::Register(_, Register::G0) => return Err(Diagnostic::error("%g0 is always zero").at(span)),
+            Place::Register(core, register) => {
+                let registers = &mut self.program.cores[core.index()].registers;
+                registers.retain(|&(other, _)| other != register);
+                registers.push((register, value));
+            }
+            Place::Memory(address) => {
+                let image = &mut self.program.image;
+                let (bytes, base) = match image.region(address) {
+                    Region::Data => (&mut image.data, Address::DATA),
+                    _ => (&mut image.constant, Address::TEXT),
+                };
+                let (start, size) = ((address.0 - base.0) as usize, location.width.bytes() as usize);
+                bytes.resize(bytes.len().max(start + size), 0);
+                bytes[start..start + size].copy_from_slice(&value.to_be_bytes()[8 - size..]);
+            }
+        }
+        Ok(())
+    }
+
+    fn observe(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
+        let Mention { location, has_suffix, span } = self.mention(cursor)?;
+        if has_suffix && !self.names.contains(&location.name) {
+            self.declared.insert(location.name.clone(), (location.width, location.signed));
+        }
+        self.index(location).map(|_| ()).map_err(|error| error.at(span))
+    }
+
+    fn equals(&mut self, location: Piece, value: Piece) -> Result<Condition, Diagnostic> {
+        let (mut left, mut right) = (Cursor::new(location), Cursor::new(value));
+        let Mention { location, span, .. } = self.mention(&mut left)?;
+        if !left.is_done() {
+            return Err(left.expected("`=` or `!=`"));
+        }
+        let value = location.width.truncate(self.value(&mut right)?);
+        if !right.is_done() {
+            return Err(right.expected("`/\\` or `\\/`"));
+        }
+        if let Place::Register(core, register) = location.place {
+            self.check_written(core, register, span);
+        }
+        Ok(Condition::Equals { location: self.index(location)?, value })
+    }
+
+    fn check_written(&mut self, core: CoreId, register: Register, span: Span) {
+        let entry = &self.program.cores[core.index()];
+        let written = *self.written.entry(core).or_insert_with(|| written_registers(self.program, entry.pc, None));
+        let is_given = entry.registers.iter().any(|&(given, _)| given == register);
+        if !written.contains(register) && !is_given && ![Register::SP, Register::O7].contains(&register) {
+            let warning = Diagnostic::warning(format!("core {core} never writes {register}"));
+            self.warnings.push(warning.at(span).label("this is always 0"));
+        }
+    }
+
+    /// Every register that a load or an atomic writes, and every named symbol that can change.
+    fn observe_everything(&mut self) -> Result<(), Diagnostic> {
+        let loads: fn(&Instruction) -> bool = |instruction| instruction.access_kind().is_some_and(Kind::loads);
+        for core in self.program.core_ids() {
+            for register in written_registers(self.program, self.program.cores[core.index()].pc, Some(loads)).iter() {
+                self.index(register_location(core, register, &register.to_string()))?;
+            }
+        }
+        for index in 0..self.program.symbols.len() {
+            let crate::program::Symbol { name, address, size } = self.program.symbols[index].clone();
+            let symbol = self.symbols.find(&name).filter(|&id| self.symbols[id].is_named());
+            if let Some(id) = symbol.filter(|&id| size > 0 && self.symbols[id].is_in(Segment::Data)) {
+                let aligned = self.width_of(id).bytes().min(1 << address.0.trailing_zeros());
+                self.index(memory_location(name, address, Width::from_bytes(aligned).unwrap_or(Width::Byte)))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn index(&mut self, mut location: Location) -> Result<usize, Diagnostic> {
+        let locations = &mut self.program.locations;
+        // Two names for one word both show, but a register shows once.
+        let is_same = |&&index: &&usize| matches!(location.place, Place::Register(..)) || locations[index].name.split(':').next() == Some(&location.name);
+        if let Some(&index) = self.indices.get(&(location.place, location.width)).filter(is_same) {
+            return Ok(index);
+        }
+        if locations.len() == LOCATION_LIMIT {
+            return Err(Diagnostic::limit("location", LOCATION_LIMIT));
+        }
+        if self.names.contains(&location.name) {
+            let same = |other: &Location| other.name == location.name && other.width == location.width;
+            if let Some(index) = locations.iter().position(same) {
+                return Ok(index);
+            }
+            location.name += &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
+        }
+        self.names.insert(location.name.clone());
+        self.indices.insert((location.place, location.width), locations.len());
+        locations.push(location);
+        Ok(locations.len() - 1)
+    }
+
+    fn value(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
+        cursor.eat("&");
+        let first = cursor.span;
+        let expression = Expression::parse(cursor, self.symbols)?;
+        let number = self.symbols.evaluate(&expression).and_then(|value| self.symbols.number(value));
+        number.map(|number| number as u64).map_err(|error| error.at(cursor.since(first)))
+    }
+
+    /// `1:%o0` or `buf+8`, with an optional suffix such as `:i64`.
+    fn mention(&mut self, cursor: &mut Cursor) -> Result<Mention, Diagnostic> {
+        let first = cursor.span;
+        let is_register = cursor.token == Token::Number || cursor.ahead().text == ":" && cursor.ahead().ahead().token == Token::Percent;
+        let mut location = match cursor.token {
+            _ if is_register => self.register(cursor)?,
+            Token::Name => self.memory(cursor)?,
+            Token::Percent => {
+                let help = format!("say which core's register this is, as in `0:{}`", cursor.text);
+                return Err(cursor.expected("a location").help(help));
+            }
+            _ if cursor.text == "[" && cursor.ahead().token == Token::Name => {
+                cursor.advance();
+                let location = self.memory(cursor)?;
+                cursor.expect("]").map(|()| location)?
+            }
+            _ => return Err(cursor.expected("a location such as `x` or `0:%o0`")),
+        };
+        let has_suffix = cursor.eat(":");
+        let declared = if has_suffix { Some(suffix(cursor)?) } else { self.declared.get(&location.name).copied() };
+        (location.width, location.signed) = declared.unwrap_or((location.width, location.signed));
+        let span = cursor.since(first);
+        if let Place::Memory(address) = location.place {
+            let (name, bytes) = (&location.name, location.width.bytes());
+            if !matches!(self.program.image.region(address), Region::Data | Region::Constant) {
+                return Err(Diagnostic::error(format!("`{name}` lies outside the program's data")).at(span));
+            }
+            if !address.0.is_multiple_of(bytes) {
+                let narrower = 8 << address.0.trailing_zeros();
+                return Err(Diagnostic::error(format!("`{name}` is not aligned for its width of {bytes} bytes"))
+                    .at(span)
+                    .help(format!("give it a width, as in `{name}:i{narrower}`, or put `.align {bytes}` before the data")));
+            }
+        }
+        Ok(Mention { location, has_suffix, span })
+    }
+
+    fn register(&mut self, cursor: &mut Cursor) -> Result<Location, Diagnostic> {
+        let number = cursor.text.trim_start_matches('P').parse::<usize>().map_err(|_| cursor.expected("a core's number"))?;
+        let cores = self.program.cores.len();
+        if number >= cores {
+            let error = Diagnostic::error(format!("there is no core {number}")).at(cursor.span);
+            return Err(error.help(format!("the cores are numbered from 0 to {}", cores - 1)));
+        }
+        cursor.advance();
+        cursor.expect(":")?;
+        if !matches!(cursor.token, Token::Percent | Token::Name) {
+            return Err(cursor.expected("a register"));
+        }
+        let name = format!("%{}", cursor.text.trim_start_matches('%').to_ascii_lowercase());
+        let register = match &*name {
+            "%y" => Register::Y,
+            "%ccr" => Register::CCR,
+            _ => register_named(&name).ok_or_else(|| unknown_register(&name).at(cursor.span))?,
+        };
+        cursor.advance();
+        Ok(register_location(CoreId::new(number), register, &name))
+    }
+
+    fn memory(&mut self, cursor: &mut Cursor) -> Result<Location, Diagnostic> {
+        let (first, name) = (cursor.span, cursor.advance());
+        let id = self.symbols.find(name).ok_or_else(|| self.symbols.undefined(name).at(first))?;
+        let value = self.symbols.evaluate(&Expression::Symbol(id)).map_err(|error| error.at(first))?;
+        let start = self.symbols.number(value).map_err(|error| error.at(first))?;
+        let is_data = |label: SymbolId| {
+            let symbol = &self.symbols[label];
+            symbol.width.is_some() || symbol.position().is_some_and(|position| !position.segment.is_code())
+        };
+        if !value.label.is_some_and(is_data) {
+            let error = Diagnostic::error(format!("`{name}` is not a data symbol")).at(first);
+            return Err(if value.label.is_some() { error.help("data goes after `.data`") } else { error });
+        }
+        let mut offset = 0;
+        if matches!(cursor.text, "+" | "-") {
+            let expression = Expression::parse(cursor, self.symbols)?;
+            offset = self.symbols.constant(&expression).map_err(|error| error.at(cursor.since(first)))?;
+        }
+        if let Some(size) = declared_size(self.symbols, id).filter(|&size| offset as u64 >= size) {
+            let warning = Diagnostic::warning(format!("this lies outside `{name}`, whose size is {size}"));
+            self.warnings.push(warning.at(cursor.since(first)));
+        }
+        let name = if offset == 0 { name.to_owned() } else { format!("{name}{offset:+}") };
+        Ok(memory_location(name, Address(start.wrapping_add(offset) as u64), self.width_of(id)))
+    }
+
+    fn width_of(&self, id: SymbolId) -> Width {
+        let label = self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
+        let declared = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
+        declared(id).or_else(|| declared(label)).or(self.symbols[label].width).unwrap_or(Width::Word)
+    }
+}
+
+pub fn declared_size(symbols: &Symbols, id: SymbolId) -> Option<u64> {
+    symbols.constant(symbols[id].size.as_ref()?).ok()?.try_into().ok()
+}
+
+fn register_location(core: CoreId, register: Register, name: &str) -> Location {
+    Location { name: format!("{core}:{name}"), place: Place::Register(core, register), width: Width::Extended, signed: true }
+}
+
+fn memory_location(name: String, address: Address, width: Width) -> Location {
+    Location { name, place: Place::Memory(address), width, signed: width >= Width::Word }
+}
+
+/// `i64`, `u8` and the like.
+fn suffix(cursor: &mut Cursor) -> Result<(Width, bool), Diagnostic> {
+    let text = cursor.text.to_ascii_lowercase();
+    let bits = text.strip_prefix(['i', 'u']).and_then(|bits| bits.parse::<u64>().ok());
+    let width = bits.filter(|bits| bits.is_multiple_of(8)).and_then(|bits| Width::from_bytes(bits / 8));
+    let width = width.ok_or_else(|| cursor.expected("a width: i8, i16, i32, i64, u8, u16, u32 or u64"))?;
+    cursor.advance();
+    Ok((width, text.starts_with('i')))
+}
