@@ -74,7 +74,7 @@ impl Diagnostic {
     pub fn error(message: impl AsRef<str>) -> Self {
         let message = printable(message.as_ref());
         let (label, helps) = (String::new(), Vec::new());
-Self(Box::new(Details { is_error: true, is_fatal: false, message, span: None, label, helps }))
+        Self(Box::new(Details { is_error: true, is_fatal: false, message, span: None, label, helps }))
     }
 
     pub fn warning(message: impl AsRef<str>) -> Self {

@@ -34,7 +34,12 @@ impl<'a> Clause<'a> {
     }
 
     /// Reads a list that spaces or commas part, as far as its first error.
-    pub fn each(&self, report: &mut Report, what: &str, mut read: impl FnMut(&mut Cursor<'a>) -> Result<(), Diagnostic>) {
+    pub fn each(
+        &self,
+        report: &mut Report,
+        what: &str,
+        mut read: impl FnMut(&mut Cursor<'a>) -> Result<(), Diagnostic>,
+    ) {
         let mut cursor = Cursor::new(self.body);
         let mut result = if cursor.is_done() { Err(cursor.expected(what)) } else { Ok(()) };
         while result.is_ok() && !cursor.is_done() {
@@ -84,13 +89,15 @@ impl<'a> Clauses<'a> {
             }
         }
         clauses.setup = flags.setup.as_ref().map(|label| Clause::of_flag("--setup", label)).or(clauses.setup);
-        clauses.finale = flags.finale.as_ref().map(|label| Clause::of_flag("--final", label)).or(clauses.finale);
+        clauses.finale =
+            flags.finale.as_ref().map(|label| Clause::of_flag("--final", label)).or(clauses.finale);
         clauses
     }
 
     fn add(&mut self, line: Piece<'a>) -> Result<(), Diagnostic> {
         let sign = line.text.len() - line.text.strip_prefix('~').map_or(line.text, str::trim_start).len();
-        let length = line.split_at(sign).1.split_before(|character| !character.is_alphanumeric()).0.text.len();
+        let length =
+            line.split_at(sign).1.split_before(|character| !character.is_alphanumeric()).0.text.len();
         let (written, body) = line.split_at(sign + length);
         let word: String = written.text.split_whitespace().collect::<String>().to_lowercase();
         let clause = Clause { body: without_comment(body.trim()), flag: None };
@@ -112,8 +119,11 @@ impl<'a> Clauses<'a> {
             "cores" | "setup" | "final" => return Err(second(&format!("`!@ {word}` line"))),
             _ => {
                 let found = line.split_before(char::is_whitespace).0;
-                let message =
-                    if found.text.is_empty() { "expected a word after `!@`".to_owned() } else { format!("unknown word `{}` after `!@`", found.text) };
+                let message = if found.text.is_empty() {
+                    "expected a word after `!@`".to_owned()
+                } else {
+                    format!("unknown word `{}` after `!@`", found.text)
+                };
                 let help = format!("the words are {}", WORDS.join(", "));
                 return Err(Diagnostic::error(message).at(found.span()).suggest(&word, WORDS).help(help));
             }
@@ -129,7 +139,8 @@ impl<'a> Clauses<'a> {
 fn without_comment(body: Piece) -> Piece {
     let starts_comment = |&(index, _): &(usize, &str)| {
         let before = body.text[..index].trim_end();
-        !body.text[index..].starts_with("!=") && before.ends_with(|last: char| last.is_alphanumeric() || last == ')')
+        !body.text[index..].starts_with("!=")
+            && before.ends_with(|last: char| last.is_alphanumeric() || last == ')')
     };
     body.text.match_indices('!').find(starts_comment).map_or(body, |(index, _)| body.split_at(index).0.trim())
 }
@@ -154,7 +165,11 @@ impl<'a> Starts<'a> {
             let mut starts = Vec::new();
             clause.each(report, "a label", |cursor| {
                 if starts.len() == most {
-                    let error = if most == 1 { Diagnostic::error("expected only one label") } else { too_many_cores() };
+                    let error = if most == 1 {
+                        Diagnostic::error("expected only one label")
+                    } else {
+                        too_many_cores()
+                    };
                     return Err(error.at(cursor.span));
                 }
                 start(cursor, *clause, symbols).map(|start| starts.push(start))
@@ -183,7 +198,11 @@ fn too_many_cores() -> Diagnostic {
 }
 
 /// `label` or `label(argument, ...)`.
-fn start<'a>(cursor: &mut Cursor, clause: Clause<'a>, symbols: &mut Symbols) -> Result<Start<'a>, Diagnostic> {
+fn start<'a>(
+    cursor: &mut Cursor,
+    clause: Clause<'a>,
+    symbols: &mut Symbols,
+) -> Result<Start<'a>, Diagnostic> {
     let first = cursor.span;
     let name = cursor.take(Token::Name, "a label")?;
     let label = entry_label(name, symbols).map_err(|error| error.at(first))?;
@@ -211,7 +230,10 @@ fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {
     let is_code = |&label: &SymbolId| {
         symbols[label].position().is_some_and(|at| at.segment == Segment::Text && at.offset.is_multiple_of(4))
     };
-    symbols.label_of(symbol).filter(is_code).ok_or_else(|| Diagnostic::error(format!("`{name}` is not a label of code")))
+    symbols
+        .label_of(symbol)
+        .filter(is_code)
+        .ok_or_else(|| Diagnostic::error(format!("`{name}` is not a label of code")))
 }
 
 /// `P0`, `P1` and so on.
@@ -219,7 +241,8 @@ fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<Start<'a>>, Diagnostic> {
     let mut numbered: Vec<_> = symbols
         .iter()
         .filter_map(|(id, symbol)| {
-            let digits = symbol.name.strip_prefix('P').filter(|digits| *digits == "0" || !digits.starts_with('0'))?;
+            let digits =
+                symbol.name.strip_prefix('P').filter(|digits| *digits == "0" || !digits.starts_with('0'))?;
             let number: usize = digits.parse().ok()?;
             let label = symbols.label_of(id).filter(|&label| symbols[label].is_in(Segment::Text))?;
             Some((number, symbol, label))

@@ -20,11 +20,15 @@ enum Directive {
     Previous,
     Subsection,
     Integers(Width),
-    Strings { terminated: bool },
+    Strings {
+        terminated: bool,
+    },
     Skip,
     Fill,
     Org,
-    Align { as_power: bool },
+    Align {
+        as_power: bool,
+    },
     Common,
     Assign,
     Size,
@@ -72,9 +76,31 @@ const DIRECTIVES: [(&[&str], Directive); 30] = [
     (&[".include", ".incbin"], Directive::Include),
     (
         &[
-            ".global", ".globl", ".local", ".extern", ".hidden", ".protected", ".internal", ".proc", ".register",
-            ".ident", ".version", ".addrsig", ".addrsig_sym", ".gnu_attribute", ".stabs", ".stabn", ".stabd",
-            ".empty", ".optim", ".list", ".nolist", ".title", ".print", ".func", ".endfunc",
+            ".global",
+            ".globl",
+            ".local",
+            ".extern",
+            ".hidden",
+            ".protected",
+            ".internal",
+            ".proc",
+            ".register",
+            ".ident",
+            ".version",
+            ".addrsig",
+            ".addrsig_sym",
+            ".gnu_attribute",
+            ".stabs",
+            ".stabn",
+            ".stabd",
+            ".empty",
+            ".optim",
+            ".list",
+            ".nolist",
+            ".title",
+            ".print",
+            ".func",
+            ".endfunc",
         ],
         Directive::Ignored,
     ),
@@ -82,7 +108,8 @@ const DIRECTIVES: [(&[&str], Directive); 30] = [
 
 impl Reader<'_> {
     pub fn directive(&mut self, name: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let directive = DIRECTIVES.iter().find(|(names, _)| names.contains(&name)).map(|&(_, directive)| directive);
+        let directive =
+            DIRECTIVES.iter().find(|(names, _)| names.contains(&name)).map(|&(_, directive)| directive);
         match directive {
             Some(Directive::Switch) => {
                 let number = if cursor.is_done() { 0 } else { self.constant(cursor)? };
@@ -95,9 +122,12 @@ impl Reader<'_> {
             }
             Some(Directive::PopSection) => {
                 let unmatched = || Diagnostic::error("this `.popsection` has no `.pushsection`");
-                (self.sections.current, self.sections.previous) = self.sections.pushed.pop().ok_or_else(unmatched)?;
+                (self.sections.current, self.sections.previous) =
+                    self.sections.pushed.pop().ok_or_else(unmatched)?;
             }
-            Some(Directive::Previous) => std::mem::swap(&mut self.sections.current, &mut self.sections.previous),
+            Some(Directive::Previous) => {
+                std::mem::swap(&mut self.sections.current, &mut self.sections.previous)
+            }
             Some(Directive::Subsection) => {
                 let number = self.constant(cursor)?;
                 self.sections.switch_subsection(number)?;
@@ -106,7 +136,8 @@ impl Reader<'_> {
             Some(Directive::Assign) => {
                 let symbol = cursor.take(Token::Name, "a symbol")?;
                 cursor.expect(",")?;
-                let taken = self.symbols.find(symbol).filter(|&id| name == ".equiv" && self.symbols[id].is_defined());
+                let taken =
+                    self.symbols.find(symbol).filter(|&id| name == ".equiv" && self.symbols[id].is_defined());
                 taken.map_or(Ok(()), |id| Err(self.redefinition(id)))?;
                 self.assign(symbol, cursor)?;
             }
@@ -154,11 +185,14 @@ impl Reader<'_> {
             Some(Directive::Align { as_power }) => {
                 let boundary = self.alignment(cursor, as_power)?;
                 let fill = self.optional(cursor)?.unwrap_or(0) as u8;
-                let most = self.optional(cursor)?.filter(|&most| most > 0).map_or(u32::MAX, |most| most as u32);
+                let most =
+                    self.optional(cursor)?.filter(|&most| most > 0).map_or(u32::MAX, |most| most as u32);
                 self.push(Content::Align { boundary, most, fill })?;
             }
             Some(Directive::Error) => return Err(Diagnostic::error(message(name, cursor))),
-            Some(Directive::Warning) => self.report.add(Diagnostic::warning(message(name, cursor)).at(self.written.span)),
+            Some(Directive::Warning) => {
+                self.report.add(Diagnostic::warning(message(name, cursor)).at(self.written.span))
+            }
             Some(Directive::Float) => return Err(no_floating_point(name)),
             Some(Directive::ThreadLocal) => return Err(no_thread_local_storage()),
             Some(Directive::Include) => {
@@ -196,7 +230,9 @@ impl Reader<'_> {
     fn count(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
         let first = cursor.span;
         let count = self.constant(cursor)?;
-        count.try_into().map_err(|_| Diagnostic::error(format!("a size cannot be {count}")).at(cursor.since(first)))
+        count
+            .try_into()
+            .map_err(|_| Diagnostic::error(format!("a size cannot be {count}")).at(cursor.since(first)))
     }
 
     fn alignment(&mut self, cursor: &mut Cursor, as_power: bool) -> Result<u32, Diagnostic> {
@@ -204,7 +240,9 @@ impl Reader<'_> {
         let written = self.count(cursor)?;
         match if as_power { 1 << written.min(62) } else { written.max(1) as i64 } {
             bytes if bytes > ALIGNMENT_LIMIT => Err(Diagnostic::limit("alignment", ALIGNMENT_LIMIT)),
-            bytes if bytes.count_ones() != 1 => Err(Diagnostic::error(format!("an alignment is a power of two, not {bytes}"))),
+            bytes if bytes.count_ones() != 1 => {
+                Err(Diagnostic::error(format!("an alignment is a power of two, not {bytes}")))
+            }
             bytes => Ok(bytes as u32),
         }
         .map_err(|error| error.at(cursor.since(first)))
@@ -212,7 +250,11 @@ impl Reader<'_> {
 
     fn repeated(&mut self, pattern: &[u8], count: u64) -> Result<(), Diagnostic> {
         self.sections.reserve(count.saturating_mul(pattern.len() as u64))?;
-        if count == 0 || pattern.is_empty() { Ok(()) } else { self.push(Content::Bytes(pattern.repeat(count as usize))) }
+        if count == 0 || pattern.is_empty() {
+            Ok(())
+        } else {
+            self.push(Content::Bytes(pattern.repeat(count as usize)))
+        }
     }
 
     fn integers(&mut self, width: Width, cursor: &mut Cursor) -> Result<(), Diagnostic> {
@@ -228,7 +270,8 @@ impl Reader<'_> {
             let first = cursor.span;
             match reader.expression(cursor)? {
                 Expression::Number(number) => {
-                    let bytes = integer_bytes(number, width).map_err(|error| error.at(cursor.since(first)))?;
+                    let bytes =
+                        integer_bytes(number, width).map_err(|error| error.at(cursor.since(first)))?;
                     reader.push(Content::Bytes(bytes))
                 }
                 expression => reader.push(Content::Value(width, expression)),
@@ -246,7 +289,10 @@ impl Reader<'_> {
         let distance = base.map(|base| value.offset.saturating_add(i64::from(base) - i64::from(here.offset)));
         let count = distance.and_then(|distance| u64::try_from(distance).ok());
         let fill = self.optional(cursor)?.unwrap_or(0);
-        self.repeated(&[fill as u8], count.ok_or_else(|| Diagnostic::error("`.` can only move forward in its section"))?)
+        self.repeated(
+            &[fill as u8],
+            count.ok_or_else(|| Diagnostic::error("`.` can only move forward in its section"))?,
+        )
     }
 
     /// `.common name, size, alignment`; `.reserve` names a section before the alignment.
@@ -278,7 +324,8 @@ impl Reader<'_> {
         while !cursor.is_done() && cursor.text != "," {
             name.push_str(cursor.advance().trim_matches('"'));
         }
-        let number = if cursor.eat(",") && cursor.token == Token::Number { self.constant(cursor)? } else { 0 };
+        let number =
+            if cursor.eat(",") && cursor.token == Token::Number { self.constant(cursor)? } else { 0 };
         let mut flags = String::new();
         while !cursor.is_done() {
             flags.push_str(match cursor.advance() {
@@ -329,9 +376,20 @@ fn message(directive: &str, cursor: &mut Cursor) -> String {
 
 fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
     const IGNORED: [&str; 10] = [
-        ".debug", ".zdebug", ".note", ".comment", ".eh_frame", ".stab", ".llvm", ".gcc_except_table", ".GCC.", ".gnu.lto",
+        ".debug",
+        ".zdebug",
+        ".note",
+        ".comment",
+        ".eh_frame",
+        ".stab",
+        ".llvm",
+        ".gcc_except_table",
+        ".GCC.",
+        ".gnu.lto",
     ];
-    let is = |section: &str| name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+    let is = |section: &str| {
+        name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
     if is(".tdata") || is(".tbss") || flags.contains('T') {
         Err(no_thread_local_storage())
     } else if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {

@@ -89,7 +89,9 @@ impl Emitter<'_, '_> {
         for item in items {
             let pc = Pc(self.out.code.len() as u32);
             match item.content {
-                Content::Label(_) if self.out.image.constant.len().is_multiple_of(4) => self.out.labels.push(pc),
+                Content::Label(_) if self.out.image.constant.len().is_multiple_of(4) => {
+                    self.out.labels.push(pc)
+                }
                 Content::Label(_) | Content::Gap(_) => {}
                 Content::Instruction(pending, statement) => {
                     let instruction = self.instruction(pending, pc, item.written);
@@ -105,7 +107,8 @@ impl Emitter<'_, '_> {
                 Content::Bytes(_) | Content::Value(..) | Content::Align { .. } => {
                     self.data(&item, Segment::Text);
                     let illegal = Op::Trap(Test::Always, FaultKind::IllegalInstruction);
-                    let (op, statement) = if item.content.is_data() { (illegal, "data") } else { (Op::Nop, "nop") };
+                    let (op, statement) =
+                        if item.content.is_data() { (illegal, "data") } else { (Op::Nop, "nop") };
                     while 4 * self.out.code.len() < self.out.image.constant.len() {
                         self.push(Instruction::bare(op), item.written, statement.into());
                     }
@@ -146,7 +149,8 @@ impl Emitter<'_, '_> {
             self.report.add(error.at(immediate.span));
         }
         let is_assertion = |kind| !matches!(kind, FaultKind::StackSmashed | FaultKind::UndefinedFunction);
-        let asserts = matches!(instruction.op, Op::Trap(test, kind) if test != Test::Never && is_assertion(kind));
+        let asserts =
+            matches!(instruction.op, Op::Trap(test, kind) if test != Test::Never && is_assertion(kind));
         self.out.assertions += usize::from(asserts && is_users);
         instruction
     }
@@ -165,28 +169,42 @@ impl Emitter<'_, '_> {
             _ if range.contains(&number) => Ok(number as u64),
             Some(label) => {
                 let name = &self.symbols[label].name;
-                Err(Diagnostic::error(format!("the address of `{name}` does not fit in {what}"))
-                    .help(format!("`set {name}, %l0` makes the address, and `ld [{name}], %l0` loads from it")))
+                Err(Diagnostic::error(format!("the address of `{name}` does not fit in {what}")).help(
+                    format!("`set {name}, %l0` makes the address, and `ld [{name}], %l0` loads from it"),
+                ))
             }
             None => {
-                let error = Diagnostic::error(format!("{number} does not fit in {what}"))
-                    .label(format!("expected {} to {}", range.start, range.end - 1));
-                Err(if range.start < 0 { error.help(format!("put it in a register first: `set {number}, %l0`")) } else { error })
+                let error = Diagnostic::error(format!("{number} does not fit in {what}")).label(format!(
+                    "expected {} to {}",
+                    range.start,
+                    range.end - 1
+                ));
+                Err(if range.start < 0 {
+                    error.help(format!("put it in a register first: `set {number}, %l0`"))
+                } else {
+                    error
+                })
             }
         };
         match field {
             Field::Offset if address_of.is_some() => instruction.immediate = number as u64,
             Field::Offset => instruction.immediate = within(-4096..4096, "an offset")?,
-            Field::Signed(bits) => instruction.immediate = within(-(1 << (bits - 1))..1 << (bits - 1), "the immediate")?,
+            Field::Signed(bits) => {
+                instruction.immediate = within(-(1 << (bits - 1))..1 << (bits - 1), "the immediate")?
+            }
             Field::Count(limit) => instruction.immediate = within(0..limit.into(), "a shift count")?,
             Field::Imm22 => instruction.immediate = within(0..1 << 22, "22 bits")? << 10,
             Field::Mask => instruction.op = Op::Membar(Fence(within(0..128, "a `membar` mask")? as u8)),
-            Field::TrapNumber if number == FLUSH_WINDOWS && instruction.rs1 == Register::G0 => instruction.op = Op::Nop,
+            Field::TrapNumber if number == FLUSH_WINDOWS && instruction.rs1 == Register::G0 => {
+                instruction.op = Op::Nop
+            }
             Field::TrapNumber => _ = within(0..256, "a trap number")?,
             Field::Part { wide: false, .. } if !(-(1 << 31)..1 << 32).contains(&number) => {
                 return Err(too_wide_for_set(number));
             }
-            Field::Part { bits, .. } => instruction.immediate = (bits.of(number) << (bits.lowest % 32)) as u64,
+            Field::Part { bits, .. } => {
+                instruction.immediate = (bits.of(number) << (bits.lowest % 32)) as u64
+            }
             Field::Made => {}
             Field::Target => {
                 if let Op::Branch { target, .. } | Op::Call(target) = &mut instruction.op {
@@ -195,8 +213,15 @@ impl Emitter<'_, '_> {
             }
         }
         let is_plain = value.label.is_none() && immediate.relocation.is_none();
-        if is_users && is_plain && matches!(instruction.op, Op::Alu(_) | Op::AluCc(_) | Op::Move(_) | Op::Restore) {
-            self.out.constants.push(if field == Field::Imm22 { instruction.immediate } else { number as u64 });
+        if is_users
+            && is_plain
+            && matches!(instruction.op, Op::Alu(_) | Op::AluCc(_) | Op::Move(_) | Op::Restore)
+        {
+            self.out.constants.push(if field == Field::Imm22 {
+                instruction.immediate
+            } else {
+                number as u64
+            });
         }
         Ok(())
     }
@@ -222,7 +247,12 @@ impl Emitter<'_, '_> {
             Some(Relocation::InvertedHigh) => !number >> 10 & 0x3f_ffff,
             Some(Relocation::InvertedLow) => number & 0x3ff | -0x400,
             // With `-fpic`, the slot's place is an immediate. `[x]` is still the shorthand.
-            None if means_slot && (field == Field::Signed(13) || field == Field::Offset && instruction.rs1 != Register::G0) => slot(),
+            None if means_slot
+                && (field == Field::Signed(13)
+                    || field == Field::Offset && instruction.rs1 != Register::G0) =>
+            {
+                slot()
+            }
             None => return Ok((number, value.label)),
         };
         Ok((picked.wrapping_add(immediate.addend), None))
@@ -231,7 +261,9 @@ impl Emitter<'_, '_> {
     fn target(&self, address: i64, value: Value) -> Result<Pc, Diagnostic> {
         let Some(label) = value.label.map(|label| &self.symbols[label]) else {
             let error = Diagnostic::error(format!("expected a label, found the number {address}"));
-            return Err(error.help(format!("a numeric label is named `{address}f` ahead, or `{address}b` behind")));
+            return Err(
+                error.help(format!("a numeric label is named `{address}f` ahead, or `{address}b` behind"))
+            );
         };
         if !label.position().is_some_and(|position| position.segment.is_code()) {
             return Err(Diagnostic::error(format!("`{}` is data, not code", label.name)));

@@ -119,7 +119,9 @@ impl Parser<'_, '_> {
         let first = self.cursor.span;
         let mut left = self.unary(depth)?;
         while let Some((operator, tightness)) = Operator::from_sign(self.cursor.text) {
-            if tightness <= looser_than || operator == Operator::Add && self.cursor.ahead().token == Token::Percent {
+            if tightness <= looser_than
+                || operator == Operator::Add && self.cursor.ahead().token == Token::Percent
+            {
                 break;
             }
             self.cursor.advance();
@@ -129,7 +131,12 @@ impl Parser<'_, '_> {
         Ok(left)
     }
 
-    fn combine(&mut self, operator: Operator, a: Expression, b: Expression) -> Result<Expression, Diagnostic> {
+    fn combine(
+        &mut self,
+        operator: Operator,
+        a: Expression,
+        b: Expression,
+    ) -> Result<Expression, Diagnostic> {
         if let (Expression::Number(a), Expression::Number(b)) = (&a, &b) {
             return operator.apply(*a, *b).map(Expression::Number);
         }
@@ -173,11 +180,14 @@ impl Parser<'_, '_> {
                 Some((number, is_forward)) => self.symbols.local(number, is_forward).map(Expression::Symbol),
                 None => number(text).map(Expression::Number),
             },
-            Token::Character if text.is_ascii() => Ok(Expression::Number(unescape(&text.as_bytes()[1..])[0].into())),
-            Token::Tag if text.starts_with('#') => named_constant(text).map(Expression::Number),
-            Token::Percent if register_named(text).is_some() => {
-                Err(self.cursor.expected("a number or a symbol").help("a register cannot be part of an expression"))
+            Token::Character if text.is_ascii() => {
+                Ok(Expression::Number(unescape(&text.as_bytes()[1..])[0].into()))
             }
+            Token::Tag if text.starts_with('#') => named_constant(text).map(Expression::Number),
+            Token::Percent if register_named(text).is_some() => Err(self
+                .cursor
+                .expected("a number or a symbol")
+                .help("a register cannot be part of an expression")),
             _ => Err(self.cursor.expected("a number or a symbol")),
         }
     }

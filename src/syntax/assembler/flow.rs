@@ -8,7 +8,11 @@ use crate::syntax::diagnostic::Diagnostic;
 
 /// The registers that a core which starts at `entry` may write: all that it may, under any of
 /// their names, or just the destinations of the user's instructions that `only` accepts.
-pub fn written_registers(program: &Program, entry: Pc, only: Option<fn(&Instruction) -> bool>) -> RegisterSet {
+pub fn written_registers(
+    program: &Program,
+    entry: Pc,
+    only: Option<fn(&Instruction) -> bool>,
+) -> RegisterSet {
     let mut written = RegisterSet::NONE;
     let mut seen = vec![false; program.code.len()];
     let mut starts = vec![entry];
@@ -19,7 +23,9 @@ pub fn written_registers(program: &Program, entry: Pc, only: Option<fn(&Instruct
         }
         let instruction = program.instruction(pc);
         let with_slot = &program.code[pc.index()..=pc.index() + usize::from(runs_delay_slot(instruction))];
-        for instruction in with_slot.iter().filter(|instruction| only.is_none_or(|accepts| accepts(instruction))) {
+        for instruction in
+            with_slot.iter().filter(|instruction| only.is_none_or(|accepts| accepts(instruction)))
+        {
             written = written | instruction.destinations();
             if matches!(instruction.op, Op::Save) && only.is_none() {
                 written = written | RegisterSet::INS;
@@ -81,10 +87,15 @@ pub fn check_slips(program: &Program, written: &[Written], report: &mut Report) 
         } else if text[slot].has_delay_slot() {
             ("holds another branch, call or return", ADD_A_NOP)
         } else if is_split {
-            ("holds only the first instruction of a `set`", "move the `set` before it, and put a `nop` in the slot")
+            (
+                "holds only the first instruction of a `set`",
+                "move the `set` before it, and put a `nop` in the slot",
+            )
         } else {
             continue;
         };
-        report.add(Diagnostic::warning(format!("the delay slot of this instruction {problem}")).at(span).help(help));
+        report.add(
+            Diagnostic::warning(format!("the delay slot of this instruction {problem}")).at(span).help(help),
+        );
     }
 }

@@ -58,8 +58,14 @@ impl References {
         // A function that returns past `%o7+8` skips instructions after its call.
         let furthest = text.iter().filter_map(|item| return_offset(item, symbols)).max().unwrap_or(8);
         for item in text.iter().filter(|_| furthest > 8) {
-            if item.content.instruction().is_some_and(|instruction| instruction.has_delay_slot() && instruction.rd == Register::O7) {
-                references.rigid.add(Position { offset: item.position.offset + 4, ..item.position }, furthest - 8);
+            if item
+                .content
+                .instruction()
+                .is_some_and(|instruction| instruction.has_delay_slot() && instruction.rd == Register::O7)
+            {
+                references
+                    .rigid
+                    .add(Position { offset: item.position.offset + 4, ..item.position }, furthest - 8);
             }
         }
         references.rigid.index();
@@ -76,7 +82,9 @@ impl References {
                 }
                 return;
             }
-            Some((symbol, offset)) if let Some(position) = symbol.position() => self.rigid.add(position, offset),
+            Some((symbol, offset)) if let Some(position) = symbol.position() => {
+                self.rigid.add(position, offset)
+            }
             _ => {}
         }
         let used = if is_target { &mut self.branched_to } else { &mut self.address_taken };
@@ -87,7 +95,8 @@ impl References {
 
 fn return_offset(item: &Item, symbols: &Symbols) -> Option<i64> {
     let Content::Instruction(pending, _) = &item.content else { return None };
-    let Instruction { op: Op::Jump | Op::Return, rs1: Register::O7 | Register::I7, .. } = pending.instruction else {
+    let Instruction { op: Op::Jump | Op::Return, rs1: Register::O7 | Register::I7, .. } = pending.instruction
+    else {
         return None;
     };
     symbols.constant(&pending.operand.as_ref()?.1.value).ok()
@@ -121,8 +130,10 @@ pub fn choose_slots<'a>(
         match &item.content {
             &Content::Label(id) => {
                 let is_taken = references.address_taken.contains(&id);
-                let matters =
-                    symbols[id].is_named() || is_taken || references.branched_to.contains(&id) || entries.contains(&id);
+                let matters = symbols[id].is_named()
+                    || is_taken
+                    || references.branched_to.contains(&id)
+                    || entries.contains(&id);
                 label = Some(matters);
                 is_computed_target |= is_taken;
                 is_labelled |= matters;
@@ -146,7 +157,12 @@ pub fn choose_slots<'a>(
                 let parts_labels = is_labelled && ahead.is_entry;
                 // Dead code may be an entry in a table of branches.
                 let is_between_jumps = !is_reachable && ahead.is_jump;
-                if is_in_table || is_delay_slot || parts_labels || is_between_jumps || references.rigid.contains(item.position) {
+                if is_in_table
+                    || is_delay_slot
+                    || parts_labels
+                    || is_between_jumps
+                    || references.rigid.contains(item.position)
+                {
                     unfit.insert(site);
                 } else if is_reachable && label != Some(false) {
                     useful.insert(site);

@@ -21,10 +21,16 @@ pub struct Layout {
 impl Layout {
     /// Puts an [`Op::Boundary`] before each entry label. Labels written just before that point at
     /// the boundary, unless they name the function too.
-    pub fn add_boundaries(&mut self, entries: &FxHashSet<SymbolId>, symbols: &Symbols, mut report: Option<&mut Report>) {
+    pub fn add_boundaries(
+        &mut self,
+        entries: &FxHashSet<SymbolId>,
+        symbols: &Symbols,
+        mut report: Option<&mut Report>,
+    ) {
         let items = std::mem::take(&mut self.text);
         let is_entry = |item: &Item| matches!(item.content, Content::Label(id) if entries.contains(&id));
-        let is_mark = |item: &Item| matches!(item.content, Content::Label(_) | Content::Gap(_) | Content::Align { .. });
+        let is_mark =
+            |item: &Item| matches!(item.content, Content::Label(_) | Content::Gap(_) | Content::Align { .. });
         let mut text: Vec<Item> = Vec::with_capacity(items.len() + 2 * entries.len());
         let mut marks: Vec<Item> = Vec::new();
         for next in items.into_iter().map(Some).chain([None]) {
@@ -39,18 +45,25 @@ impl Layout {
                 if let Some(span) = transfer {
                     // The real machine runs the next core's first instruction as the delay slot.
                     let first = next.clone().filter(|next| next.content.instruction().is_some());
-                    text.push(first.unwrap_or(Item { content: Content::bare(Op::Nop, "nop"), position, written }));
+                    text.push(first.unwrap_or(Item {
+                        content: Content::bare(Op::Nop, "nop"),
+                        position,
+                        written,
+                    }));
                     let warning = Diagnostic::warning("the delay slot of this instruction is a core's entry");
                     report.iter_mut().for_each(|report| report.add(warning.clone().at(span).help(ADD_A_NOP)));
                 }
-                let is_function = |item: &Item| matches!(item.content, Content::Label(id) if symbols[id].is_function);
+                let is_function =
+                    |item: &Item| matches!(item.content, Content::Label(id) if symbols[id].is_function);
                 let first = marks.iter().position(is_function).map_or(entry, |function| function.min(entry));
-                let boundary = Item { content: Content::bare(Op::Boundary, ""), position, written: Written::NOWHERE };
+                let boundary =
+                    Item { content: Content::bare(Op::Boundary, ""), position, written: Written::NOWHERE };
                 marks.insert(first, boundary);
             } else if let Some((span, report)) = transfer.zip(report.as_mut())
                 && next.as_ref().is_none_or(|next| next.content.is_data())
             {
-                report.add(Diagnostic::warning("this instruction has no delay slot").at(span).help(ADD_A_NOP));
+                report
+                    .add(Diagnostic::warning("this instruction has no delay slot").at(span).help(ADD_A_NOP));
             }
             text.append(&mut marks);
             text.extend(next);

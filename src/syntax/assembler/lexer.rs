@@ -41,7 +41,8 @@ pub struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     pub fn new(piece: Piece<'a>) -> Self {
         let (lexer, span) = (Token::lexer(piece.text), Span::new(piece.start, piece.start));
-        let mut cursor = Self { lexer, start: piece.start, token: Token::End, text: "", span, previous_end: 0 };
+        let mut cursor =
+            Self { lexer, start: piece.start, token: Token::End, text: "", span, previous_end: 0 };
         cursor.advance();
         cursor
     }
@@ -101,7 +102,9 @@ impl<'a> Cursor<'a> {
         let error = Diagnostic::error(message).at(self.span);
         match self.text.chars().next() {
             Some('#') => error.help("a comment after a statement starts with `!`"),
-            Some('\\') => error.help("`\\name` stands for an argument only in a macro that has that parameter"),
+            Some('\\') => {
+                error.help("`\\name` stands for an argument only in a macro that has that parameter")
+            }
             Some(odd) if !odd.is_ascii() && self.token == Token::Unknown => {
                 error.help(format!("this is the character U+{:04X}, which is not ASCII", u32::from(odd)))
             }
@@ -138,7 +141,8 @@ pub fn unescape(mut text: &[u8]) -> Vec<u8> {
 
 fn digits(text: &[u8], radix: u8, most: usize) -> (u8, &[u8]) {
     let digits = text.iter().take(most).map_while(|&byte| char::from(byte).to_digit(radix.into()));
-    let (value, count) = digits
-        .fold((0u8, 0), |(value, count), digit| (value.wrapping_mul(radix).wrapping_add(digit as u8), count + 1));
+    let (value, count) = digits.fold((0u8, 0), |(value, count), digit| {
+        (value.wrapping_mul(radix).wrapping_add(digit as u8), count + 1)
+    });
     (value, &text[count..])
 }

@@ -77,12 +77,14 @@ impl<'a> Reader<'a> {
         let kind = match head {
             ".else" | ".elseif" | ".endif" => "",
             _ if let Some(kind) = head.strip_prefix(".if") => {
-                open.0.push((if open.is_skipping() { Branch::Done } else { Branch::Waiting }, statement.span));
+                open.0
+                    .push((if open.is_skipping() { Branch::Done } else { Branch::Waiting }, statement.span));
                 kind
             }
             _ => return Ok(false),
         };
-        let (branch, _) = open.0.last_mut().ok_or_else(|| Diagnostic::error(format!("this `{head}` has no `.if`")))?;
+        let (branch, _) =
+            open.0.last_mut().ok_or_else(|| Diagnostic::error(format!("this `{head}` has no `.if`")))?;
         if head == ".endif" {
             open.0.pop();
             if !open.is_skipping() {
@@ -101,7 +103,8 @@ impl<'a> Reader<'a> {
         let holds = match kind {
             "b" | "nb" => return Ok(text.text.is_empty() == (kind == "b")),
             "c" | "nc" | "eqs" | "nes" => {
-                let (a, b) = text.text.split_once(',').ok_or_else(|| Diagnostic::error("expected two strings"))?;
+                let (a, b) =
+                    text.text.split_once(',').ok_or_else(|| Diagnostic::error("expected two strings"))?;
                 return Ok((unquote(a.trim()) == unquote(b.trim())) != kind.starts_with('n'));
             }
             "def" | "ndef" | "notdef" => {
@@ -120,7 +123,8 @@ impl<'a> Reader<'a> {
         // The scanner, like GNU as, took the rest for a comment, which is never what was meant.
         let after = self.report.source.text.get(self.written.span.end as usize..).unwrap_or_default();
         if !self.in_runtime && after.trim_start_matches([' ', '\t']).starts_with("!=") {
-            let warning = Diagnostic::warning("`!=` starts a comment here").help("write `<>` for \"not equal\"");
+            let warning =
+                Diagnostic::warning("`!=` starts a comment here").help("write `<>` for \"not equal\"");
             self.report.add(warning.at(self.written.span));
         }
         Ok(holds)
@@ -144,7 +148,9 @@ impl<'a> Reader<'a> {
                 return Ok(Some(Flow::Next));
             }
             ".endm" | ".endr" => return Err(Diagnostic::error(format!("this `{head}` closes nothing"))),
-            ".exitm" if self.macros.depth == 0 => return Err(Diagnostic::error("`.exitm` is outside any macro")),
+            ".exitm" if self.macros.depth == 0 => {
+                return Err(Diagnostic::error("`.exitm` is outside any macro"));
+            }
             ".exitm" => return Ok(Some(Flow::ExitMacro)),
             ".end" => return Ok(Some(Flow::End)),
             _ if REPETITIONS.contains(&head) => {
@@ -205,7 +211,9 @@ impl<'a> Reader<'a> {
         }
         let definition = Rc::new(Macro { parameters, body: body.to_vec() });
         match self.macros.defined.insert(name.text.to_ascii_lowercase(), definition) {
-            Some(_) => Err(Diagnostic::error(format!("the macro `{}` is defined twice", name.text)).at(name.span())),
+            Some(_) => {
+                Err(Diagnostic::error(format!("the macro `{}` is defined twice", name.text)).at(name.span()))
+            }
             None => Ok(()),
         }
     }
@@ -240,7 +248,9 @@ impl<'a> Reader<'a> {
     fn expand(&mut self, body: &[Statement<'a>], arguments: Option<&Arguments>) -> Result<Flow, Diagnostic> {
         self.charge(arguments.map_or(0, FxHashMap::len))?;
         if self.macros.depth == DEPTH_LIMIT {
-            return Err(Diagnostic::limit("macro depth", DEPTH_LIMIT).help("does a macro use itself without end?"));
+            return Err(
+                Diagnostic::limit("macro depth", DEPTH_LIMIT).help("does a macro use itself without end?")
+            );
         }
         let substituted = arguments.map(|arguments| self.substituted(body, arguments)).transpose()?;
         self.macros.depth += 1;
@@ -249,7 +259,11 @@ impl<'a> Reader<'a> {
         Ok(flow)
     }
 
-    fn substituted(&mut self, body: &[Statement<'a>], arguments: &Arguments) -> Result<Vec<Statement<'a>>, Diagnostic> {
+    fn substituted(
+        &mut self,
+        body: &[Statement<'a>],
+        arguments: &Arguments,
+    ) -> Result<Vec<Statement<'a>>, Diagnostic> {
         let serial = self.macros.uses.to_string();
         self.macros.uses += 1;
         let mut statements = Vec::with_capacity(body.len());
@@ -304,7 +318,8 @@ fn substitute(mut text: &str, arguments: &Arguments, serial: &str) -> Result<Str
 }
 
 fn bind<'a>(name: &str, parameters: &'a [Parameter], text: &'a str) -> Result<Arguments<'a>, Diagnostic> {
-    let mut bound: Arguments = parameters.iter().map(|parameter| (&*parameter.name, &*parameter.default)).collect();
+    let mut bound: Arguments =
+        parameters.iter().map(|parameter| (&*parameter.name, &*parameter.default)).collect();
     let mut in_order = parameters.iter();
     for (written, with_the_rest) in arguments(text) {
         let keyword = written.split_once('=').filter(|(_, value)| !value.starts_with('='));
@@ -324,7 +339,9 @@ fn bind<'a>(name: &str, parameters: &'a [Parameter], text: &'a str) -> Result<Ar
         }
     }
     match parameters.iter().find(|parameter| parameter.is_required && bound[&*parameter.name].is_empty()) {
-        Some(missing) => Err(Diagnostic::error(format!("the macro `{name}` needs a value for `{}`", missing.name))),
+        Some(missing) => {
+            Err(Diagnostic::error(format!("the macro `{name}` needs a value for `{}`", missing.name)))
+        }
         None => Ok(bound),
     }
 }
@@ -338,7 +355,9 @@ fn arguments(mut text: &str) -> impl Iterator<Item = (&str, &str)> {
         let (mut at, mut depth, mut after_word) = (0, 0usize, false);
         while let Some(&byte) = bytes.get(at) {
             let starts_word = is_in_word(byte) || matches!(byte, b'(' | b'[');
-            if depth == 0 && (byte == b',' || after_word && starts_word && bytes[at - 1].is_ascii_whitespace()) {
+            if depth == 0
+                && (byte == b',' || after_word && starts_word && bytes[at - 1].is_ascii_whitespace())
+            {
                 break;
             }
             match byte {

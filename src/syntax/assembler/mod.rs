@@ -86,7 +86,8 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
     reader.link_runtime()?;
     let Reader { report, symbols, sections, annotations, .. } = reader;
     let source = report.source;
-    let clauses = Clauses::gather(annotations.iter().map(|(&start, text)| Piece::new(text, start)), source, report);
+    let clauses =
+        Clauses::gather(annotations.iter().map(|(&start, text)| Piece::new(text, start)), source, report);
     let starts = Starts::find(&clauses, symbols, report);
     let entries: FxHashSet<_> = starts.cores.iter().map(|start| start.label).collect();
     let mut layout = Layout {
@@ -101,7 +102,9 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
         let data = layout.constant.iter().chain(&layout.data);
         let references = References::find(&layout.text, data.clone(), symbols);
         let counted = layout.text.iter().filter(|item| references.rigid.contains(item.position));
-        counted_lines.extend(counted.filter(|item| item.content.instruction().is_some()).map(|item| item.written.line));
+        counted_lines.extend(
+            counted.filter(|item| item.content.instruction().is_some()).map(|item| item.written.line),
+        );
         gaps::choose_slots(&mut layout.text, data, &references, &entries, symbols);
     }
     let checks_slips = !reader.is_compiled && !report.diagnostics.has_errors();
@@ -154,7 +157,9 @@ fn entry(start: &Start, symbols: &Symbols, report: &mut Report) -> Entry {
     for ((argument, span), number) in start.arguments.iter().zip(Register::O0.0..) {
         match symbols.evaluate(argument).and_then(|value| symbols.number(value)) {
             Ok(value) => registers.push((Register(number), value as u64)),
-            Err(error) => start.clause.iter().for_each(|clause| clause.complain(report, error.clone().at(*span))),
+            Err(error) => {
+                start.clause.iter().for_each(|clause| clause.complain(report, error.clone().at(*span)))
+            }
         }
     }
     let thread_block = symbols.find(runtime::THREAD_BLOCK).and_then(|id| symbols[id].address);
@@ -182,7 +187,10 @@ fn data_symbols(items: &[Item], symbols: &Symbols) -> Vec<Symbol> {
         if symbol.span.is_none() || !symbol.is_named() && !symbol.name.starts_with(".L") {
             continue;
         }
-        if open.last().is_some_and(|&last: &usize| found.get(last).is_some_and(|last: &Symbol| last.address < address)) {
+        if open
+            .last()
+            .is_some_and(|&last: &usize| found.get(last).is_some_and(|last: &Symbol| last.address < address))
+        {
             close(&mut found, &mut open, address);
         }
         let size = question::declared_size(symbols, id);

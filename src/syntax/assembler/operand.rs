@@ -102,7 +102,8 @@ pub fn register_named(name: &str) -> Option<Register> {
 
 impl Operand {
     pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Self, Diagnostic> {
-        if let Some(name) = SPECIAL_REGISTERS.into_iter().find(|name| name.eq_ignore_ascii_case(cursor.text)) {
+        if let Some(name) = SPECIAL_REGISTERS.into_iter().find(|name| name.eq_ignore_ascii_case(cursor.text))
+        {
             cursor.advance();
             return Ok(Self::Special(name));
         }
@@ -115,8 +116,10 @@ impl Operand {
         let address = sum(cursor, symbols)?;
         cursor.expect("]")?;
         let first = cursor.span;
-        let is_numbered = cursor.token == Token::Number || cursor.text == "(" || cursor.text.starts_with("#ASI");
-        let names_space = is_numbered || cursor.token == Token::Name || cursor.text.eq_ignore_ascii_case("%asi");
+        let is_numbered =
+            cursor.token == Token::Number || cursor.text == "(" || cursor.text.starts_with("#ASI");
+        let names_space =
+            is_numbered || cursor.token == Token::Name || cursor.text.eq_ignore_ascii_case("%asi");
         if names_space && cursor.token == Token::Percent {
             cursor.advance();
         } else if names_space {
@@ -143,7 +146,9 @@ fn sum(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Sum, Diagnostic> {
         match (register, &sum) {
             (Some(_), Sum { rs1: None, .. }) => sum.rs1 = register,
             (Some(_), Sum { rs2: None, immediate: None, .. }) => sum.rs2 = register,
-            (None, Sum { rs2: None, immediate: None, .. }) => sum.immediate = Some(immediate(cursor, symbols)?),
+            (None, Sum { rs2: None, immediate: None, .. }) => {
+                sum.immediate = Some(immediate(cursor, symbols)?)
+            }
             _ => {
                 let help = "an address is a register plus a register, or a register plus a number";
                 return Err(Diagnostic::error("this address has too many parts").at(first).help(help));
@@ -181,8 +186,27 @@ fn immediate(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Immediate, Di
 
 fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
     const PRIVILEGED: [&str; 21] = [
-        "tick", "stick", "asr", "psr", "wim", "tbr", "pstate", "tl", "pil", "tpc", "tnpc", "tstate", "tt", "tba",
-        "cwp", "cansave", "canrestore", "cleanwin", "otherwin", "wstate", "ver",
+        "tick",
+        "stick",
+        "asr",
+        "psr",
+        "wim",
+        "tbr",
+        "pstate",
+        "tl",
+        "pil",
+        "tpc",
+        "tnpc",
+        "tstate",
+        "tt",
+        "tba",
+        "cwp",
+        "cansave",
+        "canrestore",
+        "cleanwin",
+        "otherwin",
+        "wstate",
+        "ver",
     ];
     let name = written[1..].to_ascii_lowercase();
     let stem = name.trim_end_matches(|last: char| last.is_ascii_digit());
@@ -218,6 +242,7 @@ pub fn no_floating_point(written: &str) -> Diagnostic {
 }
 
 pub fn no_thread_local_storage() -> Diagnostic {
-    Diagnostic::error("thread-local storage is not supported")
-        .help("use an array with an element for each core, and pass the index: `!@ cores worker(0) worker(1)`")
+    Diagnostic::error("thread-local storage is not supported").help(
+        "use an array with an element for each core, and pass the index: `!@ cores worker(0) worker(1)`",
+    )
 }

@@ -137,7 +137,8 @@ impl Asker<'_> {
 
     fn check_written(&mut self, core: CoreId, register: Register, span: Span) {
         let entry = &self.program.cores[core.index()];
-        let written = *self.written.entry(core).or_insert_with(|| written_registers(self.program, entry.pc, None));
+        let written =
+            *self.written.entry(core).or_insert_with(|| written_registers(self.program, entry.pc, None));
         let is_given = entry.registers.iter().any(|&(given, _)| given == register);
         if !written.contains(register) && !is_given && ![Register::SP, Register::O7].contains(&register) {
             let warning = Diagnostic::warning(format!("core {core} never writes {register}"));
@@ -147,9 +148,12 @@ impl Asker<'_> {
 
     /// Every register that a load or an atomic writes, and every named symbol that can change.
     fn observe_everything(&mut self) -> Result<(), Diagnostic> {
-        let loads: fn(&Instruction) -> bool = |instruction| instruction.access_kind().is_some_and(Kind::loads);
+        let loads: fn(&Instruction) -> bool =
+            |instruction| instruction.access_kind().is_some_and(Kind::loads);
         for core in self.program.core_ids() {
-            for register in written_registers(self.program, self.program.cores[core.index()].pc, Some(loads)).iter() {
+            for register in
+                written_registers(self.program, self.program.cores[core.index()].pc, Some(loads)).iter()
+            {
                 self.index(register_location(core, register, &register.to_string()))?;
             }
         }
@@ -158,7 +162,11 @@ impl Asker<'_> {
             let symbol = self.symbols.find(&name).filter(|&id| self.symbols[id].is_named());
             if let Some(id) = symbol.filter(|&id| size > 0 && self.symbols[id].is_in(Segment::Data)) {
                 let aligned = self.width_of(id).bytes().min(1 << address.0.trailing_zeros());
-                self.index(memory_location(name, address, Width::from_bytes(aligned).unwrap_or(Width::Byte)))?;
+                self.index(memory_location(
+                    name,
+                    address,
+                    Width::from_bytes(aligned).unwrap_or(Width::Byte),
+                ))?;
             }
         }
         Ok(())
@@ -167,7 +175,10 @@ impl Asker<'_> {
     fn index(&mut self, mut location: Location) -> Result<usize, Diagnostic> {
         let locations = &mut self.program.locations;
         // Two names for one word both show, but a register shows once.
-        let is_same = |&&index: &&usize| matches!(location.place, Place::Register(..)) || locations[index].name.split(':').next() == Some(&location.name);
+        let is_same = |&&index: &&usize| {
+            matches!(location.place, Place::Register(..))
+                || locations[index].name.split(':').next() == Some(&location.name)
+        };
         if let Some(&index) = self.indices.get(&(location.place, location.width)).filter(is_same) {
             return Ok(index);
         }
@@ -179,7 +190,8 @@ impl Asker<'_> {
             if let Some(index) = locations.iter().position(same) {
                 return Ok(index);
             }
-            location.name += &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
+            location.name +=
+                &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
         }
         self.names.insert(location.name.clone());
         self.indices.insert((location.place, location.width), locations.len());
@@ -198,7 +210,8 @@ impl Asker<'_> {
     /// `1:%o0` or `buf+8`, with an optional suffix such as `:i64`.
     fn mention(&mut self, cursor: &mut Cursor) -> Result<Mention, Diagnostic> {
         let first = cursor.span;
-        let is_register = cursor.token == Token::Number || cursor.ahead().text == ":" && cursor.ahead().ahead().token == Token::Percent;
+        let is_register = cursor.token == Token::Number
+            || cursor.ahead().text == ":" && cursor.ahead().ahead().token == Token::Percent;
         let mut location = match cursor.token {
             _ if is_register => self.register(cursor)?,
             Token::Name => self.memory(cursor)?,
@@ -214,7 +227,8 @@ impl Asker<'_> {
             _ => return Err(cursor.expected("a location such as `x` or `0:%o0`")),
         };
         let has_suffix = cursor.eat(":");
-        let declared = if has_suffix { Some(suffix(cursor)?) } else { self.declared.get(&location.name).copied() };
+        let declared =
+            if has_suffix { Some(suffix(cursor)?) } else { self.declared.get(&location.name).copied() };
         (location.width, location.signed) = declared.unwrap_or((location.width, location.signed));
         let span = cursor.since(first);
         if let Place::Memory(address) = location.place {
@@ -224,16 +238,24 @@ impl Asker<'_> {
             }
             if !address.0.is_multiple_of(bytes) {
                 let narrower = 8 << address.0.trailing_zeros();
-                return Err(Diagnostic::error(format!("`{name}` is not aligned for its width of {bytes} bytes"))
-                    .at(span)
-                    .help(format!("give it a width, as in `{name}:i{narrower}`, or put `.align {bytes}` before the data")));
+                return Err(Diagnostic::error(format!(
+                    "`{name}` is not aligned for its width of {bytes} bytes"
+                ))
+                .at(span)
+                .help(format!(
+                    "give it a width, as in `{name}:i{narrower}`, or put `.align {bytes}` before the data"
+                )));
             }
         }
         Ok(Mention { location, has_suffix, span })
     }
 
     fn register(&mut self, cursor: &mut Cursor) -> Result<Location, Diagnostic> {
-        let number = cursor.text.trim_start_matches('P').parse::<usize>().map_err(|_| cursor.expected("a core's number"))?;
+        let number = cursor
+            .text
+            .trim_start_matches('P')
+            .parse::<usize>()
+            .map_err(|_| cursor.expected("a core's number"))?;
         let cores = self.program.cores.len();
         if number >= cores {
             let error = Diagnostic::error(format!("there is no core {number}")).at(cursor.span);
@@ -281,7 +303,8 @@ impl Asker<'_> {
     }
 
     fn width_of(&self, id: SymbolId) -> Width {
-        let label = self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
+        let label =
+            self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
         let declared = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
         declared(id).or_else(|| declared(label)).or(self.symbols[label].width).unwrap_or(Width::Word)
     }
@@ -292,7 +315,12 @@ pub fn declared_size(symbols: &Symbols, id: SymbolId) -> Option<u64> {
 }
 
 fn register_location(core: CoreId, register: Register, name: &str) -> Location {
-    Location { name: format!("{core}:{name}"), place: Place::Register(core, register), width: Width::Extended, signed: true }
+    Location {
+        name: format!("{core}:{name}"),
+        place: Place::Register(core, register),
+        width: Width::Extended,
+        signed: true,
+    }
 }
 
 fn memory_location(name: String, address: Address, width: Width) -> Location {

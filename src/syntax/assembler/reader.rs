@@ -87,11 +87,12 @@ impl<'a> Reader<'a> {
     pub fn run(&mut self, mut statements: &[Statement<'a>]) -> Flow {
         let mut conditionals = Conditionals::default();
         while let Some(statement) = statements.split_off_first() {
-            let flow = self.statement(statement, &mut statements, &mut conditionals).unwrap_or_else(|error| {
-                let flow = if error.is_fatal() { Flow::Abandon } else { Flow::Next };
-                self.complain(statement, error);
-                flow
-            });
+            let flow =
+                self.statement(statement, &mut statements, &mut conditionals).unwrap_or_else(|error| {
+                    let flow = if error.is_fatal() { Flow::Abandon } else { Flow::Next };
+                    self.complain(statement, error);
+                    flow
+                });
             if self.report.diagnostics.is_full() {
                 return Flow::Abandon;
             }
@@ -108,7 +109,9 @@ impl<'a> Reader<'a> {
         let error = if statement.is_verbatim {
             error.or_at(statement.span)
         } else {
-            error.at(statement.span).help(format!("with the arguments put in, this reads `{}`", statement.text))
+            error
+                .at(statement.span)
+                .help(format!("with the arguments put in, this reads `{}`", statement.text))
         };
         self.report.add(error);
     }
@@ -178,7 +181,13 @@ impl<'a> Reader<'a> {
         Ok(Flow::Next)
     }
 
-    fn instruction(&mut self, mnemonic: &str, span: Span, rest: Piece, statement: &Statement) -> Result<(), Diagnostic> {
+    fn instruction(
+        &mut self,
+        mnemonic: &str,
+        span: Span,
+        rest: Piece,
+        statement: &Statement,
+    ) -> Result<(), Diagnostic> {
         let forms = select::forms(mnemonic, self.mnemonics).ok_or_else(|| {
             let error = select::unknown_mnemonic(mnemonic, self.macros.names()).at(span);
             if rest.text.is_empty() && mnemonic.ends_with(|last: char| last.is_ascii_digit()) {
@@ -188,10 +197,14 @@ impl<'a> Reader<'a> {
         })?;
         let position = self.sections.position();
         if !position.segment.is_code() {
-            return Err(Diagnostic::error("this instruction is in a data section").help("put `.text` before the code").fatal());
+            return Err(Diagnostic::error("this instruction is in a data section")
+                .help("put `.text` before the code")
+                .fatal());
         }
         if !position.offset.is_multiple_of(4) {
-            return Err(Diagnostic::error("this instruction is misaligned").help("put `.align 4` before it").fatal());
+            return Err(Diagnostic::error("this instruction is misaligned")
+                .help("put `.align 4` before it")
+                .fatal());
         }
         let selected = select::select(mnemonic, forms, rest, &mut self.symbols);
         self.place_dot()?;
@@ -222,7 +235,10 @@ impl<'a> Reader<'a> {
     pub fn label(&mut self, name: &str) -> Result<(), Diagnostic> {
         let id = match name.parse() {
             Ok(number) => self.symbols.next_local(number),
-            Err(_) if name.starts_with(|first: char| first.is_ascii_digit()) || !name.chars().all(is_in_name) => {
+            Err(_)
+                if name.starts_with(|first: char| first.is_ascii_digit())
+                    || !name.chars().all(is_in_name) =>
+            {
                 return Err(Diagnostic::error(format!("`{name}` cannot be the name of a label")));
             }
             Err(_) => self.symbols.intern(name),
@@ -267,9 +283,9 @@ impl<'a> Reader<'a> {
     pub fn constant(&mut self, cursor: &mut Cursor) -> Result<i64, Diagnostic> {
         let first = cursor.span;
         let expression = self.expression(cursor)?;
-        self.symbols.constant(&expression).map_err(|error| {
-            error.at(cursor.since(first)).label("the value must be known by this line")
-        })
+        self.symbols
+            .constant(&expression)
+            .map_err(|error| error.at(cursor.since(first)).label("the value must be known by this line"))
     }
 
     pub fn assign(&mut self, name: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {

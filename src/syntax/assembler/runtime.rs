@@ -60,7 +60,10 @@ impl Reader<'_> {
     }
 
     fn missing(&self) -> impl Iterator<Item = SymbolId> {
-        self.symbols.iter().filter(|(_, symbol)| symbol.is_mentioned && !symbol.is_defined()).map(|(id, _)| id)
+        self.symbols
+            .iter()
+            .filter(|(_, symbol)| symbol.is_mentioned && !symbol.is_defined())
+            .map(|(id, _)| id)
     }
 
     /// Gives each call of a missing function a trap of its own, which has the call's line.
@@ -68,15 +71,18 @@ impl Reader<'_> {
         let mut called = rustc_hash::FxHashSet::default();
         let mut stubs = Vec::new();
         for item in self.sections.items_mut() {
-            let Content::Instruction(Pending { instruction, operand: Some((Field::Target, target)) }, statement) =
-                &mut item.content
+            let Content::Instruction(
+                Pending { instruction, operand: Some((Field::Target, target)) },
+                statement,
+            ) = &mut item.content
             else {
                 continue;
             };
             let callee = self.symbols.evaluate(&target.value).ok().and_then(|value| value.label);
             let Some(callee) = callee.filter(|&id| !self.symbols[id].is_defined()) else { continue };
             let fault = fault_of(&self.symbols[callee].name);
-            if fault.is_none() && !(matches!(instruction.op, Op::Call(_)) && self.symbols[callee].is_named()) {
+            if fault.is_none() && !(matches!(instruction.op, Op::Call(_)) && self.symbols[callee].is_named())
+            {
                 continue;
             }
             if called.insert(callee) && fault.is_none() && !self.symbols[callee].is_weak {
@@ -85,7 +91,12 @@ impl Reader<'_> {
             }
             let stub = self.symbols.anonymous(".");
             target.value = Expression::Symbol(stub);
-            stubs.push((stub, fault.unwrap_or(FaultKind::UndefinedFunction), item.written, statement.clone()));
+            stubs.push((
+                stub,
+                fault.unwrap_or(FaultKind::UndefinedFunction),
+                item.written,
+                statement.clone(),
+            ));
         }
         for (stub, kind, written, statement) in stubs {
             self.written = written;
@@ -106,7 +117,8 @@ fn undefined_function(name: &str) -> Diagnostic {
             .help("name the threads `void P0(void)`, `void P1(void)`, or write `asm(\"!@ cores worker(0) worker(1)\");`")
             .help("move what comes before to a `!@ setup` function, and what follows the joins to a `!@ final` one");
     }
-    let warning = Diagnostic::warning(format!("undefined function `{name}`")).label("running this call is a fault");
+    let warning =
+        Diagnostic::warning(format!("undefined function `{name}`")).label("running this call is a fault");
     if name.starts_with("pthread_") || name.starts_with("mtx_") {
         warning.help("there is no thread library: build the lock from atomics")
     } else if name.starts_with("__atomic_") || name.starts_with("__sync_") {

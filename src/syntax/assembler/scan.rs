@@ -156,7 +156,8 @@ impl<'a> Scanner<'a> {
         }
         let mut text = Cow::Borrowed(&self.text[start..end]);
         for comment in comments.into_iter().filter(|comment| comment.end <= end) {
-            text.to_mut().replace_range(comment.start - start..comment.end - start, &" ".repeat(comment.len()));
+            text.to_mut()
+                .replace_range(comment.start - start..comment.end - start, &" ".repeat(comment.len()));
         }
         self.push(Kind::Operation, text, Span::new(start, end), line);
         Ok(())

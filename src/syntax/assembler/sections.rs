@@ -31,7 +31,8 @@ impl Segment {
     }
 
     pub fn check_size(self, bytes: u64) -> Result<(), Diagnostic> {
-        let (what, limit) = if self.is_code() { ("text size", TEXT_LIMIT) } else { ("data size", Address::SEGMENT_LIMIT) };
+        let (what, limit) =
+            if self.is_code() { ("text size", TEXT_LIMIT) } else { ("data size", Address::SEGMENT_LIMIT) };
         if bytes > limit { Err(Diagnostic::limit(what, format!("{} MiB", limit >> 20))) } else { Ok(()) }
     }
 }
@@ -68,7 +69,11 @@ pub enum Content {
     Bytes(Vec<u8>),
     Value(Width, Expression),
     /// Pads to a multiple of `boundary`, unless that takes more than `most` bytes.
-    Align { boundary: u32, most: u32, fill: u8 },
+    Align {
+        boundary: u32,
+        most: u32,
+        fill: u8,
+    },
     /// A place where a fence could be written.
     Gap(Site),
     /// A gap that was found fit for one.
@@ -87,9 +92,9 @@ impl Content {
             Self::Instruction(..) | Self::Slot(_) => 4,
             Self::Bytes(bytes) => bytes.len() as u64,
             Self::Value(width, _) => width.bytes(),
-            &Self::Align { boundary, most, .. } => {
-                Some(address.next_multiple_of(boundary.into()) - address).filter(|&pad| pad <= most.into()).unwrap_or(0)
-            }
+            &Self::Align { boundary, most, .. } => Some(address.next_multiple_of(boundary.into()) - address)
+                .filter(|&pad| pad <= most.into())
+                .unwrap_or(0),
         }
     }
 
@@ -143,7 +148,8 @@ pub struct Sections {
 impl Sections {
     /// Starts in `.text`.
     pub fn new() -> Self {
-        let text = Chunk { segment: Segment::Text, section: 0, number: 0, size: 0, alignment: 4, items: Vec::new() };
+        let text =
+            Chunk { segment: Segment::Text, section: 0, number: 0, size: 0, alignment: 4, items: Vec::new() };
         Self {
             by_name: [(".text".to_owned(), (0, Segment::Text))].into_iter().collect(),
             by_number: [((0, 0), ChunkId(0))].into_iter().collect(),

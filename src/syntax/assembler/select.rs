@@ -22,7 +22,10 @@ pub enum Field {
     Target,
     TrapNumber,
     /// Some bits of the operand of a `set`, which fits in 32 bits unless it is `wide`.
-    Part { bits: Bits, wide: bool },
+    Part {
+        bits: Bits,
+        wide: bool,
+    },
     /// The operand of a `set` whose instructions are already made.
     Made,
 }
@@ -49,10 +52,46 @@ pub fn forms(mnemonic: &str, mnemonics: Mnemonics) -> Option<&'static [Form]> {
 
 pub fn unknown_mnemonic<'a>(mnemonic: &str, macros: impl Iterator<Item = &'a str>) -> Diagnostic {
     const FLOATING: [&str; 40] = [
-        "fadd", "fsub", "fmul", "fdiv", "fsqrt", "fcmp", "fmov", "fneg", "fabs", "fito", "fxto", "fsto", "fdto",
-        "fqto", "fsmul", "fdmul", "fb", "fzero", "fone", "fsrc", "fnot", "fand", "for", "fxor", "fp", "fmadd",
-        "fmsub", "fnm", "falign", "ldf", "stf", "ldq", "stq", "lddf", "stdf", "movdto", "movsto", "movxto",
-        "movwto", "alignaddr",
+        "fadd",
+        "fsub",
+        "fmul",
+        "fdiv",
+        "fsqrt",
+        "fcmp",
+        "fmov",
+        "fneg",
+        "fabs",
+        "fito",
+        "fxto",
+        "fsto",
+        "fdto",
+        "fqto",
+        "fsmul",
+        "fdmul",
+        "fb",
+        "fzero",
+        "fone",
+        "fsrc",
+        "fnot",
+        "fand",
+        "for",
+        "fxor",
+        "fp",
+        "fmadd",
+        "fmsub",
+        "fnm",
+        "falign",
+        "ldf",
+        "stf",
+        "ldq",
+        "stq",
+        "lddf",
+        "stdf",
+        "movdto",
+        "movsto",
+        "movxto",
+        "movwto",
+        "alignaddr",
     ];
     const ON_FCC: [&str; 10] =
         ["movu", "movo", "movlg", "movue", "movug", "movuge", "movul", "movule", "movf", "movnf"];
@@ -75,7 +114,12 @@ pub fn unknown_mnemonic<'a>(mnemonic: &str, macros: impl Iterator<Item = &'a str
     }
 }
 
-pub fn select(mnemonic: &str, forms: &[Form], text: Piece, symbols: &mut Symbols) -> Result<Selected, Diagnostic> {
+pub fn select(
+    mnemonic: &str,
+    forms: &[Form],
+    text: Piece,
+    symbols: &mut Symbols,
+) -> Result<Selected, Diagnostic> {
     let mut cursor = Cursor::new(text);
     let annuls = matches!(forms[0].template.op, Op::Branch { .. }) && branch_suffixes(&mut cursor)?;
     let mut operands: SmallVec<[(Operand, Span); 3]> = SmallVec::new();
@@ -86,7 +130,8 @@ pub fn select(mnemonic: &str, forms: &[Form], text: Piece, symbols: &mut Symbols
         let first = cursor.span;
         operands.push((Operand::parse(&mut cursor, symbols)?, cursor.since(first)));
     }
-    let form = forms.iter().find(|form| form.slots.len() == operands.len() && misfit(form, &operands).is_none());
+    let form =
+        forms.iter().find(|form| form.slots.len() == operands.len() && misfit(form, &operands).is_none());
     let form = form.ok_or_else(|| mismatch(mnemonic, forms, &operands))?;
     let mut pending = Pending::from(form.template);
     for (&slot, (operand, span)) in form.slots.iter().zip(operands) {
@@ -135,12 +180,14 @@ fn fits(slot: Slot, operand: &Operand) -> bool {
         (Slot::Second(_) | Slot::Count(_), Operand::Bare(sum)) => is_register(sum) || sum.rs1.is_none(),
         (Slot::Simm13 | Slot::Imm22 | Slot::Hint | Slot::Value, Operand::Bare(sum)) => sum.rs1.is_none(),
         (Slot::Mask | Slot::Label | Slot::Space, Operand::Bare(sum)) => {
-            sum.rs1.is_none() && sum.immediate.as_ref().is_some_and(|immediate| immediate.relocation.is_none())
+            sum.rs1.is_none()
+                && sum.immediate.as_ref().is_some_and(|immediate| immediate.relocation.is_none())
         }
         (Slot::Address | Slot::Trap, Operand::Bare(_)) => true,
-        (Slot::Memory { is_register: plain, names_space: wanted }, Operand::Memory { address, names_space }) => {
-            wanted == *names_space && (!plain || is_register(address))
-        }
+        (
+            Slot::Memory { is_register: plain, names_space: wanted },
+            Operand::Memory { address, names_space },
+        ) => wanted == *names_space && (!plain || is_register(address)),
         (Slot::Codes, Operand::Special(name)) => matches!(*name, "%icc" | "%xcc"),
         (Slot::Literal(wanted), Operand::Special(name)) => wanted == *name,
         (Slot::Literal("%g0"), Operand::Bare(sum)) => is_register(sum) && sum.rs1 == Some(Register::G0),
@@ -155,11 +202,13 @@ fn misfit(form: &Form, operands: &[(Operand, Span)]) -> Option<usize> {
 
 fn mismatch(mnemonic: &str, forms: &[Form], operands: &[(Operand, Span)]) -> Diagnostic {
     let as_long = forms.iter().rev().filter(|form| form.slots.len() == operands.len());
-    let nearest = as_long.filter_map(|form| Some((form, misfit(form, operands)?))).max_by_key(|&(_, index)| index);
+    let nearest =
+        as_long.filter_map(|form| Some((form, misfit(form, operands)?))).max_by_key(|&(_, index)| index);
     let error = match nearest {
         Some((form, index)) => {
             let wanted = describe(form.slots[index]);
-            Diagnostic::error(format!("operand {} of `{mnemonic}` must be {wanted}", index + 1)).at(operands[index].1)
+            Diagnostic::error(format!("operand {} of `{mnemonic}` must be {wanted}", index + 1))
+                .at(operands[index].1)
         }
         None => {
             let takes = |count: &usize| forms.iter().any(|form| form.slots.len() == *count);
@@ -172,7 +221,8 @@ fn mismatch(mnemonic: &str, forms: &[Form], operands: &[(Operand, Span)]) -> Dia
         return error.help("join masks with `|`, as in `membar #LoadLoad | #StoreLoad`");
     }
     let spell = |form: &Form| format!("`{}`", format!("{mnemonic} {}", form.syntax).trim_end());
-    let usage: Vec<_> = nearest.map(|(form, _)| form).map_or(forms, std::slice::from_ref).iter().take(3).map(spell).collect();
+    let usage: Vec<_> =
+        nearest.map(|(form, _)| form).map_or(forms, std::slice::from_ref).iter().take(3).map(spell).collect();
     error.help(format!("write {}", usage.join(" or ")))
 }
 
@@ -187,7 +237,9 @@ fn describe(slot: Slot) -> &'static str {
         Slot::Codes => "`%icc` or `%xcc`",
         Slot::Address | Slot::Trap => "a register or a sum, without brackets",
         Slot::Memory { names_space: true, .. } => "an address in brackets and its space, as in `[%o0] 0x80`",
-        Slot::Memory { is_register: true, .. } => "one register in brackets; `set x, %l0` puts an address in one",
+        Slot::Memory { is_register: true, .. } => {
+            "one register in brackets; `set x, %l0` puts an address in one"
+        }
         Slot::Memory { .. } => "an address in brackets",
         Slot::Space => "an address space",
         Slot::Literal(name) => name,
@@ -208,7 +260,9 @@ fn fill(pending: &mut Pending, slot: Slot, operand: Operand, symbols: &Symbols) 
     let register = sum.rs1.unwrap_or_default();
     match slot {
         Slot::Pair if register == register.partner() => {
-            return Err(Diagnostic::error(format!("a register pair starts at an even register, not {register}")));
+            return Err(Diagnostic::error(format!(
+                "a register pair starts at an even register, not {register}"
+            )));
         }
         Slot::Rd | Slot::Pair => instruction.rd = register,
         Slot::Rs1 | Slot::Memory { is_register: true, .. } => instruction.rs1 = register,
@@ -239,7 +293,8 @@ fn fill(pending: &mut Pending, slot: Slot, operand: Operand, symbols: &Symbols) 
 /// `set`, `setsw` and `setx`: the fewest instructions for a known number, or else the most.
 fn expand_set(set: Expansion, pending: Pending, symbols: &Symbols) -> Result<Selected, Diagnostic> {
     const OR: Alu = Alu::Logic(Logic::Or);
-    let Pending { instruction: Instruction { rd, rs1: scratch, .. }, operand: Some((_, operand)) } = pending else {
+    let Pending { instruction: Instruction { rd, rs1: scratch, .. }, operand: Some((_, operand)) } = pending
+    else {
         unreachable!("every form of `set` has a value");
     };
     let wide = set == Expansion::SetExtended;

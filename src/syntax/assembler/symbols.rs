@@ -60,7 +60,9 @@ impl Symbol {
 
     /// Whether a linker would see the name: `.L1`, `1` and `.` stay in the assembler.
     pub fn is_named(&self) -> bool {
-        !(self.name.starts_with(".L") || &*self.name == "." || self.name.starts_with(|c: char| c.is_ascii_digit()))
+        !(self.name.starts_with(".L")
+            || &*self.name == "."
+            || self.name.starts_with(|c: char| c.is_ascii_digit()))
     }
 }
 
@@ -152,9 +154,10 @@ impl Symbols {
         let reduced = match self.evaluate(&expression) {
             // Distances in the text change when it is laid out.
             Ok(Value { label: None, offset }) if !spans_text => Expression::Number(offset),
-            Ok(Value { label: Some(label), offset }) if !spans_text => {
-                Expression::Binary(Operator::Add, Box::new([Expression::Symbol(label), Expression::Number(offset)]))
-            }
+            Ok(Value { label: Some(label), offset }) if !spans_text => Expression::Binary(
+                Operator::Add,
+                Box::new([Expression::Symbol(label), Expression::Number(offset)]),
+            ),
             _ => expression,
         };
         let id = self.find(name).filter(|&id| !self[id].is_defined()).unwrap_or_else(|| self.renew(name));
@@ -218,7 +221,9 @@ impl Symbols {
             (Operator::Add | Operator::Subtract, label, None) | (Operator::Add, None, label) => {
                 (label, a.offset, b.offset)
             }
-            (Operator::Subtract, Some(to), Some(from)) if let Some(distance) = self.early_distance(from, to) => {
+            (Operator::Subtract, Some(to), Some(from))
+                if let Some(distance) = self.early_distance(from, to) =>
+            {
                 (None, a.offset.wrapping_add(distance), b.offset)
             }
             _ => (None, self.number(a)?, self.number(b)?),
@@ -248,7 +253,8 @@ impl Symbols {
         let error = Diagnostic::error(format!("undefined symbol `{name}`"));
         if register_named(&format!("%{name}")).is_some() {
             error.help(format!("did you mean the register `%{name}`?"))
-        } else if let Some((_, mask)) = Fence::NAMES.iter().find(|(_, mask)| mask.eq_ignore_ascii_case(name)) {
+        } else if let Some((_, mask)) = Fence::NAMES.iter().find(|(_, mask)| mask.eq_ignore_ascii_case(name))
+        {
             error.help(format!("did you mean `#{mask}`?"))
         } else {
             self.suggest(error, name)

@@ -32,7 +32,10 @@ pub enum Slot {
     Codes,
     Address,
     Trap,
-    Memory { is_register: bool, names_space: bool },
+    Memory {
+        is_register: bool,
+        names_space: bool,
+    },
     Space,
     Hint,
     Literal(&'static str),
