@@ -1,9 +1,15 @@
 //! Programs that we write ourselves: the teaching set, tests from cycles, and random programs.
 
+mod cycle;
+mod edge;
 pub mod examples;
+mod family;
 mod listing;
 mod random;
+mod realise;
 
+pub use cycle::Cycle;
+pub use family::Family;
 pub use random::{Shape, random};
 
 /// A program in commented SPARC assembly.
