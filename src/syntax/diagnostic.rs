@@ -217,6 +217,16 @@ impl Diagnostics {
         self.placed.push(Placed { diagnostic, path: printable(path), excerpt });
     }
 
+    /// The same diagnostics, for text that was made from `text`. `origin` leads back to it.
+    pub fn moved(self, path: &str, text: &str, origin: impl Fn(Span) -> Option<Span>) -> Self {
+        let mut moved = Self { placed: Vec::new(), is_cut: self.is_cut };
+        for Placed { mut diagnostic, .. } in self.placed {
+            diagnostic.0.span = diagnostic.0.span.and_then(&origin);
+            moved.push(path, text, diagnostic);
+        }
+        moved
+    }
+
     pub fn is_empty(&self) -> bool {
         self.placed.is_empty()
     }

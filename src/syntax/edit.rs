@@ -1,7 +1,7 @@
 //! Where fences may go in a user's file, and the file with them put in or taken out.
 
-use super::{Diagnostics, Source};
-use crate::program::{CoreId, Fence, Line, Pc, Program};
+use super::{Diagnostics, Source, litmus};
+use crate::program::{CoreId, Dialect, Fence, Line, Pc, Program};
 
 /// A place for a fence: after a line. For a fence that is already there, its own line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -24,13 +24,22 @@ pub enum Edit {
 pub type Slots = Vec<(Site, Vec<Pc>)>;
 
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
+    if source.dialect == Dialect::Litmus {
+        return litmus::with_slots(source);
+    }
     Ok((super::parse(source)?.program, Vec::new()))
 }
 
-pub fn existing_fences(_: &Source, _: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
+pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
+    if source.dialect == Dialect::Litmus {
+        return litmus::existing_fences(program);
+    }
     Vec::new()
 }
 
-pub fn edit(source: &Source, _: &[(Site, Edit)]) -> String {
+pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
+    if source.dialect == Dialect::Litmus {
+        return litmus::edit(source, edits);
+    }
     source.text.clone()
 }

@@ -5,6 +5,7 @@ mod condition;
 mod decode;
 mod diagnostic;
 mod edit;
+mod litmus;
 mod log;
 
 pub use decode::{Decoded, FILE_LIMIT, decode};
@@ -70,5 +71,8 @@ pub struct Parsed {
 }
 
 pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
-    assembler::assemble(source, Mnemonics::Sparc)
+    match source.dialect {
+        Dialect::Litmus => litmus::parse(source),
+        Dialect::Assembly | Dialect::CompiledC => assembler::assemble(source, Mnemonics::Sparc),
+    }
 }

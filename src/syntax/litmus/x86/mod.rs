@@ -1,0 +1,156 @@
+//! The columns of an `X86` or `X86_64` test.
+
+mod operand;
+mod register;
+mod sizes;
+mod statement;
+mod translate;
+
+pub use register::{is_register, register_name, symbolic_register, whole_register};
+pub use statement::FENCES;
+
+use super::assembly::{Assembly, emit};
+use super::sections::{Cell, Sections};
+use super::state::{Literal, Name, State};
+use crate::program::{CoreId, Register};
+use crate::syntax::diagnostic::Diagnostic;
+use operand::Operand;
+use rustc_hash::FxHashMap;
+use statement::{Data, Operation, Statement};
+use std::collections::BTreeSet;
+use translate::Setting;
+
+/// A test's instructions with operands, which tell what their translation no longer does.
+pub struct Code(Vec<(CoreId, Data)>);
+
+impl Code {
+    /// Refuses mixed sizes, and records in `state` the width at which each variable is accessed.
+    pub fn check_sizes(&self, state: &mut State<'_>) -> Result<(), Diagnostic> {
+        sizes::check(&self.0, state)
+    }
+
+    /// The registers that take a value from memory.
+    pub fn loaded_registers(&self) -> Vec<Name<'static>> {
+        self.0.iter().filter_map(|(core, data)| Some(Name::Register(*core, loaded(data)?))).collect()
+    }
+
+    /// The numbers written as operands, sorted.
+    pub fn constants(&self) -> Vec<u64> {
+        let constant = |(_, data): &(CoreId, Data)| match data.source {
+            Operand::Immediate(Literal::Number(value)) => Some(data.width.truncate(value as u64)),
+            _ => None,
+        };
+        self.0.iter().filter_map(constant).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+}
+
+type Column<'s, 'a> = Vec<(&'s Cell<'a>, Option<Statement<'a>>)>;
+
+pub fn translate<'a>(
+    sections: &Sections<'a>,
+    state: &mut State<'a>,
+    out: &mut Assembly<'a>,
+) -> Result<Code, Vec<Diagnostic>> {
+    let (mut code, mut errors) = (Vec::new(), Vec::new());
+    for core in (0..sections.cores).map(CoreId::new) {
+        let mut read = |cell: &Cell<'a>| {
+            let text = Some(cell.statement).filter(|text| !text.text.is_empty())?;
+            statement::parse(text, state).map_err(|error| errors.push(error)).ok()
+        };
+        let column: Column = sections.column(core.index()).map(|cell| (cell, read(cell))).collect();
+        errors.extend(write_core(core, &column, state, out).err());
+        for (_, statement) in column {
+            if let Some(Statement::Data(data)) = statement {
+                code.push((core, data));
+            }
+        }
+    }
+    if errors.is_empty() { Ok(Code(code)) } else { Err(errors) }
+}
+
+fn loaded(data: &Data) -> Option<Register> {
+    match (data.operation, data.target, data.source) {
+        (Operation::LoadAddress | Operation::Compare(..), ..) => None,
+        (Operation::CompareExchange, ..) => Some(register::ACCUMULATOR),
+        (Operation::Exchange | Operation::ExchangeAdd, Operand::Memory(_), Operand::Register(part))
+        | (_, Operand::Register(part), Operand::Memory(_)) => Some(part.register),
+        _ => None,
+    }
+}
+
+fn write_core<'a>(
+    core: CoreId,
+    column: &Column<'_, 'a>,
+    state: &State<'_>,
+    out: &mut Assembly<'a>,
+) -> Result<(), Diagnostic> {
+    let setting = setting(column, state);
+    let labels = labels(column)?;
+    out.start_core(core, column.iter().all(|(_, statement)| statement.is_none()));
+    let mut returns = false;
+    for (row, &(cell, statement)) in column.iter().enumerate() {
+        if let Some(&label) = cell.labels.last() {
+            out.blame(core, cell, label);
+            emit!(out, "L{core}_{row}:");
+            out.slot();
+        }
+        let Some(statement) = statement else { continue };
+        out.blame(core, cell, cell.statement);
+        match statement {
+            Statement::Nop => emit!(out, "nop"),
+            Statement::Fence(fence) => emit!(out, "membar {}", fence.0),
+            Statement::Data(data) => translate::translate(&data, setting, out),
+            Statement::Return => {
+                returns = true;
+                emit!(out, "ba,a L{core}_end");
+                emit!(out, "nop");
+                continue;
+            }
+            Statement::Jump(test, label) => {
+                let row = labels.get(label.text).ok_or_else(|| {
+                    let error = Diagnostic::error(format!("P{core} has no label `{}`", label.text));
+                    error.at(label.span()).suggest(label.text, labels.keys())
+                })?;
+                emit!(out, "b{} {}, L{core}_{row}", test.unwrap_or("a"), setting.codes());
+                emit!(out, "nop");
+                if test.is_none() {
+                    continue;
+                }
+            }
+        }
+        out.slot();
+    }
+    if returns {
+        emit!(out, "L{core}_end:");
+    }
+    Ok(())
+}
+
+/// The row of each label.
+fn labels<'a>(column: &Column<'_, 'a>) -> Result<FxHashMap<&'a str, usize>, Diagnostic> {
+    let mut rows = FxHashMap::default();
+    for (row, (cell, _)) in column.iter().enumerate() {
+        for label in &cell.labels {
+            if rows.insert(label.text, row).is_some() {
+                let message = format!("the label `{}` appears twice in one column", label.text);
+                return Err(Diagnostic::error(message).at(label.span()));
+            }
+        }
+    }
+    Ok(rows)
+}
+
+fn setting(column: &Column<'_, '_>, state: &State<'_>) -> Setting {
+    let mut tests = column.iter().filter_map(|(_, statement)| match (*statement)? {
+        Statement::Jump(test, _) => test,
+        Statement::Data(Data { operation: Operation::SetIf(test) | Operation::MoveIf(test), .. }) => {
+            Some(test)
+        }
+        _ => None,
+    });
+    Setting {
+        whole: register::whole_width(state.architecture),
+        reads_flags: tests.clone().next().is_some(),
+        reads_carry: tests.any(|test| ["cs", "cc", "gu", "leu"].contains(&test)),
+    }
+}
