@@ -13,7 +13,7 @@ pub fn parse<'a>(
     equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
 ) -> Result<Condition, Diagnostic> {
     let mut parser = Parser { rest: text.trim(), equals };
-    let condition = parser.implication(0)?;
+    let condition = parser.disjunction(0)?;
     if parser.rest.text.is_empty() { Ok(condition) } else { Err(parser.expected("`/\\` or `\\/`")) }
 }
 
@@ -23,8 +23,9 @@ struct Parser<'a, F> {
 }
 
 impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Parser<'a, F> {
+    /// As in herd, `=>` binds tighter than `/\`.
     fn implication(&mut self, depth: usize) -> Result<Condition, Diagnostic> {
-        let premise = self.disjunction(depth)?;
+        let premise = self.term(depth)?;
         if !self.eat("=>") {
             return Ok(premise);
         }
@@ -40,9 +41,9 @@ impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Parser
     }
 
     fn conjunction(&mut self, depth: usize) -> Result<Condition, Diagnostic> {
-        let mut parts = vec![self.term(depth)?];
+        let mut parts = vec![self.implication(depth)?];
         while self.eat("/\\") || self.eat("&&") {
-            parts.push(self.term(depth)?);
+            parts.push(self.implication(depth)?);
         }
         Ok(if parts.len() == 1 { parts.remove(0) } else { Condition::All(parts) })
     }
@@ -54,7 +55,7 @@ impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Parser
         if self.eat("~") || self.eat("!") || self.eat_keyword("not") {
             Ok(Condition::Not(Box::new(self.term(depth + 1)?)))
         } else if self.eat("(") {
-            let inner = self.implication(depth + 1)?;
+            let inner = self.disjunction(depth + 1)?;
             if self.eat(")") { Ok(inner) } else { Err(self.expected("`)`, `/\\` or `\\/`")) }
         } else if self.eat_keyword("true") {
             Ok(Condition::All(Vec::new()))
@@ -152,7 +153,7 @@ mod tests {
         check(r"~a=1 /\ b=1 \/ c=1", |a, b, c| !a && b || c);
         check("a == 1||!(b != 1&&c=1)", |a, b, c| a || b || !c);
         check("not (a=1) /\\\n true \\/ false", |a, _, _| !a);
-        check(r"a=1 /\ b=1 => c=1", |a, b, c| !(a && b) || c);
+        check(r"a=1 /\ b=1 => c=1", |a, b, c| a && (!b || c));
     }
 
     #[test]
