@@ -1,7 +1,9 @@
 //! Where fences may go in a user's file, and the file with them put in or taken out.
 
+use super::assembler::{self, Mnemonics};
 use super::{Diagnostics, Source, litmus};
 use crate::program::{CoreId, Dialect, Fence, Line, Pc, Program};
+use std::collections::BTreeMap;
 
 /// A place for a fence: after a line. For a fence that is already there, its own line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -23,23 +25,33 @@ pub enum Edit {
 /// Each site, with the copies that macros make of it.
 pub type Slots = Vec<(Site, Vec<Pc>)>;
 
+/// The program with an empty `membar` wherever a fence may go. Origins give the original lines.
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
     if source.dialect == Dialect::Litmus {
         return litmus::with_slots(source);
     }
-    Ok((super::parse(source)?.program, Vec::new()))
+    let assembled = assembler::assemble_with_slots(source, Mnemonics::Sparc)?;
+    let mut copies: BTreeMap<Site, Vec<Pc>> = BTreeMap::new();
+    for (site, pc) in assembled.slots {
+        copies.entry(site).or_default().push(pc);
+    }
+    let mut slots: Slots = copies.into_iter().collect();
+    slots.sort_by_key(|(site, _)| (site.line, !site.after_label));
+    Ok((assembled.parsed.program, slots))
 }
 
+/// The fences written in the file, with their places in `program`, which may have slots.
 pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
     if source.dialect == Dialect::Litmus {
         return litmus::existing_fences(program);
     }
-    Vec::new()
+    assembler::existing_fences(source, program)
 }
 
+/// The user's text with `edits` made, and all else as it was.
 pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
     if source.dialect == Dialect::Litmus {
         return litmus::edit(source, edits);
     }
-    source.text.clone()
+    assembler::rewrite(source, edits)
 }

@@ -3,7 +3,7 @@
 use super::expression::Expression;
 use super::sections::{Content, Item, Position, Segment, runs_delay_slot};
 use super::select::Field;
-use super::symbols::{OFFSET_TABLE, SymbolId, Symbols};
+use super::symbols::{OFFSET_TABLE, SymbolId, Symbols, Value};
 use crate::program::{Instruction, Op, Register, Test};
 use crate::syntax::edit::Site;
 use rustc_hash::FxHashSet;
@@ -15,7 +15,7 @@ pub struct Rigid(Vec<(Position, Position)>);
 impl Rigid {
     fn add(&mut self, from: Position, distance: i64) {
         let offset = i64::from(from.offset).saturating_add(distance).clamp(0, u32::MAX.into()) as u32;
-        if distance != 0 && from.segment == Segment::Text {
+        if from.segment == Segment::Text {
             let to = Position { offset, ..from };
             self.0.push((from.min(to), from.max(to)));
         }
@@ -49,9 +49,9 @@ impl References {
         for item in text.iter().chain(others) {
             match &item.content {
                 Content::Instruction(pending, _) if let Some((field, immediate)) = &pending.operand => {
-                    references.note(&immediate.value, *field == Field::Target, item.position, symbols);
+                    references.note(&immediate.value, Some(*field), item.position, symbols);
                 }
-                Content::Value(_, expression) => references.note(expression, false, item.position, symbols),
+                Content::Value(_, expression) => references.note(expression, None, item.position, symbols),
                 _ => {}
             }
         }
@@ -68,26 +68,53 @@ impl References {
                     .add(Position { offset: item.position.offset + 4, ..item.position }, furthest - 8);
             }
         }
+        references.note_couples(text, symbols);
         references.rigid.index();
         references
     }
 
-    fn note(&mut self, expression: &Expression, is_target: bool, here: Position, symbols: &Symbols) {
+    /// With a branch in a branch's delay slot, the first one's target is the second one's slot.
+    fn note_couples(&mut self, text: &[Item], symbols: &Symbols) {
+        let instructions = text.iter().filter_map(|item| match &item.content {
+            Content::Instruction(pending, _) => Some(pending),
+            _ => None,
+        });
+        for (first, second) in instructions.clone().zip(instructions.skip(1)) {
+            if runs_delay_slot(&first.instruction)
+                && second.instruction.has_delay_slot()
+                && let Some((Field::Target, target)) = &first.operand
+                && let Ok(Value { label: Some(label), .. }) = symbols.evaluate(&target.value)
+                && let Some(position) = symbols[label].position()
+            {
+                self.rigid.add(position, 0);
+            }
+        }
+    }
+
+    fn note(&mut self, expression: &Expression, field: Option<Field>, here: Position, symbols: &Symbols) {
         let value = symbols.evaluate(expression).ok();
         match value.and_then(|value| Some((&symbols[value.label?], value.offset))) {
             // The offset is the distance from the instruction that reads the program counter.
             Some((symbol, offset)) if &*symbol.name == OFFSET_TABLE => {
-                if (-16..=16).contains(&offset) {
+                if offset != 0 && (-16..=16).contains(&offset) {
                     self.rigid.add(here, -offset);
                 }
                 return;
             }
-            Some((symbol, offset)) if let Some(position) = symbol.position() => {
+            Some((symbol, offset @ (..0 | 1..))) if let Some(position) = symbol.position() => {
                 self.rigid.add(position, offset)
             }
             _ => {}
         }
-        let used = if is_target { &mut self.branched_to } else { &mut self.address_taken };
+        if value.is_some_and(|value| value.label.is_none()) && field.is_some() {
+            // The distance between two labels, as a number.
+            let mut ends = Vec::new();
+            expression.for_each_symbol(&mut |id| ends.extend(symbols[id].position()));
+            if let (Some(&from), Some(&to)) = (ends.iter().min(), ends.iter().max()) {
+                self.rigid.add(from, i64::from(to.offset) - i64::from(from.offset));
+            }
+        }
+        let used = if field == Some(Field::Target) { &mut self.branched_to } else { &mut self.address_taken };
         used.extend(value.and_then(|value| value.label));
         expression.for_each_symbol(&mut |id| _ = used.insert(id));
     }
@@ -152,12 +179,14 @@ pub fn choose_slots<'a>(
             Content::Bytes(_) | Content::Value(..) => (previous, after_data) = (None, true),
             &Content::Gap(site) => {
                 let is_in_table = after_data || ahead.is_data || is_computed_target && ahead.is_jump;
+                let shifts_link = is_computed_target && ahead.reads_pc;
                 let is_delay_slot = previous.is_some_and(runs_delay_slot);
                 // A slot would part the label from the entry label that it is another name for.
                 let parts_labels = is_labelled && ahead.is_entry;
                 // Dead code may be an entry in a table of branches.
                 let is_between_jumps = !is_reachable && ahead.is_jump;
                 if is_in_table
+                    || shifts_link
                     || is_delay_slot
                     || parts_labels
                     || is_between_jumps
@@ -183,6 +212,7 @@ pub fn choose_slots<'a>(
 struct Ahead {
     is_data: bool,
     is_jump: bool,
+    reads_pc: bool,
     is_entry: bool,
 }
 
@@ -195,7 +225,8 @@ fn look_ahead(text: &[Item], entries: &FxHashSet<SymbolId>) -> Vec<Ahead> {
             Content::Label(id) => next.is_entry |= entries.contains(id),
             Content::Instruction(pending, _) => {
                 let is_jump = matches!(pending.instruction.op, Op::Branch { test: Test::Always, .. });
-                next = Ahead { is_jump, ..Ahead::default() };
+                let reads_pc = matches!(pending.instruction.op, Op::Call(_) | Op::ReadPc);
+                next = Ahead { is_jump, reads_pc, ..Ahead::default() };
             }
             content if content.is_data() => next = Ahead { is_data: true, ..Ahead::default() },
             _ => {}

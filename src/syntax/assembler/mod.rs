@@ -16,12 +16,15 @@ mod macros;
 mod operand;
 mod question;
 mod reader;
+mod rewrite;
 mod runtime;
-pub(super) mod scan;
+mod scan;
 mod sections;
 mod select;
 mod symbols;
 mod table;
+
+pub use rewrite::{existing_fences, rewrite};
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
 use crate::program::{Address, Entry, Line, Pc, Program, Register, Symbol};

@@ -110,10 +110,10 @@ impl Content {
     }
 }
 
-/// Whether the instruction that follows this one can run as its delay slot.
+/// Whether the instruction that follows this one is its delay slot: `ba,a` has no use for one.
 pub fn runs_delay_slot(instruction: &Instruction) -> bool {
     instruction.has_delay_slot()
-        && !matches!(instruction.op, Op::Branch { test: Test::Always | Test::Never, annul: true, .. })
+        && !matches!(instruction.op, Op::Branch { test: Test::Always, annul: true, .. })
 }
 
 #[derive(Clone, Debug)]
