@@ -73,22 +73,24 @@ impl<'a> Start<'a> {
         Cpu::new(core, &self.program.cores[core.index()])
     }
 
-    /// Runs `final`, then reads every one of [`Program::locations`] into `values`.
+    /// Runs `final`, then reads every one of [`Program::locations`] into `values`. Returns how
+    /// many instructions that took.
     pub fn finish(
         &self,
         memory: &mut impl Memory,
         register: impl Fn(CoreId, Register) -> u64,
         values: &mut Vec<u64>,
-    ) -> Result<(), Stopped> {
-        if let Some(finale) = &self.program.finale {
-            run_alone(self.program, CoreId::FINAL, finale, memory)?;
-        }
+    ) -> Result<u64, Stopped> {
+        let steps = match &self.program.finale {
+            Some(finale) => run_alone(self.program, CoreId::FINAL, finale, memory)?,
+            None => 0,
+        };
         values.clear();
         values.extend(self.program.locations.iter().map(|location| match location.place {
             Place::Register(core, name) => location.width.truncate(register(core, name)),
             Place::Memory(address) => Bytes::at(address, location.width).extract(memory.read(address.word())),
         }));
-        Ok(())
+        Ok(steps)
     }
 }
 
@@ -97,13 +99,13 @@ fn run_alone(
     core: CoreId,
     entry: &Entry,
     memory: &mut impl Memory,
-) -> Result<(), Stopped> {
+) -> Result<u64, Stopped> {
     let mut cpu = Cpu::new(core, entry);
     let fault = |cpu: &Cpu, kind| Stopped::Fault(Fault { core, pc: cpu.site(program), kind });
-    for _ in 0..Start::STEP_LIMIT {
+    for steps in 0..Start::STEP_LIMIT {
         match cpu.step(program).map_err(|kind| fault(&cpu, kind))? {
             Step::Private | Step::Fence(_) => {}
-            Step::Halted => return Ok(()),
+            Step::Halted => return Ok(steps),
             Step::Access(access) => {
                 let old = memory.read(access.word);
                 access.check_not_freed(old).map_err(|kind| fault(&cpu, kind))?;

@@ -226,7 +226,11 @@ impl Cpu {
     }
 
     fn restore(&mut self) -> Result<(), FaultKind> {
-        if self.registers.restore() { Ok(()) } else { Err(FaultKind::WindowUnderflow) }
+        if self.registers.depth() == 0 {
+            return Err(FaultKind::WindowUnderflow);
+        }
+        self.registers.restore();
+        Ok(())
     }
 
     #[inline(always)]

@@ -39,12 +39,11 @@ impl<T: Copy + Default> Registers<T> {
         self.visible[OUTS_AND_LOCALS].fill(T::default());
     }
 
-    /// Returns to the caller's window, if there is one.
-    pub fn restore(&mut self) -> bool {
-        let Some(caller) = self.saved.pop() else { return false };
+    /// Returns to the caller's window. One that was never saved is blank.
+    pub fn restore(&mut self) {
+        let caller = self.saved.pop().unwrap_or_default();
         self.visible.copy_within(INS, OUTS.start);
         self.visible[LOCALS_AND_INS].copy_from_slice(&caller);
-        true
     }
 
     /// Follows an instruction: shifts the window as it does, and gives its destinations `result`.
@@ -52,7 +51,7 @@ impl<T: Copy + Default> Registers<T> {
     pub fn flow(&mut self, instruction: &Instruction, result: T) {
         match instruction.op {
             Op::Save => self.save(),
-            Op::Restore | Op::Return => _ = self.restore(),
+            Op::Restore | Op::Return => self.restore(),
             _ => {}
         }
         for register in instruction.destinations().iter() {

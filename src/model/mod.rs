@@ -1,7 +1,9 @@
 //! The memory models: which pairs of one core's accesses stay in order.
 
+mod execution;
 mod topology;
 
+pub use execution::{Barrier, Edge, Event, EventId, Execution, Moment, Relation, shortest_cycle};
 pub use topology::{Node, Topology};
 
 use crate::program::{Fence, Kind};

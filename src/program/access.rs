@@ -160,6 +160,9 @@ pub struct Access {
 }
 
 impl Access {
+    /// A load that overlaps nothing.
+    pub const NOWHERE: Self = Self { word: WordAddress(0), bytes: Bytes::NONE, action: Action::Load };
+
     pub const fn kind(&self) -> Kind {
         match self.action {
             Action::Load => Kind::Load,
