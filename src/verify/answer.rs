@@ -118,7 +118,16 @@ pub enum Limit {
     Outcomes,
     /// The axiomatic engine's most shared accesses in one execution.
     Events,
+    /// The instructions that `setup` or `final` may run.
+    Alone,
     Interrupted,
+}
+
+impl Limit {
+    /// Whether reaching it stops the whole search, and not just some executions.
+    pub(super) fn ends_a_search(self) -> bool {
+        matches!(self, Self::States | Self::Memory | Self::Steps | Self::Outcomes | Self::Interrupted)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]

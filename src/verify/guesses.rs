@@ -1,0 +1,47 @@
+//! The range of a guess under `spec`: zero, the initial values and the program's constants.
+
+use crate::cpu::Start;
+use crate::program::{Access, Address, Bytes, Op, Width};
+use std::collections::BTreeSet;
+
+#[derive(Clone, Debug, Default)]
+pub struct Guesses(BTreeSet<u64>);
+
+impl Guesses {
+    pub fn new(start: &Start) -> Self {
+        let program = start.program;
+        let mut values: BTreeSet<_> = program.constants.iter().copied().chain([0]).collect();
+        let widths: BTreeSet<_> = (program.code.iter())
+            .filter_map(|instruction| match instruction.op {
+                Op::Load { width, .. } | Op::Atomic(_, width) => Some(width),
+                Op::LoadPair => Some(Width::Extended),
+                _ => None,
+            })
+            .collect();
+        let data = (0..program.image.data.len() as u64).step_by(8);
+        let words = data.map(|offset| start.word(Address(Address::DATA.0 + offset).word()));
+        for word in words.chain(start.written()).filter(|&word| word != 0) {
+            for &width in &widths {
+                let offsets = (0..8).step_by(width.bytes() as usize);
+                values.extend(offsets.map(|offset| Bytes::at(Address(offset), width).extract(word)));
+            }
+        }
+        Self(values)
+    }
+
+    pub fn values(&self) -> Vec<u64> {
+        self.0.iter().copied().collect()
+    }
+
+    /// Each word that `load` may guess that it found.
+    pub fn for_load(&self, load: &Access) -> BTreeSet<u64> {
+        let width = load.width();
+        let fits = |&&value: &&u64| value == width.truncate(value) || value == width.sign_extend(value);
+        self.0.iter().filter(fits).map(|&value| load.bytes.place(value)).collect()
+    }
+
+    pub fn covers(&self, load: &Access, found: u64) -> bool {
+        let value = load.bytes.extract(found);
+        self.0.contains(&value) || self.0.contains(&load.width().sign_extend(value))
+    }
+}

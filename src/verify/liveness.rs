@@ -1,0 +1,112 @@
+//! Which registers a core may still read. Forgetting the others lets spin loops close.
+
+use crate::cpu::Cpu;
+use crate::program::{Instruction, Op, Pc, Place, Program, Register, RegisterSet, Test};
+use std::collections::BTreeSet;
+
+pub struct Liveness {
+    /// The live registers before each instruction, when it is not in a delay slot.
+    before: Vec<RegisterSet>,
+    observed: RegisterSet,
+    /// What is taken to be live after a function returns, and after any other computed jump.
+    after_return: RegisterSet,
+    after_jump: RegisterSet,
+}
+
+impl Liveness {
+    /// Past this many passes over the code, every register counts as live.
+    const PASSES: usize = 100;
+
+    /// Computed jumps are taken to reach return sites, labels and `odd_targets`. A search checks
+    /// each jump against [`Liveness::foresaw`].
+    pub fn new(program: &Program, odd_targets: &BTreeSet<Pc>) -> Self {
+        let code = &program.code;
+        let observed =
+            program.locations.iter().fold(RegisterSet::NONE, |set, location| match location.place {
+                Place::Register(_, register) => set | register,
+                Place::Memory(_) => set,
+            });
+        let links =
+            |at: &usize| matches!(code[*at].op, Op::Call(_) | Op::Jump) && code[*at].rd != Register::G0;
+        let odd = odd_targets.iter().map(|pc| pc.index());
+        let return_sites: Vec<_> =
+            (0..code.len() - 2).filter(links).map(|call| call + 2).chain(odd).collect();
+        let before = vec![RegisterSet::NONE; code.len()];
+        let mut liveness = Self { before, observed, after_return: observed, after_jump: observed };
+        for _ in 0..Self::PASSES {
+            let mut changed = false;
+            for at in (0..code.len()).rev() {
+                let live = liveness.compute(program, at);
+                changed |= std::mem::replace(&mut liveness.before[at], live) != live;
+            }
+            if !changed {
+                return liveness;
+            }
+            let join = |set, at: usize| set | liveness.before[at];
+            let after_return = return_sites.iter().copied().fold(observed, join);
+            let after_jump = program.labels.iter().map(|pc| pc.index()).fold(after_return, join);
+            (liveness.after_return, liveness.after_jump) = (after_return, after_jump);
+        }
+        let all = RegisterSet::ALL;
+        Self { before: vec![all; code.len()], observed, after_return: all, after_jump: all }
+    }
+
+    pub fn at(&self, program: &Program, cpu: &Cpu) -> RegisterSet {
+        if cpu.next_pc == cpu.pc.next() {
+            self.before[cpu.pc.index()]
+        } else {
+            self.in_slot(program.instruction(cpu.pc), self.before[cpu.next_pc.index()])
+        }
+    }
+
+    pub fn foresaw(&self, jump: &Instruction, target: Pc) -> bool {
+        (self.before[target.index()] - self.after(jump)).is_empty()
+    }
+
+    fn after(&self, jump: &Instruction) -> RegisterSet {
+        let returns = [Register::O7, Register::I7].contains(&jump.rs1) && jump.immediate == 8;
+        if returns { self.after_return } else { self.after_jump }
+    }
+
+    fn compute(&self, program: &Program, at: usize) -> RegisterSet {
+        let instruction = &program.code[at];
+        let live = |at: usize| self.before.get(at).copied().unwrap_or_default();
+        let via_slot = |after| program.code.get(at + 1).map_or(after, |slot| self.in_slot(slot, after));
+        let after = match instruction.op {
+            Op::Halt => self.observed,
+            Op::Boundary => self.observed | live(at + 1),
+            Op::Trap(Test::Always, _) => RegisterSet::NONE,
+            Op::Branch { test: Test::Always, annul: true, target } => live(target.index()),
+            Op::Branch { test: Test::Always, target, .. } | Op::Call(target) => {
+                via_slot(live(target.index()))
+            }
+            Op::Branch { annul: true, target, .. } => via_slot(live(target.index())) | live(at + 2),
+            Op::Branch { target, .. } => via_slot(live(target.index()) | live(at + 2)),
+            Op::Jump | Op::Return => via_slot(self.after(instruction)),
+            _ => live(at + 1),
+        };
+        // A fault in the runtime is blamed on the call that `%o7` names.
+        let caller = if at >= program.runtime.index() { Register::O7 } else { Register::G0 };
+        through(instruction, after) | caller
+    }
+
+    fn in_slot(&self, slot: &Instruction, after: RegisterSet) -> RegisterSet {
+        match slot.op {
+            _ if slot.has_delay_slot() => RegisterSet::ALL,
+            Op::Halt | Op::Boundary => after | self.observed,
+            _ => through(slot, after),
+        }
+    }
+}
+
+/// What is live before an instruction, given what is live after it.
+fn through(instruction: &Instruction, after: RegisterSet) -> RegisterSet {
+    let kept = after - instruction.destinations();
+    let global = kept - RegisterSet::WINDOWED;
+    instruction.sources()
+        | match instruction.op {
+            Op::Save => global | kept.ins_as_outs() | RegisterSet::LOCALS | RegisterSet::INS,
+            Op::Restore | Op::Return => global | kept.outs_as_ins(),
+            _ => kept,
+        }
+}
