@@ -1,19 +1,81 @@
 //! The timed simulator: pipelines, buffers and caches, driven by seeded chance.
 
+mod batch;
+mod cache;
 mod config;
+mod core;
+mod dice;
+mod machine;
+mod memory;
+mod order;
+mod pipeline;
+mod recorder;
+mod schedule;
+mod script;
 mod tally;
+mod threads;
+mod world;
 
+pub use batch::{Replay, affordable_iterations, replay, simulate};
 pub use config::Config;
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
+pub use threads::simulate_on_threads;
 
 use crate::model::{Model, Topology};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// A moment, or a span, of simulated time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Cycle(pub u64);
+
+impl Cycle {
+    const ZERO: Self = Self(0);
+    /// Far past any limit, and small enough to share a word with a core's number.
+    const NEVER: Self = Self(1 << 56);
+
+    #[inline(always)]
+    const fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+impl std::ops::Add for Cycle {
+    type Output = Self;
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+}
+
+impl std::ops::AddAssign for Cycle {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+}
+
+/// Calls `function::<H>(arguments)`, with `H` the [`world::Hardware`] of a model that can run.
+macro_rules! on_hardware {
+    ($model:expr, $traced:literal, $function:ident $arguments:tt) => {
+        on_hardware!($model, $traced, $function $arguments, Sc Ibm370 Tso Pso Rmo Nsw Tree)
+    };
+    ($model:expr, $traced:literal, $function:ident $arguments:tt, $($name:ident)*) => {
+        match $model {
+            $(Model::$name => {
+                struct $name;
+                impl Hardware for $name {
+                    const MODEL: Model = Model::$name;
+                    const TRACED: bool = $traced;
+                }
+                $function::<$name> $arguments
+            })*
+            Model::Spec => unreachable!("`Settings::model` must be one that can run"),
+        }
+    };
+}
+use on_hardware;
 
 /// Everything but the program that decides what iteration K does.
 #[derive(Clone, Debug)]
@@ -47,8 +109,16 @@ pub struct Control {
     pub done: AtomicU64,
 }
 
+impl Control {
+    fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
     #[error("the run reached the limit of {0} distinct outcomes; observe fewer locations")]
     TooManyOutcomes(usize),
+    #[error("the host would not start {0} threads, one for each core")]
+    NoThreads(usize),
 }

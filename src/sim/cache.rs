@@ -1,0 +1,84 @@
+//! MESI: which cores hold a line, and what it costs another to get it.
+
+use super::Cycle;
+use super::config::Cache;
+use super::dice::Throw;
+use crate::program::CoreId;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum State {
+    /// Also of a line that nobody holds.
+    #[default]
+    Shared,
+    Exclusive,
+    Modified,
+}
+
+/// One line, across all caches. It is invalid in each core that is not a holder.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Line {
+    holders: u64,
+    state: State,
+    /// The cores whose copy was invalidated, and that have not fetched the line since.
+    invalidated: u64,
+}
+
+#[inline(always)]
+fn bit(core: CoreId) -> u64 {
+    1u64.wrapping_shl(core.index() as u32)
+}
+
+impl Line {
+    pub fn exclusive_to(core: CoreId) -> Self {
+        Self { holders: bit(core), state: State::Exclusive, invalidated: 0 }
+    }
+
+    /// Cold, or else warm: modified in one cache, or shared among some.
+    #[inline(always)]
+    pub fn by_chance(mut throw: Throw, warm_percent: u32, cores: u32) -> Self {
+        let some = throw.0 & (u64::MAX >> (64 - cores));
+        let is_warm = throw.percent(warm_percent);
+        let is_modified = is_warm & (throw.up_to(1) == 0);
+        let one = 1 << throw.up_to(cores - 1);
+        let holders = std::hint::select_unpredictable(is_modified, one, (one | some) * u64::from(is_warm));
+        let state = std::hint::select_unpredictable(is_modified, State::Modified, State::Shared);
+        Self { holders, state, invalidated: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_held_by(&self, core: CoreId) -> bool {
+        self.holders & bit(core) != 0
+    }
+
+    pub fn was_taken_from(&self, core: CoreId) -> bool {
+        self.invalidated & bit(core) != 0
+    }
+
+    /// What a load costs beyond a hit.
+    #[inline(always)]
+    pub fn read_cost(&self, core: CoreId, costs: &Cache) -> Cycle {
+        let fetch = std::hint::select_unpredictable(self.state == State::Modified, costs.remote, costs.miss);
+        Cycle(u64::from(fetch) * u64::from(!self.is_held_by(core)))
+    }
+
+    /// What it costs to gain the right to write.
+    #[inline(always)]
+    pub fn write_cost(&self, core: CoreId, costs: &Cache) -> Cycle {
+        let upgrades = self.is_held_by(core) & (self.state == State::Shared);
+        self.read_cost(core, costs) + Cycle(u64::from(costs.upgrade) * u64::from(upgrades))
+    }
+
+    #[inline(always)]
+    pub fn read(&mut self, core: CoreId) {
+        let fetched = std::hint::select_unpredictable(self.holders == 0, State::Exclusive, State::Shared);
+        self.state = std::hint::select_unpredictable(self.is_held_by(core), self.state, fetched);
+        self.holders |= bit(core);
+        self.invalidated &= !bit(core);
+    }
+
+    #[inline(always)]
+    pub fn write(&mut self, core: CoreId) {
+        let invalidated = (self.invalidated | self.holders) & !bit(core);
+        *self = Self { holders: bit(core), state: State::Modified, invalidated };
+    }
+}

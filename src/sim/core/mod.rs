@@ -1,0 +1,320 @@
+//! One simulated core: its clock, its store buffer, and what each demand on memory costs.
+
+mod blocking;
+mod non_blocking;
+mod spin;
+
+use super::dice::{Dice, Throw};
+use super::order::{Entry, Order, Stage};
+use super::pipeline::{Demand, Tag, Tags};
+use super::script::{SceneId, Script};
+use super::world::{Hardware, Request, Ticket, World};
+use super::{Config, Cycle, Spent};
+use crate::model::{EventId, Model};
+use crate::program::{CoreId, Fault, Fence, Kind};
+use spin::Lap;
+
+/// What a core needs to take a turn.
+pub struct Turn<'t, 'a> {
+    pub world: &'t mut World<'a>,
+    pub script: &'t mut Script<'a>,
+    pub config: &'t Config,
+    pub dice: Dice,
+    pub spent: Spent,
+    pub instructions: u64,
+}
+
+pub struct Core {
+    id: CoreId,
+    pub scene: SceneId,
+    /// When the pipeline issues the scene's demand.
+    pub clock: Cycle,
+    /// The time of the core's latest turn. Under `rmo` the clock may lag behind it.
+    now: Cycle,
+    /// When the demand gets its turn, and when the next access in `order` does.
+    wake: Cycle,
+    due: Cycle,
+    due_index: usize,
+    order: Order,
+    /// Accesses left until a rare stall.
+    countdown: u64,
+    /// How much longer than usual the demand's own access takes, by such a stall.
+    hindrance: Cycle,
+    tickets: u32,
+    lap: Lap,
+    /// Under `rmo`: each tag's load, and when every branch so far is decided.
+    loads: [non_blocking::Load; Tags::LIMIT],
+    control: Cycle,
+}
+
+impl Core {
+    /// A store, or a non-blocking load, sees the caches as they were at the core's last turn if that
+    /// was this recent. Only its cost is approximate, and it saves a turn.
+    const SLACK: Cycle = Cycle(16);
+
+    pub fn new(id: CoreId) -> Self {
+        let (scene, clock, now, wake, due, due_index, order, countdown) = Default::default();
+        let (hindrance, tickets, lap, loads, control) = Default::default();
+        Self {
+            id,
+            scene,
+            clock,
+            now,
+            wake,
+            due,
+            due_index,
+            order,
+            countdown,
+            hindrance,
+            tickets,
+            lap,
+            loads,
+            control,
+        }
+    }
+
+    #[inline(always)]
+    pub fn start<H: Hardware>(&mut self, turn: &mut Turn) {
+        let mut throw = turn.dice.throw();
+        self.clock = Cycle(throw.up_to(turn.config.chance.start_skew));
+        self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
+        self.now = self.clock;
+        self.due = Cycle::NEVER;
+        self.order.reset();
+        self.lap.abandon();
+        if H::MODEL == Model::Rmo {
+            self.loads.iter_mut().for_each(|load| load.due = Cycle::ZERO);
+            self.control = Cycle::ZERO;
+        }
+        turn.spent.total = turn.spent.total.wrapping_sub(self.clock.0);
+        self.scene = turn.script.opening(self.id);
+        self.arrive::<H>(turn);
+    }
+
+    /// When the core next has something to do. The low bit is clear if that is a buffered access,
+    /// which goes before a demand in the same cycle.
+    #[inline(always)]
+    pub fn key(&self) -> u64 {
+        (self.due.0 << 1).min(self.wake.0 << 1 | 1)
+    }
+
+    pub fn next_time(&self) -> Cycle {
+        self.due.min(self.wake)
+    }
+
+    /// Does what [`Core::key`] announced. No other core has a turn before `quiet_until()`.
+    #[inline(always)]
+    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn, quiet_until: impl FnOnce() -> Cycle) {
+        if self.due <= self.wake {
+            self.now = self.due;
+            self.perform_buffered::<H>(turn);
+            return;
+        }
+        self.now = self.wake;
+        let value = match turn.script.scene(self.scene).stretch.demand {
+            Demand::Load if H::MODEL != Model::Rmo => self.load::<H>(turn, quiet_until),
+            _ => match self.serve::<H>(turn) {
+                Some(value) => value,
+                None => return,
+            },
+        };
+        self.scene = turn.script.advance(self.id, self.scene, value, &mut turn.world.memory);
+        self.arrive::<H>(turn);
+    }
+
+    /// Runs the pipeline on to a demand that must wait for its turn.
+    #[inline(always)]
+    fn arrive<H: Hardware>(&mut self, turn: &mut Turn) {
+        loop {
+            let stretch = &turn.script.scene(self.scene).stretch;
+            let demand = stretch.demand;
+            self.clock += Cycle(stretch.cycles.into());
+            turn.instructions += u64::from(stretch.instructions);
+            if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
+                self.risk_a_stall(turn);
+            }
+            let value = match demand {
+                Demand::Halt => {
+                    if H::MODEL == Model::Rmo {
+                        self.wait(self.now, &mut turn.spent.miss);
+                    }
+                    turn.spent.total = turn.spent.total.wrapping_add(self.clock.0);
+                    self.wake = Cycle::NEVER;
+                    return;
+                }
+                Demand::Load if H::MODEL != Model::Rmo => return self.wait_in_order::<H>(Kind::Load, turn),
+                Demand::Store if self.is_near() && H::MODEL != Model::Rmo => self.store::<H>(turn),
+                Demand::Pause | Demand::Fault(_) => self.sleep(),
+                _ if self.is_near() && (H::MODEL == Model::Rmo || is_local::<H>(demand)) => {
+                    self.serve::<H>(turn)
+                }
+                _ => self.sleep(),
+            };
+            let Some(value) = value else { return };
+            self.scene = turn.script.advance(self.id, self.scene, value, &mut turn.world.memory);
+        }
+    }
+
+    #[inline(always)]
+    fn is_near(&self) -> bool {
+        self.clock <= self.now + Self::SLACK
+    }
+
+    /// Puts the demand off until the clock's time.
+    #[inline(always)]
+    fn sleep(&mut self) -> Option<u64> {
+        self.wake = self.clock.max(self.now);
+        None
+    }
+
+    /// Answers any demand but a blocking load, or sets `wake` to try it again.
+    #[inline(never)]
+    fn serve<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
+        let stretch = &turn.script.scene(self.scene).stretch;
+        match stretch.demand {
+            Demand::Load | Demand::Store | Demand::Atomic if H::MODEL == Model::Rmo => self.issue::<H>(turn),
+            Demand::Store => self.store::<H>(turn),
+            Demand::Atomic => self.atomic::<H>(turn),
+            Demand::Fence(fence) => self.fence::<H>(fence, turn),
+            Demand::Await(tag) => self.await_load(tag),
+            Demand::Branch => Some(self.branch(turn)),
+            Demand::Fault(kind) => {
+                turn.world.fault.get_or_insert(Fault { core: self.id, pc: stretch.site, kind });
+                self.sleep()
+            }
+            Demand::Load | Demand::Pause | Demand::Halt => Some(0),
+        }
+    }
+
+    fn fence<H: Hardware>(&mut self, fence: Fence, turn: &mut Turn) -> Option<u64> {
+        if H::MODEL != Model::Tree {
+            self.order.fence(fence);
+        } else if Model::tree_waits_at(fence) {
+            self.empty_the_path::<H>(turn)?;
+        }
+        if H::TRACED {
+            turn.world.journal.pass(self.id, turn.script.scene(self.scene).stretch.site, fence, self.clock.0);
+        }
+        self.lap.abandon();
+        self.wait(self.clock + Cycle(turn.config.ordering.barrier.into()), &mut turn.spent.barrier);
+        Some(0)
+    }
+
+    /// Holds the pipeline until `time`, and charges the wait to `account`.
+    #[inline(always)]
+    fn wait(&mut self, time: Cycle, account: &mut u64) {
+        *account += time.0.saturating_sub(self.clock.0);
+        self.clock = self.clock.max(time);
+    }
+
+    #[inline(always)]
+    fn accesses_until_a_stall(throw: &mut Throw, config: &Config) -> u64 {
+        match config.chance.stall_every {
+            0 => u64::MAX,
+            mean => throw.up_to(2 * (mean - 1)),
+        }
+    }
+
+    #[inline(always)]
+    fn risk_a_stall(&mut self, turn: &mut Turn) {
+        self.hindrance = Cycle::ZERO;
+        if self.countdown > 0 {
+            self.countdown -= 1;
+            return;
+        }
+        let (mut throw, longest) = (turn.dice.throw(), turn.config.chance.stall);
+        self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
+        self.hindrance = Cycle(2 * turn.dice.throw().any_size_up_to(longest));
+        self.wait(self.clock + Cycle(throw.any_size_up_to(longest)), &mut turn.spent.stall);
+        self.lap.abandon();
+    }
+
+    #[inline(always)]
+    fn request<H: Hardware>(&self, turn: &mut Turn) -> Request {
+        let scene = turn.script.scene(self.scene);
+        let (access, site) = (scene.stretch.access, scene.stretch.site);
+        let event = if H::TRACED {
+            turn.world.journal.issue(self.id, site, access, self.clock.0)
+        } else {
+            EventId(0)
+        };
+        Request { access, cell: scene.cell, site, event }
+    }
+
+    /// How long a store or an atomic takes to become visible, once the core has issued it.
+    #[inline(always)]
+    fn write_latency(&self, request: &Request, turn: &mut Turn) -> Cycle {
+        let line =
+            turn.world.memory.line(request.cell, &mut turn.dice).write_cost(self.id, &turn.config.cache);
+        line + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter))
+    }
+
+    #[inline(always)]
+    fn buffer(&mut self, request: Request, due: Cycle, ready: Cycle, tag: Tag) {
+        self.due_index = if due < self.due { self.order.entries.len() } else { self.due_index };
+        self.due = self.due.min(due);
+        self.order.entries.push(Entry {
+            request,
+            due,
+            stage: Stage::Waiting,
+            ready,
+            tag,
+            before_lookaside: false,
+        });
+    }
+
+    /// Performs the access that is due, or moves it one node closer to memory.
+    #[inline(always)]
+    fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn) {
+        let index = self.due_index;
+        let is_done = if H::MODEL == Model::Tree {
+            self.move_up::<H>(index, turn)
+        } else if H::MODEL == Model::Rmo {
+            self.perform_out_of_order::<H>(index, turn);
+            true
+        } else {
+            turn.world.write::<H>(self.id, &self.order.entries[index].request, self.now, &mut turn.dice);
+            true
+        };
+        if H::BACKDATES {
+            self.order.entries[index].stage = Stage::Performed;
+        } else if is_done && index + 1 == self.order.entries.len() {
+            self.order.entries.pop();
+        } else if is_done {
+            self.order.entries.remove(index);
+        }
+        (self.due_index, self.due) = self.order.next::<H>();
+    }
+
+    /// Under `tree`: moves a store up one node, and says whether it has reached memory.
+    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn) -> bool {
+        let entry = &mut self.order.entries[index];
+        let is_on_its_way = match (entry.stage, turn.world.topology.path(self.id).first()) {
+            (Stage::InTransit(ticket), _) => {
+                turn.world.promote::<H>(self.id, ticket, self.now, &mut turn.dice)
+            }
+            (_, Some(&node)) => {
+                self.tickets = self.tickets.wrapping_add(1);
+                entry.stage = Stage::InTransit(Ticket(self.tickets));
+                turn.world.enter::<H>(node, self.id, Ticket(self.tickets), entry.request, self.now);
+                true
+            }
+            (_, None) => {
+                turn.world.write::<H>(self.id, &entry.request, self.now, &mut turn.dice);
+                false
+            }
+        };
+        let (mut throw, chance) = (turn.dice.throw(), turn.config.chance);
+        let stalls = chance.stall_every > 0 && throw.up_to(chance.stall_every - 1) == 0;
+        let stall = if stalls { 2 * throw.any_size_up_to(chance.stall) } else { 0 };
+        entry.due =
+            self.now.next() + Cycle(u64::from(turn.config.tree.level) + throw.up_to(chance.jitter) + stall);
+        !is_on_its_way
+    }
+}
+
+/// Whether a demand touches nothing but the core itself.
+#[inline(always)]
+fn is_local<H: Hardware>(demand: Demand) -> bool {
+    matches!(demand, Demand::Fence(_)) && H::MODEL != Model::Tree
+}

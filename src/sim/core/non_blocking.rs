@@ -1,0 +1,129 @@
+//! Accesses under `rmo`, where none holds up the pipeline.
+//!
+//! Each gets its cycle when it is issued: after all that it depends on, plus its line's latency, so
+//! a hit passes a miss. The interpreter needs real values to go on, but waiting for one costs no
+//! cycles: the clock stays behind, and a load that the clock issued in the meantime reads memory as it
+//! was then. That is a load past a predicted branch. A store cannot be put in the past, so it never
+//! overtakes a load whose value an instruction before it has used.
+
+use super::{Core, Turn};
+use crate::model::Moment;
+use crate::program::Kind;
+use crate::sim::Cycle;
+use crate::sim::order::Stage;
+use crate::sim::pipeline::{Tag, Tags};
+use crate::sim::world::Hardware;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Load {
+    pub due: Cycle,
+    pub value: u64,
+}
+
+impl Core {
+    fn after(&self, loads: Tags) -> Cycle {
+        loads.iter().map(|tag| self.loads[usize::from(tag.0)].due.next()).max().unwrap_or_default()
+    }
+
+    pub(super) fn await_load(&mut self, tag: Tag) -> Option<u64> {
+        let Load { due, value } = self.loads[usize::from(tag.0)];
+        self.wake = due.max(self.now);
+        (due <= self.now && self.due > self.now).then_some(value)
+    }
+
+    pub(super) fn branch(&mut self, turn: &mut Turn) -> u64 {
+        let decided = self.after(turn.script.scene(self.scene).stretch.depends);
+        self.control = self.control.max(decided);
+        if decided > self.clock && !turn.dice.throw().percent(turn.config.rmo.predicted_percent) {
+            self.wait(decided, &mut turn.spent.miss);
+        }
+        0
+    }
+
+    pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
+        let stretch = &turn.script.scene(self.scene).stretch;
+        let (kind, tag, mut ready) = (stretch.access.kind(), stretch.tag, self.after(stretch.depends));
+        self.make_room::<H>(kind, tag, turn)?;
+        let request = self.request::<H>(turn);
+        if kind.stores() {
+            ready = ready.max(self.control);
+        }
+        let config = turn.config;
+        let mut earliest = self.order.earliest::<H>(kind, &request.access);
+        if kind == Kind::Atomic && config.ordering.atomics_drain {
+            earliest = earliest.max(self.order.drained());
+        }
+        let issued = self.clock.max(ready) + self.hindrance;
+        let due = match kind {
+            Kind::Load => {
+                let line = turn.world.memory.line(request.cell, &mut turn.dice);
+                let (missed, cost) = (!line.is_held_by(self.id), line.read_cost(self.id, &config.cache));
+                let jitter = if missed { turn.dice.throw().up_to(config.chance.jitter) } else { 0 };
+                (issued + cost + Cycle(jitter)).max(earliest).max(turn.world.memory.history.horizon)
+            }
+            _ => {
+                let own = if kind == Kind::Store { config.buffer.delay } else { config.ordering.atomic };
+                (issued + Cycle(own.into()) + self.write_latency(&request, turn))
+                    .max(earliest)
+                    .max(self.now.next())
+            }
+        };
+        self.order.performs(
+            kind,
+            due,
+            Cycle(if kind == Kind::Store { config.buffer.gap.max(1).into() } else { 1 }),
+        );
+        if kind.loads() {
+            self.loads[usize::from(tag.0)].due = due;
+        }
+        let (index, next) = (self.order.entries.len(), (self.due_index, self.due));
+        self.buffer(request, due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
+        if due <= self.now {
+            self.perform_out_of_order::<H>(index, turn);
+            self.order.entries[index].stage = Stage::Performed;
+            (self.due_index, self.due) = next;
+        }
+        Some(0)
+    }
+
+    /// Waits for a free tag, or for room in the store buffer.
+    fn make_room<H: Hardware>(&mut self, kind: Kind, tag: Tag, turn: &mut Turn) -> Option<()> {
+        if kind.loads() {
+            self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
+        }
+        let depth = turn.config.buffer.depth as usize;
+        if self.order.entries.len() >= depth.min(4) {
+            self.forget::<H>(self.clock, turn);
+        }
+        if kind == Kind::Store && self.order.entries.len() >= depth {
+            let stores = self.order.entries.iter().filter(|entry| entry.request.access.kind() == Kind::Store);
+            let buffered = stores.map(|entry| entry.due).filter(|&due| due > self.clock);
+            if let Some(first) = buffered.clone().min().filter(|_| buffered.count() >= depth) {
+                self.wait(first, &mut turn.spent.buffer_full);
+            }
+        }
+        if !self.is_near() {
+            self.sleep()?;
+        }
+        Some(())
+    }
+
+    pub(super) fn perform_out_of_order<H: Hardware>(&mut self, index: usize, turn: &mut Turn) {
+        let entry = &self.order.entries[index];
+        let (request, world) = (&entry.request, &mut *turn.world);
+        let found = if request.access.kind() == Kind::Load {
+            let (word, writes) = world.memory.read_at(request.cell, entry.due);
+            let (found, forwarded) = self.order.forward::<H>(&request.access, word, entry.due, index);
+            if !forwarded.contains(request.access.bytes) {
+                world.memory.line(request.cell, &mut turn.dice).read(self.id);
+            }
+            world.performed::<H>(self.id, request, found, Moment { order: 2 * writes, time: entry.due.0 });
+            found
+        } else {
+            world.write::<H>(self.id, request, self.now, &mut turn.dice)
+        };
+        if request.access.kind().loads() {
+            self.loads[usize::from(entry.tag.0)].value = request.access.bytes.extract(found);
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! One iteration on one simulated clock, jumping from turn to turn.
+
+use super::core::{Core, Turn};
+use super::dice::Dice;
+use super::pipeline::Timing;
+use super::recorder::Finish;
+use super::schedule::Schedule;
+use super::script::Script;
+use super::world::{Hardware, World};
+use super::{Control, Cycle, Settings};
+use crate::cpu::{Start, Stopped};
+use crate::model::Model;
+use crate::program::{CoreId, Register};
+
+pub struct Machine<'a> {
+    start: &'a Start<'a>,
+    settings: &'a Settings,
+    pub world: World<'a>,
+    script: Script<'a>,
+    cores: Vec<Core>,
+    schedule: Schedule,
+    /// The final value of each location, after an iteration that finished.
+    pub values: Vec<u64>,
+}
+
+impl<'a> Machine<'a> {
+    /// When a long iteration is first looked at, and the most cycles between looks.
+    const FIRST_LOOK: Cycle = Cycle(1 << 13);
+    const LOOK_EVERY: Cycle = Cycle(1 << 22);
+
+    /// `room` is how many bytes the script may cache.
+    pub fn new(start: &'a Start<'a>, timing: &'a Timing<'a>, settings: &'a Settings, room: usize) -> Self {
+        let mut world = World::new(start, &settings.config, settings.topology.as_ref());
+        let script = Script::new(start, timing, room, &mut world.memory);
+        let cores: Vec<_> = start.program.core_ids().map(Core::new).collect();
+        Self {
+            start,
+            settings,
+            world,
+            script,
+            schedule: Schedule::new(cores.len()),
+            cores,
+            values: Vec::new(),
+        }
+    }
+
+    /// `None` if the run was stopped from outside.
+    #[inline(always)]
+    pub fn iterate<H: Hardware>(&mut self, dice: Dice, control: &Control) -> Option<Finish> {
+        let Self { start, settings, world, script, cores, schedule, values } = self;
+        if let Some(stopped) = start.stopped {
+            return Some(stopped.into());
+        }
+        world.reset();
+        let config = &settings.config;
+        let mut turn = Turn { world, script, config, dice, spent: Default::default(), instructions: 0 };
+        let mut next = (0, Cycle::NEVER);
+        for (index, core) in cores.iter_mut().enumerate() {
+            core.start::<H>(&mut turn);
+            next = schedule.set(index, core.key());
+        }
+        let mut look_at = Self::FIRST_LOOK.min(settings.max_cycles);
+        let mut last = Cycle::ZERO;
+        loop {
+            let (index, now) = next;
+            if let Some(fault) = turn.world.fault {
+                return Some(Finish::Fault(fault));
+            }
+            if now > look_at {
+                if now == Cycle::NEVER {
+                    break;
+                }
+                if now > settings.max_cycles || is_hung::<H>(start, cores, &mut turn) {
+                    return Some(Finish::Timeout);
+                }
+                if control.is_stopped() {
+                    return None;
+                }
+                look_at = (now + now.min(Self::LOOK_EVERY)).min(settings.max_cycles);
+            }
+            let core = &mut cores[index];
+            core.take_turn::<H>(&mut turn, || schedule.others(index).min(look_at));
+            next = schedule.set(index, core.key());
+            last = now;
+        }
+        let cycles = cores.iter().fold(last, |latest, core| latest.max(core.clock));
+        if cycles > settings.max_cycles {
+            return Some(Finish::Timeout);
+        }
+        let Turn { world, script, spent, instructions, .. } = turn;
+        let register =
+            |core: CoreId, name: Register| script.pipeline(cores[core.index()].scene).cpu.registers[name];
+        Some(match start.finish(&mut world.memory, register, values) {
+            Ok(_) => Finish::Done { cycles, spent, instructions },
+            Err(stopped) => stopped.into(),
+        })
+    }
+}
+
+#[cold]
+fn is_hung<H: Hardware>(start: &Start, cores: &[Core], turn: &mut Turn) -> bool {
+    let lag = if H::MODEL == Model::Nsw { turn.config.nsw.staleness } else { 0 };
+    let settled = turn.world.last_change + Cycle(lag.into());
+    !cores.iter().all(Core::has_halted)
+        && cores.iter().all(|core| core.is_idle_for_ever(start.program, turn.script, turn.world, settled))
+}
+
+impl From<Stopped> for Finish {
+    fn from(stopped: Stopped) -> Self {
+        match stopped {
+            Stopped::Fault(fault) => Self::Fault(fault),
+            Stopped::TooLong => Self::Timeout,
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! The simulated memory: words, their cache lines, and what they held a moment ago.
+
+use super::cache::Line;
+use super::dice::Dice;
+use super::{Config, Cycle};
+use crate::cpu::{self, Start};
+use crate::program::{Address, CoreId, WordAddress};
+use rustc_hash::FxHashMap;
+
+/// Memory is laid out a page at a time, as it is first touched. No line is larger.
+const PAGE: u64 = 256;
+
+/// Where an address's word and line are kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cell {
+    word: u32,
+    line: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Word {
+    value: u64,
+    initial: u64,
+    is_dirty: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Cached {
+    line: Line,
+    /// The iteration in which `line` was last given its starting state.
+    epoch: u64,
+    /// A stack's lines start in their own core's cache.
+    stack_of: Option<CoreId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Overwrite {
+    pub time: Cycle,
+    cell: Cell,
+    old: u64,
+}
+
+/// The latest writes, oldest first, for loads that take their place in the past.
+#[derive(Debug, Default)]
+pub struct History {
+    pub writes: Vec<Overwrite>,
+    /// Nothing before this can be read.
+    pub horizon: Cycle,
+}
+
+impl History {
+    const LENGTH: usize = 512;
+
+    pub fn trim(&mut self) {
+        if let Some(excess) = self.writes.len().checked_sub(Self::LENGTH) {
+            let dropped = self.writes.drain(..excess + Self::LENGTH / 2);
+            self.horizon = dropped.last().map_or(self.horizon, |write| write.time);
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.writes.clear();
+        self.horizon = Cycle::ZERO;
+    }
+}
+
+pub struct Memory<'a> {
+    start: &'a Start<'a>,
+    pages: FxHashMap<u64, u32>,
+    /// A direct-mapped copy of `pages`.
+    recent_pages: [(u64, u32); 16],
+    words: Vec<Word>,
+    dirty: Vec<u32>,
+    lines: Vec<Cached>,
+    line_shift: u32,
+    warm_percent: u32,
+    cores: u32,
+    epoch: u64,
+    pub history: History,
+    /// Counts writes, which gives each its place in memory order.
+    pub writes: u64,
+}
+
+impl<'a> Memory<'a> {
+    pub fn new(start: &'a Start<'a>, config: &Config) -> Self {
+        Self {
+            start,
+            pages: FxHashMap::default(),
+            recent_pages: [(u64::MAX, 0); 16],
+            words: Vec::new(),
+            dirty: Vec::new(),
+            lines: Vec::new(),
+            line_shift: config.cache.line_size.ilog2(),
+            warm_percent: config.chance.warm_percent,
+            cores: start.program.cores.len() as u32,
+            epoch: 0,
+            history: History::default(),
+            writes: 0,
+        }
+    }
+
+    #[inline]
+    pub fn cell(&mut self, address: Address) -> Cell {
+        let page = address.0 / PAGE;
+        let way = (page % 16) as usize;
+        if self.recent_pages[way].0 != page {
+            self.recent_pages[way] = (page, self.lay_out(page));
+        }
+        let offset = u64::from(self.recent_pages[way].1) * PAGE + address.0 % PAGE;
+        Cell { word: (offset / 8) as u32, line: (offset >> self.line_shift) as u32 }
+    }
+
+    fn lay_out(&mut self, page: u64) -> u32 {
+        let fresh = self.pages.len() as u32;
+        *self.pages.entry(page).or_insert_with(|| {
+            let initial = (0..PAGE / 8).map(|index| self.start.word(WordAddress(page * PAGE / 8 + index)));
+            self.words.extend(initial.map(|initial| Word { value: initial, initial, is_dirty: false }));
+            let stack_of = Address(page * PAGE).stack_owner().filter(|core| core.index() < CoreId::LIMIT);
+            let line = Cached { line: Line::default(), epoch: 0, stack_of };
+            self.lines.extend(std::iter::repeat_n(line, (PAGE >> self.line_shift) as usize));
+            fresh
+        })
+    }
+
+    pub fn size(&self) -> usize {
+        size_of_val(&self.words[..]) + size_of_val(&self.lines[..])
+    }
+
+    /// Undoes what the last iteration touched.
+    #[inline]
+    pub fn reset(&mut self) {
+        while let Some(index) = self.dirty.pop() {
+            let word = &mut self.words[index as usize];
+            (word.value, word.is_dirty) = (word.initial, false);
+        }
+        self.epoch += 1;
+        self.writes = 0;
+        self.history.clear();
+    }
+
+    #[inline(always)]
+    pub fn read(&self, cell: Cell) -> u64 {
+        self.words[cell.word as usize].value
+    }
+
+    #[inline(always)]
+    pub fn write(&mut self, cell: Cell, value: u64) {
+        let word = &mut self.words[cell.word as usize];
+        word.value = value;
+        if !word.is_dirty {
+            word.is_dirty = true;
+            self.dirty.push(cell.word);
+        }
+        self.writes += 1;
+    }
+
+    /// Notes that `cell` is about to be written.
+    #[inline]
+    pub fn remember(&mut self, cell: Cell, time: Cycle) {
+        self.history.writes.push(Overwrite { time, cell, old: self.read(cell) });
+    }
+
+    /// What `cell` held at `time`, and how many writes had been made by then.
+    #[inline]
+    pub fn read_at(&self, cell: Cell, time: Cycle) -> (u64, u64) {
+        let later = self.history.writes.iter().rev().take_while(|write| write.time > time);
+        later.fold((self.read(cell), self.writes), |(value, writes), write| {
+            (if write.cell.word == cell.word { write.old } else { value }, writes - 1)
+        })
+    }
+
+    /// The line of `cell`. Chance decides its state when an iteration first touches it.
+    #[inline(always)]
+    pub fn line(&mut self, cell: Cell, dice: &mut Dice) -> &mut Line {
+        let cached = &mut self.lines[cell.line as usize];
+        if cached.epoch != self.epoch {
+            cached.epoch = self.epoch;
+            cached.line = match cached.stack_of {
+                Some(core) => Line::exclusive_to(core),
+                None => Line::by_chance(dice.throw(), self.warm_percent, self.cores),
+            };
+        }
+        &mut cached.line
+    }
+}
+
+impl cpu::Memory for Memory<'_> {
+    #[inline]
+    fn read(&mut self, word: WordAddress) -> u64 {
+        let cell = self.cell(word.address());
+        Memory::read(self, cell)
+    }
+
+    fn write(&mut self, word: WordAddress, value: u64) {
+        let cell = self.cell(word.address());
+        Memory::write(self, cell, value);
+    }
+}

@@ -1,0 +1,159 @@
+//! When an access may be performed: [`Model::orders`], turned into a lower bound in cycles. However
+//! a machine's costs are set, they only add to this bound, so no setting can give a forbidden outcome.
+
+use super::Cycle;
+use super::pipeline::Tag;
+use super::world::{Hardware, Request, Ticket};
+use crate::model::{Model, Pair};
+use crate::program::{Access, Bytes, Fence, Kind};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Waiting,
+    /// Under `tree`: in the shared buffers.
+    InTransit(Ticket),
+    /// Kept because a later load may yet take its place before this.
+    Performed,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub request: Request,
+    /// When it is performed, or makes its next move.
+    pub due: Cycle,
+    pub stage: Stage,
+    /// When a store's operands were ready; a later load of its bytes depends on them.
+    pub ready: Cycle,
+    pub tag: Tag,
+    pub before_lookaside: bool,
+}
+
+/// A core's recent accesses in program order, and the bounds that older ones have left.
+#[derive(Debug, Default)]
+pub struct Order {
+    pub entries: Vec<Entry>,
+    /// The first cycle after the latest plain load, plain store and atomic.
+    after_loads: Cycle,
+    after_stores: Cycle,
+    after_atomics: Cycle,
+    /// What barriers, and entries that were dropped, demand of later loads and stores.
+    load_floor: Cycle,
+    store_floor: Cycle,
+}
+
+const fn always_orders(model: Model, first: Kind, second: Kind) -> bool {
+    model.orders(Pair { first, second, same_address: false, fences: Fence::NONE })
+}
+
+impl Order {
+    /// Performed entries that are kept; dropping one raises the floors instead.
+    const KEPT: usize = 24;
+
+    #[inline(always)]
+    pub fn reset(&mut self) {
+        self.entries.clear();
+        (self.after_loads, self.after_stores, self.after_atomics) = Default::default();
+        (self.load_floor, self.store_floor) = Default::default();
+    }
+
+    #[inline(always)]
+    pub fn earliest<H: Hardware>(&self, kind: Kind, access: &Access) -> Cycle {
+        let bound = |applies: bool, time: Cycle| if applies { time } else { Cycle::ZERO };
+        let mut earliest = bound(kind.loads(), self.load_floor)
+            .max(bound(kind.stores(), self.store_floor))
+            .max(bound(always_orders(H::MODEL, Kind::Load, kind), self.after_loads))
+            .max(bound(always_orders(H::MODEL, Kind::Store, kind), self.after_stores))
+            .max(bound(always_orders(H::MODEL, Kind::Atomic, kind), self.after_atomics));
+        if !always_orders(H::MODEL, Kind::Store, kind) || H::BACKDATES {
+            for entry in self.entries.iter().filter(|entry| entry.request.access.overlaps(access)) {
+                let fences = if entry.before_lookaside { Fence::LOOKASIDE } else { Fence::NONE };
+                let pair =
+                    Pair { first: entry.request.access.kind(), second: kind, same_address: true, fences };
+                let is_ordered = H::MODEL.orders(pair) && !matches!(entry.stage, Stage::InTransit(_));
+                earliest =
+                    earliest.max(bound(is_ordered, entry.due.next())).max(bound(kind.loads(), entry.ready));
+            }
+        }
+        earliest
+    }
+
+    /// Notes when an access is performed. Whatever must follow it waits `gap` after that.
+    #[inline(always)]
+    pub fn performs(&mut self, kind: Kind, time: Cycle, gap: Cycle) {
+        let after = match kind {
+            Kind::Load => &mut self.after_loads,
+            Kind::Store => &mut self.after_stores,
+            Kind::Atomic => &mut self.after_atomics,
+        };
+        *after = (*after).max(time + gap);
+    }
+
+    #[inline]
+    pub fn fence(&mut self, fences: Fence) {
+        let afters = [
+            (Kind::Load, self.after_loads),
+            (Kind::Store, self.after_stores),
+            (Kind::Atomic, self.after_atomics),
+        ];
+        for (first, after) in afters {
+            for (second, floor) in [(Kind::Load, &mut self.load_floor), (Kind::Store, &mut self.store_floor)]
+            {
+                if (Pair { first, second, same_address: false, fences }).is_fenced() {
+                    *floor = (*floor).max(after);
+                }
+            }
+        }
+        if fences.has(Fence::LOOKASIDE) {
+            self.entries.iter_mut().for_each(|entry| entry.before_lookaside = true);
+        }
+    }
+
+    /// The first cycle at which every store so far is performed.
+    pub fn drained(&self) -> Cycle {
+        self.after_stores
+    }
+
+    /// What a load at `time` finds, if memory then holds `word`, and which bytes were forwarded.
+    /// Only the first `older` entries precede the load.
+    #[inline(always)]
+    pub fn forward<H: Hardware>(&self, load: &Access, word: u64, time: Cycle, older: usize) -> (u64, Bytes) {
+        let (mut word, mut forwarded) = (word, Bytes::NONE);
+        for entry in &self.entries[..older] {
+            let store = &entry.request.access;
+            let is_unseen = entry.stage == Stage::Waiting || (H::BACKDATES && entry.due > time);
+            if store.overlaps(load) && is_unseen && (!H::BACKDATES || store.kind() == Kind::Store) {
+                word = store.apply(word);
+                forwarded = forwarded | store.bytes;
+            }
+        }
+        (word, forwarded)
+    }
+
+    /// Drops performed entries that no load from `horizon` on can precede.
+    #[inline]
+    pub fn forget(&mut self, horizon: Cycle) {
+        let mut excess = self.entries.len().saturating_sub(Self::KEPT);
+        self.entries.retain(|entry| {
+            let is_dropped = entry.stage == Stage::Performed && (entry.due < horizon || excess > 0);
+            if is_dropped {
+                excess = excess.saturating_sub(1);
+                self.load_floor = self.load_floor.max(entry.due.next());
+            }
+            !is_dropped
+        });
+    }
+
+    /// The entry that moves next, and when.
+    #[inline(always)]
+    pub fn next<H: Hardware>(&self) -> (usize, Cycle) {
+        if always_orders(H::MODEL, Kind::Store, Kind::Store) {
+            return (0, self.entries.first().map_or(Cycle::NEVER, |entry| entry.due));
+        }
+        let mut next = (0, Cycle::NEVER);
+        for (index, entry) in self.entries.iter().enumerate() {
+            let is_sooner = entry.due < next.1 && !(H::BACKDATES && entry.stage == Stage::Performed);
+            next = std::hint::select_unpredictable(is_sooner, (index, entry.due), next);
+        }
+        next
+    }
+}

@@ -1,0 +1,305 @@
+//! A core's in-order pipeline, between one demand on memory and the next.
+//!
+//! Its timing is relative: a miss or a wait freezes the whole pipeline. So what it does next depends
+//! only on its state and on the value that it is given, which is what lets [`super::script`] cache it.
+
+use super::Config;
+use crate::cpu::{Cpu, Registers, Step};
+use crate::program::{
+    Access, Alu, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, Register, RegisterSet,
+};
+
+/// Names one of the loads that a core under `rmo` has in flight.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Tag(pub u8);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Tags(u16);
+
+impl Tags {
+    pub const LIMIT: usize = 16;
+
+    #[inline]
+    pub fn iter(self) -> impl Iterator<Item = Tag> {
+        let mut rest = self.0;
+        std::iter::from_fn(move || {
+            let lowest = (rest != 0).then(|| Tag(rest.trailing_zeros() as u8));
+            rest &= rest.wrapping_sub(1);
+            lowest
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Demand {
+    Load,
+    Store,
+    Atomic,
+    Fence(Fence),
+    /// Under `rmo`: an instruction needs the value of this load.
+    Await(Tag),
+    /// Under `rmo`: a branch depends on loads.
+    Branch,
+    /// A long run of private instructions stops for breath, so that a timeout is noticed.
+    Pause,
+    Halt,
+    Fault(FaultKind),
+}
+
+/// A run of private instructions, and the demand that ends it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Stretch {
+    pub cycles: u32,
+    pub instructions: u32,
+    pub demand: Demand,
+    /// Of a load, a store or an atomic.
+    pub access: Access,
+    pub site: Pc,
+    /// Under `rmo`: the loads that the demand depends on, and a load's own tag.
+    pub depends: Tags,
+    pub tag: Tag,
+}
+
+/// What the scoreboard needs to know of an instruction.
+#[derive(Clone, Copy)]
+struct Cost {
+    sources: [Register; 3],
+    destinations: [Register; 2],
+    latency: u8,
+    uses_memory: bool,
+    transfers: bool,
+}
+
+/// A program, decoded for one machine.
+pub struct Timing<'a> {
+    pub program: &'a Program,
+    costs: Vec<Cost>,
+    issue_width: u32,
+    branch_penalty: u32,
+    /// How many loads may be in flight; 0 if a load blocks.
+    tags: u8,
+}
+
+impl<'a> Timing<'a> {
+    pub fn new(program: &'a Program, config: &Config, non_blocking: bool) -> Self {
+        fn some_of<const N: usize>(set: RegisterSet) -> [Register; N] {
+            let mut registers = set.iter();
+            [(); N].map(|()| registers.next().unwrap_or(Register::G0))
+        }
+        let cost = |instruction: &Instruction| Cost {
+            sources: some_of(instruction.sources()),
+            destinations: some_of(instruction.destinations()),
+            latency: match instruction.op {
+                Op::Alu(alu) | Op::AluCc(alu) => match alu {
+                    Alu::Mulx | Alu::Umul | Alu::Smul => config.pipeline.multiply,
+                    Alu::Sdivx | Alu::Udivx | Alu::Udiv | Alu::Sdiv => config.pipeline.divide,
+                    _ => 1,
+                },
+                Op::Load { .. } | Op::LoadPair | Op::Atomic(..) => config.cache.hit,
+                _ => 1,
+            } as u8,
+            uses_memory: instruction.access_kind().is_some(),
+            transfers: instruction.has_delay_slot(),
+        };
+        Self {
+            program,
+            costs: program.code.iter().map(cost).collect(),
+            issue_width: config.pipeline.issue_width,
+            branch_penalty: config.pipeline.branch_penalty,
+            tags: if non_blocking { config.rmo.loads as u8 } else { 0 },
+        }
+    }
+}
+
+/// The loads whose values have not been asked for yet, and what depends on which load.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct InFlight {
+    loads: [Option<Pc>; Tags::LIMIT],
+    unknown: RegisterSet,
+    depends: Registers<Tags>,
+    next: Tag,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Pipeline {
+    pub cpu: Cpu,
+    pub stretch: Stretch,
+    /// The cycle of the latest issue, and when each register's value can be used.
+    clock: u64,
+    ready: [u64; Register::COUNT],
+    /// Instructions issued in that cycle.
+    issued: u32,
+    memory_port_used: bool,
+    in_flight: Option<Box<InFlight>>,
+}
+
+impl Pipeline {
+    const PAUSE_AFTER: u32 = 1024;
+
+    pub fn start(cpu: Cpu, timing: &Timing) -> Self {
+        let access = Access::NOWHERE;
+        let (site, depends, tag) = Default::default();
+        let stretch =
+            Stretch { cycles: 0, instructions: 0, demand: Demand::Pause, access, site, depends, tag };
+        let in_flight = (timing.tags > 0).then(Box::default);
+        let ready = [0; Register::COUNT];
+        let mut pipeline =
+            Self { cpu, stretch, clock: 0, ready, issued: 0, memory_port_used: false, in_flight };
+        pipeline.resume(0, timing);
+        pipeline
+    }
+
+    /// Answers the demand, with the value that was read if it asked for one, and runs to the next.
+    #[inline]
+    pub fn resume(&mut self, value: u64, timing: &Timing) {
+        let program = timing.program;
+        match (self.stretch.demand, &mut self.in_flight) {
+            (Demand::Load | Demand::Store | Demand::Atomic, in_flight) => {
+                if in_flight.is_none() {
+                    self.cpu.deliver(program.instruction(self.cpu.pc), value);
+                }
+                self.cpu.skip();
+            }
+            (Demand::Await(tag), Some(in_flight)) => {
+                if let Some(pc) = in_flight.loads[usize::from(tag.0)].take() {
+                    self.cpu.deliver(program.instruction(pc), value);
+                    in_flight.unknown = in_flight.unknown - program.instruction(pc).destinations();
+                }
+            }
+            _ => {}
+        }
+        let began = self.clock;
+        self.stretch.instructions = 0;
+        self.stretch.demand =
+            if self.in_flight.is_some() { self.run::<true>(timing) } else { self.run::<false>(timing) };
+        self.stretch.cycles = (self.clock - began).min(u32::MAX.into()) as u32;
+    }
+
+    #[inline(always)]
+    fn run<const NON_BLOCKING: bool>(&mut self, timing: &Timing) -> Demand {
+        let program = timing.program;
+        for _ in 0..Self::PAUSE_AFTER {
+            let pc = self.cpu.pc;
+            if NON_BLOCKING && let Some(tag) = self.awaited(program.instruction(pc), timing) {
+                return Demand::Await(tag);
+            }
+            let step = match self.cpu.step(program) {
+                Ok(Step::Halted) => {
+                    let last = self.clock + u64::from(self.issued > 0);
+                    self.clock = self.ready.iter().copied().fold(last, u64::max);
+                    return Demand::Halt;
+                }
+                Ok(step) => step,
+                Err(kind) => {
+                    self.stretch.site = self.cpu.site(program);
+                    return Demand::Fault(kind);
+                }
+            };
+            self.issue(pc, timing);
+            if NON_BLOCKING && self.track(pc, timing) {
+                return Demand::Branch;
+            }
+            match step {
+                Step::Fence(fence) if !fence.is_empty() => {
+                    self.stretch.site = pc;
+                    return Demand::Fence(fence);
+                }
+                Step::Access(access) => {
+                    (self.stretch.access, self.stretch.site) = (access, self.cpu.site(program));
+                    return match access.kind() {
+                        Kind::Load => Demand::Load,
+                        Kind::Store => Demand::Store,
+                        Kind::Atomic => Demand::Atomic,
+                    };
+                }
+                _ => {}
+            }
+        }
+        Demand::Pause
+    }
+
+    /// Issues the instruction that has just run, as soon as its operands and a slot are ready.
+    #[inline(always)]
+    fn issue(&mut self, pc: Pc, timing: &Timing) {
+        let cost = &timing.costs[pc.index()];
+        let no_slot = (self.issued == timing.issue_width) | (cost.uses_memory & self.memory_port_used);
+        let operands = cost.sources.map(|source| self.ready[source.index()]);
+        let cycle = operands.into_iter().fold(self.clock + u64::from(no_slot), u64::max);
+        let is_new_cycle = cycle > self.clock;
+        self.issued = if is_new_cycle { 1 } else { self.issued + 1 };
+        self.memory_port_used = cost.uses_memory | (self.memory_port_used & !is_new_cycle);
+        self.clock = cycle;
+        cost.destinations
+            .iter()
+            .for_each(|register| self.ready[register.index()] = cycle + u64::from(cost.latency));
+        self.ready[0] = 0;
+        if cost.transfers && self.cpu.next_pc != pc.next().next() {
+            self.clock += u64::from(timing.branch_penalty);
+        }
+        self.stretch.instructions += 1;
+    }
+
+    /// A load whose value must be known before `instruction` can run.
+    fn awaited(&self, instruction: &Instruction, timing: &Timing) -> Option<Tag> {
+        let in_flight = self.in_flight.as_ref()?;
+        let needed = match instruction.op {
+            Op::Save | Op::Restore | Op::Return | Op::Halt | Op::Boundary => RegisterSet::ALL,
+            _ => instruction.sources() | instruction.destinations(),
+        };
+        let needs_a_tag = instruction.access_kind().is_some_and(Kind::loads);
+        if needs_a_tag && in_flight.loads[usize::from(in_flight.next.0)].is_some() {
+            return Some(in_flight.next);
+        }
+        if (needed & in_flight.unknown).is_empty() {
+            return None;
+        }
+        let writes_one = |pc: Pc| !(timing.program.instruction(pc).destinations() & needed).is_empty();
+        in_flight.loads.iter().position(|load| load.is_some_and(writes_one)).map(|index| Tag(index as u8))
+    }
+
+    /// Follows dependence through an instruction, and says whether it is a branch on a load.
+    fn track(&mut self, pc: Pc, timing: &Timing) -> bool {
+        let Some(in_flight) = &mut self.in_flight else { return false };
+        let instruction = timing.program.instruction(pc);
+        let depends = Tags(in_flight.depends.read(instruction.sources()).fold(0, |all, tags| all | tags.0));
+        let mut result = depends;
+        if instruction.access_kind().is_some_and(Kind::loads) {
+            // The core waits for a tag's last load before it reuses the tag, which covers its dependants.
+            let tag = in_flight.next;
+            result = Tags(1 << tag.0);
+            in_flight.depends.iter_mut().for_each(|tags| tags.0 &= !result.0);
+            in_flight.loads[usize::from(tag.0)] = Some(pc);
+            in_flight.unknown = in_flight.unknown | instruction.destinations();
+            in_flight.next = Tag((tag.0 + 1) % timing.tags);
+            self.stretch.tag = tag;
+        }
+        in_flight.depends.flow(instruction, result);
+        self.stretch.depends = depends;
+        instruction.steers() && depends != Tags::default()
+    }
+
+    /// Restarts the clock at zero, so that states which will behave alike are equal.
+    pub fn normalise(&mut self) {
+        let clock = std::mem::take(&mut self.clock);
+        self.ready.iter_mut().for_each(|ready| *ready = ready.saturating_sub(clock));
+    }
+
+    /// The registers as they will be once every load in flight has returned `value(tag)`.
+    pub fn settled(&self, program: &Program, value: impl Fn(Tag) -> u64) -> Cpu {
+        let mut cpu = self.cpu.clone();
+        let is_unissued =
+            |tag| matches!(self.stretch.demand, Demand::Load | Demand::Atomic) && tag == self.stretch.tag;
+        for (index, load) in self.in_flight.iter().flat_map(|in_flight| in_flight.loads).enumerate() {
+            if let Some(pc) = load.filter(|_| !is_unissued(Tag(index as u8))) {
+                cpu.deliver(program.instruction(pc), value(Tag(index as u8)));
+            }
+        }
+        cpu
+    }
+
+    pub fn size(&self) -> usize {
+        size_of::<Self>()
+            + 160 * self.cpu.registers.depth()
+            + self.in_flight.as_ref().map_or(0, |_| size_of::<InFlight>())
+    }
+}

@@ -1,0 +1,116 @@
+//! Counts iterations as they finish, without allocating for an outcome that it has seen before.
+
+use super::{Cycle, Cycles, Ending, Refusal, Seen, Spent, Tally};
+use crate::program::{Fault, Program};
+use hashbrown::HashTable;
+use hdrhistogram::Histogram;
+use rustc_hash::FxHasher;
+use std::hash::Hasher;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Finish {
+    Done { cycles: Cycle, spent: Spent, instructions: u64 },
+    Fault(Fault),
+    Timeout,
+}
+
+impl Finish {
+    pub fn ending(self, program: &Program, values: &[u64]) -> Ending {
+        match self {
+            Self::Done { .. } => program.outcome(values).map_or(Ending::Filtered, Ending::Outcome),
+            Self::Fault(fault) => Ending::Fault(fault),
+            Self::Timeout => Ending::Timeout,
+        }
+    }
+}
+
+const SHORT: usize = 2048;
+
+pub struct Recorder<'a> {
+    program: &'a Program,
+    states: HashTable<(Box<[u64]>, Seen)>,
+    /// Faults and timeouts, and the sums.
+    tally: Tally,
+    /// Counts of the short lengths, by length; the histogram is exact there too, but slower.
+    short: Box<[u64; SHORT]>,
+    long: Histogram<u64>,
+}
+
+#[inline(always)]
+fn hash(values: &[u64]) -> u64 {
+    let mut hasher = FxHasher::default();
+    values.iter().for_each(|&value| hasher.write_u64(value));
+    hasher.finish()
+}
+
+/// The most distinct outcomes in a run: a million, or fewer if they are wide.
+pub fn outcome_limit(program: &Program) -> usize {
+    1_000_000.min((1 << 25) / program.locations.len().max(1))
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(program: &'a Program) -> Self {
+        let short = Box::new([0; _]);
+        Self { program, states: HashTable::new(), tally: Tally::default(), short, long: Cycles::histogram() }
+    }
+
+    /// Iterations must come in rising order.
+    #[inline(always)]
+    pub fn record(&mut self, iteration: u64, finish: Finish, values: &[u64]) {
+        let first = Seen { count: 1, first: iteration };
+        let Finish::Done { cycles, spent, instructions } = finish else {
+            return self.count(finish.ending(self.program, values), first);
+        };
+        let is_same = |(known, _): &(Box<[u64]>, Seen)| {
+            known.iter().zip(values).fold(0, |all, (a, b)| all | a ^ b) == 0
+        };
+        match self.states.find_mut(hash(values), is_same) {
+            Some((_, seen)) => seen.count += 1,
+            None => {
+                _ = self.states.insert_unique(hash(values), (values.into(), first), |(known, _)| hash(known))
+            }
+        }
+        match self.short.get_mut(cycles.0 as usize) {
+            Some(count) => *count += 1,
+            None => self.record_long(cycles),
+        }
+        self.tally.spent.add(&spent);
+        self.tally.instructions = self.tally.instructions.saturating_add(instructions);
+    }
+
+    fn record_long(&mut self, cycles: Cycle) {
+        self.long.record(cycles.0).expect("the histogram grows to fit");
+        self.widen(cycles, 1);
+    }
+
+    fn widen(&mut self, cycles: Cycle, count: u64) {
+        let Cycles { sum, range, .. } = &mut self.tally.cycles;
+        *sum += u128::from(cycles.0) * u128::from(count);
+        *range = Some(range.map_or((cycles, cycles), |(least, most)| (least.min(cycles), most.max(cycles))));
+    }
+
+    fn count(&mut self, ending: Ending, seen: Seen) {
+        self.tally.endings.entry(ending).and_modify(|known| known.add(seen)).or_insert(seen);
+    }
+
+    pub fn check_size(&self) -> Result<(), Refusal> {
+        let limit = outcome_limit(self.program);
+        if self.states.len() > limit { Err(Refusal::TooManyOutcomes(limit)) } else { Ok(()) }
+    }
+
+    pub fn into_tally(mut self) -> Tally {
+        for (values, seen) in std::mem::take(&mut self.states) {
+            self.count(self.program.outcome(&values).map_or(Ending::Filtered, Ending::Outcome), seen);
+        }
+        for (cycles, count) in (0..).zip(*self.short).filter(|&(_, count)| count > 0) {
+            self.widen(Cycle(cycles), count);
+            self.tally.cycles.buckets.insert(cycles, count);
+        }
+        for bucket in self.long.iter_recorded() {
+            let lowest = self.long.lowest_equivalent(bucket.value_iterated_to());
+            self.tally.cycles.buckets.insert(lowest, bucket.count_at_value());
+        }
+        self.tally.endings.sort_unstable_keys();
+        self.tally
+    }
+}

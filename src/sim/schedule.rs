@@ -1,0 +1,39 @@
+//! Whose turn is next: a tournament of the cores' keys, which costs one comparison a level.
+
+use super::Cycle;
+use crate::program::CoreId;
+
+pub struct Schedule {
+    /// A binary tree with its root at 1. A leaf is a core's key, above the core's number.
+    tree: [u64; 2 * CoreId::LIMIT],
+    leaves: usize,
+}
+
+const CORE_BITS: u32 = CoreId::LIMIT.ilog2();
+
+impl Schedule {
+    pub fn new(cores: usize) -> Self {
+        Self { tree: [Cycle::NEVER.0 << (CORE_BITS + 1); _], leaves: cores.next_power_of_two() }
+    }
+
+    /// Sets a core's [`super::core::Core::key`], and returns the next turn.
+    #[inline(always)]
+    pub fn set(&mut self, core: usize, key: u64) -> (usize, Cycle) {
+        let mut at = (self.leaves + core) % self.tree.len();
+        let mut least = key << CORE_BITS | core as u64;
+        while at > 1 {
+            self.tree[at] = least;
+            least = least.min(self.tree[at ^ 1]);
+            at /= 2;
+        }
+        (least as usize % CoreId::LIMIT, Cycle(least >> (CORE_BITS + 1)))
+    }
+
+    /// When any other core next has a turn.
+    #[inline]
+    pub fn others(&self, core: usize) -> Cycle {
+        let path =
+            std::iter::successors(Some(self.leaves + core), |at| Some(at / 2)).take_while(|&at| at > 1);
+        path.map(|at| Cycle(self.tree[at ^ 1] >> (CORE_BITS + 1))).min().unwrap_or(Cycle::NEVER)
+    }
+}

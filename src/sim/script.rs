@@ -1,0 +1,140 @@
+//! A cache of pipeline states. Iterations mostly repeat each other's private work, so after the first
+//! few an iteration is a walk from scene to scene. Once the cache is full, a core that leaves it runs
+//! its pipeline directly, with the same result.
+
+use super::memory::{Cell, Memory};
+use super::pipeline::{Demand, Pipeline, Stretch, Timing};
+use crate::cpu::Start;
+use crate::program::CoreId;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SceneId(u32);
+
+impl SceneId {
+    pub const UNKNOWN: Self = Self(u32::MAX);
+}
+
+/// A pipeline at one of its demands.
+#[derive(Clone, Copy)]
+pub struct Scene {
+    pub stretch: Stretch,
+    pub cell: Cell,
+    /// The scenes that follow two values, chosen by [`way`].
+    values: [u64; 2],
+    next: [SceneId; 2],
+}
+
+/// Zero, and any other value, are the common pair.
+#[inline(always)]
+fn way(value: u64) -> usize {
+    usize::from(value != 0)
+}
+
+pub struct Script<'a> {
+    timing: &'a Timing<'a>,
+    /// One for each of `live`, then one for each of `cached`.
+    scenes: Vec<Scene>,
+    live: Vec<Pipeline>,
+    cached: IndexSet<Pipeline, FxBuildHasher>,
+    other_values: FxHashMap<(SceneId, u64), SceneId>,
+    openings: Vec<SceneId>,
+    room: usize,
+}
+
+impl<'a> Script<'a> {
+    /// Bytes that one worker spends on its cache.
+    pub const ROOM: usize = 8 << 20;
+
+    pub fn new(start: &Start, timing: &'a Timing<'a>, room: usize, memory: &mut Memory) -> Self {
+        let live: Vec<_> =
+            start.program.core_ids().map(|core| Pipeline::start(start.cpu(core), timing)).collect();
+        let scenes = live.iter().map(|pipeline| scene(pipeline, memory)).collect();
+        let (cached, other_values, openings) = Default::default();
+        let mut script = Self { timing, scenes, live: live.clone(), cached, other_values, openings, room };
+        script.openings = live.into_iter().map(|pipeline| script.cache(pipeline, memory)).collect();
+        script
+    }
+
+    #[inline(always)]
+    pub fn opening(&self, core: CoreId) -> SceneId {
+        self.openings[core.index()]
+    }
+
+    #[inline(always)]
+    pub fn scene(&self, id: SceneId) -> &Scene {
+        &self.scenes[id.0 as usize]
+    }
+
+    /// Whether this id always stands for the same pipeline state.
+    #[inline(always)]
+    pub fn is_cached(&self, id: SceneId) -> bool {
+        id.0 as usize >= self.live.len()
+    }
+
+    #[inline]
+    pub fn pipeline(&self, id: SceneId) -> &Pipeline {
+        self.live.get(id.0 as usize).unwrap_or_else(|| &self.cached[id.0 as usize - self.live.len()])
+    }
+
+    /// The scene that follows once the demand of `id` is answered with `value`.
+    #[inline(always)]
+    pub fn advance(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
+        let scene = self.scene(id);
+        let next = scene.next[way(value)];
+        if scene.values[way(value)] == value && next != SceneId::UNKNOWN {
+            return next;
+        }
+        self.run(core, id, value, memory)
+    }
+
+    #[inline(never)]
+    fn run(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
+        if self.is_cached(id) {
+            if let Some(&next) = self.other_values.get(&(id, value)) {
+                return next;
+            }
+            let mut pipeline = self.pipeline(id).clone();
+            if self.room > 0 {
+                pipeline.resume(value, self.timing);
+                let next = self.cache(pipeline, memory);
+                self.remember(id, value, next);
+                return next;
+            }
+            self.live[core.index()] = pipeline;
+        }
+        let pipeline = &mut self.live[core.index()];
+        pipeline.resume(value, self.timing);
+        self.scenes[core.index()] = scene(pipeline, memory);
+        SceneId(core.index() as u32)
+    }
+
+    fn cache(&mut self, mut pipeline: Pipeline, memory: &mut Memory) -> SceneId {
+        pipeline.normalise();
+        let (index, is_new) = self.cached.insert_full(pipeline);
+        if is_new {
+            self.scenes.push(scene(&self.cached[index], memory));
+            self.room = self.room.saturating_sub(self.cached[index].size() + size_of::<Scene>());
+        }
+        SceneId((self.live.len() + index) as u32)
+    }
+
+    fn remember(&mut self, id: SceneId, value: u64, next: SceneId) {
+        let scene = &mut self.scenes[id.0 as usize];
+        if scene.next[way(value)] == SceneId::UNKNOWN {
+            (scene.values[way(value)], scene.next[way(value)]) = (value, next);
+        } else {
+            self.other_values.insert((id, value), next);
+            self.room = self.room.saturating_sub(48);
+        }
+    }
+}
+
+#[inline]
+fn scene(pipeline: &Pipeline, memory: &mut Memory) -> Scene {
+    let stretch = pipeline.stretch;
+    let is_access = matches!(stretch.demand, Demand::Load | Demand::Store | Demand::Atomic);
+    let cell = if is_access { memory.cell(stretch.access.address()) } else { Cell::default() };
+    Scene { stretch, cell, values: [0; 2], next: [SceneId::UNKNOWN; 2] }
+}
