@@ -10,3 +10,6 @@ mod report;
 mod sim;
 mod syntax;
 mod verify;
+
+#[doc(hidden)]
+pub use cli::main;

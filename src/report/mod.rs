@@ -1,1 +1,27 @@
-//! The report layer.
+//! Results as plain data, and their printers. Every printer returns text; none writes it.
+
+mod comparison;
+pub mod csv;
+mod finding;
+pub mod json;
+pub mod litmus;
+pub mod notes;
+pub mod numbers;
+mod page;
+mod shard;
+mod states;
+mod subject;
+mod suite;
+mod sweep;
+mod table;
+pub mod text;
+mod verdict;
+
+pub use finding::{Baseline, FaultRow, Finding, Hardware, Row, Run, RunEngine, Search, SearchSettings};
+pub use page::{Look, Page, Span, printable, style};
+pub use shard::{Batch, Piece, Shard};
+pub use subject::{Compiled, Subject, shell_words};
+pub use suite::{Suite, SuiteRow};
+pub use sweep::{Point, Sweep};
+pub use table::{Align, Table};
+pub use verdict::{Standing, Verdict};

@@ -1,0 +1,99 @@
+//! `simcpu allowed`
+
+use super::console::Console;
+use super::flags::{Format, JobFlags, LimitFlags, ModelFlags, OutputFlags, ProgramFlags};
+use super::input::{Inputs, Loader};
+use super::investigate::Searcher;
+use super::printer::Printer;
+use super::status::{Check, Failure, Status};
+use crate::report::{Batch, Finding};
+use crate::verify::{Engine, Limits};
+use clap::{Args, ValueEnum};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+const EXAMPLES: &str = "\
+Examples:
+  simcpu allowed dekker.s --mem pso
+  simcpu allowed sb.s --mem all
+  simcpu allowed lock.c --mem tso,pso,rmo --check
+  simcpu allowed iriw.s --mem rmo --engine all
+  simcpu allowed tests/ --format litmus > simcpu.log";
+
+/// Compute exactly what a model allows
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// Assembly, C or .litmus files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    model: ModelFlags,
+    /// The formalism
+    #[arg(long, default_value = "operational", ignore_case = true)]
+    engine: Formalism,
+    /// Exit with 0 only if the claim is proved
+    #[arg(long)]
+    check: bool,
+    #[command(flatten)]
+    jobs: JobFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Formalism {
+    /// Every state of the machine and its buffers
+    Operational,
+    /// Accesses out of order, against plain memory
+    Speculative,
+    /// Every execution graph that satisfies the axioms
+    Axiomatic,
+    /// All three, which must agree
+    All,
+}
+
+impl Formalism {
+    fn engines(self) -> Vec<Engine> {
+        match self {
+            Self::Operational => vec![Engine::Operational],
+            Self::Speculative => vec![Engine::Speculative],
+            Self::Axiomatic => vec![Engine::Axiomatic],
+            Self::All => Engine::ALL.into(),
+        }
+    }
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
+    let engines = arguments.engine.engines();
+    let models = arguments.model.models(console, |model| {
+        let is_covered = engines.iter().any(|engine| engine.covers(model));
+        (!is_covered).then(|| "it has no single memory order, so only the operational engine covers it".into())
+    })?;
+    let loader = Loader::new(&arguments.program, &models)?;
+    let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    let searcher = Searcher {
+        engines,
+        finds_weak: arguments.output.format != Some(Format::Litmus),
+        ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::DEFAULT)
+    };
+    let batch = Batch { files: inputs.files.len(), has_folder: inputs.has_folder, has_log: false, models: models.clone() };
+    let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
+    Ok(printer.print_all(arguments.jobs.jobs(), |position, remarks| {
+        let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
+        let (mut findings, mut sequential) = (Vec::new(), None);
+        for &model in &models {
+            let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
+            let interrupted = console.is_stopped();
+            findings.push(Finding { subject: Arc::clone(&subject), search, run: None, hardware: None, interrupted });
+            if interrupted {
+                break;
+            }
+        }
+        Ok(findings)
+    }))
+}

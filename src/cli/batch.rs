@@ -1,0 +1,52 @@
+//! Works on many items at once, and hands over the results in order.
+
+use super::console::Console;
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// As much as the main thread usually has.
+const STACK_SIZE: usize = 8 << 20;
+
+/// Calls `work` for each index below `count`, on up to `jobs` threads, and `deliver` with each
+/// result in order. No more is begun after a signal, or once `is_pointless`; the first always is.
+pub fn in_order<T: Send>(
+    console: &Console,
+    count: usize,
+    jobs: usize,
+    is_pointless: impl Fn() -> bool + Sync,
+    work: impl Fn(usize) -> T + Sync,
+    deliver: impl FnMut(T) + Send,
+) {
+    let (begun, delivered) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let waiting = Mutex::new((BTreeMap::new(), deliver));
+    let worker = || {
+        while begun.load(Ordering::Relaxed) == 0 || !(console.is_stopped() || is_pointless()) {
+            let index = begun.fetch_add(1, Ordering::Relaxed);
+            if index >= count {
+                break;
+            }
+            let result = work(index);
+            // Whoever closes a gap delivers, so no thread is woken just to print.
+            let (results, deliver) = &mut *waiting.lock();
+            results.insert(index, result);
+            while let Some(next) = results.remove(&delivered.load(Ordering::Relaxed)) {
+                deliver(next);
+                delivered.fetch_add(1, Ordering::Relaxed);
+            }
+        }
+    };
+    if count <= 1 {
+        return worker();
+    }
+    let done = || delivered.load(Ordering::Relaxed) as u64;
+    console.watch(&format!("{count} files"), count as u64, done, || {
+        std::thread::scope(|scope| {
+            for _ in 1..jobs.min(count) {
+                // With fewer threads than asked for, the work is only slower.
+                _ = std::thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, worker);
+            }
+            worker();
+        });
+    });
+}

@@ -1,0 +1,233 @@
+//! The two output streams, progress, and signals.
+
+use super::status::{Failure, Status};
+use crate::report::{Look, printable, style};
+use crate::syntax::Diagnostics;
+use anstream::AutoStream;
+use anstyle::Style;
+use clap::ColorChoice;
+use crossbeam::channel::{RecvTimeoutError, bounded};
+use indicatif::{ProgressBar, ProgressStyle};
+use parking_lot::Mutex;
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+pub struct Console {
+    /// Set by SIGINT or SIGTERM, once [`Console::catch_signals`] has been called.
+    pub stop: Arc<AtomicBool>,
+    look: Look,
+    colours_errors: bool,
+    /// Whether someone is watching standard error.
+    is_watched: bool,
+    output: Mutex<Output>,
+    bar: Mutex<Option<ProgressBar>>,
+}
+
+struct Output {
+    writer: BufWriter<Stdout>,
+    flushed: Instant,
+    /// How long text may wait for more.
+    patience: Duration,
+    failure: Option<io::Error>,
+}
+
+impl Output {
+    fn attempt(&mut self, action: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) {
+        if self.failure.is_none() {
+            self.failure = action(&mut self.writer).err();
+        }
+    }
+
+    fn flush(&mut self) {
+        self.attempt(Write::flush);
+        self.flushed = Instant::now();
+    }
+}
+
+/// Text for standard error, gathered so that it comes out beside its file's result.
+#[derive(Debug)]
+pub struct Remarks {
+    colour: bool,
+    text: String,
+}
+
+impl Remarks {
+    fn add(&mut self, level: &str, style: Style, message: &str) {
+        let style = if self.colour { style.bold() } else { style::PLAIN };
+        let lines: Vec<_> = message.lines().map(printable).collect();
+        self.text += &format!("{style}{level}{style:#}: {}\n", lines.join("\n  "));
+    }
+
+    pub fn note(&mut self, message: &str) {
+        self.add("note", style::ACCENT, message);
+    }
+
+    pub fn warning(&mut self, message: &str) {
+        self.add("warning", style::CAUTION, message);
+    }
+
+    pub fn error(&mut self, message: &str) {
+        self.add("error", style::BAD, message);
+    }
+
+    pub fn diagnostics(&mut self, diagnostics: &Diagnostics) {
+        if !diagnostics.is_empty() {
+            self.text += &(diagnostics.render(self.colour) + "\n\n");
+        }
+    }
+
+    pub fn failure(&mut self, failure: Failure) -> Status {
+        match &failure {
+            Failure::Message(_, message) => self.error(message),
+            Failure::Syntax(diagnostics) => self.diagnostics(diagnostics),
+        }
+        failure.status()
+    }
+}
+
+impl Console {
+    pub fn new(choice: ColorChoice) -> Self {
+        let colours = |automatic| match choice {
+            ColorChoice::Auto => automatic != anstream::ColorChoice::Never,
+            _ => choice == ColorChoice::Always,
+        };
+        // Away from a terminal the width is fixed, so that the same job gives the same bytes.
+        let columns = terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| usize::from(width.0));
+        let width = columns.map_or(80, |columns| columns.clamp(60, 120));
+        let patience = Duration::from_millis(if io::stdout().is_terminal() { 0 } else { 50 });
+        let writer = BufWriter::with_capacity(1 << 16, io::stdout());
+        Self {
+            stop: Arc::default(),
+            look: Look { colour: colours(AutoStream::choice(&io::stdout())), width, fold: true },
+            colours_errors: colours(AutoStream::choice(&io::stderr())),
+            is_watched: io::stderr().is_terminal(),
+            output: Mutex::new(Output { writer, flushed: Instant::now(), patience, failure: None }),
+            bar: Mutex::new(None),
+        }
+    }
+
+    pub const fn look(&self) -> Look {
+        self.look
+    }
+
+    /// From now on a signal asks the job to stop. Another, a second later, ends the process.
+    pub fn catch_signals(&self) {
+        let (stop, mut first) = (Arc::clone(&self.stop), None);
+        // Without a handler a signal still ends the process, so a failure here loses little.
+        _ = ctrlc::set_handler(move || {
+            stop.store(true, Ordering::Relaxed);
+            if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
+                std::process::exit(Status::Interrupted.code().into());
+            }
+        });
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// Whether what is printed reaches nobody, as after `| head`.
+    pub fn is_closed(&self) -> bool {
+        self.output.lock().failure.is_some()
+    }
+
+    /// Writes to standard output. A failure is reported by [`Console::close`].
+    pub fn print(&self, text: impl AsRef<[u8]>) {
+        self.beneath_bar(|| {
+            let mut output = self.output.lock();
+            output.attempt(|writer| writer.write_all(text.as_ref()));
+            if output.flushed.elapsed() >= output.patience {
+                output.flush();
+            }
+        });
+    }
+
+    pub fn remarks(&self) -> Remarks {
+        Remarks { colour: self.colours_errors, text: String::new() }
+    }
+
+    /// Writes to standard error.
+    pub fn remark(&self, remarks: Remarks) {
+        if !remarks.text.is_empty() {
+            self.beneath_bar(|| {
+                self.output.lock().flush();
+                _ = io::stderr().write_all(remarks.text.as_bytes());
+            });
+        }
+    }
+
+    pub fn note(&self, message: &str) {
+        let mut remarks = self.remarks();
+        remarks.note(message);
+        self.remark(remarks);
+    }
+
+    /// Something that depends on the host, such as wall time, which only a terminal gets.
+    pub fn aside(&self, message: &str) {
+        if self.is_watched {
+            let style = if self.colours_errors { style::FAINT } else { style::PLAIN };
+            self.remark(Remarks { text: format!("\n{style}{message}{style:#}\n"), ..self.remarks() });
+        }
+    }
+
+    pub fn report(&self, failure: Failure) -> Status {
+        let mut remarks = self.remarks();
+        let status = remarks.failure(failure);
+        self.remark(remarks);
+        status
+    }
+
+    fn beneath_bar(&self, write: impl FnOnce()) {
+        match &*self.bar.lock() {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        }
+    }
+
+    /// Does `work`, showing a terminal how far it is if it takes long. A `total` of 0 is not known.
+    /// Of nested calls, the outermost shows.
+    pub fn watch<T>(&self, what: &str, total: u64, done: impl Fn() -> u64 + Send, work: impl FnOnce() -> T) -> T {
+        if !self.is_watched || self.bar.lock().is_some() {
+            return work();
+        }
+        let template = match total {
+            0 => "{spinner} {msg}, {elapsed}",
+            _ => "{msg} {wide_bar} {percent:>3}%, {eta} left ",
+        };
+        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = ProgressBar::hidden().with_style(style).with_message(printable(what).into_owned());
+        bar.set_length(total);
+        *self.bar.lock() = Some(bar.clone());
+        let (working, finished) = bounded::<()>(0);
+        let result = std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let lasts = |millis| finished.recv_timeout(Duration::from_millis(millis)) == Err(RecvTimeoutError::Timeout);
+                if lasts(250) {
+                    bar.set_draw_target(indicatif::ProgressDrawTarget::stderr());
+                    while lasts(100) {
+                        bar.set_position(done());
+                        bar.tick();
+                    }
+                }
+                bar.finish_and_clear();
+            });
+            let _working = working;
+            work()
+        });
+        *self.bar.lock() = None;
+        result
+    }
+
+    /// Flushes the output, and gives the status to exit with. A closed pipe is no error.
+    pub fn close(self, status: Status) -> Status {
+        let status = if self.is_stopped() { status.max(Status::Interrupted) } else { status };
+        self.output.lock().flush();
+        let failure = self.output.lock().failure.take_if(|error| error.kind() != io::ErrorKind::BrokenPipe);
+        match failure {
+            Some(error) => status.max(self.report(format!("cannot write the output: {error}").into())),
+            None => status,
+        }
+    }
+}

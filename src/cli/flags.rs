@@ -1,0 +1,305 @@
+//! The groups of flags that commands share. Flatten them into a command's arguments.
+
+use super::console::Console;
+use super::files;
+use super::status::Failure;
+use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
+use crate::model::{Model, Topology};
+use crate::program::{Program, Quantifier};
+use crate::report::Look;
+use crate::sim::{Config, Cycle, Settings};
+use crate::syntax::{Overrides, near_miss};
+use crate::verify::{Limits, Reductions};
+use clap::{Args, ValueEnum, ValueHint};
+use std::path::Path;
+
+#[derive(Clone, Debug, Default, Args)]
+#[command(next_help_heading = "Program (each replaces its `!@` line)")]
+pub struct ProgramFlags {
+    /// Ask whether some final state satisfies COND
+    #[arg(long, value_name = "COND", group = "condition")]
+    exists: Vec<String>,
+    /// Claim that every final state satisfies COND
+    #[arg(long, value_name = "COND", group = "condition")]
+    forall: Vec<String>,
+    /// Claim that no final state satisfies COND
+    #[arg(long, value_name = "COND", group = "condition")]
+    never: Vec<String>,
+    /// Record more locations, such as 1:%o0 or buf+8:i64
+    #[arg(long, value_name = "LOC")]
+    observe: Vec<String>,
+    /// Give a location its starting value
+    #[arg(long, value_name = "LOC=VALUE")]
+    init: Vec<String>,
+    /// The cores' entry labels, such as writer,reader(1),reader(2)
+    #[arg(long, value_name = "A,B")]
+    cores: Vec<String>,
+    /// A function that runs alone before the cores start
+    #[arg(long, value_name = "LABEL")]
+    setup: Option<String>,
+    /// A function that runs alone after the cores stop
+    #[arg(long = "final", value_name = "LABEL")]
+    finale: Option<String>,
+    /// The SPARC compiler [default: GCC or Clang from PATH]
+    #[arg(long, value_name = "COMMAND", help_heading = "C files", value_hint = ValueHint::CommandName)]
+    pub cc: Option<String>,
+    /// More flags for the compiler, which gets -O2 unless they say otherwise
+    #[arg(long, value_name = "FLAGS", help_heading = "C files", allow_hyphen_values = true)]
+    pub cflags: Vec<String>,
+}
+
+impl ProgramFlags {
+    pub fn overrides(&self) -> Result<Overrides, Failure> {
+        let given = [(Quantifier::Exists, &self.exists), (Quantifier::Forall, &self.forall), (Quantifier::Never, &self.never)];
+        let mut claims = given.into_iter().flat_map(|(word, texts)| texts.iter().map(move |text| (word, text.clone())));
+        let claim = claims.next();
+        if claims.next().is_some() {
+            return Err("a program takes one condition; join them with /\\ or \\/".into());
+        }
+        Ok(Overrides {
+            claim,
+            observe: values::items(&self.observe),
+            init: values::items(&self.init),
+            cores: values::items(&self.cores),
+            setup: self.setup.clone(),
+            finale: self.finale.clone(),
+        })
+    }
+}
+
+#[derive(Clone, Debug, Args)]
+pub struct ModelFlags {
+    /// The memory model; a list such as tso,pso compares them
+    #[arg(long, short, value_name = "MODEL", default_value = "tso")]
+    #[arg(value_parser = Suggesting(values::models, [&Model::ALL.map(Model::name)[..], &["all"]].concat()))]
+    mem: Vec<Models>,
+    /// Which cores share buffers under `tree`, as in "((0 2) (1 3))"
+    #[arg(long, value_name = "TREE")]
+    pub topology: Option<String>,
+}
+
+impl ModelFlags {
+    /// The models to go through. `obstacle` says why the command cannot do one: that is an error
+    /// if the user named it, and a note under `all`.
+    pub fn models(
+        &self,
+        console: &Console,
+        obstacle: impl Fn(Model) -> Option<String>,
+    ) -> Result<Vec<Model>, Failure> {
+        let mut models = indexmap::IndexSet::new();
+        for named in &self.mem {
+            let list = match named {
+                Models::All => &Model::ALL[..],
+                Models::Listed(list) => list,
+            };
+            for &model in list {
+                match obstacle(model) {
+                    Some(why) if *named == Models::All => console.note(&format!("skipping {model}: {why}")),
+                    Some(why) => return Err(format!("--mem {model}: {why}").into()),
+                    None => _ = models.insert(model),
+                }
+            }
+        }
+        if self.topology.is_some() && !models.contains(&Model::Tree) {
+            return Err("--topology goes with --mem tree, and no other model".into());
+        }
+        Ok(models.into_iter().collect())
+    }
+
+    /// The tree that `model` should give `program`, if the user chose one.
+    pub fn topology(&self, model: Model, program: &Program) -> Result<Option<Topology>, Failure> {
+        let parse = |text: &String| {
+            Topology::parse(text, program.cores.len())
+                .map_err(|cause| format!("--topology does not fit {}: {cause}", program.name).into())
+        };
+        self.topology.as_ref().filter(|_| model == Model::Tree).map(parse).transpose()
+    }
+}
+
+/// The obstacle to [`ModelFlags::models`] for commands that simulate.
+pub fn cannot_run(model: Model) -> Option<String> {
+    (!model.can_run()).then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Machine")]
+pub struct MachineFlags {
+    /// The seed of all chance: a number, or `random` [default: 1]
+    #[arg(long, value_name = "N", value_parser = values::seed)]
+    pub seed: Option<Seed>,
+    /// A preset that `simcpu configs` lists, or a TOML file
+    #[arg(long, value_name = "NAME|FILE", value_hint = ValueHint::FilePath)]
+    config: Option<String>,
+    /// Change one setting, such as buffer.depth=4
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Count an iteration that takes longer as a timeout [default: 1e7]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=Settings::CYCLE_LIMIT.0))]
+    max_cycles: Option<u64>,
+}
+
+/// What [`MachineFlags`] come to, with a random seed drawn.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub config: Config,
+    pub seed: u64,
+    pub max_cycles: Cycle,
+    /// For a heading.
+    pub name: String,
+    /// The flags that give this machine again.
+    pub flags: Vec<String>,
+}
+
+impl MachineFlags {
+    pub fn machine(&self) -> Result<Machine, Failure> {
+        let seed = match self.seed {
+            None => Settings::DEFAULT_SEED,
+            Some(Seed::Fixed(seed)) => seed,
+            Some(Seed::Random) => rand::random_range(0..LARGEST),
+        };
+        let mut machine = Machine {
+            config: self.config.as_deref().map_or_else(|| Ok(Config::default()), read_config)?,
+            seed,
+            max_cycles: self.max_cycles.map_or(Settings::DEFAULT_MAX_CYCLES, Cycle),
+            name: self.config.clone().unwrap_or("default".into()),
+            flags: vec!["--seed".into(), seed.to_string()],
+        };
+        machine.flags.extend(self.config.iter().map(|name| format!("--config={name}")));
+        for setting in values::items(&self.set) {
+            let (key, value) = setting.split_once('=').ok_or(format!("--set {setting}: expected KEY=VALUE"))?;
+            machine.set(key, value).map_err(|cause| format!("--set {setting}: {cause}"))?;
+            machine.name += &format!(", {setting}");
+        }
+        machine.flags.extend(self.max_cycles.iter().flat_map(|cycles| ["--max-cycles".into(), cycles.to_string()]));
+        Ok(machine)
+    }
+}
+
+impl Machine {
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
+        self.config.set(key, value)?;
+        self.flags.extend(["--set".into(), format!("{}={}", key.trim(), value.trim())]);
+        Ok(())
+    }
+
+    pub fn settings(&self, model: Model, topology: Option<Topology>) -> Settings {
+        Settings { model, config: self.config.clone(), topology, seed: self.seed, max_cycles: self.max_cycles }
+    }
+}
+
+/// A preset, or else a file.
+pub fn read_config(name: &str) -> Result<Config, Failure> {
+    if let Some(preset) = Config::preset(name) {
+        return Ok(preset);
+    }
+    if !Path::new(name).exists() {
+        let presets = Config::PRESETS.map(|(name, _)| name);
+        let stem = name.strip_suffix(".toml").unwrap_or(name);
+        let near = presets.into_iter().find(|preset| *preset == stem).or_else(|| near_miss(stem, presets));
+        let guess = near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
+        let presets = presets.join(", ");
+        return Err(format!("`{name}` is neither a file nor a preset{guess}; the presets are {presets}").into());
+    }
+    Config::from_toml(&files::read_text(Path::new(name))?).map_err(|cause| format!("{name}: {cause}").into())
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Reduction {
+    PartialOrder,
+    DeadRegisters,
+    PrivateMemory,
+    All,
+}
+
+#[derive(Clone, Debug, Default, Args)]
+#[command(next_help_heading = "Limits of the search")]
+pub struct LimitFlags {
+    /// The most states [default: 20M; 500k in run and sweep]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
+    max_states: Option<u64>,
+    /// The most memory [default: 2G; 128M in run and sweep]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_memory: Option<u64>,
+    /// The most instructions interpreted [default: 1G; 50M in run and sweep]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
+    max_steps: Option<u64>,
+    /// The most stores in one buffer [default: 64]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    max_buffer: Option<u64>,
+    /// The most accesses performed ahead of a load [default: 16]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    max_window: Option<u64>,
+    /// How often the axiomatic engine goes round a loop [default: 3]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    unroll: Option<u64>,
+    /// Turn off ways of saving work, none of which changes an answer
+    #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
+    no_reduce: Vec<Reduction>,
+}
+
+impl LimitFlags {
+    /// `usual`, but for what the flags change.
+    pub fn limits(&self, usual: Limits) -> Limits {
+        // Whoever allows more states wants them searched, not stopped by the next small default.
+        let usual = if self.max_states.is_some_and(|states| states > usual.states) { Limits::DEFAULT } else { usual };
+        Limits {
+            states: self.max_states.unwrap_or(usual.states),
+            memory: self.max_memory.unwrap_or(usual.memory),
+            steps: self.max_steps.unwrap_or(usual.steps),
+            buffer: self.max_buffer.map_or(usual.buffer, |most| most as usize),
+            window: self.max_window.map_or(usual.window, |most| most as usize),
+            unroll: self.unroll.map_or(usual.unroll, |most| most as u32),
+        }
+    }
+
+    pub fn reductions(&self) -> Reductions {
+        let is_on = |reduction| !self.no_reduce.iter().any(|&off| off == reduction || off == Reduction::All);
+        Reductions {
+            partial_order: is_on(Reduction::PartialOrder),
+            dead_registers: is_on(Reduction::DeadRegisters),
+            private_memory: is_on(Reduction::PrivateMemory),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Args)]
+pub struct JobFlags {
+    /// How many OS threads work; no result depends on it [default: all cores]
+    #[arg(long, short, value_name = "N", value_parser = count_in(1..=1024))]
+    jobs: Option<u64>,
+}
+
+impl JobFlags {
+    pub fn jobs(&self) -> usize {
+        self.jobs.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |jobs| jobs as usize)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    #[default]
+    Text,
+    Json,
+    Csv,
+    Litmus,
+}
+
+#[derive(Clone, Debug, Default, Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// `litmus` is the log format of herd7 and litmus7 [default: text]
+    #[arg(long, short, ignore_case = true)]
+    pub format: Option<Format>,
+    /// List every outcome, however many
+    #[arg(long)]
+    pub all: bool,
+    /// For a folder, print each program's report before the table
+    #[arg(long)]
+    pub details: bool,
+}
+
+impl OutputFlags {
+    pub fn look(&self, console: &Console) -> Look {
+        Look { fold: !self.all, ..console.look() }
+    }
+}

@@ -1,0 +1,163 @@
+//! From the names on the command line to programs.
+
+use super::compiler::Compiler;
+use super::console::{Console, Remarks};
+use super::files;
+use super::flags::ProgramFlags;
+use super::status::Failure;
+use crate::generate::examples::{self, Example};
+use crate::model::Model;
+use crate::program::Dialect;
+use crate::report::Subject;
+use crate::syntax::{Decoded, FILE_LIMIT, Overrides, Source, near_miss, parse};
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+/// The programs that a command was given, with folders opened.
+#[derive(Debug, Default)]
+pub struct Inputs {
+    pub files: Vec<Input>,
+    pub has_folder: bool,
+}
+
+#[derive(Debug)]
+pub struct Input {
+    pub path: PathBuf,
+    content: Content,
+}
+
+#[derive(Debug)]
+enum Content {
+    File,
+    StandardInput(Vec<u8>),
+    Bundled(&'static Example),
+    /// Why there is none, which is reported in its turn.
+    Missing(String),
+}
+
+pub fn bundled(name: &str) -> Option<&'static Example> {
+    let is_named = |known: &str| [known, known.trim_end_matches(".s")].iter().any(|form| form.eq_ignore_ascii_case(name));
+    examples::ALL.iter().find(|example| is_named(example.name))
+}
+
+fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension)))
+}
+
+impl Inputs {
+    /// Also reads standard input, after which signals are caught. A bundled program never stands
+    /// in for a missing file when `is_check`, since a check must not pass on the wrong file.
+    pub fn gather(paths: &[PathBuf], is_check: bool, console: &Console) -> Result<Self, Failure> {
+        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+            return Err("standard input (`-`) can be read only once".into());
+        }
+        let mut inputs = Self::default();
+        for path in paths {
+            let content = match fs::metadata(path) {
+                _ if path == Path::new("-") => Content::StandardInput(files::read_bytes(path, FILE_LIMIT)?),
+                Ok(found) if found.is_dir() => {
+                    let before = inputs.files.len();
+                    inputs.has_folder = true;
+                    inputs.add_folder(path);
+                    if inputs.files.len() > before {
+                        continue;
+                    }
+                    Content::Missing(format!("the folder {} has no .s, .c or .litmus file", path.display()))
+                }
+                Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => absent(path, is_check),
+                _ => Content::File,
+            };
+            inputs.files.push(Input { path: path.clone(), content });
+        }
+        console.catch_signals();
+        Ok(inputs)
+    }
+
+    /// In the order of their names, without hidden files or links to folders.
+    fn add_folder(&mut self, folder: &Path) {
+        let listed = |entry: io::Result<fs::DirEntry>| entry.and_then(|entry| Ok((entry.file_name(), entry.file_type()?)));
+        let mut entries: Vec<_> = match fs::read_dir(folder).and_then(|entries| entries.map(listed).collect()) {
+            Ok(entries) => entries,
+            Err(error) => {
+                let content = Content::Missing(format!("cannot list {}: {error}", folder.display()));
+                return self.files.push(Input { path: folder.into(), content });
+            }
+        };
+        entries.retain(|(name, _)| !name.as_encoded_bytes().starts_with(b"."));
+        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        for (name, kind) in entries {
+            let path = folder.join(name);
+            if kind.is_dir() {
+                self.add_folder(&path);
+            } else if (kind.is_file() || kind.is_symlink()) && has_extension(&path, &["s", "c", "litmus"]) {
+                self.files.push(Input { path, content: Content::File });
+            }
+        }
+    }
+}
+
+fn absent(path: &Path, is_check: bool) -> Content {
+    let name = path.to_string_lossy();
+    let hint = match bundled(&name) {
+        Some(example) if !is_check => return Content::Bundled(example),
+        Some(Example { name, .. }) => {
+            format!("\n--check never falls back on a bundled program; `simcpu examples {name} > {name}` saves it")
+        }
+        None => near_miss(&name, examples::ALL.iter().map(|example| example.name))
+            .map_or(String::new(), |near| format!("\ndid you mean the bundled `{near}`?")),
+    };
+    Content::Missing(format!("cannot read {name}: no such file or directory{hint}"))
+}
+
+/// Turns inputs into programs, as the flags say.
+pub struct Loader {
+    overrides: Overrides,
+    compiler: Compiler,
+}
+
+impl Loader {
+    /// C is compiled once, for the weakest of `models`.
+    pub fn new(flags: &ProgramFlags, models: &[Model]) -> Result<Self, Failure> {
+        Ok(Self { overrides: flags.overrides()?, compiler: Compiler::new(flags, models)? })
+    }
+
+    pub fn load(&self, input: &Input, remarks: &mut Remarks) -> Result<Subject, Failure> {
+        let bytes = input.bytes()?;
+        let text = files::decoded(&input.path, &bytes)?.text;
+        let mut source = Source::new(input.path.to_string_lossy(), text);
+        let mut compiled = None;
+        match input.content {
+            Content::Bundled(Example { name, .. }) => {
+                remarks.note(&format!("there is no file {}, so this is the bundled {name}", source.path));
+            }
+            Content::StandardInput(_) => {}
+            _ if has_extension(&input.path, &["c"]) => {
+                let is_clean = source.text.as_bytes() == &*bytes;
+                let (assembly, record) = self.compiler.compile(&input.path, source.text, is_clean, remarks)?;
+                (source.text, source.dialect, compiled) = (assembly, Dialect::CompiledC, Some(record));
+            }
+            _ => {}
+        }
+        source.overrides = self.overrides.clone();
+        let parsed = parse(&source)?;
+        remarks.diagnostics(&parsed.warnings);
+        Ok(Subject { source, program: parsed.program, compiled })
+    }
+}
+
+impl Input {
+    fn bytes(&self) -> Result<Cow<'_, [u8]>, Failure> {
+        match &self.content {
+            Content::File => files::read_bytes(&self.path, FILE_LIMIT).map(Cow::Owned),
+            Content::StandardInput(bytes) => Ok(bytes.into()),
+            Content::Bundled(example) => Ok(example.text.as_bytes().into()),
+            Content::Missing(why) => Err(why.clone().into()),
+        }
+    }
+
+    /// The text with the way in which it was saved, for writing an edited copy.
+    pub fn decoded(&self) -> Result<Decoded, Failure> {
+        files::decoded(&self.path, &self.bytes()?)
+    }
+}

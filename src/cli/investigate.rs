@@ -1,0 +1,118 @@
+//! Calls the engines on one program, as the flags say, and gathers what they find.
+
+use super::console::Console;
+use super::flags::{LimitFlags, Machine, ModelFlags};
+use super::status::{Failure, Status};
+use crate::model::Model;
+use crate::program::Program;
+use crate::report::{Baseline, Run, RunEngine, Search, SearchSettings, Shard, Subject};
+use crate::sim::{self, Control};
+use crate::verify::{self, Allowed, Engine, Limits, Options};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+pub struct Searcher<'a> {
+    pub console: &'a Console,
+    pub model_flags: &'a ModelFlags,
+    /// Those that cover a model are all asked.
+    pub engines: Vec<Engine>,
+    pub options: Options,
+    /// Whether to search under `sc` as well, to learn what is weak.
+    pub finds_weak: bool,
+}
+
+impl<'a> Searcher<'a> {
+    /// With the operational engine, and `usual` limits where the flags set none.
+    pub fn new(console: &'a Console, model_flags: &'a ModelFlags, flags: &LimitFlags, usual: Limits) -> Self {
+        let (limits, reductions) = (flags.limits(usual), flags.reductions());
+        let options = Options { limits, reductions, stop: Arc::clone(&console.stop), ..Options::default() };
+        Self { console, model_flags, engines: vec![Engine::Operational], options, finds_weak: true }
+    }
+
+    pub fn options(&self, program: &Program, model: Model) -> Result<Options, Failure> {
+        Ok(Options { topology: self.model_flags.topology(model, program)?, ..self.options.clone() })
+    }
+
+    fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
+        self.console.watch(&format!("searching under {model}"), 0, || 0, || verify::allowed(program, model, options))
+    }
+
+    /// `sequential` keeps the answer under `sc` from one model of a program to the next.
+    pub fn search(&self, program: &Program, model: Model, sequential: &mut Option<Allowed>) -> Result<Search, Failure> {
+        let options = self.options(program, model)?;
+        let engines = self.engines.iter().filter(|engine| engine.covers(model));
+        let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
+        let mut others: Vec<_> = engines.map(answer).collect();
+        let best = others.iter().position(|(_, answer)| answer.is_complete()).unwrap_or(0);
+        let (engine, allowed) = others.remove(best);
+
+        // `sc` allows nothing that another model forbids, and something always happens under it.
+        let has_one_ending = allowed.is_complete()
+            && allowed.outcomes.len() == 1
+            && allowed.faults.is_empty()
+            && allowed.can_hang == Some(false)
+            && program.filter.is_none();
+        let baseline = if model == Model::Sc || has_one_ending {
+            Baseline::Same
+        } else if self.finds_weak {
+            Baseline::Searched(sequential.get_or_insert_with(|| self.ask(program, Model::Sc, &self.options)).clone())
+        } else {
+            Baseline::Skipped
+        };
+        if model == Model::Sc && engine == Engine::Operational {
+            sequential.get_or_insert_with(|| allowed.clone());
+        }
+        let topology = options.topology.and(self.model_flags.topology.clone());
+        let settings = SearchSettings { model, engine, limits: options.limits, reductions: options.reductions, topology };
+        Ok(Search { settings, allowed, baseline, others })
+    }
+}
+
+#[derive(Clone)]
+pub struct Simulator<'a> {
+    pub console: &'a Console,
+    pub model_flags: &'a ModelFlags,
+    pub machine: Machine,
+    pub engine: RunEngine,
+    pub shard: Option<Shard>,
+    pub jobs: usize,
+}
+
+impl Simulator<'_> {
+    pub fn settings(&self, program: &Program, model: Model) -> Result<sim::Settings, Failure> {
+        Ok(self.machine.settings(model, self.model_flags.topology(model, program)?))
+    }
+
+    /// The iterations to run if the user does not say: the same under each model, to compare them.
+    pub fn usual_iterations(&self, program: &Program, models: &[Model]) -> Result<u64, Failure> {
+        const ON_THREADS: u64 = 100_000;
+        let most = if self.engine == RunEngine::Threads { ON_THREADS } else { u64::MAX };
+        models.iter().try_fold(most, |most, &model| {
+            Ok(most.min(sim::affordable_iterations(program, &self.settings(program, model)?)))
+        })
+    }
+
+    pub fn run(&self, subject: &Subject, model: Model, planned: u64) -> Result<Run, Failure> {
+        let (program, machine) = (&subject.program, &self.machine);
+        let settings = self.settings(program, model)?;
+        let range = self.shard.map_or(0..planned, |shard| shard.range(planned));
+        let control = Control { stop: Arc::clone(&self.console.stop), ..Control::default() };
+        let done = || control.done.load(Ordering::Relaxed);
+        let tally = self.console.watch(model.name(), range.end - range.start, done, || match self.engine {
+            RunEngine::Batch => sim::simulate(program, &settings, range, self.jobs, &control),
+            RunEngine::Threads => sim::simulate_on_threads(program, &settings, planned, &control),
+        });
+        let refused = |refusal| Failure::Message(Status::Partial, format!("{}: {refusal}", subject.source.path));
+        Ok(Run {
+            engine: self.engine,
+            seed: machine.seed,
+            max_cycles: machine.max_cycles,
+            config: machine.config.clone(),
+            machine: machine.name.clone(),
+            flags: machine.flags.clone(),
+            planned,
+            shard: self.shard,
+            tally: tally.map_err(refused)?,
+        })
+    }
+}

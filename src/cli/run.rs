@@ -1,0 +1,159 @@
+//! `simcpu run`
+
+use super::console::{Console, Remarks};
+use super::files;
+use super::flags::{self, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags};
+use super::input::{Inputs, Loader};
+use super::investigate::{Searcher, Simulator};
+use super::printer::Printer;
+use super::status::{Check, Failure, Status};
+use super::values::{self, LARGEST, Seed, count_in};
+use crate::report::numbers::{counted, grouped};
+use crate::report::{Batch, Finding, Hardware, RunEngine, Shard, Subject};
+use crate::syntax::{HardwareTest, read_log};
+use crate::verify::Limits;
+use clap::{Args, ValueEnum};
+use rustc_hash::FxHashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+const EXAMPLES: &str = "\
+Examples:
+  simcpu run dekker.s --mem pso --iters 1e7
+  simcpu run mp.s --mem sc,tso,pso --config stress
+  simcpu run lock.c --mem rmo --check
+  simcpu run sb.s --engine threads
+  simcpu run tests/ --against hardware.log --check
+  simcpu run dekker.s --iters 1e10 --shard 3/16 > shard-3.json";
+
+/// Simulate many iterations, and show the histogram beside the allowed set
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// Assembly, C or .litmus files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    model: ModelFlags,
+    /// How many iterations: 1e7, 10_000, 5M [default: 1e6; fewer for a long program]
+    #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
+    iters: Option<u64>,
+    /// What interleaves the cores
+    #[arg(long, default_value = "batch", ignore_case = true)]
+    engine: Scheduler,
+    /// Exit with 0 only if the claim holds
+    #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "allowed", ignore_case = true)]
+    check: Option<Check>,
+    /// Compare with a litmus7 log from real hardware
+    #[arg(long, value_name = "LOG")]
+    against: Option<PathBuf>,
+    /// Run share I of N, and print JSON for `simcpu merge`
+    #[arg(long, value_name = "I/N", value_parser = values::shard)]
+    shard: Option<Shard>,
+    #[command(flatten)]
+    jobs: JobFlags,
+    #[command(flatten)]
+    machine: MachineFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Scheduler {
+    /// One simulated clock; the seed repeats the counts
+    Batch,
+    /// An OS thread for each core; the counts cannot be repeated
+    Threads,
+}
+
+/// A litmus7 log, by test name.
+struct Log {
+    path: String,
+    tests: FxHashMap<String, HardwareTest>,
+}
+
+impl Log {
+    fn read(path: &Path) -> Result<Self, Failure> {
+        let name = path.display().to_string();
+        let tests = read_log(&files::read_text(path)?).map_err(|cause| format!("{name}: {cause}"))?;
+        Ok(Self { path: name, tests: tests.into_iter().map(|test| (test.name.clone(), test)).collect() })
+    }
+
+    fn hardware(&self, subject: &Subject, remarks: &mut Remarks) -> Result<Option<Hardware>, Failure> {
+        let (program, path) = (&subject.program, &subject.source.path);
+        let Some(test) = self.tests.get(&program.name) else {
+            remarks.warning(&format!("{path}: {} has no test named {}", self.path, program.name));
+            return Ok(None);
+        };
+        let counts = test.outcomes(program).map_err(|cause| format!("{path}: {cause}"))?;
+        Ok(Some(Hardware { log: self.path.clone(), counts }))
+    }
+}
+
+impl Arguments {
+    fn refuse_conflicts(&self) -> Result<(), Failure> {
+        match self.shard {
+            Some(_) if self.engine == Scheduler::Threads => {
+                Err("--shard cannot go with --engine threads, whose iterations cannot be repeated".into())
+            }
+            Some(_) if self.machine.seed == Some(Seed::Random) => {
+                Err("--shard cannot go with --seed random: every shard needs the same seed".into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
+    arguments.refuse_conflicts()?;
+    let models = arguments.model.models(console, flags::cannot_run)?;
+    let loader = Loader::new(&arguments.program, &models)?;
+    let machine = arguments.machine.machine()?;
+    let log = arguments.against.as_deref().map(Log::read).transpose()?;
+    let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
+
+    // Many files keep every thread busy by themselves; a few share out their iterations.
+    let (jobs, files) = (arguments.jobs.jobs(), inputs.files.len());
+    let engine = if arguments.engine == Scheduler::Threads { RunEngine::Threads } else { RunEngine::Batch };
+    let (file_jobs, jobs) = if engine == RunEngine::Batch && files >= 4 * jobs { (jobs, 1) } else { (1, jobs) };
+    let simulator = Simulator { console, model_flags: &arguments.model, machine, engine, shard: arguments.shard, jobs };
+    let format = arguments.output.format.or(arguments.shard.map(|_| Format::Json));
+    let searcher = Searcher {
+        finds_weak: format != Some(Format::Litmus),
+        ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::QUICK)
+    };
+
+    let batch = Batch { files, has_folder: inputs.has_folder, has_log: log.is_some(), models: models.clone() };
+    let printer = Printer::new(console, batch, &OutputFlags { format, ..arguments.output }, arguments.check);
+    let (started, simulated) = (Instant::now(), AtomicU64::new(0));
+    let status = printer.print_all(file_jobs, |position, remarks| {
+        let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
+        let hardware = log.as_ref().map(|log| log.hardware(&subject, remarks)).transpose()?.flatten();
+        let planned = arguments.iters.map_or_else(|| simulator.usual_iterations(&subject.program, &models), Ok)?;
+        let (mut findings, mut sequential) = (Vec::new(), None);
+        for &model in &models {
+            let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
+            let run = simulator.run(&subject, model, planned)?;
+            simulated.fetch_add(run.tally.iterations(), Ordering::Relaxed);
+            let (subject, hardware, interrupted) = (Arc::clone(&subject), hardware.clone(), console.is_stopped());
+            findings.push(Finding { subject, search, run: Some(run), hardware, interrupted });
+            if interrupted {
+                break;
+            }
+        }
+        Ok(findings)
+    });
+    let (iterations, seconds) = (simulated.into_inner(), started.elapsed().as_secs_f64());
+    if iterations > 0 {
+        let rate = grouped((iterations as f64 / seconds) as u64);
+        console.aside(&format!("{} in {seconds:.2} s, {rate} a second", counted(iterations, "iteration")));
+    }
+    Ok(status)
+}

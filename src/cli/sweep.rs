@@ -1,0 +1,209 @@
+//! `simcpu sweep`
+
+use super::console::{Console, Remarks};
+use super::flags::{self, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
+use super::input::{Inputs, Loader};
+use super::investigate::{Searcher, Simulator};
+use super::printer::{judge, warn_of_caveats};
+use super::status::{Check, Failure, Status};
+use super::values::{self, LARGEST, count_in};
+use crate::model::Model;
+use crate::report::{Finding, Point, RunEngine, Subject, Sweep};
+use crate::verify::Limits;
+use clap::{Args, ValueEnum};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+const EXAMPLES: &str = "\
+Examples:
+  simcpu sweep dekker.s --mem pso --vary buffer.depth=1,2,4,8
+  simcpu sweep sb.s --vary buffer.delay=0..100:20
+  simcpu sweep mp.s --mem pso --vary cache.miss=25..400:x2 --vary buffer.depth=1..4 --format csv";
+
+const POINT_LIMIT: usize = 4096;
+
+/// Show how weak outcomes and cycles move with the machine's settings
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// Assembly, C or .litmus files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// A setting and its values: A,B,C or A..B, A..B:STEP or A..B:xFACTOR; once or twice
+    #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = axis)]
+    vary: Vec<Axis>,
+    #[command(flatten)]
+    model: ModelFlags,
+    /// How many iterations at each point [default: 1e5; fewer for a long program]
+    #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
+    iters: Option<u64>,
+    /// Exit with 0 only if the claim holds
+    #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "allowed", ignore_case = true)]
+    check: Option<Check>,
+    #[command(flatten)]
+    jobs: JobFlags,
+    /// How to print the table
+    #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
+    format: Format,
+    #[command(flatten)]
+    machine: MachineFlags,
+    #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Csv,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Axis {
+    key: String,
+    values: Vec<String>,
+}
+
+fn axis(text: &str) -> Result<Axis, String> {
+    let (key, list) = text.split_once('=').ok_or("expected KEY=A,B,C or KEY=A..B")?;
+    let mut values = Vec::new();
+    for item in list.to_ascii_lowercase().split(',').map(str::trim) {
+        match item.split_once("..") {
+            Some((first, rest)) => values.extend(range(first, rest.trim_start_matches('='))?),
+            None => values.push(values::count(item, 0..=LARGEST).map_or(item.into(), |number| number.to_string())),
+        }
+    }
+    Ok(Axis { key: key.trim().to_ascii_lowercase().replace('-', "_"), values })
+}
+
+/// From `first` up to the end that `rest` names, included. One past the limit is enough to refuse.
+fn range(first: &str, rest: &str) -> Result<impl Iterator<Item = String>, String> {
+    let (last, step) = rest.split_once(':').unwrap_or((rest, "1"));
+    let (first, last) = (values::count(first, 0..=LARGEST)?, values::count(last, 0..=LARGEST)?);
+    let (factor, step) = match step.trim().strip_prefix(['x', '*']) {
+        Some(_) if first == 0 => return Err("a range that multiplies cannot start at 0".into()),
+        Some(factor) => (values::count(factor, 2..=LARGEST).map_err(|cause| format!("for the factor, {cause}"))?, 0),
+        None => (1, values::count(step, 1..=LARGEST).map_err(|cause| format!("for the step, {cause}"))?),
+    };
+    if first > last {
+        return Err(format!("the range from {first} to {last} is empty"));
+    }
+    let all = std::iter::successors(Some(first), move |value| value.checked_mul(factor)?.checked_add(step));
+    Ok(all.take_while(move |&value| value <= last).take(POINT_LIMIT + 1).map(|value| value.to_string()))
+}
+
+/// Every combination of values with its machine, checked before anything runs.
+fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Failure> {
+    match axes {
+        [_, _, _, ..] => return Err("--vary takes one or two settings".into()),
+        [first, second] if first.key == second.key => return Err(format!("--vary names `{}` twice", first.key).into()),
+        _ if axes.iter().map(|axis| axis.values.len()).product::<usize>() > POINT_LIMIT => {
+            return Err(format!("--vary goes past the limit of {POINT_LIMIT} points").into());
+        }
+        _ => {}
+    }
+    axes.iter().try_fold(vec![(Vec::new(), base.clone())], |points, Axis { key, values }| {
+        let pairs = points.iter().flat_map(|point| values.iter().map(move |value| (point.clone(), value)));
+        let extend = |((mut chosen, mut machine), value): ((Vec<_>, Machine), &String)| {
+            machine.set(key, value).map_err(|cause| format!("--vary: {cause}"))?;
+            chosen.push(value.clone());
+            Ok((chosen, machine))
+        };
+        pairs.map(extend).collect()
+    })
+}
+
+struct Sweeper<'a> {
+    arguments: &'a Arguments,
+    searcher: Searcher<'a>,
+    simulators: Vec<(Vec<String>, Simulator<'a>)>,
+}
+
+impl Sweeper<'_> {
+    fn sweep(&self, subject: &Arc<Subject>, model: Model) -> Result<Sweep, Failure> {
+        const USUAL_ITERATIONS: u64 = 100_000;
+        let usual = || self.simulators[0].1.usual_iterations(&subject.program, &[model]);
+        let planned = self.arguments.iters.map_or_else(|| usual().map(|usual| usual.min(USUAL_ITERATIONS)), Ok)?;
+        let search = Arc::new(self.searcher.search(&subject.program, model, &mut None)?);
+        let mut points = Vec::new();
+        for (values, simulator) in &self.simulators {
+            let run = Some(simulator.run(subject, model, planned)?);
+            let interrupted = simulator.console.is_stopped();
+            let finding = Finding { subject: Arc::clone(subject), search: Arc::clone(&search), run, hardware: None, interrupted };
+            points.push(Point { values: values.clone(), finding });
+            if interrupted {
+                break;
+            }
+        }
+        Ok(Sweep { keys: self.arguments.vary.iter().map(|axis| axis.key.clone()).collect(), points })
+    }
+
+    fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {
+        let (console, format) = (self.searcher.console, self.arguments.format);
+        let status = judge(sweep.points.iter().map(|point| &point.finding), self.arguments.check, true, &mut remarks);
+        if format != Format::Text {
+            warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
+        }
+        console.remark(remarks);
+        console.print(match format {
+            Format::Text if is_first => sweep.text(console.look()),
+            Format::Text => format!("\n\n{}", sweep.text(console.look())),
+            Format::Json => sweep.json(),
+            Format::Csv if is_first => sweep.csv_header() + &sweep.csv(),
+            Format::Csv => sweep.csv(),
+        });
+        status
+    }
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
+    let models = arguments.model.models(console, flags::cannot_run)?;
+    let loader = Loader::new(&arguments.program, &models)?;
+    let (model_flags, jobs) = (&arguments.model, arguments.jobs.jobs());
+    let simulator = |machine| Simulator { console, model_flags, machine, engine: RunEngine::Batch, shard: None, jobs };
+    let machines = grid(&arguments.vary, &arguments.machine.machine()?)?;
+    let sweeper = Sweeper {
+        arguments,
+        searcher: Searcher::new(console, model_flags, &arguments.limits, Limits::QUICK),
+        simulators: machines.into_iter().map(|(values, machine)| (values, simulator(machine))).collect(),
+    };
+    let is_over = || console.is_stopped() || (console.is_closed() && arguments.check.is_none());
+    let (mut status, mut is_first) = (Status::Done, true);
+    for input in Inputs::gather(&arguments.files, arguments.check.is_some(), console)?.files {
+        let mut remarks = console.remarks();
+        let loaded = loader.load(&input, &mut remarks).map(Arc::new);
+        console.remark(remarks);
+        let swept = loaded.and_then(|subject| {
+            for &model in models.iter().take_while(|_| !is_over()) {
+                let sweep = sweeper.sweep(&subject, model)?;
+                status = status.max(sweeper.print(&sweep, std::mem::take(&mut is_first), console.remarks()));
+            }
+            Ok(())
+        });
+        if let Err(failure) = swept {
+            status = status.max(console.report(failure));
+        }
+        if is_over() {
+            break;
+        }
+    }
+    Ok(status)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_and_ranges_mix() {
+        let values = |text| axis(text).map(|axis| axis.values.join(" "));
+        assert_eq!(values("k=0, 2..4,10..30:10,100..1k:x3").as_deref(), Ok("0 2 3 4 10 20 30 100 300 900"));
+        assert_eq!(values("k=TRUE,false").as_deref(), Ok("true false"));
+        for endless_or_empty in ["k=1..9:0", "k=1..9:x1", "k=0..9:x2", "k=9..1", "k"] {
+            assert!(values(endless_or_empty).is_err(), "{endless_or_empty}");
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `simcpu` command.
+
+fn main() -> std::process::ExitCode {
+    simcpu::main()
+}

@@ -1,0 +1,325 @@
+//! JSON: one object on one line for each program and model. Nothing in it depends on the host.
+
+use super::numbers::Rate;
+use super::shard::Sealed;
+use super::{FaultRow, Finding, Row, Run, RunEngine, Subject, Verdict, notes};
+use crate::model::Model;
+use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, Value, Width};
+use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
+use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
+use serde::{Serialize, Serializer};
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The fields that open every command's object. Flatten it into the command's own.
+#[derive(Serialize)]
+pub struct Header<'a> {
+    format: u32,
+    version: &'static str,
+    command: &'static str,
+    program: &'a str,
+    file: &'a str,
+    program_hash: String,
+    model: Model,
+    verdict: Verdict,
+    condition: Option<Condition<'a>>,
+    assertions: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    compiler: Option<&'a [String]>,
+}
+
+#[derive(Serialize)]
+struct Condition<'a> {
+    quantifier: Quantifier,
+    text: &'a str,
+}
+
+impl<'a> Header<'a> {
+    pub fn new(command: &'static str, subject: &'a Subject, model: Model, verdict: Verdict) -> Self {
+        let program = &subject.program;
+        Self {
+            format: 1,
+            version: VERSION,
+            command,
+            program: &program.name,
+            file: &subject.source.path,
+            program_hash: subject.hash(),
+            model,
+            verdict,
+            condition: program.claim.as_ref().map(|claim| Condition { quantifier: claim.quantifier, text: &claim.text }),
+            assertions: program.assertions,
+            compiler: subject.compiled.as_ref().map(|compiled| &*compiled.command),
+        }
+    }
+}
+
+/// `object` on one line, with its newline.
+pub fn line(object: &impl Serialize) -> String {
+    serde_json::to_string(object).expect("every map that we print has keys that JSON can hold") + "\n"
+}
+
+/// An outcome as `{"x": 1, "0:%o0": 0}`.
+pub struct State<'a>(pub &'a Program, pub &'a Outcome);
+
+impl Serialize for State<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.state(self.1))
+    }
+}
+
+/// A core's number, or `"setup"` or `"final"`.
+pub struct Core(pub CoreId);
+
+impl Serialize for Core {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            CoreId::SETUP | CoreId::FINAL => serializer.collect_str(&self.0),
+            core => core.serialize(serializer),
+        }
+    }
+}
+
+/// A core at an instruction.
+#[derive(Serialize)]
+pub struct Place<'a> {
+    core: Core,
+    line: Line,
+    source: &'a str,
+}
+
+impl<'a> Place<'a> {
+    pub fn new(subject: &'a Subject, (core, pc): (CoreId, Pc)) -> Self {
+        Self { core: Core(core), line: subject.program.line(pc), source: subject.statement(pc) }
+    }
+}
+
+/// A limit that cut a search.
+#[derive(Serialize)]
+pub struct CutObject<'a> {
+    limit: Limit,
+    bound: u64,
+    flag: Option<&'static str>,
+    #[serde(flatten)]
+    culprit: Option<Place<'a>>,
+}
+
+impl<'a> CutObject<'a> {
+    pub fn new(subject: &'a Subject, cut: &Cut) -> Self {
+        let culprit = cut.culprit.map(|place| Place::new(subject, place));
+        Self { limit: cut.limit, bound: cut.bound, flag: notes::flag(cut.limit), culprit }
+    }
+}
+
+/// All that decides a finding, beside the program and the model.
+#[derive(Serialize)]
+pub struct Settings<'a> {
+    engine: Engine,
+    limits: Limits,
+    reductions: Reductions,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    topology: Option<&'a str>,
+    #[serde(flatten)]
+    machine: Option<Machine<'a>>,
+}
+
+#[derive(Serialize)]
+struct Machine<'a> {
+    simulator: RunEngine,
+    max_cycles: Cycle,
+    machine: &'a Config,
+}
+
+impl<'a> Settings<'a> {
+    pub fn new(finding: &'a Finding) -> Self {
+        let search = &finding.search.settings;
+        let machine = |run: &'a Run| Machine { simulator: run.engine, max_cycles: run.max_cycles, machine: &run.config };
+        Self {
+            engine: search.engine,
+            limits: search.limits,
+            reductions: search.reductions,
+            topology: search.topology.as_deref(),
+            machine: finding.run.as_ref().map(machine),
+        }
+    }
+}
+
+/// Cycles per iteration; all `null` if no iteration finished.
+#[derive(Serialize)]
+pub struct CycleFigures {
+    pub min: Option<Cycle>,
+    pub mean: Option<f64>,
+    pub p50: Option<Cycle>,
+    pub p99: Option<Cycle>,
+    pub max: Option<Cycle>,
+}
+
+impl CycleFigures {
+    pub fn new(cycles: &Cycles) -> Self {
+        let (min, max) = cycles.range.unzip();
+        Self { min, mean: cycles.mean(), p50: cycles.quantile(0.5), p99: cycles.quantile(0.99), max }
+    }
+}
+
+#[derive(Serialize)]
+struct Object<'a> {
+    #[serde(flatten)]
+    header: Header<'a>,
+    exists: Option<bool>,
+    complete: bool,
+    can_hang: Option<bool>,
+    interrupted: bool,
+    #[serde(flatten)]
+    run: Option<RunFields>,
+    outcomes: Vec<OutcomeObject<'a>>,
+    faults: Vec<FaultObject<'a>>,
+    stuck: Vec<Place<'a>>,
+    cuts: Vec<CutObject<'a>>,
+    states: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guesses: Option<Vec<Value>>,
+    #[serde(flatten)]
+    engines: Option<Engines>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hardware: Option<HardwareObject<'a>>,
+    settings: Settings<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shard: Option<Sealed>,
+}
+
+#[derive(Serialize)]
+struct RunFields {
+    iterations: u64,
+    seed: u64,
+    repeatable: bool,
+    timeouts: u64,
+    filtered: u64,
+    cycles: CycleFigures,
+    spent: Spent,
+    instructions: u64,
+}
+
+#[derive(Serialize)]
+struct Spent {
+    pipeline: u64,
+    #[serde(flatten)]
+    rest: crate::sim::Spent,
+}
+
+#[derive(Serialize)]
+struct Counted {
+    count: u64,
+    interval: (f64, f64),
+    allowed: Option<bool>,
+    first_iteration: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct OutcomeObject<'a> {
+    state: State<'a>,
+    weak: Option<bool>,
+    satisfies: Option<bool>,
+    #[serde(flatten)]
+    counted: Option<Counted>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hardware: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct FaultObject<'a> {
+    #[serde(flatten)]
+    place: Place<'a>,
+    kind: FaultKind,
+    #[serde(flatten)]
+    counted: Option<Counted>,
+}
+
+#[derive(Serialize)]
+struct Engines {
+    engines_agree: bool,
+    engines: Vec<EngineObject>,
+}
+
+#[derive(Serialize)]
+struct EngineObject {
+    engine: Engine,
+    complete: bool,
+    outcomes: usize,
+    states: u64,
+}
+
+#[derive(Serialize)]
+struct HardwareObject<'a> {
+    log: &'a str,
+    iterations: u64,
+    forbidden: Vec<State<'a>>,
+}
+
+/// The line of `allowed` or `run`. A shard's also carries all that `merge` needs.
+pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
+    let (subject, allowed) = (&*finding.subject, finding.allowed());
+    let (program, iterations) = (&subject.program, finding.iterations());
+    let counted = |seen: Option<Seen>, allowed| {
+        let (count, first_iteration) = (seen.map_or(0, |seen| seen.count), seen.map(|seen| seen.first));
+        let interval = Rate::new(count, iterations).interval();
+        finding.run.as_ref().map(|_| Counted { count, interval, allowed, first_iteration })
+    };
+    let rows = finding.rows();
+    let outcome = |row: &Row<'_>| (counted(row.seen, row.allowed), finding.hardware.as_ref().map(|_| row.on_hardware));
+    let outcomes = rows.iter().map(|row| {
+        let (counted, hardware) = outcome(row);
+        OutcomeObject { state: State(program, row.outcome), weak: row.weak, satisfies: row.satisfies, counted, hardware }
+    });
+    let fault = |FaultRow { fault, allowed, seen }| FaultObject {
+        place: Place::new(subject, (fault.core, fault.pc)),
+        kind: fault.kind,
+        counted: counted(seen, allowed),
+    };
+    let guesses = allowed.guesses.iter().map(|&bits| program.value(bits, Width::Extended, true));
+    let command = if finding.run.is_some() { "run" } else { "allowed" };
+    line(&Object {
+        header: Header::new(command, subject, finding.model(), finding.verdict()),
+        exists: finding.exists(),
+        complete: allowed.is_complete(),
+        can_hang: allowed.can_hang,
+        interrupted: finding.interrupted,
+        run: finding.run.as_ref().map(run_fields),
+        outcomes: outcomes.collect(),
+        faults: finding.faults().into_iter().map(fault).collect(),
+        stuck: allowed.stuck.iter().map(|&place| Place::new(subject, place)).collect(),
+        cuts: allowed.cuts.iter().map(|cut| CutObject::new(subject, cut)).collect(),
+        states: allowed.states,
+        guesses: (finding.model() == Model::Spec).then(|| guesses.collect()),
+        engines: engines(finding),
+        hardware: finding.hardware.as_ref().map(|hardware| HardwareObject {
+            log: &hardware.log,
+            iterations: hardware.total(),
+            forbidden: finding.refuted().map(|(outcome, _)| State(program, outcome)).collect(),
+        }),
+        settings: Settings::new(finding),
+        shard,
+    })
+}
+
+fn run_fields(run: &Run) -> RunFields {
+    RunFields {
+        iterations: run.tally.iterations(),
+        seed: run.seed,
+        repeatable: run.engine == RunEngine::Batch,
+        timeouts: run.count(&Ending::Timeout),
+        filtered: run.count(&Ending::Filtered),
+        cycles: CycleFigures::new(&run.tally.cycles),
+        spent: Spent { pipeline: run.tally.spent.pipeline(), rest: run.tally.spent },
+        instructions: run.tally.instructions,
+    }
+}
+
+fn engines(finding: &Finding) -> Option<Engines> {
+    let engines = finding.search.answers().map(|(engine, answer)| EngineObject {
+        engine,
+        complete: answer.is_complete(),
+        outcomes: answer.outcomes.len(),
+        states: answer.states,
+    });
+    (!finding.search.others.is_empty())
+        .then(|| Engines { engines_agree: finding.disagreements().is_empty(), engines: engines.collect() })
+}

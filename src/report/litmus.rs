@@ -1,0 +1,88 @@
+//! The logs of herd7 and litmus7, as `mcompare7` and people's scripts read them.
+
+use super::{Finding, Row, printable};
+use crate::program::{Condition, Location, Place, Program, Quantifier};
+
+/// What herd7 prints for `allowed`, and what litmus7 prints for `run`.
+pub fn finding(finding: &Finding) -> String {
+    let program = &finding.subject.program;
+    let name = printable(&program.name).replace(' ', "_");
+    let quantifier = finding.subject.quantifier().unwrap_or(Quantifier::Forall);
+    let condition = program.claim.as_ref().map_or("true".into(), |claim| condition(program, &claim.condition));
+    let is_run = finding.run.is_some();
+
+    let mut rows = finding.rows();
+    rows.retain(|row| !is_run || row.seen.is_some());
+    let holds = |row: &Row| row.satisfies.unwrap_or(true);
+    let weight = |wanted| -> u64 {
+        rows.iter().filter(|row| holds(row) == wanted).map(|row| if is_run { row.count() } else { 1 }).sum()
+    };
+    let (holding, failing) = (weight(true), weight(false));
+    let (kind, is_validated, positive, negative) = match quantifier {
+        Quantifier::Exists => ("Allowed", holding > 0, holding, failing),
+        Quantifier::Forall => ("Required", failing == 0, holding, failing),
+        Quantifier::Never => ("Forbidden", holding == 0, failing, holding),
+    };
+    let answer = if is_validated { "Ok" } else { "No" };
+
+    let mut lines = vec![format!("Test {name} {kind}")];
+    if is_run {
+        lines.push(format!("Histogram ({} states)", rows.len()));
+        lines.extend(rows.iter().map(|row| {
+            let sign = if holds(row) != (quantifier == Quantifier::Forall) { '*' } else { ':' };
+            format!("{:<6}{sign}>{}", row.count(), state(program, row))
+        }));
+        let not = if is_validated { "" } else { "NOT " };
+        lines.push(format!("{answer}\n\nWitnesses\nPositive: {positive}, Negative: {negative}"));
+        lines.push(format!("Condition {quantifier} ({condition}) is {not}validated"));
+    } else {
+        lines.push(format!("States {}", rows.len()));
+        lines.extend(rows.iter().map(|row| state(program, row)));
+        // herd7's words for a result that a bound has cut, and for one with an undefined execution.
+        let bounded = if finding.allowed().is_complete() { "" } else { "Loop " };
+        let answer = if finding.can_fault() { "Undef" } else { answer };
+        lines.push(format!("{bounded}{answer}\nWitnesses\nPositive: {positive} Negative: {negative}"));
+        lines.push(format!("Condition {quantifier} ({condition})"));
+    }
+    let observation = match (holding, failing) {
+        (0, _) => "Never",
+        (_, 0) => "Always",
+        _ => "Sometimes",
+    };
+    lines.push(format!("Observation {name} {observation} {holding} {failing}\n\n"));
+    lines.join("\n")
+}
+
+fn assignment(program: &Program, location: &Location, bits: u64) -> String {
+    let (name, value) = (printable(&location.name), program.value(bits, location.width, location.signed));
+    match location.place {
+        Place::Register(..) => format!("{name}={value}"),
+        Place::Memory(_) => format!("[{name}]={value}"),
+    }
+}
+
+/// Registers by core and name, and then memory by name.
+fn state(program: &Program, row: &Row) -> String {
+    let mut pairs: Vec<_> = program.observed().iter().zip(&row.outcome.0).collect();
+    pairs.sort_by_key(|(location, _)| match location.place {
+        Place::Register(core, _) => (core.index(), &location.name),
+        Place::Memory(_) => (usize::MAX, &location.name),
+    });
+    let pairs = pairs.into_iter().map(|(location, &bits)| assignment(program, location, bits) + ";");
+    pairs.collect::<Vec<_>>().join(" ")
+}
+
+fn condition(program: &Program, whole: &Condition) -> String {
+    let conjunct = |part: &Condition| match part {
+        Condition::Any(parts) if parts.len() > 1 => format!("({})", condition(program, part)),
+        _ => condition(program, part),
+    };
+    match whole {
+        Condition::Equals { location, value } => assignment(program, &program.locations[*location], *value),
+        Condition::Not(inner) => format!("not ({})", condition(program, inner)),
+        Condition::All(parts) if parts.is_empty() => "true".into(),
+        Condition::Any(parts) if parts.is_empty() => "false".into(),
+        Condition::All(parts) => parts.iter().map(conjunct).collect::<Vec<_>>().join(" /\\ "),
+        Condition::Any(parts) => parts.iter().map(conjunct).collect::<Vec<_>>().join(" \\/ "),
+    }
+}

@@ -1,0 +1,313 @@
+//! A finding in sentences, for any printer that people read.
+
+use super::numbers::{Rate, bytes, counted, grouped, listed};
+use super::{Finding, RunEngine, Standing, Subject, Verdict};
+use crate::program::{Condition, CoreId, Fault, Quantifier};
+use crate::sim::{Ending, Seen};
+use crate::verify::{Allowed, Cut, Limit};
+use std::collections::BTreeSet;
+
+/// A conclusion: a word or two, and the sentences that back it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Conclusion {
+    pub standing: Standing,
+    pub headline: &'static str,
+    pub text: String,
+}
+
+/// What a reader must take away, the gravest first.
+pub fn conclusions(finding: &Finding) -> Vec<Conclusion> {
+    let bugs = bugs(finding).into_iter().map(|text| conclusion(Standing::Bug, "SIMULATOR BUG", text));
+    bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claim(finding)).collect()
+}
+
+fn conclusion(standing: Standing, headline: &'static str, text: String) -> Conclusion {
+    Conclusion { standing, headline, text }
+}
+
+/// `12 of 1,000 iterations (1.20%)`
+fn frequency(finding: &Finding, seen: Seen) -> String {
+    let rate = Rate::new(seen.count, finding.iterations());
+    format!("{} of {} ({})", grouped(rate.hits), counted(rate.trials, "iteration"), rate.share_text())
+}
+
+/// For something that is possible: how often the run did it.
+fn in_the_run(finding: &Finding, seen: Option<Seen>) -> String {
+    match seen {
+        Some(seen) => format!(", and did in {}", frequency(finding, seen)),
+        None if finding.iterations() == 0 => String::new(),
+        None => format!(", though that was not seen in {}", counted(finding.iterations(), "iteration")),
+    }
+}
+
+fn not_seen(finding: &Finding, what: &str) -> String {
+    let finished = finding.iterations() - finding.timeouts().map_or(0, |seen| seen.count);
+    let noun = if finished < finding.iterations() { "finished iteration" } else { "iteration" };
+    format!(
+        "Under {}, {what} was not seen in {}, so on this machine its rate is below {} (95% confidence). \
+         That is no proof: {}.",
+        finding.model(),
+        counted(finished, noun),
+        Rate::new(0, finished).bound_text(),
+        why_unsure(finding)
+    )
+}
+
+fn why_unsure(finding: &Finding) -> &'static str {
+    if finding.is_inconsistent() {
+        "the results contradict each other"
+    } else if finding.allowed().is_complete() {
+        "this engine cannot tell whether the program can hang"
+    } else {
+        "the search was cut"
+    }
+}
+
+fn on_question(finding: &Finding) -> Option<Conclusion> {
+    finding.subject.quantifier().filter(|&word| word == Quantifier::Exists)?;
+    let model = finding.model();
+    Some(match finding.exists() {
+        Some(true) => {
+            let run = in_the_run(finding, finding.singled_out());
+            conclusion(Standing::Possible, "POSSIBLE", format!("Under {model}, the condition can hold{run}."))
+        }
+        // The verdict says why.
+        Some(false) if finding.is_vacuous() => return None,
+        Some(false) => {
+            let text = format!("Under {model}, the condition is proved impossible: no allowed outcome satisfies it.");
+            conclusion(Standing::Impossible, "IMPOSSIBLE", text)
+        }
+        None if finding.seen_outcomes().next().is_some() => {
+            conclusion(Standing::NotSeen, "NOT SEEN", not_seen(finding, "the condition"))
+        }
+        None => {
+            let why = why_unsure(finding);
+            let text = format!("Under {model}, no outcome found satisfies the condition, but {why}.");
+            conclusion(Standing::Unknown, "UNKNOWN", text)
+        }
+    })
+}
+
+fn on_claim(finding: &Finding) -> Option<Conclusion> {
+    let (model, subject) = (finding.model(), &finding.subject);
+    let is_claimed = subject.quantifier().is_some_and(|word| word != Quantifier::Exists);
+    Some(match finding.verdict() {
+        Verdict::Violated if finding.can_violate() => conclusion(Standing::Violated, "VIOLATED", failure(finding)),
+        Verdict::Violated if finding.can_fault() => conclusion(Standing::Violated, "FAULTS", failure(finding)),
+        Verdict::Violated => conclusion(Standing::Violated, "HANGS", failure(finding)),
+        Verdict::Proved => {
+            let holds = if is_claimed { "the claim holds in every execution" } else { "no assertion can fail" };
+            let text = format!("Under {model}, {holds}, and the program cannot fault or hang.");
+            conclusion(Standing::Proved, "PROVED", text)
+        }
+        Verdict::NotSeen => conclusion(Standing::NotSeen, "NOT SEEN", not_seen(finding, "a failure")),
+        Verdict::Unknown if finding.is_vacuous() => {
+            let why = if subject.program.filter.is_some() { "passes the filter" } else { "finishes" };
+            let text = format!("Under {model}, no execution {why}, so there is nothing to judge.");
+            conclusion(Standing::Unknown, "NO OUTCOME", text)
+        }
+        Verdict::Unknown if subject.has_claim() => {
+            let text = format!("Under {model}, no failure was found, but {}.", why_unsure(finding));
+            conclusion(Standing::Unknown, "UNKNOWN", text)
+        }
+        Verdict::Unknown if subject.quantifier().is_some() || finding.hardware.is_some() => return None,
+        Verdict::Unknown => {
+            let text = format!("There is nothing to judge under {model}: --forall COND would state a claim.");
+            conclusion(Standing::Unclaimed, "NO CLAIM", text)
+        }
+    })
+}
+
+fn failure(finding: &Finding) -> String {
+    let mut parts = Vec::new();
+    if finding.can_violate() {
+        parts.push(format!("the claim can fail{}", in_the_run(finding, finding.singled_out())));
+    }
+    if finding.can_fault() {
+        let seen = finding.seen_where(|ending| matches!(ending, Ending::Fault(_)));
+        parts.push(format!("the program can fault{}", in_the_run(finding, seen)));
+    }
+    if finding.can_hang() {
+        let always = finding.is_vacuous() && !finding.can_fault() && finding.subject.program.filter.is_none();
+        parts.push(if always { "no execution ever finishes" } else { "the program can hang" }.into());
+    }
+    format!("Under {}, {}.", finding.model(), parts.join("; "))
+}
+
+fn on_hardware(finding: &Finding) -> Option<Conclusion> {
+    const NAMED: usize = 3;
+    let (hardware, model) = (finding.hardware.as_ref()?, finding.model());
+    let refuted: Vec<_> = finding.refuted().collect();
+    let is_admitted = |(outcome, _): &_| finding.allowed().admits(outcome) == Some(true);
+    Some(if !refuted.is_empty() {
+        let named = |(outcome, count): &&_| format!("{} ({})", finding.subject.state(outcome), counted(count, "time"));
+        let more = (refuted.len() > NAMED).then(|| format!("{} more", refuted.len() - NAMED));
+        let all = listed(refuted.iter().take(NAMED).map(named).chain(more));
+        conclusion(Standing::Refuted, "REFUTED", format!("The hardware did what {model} forbids: {all}."))
+    } else if hardware.counts.iter().all(is_admitted) {
+        let runs = counted(hardware.total(), "run");
+        conclusion(Standing::Proved, "CONSISTENT", format!("{model} allows all that the hardware did in {runs}."))
+    } else {
+        let text = format!("The search was cut before it could tell whether {model} allows all that the hardware did.");
+        conclusion(Standing::Unknown, "UNKNOWN", text)
+    })
+}
+
+/// The ways in which our own results contradict each other.
+pub fn bugs(finding: &Finding) -> Vec<String> {
+    const NAMED: usize = 5;
+    let (subject, model) = (&finding.subject, finding.model());
+    let named = |ending: &Ending| match ending {
+        Ending::Outcome(outcome) => format!("the outcome {}", subject.state(outcome)),
+        Ending::Fault(found) => format!("a fault ({})", fault(subject, found)),
+        Ending::Timeout | Ending::Filtered => "a hang".into(),
+    };
+    let simulated = finding.forbidden().take(NAMED).map(|(ending, seen)| {
+        format!("Iteration {} gave {}, which {model} forbids. Please report this.", seen.first, named(ending))
+    });
+    let searched = finding.disagreements().into_iter().map(|difference| {
+        let (finds, denies, ending) = (difference.finds, difference.denies, named(&difference.ending));
+        format!("Under {model}, the {finds} engine finds {ending}, which the {denies} engine rules out. Please report this.")
+    });
+    simulated.chain(searched).collect()
+}
+
+fn core_name(core: CoreId) -> String {
+    match core {
+        CoreId::SETUP | CoreId::FINAL => format!("the {core} function"),
+        _ => format!("core {core}"),
+    }
+}
+
+pub fn fault(subject: &Subject, fault: &Fault) -> String {
+    format!("{} in {} at {}", fault.kind, core_name(fault.core), subject.place(fault.pc))
+}
+
+/// Where the cores are in a state that can never finish.
+pub fn hang(subject: &Subject, allowed: &Allowed) -> Option<String> {
+    const NAMED: usize = 4;
+    let stuck = allowed.stuck.iter().take(NAMED);
+    let stuck = stuck.map(|&(core, pc)| format!("{} at {}", core_name(core), subject.place(pc)));
+    let more = (allowed.stuck.len() > NAMED).then(|| format!("{} more", allowed.stuck.len() - NAMED));
+    (allowed.can_hang == Some(true)).then(|| match allowed.stuck.is_empty() {
+        true => "some state can never finish".into(),
+        false => format!("it never finishes with {}", listed(stuck.chain(more))),
+    })
+}
+
+/// The flag that raises a limit.
+pub const fn flag(limit: Limit) -> Option<&'static str> {
+    match limit {
+        Limit::States => Some("--max-states"),
+        Limit::Memory => Some("--max-memory"),
+        Limit::Steps => Some("--max-steps"),
+        Limit::Buffer => Some("--max-buffer"),
+        Limit::Window => Some("--max-window"),
+        Limit::Unroll => Some("--unroll"),
+        Limit::Outcomes | Limit::Events | Limit::Interrupted => None,
+    }
+}
+
+/// A sentence for each limit that cut a search: which one, the loop to blame, and the way out.
+pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> Vec<String> {
+    const NAMED: usize = 3;
+    let cuts: BTreeSet<_> = cuts.into_iter().collect();
+    let limits: BTreeSet<_> = cuts.iter().map(|cut| (cut.limit, cut.bound)).collect();
+    let sentence = |(limit, bound): (Limit, u64)| {
+        let reached = match limit {
+            Limit::States => counted(bound, "state"),
+            Limit::Memory => format!("{} of memory", bytes(bound)),
+            Limit::Steps => counted(bound, "step"),
+            Limit::Buffer => format!("{} in one buffer", counted(bound, "store")),
+            Limit::Window => format!("{} in the window ahead of a load", grouped(bound)),
+            Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "round")),
+            Limit::Outcomes => counted(bound, "distinct outcome"),
+            Limit::Events => format!("{} in one execution", counted(bound, "event")),
+            Limit::Interrupted => return "The search was interrupted.".into(),
+        };
+        let culprits = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
+        let loops: Vec<_> =
+            culprits.take(NAMED).map(|(core, pc)| format!("{} at {}", core_name(core), subject.place(pc))).collect();
+        let blame = if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
+        let remedy = match (flag(limit), limit) {
+            (Some(flag), _) => format!("{flag} raises it"),
+            (None, Limit::Outcomes) => "Observe fewer locations".into(),
+            (None, _) => "The operational engine has no such limit".into(),
+        };
+        format!("The search reached its limit of {reached}{blame}. {remedy}.")
+    };
+    limits.into_iter().map(sentence).collect()
+}
+
+/// The range of guesses that a result under `spec` rests on.
+pub fn guesses(finding: &Finding) -> Option<String> {
+    const NAMED: usize = 12;
+    let (program, guesses) = (&finding.subject.program, &finding.allowed().guesses);
+    let named = guesses.iter().take(NAMED).map(|&bits| program.value(bits, crate::program::Width::Extended, true));
+    let more = (guesses.len() > NAMED).then(|| format!("{} more", guesses.len() - NAMED));
+    let values = listed(named.map(|value| value.to_string()).chain(more));
+    let values = if guesses.is_empty() { values } else { format!(" ({values})") };
+    (!finding.model().can_run()).then(|| {
+        format!("Under spec a load guesses only 0, initial values and the program's constants{values}. Other guesses might allow more.")
+    })
+}
+
+/// Warns of each location in a condition that the program stores to at another width.
+pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
+    fn names(condition: &Condition, index: usize) -> bool {
+        match condition {
+            Condition::Equals { location, .. } => *location == index,
+            Condition::Not(inner) => names(inner, index),
+            Condition::All(parts) | Condition::Any(parts) => parts.iter().any(|part| names(part, index)),
+        }
+    }
+    let Some(claim) = &subject.program.claim else { return Vec::new() };
+    let warning = |&(index, stored): &(usize, crate::program::Width)| {
+        let location = subject.program.locations.get(index).filter(|_| names(&claim.condition, index))?;
+        let (name, read, stored) = (&location.name, location.width.bytes(), stored.bytes());
+        let written: String = claim.text.split_whitespace().collect();
+        let is_deliberate = name.contains(':') || written.contains(&format!("{name}:"));
+        (!is_deliberate).then(|| {
+            format!(
+                "the condition reads `{name}` as {}, but the program stores {} there; write `{name}:i{}` to \
+                 read what it stores, or `{name}:i{}` if this is meant",
+                counted(read, "byte"),
+                counted(stored, "byte"),
+                8 * stored,
+                8 * read,
+            )
+        })
+    };
+    allowed.other_widths.iter().filter_map(warning).collect()
+}
+
+/// What a verdict on a C file does and does not cover.
+pub fn compiled(subject: &Subject) -> Option<String> {
+    let written = subject.compiled.as_ref()?.c_text.contains("assert");
+    let assertions = match subject.program.assertions {
+        0 if written => " No assertion survived the optimiser, which can delete a broken test.".into(),
+        0 => " It has no assertions.".into(),
+        count => format!(" {} survived the optimiser.", counted(count, "assertion")),
+    };
+    Some(format!("The verdict covers this assembly, not C11.{assertions}"))
+}
+
+/// The `trace` command that shows the execution of most interest, and what it shows.
+pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
+    let command = |first: &[&str], last: &[String]| {
+        let first = first.iter().map(|&word| word.to_owned());
+        finding.subject.command("trace", first.chain(finding.model_flags()).chain(last.iter().cloned()))
+    };
+    let replay = |what, seen: Option<Seen>| {
+        let run = finding.run.as_ref().filter(|run| run.engine == RunEngine::Batch)?;
+        Some((what, command(&["--iter", &seen?.first.to_string()], &run.flags)))
+    };
+    let witness = |what, is_there: bool, flags: &[&str]| is_there.then(|| (what, command(flags, &[])));
+    let condition = finding.subject.program.claim.as_ref().map_or("", |claim| &claim.text);
+    replay("Replay the first failure", finding.failures())
+        .or_else(|| witness("See how it fails", finding.can_violate(), &[]))
+        .or_else(|| witness("See how it faults", finding.can_fault(), &["--fault"]))
+        .or_else(|| witness("See how it hangs", finding.can_hang(), &["--hang"]))
+        .or_else(|| replay("Replay the first such iteration", finding.singled_out()))
+        .or_else(|| witness("See how", finding.exists() == Some(true), &["--outcome", condition]))
+}

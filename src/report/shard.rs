@@ -1,0 +1,147 @@
+//! One share of a run, carrying all that `merge` needs to print what the whole run would.
+
+use super::json::VERSION;
+use super::{Compiled, Finding, Hardware, Run, Search};
+use crate::model::Model;
+use crate::syntax::Source;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::ops::Range;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Share `index` of `count`, from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: u32,
+    pub count: u32,
+}
+
+impl Shard {
+    /// Its iterations, of a run of `total`.
+    pub fn range(self, total: u64) -> Range<u64> {
+        let end = |index: u32| (u128::from(total) * u128::from(index) / u128::from(self.count)) as u64;
+        end(self.index - 1)..end(self.index)
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+/// What one command was asked to go through.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Batch {
+    pub files: usize,
+    pub has_folder: bool,
+    pub has_log: bool,
+    pub models: Vec<Model>,
+}
+
+/// A shard's result for one program and model.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Piece {
+    pub batch: Batch,
+    /// The program's place in the batch.
+    pub position: usize,
+    pub program_hash: String,
+    pub source: Source,
+    pub compiled: Option<Compiled>,
+    pub search: Search,
+    pub run: Run,
+    pub hardware: Option<Hardware>,
+    pub interrupted: bool,
+}
+
+/// A piece as a JSON string, so that tools which round large numbers leave it whole.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sealed {
+    index: u32,
+    count: u32,
+    checksum: String,
+    data: String,
+}
+
+fn checksum(data: &str) -> String {
+    format!("{:016x}", xxh3_64(data.as_bytes()))
+}
+
+impl Piece {
+    /// `None` unless the finding is of a shard.
+    pub fn seal(finding: &Finding, batch: &Batch, position: usize) -> Option<Sealed> {
+        let run = finding.run.as_ref()?;
+        let Shard { index, count } = run.shard?;
+        let data = super::json::line(&Self {
+            batch: batch.clone(),
+            position,
+            program_hash: finding.subject.hash(),
+            source: finding.subject.source.clone(),
+            compiled: finding.subject.compiled.clone(),
+            search: Search::clone(&finding.search),
+            run: run.clone(),
+            hardware: finding.hardware.clone(),
+            interrupted: finding.interrupted,
+        });
+        Some(Sealed { index, count, checksum: checksum(&data), data })
+    }
+
+    /// Reads the pieces in a shard's output, one at a time.
+    pub fn read(bytes: &[u8]) -> impl Iterator<Item = Result<(Shard, Self), String>> {
+        #[derive(Deserialize)]
+        struct Object {
+            version: Option<String>,
+            shard: Option<Sealed>,
+        }
+        serde_json::Deserializer::from_slice(bytes).into_iter().map(|object| {
+            let Object { version, shard } = object.map_err(|error| match error.is_eof() {
+                true => "it ends in the middle of a result; run that shard again".to_owned(),
+                false => format!("this is not the JSON of a shard ({error})"),
+            })?;
+            let (version, sealed) = version.zip(shard).ok_or("this is not the result of `run --shard I/N`")?;
+            if version != VERSION {
+                return Err(format!("it comes from simcpu {version}, and this is {VERSION}"));
+            }
+            let shard = Shard { index: sealed.index, count: sealed.count };
+            let is_sound = |piece: &Self| {
+                checksum(&sealed.data) == sealed.checksum
+                    && piece.run.shard == Some(shard)
+                    && (1..=shard.count).contains(&shard.index)
+            };
+            let piece = serde_json::from_str(&sealed.data).ok().filter(is_sound);
+            Ok((shard, piece.ok_or(format!("shard {shard} is damaged; run it again"))?))
+        })
+    }
+
+    /// The first thing that shows `other` to be of another run.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        let (run, other_run) = (&self.run, &other.run);
+        let logged = |piece: &Self| piece.hardware.as_ref().map(|hardware| hardware.counts.clone());
+        let differences = [
+            ("program", self.program_hash != other.program_hash),
+            ("seed", run.seed != other_run.seed),
+            ("number of iterations", run.planned != other_run.planned),
+            ("machine settings", run.config != other_run.config),
+            ("--max-cycles", run.max_cycles != other_run.max_cycles),
+            ("topology", self.search.settings.topology != other.search.settings.topology),
+            ("limits of the search", self.search.settings != other.search.settings),
+            ("allowed set", self.search != other.search),
+            ("hardware log", logged(self) != logged(other)),
+        ];
+        differences.into_iter().find(|(_, differs)| *differs).map(|(name, _)| name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shards_cover_every_iteration_once() {
+        for (total, count) in [(10, 3), (2, 5), (u64::MAX, 7)] {
+            let ranges: Vec<_> = (1..=count).map(|index| Shard { index, count }.range(total)).collect();
+            assert_eq!((ranges[0].start, ranges[count as usize - 1].end), (0, total));
+            assert!(ranges.windows(2).all(|pair| pair[0].end == pair[1].start));
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! A table of outcomes. Their values take the room that the other columns leave, in the plainest
+//! form that fits: under their names, under letters, or listed below each row.
+
+use super::{Align, Page, Span, Table, printable, style};
+use crate::program::{Outcome, Program};
+use anstyle::Style;
+use unicode_width::UnicodeWidthStr;
+
+/// What a row is about.
+#[derive(Clone)]
+pub enum Label<'a> {
+    Outcome(&'a Outcome),
+    /// A row that is no outcome, such as `timeout`.
+    Other(String),
+}
+
+pub struct StateRow<'a> {
+    /// One character, or none.
+    pub mark: Span,
+    pub label: Label<'a>,
+    pub style: Style,
+}
+
+/// The left part of the table.
+#[derive(Default)]
+pub struct States<'a> {
+    /// One or two lines.
+    heading: Vec<String>,
+    /// For each row, its cell and the `name=value` pairs that go below it.
+    cells: Vec<(String, Vec<String>)>,
+    /// Lists of `name=value` pairs that go below the table, each with its lead.
+    keys: Vec<(&'static str, Vec<String>)>,
+    rows: &'a [StateRow<'a>],
+}
+
+struct Column {
+    name: String,
+    /// One for each row that is an outcome.
+    values: Vec<String>,
+}
+
+impl Column {
+    fn pair(&self, row: usize) -> String {
+        format!("{}={}", self.name, self.values[row])
+    }
+}
+
+impl<'a> States<'a> {
+    /// Fits `rows` into `room` characters, marks included. `all` are the outcomes before folding.
+    pub fn fit<'o>(
+        program: &Program,
+        rows: &'a [StateRow<'a>],
+        all: impl Iterator<Item = &'o Outcome> + Clone,
+        room: usize,
+    ) -> Self {
+        let outcomes: Vec<_> = rows.iter().filter_map(StateRow::outcome).collect();
+        let columns = program.observed().iter().enumerate().map(|(index, location)| {
+            let value = |outcome: &&Outcome| {
+                printable(&program.value(outcome.0[index], location.width, location.signed).to_string()).into()
+            };
+            Column { name: printable(&location.name).into(), values: outcomes.iter().map(value).collect() }
+        });
+        let columns: Vec<_> = columns.collect();
+        let room = room.saturating_sub(2);
+        if outcomes.is_empty() || columns.is_empty() {
+            let cells = outcomes.iter().map(|_| ("finished".into(), Vec::new())).collect();
+            return Self { heading: vec!["outcome".into()], cells, ..Self::default() }.beside(rows);
+        }
+        if let Some(states) = Self::named(&columns.iter().collect::<Vec<_>>(), room) {
+            return states.beside(rows);
+        }
+        let varies = |index: usize| all.clone().any(|outcome| outcome.0[index] != outcomes[0].0[index]);
+        let (varying, fixed): (Vec<_>, Vec<_>) = columns.iter().enumerate().partition(|(index, _)| varies(*index));
+        let varying: Vec<_> = varying.into_iter().map(|(_, column)| column).collect();
+        if varying.is_empty() {
+            return Self::listed(&columns.iter().collect::<Vec<_>>(), outcomes.len()).beside(rows);
+        }
+        let mut states = Self::named(&varying, room)
+            .or_else(|| Self::lettered(&varying, room))
+            .unwrap_or_else(|| Self::listed(&varying, outcomes.len()));
+        if !fixed.is_empty() {
+            states.keys.push(("In every outcome: ", fixed.iter().map(|(_, column)| column.pair(0)).collect()));
+        }
+        states.beside(rows)
+    }
+
+    /// Each name on one line, or else with a register's core above it.
+    fn named(columns: &[&Column], room: usize) -> Option<Self> {
+        let names = columns.iter().map(|column| column.name.clone()).collect();
+        let split = |column: &&Column| match column.name.split_once(':') {
+            Some((core, register)) if core.parse::<u8>().is_ok() => (format!("{core}:"), register.to_owned()),
+            _ => (String::new(), column.name.clone()),
+        };
+        Self::grid(columns, vec![names], 2, room).or_else(|| {
+            let (cores, registers) = columns.iter().map(split).unzip();
+            Self::grid(columns, vec![cores, registers], 1, room)
+        })
+    }
+
+    fn lettered(columns: &[&Column], room: usize) -> Option<Self> {
+        let letters: Vec<_> = ('a'..='z').chain('A'..='Z').take(columns.len()).map(String::from).collect();
+        let key = letters.iter().zip(columns).map(|(letter, column)| format!("{letter} {}", column.name));
+        let keys = vec![("Columns: ", key.collect::<Vec<_>>())];
+        let fitted = (letters.len() == columns.len()).then(|| Self::grid(columns, vec![letters], 1, room))?;
+        Some(Self { keys, ..fitted? })
+    }
+
+    fn grid(columns: &[&Column], headings: Vec<Vec<String>>, gap: usize, room: usize) -> Option<Self> {
+        let widest = |(index, column): (usize, &&Column)| {
+            let texts = column.values.iter().chain(headings.iter().map(|heading| &heading[index]));
+            texts.map(|text| text.width()).max().unwrap_or(0)
+        };
+        let widths: Vec<_> = columns.iter().enumerate().map(widest).collect();
+        if widths.iter().map(|width| width + gap).sum::<usize>() > room + gap {
+            return None;
+        }
+        let join = |texts: &mut dyn Iterator<Item = &String>| {
+            let padded = texts.zip(&widths).map(|(text, width)| " ".repeat(width - text.width()) + text);
+            padded.collect::<Vec<_>>().join(&" ".repeat(gap))
+        };
+        let cell = |row| (join(&mut columns.iter().map(|column| &column.values[row])), Vec::new());
+        let heading = headings.iter().map(|heading| join(&mut heading.iter()));
+        Some(Self {
+            heading: heading.filter(|line| !line.trim().is_empty()).collect(),
+            cells: (0..columns.first()?.values.len()).map(cell).collect(),
+            ..Self::default()
+        })
+    }
+
+    /// The first outcome in full, and of the others what differs from it, where that is shorter.
+    fn listed(columns: &[&Column], outcomes: usize) -> Self {
+        let cell = |row: usize| {
+            let differing = columns.iter().filter(|column| column.values[row] != column.values[0]);
+            let pairs = if row > 0 && differing.clone().count() + 2 < columns.len() {
+                ["as #1, but".into()].into_iter().chain(differing.map(|column| column.pair(row))).collect()
+            } else {
+                columns.iter().map(|column| column.pair(row)).collect()
+            };
+            (format!("#{}", row + 1), pairs)
+        };
+        Self { heading: vec!["outcome".into()], cells: (0..outcomes).map(cell).collect(), ..Self::default() }
+    }
+
+    /// Gives the rows that are no outcome their cells.
+    fn beside(self, rows: &'a [StateRow<'a>]) -> Self {
+        let mut outcomes = self.cells.into_iter();
+        let cell = |row: &StateRow| match &row.label {
+            Label::Outcome(_) => outcomes.next().unwrap_or_default(),
+            Label::Other(text) => (text.clone(), Vec::new()),
+        };
+        Self { cells: rows.iter().map(cell).collect(), rows, ..self }
+    }
+
+    pub fn width(&self) -> usize {
+        let texts = self.heading.iter().chain(self.cells.iter().map(|(cell, _)| cell));
+        2 + texts.map(|text| text.width()).max().unwrap_or(0)
+    }
+
+    /// Prints each row with its line of `rest`, a table with headings.
+    pub fn print(self, page: &mut Page, rest: Table) {
+        const INDENT: usize = 4;
+        let width = self.width();
+        let mut rest = rest.lines();
+        let left = |mark: Span, cell: Span| {
+            let (after_mark, after_cell) = (2 - mark.width(), width - 2 - cell.width());
+            [mark, Span::spaces(after_mark), cell, Span::spaces(after_cell)]
+        };
+        for (index, heading) in self.heading.iter().enumerate() {
+            let others = if index + 1 == self.heading.len() { rest.next() } else { None };
+            let own = left(Span::default(), Span::new(heading, style::STRONG));
+            page.line(own.into_iter().chain(others.unwrap_or_default()));
+        }
+        for ((row, (cell, below)), others) in self.rows.iter().zip(self.cells).zip(rest) {
+            page.line(left(row.mark.clone(), Span::new(cell, row.style)).into_iter().chain(others));
+            if !below.is_empty() {
+                page.flow(Span::spaces(INDENT), INDENT, below.iter().map(|pair| &**pair), " ", row.style);
+            }
+        }
+        for (lead, pairs) in self.keys {
+            page.flow(Span::faint(format!("  {lead}")), INDENT, pairs.iter().map(|pair| &**pair), "  ", style::FAINT);
+        }
+    }
+}
+
+impl<'a> StateRow<'a> {
+    pub fn outcome(&self) -> Option<&'a Outcome> {
+        match self.label {
+            Label::Outcome(outcome) => Some(outcome),
+            Label::Other(_) => None,
+        }
+    }
+}
+
+/// Splits a long list into the rows to show and those to fold, both in their order. It shows the
+/// first few, and then those of the highest `interest`, a number from 0 to 3.
+pub fn fold<T>(rows: Vec<T>, page: &Page, interest: impl Fn(&T) -> u8) -> (Vec<T>, Vec<T>) {
+    const LONGEST_WHOLE: usize = 32;
+    const FIRST: usize = 8;
+    const SHOWN: usize = 20;
+    if !page.look.fold || rows.len() <= LONGEST_WHOLE {
+        return (rows, Vec::new());
+    }
+    let mut ranked: Vec<_> = rows.into_iter().enumerate().collect();
+    ranked[FIRST..].sort_by_key(|(_, row)| std::cmp::Reverse(interest(row)));
+    let folded = ranked.split_off(SHOWN);
+    let [shown, folded] = [ranked, folded].map(|mut part| {
+        part.sort_by_key(|(index, _)| *index);
+        part.into_iter().map(|(_, row)| row).collect()
+    });
+    (shown, folded)
+}
+
+/// A table for [`States::print`] whose columns are all aligned alike.
+pub fn columns(headings: impl IntoIterator<Item = impl Into<String>>, align: Align) -> Table {
+    Table::new(headings.into_iter().map(|heading| (heading, align)))
+}

@@ -1,0 +1,129 @@
+//! The program that a report is about, with what it takes to point into it and to name it again.
+
+use crate::program::{Dialect, Line, Outcome, Pc, Program, Quantifier};
+use crate::syntax::Source;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+#[derive(Clone, Debug)]
+pub struct Subject {
+    pub source: Source,
+    pub program: Program,
+    pub compiled: Option<Compiled>,
+}
+
+/// How a C file became the assembly in [`Source::text`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Compiled {
+    /// The compiler's command, as words.
+    pub command: Vec<String>,
+    /// Our own flags that compile it the same way again, whatever `--mem` is.
+    pub flags: Vec<String>,
+    pub c_text: String,
+}
+
+impl Subject {
+    /// Stands for the text and the flags that override it, but not for the file's name.
+    pub fn hash(&self) -> String {
+        let Source { text, dialect, overrides, .. } = &self.source;
+        // Compiled assembly names the folder that it was compiled in.
+        let text = self.compiled.as_ref().map_or(text, |compiled| &compiled.c_text);
+        let mut bytes = serde_json::to_vec(&(dialect, overrides)).unwrap_or_default();
+        bytes.extend(text.bytes());
+        if self.compiled.is_some() {
+            bytes.extend(self.program.origins.iter().flat_map(|origin| origin.statement.bytes()));
+        }
+        format!("{:016x}", xxh3_64(&bytes))
+    }
+
+    /// Whether there is anything to prove: a claim or an assertion. `exists` only asks.
+    pub fn has_claim(&self) -> bool {
+        self.program.assertions > 0 || self.quantifier().is_some_and(|word| word != Quantifier::Exists)
+    }
+
+    pub fn quantifier(&self) -> Option<Quantifier> {
+        self.program.claim.as_ref().map(|claim| claim.quantifier)
+    }
+
+    /// What the user wrote at [`Program::line`].
+    pub fn statement(&self, pc: Pc) -> &str {
+        let origin = self.program.origin(pc);
+        let c_line = |Line(line)| self.compiled.as_ref()?.c_text.lines().nth(line.checked_sub(1)? as usize);
+        origin.c_line.and_then(c_line).unwrap_or(&origin.statement).trim()
+    }
+
+    /// ``line 12 (`ld [x], %o0`)``
+    pub fn place(&self, pc: Pc) -> String {
+        const LONGEST: usize = 60;
+        let origin = self.program.origin(pc);
+        if origin.line == Line(0) {
+            return "the built-in runtime".into();
+        }
+        let is_assembly_of_c = self.program.dialect == Dialect::CompiledC && origin.c_line.is_none();
+        let mut statement = self.statement(pc).split_whitespace().collect::<Vec<_>>().join(" ");
+        if let Some((end, _)) = statement.char_indices().nth(LONGEST) {
+            statement.replace_range(end.., "…");
+        }
+        let kind = if is_assembly_of_c { "assembly line" } else { "line" };
+        format!("{kind} {} (`{statement}`)", self.program.line(pc))
+    }
+
+    /// `x=1 0:%o0=0`
+    pub fn state(&self, outcome: &Outcome) -> String {
+        let pairs: Vec<_> = self.program.state(outcome).map(|(name, value)| format!("{name}={value}")).collect();
+        pairs.join(" ")
+    }
+
+    /// A `simcpu` command on this program, ready to paste into a shell.
+    pub fn command(&self, name: &str, flags: impl IntoIterator<Item = String>) -> String {
+        let path = &self.source.path;
+        let path = if path.len() > 1 && path.starts_with('-') { format!("./{path}") } else { path.clone() };
+        let mut words = vec!["simcpu".into(), name.into(), path];
+        words.extend(flags);
+        let mut add = |flag: &str, value: &String| match value.starts_with('-') {
+            true => words.push(format!("{flag}={value}")),
+            false => words.extend([flag.into(), value.clone()]),
+        };
+        let overrides = &self.source.overrides;
+        match &overrides.claim {
+            Some((Quantifier::Exists, condition)) => add("--exists", condition),
+            Some((Quantifier::Forall, condition)) => add("--forall", condition),
+            Some((Quantifier::Never, condition)) => add("--never", condition),
+            None => {}
+        }
+        overrides.observe.iter().for_each(|location| add("--observe", location));
+        overrides.init.iter().for_each(|value| add("--init", value));
+        if !overrides.cores.is_empty() {
+            add("--cores", &overrides.cores.join(","));
+        }
+        overrides.setup.iter().for_each(|label| add("--setup", label));
+        overrides.finale.iter().for_each(|label| add("--final", label));
+        words.extend(self.compiled.iter().flat_map(|compiled| compiled.flags.clone()));
+        shell_words(&words)
+    }
+}
+
+/// Joins words so that a POSIX shell splits them back, and runs nothing in them.
+pub fn shell_words(words: &[String]) -> String {
+    let quoted = |word: &String| {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+./:@,=".contains(c);
+        if !word.is_empty() && !word.starts_with('=') && word.chars().all(is_plain) {
+            word.clone()
+        } else {
+            format!("'{}'", word.replace('\'', r"'\''"))
+        }
+    };
+    words.iter().map(quoted).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shell_splits_quoted_words_back() {
+        let words = ["sb+sls.s", "a b", "it's", "$(rm x)", "x=1 /\\ y=2", "", "~x", "é!"].map(String::from);
+        assert_eq!(shlex::split(&shell_words(&words)).unwrap(), words);
+        assert_eq!(shell_words(&["--set".into(), "buffer.depth=4".into()]), "--set buffer.depth=4");
+    }
+}

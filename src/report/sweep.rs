@@ -1,0 +1,190 @@
+//! How rates and cycles move with one or two settings of the machine.
+
+use super::json::{self, CycleFigures, Header, Settings};
+use super::numbers::{Rate, grouped};
+use super::table::bar;
+use super::{Align, Finding, Look, Page, Span, Table, Verdict, csv, notes, style, text};
+use crate::sim::{Cycles, Ending};
+use serde::Serialize;
+
+/// The runs of one program under one model.
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    /// The settings that vary; the last varies fastest.
+    pub keys: Vec<String>,
+    /// At least one.
+    pub points: Vec<Point>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Point {
+    /// One for each key.
+    pub values: Vec<String>,
+    pub finding: Finding,
+}
+
+impl Point {
+    fn rate(&self, seen: Option<crate::sim::Seen>) -> Rate {
+        Rate::new(seen.map_or(0, |seen| seen.count), self.finding.iterations())
+    }
+
+    /// `None` if the search under `sc` could not tell for some outcome.
+    pub fn weak(&self) -> Option<Rate> {
+        let weak = |(outcome, seen): (_, crate::sim::Seen)| Some(seen.count * u64::from(self.finding.search.is_weak(outcome)?));
+        let hits = self.finding.seen_outcomes().map(weak).sum::<Option<u64>>()?;
+        Some(Rate::new(hits, self.finding.iterations()))
+    }
+
+    /// Iterations that broke the claim or faulted.
+    pub fn failures(&self) -> Rate {
+        self.rate(self.finding.failures())
+    }
+
+    /// Iterations whose outcome satisfies the condition.
+    pub fn satisfying(&self) -> Option<Rate> {
+        let condition = &self.finding.subject.program.claim.as_ref()?.condition;
+        let holds = |ending: &Ending| matches!(ending, Ending::Outcome(outcome) if condition.holds(&outcome.0));
+        Some(self.rate(self.finding.seen_where(holds)))
+    }
+
+    pub fn timeouts(&self) -> Rate {
+        self.rate(self.finding.timeouts())
+    }
+
+    pub fn cycles(&self) -> CycleFigures {
+        CycleFigures::new(self.finding.run.as_ref().map_or(&Cycles::default(), |run| &run.tally.cycles))
+    }
+}
+
+#[derive(Serialize)]
+struct Object<'a> {
+    #[serde(flatten)]
+    header: Header<'a>,
+    complete: bool,
+    interrupted: bool,
+    seed: Option<u64>,
+    vary: &'a [String],
+    points: Vec<PointObject>,
+    settings: Settings<'a>,
+}
+
+#[derive(Serialize)]
+struct PointObject {
+    set: serde_json::Map<String, serde_json::Value>,
+    iterations: u64,
+    weak: Option<u64>,
+    weak_rate: Option<f64>,
+    weak_interval: Option<(f64, f64)>,
+    satisfying: Option<u64>,
+    failures: u64,
+    timeouts: u64,
+    outcomes_seen: usize,
+    cycles: CycleFigures,
+}
+
+impl Sweep {
+    /// The point that says most of the claim: the first that shows the gravest standing.
+    pub fn decisive(&self) -> &Finding {
+        let findings = self.points.iter().map(|point| &point.finding);
+        findings.min_by_key(|finding| finding.standing()).expect("a sweep has a point")
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        self.decisive().verdict()
+    }
+
+    pub fn text(&self, look: Look) -> String {
+        const BAR_WIDTH: usize = 24;
+        let (first, mut page) = (&self.points[0].finding, Page::new(look));
+        text::heading(&mut page, &first.subject, first.model().name(), &text::facts(first));
+        let narrowest = self.table(0).width() + Table::GAP;
+        page.table(self.table(look.width.saturating_sub(narrowest).min(BAR_WIDTH)));
+        let legend = ["weak: iterations with an outcome that sc forbids".into(), "mean, p99: cycles".into()];
+        text::print_legend(&mut page, &legend);
+        page.gap();
+        text::caveats(&mut page, std::slice::from_ref(&self.points[self.points.len() - 1].finding));
+        page.gap();
+        // The counts of one point would mislead, so the verdict speaks of the search where it can.
+        let decisive = self.decisive();
+        let searched = Finding { run: None, ..decisive.clone() };
+        let judged = if searched.standing() == decisive.standing() { &searched } else { decisive };
+        notes::conclusions(judged).into_iter().for_each(|each| text::conclusion(&mut page, each));
+        page.finish()
+    }
+
+    fn table(&self, bar_width: usize) -> Table {
+        let has = |rate: fn(&Point) -> Rate| self.points.iter().any(|point| rate(point).hits > 0);
+        let optional = [("failing", Point::failures as fn(&Point) -> Rate), ("timeout", Point::timeouts)];
+        let optional: Vec<_> = optional.into_iter().filter(|(_, rate)| has(*rate)).collect();
+        let keys = self.keys.iter().map(|key| &**key);
+        let headings = keys.chain(["mean", "p99"]).chain(optional.iter().map(|(name, _)| *name));
+        let headings = headings.chain(["weak", "95% interval"]).map(|heading| (heading, Align::Right));
+        let mut table = Table::new(headings.chain([("", Align::Left)]));
+        let highest = self.points.iter().filter_map(Point::weak).map(Rate::share).fold(f64::MIN_POSITIVE, f64::max);
+        for point in &self.points {
+            let (cycles, weak) = (point.cycles(), point.weak());
+            let figures = [cycles.mean.map(|mean| mean.round() as u64), cycles.p99.map(|cycle| cycle.0)];
+            let mut cells: Vec<_> = point.values.iter().map(|value| Span::new(value, style::STRONG)).collect();
+            cells.extend(figures.map(|figure| Span::plain(figure.map_or("–".into(), grouped))));
+            cells.extend(optional.iter().map(|(_, rate)| Span::plain(rate(point).share_text())));
+            cells.push(Span::plain(weak.map_or("?".into(), Rate::share_text)));
+            cells.extend(weak.into_iter().flat_map(|weak| {
+                [Span::faint(weak.interval_text()), Span::new(bar(weak.share() / highest, bar_width), style::CAUTION)]
+            }));
+            table.push(cells);
+        }
+        table
+    }
+
+    pub fn json(&self) -> String {
+        let first = &self.points[0].finding;
+        let value = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| text.as_str().into());
+        let point = |point: &Point| PointObject {
+            set: self.keys.iter().cloned().zip(point.values.iter().map(value)).collect(),
+            iterations: point.finding.iterations(),
+            weak: point.weak().map(|rate| rate.hits),
+            weak_rate: point.weak().map(Rate::share),
+            weak_interval: point.weak().map(Rate::interval),
+            satisfying: point.satisfying().map(|rate| rate.hits),
+            failures: point.failures().hits,
+            timeouts: point.timeouts().hits,
+            outcomes_seen: point.finding.seen_outcomes().count(),
+            cycles: point.cycles(),
+        };
+        json::line(&Object {
+            header: Header::new("sweep", &first.subject, first.model(), self.verdict()),
+            complete: first.allowed().is_complete(),
+            interrupted: self.points.iter().any(|point| point.finding.interrupted),
+            seed: first.run.as_ref().map(|run| run.seed),
+            vary: &self.keys,
+            points: self.points.iter().map(point).collect(),
+            settings: Settings::new(first),
+        })
+    }
+
+    pub fn csv_header(&self) -> String {
+        format!(
+            "program,model,{},iterations,seed,weak,weak_rate,weak_low,weak_high,satisfying,failures,timeouts,\
+             cycles_min,cycles_mean,cycles_p50,cycles_p99,cycles_max\n",
+            self.keys.join(",")
+        )
+    }
+
+    pub fn csv(&self) -> String {
+        csv::rows(self.points.iter().map(|point| {
+            let (finding, weak, cycles) = (&point.finding, point.weak(), point.cycles());
+            let (low, high) = weak.map(Rate::interval).unzip();
+            let hits = |rate: Option<Rate>| csv::optional(rate.map(|rate| rate.hits));
+            let cycle = |cycle: Option<crate::sim::Cycle>| csv::optional(cycle.map(|cycle| cycle.0));
+            let mut fields = vec![csv::text(&finding.subject.program.name), finding.model().to_string()];
+            fields.extend(point.values.iter().cloned());
+            fields.extend([finding.iterations().to_string(), csv::optional(finding.run.as_ref().map(|run| run.seed))]);
+            fields.push(hits(weak));
+            fields.extend([weak.map(Rate::share), low, high].map(csv::optional));
+            fields.extend([point.satisfying(), Some(point.failures()), Some(point.timeouts())].map(hits));
+            fields.extend([cycle(cycles.min), csv::optional(cycles.mean)]);
+            fields.extend([cycles.p50, cycles.p99, cycles.max].map(cycle));
+            fields
+        }))
+    }
+}
