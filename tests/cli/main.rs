@@ -1,0 +1,12 @@
+//! The commands, run as a user runs them.
+
+mod allowed;
+mod c;
+mod catalog;
+mod check;
+mod logs;
+mod run;
+mod sandbox;
+mod shards;
+mod suites;
+mod sweep;
