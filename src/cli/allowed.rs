@@ -72,7 +72,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let engines = arguments.engine.engines();
     let models = arguments.model.models(console, |model| {
         let is_covered = engines.iter().any(|engine| engine.covers(model));
-        (!is_covered).then(|| "it has no single memory order, so only the operational engine covers it".into())
+        (!is_covered)
+            .then(|| "it has no single memory order, so only the operational engine covers it".into())
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
@@ -81,7 +82,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         finds_weak: arguments.output.format != Some(Format::Litmus),
         ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::DEFAULT)
     };
-    let batch = Batch { files: inputs.files.len(), has_folder: inputs.has_folder, has_log: false, models: models.clone() };
+    let batch = Batch {
+        files: inputs.files.len(),
+        has_folder: inputs.has_folder,
+        has_log: false,
+        models: models.clone(),
+    };
     let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
     Ok(printer.print_all(arguments.jobs.jobs(), |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
@@ -89,7 +95,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         for &model in &models {
             let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
             let interrupted = console.is_stopped();
-            findings.push(Finding { subject: Arc::clone(&subject), search, run: None, hardware: None, interrupted });
+            findings.push(Finding {
+                subject: Arc::clone(&subject),
+                search,
+                run: None,
+                hardware: None,
+                interrupted,
+            });
             if interrupted {
                 break;
             }

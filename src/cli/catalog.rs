@@ -43,12 +43,18 @@ pub struct Examples {
 impl Examples {
     pub fn run(&self, console: &Console) -> Result<Status, Failure> {
         let Some(name) = &self.name else {
-            let entries: Vec<_> = examples::ALL.iter().map(|each| (each.name, each.summary().into())).collect();
-            return list(console, &entries, "`simcpu examples NAME` prints one. `simcpu run NAME` runs it from any folder.");
+            let entries: Vec<_> =
+                examples::ALL.iter().map(|each| (each.name, each.summary().into())).collect();
+            return list(
+                console,
+                &entries,
+                "`simcpu examples NAME` prints one. `simcpu run NAME` runs it from any folder.",
+            );
         };
         let example = bundled(name).ok_or_else(|| {
             let names = examples::ALL.iter().flat_map(|each| [each.name, each.name.trim_end_matches(".s")]);
-            let guess = near_miss(name, names).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
+            let guess =
+                near_miss(name, names).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
             format!("no bundled program is named `{name}`{guess}; `simcpu examples` lists them")
         })?;
         console.print(example.text);
@@ -138,7 +144,9 @@ impl Configs {
         };
         match Config::PRESETS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
             Some((_, text)) => console.print(text),
-            None => console.print(toml::to_string(&flags::read_config(name)?).map_err(|error| error.to_string())?),
+            None => {
+                console.print(toml::to_string(&flags::read_config(name)?).map_err(|error| error.to_string())?)
+            }
         }
         Ok(Status::Done)
     }

@@ -58,8 +58,10 @@ fn is_on_path(name: &str) -> bool {
 
 impl Compiler {
     pub fn new(flags: &ProgramFlags, models: &[Model]) -> Result<Self, Failure> {
-        let words = |cc: &String| if Path::new(cc).is_file() { Ok(vec![cc.clone()]) } else { split("--cc", cc) };
-        let cflags: Vec<_> = flags.cflags.iter().map(|text| split("--cflags", text)).collect::<Result<_, _>>()?;
+        let words =
+            |cc: &String| if Path::new(cc).is_file() { Ok(vec![cc.clone()]) } else { split("--cc", cc) };
+        let cflags: Vec<_> =
+            flags.cflags.iter().map(|text| split("--cflags", text)).collect::<Result<_, _>>()?;
         Ok(Self {
             chosen: flags.cc.as_ref().map(words).transpose()?,
             cflags: cflags.concat(),
@@ -77,7 +79,8 @@ impl Compiler {
         let (name, rest) = words.split_first().ok_or("--cc names no compiler")?;
         let ask = |flag| {
             let answer = Command::new(name).args(rest).arg(flag).stdin(Stdio::null()).output();
-            let answer = answer.map_err(|error| format!("cannot run the compiler `{name}`: {error}\n{INSTALL}"))?;
+            let answer =
+                answer.map_err(|error| format!("cannot run the compiler `{name}`: {error}\n{INSTALL}"))?;
             Ok::<_, String>(String::from_utf8_lossy(&answer.stdout).trim().to_owned())
         };
         let is_clang = ask("--version")?.contains("clang");
@@ -90,7 +93,8 @@ impl Compiler {
 
     /// Our own flags, less those that the user has chosen otherwise.
     fn defaults(&self, found: &Found) -> Vec<String> {
-        let is_given = |start: &str| found.words[1..].iter().chain(&self.cflags).any(|word| word.starts_with(start));
+        let is_given =
+            |start: &str| found.words[1..].iter().chain(&self.cflags).any(|word| word.starts_with(start));
         let has_target = is_given("--target") || is_given("-target");
         let flags = [
             ("--target=sparcv9-linux-gnu".into(), found.is_clang && !has_target),
@@ -156,7 +160,8 @@ struct CleanCopy {
 
 impl CleanCopy {
     fn new(path: &Path, text: &str) -> Result<Self, Failure> {
-        let folder = tempfile::tempdir().map_err(|error| files::failure("make a folder in", &env::temp_dir(), &error))?;
+        let folder = tempfile::tempdir()
+            .map_err(|error| files::failure("make a folder in", &env::temp_dir(), &error))?;
         let copy = folder.path().join(path.file_name().unwrap_or_default());
         let name = path.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
         files::write_atomically(&copy, format!("#line 1 \"{name}\"\n{text}").as_bytes())?;

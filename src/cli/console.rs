@@ -188,7 +188,13 @@ impl Console {
 
     /// Does `work`, showing a terminal how far it is if it takes long. A `total` of 0 is not known.
     /// Of nested calls, the outermost shows.
-    pub fn watch<T>(&self, what: &str, total: u64, done: impl Fn() -> u64 + Send, work: impl FnOnce() -> T) -> T {
+    pub fn watch<T>(
+        &self,
+        what: &str,
+        total: u64,
+        done: impl Fn() -> u64 + Send,
+        work: impl FnOnce() -> T,
+    ) -> T {
         if !self.is_watched || self.bar.lock().is_some() {
             return work();
         }
@@ -203,7 +209,9 @@ impl Console {
         let (working, finished) = bounded::<()>(0);
         let result = std::thread::scope(|scope| {
             scope.spawn(move || {
-                let lasts = |millis| finished.recv_timeout(Duration::from_millis(millis)) == Err(RecvTimeoutError::Timeout);
+                let lasts = |millis| {
+                    finished.recv_timeout(Duration::from_millis(millis)) == Err(RecvTimeoutError::Timeout)
+                };
                 if lasts(250) {
                     bar.set_draw_target(indicatif::ProgressDrawTarget::stderr());
                     while lasts(100) {

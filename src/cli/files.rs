@@ -43,7 +43,8 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
         if old.as_ref().is_some_and(|old| !old.is_file()) {
             return fs::write(path, bytes);
         }
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder =
+            target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let create = |path: &Path| File::create_new(path);
         let mut draft = tempfile::Builder::new().prefix(".simcpu-").make_in(folder, create)?;
         draft.write_all(bytes)?;

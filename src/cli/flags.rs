@@ -50,8 +50,13 @@ pub struct ProgramFlags {
 
 impl ProgramFlags {
     pub fn overrides(&self) -> Result<Overrides, Failure> {
-        let given = [(Quantifier::Exists, &self.exists), (Quantifier::Forall, &self.forall), (Quantifier::Never, &self.never)];
-        let mut claims = given.into_iter().flat_map(|(word, texts)| texts.iter().map(move |text| (word, text.clone())));
+        let given = [
+            (Quantifier::Exists, &self.exists),
+            (Quantifier::Forall, &self.forall),
+            (Quantifier::Never, &self.never),
+        ];
+        let mut claims =
+            given.into_iter().flat_map(|(word, texts)| texts.iter().map(move |text| (word, text.clone())));
         let claim = claims.next();
         if claims.next().is_some() {
             return Err("a program takes one condition; join them with /\\ or \\/".into());
@@ -118,7 +123,8 @@ impl ModelFlags {
 
 /// The obstacle to [`ModelFlags::models`] for commands that simulate.
 pub fn cannot_run(model: Model) -> Option<String> {
-    (!model.can_run()).then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())
+    (!model.can_run())
+        .then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())
 }
 
 #[derive(Clone, Debug, Args)]
@@ -166,11 +172,14 @@ impl MachineFlags {
         };
         machine.flags.extend(self.config.iter().map(|name| format!("--config={name}")));
         for setting in values::items(&self.set) {
-            let (key, value) = setting.split_once('=').ok_or(format!("--set {setting}: expected KEY=VALUE"))?;
+            let (key, value) =
+                setting.split_once('=').ok_or(format!("--set {setting}: expected KEY=VALUE"))?;
             machine.set(key, value).map_err(|cause| format!("--set {setting}: {cause}"))?;
             machine.name += &format!(", {setting}");
         }
-        machine.flags.extend(self.max_cycles.iter().flat_map(|cycles| ["--max-cycles".into(), cycles.to_string()]));
+        machine
+            .flags
+            .extend(self.max_cycles.iter().flat_map(|cycles| ["--max-cycles".into(), cycles.to_string()]));
         Ok(machine)
     }
 }
@@ -183,7 +192,13 @@ impl Machine {
     }
 
     pub fn settings(&self, model: Model, topology: Option<Topology>) -> Settings {
-        Settings { model, config: self.config.clone(), topology, seed: self.seed, max_cycles: self.max_cycles }
+        Settings {
+            model,
+            config: self.config.clone(),
+            topology,
+            seed: self.seed,
+            max_cycles: self.max_cycles,
+        }
     }
 }
 
@@ -198,7 +213,9 @@ pub fn read_config(name: &str) -> Result<Config, Failure> {
         let near = presets.into_iter().find(|preset| *preset == stem).or_else(|| near_miss(stem, presets));
         let guess = near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
         let presets = presets.join(", ");
-        return Err(format!("`{name}` is neither a file nor a preset{guess}; the presets are {presets}").into());
+        return Err(
+            format!("`{name}` is neither a file nor a preset{guess}; the presets are {presets}").into()
+        );
     }
     Config::from_toml(&files::read_text(Path::new(name))?).map_err(|cause| format!("{name}: {cause}").into())
 }
@@ -241,7 +258,8 @@ impl LimitFlags {
     /// `usual`, but for what the flags change.
     pub fn limits(&self, usual: Limits) -> Limits {
         // Whoever allows more states wants them searched, not stopped by the next small default.
-        let usual = if self.max_states.is_some_and(|states| states > usual.states) { Limits::DEFAULT } else { usual };
+        let usual =
+            if self.max_states.is_some_and(|states| states > usual.states) { Limits::DEFAULT } else { usual };
         Limits {
             states: self.max_states.unwrap_or(usual.states),
             memory: self.max_memory.unwrap_or(usual.memory),
@@ -271,7 +289,8 @@ pub struct JobFlags {
 
 impl JobFlags {
     pub fn jobs(&self) -> usize {
-        self.jobs.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |jobs| jobs as usize)
+        self.jobs
+            .map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |jobs| jobs as usize)
     }
 }
 

@@ -37,12 +37,15 @@ enum Content {
 }
 
 pub fn bundled(name: &str) -> Option<&'static Example> {
-    let is_named = |known: &str| [known, known.trim_end_matches(".s")].iter().any(|form| form.eq_ignore_ascii_case(name));
+    let is_named = |known: &str| {
+        [known, known.trim_end_matches(".s")].iter().any(|form| form.eq_ignore_ascii_case(name))
+    };
     examples::ALL.iter().find(|example| is_named(example.name))
 }
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|found| extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension)))
+    path.extension()
+        .is_some_and(|found| extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension)))
 }
 
 impl Inputs {
@@ -65,7 +68,9 @@ impl Inputs {
                     }
                     Content::Missing(format!("the folder {} has no .s, .c or .litmus file", path.display()))
                 }
-                Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => absent(path, is_check),
+                Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => {
+                    absent(path, is_check)
+                }
                 _ => Content::File,
             };
             inputs.files.push(Input { path: path.clone(), content });
@@ -76,8 +81,11 @@ impl Inputs {
 
     /// In the order of their names, without hidden files or links to folders.
     fn add_folder(&mut self, folder: &Path) {
-        let listed = |entry: io::Result<fs::DirEntry>| entry.and_then(|entry| Ok((entry.file_name(), entry.file_type()?)));
-        let mut entries: Vec<_> = match fs::read_dir(folder).and_then(|entries| entries.map(listed).collect()) {
+        let listed = |entry: io::Result<fs::DirEntry>| {
+            entry.and_then(|entry| Ok((entry.file_name(), entry.file_type()?)))
+        };
+        let mut entries: Vec<_> = match fs::read_dir(folder).and_then(|entries| entries.map(listed).collect())
+        {
             Ok(entries) => entries,
             Err(error) => {
                 let content = Content::Missing(format!("cannot list {}: {error}", folder.display()));
@@ -102,7 +110,9 @@ fn absent(path: &Path, is_check: bool) -> Content {
     let hint = match bundled(&name) {
         Some(example) if !is_check => return Content::Bundled(example),
         Some(Example { name, .. }) => {
-            format!("\n--check never falls back on a bundled program; `simcpu examples {name} > {name}` saves it")
+            format!(
+                "\n--check never falls back on a bundled program; `simcpu examples {name} > {name}` saves it"
+            )
         }
         None => near_miss(&name, examples::ALL.iter().map(|example| example.name))
             .map_or(String::new(), |near| format!("\ndid you mean the bundled `{near}`?")),
@@ -134,7 +144,8 @@ impl Loader {
             Content::StandardInput(_) => {}
             _ if has_extension(&input.path, &["c"]) => {
                 let is_clean = source.text.as_bytes() == &*bytes;
-                let (assembly, record) = self.compiler.compile(&input.path, source.text, is_clean, remarks)?;
+                let (assembly, record) =
+                    self.compiler.compile(&input.path, source.text, is_clean, remarks)?;
                 (source.text, source.dialect, compiled) = (assembly, Dialect::CompiledC, Some(record));
             }
             _ => {}

@@ -34,11 +34,21 @@ impl<'a> Searcher<'a> {
     }
 
     fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
-        self.console.watch(&format!("searching under {model}"), 0, || 0, || verify::allowed(program, model, options))
+        self.console.watch(
+            &format!("searching under {model}"),
+            0,
+            || 0,
+            || verify::allowed(program, model, options),
+        )
     }
 
     /// `sequential` keeps the answer under `sc` from one model of a program to the next.
-    pub fn search(&self, program: &Program, model: Model, sequential: &mut Option<Allowed>) -> Result<Search, Failure> {
+    pub fn search(
+        &self,
+        program: &Program,
+        model: Model,
+        sequential: &mut Option<Allowed>,
+    ) -> Result<Search, Failure> {
         let options = self.options(program, model)?;
         let engines = self.engines.iter().filter(|engine| engine.covers(model));
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
@@ -55,7 +65,9 @@ impl<'a> Searcher<'a> {
         let baseline = if model == Model::Sc || has_one_ending {
             Baseline::Same
         } else if self.finds_weak {
-            Baseline::Searched(sequential.get_or_insert_with(|| self.ask(program, Model::Sc, &self.options)).clone())
+            Baseline::Searched(
+                sequential.get_or_insert_with(|| self.ask(program, Model::Sc, &self.options)).clone(),
+            )
         } else {
             Baseline::Skipped
         };
@@ -63,7 +75,13 @@ impl<'a> Searcher<'a> {
             sequential.get_or_insert_with(|| allowed.clone());
         }
         let topology = options.topology.and(self.model_flags.topology.clone());
-        let settings = SearchSettings { model, engine, limits: options.limits, reductions: options.reductions, topology };
+        let settings = SearchSettings {
+            model,
+            engine,
+            limits: options.limits,
+            reductions: options.reductions,
+            topology,
+        };
         Ok(Search { settings, allowed, baseline, others })
     }
 }
@@ -102,7 +120,8 @@ impl Simulator<'_> {
             RunEngine::Batch => sim::simulate(program, &settings, range, self.jobs, &control),
             RunEngine::Threads => sim::simulate_on_threads(program, &settings, planned, &control),
         });
-        let refused = |refusal| Failure::Message(Status::Partial, format!("{}: {refusal}", subject.source.path));
+        let refused =
+            |refusal| Failure::Message(Status::Partial, format!("{}: {refusal}", subject.source.path));
         Ok(Run {
             engine: self.engine,
             seed: machine.seed,

@@ -78,8 +78,10 @@ impl Merger {
         if piece.interrupted || tally.iterations() != range.end - range.start {
             return Err(format!("shard {shard} was interrupted; run it again"));
         }
-        let other_run = |other: &str, what| format!("it is of another run than {other}: they differ in the {what}");
-        let (first, batch, count) = self.first.get_or_insert_with(|| (file.into(), piece.batch.clone(), shard.count));
+        let other_run =
+            |other: &str, what| format!("it is of another run than {other}: they differ in the {what}");
+        let (first, batch, count) =
+            self.first.get_or_insert_with(|| (file.into(), piece.batch.clone(), shard.count));
         match *count == shard.count {
             false => return Err(other_run(first, "number of shards")),
             true if batch.models != piece.batch.models => return Err(other_run(first, "models")),
@@ -104,15 +106,19 @@ impl Merger {
     /// The shards that lack some program or model.
     fn missing(&self, batch: &Batch, count: u32) -> BTreeSet<u32> {
         let positions: BTreeSet<_> = self.sums.keys().map(|(position, _)| *position).collect();
-        let keys = positions.iter().flat_map(|&position| batch.models.iter().map(move |&model| (position, model)));
+        let keys =
+            positions.iter().flat_map(|&position| batch.models.iter().map(move |&model| (position, model)));
         let sums: Vec<_> = keys.map(|key| self.sums.get(&key)).collect();
-        let is_whole = |index: &u32| sums.iter().all(|sum| sum.is_some_and(|sum| sum.files.contains_key(index)));
+        let is_whole =
+            |index: &u32| sums.iter().all(|sum| sum.is_some_and(|sum| sum.files.contains_key(index)));
         (1..=count).filter(|index| !is_whole(index)).collect()
     }
 
     fn findings(&self, batch: &Batch, position: usize) -> Result<Vec<Finding>, Failure> {
-        let sums: Vec<_> = batch.models.iter().filter_map(|&model| self.sums.get(&(position, model))).collect();
-        let absent = || format!("no shard has a result for file {} of the run's {}", position + 1, batch.files);
+        let sums: Vec<_> =
+            batch.models.iter().filter_map(|&model| self.sums.get(&(position, model))).collect();
+        let absent =
+            || format!("no shard has a result for file {} of the run's {}", position + 1, batch.files);
         let Piece { source, compiled, .. } = sums.first().ok_or_else(absent)?.piece.clone();
         let subject = Arc::new(Subject { program: parse(&source)?.program, source, compiled });
         let finding = |Sum { piece, tally, .. }: &Sum| Finding {
@@ -152,11 +158,16 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let (mut merger, mut status) = (Merger::default(), Status::Done);
     for path in &arguments.files {
         for file in files_in(path)? {
-            status = status.max(merger.read(&file).map_or_else(|failure| console.report(failure), |()| Status::Done));
+            status = status
+                .max(merger.read(&file).map_or_else(|failure| console.report(failure), |()| Status::Done));
         }
     }
     let Some((_, batch, count)) = &merger.first else {
-        return if status == Status::Done { Err("there is no .json file to merge".into()) } else { Ok(status) };
+        return if status == Status::Done {
+            Err("there is no .json file to merge".into())
+        } else {
+            Ok(status)
+        };
     };
     let missing = merger.missing(batch, *count);
     if !missing.is_empty() {

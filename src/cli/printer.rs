@@ -32,7 +32,14 @@ struct Delivery {
 impl<'a> Printer<'a> {
     pub fn new(console: &'a Console, batch: Batch, flags: &OutputFlags, check: Option<Check>) -> Self {
         let has_details = flags.details || !batch.has_folder || batch.has_log;
-        Self { console, batch, format: flags.format.unwrap_or_default(), look: flags.look(console), check, has_details }
+        Self {
+            console,
+            batch,
+            format: flags.format.unwrap_or_default(),
+            look: flags.look(console),
+            check,
+            has_details,
+        }
     }
 
     /// Prints what `find` gives for each file of the batch. A file that fails does not stop the rest.
@@ -43,7 +50,7 @@ impl<'a> Printer<'a> {
     ) -> Status {
         let (console, mut status) = (self.console, Status::Done);
         let mut suite = Suite { rows: Vec::new(), files: self.batch.files };
-        let (mut has_printed, mut has_checked, mut has_matched) = (false, false, false);
+        let (mut has_printed, mut has_matched, mut checkable) = (false, false, 0);
         // A check goes on for a reader who has left, since its exit status still speaks.
         let is_pointless = || self.check.is_none() && console.is_closed();
         let work = |position| {
@@ -55,12 +62,16 @@ impl<'a> Printer<'a> {
             console.remark(delivery.remarks);
             if !delivery.text.is_empty() {
                 let between = if self.format == Format::Text { "\n\n" } else { "" };
-                console.print(if std::mem::replace(&mut has_printed, true) { between } else { &delivery.header });
+                console.print(if std::mem::replace(&mut has_printed, true) {
+                    between
+                } else {
+                    &delivery.header
+                });
                 console.print(&delivery.text);
             }
             suite.rows.extend(delivery.row);
             status = status.max(delivery.status);
-            has_checked |= delivery.has_something_to_check;
+            checkable += usize::from(delivery.has_something_to_check);
             has_matched |= delivery.is_in_log;
         });
         if !suite.rows.is_empty() {
@@ -71,14 +82,24 @@ impl<'a> Printer<'a> {
             status
         } else if self.batch.has_log && !has_matched {
             console.report("the log has no test with the name of any of these programs".into())
-        } else if self.check.is_some() && !has_checked {
+        } else if self.check.is_some() && checkable == 0 {
             console.report("--check has nothing to check: no program here has a claim or an assertion".into())
         } else {
+            let (files, unchecked) = (self.batch.files, self.batch.files - checkable);
+            if self.check.is_some() && unchecked > 0 {
+                console
+                    .note(&format!("--check found no claim to check in {unchecked} of the {files} programs"));
+            }
             status
         }
     }
 
-    fn prepare(&self, position: usize, findings: Result<Vec<Finding>, Failure>, mut remarks: Remarks) -> Delivery {
+    fn prepare(
+        &self,
+        position: usize,
+        findings: Result<Vec<Finding>, Failure>,
+        mut remarks: Remarks,
+    ) -> Delivery {
         let (findings, mut status) = match findings {
             Ok(findings) => (findings, Status::Done),
             Err(failure) => (Vec::new(), remarks.failure(failure)),
@@ -95,15 +116,23 @@ impl<'a> Printer<'a> {
         Delivery {
             remarks,
             status,
-            header: findings.first().filter(|_| self.format == Format::Csv).map(csv::header).unwrap_or_default(),
+            header: findings
+                .first()
+                .filter(|_| self.format == Format::Csv)
+                .map(csv::header)
+                .unwrap_or_default(),
             text: match self.format {
                 Format::Text if self.has_details => text::report(&findings, self.look),
                 Format::Text => String::new(),
-                Format::Json => each(&|finding| json::finding(finding, Piece::seal(finding, &self.batch, position))),
+                Format::Json => {
+                    each(&|finding| json::finding(finding, Piece::seal(finding, &self.batch, position)))
+                }
                 Format::Csv => each(&csv::finding),
                 Format::Litmus => each(&litmus::finding),
             },
-            row: (is_text && (self.batch.has_folder || self.batch.files > 1)).then(|| SuiteRow::new(&findings)).flatten(),
+            row: (is_text && (self.batch.has_folder || self.batch.files > 1))
+                .then(|| SuiteRow::new(&findings))
+                .flatten(),
             has_something_to_check: is_in_log || findings.iter().any(|finding| finding.subject.has_claim()),
             is_in_log,
         }
@@ -126,11 +155,13 @@ pub fn judge<'a>(
         let widths = notes::width_warnings(subject, finding.allowed());
         warnings.extend(widths.into_iter().map(|warning| format!("{path}: {warning}")));
         errors.extend(notes::bugs(finding).into_iter().map(|bug| format!("{path}: {bug}")));
-        if check.is_some() && needs_claim && !subject.has_claim() {
+        if check.is_some() && (needs_claim || subject.has_lost_its_assertions()) && !subject.has_claim() {
             worst = worst.max(Status::BadInput);
             let why = match subject.quantifier() {
                 Some(Quantifier::Exists) => "`exists` is a question, not a claim; use `~exists` or `forall`",
-                _ if subject.compiled.is_some() => "it has no claim, and no assertion is left after compiling",
+                _ if subject.compiled.is_some() => {
+                    "it has no claim, and no assertion is left after compiling"
+                }
                 _ => "it has no claim or assertion; add `!@ forall COND`, or give --forall",
             };
             errors.insert(format!("--check has nothing to check in {path}: {why}"));
@@ -152,10 +183,15 @@ pub fn warn_of_caveats(findings: &[Finding], remarks: &mut Remarks) {
             remarks.warning(&format!("{path} under {model}: {cut}"));
         }
         for (outcome, _) in finding.refuted() {
-            remarks.warning(&format!("{path}: the hardware gave {}, which {model} forbids", subject.state(outcome)));
+            remarks.warning(&format!(
+                "{path}: the hardware gave {}, which {model} forbids",
+                subject.state(outcome)
+            ));
         }
     }
-    let compiled = findings.first().and_then(|first| first.subject.compiled.as_ref().zip(notes::compiled(&first.subject)));
+    let compiled = findings
+        .first()
+        .and_then(|first| first.subject.compiled.as_ref().zip(notes::compiled(&first.subject)));
     if let Some((compiled, note)) = compiled {
         remarks.note(&format!("compiled with {}\n{note}", crate::report::shell_words(&compiled.command)));
     }

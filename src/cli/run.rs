@@ -122,27 +122,32 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     // Many files keep every thread busy by themselves; a few share out their iterations.
     let (jobs, files) = (arguments.jobs.jobs(), inputs.files.len());
     let engine = if arguments.engine == Scheduler::Threads { RunEngine::Threads } else { RunEngine::Batch };
-    let (file_jobs, jobs) = if engine == RunEngine::Batch && files >= 4 * jobs { (jobs, 1) } else { (1, jobs) };
-    let simulator = Simulator { console, model_flags: &arguments.model, machine, engine, shard: arguments.shard, jobs };
+    let (file_jobs, jobs) =
+        if engine == RunEngine::Batch && files >= 4 * jobs { (jobs, 1) } else { (1, jobs) };
+    let simulator =
+        Simulator { console, model_flags: &arguments.model, machine, engine, shard: arguments.shard, jobs };
     let format = arguments.output.format.or(arguments.shard.map(|_| Format::Json));
     let searcher = Searcher {
         finds_weak: format != Some(Format::Litmus),
         ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::QUICK)
     };
 
-    let batch = Batch { files, has_folder: inputs.has_folder, has_log: log.is_some(), models: models.clone() };
+    let batch =
+        Batch { files, has_folder: inputs.has_folder, has_log: log.is_some(), models: models.clone() };
     let printer = Printer::new(console, batch, &OutputFlags { format, ..arguments.output }, arguments.check);
     let (started, simulated) = (Instant::now(), AtomicU64::new(0));
     let status = printer.print_all(file_jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
         let hardware = log.as_ref().map(|log| log.hardware(&subject, remarks)).transpose()?.flatten();
-        let planned = arguments.iters.map_or_else(|| simulator.usual_iterations(&subject.program, &models), Ok)?;
+        let planned =
+            arguments.iters.map_or_else(|| simulator.usual_iterations(&subject.program, &models), Ok)?;
         let (mut findings, mut sequential) = (Vec::new(), None);
         for &model in &models {
             let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
             let run = simulator.run(&subject, model, planned)?;
             simulated.fetch_add(run.tally.iterations(), Ordering::Relaxed);
-            let (subject, hardware, interrupted) = (Arc::clone(&subject), hardware.clone(), console.is_stopped());
+            let (subject, hardware, interrupted) =
+                (Arc::clone(&subject), hardware.clone(), console.is_stopped());
             findings.push(Finding { subject, search, run: Some(run), hardware, interrupted });
             if interrupted {
                 break;

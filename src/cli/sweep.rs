@@ -73,7 +73,9 @@ fn axis(text: &str) -> Result<Axis, String> {
     for item in list.to_ascii_lowercase().split(',').map(str::trim) {
         match item.split_once("..") {
             Some((first, rest)) => values.extend(range(first, rest.trim_start_matches('='))?),
-            None => values.push(values::count(item, 0..=LARGEST).map_or(item.into(), |number| number.to_string())),
+            None => {
+                values.push(values::count(item, 0..=LARGEST).map_or(item.into(), |number| number.to_string()))
+            }
         }
     }
     Ok(Axis { key: key.trim().to_ascii_lowercase().replace('-', "_"), values })
@@ -85,7 +87,9 @@ fn range(first: &str, rest: &str) -> Result<impl Iterator<Item = String>, String
     let (first, last) = (values::count(first, 0..=LARGEST)?, values::count(last, 0..=LARGEST)?);
     let (factor, step) = match step.trim().strip_prefix(['x', '*']) {
         Some(_) if first == 0 => return Err("a range that multiplies cannot start at 0".into()),
-        Some(factor) => (values::count(factor, 2..=LARGEST).map_err(|cause| format!("for the factor, {cause}"))?, 0),
+        Some(factor) => {
+            (values::count(factor, 2..=LARGEST).map_err(|cause| format!("for the factor, {cause}"))?, 0)
+        }
         None => (1, values::count(step, 1..=LARGEST).map_err(|cause| format!("for the step, {cause}"))?),
     };
     if first > last {
@@ -99,7 +103,9 @@ fn range(first: &str, rest: &str) -> Result<impl Iterator<Item = String>, String
 fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Failure> {
     match axes {
         [_, _, _, ..] => return Err("--vary takes one or two settings".into()),
-        [first, second] if first.key == second.key => return Err(format!("--vary names `{}` twice", first.key).into()),
+        [first, second] if first.key == second.key => {
+            return Err(format!("--vary names `{}` twice", first.key).into());
+        }
         _ if axes.iter().map(|axis| axis.values.len()).product::<usize>() > POINT_LIMIT => {
             return Err(format!("--vary goes past the limit of {POINT_LIMIT} points").into());
         }
@@ -126,13 +132,20 @@ impl Sweeper<'_> {
     fn sweep(&self, subject: &Arc<Subject>, model: Model) -> Result<Sweep, Failure> {
         const USUAL_ITERATIONS: u64 = 100_000;
         let usual = || self.simulators[0].1.usual_iterations(&subject.program, &[model]);
-        let planned = self.arguments.iters.map_or_else(|| usual().map(|usual| usual.min(USUAL_ITERATIONS)), Ok)?;
+        let planned =
+            self.arguments.iters.map_or_else(|| usual().map(|usual| usual.min(USUAL_ITERATIONS)), Ok)?;
         let search = Arc::new(self.searcher.search(&subject.program, model, &mut None)?);
         let mut points = Vec::new();
         for (values, simulator) in &self.simulators {
             let run = Some(simulator.run(subject, model, planned)?);
             let interrupted = simulator.console.is_stopped();
-            let finding = Finding { subject: Arc::clone(subject), search: Arc::clone(&search), run, hardware: None, interrupted };
+            let finding = Finding {
+                subject: Arc::clone(subject),
+                search: Arc::clone(&search),
+                run,
+                hardware: None,
+                interrupted,
+            };
             points.push(Point { values: values.clone(), finding });
             if interrupted {
                 break;
@@ -143,7 +156,8 @@ impl Sweeper<'_> {
 
     fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {
         let (console, format) = (self.searcher.console, self.arguments.format);
-        let status = judge(sweep.points.iter().map(|point| &point.finding), self.arguments.check, true, &mut remarks);
+        let status =
+            judge(sweep.points.iter().map(|point| &point.finding), self.arguments.check, true, &mut remarks);
         if format != Format::Text {
             warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
         }
@@ -163,7 +177,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let models = arguments.model.models(console, flags::cannot_run)?;
     let loader = Loader::new(&arguments.program, &models)?;
     let (model_flags, jobs) = (&arguments.model, arguments.jobs.jobs());
-    let simulator = |machine| Simulator { console, model_flags, machine, engine: RunEngine::Batch, shard: None, jobs };
+    let simulator =
+        |machine| Simulator { console, model_flags, machine, engine: RunEngine::Batch, shard: None, jobs };
     let machines = grid(&arguments.vary, &arguments.machine.machine()?)?;
     let sweeper = Sweeper {
         arguments,

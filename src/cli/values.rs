@@ -18,9 +18,11 @@ fn scaled(text: &str, unit: u64) -> Option<u128> {
     let is_grouped = whole.split(',').skip(1).all(|group| group.len() == 3);
     // `1.000` is a thousand in much of the world, and one in the rest.
     let is_ambiguous = fraction.len() == 3 && unit == 1 && digits == text;
-    let digits: String = whole.replace(',', "").chars().chain(fraction.chars()).filter(|&c| c != '_').collect();
+    let digits: String =
+        whole.replace(',', "").chars().chain(fraction.chars()).filter(|&c| c != '_').collect();
     let number: u128 = digits.parse().ok().filter(|_| is_grouped && !is_ambiguous)?;
-    let number = number.saturating_mul(unit.into()).saturating_mul(10u128.saturating_pow(exponent.parse().ok()?));
+    let number =
+        number.saturating_mul(unit.into()).saturating_mul(10u128.saturating_pow(exponent.parse().ok()?));
     let divisor = 10u128.checked_pow(fraction.replace('_', "").len().try_into().ok()?)?;
     (number == u128::MAX || number.is_multiple_of(divisor)).then_some(number / divisor)
 }
@@ -164,7 +166,8 @@ mod tests {
 
     #[test]
     fn a_doubtful_count_is_refused() {
-        for text in ["", "k", "1.5", "1,5", "1.000", "-1", "1e-3", "0", "1e99", "1e4000000000", "nan", "5é"] {
+        for text in ["", "k", "1.5", "1,5", "1.000", "-1", "1e-3", "0", "1e99", "1e4000000000", "nan", "5é"]
+        {
             assert!(count(text, 1..=LARGEST).is_err(), "{text}");
         }
     }

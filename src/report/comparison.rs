@@ -24,7 +24,8 @@ fn across(findings: &[Finding]) -> Vec<Across<'_>> {
     for (column, finding) in findings.iter().enumerate() {
         let strength = Model::ALL.iter().position(|&model| model == finding.model());
         for row in finding.rows() {
-            let blank = || Across { outcome: row.outcome, rows: vec![None; findings.len()], first: None, mark: None };
+            let blank =
+                || Across { outcome: row.outcome, rows: vec![None; findings.len()], first: None, mark: None };
             let entry = outcomes.entry(row.outcome).or_insert_with(blank);
             entry.rows[column] = Some(row);
             entry.mark = entry.mark.into_iter().chain(Mark::of(&finding.subject, &row)).min();
@@ -56,7 +57,8 @@ pub fn print(page: &mut Page, findings: &[Finding]) {
     page.gap();
     conclusions(page, findings);
     let failing = findings.iter().find(|finding| finding.standing() == Standing::Violated);
-    if let Some(finding) = failing.or_else(|| findings.iter().find(|finding| notes::trace(finding).is_some())) {
+    if let Some(finding) = failing.or_else(|| findings.iter().find(|finding| notes::trace(finding).is_some()))
+    {
         text::trace(page, finding);
     }
 }
@@ -78,17 +80,20 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
     let all = across(findings);
     let outcomes: Vec<_> = all.iter().map(|entry| entry.outcome).collect();
     let weakest = all.iter().filter_map(|entry| entry.first).max();
-    let (shown, folded) = fold(all, page, |entry| 2 * u8::from(entry.mark.is_some()) + u8::from(entry.first == weakest));
+    let (shown, folded) =
+        fold(all, page, |entry| 2 * u8::from(entry.mark.is_some()) + u8::from(entry.first == weakest));
     let (is_run, hardware) = (findings[0].run.is_some(), findings[0].hardware.as_ref());
 
     let models = findings.iter().map(|finding| finding.model().name());
-    let headings = hardware.map(|_| "hardware").into_iter().chain(models).chain((!is_run).then_some("first in"));
+    let headings =
+        hardware.map(|_| "hardware").into_iter().chain(models).chain((!is_run).then_some("first in"));
     let mut table = columns(headings.chain([""]), Align::Right);
     let (mut rows, mut meanings) = (Vec::new(), BTreeSet::new());
     for entry in &shown {
         let known = || entry.rows.iter().flatten();
         let logged = known().map(|row| row.on_hardware).max().unwrap_or(0);
-        let mut cells = Vec::from_iter(hardware.map(|log| Span::plain(Rate::new(logged, log.total()).brief_text())));
+        let mut cells =
+            Vec::from_iter(hardware.map(|log| Span::plain(Rate::new(logged, log.total()).brief_text())));
         for (finding, row) in findings.iter().zip(&entry.rows) {
             let count = row.map_or(0, |row| row.count());
             cells.push(cell(finding, finding.allowed().admits(entry.outcome), count, &mut meanings));
@@ -147,22 +152,31 @@ fn other_endings(findings: &[Finding]) -> [(&'static str, Option<Mark>, Vec<Answ
 /// A line for each model.
 fn totals(page: &mut Page, findings: &[Finding]) {
     let is_run = findings[0].run.is_some();
-    let headings: &[_] = if is_run { &["allowed", "seen", "cycles p50", "p99"] } else { &["allowed", "states"] };
+    let headings: &[_] =
+        if is_run { &["allowed", "seen", "cycles p50", "p99"] } else { &["allowed", "states"] };
     let numbers = headings.iter().map(|&heading| (heading, Align::Right));
-    let mut table = super::Table::new([("model", Align::Left)].into_iter().chain(numbers).chain([("", Align::Left)]));
+    let mut table =
+        super::Table::new([("model", Align::Left)].into_iter().chain(numbers).chain([("", Align::Left)]));
     for finding in findings {
         let allowed = finding.allowed();
         let at_least = if allowed.is_complete() { "" } else { "≥ " };
-        let mut cells = vec![finding.model().to_string(), format!("{at_least}{}", grouped(allowed.outcomes.len()))];
+        let mut cells =
+            vec![finding.model().to_string(), format!("{at_least}{}", grouped(allowed.outcomes.len()))];
         match &finding.run {
             None => cells.push(grouped(allowed.states)),
             Some(run) => {
-                let cycles = |share| run.tally.cycles.quantile(share).map_or("–".into(), |cycle| grouped(cycle.0));
+                let cycles =
+                    |share| run.tally.cycles.quantile(share).map_or("–".into(), |cycle| grouped(cycle.0));
                 cells.extend([grouped(finding.seen_outcomes().count()), cycles(0.5), cycles(0.99)]);
             }
         }
         let standing = finding.standing();
-        table.push(cells.into_iter().map(Span::plain).chain([Span::new(standing.word(), text::standing_style(standing))]));
+        table.push(
+            cells
+                .into_iter()
+                .map(Span::plain)
+                .chain([Span::new(standing.word(), text::standing_style(standing))]),
+        );
     }
     page.table(table);
 }
@@ -170,8 +184,11 @@ fn totals(page: &mut Page, findings: &[Finding]) {
 fn troubles(page: &mut Page, findings: &[Finding]) {
     let mut models = indexmap::IndexMap::<_, Vec<_>>::new();
     for finding in findings {
-        let faults = finding.faults().into_iter().map(|row| ("Fault", notes::fault(&finding.subject, &row.fault)));
-        for trouble in faults.chain(notes::hang(&finding.subject, finding.allowed()).map(|hang| ("Hang", hang))) {
+        let faults =
+            finding.faults().into_iter().map(|row| ("Fault", notes::fault(&finding.subject, &row.fault)));
+        for trouble in
+            faults.chain(notes::hang(&finding.subject, finding.allowed()).map(|hang| ("Hang", hang)))
+        {
             models.entry(trouble).or_default().push(finding.model());
         }
     }

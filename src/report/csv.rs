@@ -27,7 +27,17 @@ pub fn optional(value: Option<impl ToString>) -> String {
 pub fn header(finding: &Finding) -> String {
     let mut names = vec!["program", "model", "kind", "state", "weak", "satisfies"];
     if finding.run.is_some() {
-        names.extend(["allowed", "count", "share", "low", "high", "first_iteration", "hardware", "iterations", "seed"]);
+        names.extend([
+            "allowed",
+            "count",
+            "share",
+            "low",
+            "high",
+            "first_iteration",
+            "hardware",
+            "iterations",
+            "seed",
+        ]);
     }
     names.extend(["complete", "verdict", "file"]);
     names.join(",") + "\n"
@@ -61,9 +71,11 @@ fn records(finding: &Finding) -> Vec<Record> {
     });
     let hang = notes::hang(subject, finding.allowed());
     let hang = hang.map(|state| Record { kind: "hang", state, allowed: Some(true), ..Record::default() });
-    let others = [("timeout", Ending::Timeout), ("filtered", Ending::Filtered)].into_iter().filter_map(|(kind, ending)| {
-        Some(Record { kind, seen: Some(finding.run.as_ref()?.tally.seen(&ending)?), ..Record::default() })
-    });
+    let others = [("timeout", Ending::Timeout), ("filtered", Ending::Filtered)].into_iter().filter_map(
+        |(kind, ending)| {
+            Some(Record { kind, seen: Some(finding.run.as_ref()?.tally.seen(&ending)?), ..Record::default() })
+        },
+    );
     let mut records: Vec<_> = outcomes.chain(faults).chain(hang).chain(others).collect();
     if records.is_empty() {
         records.push(Record { kind: "none", ..Record::default() });
@@ -84,7 +96,11 @@ pub fn finding(finding: &Finding) -> String {
             fields.extend([record.seen.map(|seen| seen.first), record.hardware].map(optional));
             fields.extend([iterations, run.seed].map(|number| number.to_string()));
         }
-        fields.extend([finding.allowed().is_complete().to_string(), verdict.name().into(), text(&subject.source.path)]);
+        fields.extend([
+            finding.allowed().is_complete().to_string(),
+            verdict.name().into(),
+            text(&subject.source.path),
+        ]);
         fields
     }))
 }

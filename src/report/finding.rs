@@ -219,7 +219,8 @@ impl Finding {
 
     /// `--mem`, and `--topology` where it matters.
     pub fn model_flags(&self) -> Vec<String> {
-        let topology = self.search.settings.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
+        let topology =
+            self.search.settings.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
         ["--mem".into(), self.model().to_string()].into_iter().chain(topology).collect()
     }
 }

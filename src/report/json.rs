@@ -46,7 +46,10 @@ impl<'a> Header<'a> {
             program_hash: subject.hash(),
             model,
             verdict,
-            condition: program.claim.as_ref().map(|claim| Condition { quantifier: claim.quantifier, text: &claim.text }),
+            condition: program
+                .claim
+                .as_ref()
+                .map(|claim| Condition { quantifier: claim.quantifier, text: &claim.text }),
             assertions: program.assertions,
             compiler: subject.compiled.as_ref().map(|compiled| &*compiled.command),
         }
@@ -132,7 +135,11 @@ struct Machine<'a> {
 impl<'a> Settings<'a> {
     pub fn new(finding: &'a Finding) -> Self {
         let search = &finding.search.settings;
-        let machine = |run: &'a Run| Machine { simulator: run.engine, max_cycles: run.max_cycles, machine: &run.config };
+        let machine = |run: &'a Run| Machine {
+            simulator: run.engine,
+            max_cycles: run.max_cycles,
+            machine: &run.config,
+        };
         Self {
             engine: search.engine,
             limits: search.limits,
@@ -264,10 +271,17 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         finding.run.as_ref().map(|_| Counted { count, interval, allowed, first_iteration })
     };
     let rows = finding.rows();
-    let outcome = |row: &Row<'_>| (counted(row.seen, row.allowed), finding.hardware.as_ref().map(|_| row.on_hardware));
+    let outcome =
+        |row: &Row<'_>| (counted(row.seen, row.allowed), finding.hardware.as_ref().map(|_| row.on_hardware));
     let outcomes = rows.iter().map(|row| {
         let (counted, hardware) = outcome(row);
-        OutcomeObject { state: State(program, row.outcome), weak: row.weak, satisfies: row.satisfies, counted, hardware }
+        OutcomeObject {
+            state: State(program, row.outcome),
+            weak: row.weak,
+            satisfies: row.satisfies,
+            counted,
+            hardware,
+        }
     });
     let fault = |FaultRow { fault, allowed, seen }| FaultObject {
         place: Place::new(subject, (fault.core, fault.pc)),

@@ -8,7 +8,8 @@ pub fn finding(finding: &Finding) -> String {
     let program = &finding.subject.program;
     let name = printable(&program.name).replace(' ', "_");
     let quantifier = finding.subject.quantifier().unwrap_or(Quantifier::Forall);
-    let condition = program.claim.as_ref().map_or("true".into(), |claim| condition(program, &claim.condition));
+    let condition =
+        program.claim.as_ref().map_or("true".into(), |claim| condition(program, &claim.condition));
     let is_run = finding.run.is_some();
 
     let mut rows = finding.rows();

@@ -74,7 +74,9 @@ fn on_question(finding: &Finding) -> Option<Conclusion> {
         // The verdict says why.
         Some(false) if finding.is_vacuous() => return None,
         Some(false) => {
-            let text = format!("Under {model}, the condition is proved impossible: no allowed outcome satisfies it.");
+            let text = format!(
+                "Under {model}, the condition is proved impossible: no allowed outcome satisfies it."
+            );
             conclusion(Standing::Impossible, "IMPOSSIBLE", text)
         }
         None if finding.seen_outcomes().next().is_some() => {
@@ -92,11 +94,16 @@ fn on_claim(finding: &Finding) -> Option<Conclusion> {
     let (model, subject) = (finding.model(), &finding.subject);
     let is_claimed = subject.quantifier().is_some_and(|word| word != Quantifier::Exists);
     Some(match finding.verdict() {
-        Verdict::Violated if finding.can_violate() => conclusion(Standing::Violated, "VIOLATED", failure(finding)),
-        Verdict::Violated if finding.can_fault() => conclusion(Standing::Violated, "FAULTS", failure(finding)),
+        Verdict::Violated if finding.can_violate() => {
+            conclusion(Standing::Violated, "VIOLATED", failure(finding))
+        }
+        Verdict::Violated if finding.can_fault() => {
+            conclusion(Standing::Violated, "FAULTS", failure(finding))
+        }
         Verdict::Violated => conclusion(Standing::Violated, "HANGS", failure(finding)),
         Verdict::Proved => {
-            let holds = if is_claimed { "the claim holds in every execution" } else { "no assertion can fail" };
+            let holds =
+                if is_claimed { "the claim holds in every execution" } else { "no assertion can fail" };
             let text = format!("Under {model}, {holds}, and the program cannot fault or hang.");
             conclusion(Standing::Proved, "PROVED", text)
         }
@@ -140,15 +147,23 @@ fn on_hardware(finding: &Finding) -> Option<Conclusion> {
     let refuted: Vec<_> = finding.refuted().collect();
     let is_admitted = |(outcome, _): &_| finding.allowed().admits(outcome) == Some(true);
     Some(if !refuted.is_empty() {
-        let named = |(outcome, count): &&_| format!("{} ({})", finding.subject.state(outcome), counted(count, "time"));
+        let named = |(outcome, count): &&_| {
+            format!("{} ({})", finding.subject.state(outcome), counted(count, "time"))
+        };
         let more = (refuted.len() > NAMED).then(|| format!("{} more", refuted.len() - NAMED));
         let all = listed(refuted.iter().take(NAMED).map(named).chain(more));
         conclusion(Standing::Refuted, "REFUTED", format!("The hardware did what {model} forbids: {all}."))
     } else if hardware.counts.iter().all(is_admitted) {
         let runs = counted(hardware.total(), "run");
-        conclusion(Standing::Proved, "CONSISTENT", format!("{model} allows all that the hardware did in {runs}."))
+        conclusion(
+            Standing::Proved,
+            "CONSISTENT",
+            format!("{model} allows all that the hardware did in {runs}."),
+        )
     } else {
-        let text = format!("The search was cut before it could tell whether {model} allows all that the hardware did.");
+        let text = format!(
+            "The search was cut before it could tell whether {model} allows all that the hardware did."
+        );
         conclusion(Standing::Unknown, "UNKNOWN", text)
     })
 }
@@ -226,9 +241,12 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Interrupted => return "The search was interrupted.".into(),
         };
         let culprits = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
-        let loops: Vec<_> =
-            culprits.take(NAMED).map(|(core, pc)| format!("{} at {}", core_name(core), subject.place(pc))).collect();
-        let blame = if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
+        let loops: Vec<_> = culprits
+            .take(NAMED)
+            .map(|(core, pc)| format!("{} at {}", core_name(core), subject.place(pc)))
+            .collect();
+        let blame =
+            if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
         let remedy = match (flag(limit), limit) {
             (Some(flag), _) => format!("{flag} raises it"),
             (None, Limit::Outcomes) => "Observe fewer locations".into(),
@@ -243,7 +261,8 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
 pub fn guesses(finding: &Finding) -> Option<String> {
     const NAMED: usize = 12;
     let (program, guesses) = (&finding.subject.program, &finding.allowed().guesses);
-    let named = guesses.iter().take(NAMED).map(|&bits| program.value(bits, crate::program::Width::Extended, true));
+    let named =
+        guesses.iter().take(NAMED).map(|&bits| program.value(bits, crate::program::Width::Extended, true));
     let more = (guesses.len() > NAMED).then(|| format!("{} more", guesses.len() - NAMED));
     let values = listed(named.map(|value| value.to_string()).chain(more));
     let values = if guesses.is_empty() { values } else { format!(" ({values})") };
@@ -283,9 +302,11 @@ pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
 
 /// What a verdict on a C file does and does not cover.
 pub fn compiled(subject: &Subject) -> Option<String> {
-    let written = subject.compiled.as_ref()?.c_text.contains("assert");
+    subject.compiled.as_ref()?;
     let assertions = match subject.program.assertions {
-        0 if written => " No assertion survived the optimiser, which can delete a broken test.".into(),
+        0 if subject.has_lost_its_assertions() => {
+            " No assertion survived the optimiser, which can delete a broken test.".into()
+        }
         0 => " It has no assertions.".into(),
         count => format!(" {} survived the optimiser.", counted(count, "assertion")),
     };

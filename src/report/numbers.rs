@@ -63,7 +63,8 @@ impl Rate {
         let (hits, trials) = (self.hits as f64, self.trials as f64);
         let centre = hits + Z * Z / 2.0;
         let spread = Z * (hits * (trials - hits) / trials + Z * Z / 4.0).sqrt();
-        let [low, high] = [-spread, spread].map(|offset| ((centre + offset) / (trials + Z * Z)).clamp(0.0, 1.0));
+        let [low, high] =
+            [-spread, spread].map(|offset| ((centre + offset) / (trials + Z * Z)).clamp(0.0, 1.0));
         (if self.hits == 0 { 0.0 } else { low }, if self.hits == self.trials { 1.0 } else { high })
     }
 

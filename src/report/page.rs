@@ -118,10 +118,6 @@ impl Page {
         self.flow(lead, indent, body.text.split(' ').filter(|word| !word.is_empty()), " ", body.style);
     }
 
-    pub fn sentence(&mut self, text: impl Into<String>) {
-        self.paragraph(Span::default(), 0, Span::plain(text));
-    }
-
     /// A paragraph beside a short label. Those that follow each other line up.
     pub fn labelled(&mut self, label: &str, text: impl Into<String>) {
         const INDENT: usize = 10;

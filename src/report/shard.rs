@@ -98,7 +98,8 @@ impl Piece {
                 true => "it ends in the middle of a result; run that shard again".to_owned(),
                 false => format!("this is not the JSON of a shard ({error})"),
             })?;
-            let (version, sealed) = version.zip(shard).ok_or("this is not the result of `run --shard I/N`")?;
+            let (version, sealed) =
+                version.zip(shard).ok_or("this is not the result of `run --shard I/N`")?;
             if version != VERSION {
                 return Err(format!("it comes from simcpu {version}, and this is {VERSION}"));
             }

@@ -56,7 +56,8 @@ impl<'a> States<'a> {
         let outcomes: Vec<_> = rows.iter().filter_map(StateRow::outcome).collect();
         let columns = program.observed().iter().enumerate().map(|(index, location)| {
             let value = |outcome: &&Outcome| {
-                printable(&program.value(outcome.0[index], location.width, location.signed).to_string()).into()
+                printable(&program.value(outcome.0[index], location.width, location.signed).to_string())
+                    .into()
             };
             Column { name: printable(&location.name).into(), values: outcomes.iter().map(value).collect() }
         });
@@ -70,7 +71,8 @@ impl<'a> States<'a> {
             return states.beside(rows);
         }
         let varies = |index: usize| all.clone().any(|outcome| outcome.0[index] != outcomes[0].0[index]);
-        let (varying, fixed): (Vec<_>, Vec<_>) = columns.iter().enumerate().partition(|(index, _)| varies(*index));
+        let (varying, fixed): (Vec<_>, Vec<_>) =
+            columns.iter().enumerate().partition(|(index, _)| varies(*index));
         let varying: Vec<_> = varying.into_iter().map(|(_, column)| column).collect();
         if varying.is_empty() {
             return Self::listed(&columns.iter().collect::<Vec<_>>(), outcomes.len()).beside(rows);
@@ -79,7 +81,9 @@ impl<'a> States<'a> {
             .or_else(|| Self::lettered(&varying, room))
             .unwrap_or_else(|| Self::listed(&varying, outcomes.len()));
         if !fixed.is_empty() {
-            states.keys.push(("In every outcome: ", fixed.iter().map(|(_, column)| column.pair(0)).collect()));
+            states
+                .keys
+                .push(("In every outcome: ", fixed.iter().map(|(_, column)| column.pair(0)).collect()));
         }
         states.beside(rows)
     }
@@ -177,7 +181,13 @@ impl<'a> States<'a> {
             }
         }
         for (lead, pairs) in self.keys {
-            page.flow(Span::faint(format!("  {lead}")), INDENT, pairs.iter().map(|pair| &**pair), "  ", style::FAINT);
+            page.flow(
+                Span::faint(format!("  {lead}")),
+                INDENT,
+                pairs.iter().map(|pair| &**pair),
+                "  ",
+                style::FAINT,
+            );
         }
     }
 }

@@ -41,6 +41,14 @@ impl Subject {
         self.program.assertions > 0 || self.quantifier().is_some_and(|word| word != Quantifier::Exists)
     }
 
+    /// Whether a C file speaks of assertions, though its assembly has none.
+    pub fn has_lost_its_assertions(&self) -> bool {
+        let asserts =
+            |text: &str| ["assert(", "abort(", "__builtin_trap("].iter().any(|call| text.contains(call));
+        self.program.assertions == 0
+            && self.compiled.as_ref().is_some_and(|compiled| asserts(&compiled.c_text))
+    }
+
     pub fn quantifier(&self) -> Option<Quantifier> {
         self.program.claim.as_ref().map(|claim| claim.quantifier)
     }
@@ -70,7 +78,8 @@ impl Subject {
 
     /// `x=1 0:%o0=0`
     pub fn state(&self, outcome: &Outcome) -> String {
-        let pairs: Vec<_> = self.program.state(outcome).map(|(name, value)| format!("{name}={value}")).collect();
+        let pairs: Vec<_> =
+            self.program.state(outcome).map(|(name, value)| format!("{name}={value}")).collect();
         pairs.join(" ")
     }
 

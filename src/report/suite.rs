@@ -67,15 +67,20 @@ impl SuiteRow {
                 seen: finding.run.as_ref().map(|_| finding.seen_outcomes().count()),
             }
         };
-        let cuts = findings.iter().flat_map(|finding| finding.search.answers()).flat_map(|(_, answer)| &answer.cuts);
+        let cuts =
+            findings.iter().flat_map(|finding| finding.search.answers()).flat_map(|(_, answer)| &answer.cuts);
         let cuts = notes::cuts(&first.subject, cuts).into_iter().map(|cut| ("Cut", cut));
         let timeouts: u64 = findings.iter().filter_map(Finding::timeouts).map(|seen| seen.count).sum();
-        let timeouts = (timeouts > 0).then(|| ("Timeout", format!("{} passed --max-cycles", counted(timeouts, "iteration"))));
+        let timeouts = (timeouts > 0)
+            .then(|| ("Timeout", format!("{} passed --max-cycles", counted(timeouts, "iteration"))));
         Some(Self {
             path: first.subject.source.path.clone(),
             cells: findings.iter().map(cell).collect(),
             seed: first.run.as_ref().map(|run| run.seed),
-            caveats: cuts.chain(timeouts).chain(notes::compiled(&first.subject).map(|note| ("Compiled", note))).collect(),
+            caveats: cuts
+                .chain(timeouts)
+                .chain(notes::compiled(&first.subject).map(|note| ("Compiled", note)))
+                .collect(),
         })
     }
 }
@@ -105,14 +110,18 @@ impl Suite {
             }
         }
         if caveats && models.contains(&Model::Spec) {
-            page.labelled("Guesses", "Under spec a load guesses only 0, initial values and the program's constants.");
+            page.labelled(
+                "Guesses",
+                "Under spec a load guesses only 0, initial values and the program's constants.",
+            );
         }
         page.gap();
         for model in models {
             page.labelled(model.name(), self.summary(model));
         }
         if self.files > self.rows.len() {
-            let missing = format!("{} of {}", grouped(self.files - self.rows.len()), counted(self.files, "file"));
+            let missing =
+                format!("{} of {}", grouped(self.files - self.rows.len()), counted(self.files, "file"));
             page.line([Span::new(format!("{missing} gave no result."), style::BAD)]);
         }
         page.finish()
@@ -128,7 +137,9 @@ impl Suite {
     fn one_model(&self, folder: &str) -> Table {
         let seen = if self.rows.iter().any(|row| row.seed.is_some()) { "seen" } else { "" };
         let numbers = ["allowed", "weak", seen].map(|heading| (heading, Align::Right));
-        let mut table = Table::new([("program", Align::Left)].into_iter().chain(numbers).chain([("verdict", Align::Left)]));
+        let mut table = Table::new(
+            [("program", Align::Left)].into_iter().chain(numbers).chain([("verdict", Align::Left)]),
+        );
         for (row, cell) in self.rows.iter().flat_map(|row| row.cells.iter().map(move |cell| (row, cell))) {
             let at_least = if cell.complete { "" } else { "≥ " };
             table.push([
@@ -147,7 +158,10 @@ impl Suite {
             let headings = ["program"].into_iter().chain(models.iter().map(|model| model.name()));
             let mut table = Table::new(headings.map(|heading| (heading, Align::Left)));
             for row in &self.rows {
-                let cells = row.cells.iter().map(|cell| Span::new(word(cell.standing), standing_style(cell.standing)));
+                let cells = row
+                    .cells
+                    .iter()
+                    .map(|cell| Span::new(word(cell.standing), standing_style(cell.standing)));
                 table.push([Span::plain(&row.path[folder.len()..])].into_iter().chain(cells));
             }
             table
@@ -157,8 +171,10 @@ impl Suite {
             return page.table(spelled_out);
         }
         page.table(table(|standing| standing.words().1));
-        let used: BTreeSet<_> = self.rows.iter().flat_map(|row| &row.cells).map(|cell| cell.standing).collect();
-        let legend = used.into_iter().map(Standing::words).map(|(_, word, meaning)| format!("{word}: {meaning}"));
+        let used: BTreeSet<_> =
+            self.rows.iter().flat_map(|row| &row.cells).map(|cell| cell.standing).collect();
+        let legend =
+            used.into_iter().map(Standing::words).map(|(_, word, meaning)| format!("{word}: {meaning}"));
         print_legend(page, &legend.collect::<Vec<_>>());
     }
 
@@ -169,7 +185,8 @@ impl Suite {
             *counts.entry(cell.standing).or_default() += 1;
         }
         let cut = cells().filter(|cell| !cell.complete).count();
-        let parts = counts.into_iter().map(|(standing, count)| format!("{} {}", grouped(count), standing.word()));
+        let parts =
+            counts.into_iter().map(|(standing, count)| format!("{} {}", grouped(count), standing.word()));
         parts.chain((cut > 0).then(|| format!("{} cut", grouped(cut)))).collect::<Vec<_>>().join(" · ")
     }
 }

@@ -30,7 +30,9 @@ impl Point {
 
     /// `None` if the search under `sc` could not tell for some outcome.
     pub fn weak(&self) -> Option<Rate> {
-        let weak = |(outcome, seen): (_, crate::sim::Seen)| Some(seen.count * u64::from(self.finding.search.is_weak(outcome)?));
+        let weak = |(outcome, seen): (_, crate::sim::Seen)| {
+            Some(seen.count * u64::from(self.finding.search.is_weak(outcome)?))
+        };
         let hits = self.finding.seen_outcomes().map(weak).sum::<Option<u64>>()?;
         Some(Rate::new(hits, self.finding.iterations()))
     }
@@ -43,7 +45,8 @@ impl Point {
     /// Iterations whose outcome satisfies the condition.
     pub fn satisfying(&self) -> Option<Rate> {
         let condition = &self.finding.subject.program.claim.as_ref()?.condition;
-        let holds = |ending: &Ending| matches!(ending, Ending::Outcome(outcome) if condition.holds(&outcome.0));
+        let holds =
+            |ending: &Ending| matches!(ending, Ending::Outcome(outcome) if condition.holds(&outcome.0));
         Some(self.rate(self.finding.seen_where(holds)))
     }
 
@@ -120,16 +123,21 @@ impl Sweep {
         let headings = keys.chain(["mean", "p99"]).chain(optional.iter().map(|(name, _)| *name));
         let headings = headings.chain(["weak", "95% interval"]).map(|heading| (heading, Align::Right));
         let mut table = Table::new(headings.chain([("", Align::Left)]));
-        let highest = self.points.iter().filter_map(Point::weak).map(Rate::share).fold(f64::MIN_POSITIVE, f64::max);
+        let highest =
+            self.points.iter().filter_map(Point::weak).map(Rate::share).fold(f64::MIN_POSITIVE, f64::max);
         for point in &self.points {
             let (cycles, weak) = (point.cycles(), point.weak());
             let figures = [cycles.mean.map(|mean| mean.round() as u64), cycles.p99.map(|cycle| cycle.0)];
-            let mut cells: Vec<_> = point.values.iter().map(|value| Span::new(value, style::STRONG)).collect();
+            let mut cells: Vec<_> =
+                point.values.iter().map(|value| Span::new(value, style::STRONG)).collect();
             cells.extend(figures.map(|figure| Span::plain(figure.map_or("–".into(), grouped))));
             cells.extend(optional.iter().map(|(_, rate)| Span::plain(rate(point).share_text())));
             cells.push(Span::plain(weak.map_or("?".into(), Rate::share_text)));
             cells.extend(weak.into_iter().flat_map(|weak| {
-                [Span::faint(weak.interval_text()), Span::new(bar(weak.share() / highest, bar_width), style::CAUTION)]
+                [
+                    Span::faint(weak.interval_text()),
+                    Span::new(bar(weak.share() / highest, bar_width), style::CAUTION),
+                ]
             }));
             table.push(cells);
         }
@@ -178,7 +186,10 @@ impl Sweep {
             let cycle = |cycle: Option<crate::sim::Cycle>| csv::optional(cycle.map(|cycle| cycle.0));
             let mut fields = vec![csv::text(&finding.subject.program.name), finding.model().to_string()];
             fields.extend(point.values.iter().cloned());
-            fields.extend([finding.iterations().to_string(), csv::optional(finding.run.as_ref().map(|run| run.seed))]);
+            fields.extend([
+                finding.iterations().to_string(),
+                csv::optional(finding.run.as_ref().map(|run| run.seed)),
+            ]);
             fields.push(hits(weak));
             fields.extend([weak.map(Rate::share), low, high].map(csv::optional));
             fields.extend([point.satisfying(), Some(point.failures()), Some(point.timeouts())].map(hits));

@@ -24,10 +24,6 @@ impl Table {
         Self { aligns, rows: vec![headings] }
     }
 
-    pub fn without_headings(aligns: impl IntoIterator<Item = Align>) -> Self {
-        Self { aligns: aligns.into_iter().collect(), rows: Vec::new() }
-    }
-
     /// Adds a row, which may end early.
     pub fn push(&mut self, cells: impl IntoIterator<Item = Span>) {
         self.rows.push(cells.into_iter().collect());

@@ -58,7 +58,9 @@ pub fn heading(page: &mut Page, subject: &Subject, models: &str, facts: &[String
 
 pub(super) fn facts(finding: &Finding) -> Vec<String> {
     let mut facts = match &finding.run {
-        None if finding.search.others.is_empty() => vec![format!("{} engine", finding.search.settings.engine)],
+        None if finding.search.others.is_empty() => {
+            vec![format!("{} engine", finding.search.settings.engine)]
+        }
         None => vec!["all engines".into()],
         Some(run) => {
             let iterations = counted(finding.iterations(), "iteration");
@@ -137,7 +139,13 @@ fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<Line<'a>> {
         ("filtered", None, run.count(&Ending::Filtered), false),
     ] {
         if count > 0 || is_possible {
-            lines.push(Line { label: Label::Other(name.into()), mark, weak: Some(false), count, on_hardware: 0 });
+            lines.push(Line {
+                label: Label::Other(name.into()),
+                mark,
+                weak: Some(false),
+                count,
+                on_hardware: 0,
+            });
         }
     }
     lines
@@ -159,7 +167,8 @@ fn outcomes(page: &mut Page, finding: &Finding) {
         return;
     }
     let mut legend = Mark::legend(lines.iter().filter_map(|line| line.mark));
-    for (weak, meaning) in [(Some(true), "weak: sc forbids it"), (None, "weak?: the search under sc was cut")] {
+    for (weak, meaning) in [(Some(true), "weak: sc forbids it"), (None, "weak?: the search under sc was cut")]
+    {
         legend.extend(lines.iter().any(|line| line.weak == weak).then(|| meaning.into()));
     }
     let state_rows: Vec<_> = lines.iter().map(|line| line.state_row(finding)).collect();
@@ -232,7 +241,11 @@ fn statistics(finding: &Finding, lines: &[Line], bar_width: usize) -> Table {
             None => style::BAR,
         };
         let drawn = Span::new(bar(rate.log_length(), bar_width), colour);
-        table.push(counts(rate).into_iter().chain([Span::faint(rate.interval_text()), line.weakness(), drawn]));
+        table.push(counts(rate).into_iter().chain([
+            Span::faint(rate.interval_text()),
+            line.weakness(),
+            drawn,
+        ]));
     }
     table
 }
@@ -242,7 +255,8 @@ fn fold_note(finding: &Finding, folded: &[Row]) -> String {
         let count = folded.iter().filter(|row| wanted(row)).count();
         (count > 0).then(|| format!("{} {what}", grouped(count)))
     };
-    let mut kinds = vec![count(|row| row.violates, "breaking the claim"), count(|row| row.weak == Some(true), "weak")];
+    let mut kinds =
+        vec![count(|row| row.violates, "breaking the claim"), count(|row| row.weak == Some(true), "weak")];
     let mut note = format!("… and {} more", grouped(folded.len()));
     if finding.run.is_some() {
         let rate = Rate::new(folded.iter().map(Row::count).sum(), finding.iterations());
@@ -260,7 +274,8 @@ fn fold_note(finding: &Finding, folded: &[Row]) -> String {
 fn troubles(page: &mut Page, finding: &Finding) {
     let (shown, folded) = fold(finding.faults(), page, |row| u8::from(row.seen.is_some()));
     for row in shown {
-        let times = finding.run.as_ref().map_or(String::new(), |_| format!(", {}", counted(row.count(), "time")));
+        let times =
+            finding.run.as_ref().map_or(String::new(), |_| format!(", {}", counted(row.count(), "time")));
         page.labelled("Fault", notes::fault(&finding.subject, &row.fault) + &times);
     }
     if !folded.is_empty() {
@@ -281,7 +296,11 @@ fn coverage(page: &mut Page, finding: &Finding) {
         format!("{} of {} seen", grouped(covered), counted(allowed, "allowed outcome"))
     } else {
         let seen = finding.seen_outcomes().count();
-        format!("{} seen, of at least {} allowed", counted(seen, "outcome"), grouped(allowed + seen - covered))
+        format!(
+            "{} seen, of at least {} allowed",
+            counted(seen, "outcome"),
+            grouped(allowed + seen - covered)
+        )
     };
     page.labelled("Coverage", text);
 }
@@ -290,7 +309,8 @@ fn cycles(page: &mut Page, run: &Run) {
     let (cycles, spent) = (&run.tally.cycles, &run.tally.spent);
     let (Some(mean), Some((least, most))) = (cycles.mean(), cycles.range) else { return };
     let [median, tail] = [0.5, 0.99].map(|quantile| cycles.quantile(quantile).unwrap_or(most).0);
-    let figures = [("min", least.0), ("mean", mean.round() as u64), ("p50", median), ("p99", tail), ("max", most.0)];
+    let figures =
+        [("min", least.0), ("mean", mean.round() as u64), ("p50", median), ("p99", tail), ("max", most.0)];
     page.labelled("Cycles", figures.map(|(name, value)| format!("{name} {}", grouped(value))).join(" · "));
     let causes = [
         ("pipeline", spent.pipeline()),
@@ -308,7 +328,8 @@ fn cycles(page: &mut Page, run: &Run) {
 
 fn search(page: &mut Page, finding: &Finding) {
     let allowed = finding.allowed();
-    let weak = allowed.outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count();
+    let weak =
+        allowed.outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count();
     let at_least = if allowed.is_complete() { "" } else { "at least " };
     let outcomes = counted(allowed.outcomes.len(), "outcome");
     page.labelled("Allowed", format!("{at_least}{outcomes}, {} weak", grouped(weak)));
@@ -322,7 +343,10 @@ fn search(page: &mut Page, finding: &Finding) {
     }
     if !finding.search.others.is_empty() && !finding.is_inconsistent() {
         let all_complete = finding.search.answers().all(|(_, answer)| answer.is_complete());
-        page.labelled("", if all_complete { "the engines agree" } else { "the engines agree as far as they got" });
+        page.labelled(
+            "",
+            if all_complete { "the engines agree" } else { "the engines agree as far as they got" },
+        );
     }
 }
 

@@ -25,7 +25,11 @@ fn a_comparison_shows_which_model_first_admits_an_outcome() {
 #[test]
 fn a_cut_names_its_limit_and_the_flag_that_raises_it() {
     let sandbox = Sandbox::new();
-    sandbox.run("allowed dekker-pso.s --max-states 5").exits(3).prints("--max-states raises it").omits("PROVED");
+    sandbox
+        .run("allowed dekker-pso.s --max-states 5")
+        .exits(3)
+        .prints("--max-states raises it")
+        .omits("PROVED");
     let endless = "!@ forall x=0\n.data\nx: .word 0\ny: .word 0\n.text\n\
         P0: inc %l0\nxor %l1, 1, %l1\nst %l1, [x]\nld [y], %o0\nbrz %o0, P0\nnop\n\
         P1: mov 1, %l0\nst %l0, [y]\nld [x], %o0\n";
@@ -36,7 +40,10 @@ fn a_cut_names_its_limit_and_the_flag_that_raises_it() {
 #[test]
 fn faults_and_hangs_point_at_their_lines() {
     let sandbox = Sandbox::new().with("divides.s", DIVIDES).with("stuck.s", STUCK);
-    sandbox.run("allowed divides.s").exits(0).prints("division by zero in core 1 at line 8 (`udivx %o0, %o0, %o1`)");
+    sandbox
+        .run("allowed divides.s")
+        .exits(0)
+        .prints("division by zero in core 1 at line 8 (`udivx %o0, %o0, %o1`)");
     sandbox.run("allowed stuck.s").exits(0).prints("no execution ever finishes").omits("PROVED");
     let fault = &sandbox.json("allowed divides.s")["faults"][0];
     assert_eq!(json!([fault["core"], fault["line"], fault["kind"]]), json!([1, 8, "division-by-zero"]));
@@ -54,7 +61,8 @@ fn all_skips_a_model_that_an_engine_lacks_but_naming_it_is_an_error() {
 #[test]
 fn a_topology_changes_who_sees_a_store_early() {
     let sandbox = Sandbox::new();
-    let exists = |flags| sandbox.json(&format!("allowed iriw-paired+lls.s --mem tree {flags}"))["exists"].clone();
+    let exists =
+        |flags| sandbox.json(&format!("allowed iriw-paired+lls.s --mem tree {flags}"))["exists"].clone();
     assert_eq!([exists(""), exists("--topology '(0 1 2 3)'")], [true, false]);
     sandbox.run("allowed sb.s --mem tree --topology '(0 1 2)'").exits(2).warns("has 2 cores");
     sandbox.run("allowed sb.s --topology '(0 1)'").exits(2).warns("--mem tree");
@@ -84,7 +92,8 @@ fn standard_input_is_a_file() {
 #[test]
 fn a_users_text_stays_text() {
     let sandbox = Sandbox::new().with("=a\x1b[2J,'$(x)'.s", claiming_sb());
-    let reply = |format| Reply::of(sandbox.command(&format!("allowed --format {format}")).arg("=a\x1b[2J,'$(x)'.s"));
+    let reply =
+        |format| Reply::of(sandbox.command(&format!("allowed --format {format}")).arg("=a\x1b[2J,'$(x)'.s"));
     assert!(!reply("text").exits(0).out.contains('\x1b'));
     reply("csv").exits(0).prints("\"'=a\\u{1b}[2J,'$(x)'\",tso,outcome");
 }

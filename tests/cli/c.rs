@@ -68,8 +68,10 @@ fn every_c_program_runs_from_both_compilers() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/c");
     for compiler in ["sparc64-linux-gnu-gcc", "clang"] {
         for flags in ["-O0", "-O2", "-O2 -g"] {
-            let mut command = Sandbox::new().command("run --iters 300 --check=observed --max-states 2000 --format json");
-            let reply = Reply::of(command.args([folder, "--cc", compiler, "--cflags", flags]).current_dir(folder));
+            let mut command =
+                Sandbox::new().command("run --iters 300 --check=observed --max-states 2000 --format json");
+            let reply =
+                Reply::of(command.args([folder, "--cc", compiler, "--cflags", flags]).current_dir(folder));
             assert!(reply.exits(0).objects().len() >= 5, "{compiler} {flags}");
         }
     }

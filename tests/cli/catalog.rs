@@ -6,7 +6,10 @@ fn a_printed_example_or_preset_is_the_built_in_one() {
     sandbox.write("mine.s", sandbox.run("examples dekker").exits(0).out);
     sandbox.write("mine.toml", sandbox.run("configs stress").exits(0).out);
     let outcomes = |line| sandbox.json(line)["outcomes"].clone();
-    assert_eq!(outcomes("run mine.s --config mine.toml -n 300"), outcomes("run dekker.s --config stress -n 300"));
+    assert_eq!(
+        outcomes("run mine.s --config mine.toml -n 300"),
+        outcomes("run dekker.s --config stress -n 300")
+    );
 }
 
 #[test]
@@ -17,7 +20,9 @@ fn a_file_of_ones_own_comes_before_a_bundled_one() {
 
 #[test]
 fn the_lists_fit_the_page() {
-    for (command, entry) in [("examples", "peterson.s"), ("models", "Total store order"), ("configs", "ultrasparc-t1")] {
+    for (command, entry) in
+        [("examples", "peterson.s"), ("models", "Total store order"), ("configs", "ultrasparc-t1")]
+    {
         Sandbox::new().run(command).exits(0).fits().prints(entry);
     }
 }

@@ -40,14 +40,19 @@ fn outcomes_faults_and_timeouts_add_up() {
 #[test]
 fn unseen_outcomes_are_listed_with_a_bound() {
     let sandbox = Sandbox::new();
-    sandbox.run("run sb.s --iters 1").exits(0).prints("0 unseen < 79.35%").prints("1 of 4 allowed outcomes seen");
+    sandbox
+        .run("run sb.s --iters 1")
+        .exits(0)
+        .prints("0 unseen < 79.35%")
+        .prints("1 of 4 allowed outcomes seen");
     assert_eq!(sandbox.json("run sb.s --iters 1")["outcomes"].as_array().unwrap().len(), 4);
 }
 
 #[test]
 fn the_first_failure_comes_with_a_command_that_repeats_the_runs_flags() {
     let sandbox = Sandbox::new().with("my lock.s", claiming_sb());
-    let line = "run 'my lock.s' --iters 1e4 --seed 7 --config stress --set buffer.depth=2 --init x=0 --jobs 2";
+    let line =
+        "run 'my lock.s' --iters 1e4 --seed 7 --config stress --set buffer.depth=2 --init x=0 --jobs 2";
     let first = &sandbox.json(line)["outcomes"][0]["first_iteration"];
     sandbox.run(line).prints(&format!(
         "simcpu trace 'my lock.s' --iter {first} --mem tso --seed 7 --config=stress --set buffer.depth=2 --init x=0"
@@ -79,7 +84,10 @@ fn any_number_of_locations_fits_80_columns() {
 fn a_long_list_is_folded_without_losing_what_breaks_the_claim() {
     let loads: String = (0..6).map(|index| format!("P{}: ld [x], %o0\n", index + 1)).collect();
     let all_one: Vec<_> = (1..=6).map(|core| format!("{core}:%o0=1")).collect();
-    let program = format!("!@ ~exists {}\n.data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\n{loads}", all_one.join(" /\\ "));
+    let program = format!(
+        "!@ ~exists {}\n.data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\n{loads}",
+        all_one.join(" /\\ ")
+    );
     let sandbox = Sandbox::new().with("t.s", program);
     sandbox.run("allowed t.s").prints("… and 44 more").prints("✗ 1 1 1 1 1 1");
     assert!(sandbox.run("allowed t.s --all").omits("more").out.lines().count() > 64);
@@ -88,7 +96,8 @@ fn a_long_list_is_folded_without_losing_what_breaks_the_claim() {
 #[test]
 fn colour_adds_nothing_but_colour() {
     let sandbox = Sandbox::new();
-    let [plain, coloured] = ["never", "always"].map(|when| sandbox.run(&format!("run sb.s -n 999 --color {when}")).out);
+    let [plain, coloured] =
+        ["never", "always"].map(|when| sandbox.run(&format!("run sb.s -n 999 --color {when}")).out);
     assert_ne!(plain, coloured);
     assert_eq!(anstream::adapter::strip_str(&coloured).to_string(), plain);
 }
@@ -103,7 +112,10 @@ fn csv_has_one_header_and_counts_that_add_up() {
 
 #[test]
 fn a_machine_comes_from_a_preset_a_file_or_a_flag() {
-    let windows: Vec<_> = "\u{feff}base = 'stress'\r\n[buffer]\r\ndepth = 3\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let windows: Vec<_> = "\u{feff}base = 'stress'\r\n[buffer]\r\ndepth = 3\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let sandbox = Sandbox::new().with("m.toml", windows).with("bad.toml", "[buffer]\ndept = 3");
     let run = |flags| sandbox.json(&format!("run sb.s -n 500 {flags}"));
     assert_eq!(run("--config m.toml"), run("--config STRESS --set buffer.depth=3"));
@@ -114,7 +126,10 @@ fn a_machine_comes_from_a_preset_a_file_or_a_flag() {
 
 #[test]
 fn threads_say_that_they_cannot_be_repeated() {
-    Sandbox::new().run("run sb.s --engine threads --iters 200").exits(0).prints("cannot be repeated from the seed");
+    Sandbox::new()
+        .run("run sb.s --engine threads --iters 200")
+        .exits(0)
+        .prints("cannot be repeated from the seed");
 }
 
 #[test]
@@ -161,7 +176,10 @@ fn a_signal_prints_what_was_counted() {
         let mut errors = BufReader::new(child.stderr.take().unwrap());
         errors.read_line(&mut String::new()).unwrap();
         std::thread::sleep(std::time::Duration::from_millis(500));
-        std::process::Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+        std::process::Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", child.id())])
+            .status()
+            .unwrap();
         let mut out = String::new();
         child.stdout.take().unwrap().read_to_string(&mut out).unwrap();
         assert_eq!(child.wait().unwrap().code(), Some(130));

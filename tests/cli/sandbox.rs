@@ -26,8 +26,7 @@ pub const BOTH_MISS: &str = "0:%o0=0 /\\ 1:%o0=0";
 pub const STUCK: &str = "!@ forall x=0\n.data\nx: .word 0\n.text\nP0: ld [x], %o0\nbrz %o0, P0\nnop\n";
 
 /// Core 1 divides by what it loads, which may still be 0.
-pub const DIVIDES: &str =
-    "!@ forall x=1\n.data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\nP1: ld [x], %o0\nudivx %o0, %o0, %o1\n";
+pub const DIVIDES: &str = "!@ forall x=1\n.data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\nP1: ld [x], %o0\nudivx %o0, %o0, %o1\n";
 
 /// Store buffering, with the claim that `sc` keeps and `tso` breaks.
 pub fn claiming_sb() -> String {

@@ -4,16 +4,25 @@ use std::process::Command;
 const RUN: &str = "run t.s --iters 3001 --config stress";
 
 fn sharded(run: &str, count: u32) -> Sandbox {
-    let sandbox = Sandbox::new().with("t.s", claiming_sb()).with("suite/a.s", DIVIDES).with("suite/b.s", claiming_sb());
+    let sandbox =
+        Sandbox::new().with("t.s", claiming_sb()).with("suite/a.s", DIVIDES).with("suite/b.s", claiming_sb());
     for index in 1..=count {
-        sandbox.write(&format!("{index}.json"), sandbox.run(&format!("{run} --shard {index}/{count}")).exits(0).out);
+        sandbox.write(
+            &format!("{index}.json"),
+            sandbox.run(&format!("{run} --shard {index}/{count}")).exits(0).out,
+        );
     }
     sandbox
 }
 
 #[test]
 fn merge_prints_the_bytes_of_the_whole_run() {
-    for run in [RUN, "run t.s --iters 2 --mem all --observe x", "run suite --mem sc,pso --iters 999", "run suite/a.s t.s -n 99"] {
+    for run in [
+        RUN,
+        "run t.s --iters 2 --mem all --observe x",
+        "run suite --mem sc,pso --iters 999",
+        "run suite/a.s t.s -n 99",
+    ] {
         let sandbox = sharded(run, 3);
         for format in ["text", "json", "csv", "litmus"] {
             let whole = sandbox.run(&format!("{run} --format {format} --check"));

@@ -10,7 +10,8 @@ fn suite() -> Sandbox {
 fn a_folder_comes_out_in_order_whatever_the_jobs() {
     let sandbox = suite();
     let reply = sandbox.run("run suite --iters 50 --format json --jobs 4").exits(0);
-    let names: Vec<_> = reply.objects().iter().map(|object| object["program"].as_str().unwrap().to_owned()).collect();
+    let names: Vec<_> =
+        reply.objects().iter().map(|object| object["program"].as_str().unwrap().to_owned()).collect();
     assert!(names.len() == 41 && names[0] == "z" && names[1..].is_sorted(), "{names:?}");
     assert_eq!(sandbox.run("run suite --iters 50 --format json --jobs 1").out, reply.out);
 }
