@@ -219,7 +219,7 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         Limit::Buffer => Some("--max-buffer"),
         Limit::Window => Some("--max-window"),
         Limit::Unroll => Some("--unroll"),
-        Limit::Outcomes | Limit::Events | Limit::Interrupted => None,
+        Limit::Outcomes | Limit::Events | Limit::Alone | Limit::Interrupted => None,
     }
 }
 
@@ -238,6 +238,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "round")),
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
+            Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
             Limit::Interrupted => return "The search was interrupted.".into(),
         };
         let culprits = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
@@ -250,6 +251,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
         let remedy = match (flag(limit), limit) {
             (Some(flag), _) => format!("{flag} raises it"),
             (None, Limit::Outcomes) => "Observe fewer locations".into(),
+            (None, Limit::Alone) => "Make that function shorter".into(),
             (None, _) => "The operational engine has no such limit".into(),
         };
         format!("The search reached its limit of {reached}{blame}. {remedy}.")
