@@ -40,7 +40,8 @@ pub fn simulate(
     simulate_with_room(program, settings, iterations, jobs, control, Script::ROOM)
 }
 
-pub(super) fn simulate_with_room(
+/// The same, with `room` bytes for each worker's [`Script`].
+pub fn simulate_with_room(
     program: &Program,
     settings: &Settings,
     iterations: Range<u64>,

@@ -16,6 +16,8 @@ mod tally;
 mod threads;
 mod world;
 
+#[cfg(test)]
+pub use batch::simulate_with_room;
 pub use batch::{Replay, affordable_iterations, replay, simulate};
 pub use config::Config;
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
