@@ -43,14 +43,8 @@ const LINKS: [(Link, &str, &str); 12] = [
     (Link::Membar(Fence::SYNC), "Sync", "sync"),
 ];
 
-const SYNONYMS: [(&str, &str); 6] = [
-    ("Ws", "Co"),
-    ("Fence", "MFence"),
-    ("Stbar", "StoreStore"),
-    ("Ctrl", "DpCtrl"),
-    ("Dpd", "DpAddrd"),
-    ("Dps", "DpAddrs"),
-];
+/// Other ways to start an edge's name.
+const SYNONYMS: [(&str, &str); 4] = [("Ws", "Co"), ("Fence", "MFence"), ("Stbar", "StoreStore"), ("Ctrl", "DpCtrl")];
 
 impl Link {
     /// The one `membar` bit that orders this pair.

@@ -1,14 +1,18 @@
 //! Programs that we write ourselves: the teaching set, tests from cycles, and random programs.
 
 mod cycle;
+mod distinguish;
 mod edge;
 pub mod examples;
 mod family;
 mod listing;
 mod random;
 mod realise;
+#[cfg(test)]
+mod tests;
 
 pub use cycle::Cycle;
+pub use distinguish::{Difference, distinguish};
 pub use family::Family;
 pub use random::{Shape, random};
 

@@ -10,6 +10,8 @@ mod question;
 mod sections;
 mod sparc;
 mod state;
+#[cfg(test)]
+mod tests;
 mod x86;
 
 pub use fences::{edit, existing_fences, with_slots};

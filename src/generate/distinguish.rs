@@ -1,0 +1,96 @@
+//! The smallest cycles that one model allows and another forbids, as the explorer decides.
+
+use super::Test;
+use super::cycle::Cycle;
+use super::edge::{Direction, Edge, Link, Relation};
+use crate::model::Model;
+use crate::program::Program;
+use crate::syntax::{self, Source};
+use crate::verify::{self, Options};
+use std::collections::BTreeSet;
+
+/// Any two of our models differ on some cycle of this many accesses or fewer.
+const LONGEST: usize = 6;
+
+/// A test that tells two models apart.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Difference {
+    pub test: Test,
+    pub allowed_by: Model,
+    pub forbidden_by: Model,
+}
+
+/// The tests with the fewest accesses and, among those, the fewest fences and dependences.
+pub fn distinguish(a: Model, b: Model) -> Result<Vec<Difference>, String> {
+    if a == b {
+        return Err(format!("no test tells {a} from itself"));
+    }
+    let alphabet: Vec<_> = Edge::all().filter(is_useful).collect();
+    for length in 2..=LONGEST {
+        let mut found = BTreeSet::new();
+        extend(&mut Vec::new(), length, &alphabet, &mut found);
+        let mut cycles: Vec<_> = found.into_iter().collect();
+        cycles.sort_by_key(ornaments);
+        for peers in cycles.chunk_by(|one, other| ornaments(one) == ornaments(other)) {
+            let differences = peers.iter().filter_map(|cycle| difference(cycle, a, b).transpose());
+            let differences = differences.collect::<Result<Vec<_>, _>>()?;
+            if !differences.is_empty() {
+                return Ok(differences);
+            }
+        }
+    }
+    Err(format!("{a} and {b} agree on every cycle of up to {LONGEST} accesses"))
+}
+
+/// Leaves out fences for some other pair, and edges that say the same as one that is kept.
+fn is_useful(edge: &Edge) -> bool {
+    let is_store_then_load = (edge.from, edge.to) == (Direction::Write, Direction::Read);
+    match edge.relation {
+        Relation::Communication { external } => external || is_store_then_load,
+        Relation::Order { link, same_location: true } => link == Link::Nothing && !is_store_then_load,
+        Relation::Order { link: link @ Link::Membar(_), .. } => link == Link::membar_for(edge.from, edge.to),
+        Relation::Order { .. } => true,
+    }
+}
+
+fn ornaments(cycle: &Cycle) -> usize {
+    cycle.edges().iter().filter(|edge| edge.link().is_some_and(|link| link != Link::Nothing)).count()
+}
+
+/// Some rotation of every cycle starts with its least edge, so only those are tried.
+fn extend(edges: &mut Vec<Edge>, length: usize, alphabet: &[Edge], found: &mut BTreeSet<Cycle>) {
+    if edges.len() == length {
+        return found.extend(Cycle::new(edges.clone()));
+    }
+    for &edge in alphabet {
+        if edges.last().is_none_or(|last| last.to == edge.from && edges[0] <= edge) {
+            edges.push(edge);
+            extend(edges, length, alphabet, found);
+            edges.pop();
+        }
+    }
+}
+
+fn difference(cycle: &Cycle, a: Model, b: Model) -> Result<Option<Difference>, String> {
+    let Test { name, text } = cycle.test();
+    let program =
+        syntax::parse(&Source::new(format!("{name}.s"), text)).map_err(|errors| errors.to_string())?.program;
+    let (allowed_by, forbidden_by) = match (allows(&program, a)?, allows(&program, b)?) {
+        (true, false) => (a, b),
+        (false, true) => (b, a),
+        _ => return Ok(None),
+    };
+    let test = cycle
+        .test_with_note(&format!("It is allowed under {allowed_by}, and forbidden under {forbidden_by}."));
+    Ok(Some(Difference { test, allowed_by, forbidden_by }))
+}
+
+fn allows(program: &Program, model: Model) -> Result<bool, String> {
+    let allowed = verify::allowed(program, model, &Options::default());
+    let found = allowed.outcomes.iter().any(|outcome| program.satisfies(outcome) == Some(true));
+    if found || allowed.is_complete() {
+        Ok(found)
+    } else {
+        Err(format!("the search of {} under {model} was cut", program.name))
+    }
+}
