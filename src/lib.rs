@@ -13,3 +13,5 @@ mod verify;
 
 #[doc(hidden)]
 pub use cli::main;
+#[cfg(fuzzing)]
+pub use syntax::fuzz::check_any_input;

@@ -3,6 +3,8 @@
 mod alone;
 mod alu;
 mod registers;
+#[cfg(test)]
+pub mod tests;
 
 pub use alone::{Memory, Start, Stopped, Words};
 pub use registers::Registers;

@@ -5,6 +5,8 @@ mod condition;
 mod decode;
 mod diagnostic;
 mod edit;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod litmus;
 mod log;
 

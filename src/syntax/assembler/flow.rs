@@ -3,7 +3,9 @@
 use super::layout::ADD_A_NOP;
 use super::reader::Report;
 use super::sections::{Written, runs_delay_slot};
-use crate::program::{Address, Instruction, Kind, Op, Pc, Program, Region, Register, RegisterSet, Test};
+use crate::program::{
+    Address, Instruction, Kind, Op, Pc, Program, Region, Register, RegisterSet, Test, Width,
+};
 use crate::syntax::diagnostic::Diagnostic;
 
 /// The registers that a core which starts at `entry` may write: all that it may, under any of
@@ -16,7 +18,7 @@ pub fn written_registers(
     let mut written = RegisterSet::NONE;
     let mut seen = vec![false; program.code.len()];
     let mut starts = vec![entry];
-    let mut has_computed_jump = false;
+    let (mut has_computed_jump, mut has_windows) = (false, false);
     while let Some(pc) = starts.pop() {
         if std::mem::replace(&mut seen[pc.index()], true) || only.is_some() && pc >= program.runtime {
             continue;
@@ -27,9 +29,7 @@ pub fn written_registers(
             with_slot.iter().filter(|instruction| only.is_none_or(|accepts| accepts(instruction)))
         {
             written = written | instruction.destinations();
-            if matches!(instruction.op, Op::Save) && only.is_none() {
-                written = written | RegisterSet::INS;
-            }
+            has_windows |= instruction.op == Op::Save;
         }
         let after_slot = pc.next().next();
         if with_slot.len() == 2 && with_slot[1].has_delay_slot() {
@@ -50,7 +50,19 @@ pub fn written_registers(
             _ => starts.push(pc.next()),
         }
     }
+    if has_windows && only.is_none() {
+        written = written | written.ins_as_outs() | RegisterSet::INS;
+    }
     written
+}
+
+/// An access that the stack's bias makes misaligned, as in code for 32-bit SPARC.
+fn forgets_the_bias(instruction: &Instruction) -> bool {
+    let (Op::Load { width, .. } | Op::Store(width)) = instruction.op else { return false };
+    [Register::SP, Register::FP].contains(&instruction.rs1)
+        && instruction.rs2 == Register::G0
+        && width != Width::Byte
+        && instruction.immediate.is_multiple_of(2)
 }
 
 /// Warns of the classic slips in code that was typed.
@@ -71,6 +83,12 @@ pub fn check_slips(program: &Program, written: &[Written], report: &mut Report) 
         {
             let warning = Diagnostic::warning("this stores to read-only memory, which is a fault");
             report.add(warning.at(span).help("put `.data` before the variable"));
+        }
+        if forgets_the_bias(instruction) {
+            let help = "`%sp` and `%fp` are 2047 below the stack: write `[%sp+2047+176]` or `[%fp+2047-8]`";
+            report.add(
+                Diagnostic::warning("this stack access is misaligned, which is a fault").at(span).help(help),
+            );
         }
         if !runs_delay_slot(instruction) {
             continue;

@@ -31,6 +31,8 @@ pub struct Macros<'a> {
     depth: usize,
     /// The value of `\@`.
     uses: usize,
+    /// The line that started the expansion in progress.
+    pub outermost_use: u32,
 }
 
 impl Macros<'_> {
@@ -138,6 +140,9 @@ impl<'a> Reader<'a> {
         statement: &Statement<'a>,
         following: &mut &[Statement<'a>],
     ) -> Result<Option<Flow>, Diagnostic> {
+        if self.macros.depth == 0 {
+            self.macros.outermost_use = statement.line.0;
+        }
         let (flow, last) = match head {
             ".macro" => {
                 let (body, _) = self.block(following, &[".macro"], ".endm")?;

@@ -23,6 +23,8 @@ mod sections;
 mod select;
 mod symbols;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use rewrite::{existing_fences, rewrite};
 
@@ -116,8 +118,7 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
     if let Some(table) = symbols.find(OFFSET_TABLE) {
         symbols[table].address.get_or_insert(table_address);
     }
-    let mut data_symbols = data_symbols(&layout.constant, symbols);
-    data_symbols.extend(self::data_symbols(&layout.data, symbols));
+    let data_symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
     let emitted = emit::emit(layout, table_address, symbols, report);
 
     let mut entry = |start: &Start| entry(start, symbols, report);

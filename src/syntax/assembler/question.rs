@@ -9,7 +9,8 @@ use super::reader::Report;
 use super::sections::Segment;
 use super::symbols::{SymbolId, Symbols};
 use crate::program::{
-    Address, Claim, Condition, CoreId, Instruction, Kind, Location, Place, Program, Region, Register, Width,
+    Address, Claim, Condition, CoreId, Instruction, Kind, Location, Place, Program, Region, Register,
+    RegisterSet, Symbol, Width,
 };
 use crate::syntax::condition;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
@@ -28,12 +29,12 @@ struct Mention {
 struct Asker<'a> {
     program: &'a mut Program,
     symbols: &'a mut Symbols,
-    indices: FxHashMap<(Place, Width), usize>,
+    indices: FxHashMap<(Place, Width, Option<String>), usize>,
     names: FxHashSet<String>,
     /// The suffixes that `observe` gave, which hold where the location is named again without one.
     declared: FxHashMap<String, (Width, bool)>,
     warnings: Vec<Diagnostic>,
-    written: FxHashMap<CoreId, crate::program::RegisterSet>,
+    written: FxHashMap<CoreId, RegisterSet>,
 }
 
 pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, report: &mut Report) {
@@ -158,7 +159,7 @@ impl Asker<'_> {
             }
         }
         for index in 0..self.program.symbols.len() {
-            let crate::program::Symbol { name, address, size } = self.program.symbols[index].clone();
+            let Symbol { name, address, size } = self.program.symbols[index].clone();
             let symbol = self.symbols.find(&name).filter(|&id| self.symbols[id].is_named());
             if let Some(id) = symbol.filter(|&id| size > 0 && self.symbols[id].is_in(Segment::Data)) {
                 let aligned = self.width_of(id).bytes().min(1 << address.0.trailing_zeros());
@@ -175,26 +176,20 @@ impl Asker<'_> {
     fn index(&mut self, mut location: Location) -> Result<usize, Diagnostic> {
         let locations = &mut self.program.locations;
         // Two names for one word both show, but a register shows once.
-        let is_same = |&&index: &&usize| {
-            matches!(location.place, Place::Register(..))
-                || locations[index].name.split(':').next() == Some(&location.name)
-        };
-        if let Some(&index) = self.indices.get(&(location.place, location.width)).filter(is_same) {
+        let name = matches!(location.place, Place::Memory(_)).then(|| location.name.clone());
+        let key = (location.place, location.width, name);
+        if let Some(&index) = self.indices.get(&key) {
             return Ok(index);
         }
         if locations.len() == LOCATION_LIMIT {
             return Err(Diagnostic::limit("location", LOCATION_LIMIT));
         }
         if self.names.contains(&location.name) {
-            let same = |other: &Location| other.name == location.name && other.width == location.width;
-            if let Some(index) = locations.iter().position(same) {
-                return Ok(index);
-            }
             location.name +=
                 &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
         }
         self.names.insert(location.name.clone());
-        self.indices.insert((location.place, location.width), locations.len());
+        self.indices.insert(key, locations.len());
         locations.push(location);
         Ok(locations.len() - 1)
     }

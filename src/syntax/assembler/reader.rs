@@ -17,6 +17,9 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 /// The most bytes of statements, counting each that a macro or a repetition makes.
 pub const EXPANSION_LIMIT: usize = 2 * FILE_LIMIT;
 
+/// A repetition can make one error without end, and it shows only once.
+const REPEATED_ERRORS: usize = 200;
+
 /// The errors and warnings found so far.
 pub struct Report<'a> {
     pub source: &'a Source,
@@ -61,6 +64,7 @@ pub struct Reader<'a> {
     pub in_runtime: bool,
     pub written: Written,
     wants_gaps: bool,
+    errors: usize,
     statements: usize,
     bytes: usize,
 }
@@ -79,6 +83,7 @@ impl<'a> Reader<'a> {
             in_runtime: false,
             written: Written::NOWHERE,
             wants_gaps,
+            errors: 0,
             statements: 0,
             bytes: 0,
         }
@@ -93,7 +98,7 @@ impl<'a> Reader<'a> {
                     self.complain(statement, error);
                     flow
                 });
-            if self.report.diagnostics.is_full() {
+            if self.report.diagnostics.is_full() || self.errors > REPEATED_ERRORS {
                 return Flow::Abandon;
             }
             if flow != Flow::Next {
@@ -109,10 +114,13 @@ impl<'a> Reader<'a> {
         let error = if statement.is_verbatim {
             error.or_at(statement.span)
         } else {
-            error
-                .at(statement.span)
-                .help(format!("with the arguments put in, this reads `{}`", statement.text))
+            let help = format!(
+                "as expanded from line {}, this reads `{}`",
+                self.macros.outermost_use, statement.text
+            );
+            error.at(statement.span).help(help)
         };
+        self.errors += 1;
         self.report.add(error);
     }
 

@@ -2,7 +2,7 @@
 
 use super::scan::{Kind, Statement, scan};
 use super::{Assembled, Mnemonics, assemble_with_slots, select};
-use crate::program::{Fence, Line, Op, Pc, Program};
+use crate::program::{Fence, Instruction, Line, Op, Pc, Program};
 use crate::syntax::{Edit, Site, Source};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -131,9 +131,8 @@ impl Rewriter<'_> {
         let is_needed = |pc: &Pc| {
             let (before, after) = code.split_at(pc.index());
             let is_boundary = |op: Option<Op>| op == Some(Op::Boundary);
-            let other = |instruction: &crate::program::Instruction| {
-                Some(instruction.op).filter(|op| !matches!(op, Op::Membar(_)))
-            };
+            let other =
+                |instruction: &Instruction| Some(instruction.op).filter(|op| !matches!(op, Op::Membar(_)));
             before.last().is_some_and(|previous| previous.has_delay_slot())
                 || is_boundary(before.iter().rev().find_map(other))
                     && is_boundary(after.iter().find_map(other))

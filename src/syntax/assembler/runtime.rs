@@ -9,6 +9,7 @@ use super::select::{Field, Pending};
 use super::symbols::{Definition, SymbolId};
 use crate::program::{FaultKind, Op, Test};
 use crate::syntax::diagnostic::Diagnostic;
+use rustc_hash::FxHashSet;
 
 const RUNTIME: &str = include_str!("../../../isa/runtime.s");
 const STACK_CHECK: &str = "__stack_chk_fail";
@@ -67,8 +68,8 @@ impl Reader<'_> {
     }
 
     /// Gives each call of a missing function a trap of its own, which has the call's line.
-    fn add_call_stubs(&mut self) -> Result<rustc_hash::FxHashSet<SymbolId>, Diagnostic> {
-        let mut called = rustc_hash::FxHashSet::default();
+    fn add_call_stubs(&mut self) -> Result<FxHashSet<SymbolId>, Diagnostic> {
+        let mut called = FxHashSet::default();
         let mut stubs = Vec::new();
         for item in self.sections.items_mut() {
             let Content::Instruction(

@@ -1,0 +1,13 @@
+mod errors;
+mod fences;
+mod language;
+mod mutation;
+mod reference;
+mod runtime;
+
+use crate::cpu::tests::{assemble, run};
+
+/// The outcome when the cores run one after another.
+fn outcome(text: &str) -> String {
+    run(&assemble(text)).unwrap()
+}
