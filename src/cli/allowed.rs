@@ -29,7 +29,7 @@ pub struct Arguments {
     files: Vec<PathBuf>,
     #[command(flatten)]
     model: ModelFlags,
-    /// The formalism
+    /// The formalism; with `all`, the three must agree
     #[arg(long, default_value = "operational", ignore_case = true)]
     engine: Formalism,
     /// Exit with 0 only if the claim is proved
@@ -47,13 +47,9 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Formalism {
-    /// Every state of the machine and its buffers
     Operational,
-    /// Accesses out of order, against plain memory
     Speculative,
-    /// Every execution graph that satisfies the axioms
     Axiomatic,
-    /// All three, which must agree
     All,
 }
 

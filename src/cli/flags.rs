@@ -232,7 +232,7 @@ enum Reduction {
 #[command(next_help_heading = "Limits of the search")]
 pub struct LimitFlags {
     /// The most states [default: 20M; 500k in run and sweep]
-    #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=1_000_000_000))]
     max_states: Option<u64>,
     /// The most memory [default: 2G; 128M in run and sweep]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]

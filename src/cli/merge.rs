@@ -30,7 +30,7 @@ pub struct Arguments {
     /// The JSON of `run --shard`, folders of .json files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Exit with 0 only if the claim holds
+    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
     #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "allowed", ignore_case = true)]
     check: Option<Check>,

@@ -38,7 +38,8 @@ Exit status:
 
 /// A cycle-approximate SPARC multiprocessor simulator and exact checker for weak memory
 #[derive(Debug, Parser)]
-#[command(name = "simcpu", version, after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
+#[command(name = "simcpu", bin_name = "simcpu", version, propagate_version = true)]
+#[command( after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -13,7 +13,9 @@ use crate::report::{Batch, Finding, Hardware, RunEngine, Shard, Subject};
 use crate::syntax::{HardwareTest, read_log};
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -40,10 +42,10 @@ pub struct Arguments {
     /// How many iterations: 1e7, 10_000, 5M [default: 1e6; fewer for a long program]
     #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
     iters: Option<u64>,
-    /// What interleaves the cores
+    /// `threads` gives each core an OS thread, so its counts cannot be repeated
     #[arg(long, default_value = "batch", ignore_case = true)]
     engine: Scheduler,
-    /// Exit with 0 only if the claim holds
+    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
     #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "allowed", ignore_case = true)]
     check: Option<Check>,
@@ -67,9 +69,7 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Scheduler {
-    /// One simulated clock; the seed repeats the counts
     Batch,
-    /// An OS thread for each core; the counts cannot be repeated
     Threads,
 }
 
@@ -77,21 +77,28 @@ enum Scheduler {
 struct Log {
     path: String,
     tests: FxHashMap<String, HardwareTest>,
+    /// The names of those that some program has matched.
+    used: Mutex<BTreeSet<String>>,
 }
 
 impl Log {
     fn read(path: &Path) -> Result<Self, Failure> {
         let name = path.display().to_string();
         let tests = read_log(&files::read_text(path)?).map_err(|cause| format!("{name}: {cause}"))?;
-        Ok(Self { path: name, tests: tests.into_iter().map(|test| (test.name.clone(), test)).collect() })
+        Ok(Self {
+            path: name,
+            tests: tests.into_iter().map(|test| (test.name.clone(), test)).collect(),
+            used: Mutex::default(),
+        })
     }
 
     fn hardware(&self, subject: &Subject, remarks: &mut Remarks) -> Result<Option<Hardware>, Failure> {
         let (program, path) = (&subject.program, &subject.source.path);
         let Some(test) = self.tests.get(&program.name) else {
-            remarks.warning(&format!("{path}: {} has no test named {}", self.path, program.name));
+            remarks.warning(&format!("{path}: the log has no test named {}", program.name));
             return Ok(None);
         };
+        self.used.lock().insert(test.name.clone());
         let counts = test.outcomes(program).map_err(|cause| format!("{path}: {cause}"))?;
         Ok(Some(Hardware { log: self.path.clone(), counts }))
     }
@@ -155,6 +162,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         }
         Ok(findings)
     });
+    if let Some(Log { tests, used, .. }) = log {
+        let (all, unused) = (tests.len(), tests.len() - used.into_inner().len());
+        if unused > 0 && unused < all {
+            console.note(&format!("{unused} of the log's {all} tests were not compared with any program"));
+        }
+    }
     let (iterations, seconds) = (simulated.into_inner(), started.elapsed().as_secs_f64());
     if iterations > 0 {
         let rate = grouped((iterations as f64 / seconds) as u64);

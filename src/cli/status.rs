@@ -23,12 +23,10 @@ impl From<Status> for ExitCode {
     }
 }
 
-/// What `--check` judges by.
+/// What `--check` judges by: all that the model allows, or the iterations alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Check {
-    /// All that the model allows
     Allowed,
-    /// The iterations alone; a timeout fails
     Observed,
 }
 
@@ -62,12 +60,11 @@ impl Status {
                 _ => Self::Done,
             },
             Some(Check::Observed) => {
-                let mut logged = finding.hardware.iter().flat_map(|hardware| &hardware.counts);
                 if finding.failures().or(finding.timeouts()).is_some() {
                     Self::Violated
                 } else if finding.seen_outcomes().next().is_none() {
                     Self::BadInput
-                } else if logged.any(|(outcome, _)| allowed.admits(outcome).is_none()) {
+                } else if finding.hardware.is_some() && !finding.fits_hardware() {
                     Self::Partial
                 } else {
                     Self::Done

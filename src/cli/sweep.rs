@@ -37,7 +37,7 @@ pub struct Arguments {
     /// How many iterations at each point [default: 1e5; fewer for a long program]
     #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
     iters: Option<u64>,
-    /// Exit with 0 only if the claim holds
+    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
     #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "allowed", ignore_case = true)]
     check: Option<Check>,

@@ -54,7 +54,8 @@ pub fn count_in(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, Stri
 pub fn size(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_lowercase();
     let text = text.strip_suffix("ib").or(text.strip_suffix('b')).unwrap_or(&text);
-    within(with_unit(text, 1024).ok_or("expected a size, such as 512M or 8G")?, &(1..=LARGEST))
+    let bytes = with_unit(text, 1024).ok_or("expected a size, such as 512M or 8G")?;
+    within(bytes, &(1..=16 << 30)).map_err(|_| "it must be from 1 byte to 16G".into())
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

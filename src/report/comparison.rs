@@ -1,10 +1,11 @@
 //! One program under several models: a table of outcomes by models.
 
+use super::histogram::{Mark, print_legend};
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, grouped, listed};
 use super::states::{Label, States, columns, fold};
-use super::text::{self, Mark};
-use super::{Align, Finding, Page, Row, Span, Standing, style};
+use super::text;
+use super::{Align, Finding, Page, Row, Span, style};
 use crate::model::Model;
 use crate::program::Outcome;
 use crate::sim::Ending;
@@ -56,9 +57,9 @@ pub fn print(page: &mut Page, findings: &[Finding]) {
     text::caveats(page, findings);
     page.gap();
     conclusions(page, findings);
-    let failing = findings.iter().find(|finding| finding.standing() == Standing::Violated);
-    if let Some(finding) = failing.or_else(|| findings.iter().find(|finding| notes::trace(finding).is_some()))
-    {
+    let traceable = findings.iter().filter(|finding| notes::trace(finding).is_some());
+    let is_unseen = |finding: &Finding| finding.failures().or(finding.singled_out()).is_none();
+    if let Some(finding) = traceable.min_by_key(|finding| (finding.standing(), is_unseen(finding))) {
         text::trace(page, finding);
     }
 }
@@ -120,14 +121,13 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
     if rows.is_empty() {
         return;
     }
+    let more =
+        (!folded.is_empty()).then(|| format!("… and {} more. --all lists them.", grouped(folded.len())));
     let room = page.look.width.saturating_sub(table.width());
-    States::fit(&findings[0].subject.program, &rows, outcomes.iter().copied(), room).print(page, table);
-    if !folded.is_empty() {
-        page.line([Span::faint(format!("  … and {} more. --all lists them.", grouped(folded.len())))]);
-    }
+    States::fit(&findings[0].subject.program, &rows, outcomes.iter().copied(), room).print(page, table, more);
     let mut legend = Mark::legend(shown.iter().filter_map(|entry| entry.mark));
     legend.extend(meanings.into_iter().rev().map(String::from));
-    text::print_legend(page, &legend);
+    print_legend(page, &legend);
 }
 
 /// Under one model, whether an ending is allowed, and how often it was seen.
@@ -210,9 +210,9 @@ fn conclusions(page: &mut Page, findings: &[Finding]) {
             alike.entry(key).or_insert((conclusion, Vec::new())).1.push(finding.model());
         }
     }
-    for (mut conclusion, models) in alike.into_values() {
+    let joined = alike.into_values().map(|(conclusion, models)| {
         let (one, all) = (format!("nder {}", models[0]), format!("nder {}", listed(models)));
-        conclusion.text = conclusion.text.replacen(&one, &all, 1);
-        text::conclusion(page, conclusion);
-    }
+        Conclusion { text: conclusion.text.replacen(&one, &all, 1), ..conclusion }
+    });
+    text::conclusions(page, joined.collect());
 }

@@ -3,6 +3,7 @@
 mod comparison;
 pub mod csv;
 mod finding;
+mod histogram;
 pub mod json;
 pub mod litmus;
 pub mod notes;

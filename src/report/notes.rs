@@ -145,7 +145,7 @@ fn on_hardware(finding: &Finding) -> Option<Conclusion> {
     const NAMED: usize = 3;
     let (hardware, model) = (finding.hardware.as_ref()?, finding.model());
     let refuted: Vec<_> = finding.refuted().collect();
-    let is_admitted = |(outcome, _): &_| finding.allowed().admits(outcome) == Some(true);
+
     Some(if !refuted.is_empty() {
         let named = |(outcome, count): &&_| {
             format!("{} ({})", finding.subject.state(outcome), counted(count, "time"))
@@ -153,12 +153,12 @@ fn on_hardware(finding: &Finding) -> Option<Conclusion> {
         let more = (refuted.len() > NAMED).then(|| format!("{} more", refuted.len() - NAMED));
         let all = listed(refuted.iter().take(NAMED).map(named).chain(more));
         conclusion(Standing::Refuted, "REFUTED", format!("The hardware did what {model} forbids: {all}."))
-    } else if hardware.counts.iter().all(is_admitted) {
+    } else if finding.fits_hardware() {
         let runs = counted(hardware.total(), "run");
         conclusion(
             Standing::Proved,
             "CONSISTENT",
-            format!("{model} allows all that the hardware did in {runs}."),
+            format!("Under {model}, all that the hardware did in {runs} is allowed."),
         )
     } else {
         let text = format!(

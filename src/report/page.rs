@@ -85,6 +85,8 @@ pub struct Page {
 }
 
 impl Page {
+    pub const LABEL_WIDTH: usize = 10;
+
     pub const fn new(look: Look) -> Self {
         Self { look, text: String::new() }
     }
@@ -96,8 +98,9 @@ impl Page {
     /// One line, however long.
     pub fn line(&mut self, spans: impl IntoIterator<Item = Span>) {
         for Span { text, style } in spans {
-            if self.look.colour && !text.trim().is_empty() {
-                _ = write!(self.text, "{style}{text}{style:#}");
+            let words = text.trim_end_matches(' ');
+            if self.look.colour && !words.is_empty() {
+                _ = write!(self.text, "{style}{words}{style:#}{}", &text[words.len()..]);
             } else {
                 self.text.push_str(&text);
             }
@@ -120,8 +123,8 @@ impl Page {
 
     /// A paragraph beside a short label. Those that follow each other line up.
     pub fn labelled(&mut self, label: &str, text: impl Into<String>) {
-        const INDENT: usize = 10;
-        self.paragraph(Span::faint(format!("{label:INDENT$}")), INDENT, Span::plain(text));
+        let indent = Self::LABEL_WIDTH;
+        self.paragraph(Span::faint(format!("{label:indent$}")), indent, Span::plain(text));
     }
 
     /// Items with `separator` between them, breaking lines only there.

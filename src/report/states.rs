@@ -1,10 +1,14 @@
 //! A table of outcomes. Their values take the room that the other columns leave, in the plainest
 //! form that fits: under their names, under letters, or listed below each row.
 
+use super::numbers::grouped;
 use super::{Align, Page, Span, Table, printable, style};
 use crate::program::{Outcome, Program};
 use anstyle::Style;
 use unicode_width::UnicodeWidthStr;
+
+/// The width of the mark before the values and of the rule after them.
+const FRAME: usize = 4;
 
 /// What a row is about.
 #[derive(Clone)]
@@ -62,7 +66,7 @@ impl<'a> States<'a> {
             Column { name: printable(&location.name).into(), values: outcomes.iter().map(value).collect() }
         });
         let columns: Vec<_> = columns.collect();
-        let room = room.saturating_sub(2);
+        let room = room.saturating_sub(FRAME);
         if outcomes.is_empty() || columns.is_empty() {
             let cells = outcomes.iter().map(|_| ("finished".into(), Vec::new())).collect();
             return Self { heading: vec!["outcome".into()], cells, ..Self::default() }.beside(rows);
@@ -103,7 +107,7 @@ impl<'a> States<'a> {
 
     fn lettered(columns: &[&Column], room: usize) -> Option<Self> {
         let letters: Vec<_> = ('a'..='z').chain('A'..='Z').take(columns.len()).map(String::from).collect();
-        let key = letters.iter().zip(columns).map(|(letter, column)| format!("{letter} {}", column.name));
+        let key = letters.iter().zip(columns).map(|(letter, column)| format!("{letter}={}", column.name));
         let keys = vec![("Columns: ", key.collect::<Vec<_>>())];
         let fitted = (letters.len() == columns.len()).then(|| Self::grid(columns, vec![letters], 1, room))?;
         Some(Self { keys, ..fitted? })
@@ -157,17 +161,27 @@ impl<'a> States<'a> {
 
     pub fn width(&self) -> usize {
         let texts = self.heading.iter().chain(self.cells.iter().map(|(cell, _)| cell));
-        2 + texts.map(|text| text.width()).max().unwrap_or(0)
+        FRAME + texts.map(|text| text.width()).max().unwrap_or(0)
     }
 
-    /// Prints each row with its line of `rest`, a table with headings.
-    pub fn print(self, page: &mut Page, rest: Table) {
+    /// Prints each row with its line of `rest`, a table with headings, and then what was `folded`.
+    pub fn print(self, page: &mut Page, rest: Table, folded: Option<String>) {
         const INDENT: usize = 4;
+        const MOST_PAIRS: usize = 128;
+        let has_rule = rest.has_headings() && self.cells.iter().all(|(_, below)| below.is_empty());
+        let rule = Span::faint(if has_rule { " │" } else { "" });
+        let list = |page: &mut Page, lead, mut pairs: Vec<String>, separator, style| {
+            if page.look.fold && pairs.len() > MOST_PAIRS {
+                let more = pairs.split_off(MOST_PAIRS).len();
+                pairs.push(format!("… and {} more. --all lists them.", grouped(more)));
+            }
+            page.flow(lead, INDENT, pairs.iter().map(|pair| &**pair), separator, style);
+        };
         let width = self.width();
         let mut rest = rest.lines();
         let left = |mark: Span, cell: Span| {
-            let (after_mark, after_cell) = (2 - mark.width(), width - 2 - cell.width());
-            [mark, Span::spaces(after_mark), cell, Span::spaces(after_cell)]
+            let (after_mark, after_cell) = (2 - mark.width(), width - FRAME - cell.width());
+            [mark, Span::spaces(after_mark), cell, Span::spaces(after_cell), rule.clone()]
         };
         for (index, heading) in self.heading.iter().enumerate() {
             let others = if index + 1 == self.heading.len() { rest.next() } else { None };
@@ -177,17 +191,17 @@ impl<'a> States<'a> {
         for ((row, (cell, below)), others) in self.rows.iter().zip(self.cells).zip(rest) {
             page.line(left(row.mark.clone(), Span::new(cell, row.style)).into_iter().chain(others));
             if !below.is_empty() {
-                page.flow(Span::spaces(INDENT), INDENT, below.iter().map(|pair| &**pair), " ", row.style);
+                list(page, Span::spaces(INDENT), below, " ", row.style);
             }
         }
+        if let Some(folded) = folded {
+            page.paragraph(Span::spaces(2), INDENT, Span::faint(folded));
+        }
+        if !self.keys.is_empty() {
+            page.gap();
+        }
         for (lead, pairs) in self.keys {
-            page.flow(
-                Span::faint(format!("  {lead}")),
-                INDENT,
-                pairs.iter().map(|pair| &**pair),
-                "  ",
-                style::FAINT,
-            );
+            list(page, Span::faint(format!("  {lead}")), pairs, "  ", style::FAINT);
         }
     }
 }

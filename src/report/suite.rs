@@ -1,7 +1,8 @@
 //! Many programs at a glance: a table of programs by models, and a summary.
 
+use super::histogram::print_legend;
 use super::numbers::{counted, grouped, listed};
-use super::text::{print_legend, standing_style};
+use super::text::standing_style;
 use super::{Align, Finding, Look, Page, Span, Standing, Table, notes, style};
 use crate::model::Model;
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,7 +19,8 @@ pub struct Suite {
 pub struct SuiteRow {
     path: String,
     cells: Vec<Cell>,
-    seed: Option<u64>,
+    /// The facts of its run, if there was one.
+    facts: Vec<String>,
     caveats: Vec<(&'static str, String)>,
 }
 
@@ -30,6 +32,8 @@ struct Cell {
     allowed: usize,
     weak: usize,
     seen: Option<usize>,
+    /// Whether there is a hardware log of it, all of which the model allows.
+    fits_log: bool,
 }
 
 impl Standing {
@@ -64,6 +68,7 @@ impl SuiteRow {
                 complete: finding.allowed().is_complete(),
                 allowed: outcomes.len(),
                 weak: outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count(),
+                fits_log: finding.fits_hardware(),
                 seen: finding.run.as_ref().map(|_| finding.seen_outcomes().count()),
             }
         };
@@ -76,7 +81,7 @@ impl SuiteRow {
         Some(Self {
             path: first.subject.source.path.clone(),
             cells: findings.iter().map(cell).collect(),
-            seed: first.run.as_ref().map(|run| run.seed),
+            facts: first.run.as_ref().map(|_| super::text::facts(first)).unwrap_or_default(),
             caveats: cuts
                 .chain(timeouts)
                 .chain(notes::compiled(&first.subject).map(|note| ("Compiled", note)))
@@ -95,9 +100,8 @@ impl Suite {
         let within = if folder.is_empty() { String::new() } else { format!(" in {folder}") };
         let title = format!("{}{within} under {}", counted(self.rows.len(), "program"), listed(&models));
         page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
-        if let Some(seed) = first.seed {
-            page.line([Span::faint(format!("seed {seed}"))]);
-        }
+        let shared = first.facts.iter().filter(|fact| self.rows.iter().all(|row| row.facts.contains(fact)));
+        page.flow(Span::default(), 0, shared.map(|fact| &**fact), " · ", style::FAINT);
         page.gap();
         match models[..] {
             [_] => page.table(self.one_model(folder)),
@@ -135,7 +139,7 @@ impl Suite {
     }
 
     fn one_model(&self, folder: &str) -> Table {
-        let seen = if self.rows.iter().any(|row| row.seed.is_some()) { "seen" } else { "" };
+        let seen = if self.rows.iter().any(|row| !row.facts.is_empty()) { "seen" } else { "" };
         let numbers = ["allowed", "weak", seen].map(|heading| (heading, Align::Right));
         let mut table = Table::new(
             [("program", Align::Left)].into_iter().chain(numbers).chain([("verdict", Align::Left)]),
@@ -185,8 +189,10 @@ impl Suite {
             *counts.entry(cell.standing).or_default() += 1;
         }
         let cut = cells().filter(|cell| !cell.complete).count();
-        let parts =
-            counts.into_iter().map(|(standing, count)| format!("{} {}", grouped(count), standing.word()));
-        parts.chain((cut > 0).then(|| format!("{} cut", grouped(cut)))).collect::<Vec<_>>().join(" · ")
+        let fitting = cells().filter(|cell| cell.fits_log).count();
+        let extras =
+            [(cut, "cut"), (fitting, "consistent with the log")].into_iter().filter(|(count, _)| *count > 0);
+        let parts = counts.into_iter().map(|(standing, count)| (count, standing.word())).chain(extras);
+        parts.map(|(count, what)| format!("{} {what}", grouped(count))).collect::<Vec<_>>().join(" · ")
     }
 }

@@ -103,7 +103,7 @@ impl Sweep {
         let narrowest = self.table(0).width() + Table::GAP;
         page.table(self.table(look.width.saturating_sub(narrowest).min(BAR_WIDTH)));
         let legend = ["weak: iterations with an outcome that sc forbids".into(), "mean, p99: cycles".into()];
-        text::print_legend(&mut page, &legend);
+        super::histogram::print_legend(&mut page, &legend);
         page.gap();
         text::caveats(&mut page, std::slice::from_ref(&self.points[self.points.len() - 1].finding));
         page.gap();
@@ -111,7 +111,7 @@ impl Sweep {
         let decisive = self.decisive();
         let searched = Finding { run: None, ..decisive.clone() };
         let judged = if searched.standing() == decisive.standing() { &searched } else { decisive };
-        notes::conclusions(judged).into_iter().for_each(|each| text::conclusion(&mut page, each));
+        text::conclusions(&mut page, notes::conclusions(judged));
         page.finish()
     }
 

@@ -29,6 +29,10 @@ impl Table {
         self.rows.push(cells.into_iter().collect());
     }
 
+    pub fn has_headings(&self) -> bool {
+        self.rows.first().is_some_and(|headings| headings.iter().any(|heading| heading.width() > 0))
+    }
+
     fn widths(&self) -> Vec<usize> {
         let widest = |column| self.rows.iter().filter_map(|row| row.get(column)).map(Span::width).max();
         (0..self.aligns.len()).map(|column| widest(column).unwrap_or(0)).collect()

@@ -159,6 +159,12 @@ impl Finding {
         logged.filter(|(outcome, _)| self.allowed().admits(outcome) == Some(false))
     }
 
+    /// Whether there is a hardware log, and the model is known to allow all of it.
+    pub fn fits_hardware(&self) -> bool {
+        let is_allowed = |(outcome, _): &(Outcome, u64)| self.allowed().outcomes.contains(outcome);
+        self.hardware.as_ref().is_some_and(|hardware| hardware.counts.iter().all(is_allowed))
+    }
+
     /// What the simulator did though the model forbids it, which is always our bug.
     pub fn forbidden(&self) -> impl Iterator<Item = (&Ending, Seen)> {
         self.endings().filter(|(ending, _)| match ending {

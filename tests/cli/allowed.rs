@@ -16,7 +16,7 @@ fn json_lists_each_outcome_once_and_marks_the_weak_one() {
 fn a_comparison_shows_which_model_first_admits_an_outcome() {
     let reply = Sandbox::new().with("t.s", claiming_sb()).run("allowed t.s --mem PSO,sc,tso").exits(0).fits();
     reply
-        .prints("✗ 0 0 ● · ● tso weak")
+        .prints("✗ 0 0 │ ● · ● tso weak")
         .prints("VIOLATED Under pso and tso, the claim can fail.")
         .prints("PROVED Under sc, the claim holds in every execution")
         .prints("simcpu trace t.s --mem pso");

@@ -34,7 +34,7 @@ fn outcomes_faults_and_timeouts_add_up() {
     let parts = [sum(&result["outcomes"]), sum(&result["faults"]), result["timeouts"].as_u64().unwrap()];
     assert!(parts.iter().all(|&part| part > 0) && parts.iter().sum::<u64>() == 5000, "{parts:?}");
     let reply = sandbox.run("run stuck.s --iters 10 --max-cycles 1000").exits(0);
-    reply.prints("✗ timeout 10 100%").prints("HANGS");
+    reply.prints("✗ timeout │ 10 100%").prints("HANGS");
 }
 
 #[test]

@@ -66,7 +66,8 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         let (mut next, mut steps) = (state.clone(), Vec::new());
         let mut countdown = 0;
         while self.witness.is_none() && !self.context.knowledge.refuted {
-            if countdown == 0 || self.context.steps > self.context.options.limits.steps {
+            let is_spent = self.context.steps > self.context.options.limits.steps;
+            if countdown == 0 || is_spent || self.graph.len() as u64 > budget {
                 countdown = 64;
                 if self.graph.len() > patience && self.is_outdated() {
                     return;
