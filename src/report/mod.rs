@@ -11,6 +11,7 @@ pub mod numbers;
 mod page;
 mod shard;
 mod states;
+pub mod story;
 mod subject;
 mod suite;
 mod sweep;

@@ -1,0 +1,222 @@
+//! A story in a terminal: a column for each core, and time going down.
+
+use super::{Act, Clock, Frame, Holder, Repeat, Scene, Story};
+use crate::program::{CoreId, Line, Pc};
+use crate::report::numbers::{counted, grouped};
+use crate::report::{Page, Span, printable, style};
+use anstyle::Style;
+use std::collections::BTreeMap;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// Where the columns are. If the cores are many, a cell spills over its idle neighbours.
+struct Grid {
+    cores: usize,
+    /// The width of the times.
+    margin: usize,
+    pitch: usize,
+    /// The room for a cell's text.
+    room: usize,
+}
+
+impl Grid {
+    const NARROWEST: usize = 23;
+    const WIDEST: usize = 56;
+    /// A rail, and a space after it.
+    const RAIL: usize = 2;
+
+    fn new(width: usize, margin: usize, cores: usize) -> Self {
+        let width = width.saturating_sub(margin + 1);
+        let cell = (width / cores.max(1)).clamp(Self::NARROWEST, Self::WIDEST);
+        let pitch = (width.saturating_sub(cell) / cores.saturating_sub(1).max(1)).clamp(1, cell);
+        Self { cores, margin, pitch, room: cell - Self::RAIL - usize::from(pitch == cell) }
+    }
+
+    fn rails(&self, from: usize, to: usize) -> Span {
+        let rail = |at: usize| if at.is_multiple_of(self.pitch) { '│' } else { ' ' };
+        Span::faint((from..to).map(rail).collect::<String>())
+    }
+
+    fn row(&self, time: &str, core: CoreId, rail: Span, cell: Vec<Span>) -> Vec<Span> {
+        let start = core.index() * self.pitch;
+        let end = start + Self::RAIL + cell.iter().map(Span::width).sum::<usize>() + 1;
+        let time = Span::faint(format!("{time:>0$} ", self.margin));
+        let after = [Span::spaces(1), self.rails(end, self.cores.saturating_sub(1) * self.pitch + 1)];
+        [time, self.rails(0, start), rail, Span::spaces(1)].into_iter().chain(cell).chain(after).collect()
+    }
+}
+
+impl Story<'_> {
+    /// How many steps a terminal shows, unless it is asked for all.
+    const EXCERPT: usize = 120;
+
+    pub fn print_columns(&self, page: &mut Page) {
+        let (unit, last) = match self.clock {
+            Clock::Cycles => ("cycle", self.steps.iter().map(|step| step.time).max().unwrap_or(0)),
+            Clock::Moves => ("step", self.length() as u64),
+        };
+        let cores = self.narrator.program().cores.len();
+        let grid = Grid::new(page.look.width, unit.len().max(last.to_string().len()), cores);
+        let heading = |core: usize| {
+            let name = if grid.pitch > "core 10".len() { format!("core {core}") } else { core.to_string() };
+            Span::new(
+                format!("{:1$}", if name.len() < grid.pitch { &name } else { "" }, grid.pitch),
+                style::STRONG,
+            )
+        };
+        let unit = Span::faint(format!("{unit:>0$} ", grid.margin));
+        page.line([unit].into_iter().chain((0..cores).map(heading)));
+
+        let mut printer = Printer { story: self, grid, lines: vec![None; cores], clipped: BTreeMap::new() };
+        let limit = if page.look.fold { Self::EXCERPT } else { usize::MAX };
+        self.play(limit, |frame, scene| printer.print(page, frame, scene));
+        if !printer.clipped.is_empty() {
+            page.gap();
+        }
+        for ((Line(line), _), statement) in printer.clipped {
+            let lead = Span::faint(format!("{line:>0$} ", printer.grid.margin));
+            page.paragraph(lead, printer.grid.margin + 3, Span::plain(statement));
+        }
+    }
+}
+
+struct Printer<'a> {
+    story: &'a Story<'a>,
+    grid: Grid,
+    /// The source line that each core showed last.
+    lines: Vec<Option<(Line, Pc)>>,
+    /// The statements that did not fit, to be given in full at the end.
+    clipped: BTreeMap<(Line, String), String>,
+}
+
+impl Printer<'_> {
+    fn print(&mut self, page: &mut Page, frame: &Frame, scene: &Scene) {
+        if frame.skipped > 0 {
+            let note = format!("⋮ {} left out; --all shows them", counted(frame.skipped, "step"));
+            page.line([Span::spaces(self.grid.margin + 1), Span::faint(note)]);
+            self.lines.fill(None);
+        }
+        let (rail, tone) = match frame.reordering {
+            Some(_) => (Span::new("▶", style::CAUTION.bold()), style::CAUTION.bold()),
+            None if frame.is_overtaken => (Span::new("▷", style::CAUTION), style::CAUTION),
+            None if frame.step.act.is_instruction() => (Span::plain("●"), style::STRONG),
+            None => (Span::plain("○"), style::PLAIN),
+        };
+        let mut lines = Vec::from_iter(self.source_line(frame));
+        lines.extend(flowed(self.phrases(frame, scene, tone), self.grid.room));
+        if let Some(Repeat { accesses, rounds }) = frame.repeat {
+            let what = if accesses == 1 { String::new() } else { format!("the last {accesses}, ") };
+            let times =
+                if rounds == 1 { "once more".into() } else { format!("{} more times", grouped(rounds)) };
+            lines.extend(flowed(vec![(format!("↻ {what}{times}"), style::ACCENT)], self.grid.room));
+        }
+        let mut opening = Some(match self.story.clock {
+            Clock::Cycles => (frame.step.time.to_string(), rail),
+            Clock::Moves => (frame.number.to_string(), rail),
+        });
+        for cell in lines {
+            let (time, rail) = opening.take().unwrap_or((String::new(), Span::faint("│")));
+            page.line(self.grid.row(&time, frame.step.core, rail, cell));
+        }
+    }
+
+    /// `None` for a buffer's doing, and for a further access of the same line of C.
+    fn source_line(&mut self, frame: &Frame) -> Option<Vec<Span>> {
+        let (narrator, pc) = (&self.story.narrator, frame.step.pc);
+        let line = frame.step.act.is_instruction().then(|| narrator.program().line(pc))?;
+        let before = self.lines[frame.step.core.index()].replace((line, pc));
+        if narrator.subject.compiled.is_some() && before.is_some_and(|(old, at)| old == line && at < pc) {
+            return None;
+        }
+        let (number, statement) = (Span::faint(format!("{line} ")), narrator.statement(pc));
+        let statement = printable(&statement);
+        let room = self.grid.room.saturating_sub(number.width());
+        if statement.width() <= room {
+            return Some(vec![number, Span::plain(statement)]);
+        }
+        let start = format!("{}…", split_at_width(&statement, room.saturating_sub(1)).0);
+        self.clipped.insert((line, start.clone()), statement.into());
+        Some(vec![number, Span::plain(start)])
+    }
+
+    fn phrases(&self, frame: &Frame, scene: &Scene, tone: Style) -> Vec<(String, Style)> {
+        let (narrator, act) = (&self.story.narrator, frame.step.act);
+        let Some(id) = frame.access() else {
+            // In assembly, the source line has said it.
+            return match act {
+                Act::Barrier(fence) if narrator.subject.compiled.is_some() => {
+                    vec![(format!("membar {fence}"), style::ACCENT)]
+                }
+                _ => Vec::new(),
+            };
+        };
+        let address = narrator.address(id);
+        let [read, written] = [narrator.read(id), narrator.written(id)].map(Option::unwrap_or_default);
+        let (deed, detail) = match act {
+            Act::Load(source) => (format!("reads {address}={read}"), narrator.source(source)),
+            Act::Atomic(source) if read == written => {
+                (format!("keeps {address}={read}"), narrator.source(source))
+            }
+            Act::Atomic(source) => {
+                (format!("turns {address}={read} into {written}"), narrator.source(source))
+            }
+            Act::Buffer => (format!("buffers {address}={written}"), String::new()),
+            Act::Hop(_) => (format!("{address}={written} moves up"), String::new()),
+            Act::Drain => (format!("{address}={written} reaches memory"), String::new()),
+            Act::Store | Act::Barrier(_) => (format!("writes {address}={written}"), "to memory".into()),
+        };
+        let mut phrases = vec![(deed, tone), (detail, style::FAINT)];
+        phrases.extend(frame.reordering.map(|reordering| (reordering.brief(narrator), style::CAUTION)));
+        // Each buffer between the core and memory that holds something.
+        let shared = narrator.execution.topology.iter().flat_map(|tree| tree.path(frame.step.core));
+        for holder in [Holder::Core(frame.step.core)].into_iter().chain(shared.copied().map(Holder::Shared)) {
+            const LISTED: usize = 8;
+            let stores: Vec<_> = scene.held_by(holder).collect();
+            let mut entries: Vec<_> =
+                stores.iter().take(LISTED).map(|&store| narrator.entry(store)).collect();
+            entries.extend((stores.len() > LISTED).then(|| format!("+{} more", stores.len() - LISTED)));
+            let name =
+                if let Holder::Shared(_) = holder { narrator.holder(holder) + " " } else { String::new() };
+            phrases
+                .extend((!stores.is_empty()).then(|| (format!("{name}[{}]", entries.join(" ")), style::BAR)));
+        }
+        phrases
+    }
+}
+
+/// As many phrases on each line as fit. Only one that is longer than a line is broken.
+fn flowed(phrases: Vec<(String, Style)>, room: usize) -> Vec<Vec<Span>> {
+    const GAP: usize = 2;
+    let mut lines: Vec<Vec<Span>> = Vec::new();
+    for (text, style) in phrases {
+        for piece in wrapped(&printable(&text), room).into_iter().map(|piece| Span::new(piece, style)) {
+            match lines.last_mut() {
+                Some(line) if line.iter().map(Span::width).sum::<usize>() + GAP + piece.width() <= room => {
+                    line.extend([Span::spaces(GAP), piece]);
+                }
+                _ => lines.push(vec![piece]),
+            }
+        }
+    }
+    lines
+}
+
+pub(super) fn wrapped(mut text: &str, room: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    while !text.is_empty() {
+        let (start, rest) = split_at_width(text, room.max(2));
+        let is_whole = rest.is_empty() || rest.starts_with(' ');
+        let end = start.rfind(' ').filter(|&space| !is_whole && space > 0).unwrap_or(start.len());
+        lines.push(text[..end].into());
+        text = text[end..].trim_start();
+    }
+    lines
+}
+
+fn split_at_width(text: &str, room: usize) -> (&str, &str) {
+    let mut width = 0;
+    let overflows = |character: char| {
+        width += character.width().unwrap_or(0);
+        width > room
+    };
+    text.split_at(text.find(overflows).unwrap_or(text.len()))
+}

@@ -1,0 +1,143 @@
+//! The cycle that makes an execution weak, and the edges of it that run against time.
+
+use super::steps::reads_the_past;
+use super::{Narrator, Story};
+use crate::model::{Edge, EventId, Execution, Model, Relation};
+use crate::program::Kind;
+use crate::report::{Page, Span, style};
+
+/// `early` took effect before `late`, though an edge of the cycle leads from `late` to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reordering {
+    pub early: EventId,
+    pub late: EventId,
+    how: How,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum How {
+    PassedTheBuffer,
+    RanAhead,
+    ReadThePast,
+    /// Under `tree`.
+    SawANeighbour,
+}
+
+impl Reordering {
+    pub(super) fn of(edge: &Edge, model: Model, execution: &Execution) -> Option<Self> {
+        let (late, early) = (edge.from, edge.to);
+        let (first, second) = (execution.event(late), execution.event(early));
+        let how = match edge.relation {
+            Relation::Rf if first.core != second.core && second.performed < first.performed => {
+                How::SawANeighbour
+            }
+            _ if !execution.is_reordered(late, early) => return None,
+            _ if reads_the_past(execution, model, early) => How::ReadThePast,
+            _ if first.access.kind() == Kind::Store && first.issued <= second.performed.time => {
+                How::PassedTheBuffer
+            }
+            _ => How::RanAhead,
+        };
+        Some(Self { early, late, how })
+    }
+
+    pub fn is_edge(&self, edge: &Edge) -> bool {
+        (edge.from, edge.to) == (self.late, self.early)
+    }
+
+    pub fn sentence(&self, narrator: &Narrator) -> String {
+        let (early, late) = (narrator.name(self.early), narrator.deed(self.late));
+        let verb =
+            |id| if narrator.event(id).access.kind() == Kind::Store { "reached memory" } else { "ran" };
+        let (did, done) = (verb(self.early), verb(self.late));
+        let buffer = if narrator.execution.topology.is_some() { "a buffer" } else { "the buffer" };
+        match self.how {
+            How::PassedTheBuffer => format!("{early} {did} while its {late} was still in {buffer}"),
+            How::RanAhead => format!("{early} {did} before its earlier {late} {done}"),
+            How::ReadThePast => format!("{early} read memory as it was before its earlier {late} {done}"),
+            How::SawANeighbour => {
+                format!(
+                    "{early} saw {} in a shared buffer, before it reached memory",
+                    narrator.name(self.late)
+                )
+            }
+        }
+    }
+
+    /// A few words to put beside the early access.
+    pub fn brief(&self, narrator: &Narrator) -> String {
+        match self.how {
+            How::SawANeighbour => "sees it early".into(),
+            _ => format!("passes {}", narrator.line(narrator.event(self.late).pc)),
+        }
+    }
+}
+
+impl Relation {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Po => "po",
+            Self::Rf => "rf",
+            Self::Co => "co",
+            Self::Fr => "fr",
+        }
+    }
+
+    /// The words that lead from the first access to the second.
+    pub const fn phrase(self) -> &'static str {
+        match self {
+            Self::Po => "comes in the program before",
+            Self::Rf => "is read by",
+            Self::Co => "is overwritten by",
+            Self::Fr => "reads a value older than",
+        }
+    }
+}
+
+/// Each access of `cycle` on a line, and under it the edge that leaves it, with any `remark`.
+pub fn print_cycle(
+    page: &mut Page,
+    narrator: &Narrator,
+    cycle: &[Edge],
+    remark: impl Fn(&Edge) -> Option<String>,
+) {
+    const RAIL: &str = "  │   ";
+    for (index, edge) in cycle.iter().enumerate() {
+        let values = match (narrator.read(edge.from), narrator.written(edge.from)) {
+            (Some(read), Some(written)) => format!("  {read} → {written}"),
+            (read, written) => format!("  = {}", read.or(written).unwrap_or_default()),
+        };
+        let rail = Span::faint(if index == 0 { "  ╭─▶ " } else { RAIL });
+        page.line([rail, Span::plain(narrator.name(edge.from)), Span::faint(values)]);
+        let relation = Span::new(format!("  {}  ", edge.relation.name()), style::ACCENT);
+        let indent = relation.width();
+        let lead = [Span::faint(RAIL), relation, Span::faint(edge.relation.phrase())];
+        let room = page.look.width.saturating_sub(lead.iter().map(Span::width).sum());
+        match remark(edge).map(|remark| format!("({remark})")) {
+            None => page.line(lead),
+            Some(remark) if remark.len() < room => {
+                page.line(lead.into_iter().chain([Span::new(format!(" {remark}"), style::CAUTION)]));
+            }
+            Some(remark) => {
+                page.line(lead);
+                let room = page.look.width.saturating_sub(Span::faint(RAIL).width() + indent);
+                for line in super::columns::wrapped(&remark, room) {
+                    page.line([Span::faint(RAIL), Span::spaces(indent), Span::new(line, style::CAUTION)]);
+                }
+            }
+        }
+    }
+    if !cycle.is_empty() {
+        page.line([Span::faint("  ╰── the first again")]);
+    }
+}
+
+impl Story<'_> {
+    pub fn print_cycle(&self, page: &mut Page) {
+        let remark = |edge: &Edge| {
+            let word = if edge.relation == Relation::Rf { "seen early" } else { "reordered" };
+            self.reorderings.iter().any(|reordering| reordering.is_edge(edge)).then(|| word.into())
+        };
+        print_cycle(page, &self.narrator, &self.cycle, remark);
+    }
+}

@@ -1,0 +1,125 @@
+//! Plays a story: the steps worth showing, each with the state of the buffers after it.
+
+use super::{Act, Reordering, Repeat, Step, Story};
+use crate::model::{EventId, Node};
+use crate::program::{Bytes, CoreId, WordAddress};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Holder {
+    Core(CoreId),
+    Shared(Node),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Scene {
+    /// The stores short of memory, in the order in which they came to where they are.
+    pub waiting: Vec<(Holder, EventId)>,
+    /// The bytes of memory that have been written, and what they hold.
+    pub written: FxHashMap<WordAddress, (Bytes, u64)>,
+}
+
+impl Scene {
+    pub fn held_by(&self, holder: Holder) -> impl Iterator<Item = EventId> {
+        self.waiting.iter().filter(move |(other, _)| *other == holder).map(|&(_, store)| store)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Frame {
+    /// From 1. Folded rounds do not count, and skipped steps do.
+    pub number: usize,
+    pub step: Step,
+    /// How many steps an excerpt leaves out just before this one.
+    pub skipped: usize,
+    pub repeat: Option<Repeat>,
+    /// The reordering that happens in this step.
+    pub reordering: Option<Reordering>,
+    /// Whether its access is one that a reordering leaves behind.
+    pub is_overtaken: bool,
+}
+
+impl Frame {
+    pub fn access(&self) -> Option<EventId> {
+        self.step.event.filter(|_| !matches!(self.step.act, Act::Barrier(_)))
+    }
+}
+
+impl Story<'_> {
+    fn is_shown(&self, step: &Step) -> bool {
+        !step.event.is_some_and(|event| self.is_folded(event))
+    }
+
+    /// How many frames there are in all.
+    pub fn length(&self) -> usize {
+        self.steps.iter().filter(|step| self.is_shown(step)).count()
+    }
+
+    /// Which of the frames make an excerpt of at most `limit`: the nearest to the end, to the
+    /// start, and to the accesses of the cycle.
+    fn excerpt(&self, limit: usize) -> Vec<bool> {
+        let shown = self.steps.iter().filter(|step| self.is_shown(step));
+        let is_landmark = |step: &Step| step.event.is_some_and(|event| self.is_on_cycle(event));
+        let mut distances: Vec<_> = shown.map(|step| if is_landmark(step) { 0 } else { limit }).collect();
+        let length = distances.len();
+        if length <= limit {
+            return vec![true; length];
+        }
+        (distances[0], distances[length - 1]) = (0, 0);
+        (1..length).for_each(|at| distances[at] = distances[at].min(distances[at - 1] + 1));
+        (1..length).rev().for_each(|at| distances[at - 1] = distances[at - 1].min(distances[at] + 1));
+        let mut nearest: Vec<_> = (0..length).collect();
+        nearest.sort_by_key(|&at| (distances[at], length - at));
+        let mut kept = vec![false; length];
+        nearest[..limit].iter().for_each(|&at| kept[at] = true);
+        kept
+    }
+
+    /// Shows at most `limit` frames to `watch`.
+    pub fn play(&self, limit: usize, mut watch: impl FnMut(&Frame, &Scene)) {
+        let (kept, mut scene) = (self.excerpt(limit), Scene::default());
+        let (mut number, mut skipped) = (0, 0);
+        for step in &self.steps {
+            self.apply(step, &mut scene);
+            if !self.is_shown(step) {
+                continue;
+            }
+            number += 1;
+            if kept[number - 1] {
+                watch(&self.frame(*step, number, std::mem::take(&mut skipped)), &scene);
+            } else {
+                skipped += 1;
+            }
+        }
+    }
+
+    fn frame(&self, step: Step, number: usize, skipped: usize) -> Frame {
+        let plain = Frame { number, step, skipped, repeat: None, reordering: None, is_overtaken: false };
+        let Some(event) = plain.access() else { return plain };
+        let takes_effect = !matches!(step.act, Act::Buffer | Act::Hop(_));
+        Frame {
+            repeat: self.spins.after(event).filter(|_| step.act.is_instruction()),
+            reordering: self.reorderings.iter().copied().find(|it| it.early == event && takes_effect),
+            is_overtaken: self.reorderings.iter().any(|it| it.late == event),
+            ..plain
+        }
+    }
+
+    fn apply(&self, step: &Step, scene: &mut Scene) {
+        let Some(id) = step.event else { return };
+        if !step.act.is_instruction() {
+            scene.waiting.retain(|&(_, store)| store != id);
+        }
+        match step.act {
+            Act::Buffer if !self.is_folded(id) => scene.waiting.push((Holder::Core(step.core), id)),
+            Act::Hop(node) if !self.is_folded(id) => scene.waiting.push((Holder::Shared(node), id)),
+            act if act.writes_memory() => {
+                let event = self.execution().event(id);
+                let (bytes, word) = scene.written.entry(event.access.word).or_default();
+                *bytes = *bytes | event.access.bytes;
+                *word = event.access.bytes.merge(*word, event.access.apply(event.found));
+            }
+            _ => {}
+        }
+    }
+}

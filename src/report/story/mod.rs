@@ -1,0 +1,90 @@
+//! One execution as a person would tell it: steps in the order of time, and the reordering that
+//! matters. Every view of a trace, in a terminal, in JSON or in a page, prints a [`Story`].
+
+mod columns;
+mod cycle;
+mod frames;
+mod narrator;
+mod spins;
+mod steps;
+
+pub use cycle::{Reordering, print_cycle};
+pub use frames::{Frame, Holder, Scene};
+pub use narrator::Narrator;
+pub use spins::Repeat;
+pub use steps::{Act, Source, Step};
+
+use super::Subject;
+use crate::model::{Edge, EventId, Execution, Model, Moment, Relation, shortest_cycle};
+use spins::Spins;
+
+/// What the times of an execution count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clock {
+    /// Of the simulator.
+    Cycles,
+    /// Of a search, where only their order means anything.
+    Moves,
+}
+
+pub struct Story<'a> {
+    pub narrator: Narrator<'a>,
+    pub model: Model,
+    pub clock: Clock,
+    /// `rf`, `co` and `fr`.
+    pub communication: Vec<Edge>,
+    /// Why no interleaving gives this execution; empty if one does.
+    pub cycle: Vec<Edge>,
+    /// The edges of the cycle that run against time.
+    pub reorderings: Vec<Reordering>,
+    steps: Vec<Step>,
+    spins: Spins,
+}
+
+impl<'a> Story<'a> {
+    pub fn new(subject: &'a Subject, model: Model, execution: &'a Execution, clock: Clock) -> Self {
+        let communication = settled_communication(execution);
+        // A load of the core's own store follows it in the program too, which says more.
+        let is_forwarding =
+            |edge: &Edge| edge.relation == Relation::Rf && execution.in_program_order(edge.from, edge.to);
+        let mut edges = execution.program_order();
+        edges.extend(communication.iter().filter(|edge| !is_forwarding(edge)));
+        let mut cycle = shortest_cycle(execution.events.len(), &edges).unwrap_or_default();
+        let opening = cycle.iter().position(|edge| Reordering::of(edge, model, execution).is_some());
+        cycle.rotate_left(opening.unwrap_or(0));
+        let reorderings = cycle.iter().filter_map(|edge| Reordering::of(edge, model, execution)).collect();
+        let steps = steps::in_order(execution, model, clock, &communication);
+        let spins = Spins::find(execution, &communication, &cycle);
+        let narrator = Narrator::new(subject, execution);
+        Self { narrator, model, clock, communication, cycle, reorderings, steps, spins }
+    }
+
+    pub fn execution(&self) -> &'a Execution {
+        self.narrator.execution
+    }
+
+    /// One for each of [`Story::reorderings`], without a capital or a full stop.
+    pub fn sentences(&self) -> Vec<String> {
+        self.reorderings.iter().map(|reordering| reordering.sentence(&self.narrator)).collect()
+    }
+
+    pub fn is_on_cycle(&self, event: EventId) -> bool {
+        self.cycle.iter().any(|edge| edge.from == event)
+    }
+
+    /// Whether the event belongs to a round of a loop that only repeats the round before.
+    pub fn is_folded(&self, event: EventId) -> bool {
+        self.spins.hides(event)
+    }
+}
+
+/// An execution that faults or hangs leaves loads without a value, and stores without an order.
+fn settled_communication(execution: &Execution) -> Vec<Edge> {
+    let is_pending = |id| execution.event(id).performed == Moment::NEVER;
+    let mut edges = execution.communication();
+    edges.retain(|edge| match edge.relation {
+        Relation::Rf => !is_pending(edge.to),
+        _ => !is_pending(edge.from),
+    });
+    edges
+}

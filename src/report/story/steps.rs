@@ -1,0 +1,201 @@
+//! Puts all that happened in one order, and says where each load's value came from.
+
+use super::Clock;
+use crate::model::{Edge, EventId, Execution, Model, Moment, Node, Relation};
+use crate::program::{CoreId, Fence, Kind, Pc};
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub time: u64,
+    pub core: CoreId,
+    pub pc: Pc,
+    pub act: Act,
+    /// The access; for a barrier, the core's last access before it.
+    pub event: Option<EventId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Act {
+    Load(Source),
+    Atomic(Source),
+    /// A store that goes straight to memory.
+    Store,
+    /// A store enters its core's buffer.
+    Buffer,
+    /// A store moves up to a shared buffer.
+    Hop(Node),
+    /// A store leaves a buffer for memory.
+    Drain,
+    Barrier(Fence),
+}
+
+/// Where a load found its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Initial,
+    Memory(EventId),
+    OwnBuffer(EventId),
+    SharedBuffer(EventId),
+    /// What a store left, or else the initial value, though memory has moved on since.
+    Old(Option<EventId>),
+    /// Some of its bytes came from one store, and some from another.
+    Several,
+}
+
+impl Source {
+    pub const fn store(self) -> Option<EventId> {
+        match self {
+            Self::Memory(store) | Self::OwnBuffer(store) | Self::SharedBuffer(store) => Some(store),
+            Self::Old(store) => store,
+            Self::Initial | Self::Several => None,
+        }
+    }
+}
+
+impl Act {
+    pub const fn writes_memory(self) -> bool {
+        matches!(self, Self::Atomic(_) | Self::Store | Self::Drain)
+    }
+
+    /// Whether it is an instruction's doing, and not a buffer's.
+    pub const fn is_instruction(self) -> bool {
+        !matches!(self, Self::Hop(_) | Self::Drain)
+    }
+
+    pub const fn source(self) -> Option<Source> {
+        match self {
+            Self::Load(source) | Self::Atomic(source) => Some(source),
+            _ => None,
+        }
+    }
+}
+
+/// Under `nsw` a load takes its place in memory order before its core reaches it.
+pub fn reads_the_past(execution: &Execution, model: Model, id: EventId) -> bool {
+    let event = execution.event(id);
+    model == Model::Nsw && event.access.kind() == Kind::Load && event.performed.time < event.issued
+}
+
+pub fn in_order(execution: &Execution, model: Model, clock: Clock, communication: &[Edge]) -> Vec<Step> {
+    let (global, local) = gather(execution, model);
+    let mut steps = merge(global, local);
+    if clock == Clock::Moves {
+        // A store that drains at once need not be told twice.
+        steps.dedup_by(|next, step| {
+            let passes_through = (step.act, next.act, step.event) == (Act::Buffer, Act::Drain, next.event);
+            step.act = if passes_through { Act::Store } else { step.act };
+            passes_through
+        });
+    }
+    find_sources(&mut steps, execution, communication);
+    steps
+}
+
+/// What a core does by itself has a time, and a place in its program: twice the id of an access,
+/// plus one, so that a barrier fits between two.
+type Local = VecDeque<(usize, Step)>;
+
+const fn place(event: EventId) -> usize {
+    2 * event.0 + 1
+}
+
+/// The steps that have a place in memory order, in that order, and each core's other steps.
+fn gather(execution: &Execution, model: Model) -> (Vec<Step>, Vec<Local>) {
+    let cores = execution.events.iter().map(|event| event.core);
+    let cores = cores.chain(execution.barriers.iter().map(|barrier| barrier.core));
+    let cores = cores.max().map_or(0, |last| last.index() + 1);
+    let (mut global, mut local) = (Vec::new(), vec![Local::new(); cores]);
+    let mut latest = vec![None; cores];
+    let mut barriers = execution.barriers.iter().peekable();
+    for id in (0..=execution.events.len()).map(EventId) {
+        while let Some(barrier) = barriers.next_if(|barrier| barrier.before <= id) {
+            let (core, act) = (barrier.core, Act::Barrier(barrier.fence));
+            let step = Step { time: barrier.issued, core, pc: barrier.pc, act, event: latest[core.index()] };
+            local[core.index()].push_back((place(id) - 1, step));
+        }
+        let Some(event) = execution.events.get(id.0) else { break };
+        latest[event.core.index()] = Some(id);
+        let step = |act, time| Step { time, core: event.core, pc: event.pc, act, event: Some(id) };
+        let mut on_issue = |act| local[event.core.index()].push_back((place(id), step(act, event.issued)));
+        let waits = event.issued < event.performed.time || !event.hops.is_empty();
+        let act = match event.access.kind() {
+            Kind::Load if reads_the_past(execution, model, id) => {
+                on_issue(Act::Load(Source::Initial));
+                continue;
+            }
+            Kind::Load => Act::Load(Source::Initial),
+            Kind::Atomic => Act::Atomic(Source::Initial),
+            Kind::Store if waits && model != Model::Sc => {
+                on_issue(Act::Buffer);
+                Act::Drain
+            }
+            Kind::Store => Act::Store,
+        };
+        let moves = event.hops.iter().map(|&(node, at)| (Act::Hop(node), at)).chain([(act, event.performed)]);
+        global.extend(moves.filter(|&(_, at)| at != Moment::NEVER).map(|(act, at)| (at, step(act, at.time))));
+    }
+    global.sort_by_key(|&(moment, _)| moment);
+    (global.into_iter().map(|(_, step)| step).collect(), local)
+}
+
+/// Where times are equal, memory goes first, unless the core's own program says otherwise.
+fn merge(global: Vec<Step>, mut local: Vec<Local>) -> Vec<Step> {
+    let mut steps = Vec::with_capacity(global.len());
+    for next in global.into_iter().map(Some).chain([None]) {
+        let is_due = |(at, step): &mut (usize, Step)| {
+            next.is_none_or(|next| {
+                let is_earlier = step.core == next.core && Some(*at) <= next.event.map(place);
+                step.time < next.time || (step.time == next.time && is_earlier)
+            })
+        };
+        let start = steps.len();
+        for queue in &mut local {
+            steps.extend(std::iter::from_fn(|| queue.pop_front_if(is_due)).map(|(_, step)| step));
+        }
+        steps[start..].sort_by_key(|step: &Step| step.time);
+        steps.extend(next);
+    }
+    steps
+}
+
+fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge]) {
+    #[derive(Clone, Copy, PartialEq)]
+    enum Stage {
+        Own,
+        Shared,
+        Memory,
+    }
+    let mut related = FxHashMap::<_, smallvec::SmallVec<[EventId; 1]>>::default();
+    for &Edge { from, relation, to } in communication {
+        match relation {
+            Relation::Rf => related.entry((to, relation)).or_default().push(from),
+            Relation::Fr => related.entry((from, relation)).or_default().push(to),
+            Relation::Po | Relation::Co => {}
+        }
+    }
+    let mut stages = vec![Stage::Own; execution.events.len()];
+    for step in steps {
+        let Some(id) = step.event else { continue };
+        if let Act::Load(source) | Act::Atomic(source) = &mut step.act {
+            let stores = |relation| related.get(&(id, relation)).map_or(&[][..], |stores| stores);
+            let is_old = stores(Relation::Fr).iter().any(|store| stages[store.0] == Stage::Memory);
+            *source = match *stores(Relation::Rf) {
+                [_, _, ..] => Source::Several,
+                ref store if is_old => Source::Old(store.first().copied()),
+                [] => Source::Initial,
+                [store] => match stages[store.0] {
+                    Stage::Own if execution.event(store).core == step.core => Source::OwnBuffer(store),
+                    Stage::Shared => Source::SharedBuffer(store),
+                    _ => Source::Memory(store),
+                },
+            };
+        }
+        match step.act {
+            Act::Hop(_) => stages[id.0] = Stage::Shared,
+            act if act.writes_memory() => stages[id.0] = Stage::Memory,
+            _ => {}
+        }
+    }
+}
