@@ -8,8 +8,8 @@ use super::status::Failure;
 use crate::generate::examples::{self, Example};
 use crate::model::Model;
 use crate::program::Dialect;
-use crate::report::Subject;
-use crate::syntax::{Decoded, FILE_LIMIT, Overrides, Source, near_miss, parse};
+use crate::report::{Compiled, Subject};
+use crate::syntax::{Decoded, FILE_LIMIT, Overrides, Source, near_miss, parse, point_into_c};
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -151,8 +151,14 @@ impl Loader {
             _ => {}
         }
         source.overrides = self.overrides.clone();
-        let parsed = parse(&source)?;
-        remarks.diagnostics(&parsed.warnings);
+        let placed = |mut diagnostics| {
+            if let Some(Compiled { c_text, .. }) = &compiled {
+                point_into_c(&mut diagnostics, &source.path, &source.text, c_text);
+            }
+            diagnostics
+        };
+        let parsed = parse(&source).map_err(placed)?;
+        remarks.diagnostics(&placed(parsed.warnings));
         Ok(Subject { source, program: parsed.program, compiled })
     }
 }

@@ -1,12 +1,13 @@
 //! The logs of herd7 and litmus7, as `mcompare7` and people's scripts read them.
 
-use super::{Finding, Row, printable};
+use super::{Finding, Row};
 use crate::program::{Condition, Location, Place, Program, Quantifier};
+use crate::syntax::name_in_log;
 
 /// What herd7 prints for `allowed`, and what litmus7 prints for `run`.
 pub fn finding(finding: &Finding) -> String {
     let program = &finding.subject.program;
-    let name = printable(&program.name).replace(' ', "_");
+    let name = program.name.replace(|c: char| !c.is_ascii_alphanumeric() && !"_/.-+[]".contains(c), "_");
     let quantifier = finding.subject.quantifier().unwrap_or(Quantifier::Forall);
     let condition =
         program.claim.as_ref().map_or("true".into(), |claim| condition(program, &claim.condition));
@@ -55,7 +56,7 @@ pub fn finding(finding: &Finding) -> String {
 }
 
 fn assignment(program: &Program, location: &Location, bits: u64) -> String {
-    let (name, value) = (printable(&location.name), program.value(bits, location.width, location.signed));
+    let (name, value) = (name_in_log(location), program.value(bits, location.width, location.signed));
     match location.place {
         Place::Register(..) => format!("{name}={value}"),
         Place::Memory(_) => format!("[{name}]={value}"),

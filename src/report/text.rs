@@ -131,7 +131,12 @@ fn search(page: &mut Page, finding: &Finding) {
         allowed.outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count();
     let at_least = if allowed.is_complete() { "" } else { "at least " };
     let outcomes = counted(allowed.outcomes.len(), "outcome");
-    page.labelled("Allowed", format!("{at_least}{outcomes}, {} weak", grouped(weak)));
+    let text = match allowed.outcomes.is_empty() {
+        true if allowed.is_complete() => "no outcome".into(),
+        true => "no outcome was found before the cut".into(),
+        false => format!("{at_least}{outcomes}, {} weak", grouped(weak)),
+    };
+    page.labelled("Allowed", text);
     for (index, (engine, answer)) in finding.search.answers().enumerate() {
         let extent = if answer.is_complete() { "complete" } else { "cut" };
         let mut text = format!("{extent} after {}", counted(answer.states, "state"));

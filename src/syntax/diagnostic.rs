@@ -227,6 +227,35 @@ impl Diagnostics {
         moved
     }
 
+    /// Moves the diagnostics of `path` from its assembly to `text`, which that was made from.
+    /// `origin` gives the bytes of `text` behind a line's number and statement, if it knows them.
+    pub(super) fn relocate(
+        &mut self,
+        path: &str,
+        text: &str,
+        origin: impl Fn(usize, &str) -> Option<std::ops::Range<usize>>,
+    ) {
+        for placed in self.placed.iter_mut().filter(|placed| placed.path == printable(path)) {
+            let Some(Excerpt { line, shown, .. }) = placed.excerpt.clone() else { continue };
+            let (written, marked) = shown.unwrap_or_default();
+            let (statement, indent) = (written.trim(), written.len() - written.trim_start().len());
+            let Some(range) = origin(line, statement) else {
+                placed.path += " (assembly)";
+                continue;
+            };
+            let span = if text[range.clone()] == *statement {
+                let moved = |index: usize| range.start + index.saturating_sub(indent);
+                Span::new(moved(marked.start), moved(marked.end))
+            } else {
+                let statement = statement.replace('\t', " ");
+                placed.diagnostic.0.helps.push(printable(&format!("it compiles to `{statement}`")));
+                Span::new(range.start, range.end)
+            };
+            placed.excerpt = Some(Excerpt::new(text, span));
+        }
+        self.placed.dedup_by(|a, b| a.excerpt.is_some() && a.excerpt == b.excerpt && a.path == b.path);
+    }
+
     pub fn is_empty(&self) -> bool {
         self.placed.is_empty()
     }

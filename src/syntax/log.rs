@@ -124,10 +124,19 @@ fn outcome_of(state: &State, program: &Program) -> Result<Outcome, String> {
     values.into_iter().zip(locations).map(value).collect::<Result<_, _>>().map(Outcome)
 }
 
+/// A location's name in the few characters that herd's tools read: `0:o0` and `buf.8`.
+pub fn name_in_log(location: &Location) -> String {
+    match location.place {
+        Place::Register(..) => location.name.replace('%', ""),
+        Place::Memory(_) => location.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '_', "."),
+    }
+}
+
 /// Versions of litmus7 differ in the case of registers, and print `rax` or `eax` for one register.
 fn is_named(location: &Location, name: &str) -> bool {
     let plain = |name: &str| name.to_ascii_lowercase().replace('%', "").replace(":e", ":r");
     location.name == name
+        || name_in_log(location) == name
         || matches!(location.place, Place::Register(..)) && plain(&location.name) == plain(name)
 }
 

@@ -1,6 +1,7 @@
 //! Text to [`Program`]: SPARC assembly, `.litmus` files and conditions, with errors that point.
 
 mod assembler;
+mod compiled;
 mod condition;
 mod decode;
 mod diagnostic;
@@ -10,10 +11,11 @@ pub mod fuzz;
 mod litmus;
 mod log;
 
+pub use compiled::point_into_c;
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, Span, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};
-pub use log::{HardwareTest, read_log};
+pub use log::{HardwareTest, name_in_log, read_log};
 
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;

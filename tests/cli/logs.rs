@@ -50,6 +50,15 @@ fn the_log_of_a_run_reads_back_as_hardware() {
 }
 
 #[test]
+fn names_in_a_log_are_those_that_herds_tools_read() {
+    let sandbox =
+        sandbox().with("t.s", "!@ observe 0:%o0 buf+4\n.data\nbuf: .word 1, 2\n.text\nP0: ld [buf], %o0\n");
+    sandbox
+        .write("own.log", sandbox.run("run t.s --iters 5 --format litmus").prints("0:o0=1; [buf.4]=2;").out);
+    sandbox.run("run t.s --iters 5 --against own.log --check").exits(0);
+}
+
+#[test]
 fn hardware_that_the_model_forbids_fails_the_check() {
     let sandbox = sandbox();
     let line = "run sb.litmus --iters 100 --against chip.log --check";
