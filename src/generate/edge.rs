@@ -44,7 +44,8 @@ const LINKS: [(Link, &str, &str); 12] = [
 ];
 
 /// Other ways to start an edge's name.
-const SYNONYMS: [(&str, &str); 4] = [("Ws", "Co"), ("Fence", "MFence"), ("Stbar", "StoreStore"), ("Ctrl", "DpCtrl")];
+const SYNONYMS: [(&str, &str); 4] =
+    [("Ws", "Co"), ("Fence", "MFence"), ("Stbar", "StoreStore"), ("Ctrl", "DpCtrl")];
 
 impl Link {
     /// The one `membar` bit that orders this pair.

@@ -15,10 +15,6 @@ impl Span {
         Self { start: start as u32, end: end as u32 }
     }
 
-    pub const fn to(self, last: Self) -> Self {
-        Self { start: self.start, end: last.end }
-    }
-
     pub const fn range(self) -> std::ops::Range<usize> {
         self.start as usize..self.end as usize
     }

@@ -13,7 +13,7 @@ mod log;
 
 pub use compiled::point_into_c;
 pub use decode::{Decoded, FILE_LIMIT, decode};
-pub use diagnostic::{Diagnostic, Diagnostics, Span, near_miss};
+pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};
 pub use log::{HardwareTest, name_in_log, read_log};
 

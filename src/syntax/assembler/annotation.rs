@@ -42,7 +42,7 @@ impl<'a> Clause<'a> {
     ) {
         let mut cursor = Cursor::new(self.body);
         let mut result = if cursor.is_done() { Err(cursor.expected(what)) } else { Ok(()) };
-        while result.is_ok() && !cursor.is_done() {
+        while result.is_ok() && !cursor.is_done() && !report.diagnostics.is_full() {
             result = read(&mut cursor);
             _ = cursor.eat(",") || cursor.eat(";");
         }
@@ -66,7 +66,9 @@ impl<'a> Clauses<'a> {
     pub fn gather(lines: impl Iterator<Item = Piece<'a>>, source: &'a Source, report: &mut Report) -> Self {
         let mut clauses = Self::default();
         for line in lines {
-            if let Err(error) = clauses.add(line.trim()) {
+            if !report.diagnostics.is_full()
+                && let Err(error) = clauses.add(line.trim())
+            {
                 report.add(error);
             }
         }

@@ -1,14 +1,11 @@
-//! Directives for sections, data and symbols.
+//! Directives for sections and symbols, and the table of all directives.
 
-use super::expression::Expression;
 use super::lexer::{Cursor, Token};
 use super::operand::{no_floating_point, no_thread_local_storage};
 use super::reader::Reader;
 use super::sections::{Content, Segment};
 use crate::program::{Line, Width};
 use crate::syntax::diagnostic::Diagnostic;
-
-const ALIGNMENT_LIMIT: i64 = 1 << 16;
 
 #[derive(Clone, Copy)]
 enum Directive {
@@ -167,28 +164,10 @@ impl Reader<'_> {
                 bytes.extend(terminated.then_some(0));
                 reader.push(Content::Bytes(bytes))
             })?,
-            Some(Directive::Skip) => {
-                let count = self.count(cursor)?;
-                let fill = self.optional(cursor)?.unwrap_or(0);
-                self.repeated(&[fill as u8], count)?;
-            }
-            Some(Directive::Fill) => {
-                let count = self.count(cursor)?;
-                let size = self.optional(cursor)?.unwrap_or(1).clamp(0, 8) as usize;
-                // As in GNU as, at most four bytes of the value come first, then zeros.
-                let value = (self.optional(cursor)?.unwrap_or(0) as u32).to_be_bytes();
-                let mut pattern = value[4 - size.min(4)..].to_vec();
-                pattern.resize(size, 0);
-                self.repeated(&pattern, count)?;
-            }
+            Some(Directive::Skip) => self.skip(cursor)?,
+            Some(Directive::Fill) => self.fill(cursor)?,
+            Some(Directive::Align { as_power }) => self.align(cursor, as_power)?,
             Some(Directive::Org) => self.org(cursor)?,
-            Some(Directive::Align { as_power }) => {
-                let boundary = self.alignment(cursor, as_power)?;
-                let fill = self.optional(cursor)?.unwrap_or(0) as u8;
-                let most =
-                    self.optional(cursor)?.filter(|&most| most > 0).map_or(u32::MAX, |most| most as u32);
-                self.push(Content::Align { boundary, most, fill })?;
-            }
             Some(Directive::Error) => return Err(Diagnostic::error(message(name, cursor))),
             Some(Directive::Warning) => {
                 self.report.add(Diagnostic::warning(message(name, cursor)).at(self.written.span))
@@ -209,7 +188,7 @@ impl Reader<'_> {
     }
 
     /// Reads a list that commas part, and that may be empty.
-    fn each(
+    pub fn each(
         &mut self,
         cursor: &mut Cursor,
         mut read: impl FnMut(&mut Self, &mut Cursor) -> Result<(), Diagnostic>,
@@ -220,100 +199,6 @@ impl Reader<'_> {
             more = cursor.eat(",");
         }
         Ok(())
-    }
-
-    /// A further operand, which may be left out or left empty.
-    fn optional(&mut self, cursor: &mut Cursor) -> Result<Option<i64>, Diagnostic> {
-        (cursor.eat(",") && cursor.text != ",").then(|| self.constant(cursor)).transpose()
-    }
-
-    fn count(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
-        let first = cursor.span;
-        let count = self.constant(cursor)?;
-        count
-            .try_into()
-            .map_err(|_| Diagnostic::error(format!("a size cannot be {count}")).at(cursor.since(first)))
-    }
-
-    fn alignment(&mut self, cursor: &mut Cursor, as_power: bool) -> Result<u32, Diagnostic> {
-        let first = cursor.span;
-        let written = self.count(cursor)?;
-        match if as_power { 1 << written.min(62) } else { written.max(1) as i64 } {
-            bytes if bytes > ALIGNMENT_LIMIT => Err(Diagnostic::limit("alignment", ALIGNMENT_LIMIT)),
-            bytes if bytes.count_ones() != 1 => {
-                Err(Diagnostic::error(format!("an alignment is a power of two, not {bytes}")))
-            }
-            bytes => Ok(bytes as u32),
-        }
-        .map_err(|error| error.at(cursor.since(first)))
-    }
-
-    fn repeated(&mut self, pattern: &[u8], count: u64) -> Result<(), Diagnostic> {
-        self.sections.reserve(count.saturating_mul(pattern.len() as u64))?;
-        if count == 0 || pattern.is_empty() {
-            Ok(())
-        } else {
-            self.push(Content::Bytes(pattern.repeat(count as usize)))
-        }
-    }
-
-    fn integers(&mut self, width: Width, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        if cursor.is_done() {
-            let warning = Diagnostic::warning("this directive has no value, so it takes no room");
-            self.report.add(warning.at(self.written.span).help("write a 0 after it"));
-            return Ok(());
-        }
-        for label in self.sections.last_labels() {
-            self.symbols[label].width = Some(width);
-        }
-        self.each(cursor, |reader, cursor| {
-            let first = cursor.span;
-            match reader.expression(cursor)? {
-                Expression::Number(number) => {
-                    let bytes =
-                        integer_bytes(number, width).map_err(|error| error.at(cursor.since(first)))?;
-                    reader.push(Content::Bytes(bytes))
-                }
-                expression => reader.push(Content::Value(width, expression)),
-            }
-        })
-    }
-
-    fn org(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let here = self.sections.position();
-        let expression = self.expression(cursor)?;
-        let value = self.symbols.evaluate(&expression)?;
-        let base = value.label.map_or(Some(0), |label| {
-            self.symbols[label].position().filter(|base| base.chunk == here.chunk).map(|base| base.offset)
-        });
-        let distance = base.map(|base| value.offset.saturating_add(i64::from(base) - i64::from(here.offset)));
-        let count = distance.and_then(|distance| u64::try_from(distance).ok());
-        let fill = self.optional(cursor)?.unwrap_or(0);
-        self.repeated(
-            &[fill as u8],
-            count.ok_or_else(|| Diagnostic::error("`.` can only move forward in its section"))?,
-        )
-    }
-
-    /// `.common name, size, alignment`; `.reserve` names a section before the alignment.
-    fn common(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let name = cursor.take(Token::Name, "a symbol")?;
-        cursor.expect(",")?;
-        let size = self.count(cursor)?;
-        let mut boundary = size.clamp(1, 8).next_power_of_two() as u32;
-        while cursor.eat(",") {
-            if cursor.take(Token::String, "a section").is_err() {
-                boundary = self.alignment(cursor, false)?;
-            }
-        }
-        let (current, previous) = (self.sections.current, self.sections.previous);
-        self.sections.switch("COMMON", Segment::Data, 0)?;
-        self.push(Content::Align { boundary, most: u32::MAX, fill: 0 })?;
-        let placed = self.label(name).and_then(|()| self.repeated(&[0], size));
-        (self.sections.current, self.sections.previous) = (current, previous);
-        let symbol = self.symbols.intern(name);
-        self.symbols[symbol].size = Some(Expression::Number(size as i64));
-        placed
     }
 
     fn section(&mut self, directive: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
@@ -390,6 +275,7 @@ fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
     let is = |section: &str| {
         name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
+    let is_read_only = flags.contains('a') && !flags.contains('w');
     if is(".tdata") || is(".tbss") || flags.contains('T') {
         Err(no_thread_local_storage())
     } else if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
@@ -399,20 +285,9 @@ fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
         Ok(Segment::Ignored)
     } else if is(".text") || flags.contains('x') {
         Ok(Segment::Text)
-    } else if is(".data.rel.ro") || is(".rodata") {
-        Ok(Segment::Constant)
-    } else if flags.contains('a') && !flags.contains('w') && !is(".data") && !is(".bss") {
+    } else if is(".data.rel.ro") || is(".rodata") || is_read_only && !is(".data") && !is(".bss") {
         Ok(Segment::Constant)
     } else {
         Ok(Segment::Data)
     }
-}
-
-/// A number that fits `width`, signed or not, in big-endian order.
-pub fn integer_bytes(number: i64, width: Width) -> Result<Vec<u8>, Diagnostic> {
-    let bits = number as u64;
-    if width.truncate(bits) != bits && width.sign_extend(bits) != bits {
-        return Err(Diagnostic::error(format!("{number} does not fit in {} bits", 8 * width.bytes())));
-    }
-    Ok(bits.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
 }

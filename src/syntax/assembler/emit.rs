@@ -1,6 +1,6 @@
 //! The last pass: with every address known, makes the instructions and the bytes.
 
-use super::directive::integer_bytes;
+use super::data::integer_bytes;
 use super::layout::{HALTS, Layout};
 use super::operand::{Immediate, Relocation};
 use super::reader::Report;

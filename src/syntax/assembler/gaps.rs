@@ -101,7 +101,10 @@ impl References {
                 }
                 return;
             }
-            Some((symbol, offset @ (..0 | 1..))) if let Some(position) = symbol.position() => {
+            Some((symbol, offset))
+                if offset != 0
+                    && let Some(position) = symbol.position() =>
+            {
                 self.rigid.add(position, offset)
             }
             _ => {}

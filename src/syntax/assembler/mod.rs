@@ -5,6 +5,7 @@
 //! and `question` adds what the `!@` lines ask.
 
 mod annotation;
+mod data;
 mod directive;
 mod emit;
 mod expression;

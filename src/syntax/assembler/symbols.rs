@@ -83,6 +83,7 @@ pub struct Symbols {
     /// The label for a `.` that was just parsed, until the reader places it.
     pub dot: Option<SymbolId>,
     steps: Cell<u64>,
+    searches: Cell<u64>,
 }
 
 impl Symbols {
@@ -261,13 +262,13 @@ impl Symbols {
         }
     }
 
-    /// Adds the near miss for `name`. Failed evaluations may be many, so the search is charged for.
+    /// Adds the near miss for `name`. Failed evaluations may be many, so only the first get one.
     pub fn suggest(&self, diagnostic: Diagnostic, name: &str) -> Diagnostic {
+        const SEARCHES: u64 = 100;
         const SEARCHED: usize = 5000;
-        if self.steps.get() > EVALUATION_LIMIT / 2 {
+        if self.searches.replace(self.searches.get() + 1) >= SEARCHES {
             return diagnostic;
         }
-        self.steps.set(self.steps.get() + 10 * self.all.len().min(SEARCHED) as u64);
         let known = self.all.iter().take(SEARCHED).filter(|symbol| symbol.span.is_some());
         diagnostic.suggest(name, known.map(|symbol| &*symbol.name))
     }
