@@ -9,6 +9,8 @@ mod program;
 mod report;
 mod sim;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 #[doc(hidden)]

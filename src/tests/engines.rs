@@ -1,0 +1,117 @@
+//! The three formalisms agree, and no reduction changes an answer.
+
+use super::*;
+use crate::verify::{Find, Reductions, sabotage};
+
+fn disagreement(text: &str, model: Model) -> Option<String> {
+    let program = assemble(text);
+    let operational = search_with(&program, model, Engine::Operational);
+    assert!(operational.is_complete(), "cut under {model}: {:?}\n{text}", operational.cuts);
+    let is_distinct = |engine| engine == Engine::Axiomatic || !matches!(model, Model::Rmo | Model::Spec);
+    let mut others = [Engine::Speculative, Engine::Axiomatic]
+        .into_iter()
+        .filter(|&it| it.covers(model) && is_distinct(it));
+    others.find_map(|engine| {
+        let other = search_with(&program, model, engine);
+        let only_here: Vec<_> = operational.outcomes.difference(&other.outcomes).collect();
+        let only_there: Vec<_> = other.outcomes.difference(&operational.outcomes).collect();
+        let hangs_differ = other.can_hang.is_some() && other.can_hang != operational.can_hang;
+        let differs = !only_here.is_empty()
+            || !only_there.is_empty()
+            || hangs_differ
+            || other.faults != operational.faults;
+        differs.then(|| {
+            format!("{engine} under {model} lacks {only_here:?} and adds {only_there:?}; {:?}", other.cuts)
+        })
+    })
+}
+
+fn assert_agreement(text: &str) {
+    for model in Model::ALL {
+        assert_eq!(disagreement(text, model), None, "\n{text}");
+    }
+}
+
+#[test]
+fn the_engines_agree() {
+    for_random_programs(150, &Shape::default(), |_, text| assert_agreement(text));
+}
+
+#[test]
+fn the_engines_agree_on_longer_cores() {
+    let shape = Shape { cores: 2..=2, accesses: 3..=4, ..Shape::default() };
+    for_random_programs(40, &shape, |_, text| assert_agreement(text));
+}
+
+#[test]
+fn the_engines_agree_on_spin_loops() {
+    for_random_programs(40, &Shape { cores: 2..=2, ..with_spins() }, |_, text| assert_agreement(text));
+}
+
+#[test]
+fn the_cross_check_catches_forwarding_of_the_oldest_store() {
+    let text = ".data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\nmov 2, %l0\nst %l0, [x]\nld [x], %o0\nP1: nop";
+    assert_eq!(disagreement(text, Model::Tso), None);
+    sabotage::FORWARD_THE_OLDEST_STORE.set(true);
+    assert!(disagreement(text, Model::Tso).is_some_and(|difference| difference.starts_with("axiomatic")));
+}
+
+#[test]
+fn no_reduction_changes_an_answer() {
+    let all = Reductions::ALL;
+    let variants = [
+        Reductions { partial_order: false, ..all },
+        Reductions { dead_registers: false, ..all },
+        Reductions { private_memory: false, ..all },
+    ];
+    for_random_programs(60, &with_spins(), |_, text| {
+        // A spin loop in core 0 then faults instead, so that faults are compared as well.
+        let faulting =
+            text.replacen("brz", "brnz %g0, .\nnop\ntrap: tne 5\nbrz", usize::from(text.len() % 2 == 0));
+        let program = assemble(&faulting);
+        for model in Model::ALL {
+            let answer = |reductions| {
+                let allowed = verify::allowed(&program, model, &Options { reductions, ..Options::default() });
+                assert!(allowed.is_complete(), "{model} {reductions:?} {:?}\n{faulting}", allowed.cuts);
+                (allowed.outcomes, allowed.faults, allowed.can_hang)
+            };
+            let reduced = answer(all);
+            // Under spec a private slot is a register, and only a shared one is guessed from the range.
+            for reductions in variants.into_iter().filter(|it| it.private_memory || model != Model::Spec) {
+                assert_eq!(answer(reductions), reduced, "{model} {reductions:?}\n{faulting}");
+            }
+        }
+    });
+}
+
+#[test]
+fn every_witness_is_legal_by_the_axioms() {
+    for_random_programs(25, &Shape::default(), |_, text| {
+        let program = assemble(text);
+        let under_sc = outcomes(text, Model::Sc);
+        for model in Model::ALL {
+            for outcome in outcomes(text, model).into_iter().rev().step_by(3) {
+                let find = Find::Outcome(outcome.clone());
+                let witness =
+                    verify::witness(&program, model, &Options::default(), &|it| *it == find).unwrap();
+                let is_legal = |model| verify::admits(&program, model, &witness.execution);
+                assert!(model == Model::Tree || is_legal(model), "{model} {witness:?}\n{text}");
+                let has_cycle = witness.execution.shortest_cycle().is_some();
+                assert_eq!(has_cycle, !is_legal(Model::Sc), "{model} {witness:?}\n{text}");
+                assert!(has_cycle || under_sc.contains(&outcome), "{model} {witness:?}\n{text}");
+            }
+        }
+    });
+}
+
+#[test]
+fn every_outcome_that_only_a_weaker_model_allows_is_refuted() {
+    for_random_programs(60, &Shape::default(), |_, text| {
+        let (program, under_tso) = (assemble(text), outcomes(text, Model::Tso));
+        for outcome in outcomes(text, Model::Rmo).difference(&under_tso).take(2) {
+            let refutation = verify::refute(&program, Model::Tso, &Options::default(), &|it| it == outcome);
+            let cycle = refutation.unwrap_or_else(|| panic!("{outcome:?}\n{text}")).cycle;
+            assert!(cycle.iter().zip(cycle.iter().cycle().skip(1)).all(|(a, b)| a.to == b.from), "{cycle:?}");
+        }
+    });
+}

@@ -1,0 +1,50 @@
+//! Tests that cross layers. The random ones are seeded; `SIMCPU_SCALE=100` runs a hundred times as many.
+
+mod engines;
+mod search;
+mod simulator;
+mod theorems;
+mod timing;
+
+use crate::generate::{Shape, examples, random};
+use crate::model::Model;
+use crate::program::{Outcome, Program};
+use crate::syntax::{Source, parse};
+use crate::verify::{self, Allowed, Engine, Options};
+use std::collections::BTreeSet;
+
+fn assemble(text: &str) -> Program {
+    parse(&Source::new("test.s", text)).unwrap_or_else(|errors| panic!("{errors}\n{text}")).program
+}
+
+fn example(name: &str) -> &'static str {
+    examples::ALL.iter().find(|example| example.name == name).unwrap().text
+}
+
+/// Calls `check` with the seed and the text of `count` random programs, times the scale.
+fn for_random_programs(count: u64, shape: &Shape, mut check: impl FnMut(u64, &str)) {
+    let scale = std::env::var("SIMCPU_SCALE").map_or(1, |scale| scale.parse().unwrap());
+    (0..count * scale).for_each(|seed| check(seed, &random(seed, shape).text));
+}
+
+fn with_spins() -> Shape {
+    Shape { spins: true, ..Shape::default() }
+}
+
+fn search_with(program: &Program, model: Model, engine: Engine) -> Allowed {
+    verify::allowed(program, model, &Options { engine, ..Options::default() })
+}
+
+fn search(text: &str, model: Model) -> Allowed {
+    let allowed = search_with(&assemble(text), model, Engine::Operational);
+    assert!(allowed.is_complete(), "cut under {model}: {:?}\n{text}", allowed.cuts);
+    allowed
+}
+
+fn outcomes(text: &str, model: Model) -> BTreeSet<Outcome> {
+    search(text, model).outcomes
+}
+
+fn runnable() -> impl Iterator<Item = Model> {
+    Model::ALL.into_iter().filter(|model| model.can_run())
+}
