@@ -303,6 +303,14 @@ pub enum Format {
     Litmus,
 }
 
+/// For commands that have no litmus log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DataFormat {
+    Text,
+    Json,
+    Csv,
+}
+
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {

@@ -33,6 +33,18 @@ impl<'a> Searcher<'a> {
         Ok(Options { topology: self.model_flags.topology(model, program)?, ..self.options.clone() })
     }
 
+    /// What a report records of `options`.
+    pub fn settings(&self, model: Model, options: &Options) -> SearchSettings {
+        let topology = options.topology.as_ref().and(self.model_flags.topology.clone());
+        SearchSettings {
+            model,
+            engine: options.engine,
+            limits: options.limits,
+            reductions: options.reductions,
+            topology,
+        }
+    }
+
     fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
         self.console.watch(
             &format!("searching under {model}"),
@@ -74,14 +86,7 @@ impl<'a> Searcher<'a> {
         if model == Model::Sc && engine == Engine::Operational {
             sequential.get_or_insert_with(|| allowed.clone());
         }
-        let topology = options.topology.and(self.model_flags.topology.clone());
-        let settings = SearchSettings {
-            model,
-            engine,
-            limits: options.limits,
-            reductions: options.reductions,
-            topology,
-        };
+        let settings = SearchSettings { engine, ..self.settings(model, &options) };
         Ok(Search { settings, allowed, baseline, others })
     }
 }

@@ -9,6 +9,7 @@ mod batch;
 mod catalog;
 mod compiler;
 mod console;
+mod fence;
 mod files;
 mod flags;
 mod input;
@@ -16,6 +17,7 @@ mod investigate;
 mod manual;
 mod merge;
 mod printer;
+mod races;
 mod run;
 mod status;
 mod sweep;
@@ -53,6 +55,8 @@ struct Cli {
 enum Command {
     Run(run::Arguments),
     Allowed(allowed::Arguments),
+    Fence(fence::Arguments),
+    Races(races::Arguments),
     Sweep(sweep::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
@@ -67,6 +71,8 @@ impl Command {
         match self {
             Self::Run(arguments) => run::run(&arguments, console),
             Self::Allowed(arguments) => allowed::run(&arguments, console),
+            Self::Fence(arguments) => fence::run(&arguments, console),
+            Self::Races(arguments) => races::run(&arguments, console),
             Self::Sweep(arguments) => sweep::run(&arguments, console),
             Self::Merge(arguments) => merge::run(&arguments, console),
             Self::Examples(arguments) => arguments.run(console),

@@ -1,7 +1,7 @@
 //! `simcpu sweep`
 
 use super::console::{Console, Remarks};
-use super::flags::{self, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
+use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, Simulator};
 use super::printer::{judge, warn_of_caveats};
@@ -10,7 +10,7 @@ use super::values::{self, LARGEST, count_in};
 use crate::model::Model;
 use crate::report::{Finding, Point, RunEngine, Subject, Sweep};
 use crate::verify::Limits;
-use clap::{Args, ValueEnum};
+use clap::Args;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -45,20 +45,13 @@ pub struct Arguments {
     jobs: JobFlags,
     /// How to print the table
     #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
-    format: Format,
+    format: DataFormat,
     #[command(flatten)]
     machine: MachineFlags,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
     limits: LimitFlags,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-enum Format {
-    Text,
-    Json,
-    Csv,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -158,16 +151,16 @@ impl Sweeper<'_> {
         let (console, format) = (self.searcher.console, self.arguments.format);
         let status =
             judge(sweep.points.iter().map(|point| &point.finding), self.arguments.check, true, &mut remarks);
-        if format != Format::Text {
+        if format != DataFormat::Text {
             warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
         }
         console.remark(remarks);
         console.print(match format {
-            Format::Text if is_first => sweep.text(console.look()),
-            Format::Text => format!("\n\n{}", sweep.text(console.look())),
-            Format::Json => sweep.json(),
-            Format::Csv if is_first => sweep.csv_header() + &sweep.csv(),
-            Format::Csv => sweep.csv(),
+            DataFormat::Text if is_first => sweep.text(console.look()),
+            DataFormat::Text => format!("\n\n{}", sweep.text(console.look())),
+            DataFormat::Json => sweep.json(),
+            DataFormat::Csv if is_first => sweep.csv_header() + &sweep.csv(),
+            DataFormat::Csv => sweep.csv(),
         });
         status
     }

@@ -1,9 +1,11 @@
 //! The memory models: which pairs of one core's accesses stay in order.
 
+mod cycle;
 mod execution;
 mod topology;
 
-pub use execution::{Barrier, Edge, Event, EventId, Execution, Moment, Relation, shortest_cycle};
+pub use cycle::{is_acyclic, shortest_cycle};
+pub use execution::{Barrier, Edge, Event, EventId, Execution, Moment, Relation};
 pub use topology::{Node, Topology};
 
 use crate::program::{Fence, Kind};

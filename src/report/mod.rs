@@ -2,6 +2,7 @@
 
 mod comparison;
 pub mod csv;
+pub mod fence;
 mod finding;
 mod histogram;
 pub mod json;
@@ -9,6 +10,7 @@ pub mod litmus;
 pub mod notes;
 pub mod numbers;
 mod page;
+pub mod races;
 mod shard;
 mod states;
 pub mod story;

@@ -49,8 +49,7 @@ pub fn simulate_with_room(
     control: &Control,
     room: usize,
 ) -> Result<Tally, Refusal> {
-    let (start, timing) =
-        (&Start::new(program), &Timing::new(program, &settings.config, settings.model == Model::Rmo));
+    let (start, timing) = (&Start::new(program), &Timing::new(program, settings));
     let count = iterations.end.saturating_sub(iterations.start);
     let jobs = (jobs as u64).min(count).max(1);
     let share = (count / (64 * jobs)).clamp(1, 8192);
@@ -126,8 +125,8 @@ pub struct Replay {
 
 /// `None` if it was stopped from outside.
 pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &Control) -> Option<Replay> {
-    let (start, timing) =
-        (Start::new(program), Timing::new(program, &settings.config, settings.model == Model::Rmo));
+    let (start, mut timing) = (Start::new(program), Timing::new(program, settings));
+    timing.lists_slots = true;
     let mut machine = Machine::new(&start, &timing, settings, 0);
     let dice = Stream::new(settings.seed, iteration).next_iteration();
     fn iterate<H: Hardware>(machine: &mut Machine, dice: Dice, control: &Control) -> Option<Finish> {

@@ -19,7 +19,7 @@ enum State {
 pub struct Line {
     holders: u64,
     state: State,
-    /// The cores whose copy was invalidated, and that have not fetched the line since.
+    /// The cores that have lost a copy to another's store. Under `nsw` its words may linger.
     invalidated: u64,
 }
 
@@ -73,7 +73,6 @@ impl Line {
         let fetched = std::hint::select_unpredictable(self.holders == 0, State::Exclusive, State::Shared);
         self.state = std::hint::select_unpredictable(self.is_held_by(core), self.state, fetched);
         self.holders |= bit(core);
-        self.invalidated &= !bit(core);
     }
 
     #[inline(always)]

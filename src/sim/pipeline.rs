@@ -3,8 +3,9 @@
 //! Its timing is relative: a miss or a wait freezes the whole pipeline. So what it does next depends
 //! only on its state and on the value that it is given, which is what lets [`super::script`] cache it.
 
-use super::Config;
+use super::Settings;
 use crate::cpu::{Cpu, Registers, Step};
+use crate::model::Model;
 use crate::program::{
     Access, Alu, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, Register, RegisterSet,
 };
@@ -78,10 +79,12 @@ pub struct Timing<'a> {
     branch_penalty: u32,
     /// How many loads may be in flight; 0 if a load blocks.
     tags: u8,
+    /// Whether to list the empty barriers that a stretch passes, for a journal.
+    pub lists_slots: bool,
 }
 
 impl<'a> Timing<'a> {
-    pub fn new(program: &'a Program, config: &Config, non_blocking: bool) -> Self {
+    pub fn new(program: &'a Program, Settings { model, config, .. }: &Settings) -> Self {
         fn some_of<const N: usize>(set: RegisterSet) -> [Register; N] {
             let mut registers = set.iter();
             [(); N].map(|()| registers.next().unwrap_or(Register::G0))
@@ -106,7 +109,8 @@ impl<'a> Timing<'a> {
             costs: program.code.iter().map(cost).collect(),
             issue_width: config.pipeline.issue_width,
             branch_penalty: config.pipeline.branch_penalty,
-            tags: if non_blocking { config.rmo.loads as u8 } else { 0 },
+            tags: if *model == Model::Rmo { config.rmo.loads as u8 } else { 0 },
+            lists_slots: false,
         }
     }
 }
@@ -131,6 +135,8 @@ pub struct Pipeline {
     issued: u32,
     memory_port_used: bool,
     in_flight: Option<Box<InFlight>>,
+    /// Empty barriers mark where a fence could go. They cost nothing.
+    pub slots: Vec<Pc>,
 }
 
 impl Pipeline {
@@ -143,8 +149,16 @@ impl Pipeline {
             Stretch { cycles: 0, instructions: 0, demand: Demand::Pause, access, site, depends, tag };
         let in_flight = (timing.tags > 0).then(Box::default);
         let ready = [0; Register::COUNT];
-        let mut pipeline =
-            Self { cpu, stretch, clock: 0, ready, issued: 0, memory_port_used: false, in_flight };
+        let mut pipeline = Self {
+            cpu,
+            stretch,
+            clock: 0,
+            ready,
+            issued: 0,
+            memory_port_used: false,
+            in_flight,
+            slots: Vec::new(),
+        };
         pipeline.resume(0, timing);
         pipeline
     }
@@ -170,6 +184,7 @@ impl Pipeline {
         }
         let began = self.clock;
         self.stretch.instructions = 0;
+        self.slots.clear();
         self.stretch.demand =
             if self.in_flight.is_some() { self.run::<true>(timing) } else { self.run::<false>(timing) };
         self.stretch.cycles = (self.clock - began).min(u32::MAX.into()) as u32;
@@ -189,6 +204,10 @@ impl Pipeline {
                     self.clock = self.ready.iter().copied().fold(last, u64::max);
                     return Demand::Halt;
                 }
+                Ok(Step::Fence(Fence::NONE)) => {
+                    self.slots.extend(timing.lists_slots.then_some(pc));
+                    continue;
+                }
                 Ok(step) => step,
                 Err(kind) => {
                     self.stretch.site = self.cpu.site(program);
@@ -200,7 +219,7 @@ impl Pipeline {
                 return Demand::Branch;
             }
             match step {
-                Step::Fence(fence) if !fence.is_empty() => {
+                Step::Fence(fence) => {
                     self.stretch.site = pc;
                     return Demand::Fence(fence);
                 }

@@ -60,8 +60,7 @@ pub fn simulate_on_threads(
     iterations: u64,
     control: &Control,
 ) -> Result<Tally, Refusal> {
-    let (start, timing) =
-        (&Start::new(program), &Timing::new(program, &settings.config, settings.model == Model::Rmo));
+    let (start, timing) = (&Start::new(program), &Timing::new(program, settings));
     let cores = program.cores.len();
     if start.stopped.is_some() || iterations == 0 {
         return super::simulate(program, settings, 0..iterations, 1, control);

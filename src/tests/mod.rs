@@ -1,6 +1,8 @@
 //! Tests that cross layers. The random ones are seeded; `SIMCPU_SCALE=100` runs a hundred times as many.
 
 mod engines;
+mod fences;
+mod races;
 mod search;
 mod simulator;
 mod theorems;

@@ -99,7 +99,7 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(super) fn is_stopped(&self) -> bool {
+    pub fn is_stopped(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
     }
 }
@@ -125,7 +125,7 @@ pub enum Limit {
 
 impl Limit {
     /// Whether reaching it stops the whole search, and not just some executions.
-    pub(super) fn ends_a_search(self) -> bool {
+    pub fn ends_a_search(self) -> bool {
         matches!(self, Self::States | Self::Memory | Self::Steps | Self::Outcomes | Self::Interrupted)
     }
 }

@@ -126,6 +126,11 @@ impl Core {
     #[inline(always)]
     fn arrive<H: Hardware>(&mut self, turn: &mut Turn) {
         loop {
+            if H::TRACED {
+                for &pc in &turn.script.pipeline(self.scene).slots {
+                    turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0);
+                }
+            }
             let stretch = &turn.script.scene(self.scene).stretch;
             let demand = stretch.demand;
             self.clock += Cycle(stretch.cycles.into());

@@ -61,7 +61,8 @@ pub fn emit(layout: Layout, table_address: Address, symbols: &Symbols, report: &
     };
     emitter.pad(Op::Halt, Pc::FIRST.0.into());
     emitter.code(layout.text);
-    emitter.pad(Op::Nop, 1);
+    let lacks_a_slot = emitter.out.code.last().is_some_and(|last| last.has_delay_slot());
+    emitter.pad(if lacks_a_slot { Op::Nop } else { Op::Halt }, 1);
     emitter.pad(Op::Halt, HALTS);
     emitter.out.runtime = Pc(emitter.out.code.len() as u32);
     emitter.code(layout.runtime);

@@ -56,6 +56,8 @@ struct Runner {
     visits: BTreeMap<Pc, u32>,
     /// Some store's address came from a load.
     stored_blindly: bool,
+    /// A store hit a freed block. That shows only when it is performed, so the core runs on.
+    late_fault: Option<Fault>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -134,6 +136,7 @@ impl<'a> Runs<'a> {
             preserved: Preserved::default(),
             visits: BTreeMap::new(),
             stored_blindly: false,
+            late_fault: None,
         }];
         let (mut runs, mut bytes) = (Vec::new(), 0);
         while let Some(mut runner) = open.pop().filter(|_| budget.take_state()) {
@@ -141,7 +144,7 @@ impl<'a> Runs<'a> {
                 bytes +=
                     size_of::<Run>() + size_of_val(&runner.run.events[..]) + 32 * runner.run.private.len();
                 budget.check_memory(bytes * self.start.program.cores.len());
-                runs.push(Run { end, ..runner.run });
+                runs.push(Run { end: runner.late_fault.map_or(end, End::Faulted), ..runner.run });
             }
         }
         runs
@@ -252,7 +255,12 @@ impl<'a> Runs<'a> {
         }
         run.cpu.finish_access(program, &access, found);
         if let Err(kind) = access.check_not_freed(found) {
-            run.end = End::Faulted(Fault { core, pc: site, kind });
+            let fault = Fault { core, pc: site, kind };
+            if access.kind() == Kind::Store && itself != 0 {
+                runner.late_fault.get_or_insert(fault);
+            } else {
+                run.end = End::Faulted(fault);
+            }
         }
     }
 

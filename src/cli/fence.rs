@@ -1,0 +1,196 @@
+//! `simcpu fence`
+
+use super::console::Console;
+use super::files;
+use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
+use super::input::{Input, Inputs, Loader};
+use super::investigate::Searcher;
+use super::status::{Failure, Status};
+use super::values::{LARGEST, count_in};
+use crate::fence::{self, Goal, Job, Obstacle, Priority};
+use crate::model::Model;
+use crate::report::fence::{Fenced, Fencing};
+use crate::report::{Subject, notes};
+use crate::sim;
+use crate::verify::{self, Limits, Options};
+use clap::{Args, ValueEnum};
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  simcpu fence dekker.s --mem pso -o fenced.s
+  simcpu fence lock.c --mem rmo --cflags=-mmemory-model=tso
+  simcpu fence fenced.s --mem tso --audit -o slim.s
+  simcpu fence queue.s --mem pso --goal robust --minimize cycles";
+
+/// Insert the cheapest fences that make a program right, or audit those it has
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// An assembly, C or .litmus file, or - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    model: ModelFlags,
+    /// Write the edited file here; for a C file, its assembly
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// Test each fence that is there, and drop or weaken what is not needed
+    #[arg(long)]
+    audit: bool,
+    /// What the fences must achieve [default: claim; sc without a condition]
+    #[arg(long, ignore_case = true)]
+    goal: Option<GoalName>,
+    /// What to have least of
+    #[arg(long, alias = "minimise", default_value = "count", ignore_case = true, conflicts_with = "audit")]
+    minimize: Minimize,
+    /// Iterations for each failure rate [default: 1e6, or fewer for a long program]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
+    iters: Option<u64>,
+    /// Exit with 0 only if the file as it stands is proved to need no new fence
+    #[arg(long)]
+    check: bool,
+    #[command(flatten)]
+    jobs: JobFlags,
+    #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
+    format: DataFormat,
+    #[command(flatten)]
+    machine: MachineFlags,
+    #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum GoalName {
+    /// The claim and the assertions hold; an `exists` becomes impossible
+    Claim,
+    /// Only the outcomes of sc are left
+    Sc,
+    /// Every execution is one of sc
+    Robust,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Minimize {
+    /// The fewest fences, then the fewest cycles
+    #[value(alias = "fences")]
+    Count,
+    /// The fewest simulated cycles
+    Cycles,
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
+    let models = arguments.model.models(console, flags::cannot_run)?;
+    if models.len() > 1 && arguments.output.is_some() {
+        return Err("-o writes one file, so it goes with one model".into());
+    }
+    let inputs = Inputs::gather(std::slice::from_ref(&arguments.file), arguments.check, console)?;
+    let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
+        return Err("`fence` takes one file, not a folder".into());
+    };
+    let mut remarks = console.remarks();
+    let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
+    console.remark(remarks);
+    let subject = subject?;
+    if let Some(output) =
+        arguments.output.as_deref().filter(|output| subject.compiled.is_some() && is_c_file(output))
+    {
+        return Err(format!("-o {}: the output is assembly, so name a .s file", output.display()).into());
+    }
+    if arguments.format == DataFormat::Csv {
+        console.print(Fencing::CSV_HEADER);
+    }
+    let mut status = Status::Done;
+    for (index, &model) in models.iter().enumerate() {
+        let mut fencing = arguments.fence(&subject, model, console)?;
+        // The report is printed even if the file cannot be written, so that the work is not lost.
+        let written = arguments.write(&mut fencing, input);
+        console.print(match arguments.format {
+            DataFormat::Text => {
+                format!("{}{}", if index > 0 { "\n" } else { "" }, fencing.text(console.look()))
+            }
+            DataFormat::Json => fencing.json(),
+            DataFormat::Csv => fencing.csv(),
+        });
+        written?;
+        status = status.max(match &fencing.result {
+            Fenced::Beyond(_) => Status::Violated,
+            Fenced::Repaired(repair) if arguments.check && !repair.fences.is_empty() => Status::Violated,
+            _ if fencing.is_verified() => Status::Done,
+            _ => Status::Partial,
+        });
+    }
+    Ok(status)
+}
+
+fn is_c_file(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("c"))
+}
+
+impl Arguments {
+    fn fence<'a>(
+        &self,
+        subject: &'a Subject,
+        model: Model,
+        console: &Console,
+    ) -> Result<Fencing<'a>, Failure> {
+        let (source, program) = (&subject.source, &subject.program);
+        let goal = match self.goal {
+            None => Goal::usual_for(program),
+            Some(GoalName::Claim) if program.claim.is_none() && program.assertions == 0 => {
+                return Err(format!("--goal claim: {} has no condition and no assertion", source.path).into());
+            }
+            Some(GoalName::Claim) => Goal::Claim,
+            Some(GoalName::Sc) => Goal::Sc,
+            Some(GoalName::Robust) => Goal::Robust,
+        };
+        let priority =
+            if matches!(self.minimize, Minimize::Cycles) { Priority::Cycles } else { Priority::Count };
+        let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
+        let (machine, options) = (self.machine.machine()?, searcher.options(program, model)?);
+        let settings = machine.settings(model, options.topology.clone());
+        let iterations = self.iters.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
+        let search = searcher.settings(model, &options);
+        let job = Job { goal, settings, options, iterations, jobs: self.jobs.jobs() };
+        let mut remarks = console.remarks();
+        let quick = Options { limits: Limits::QUICK, ..job.options.clone() };
+        let widths = notes::width_warnings(subject, &verify::allowed(program, Model::Sc, &quick));
+        widths.iter().for_each(|warning| remarks.warning(warning));
+        console.remark(remarks);
+        let result = console.watch(
+            &format!("fencing for {model}"),
+            0,
+            || 0,
+            || match self.audit {
+                true => fence::audit(source, program, &job).map(Fenced::Audited),
+                false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
+            },
+        );
+        let result = match result {
+            Ok(result) => result,
+            Err(Obstacle::Syntax(diagnostics)) => return Err(diagnostics.into()),
+            Err(Obstacle::Interrupted) => {
+                return Err(Failure::Message(Status::Interrupted, "interrupted; nothing was written".into()));
+            }
+            Err(Obstacle::Refused(refusal)) => {
+                return Err(Failure::Message(Status::Partial, format!("{}: {refusal}", source.path)));
+            }
+            Err(Obstacle::PositionDependent) => {
+                let cause = "new lines change what it does; give each jump a label in place of an offset such as `.+8`";
+                return Err(format!("cannot edit {}: {cause}", source.path).into());
+            }
+            Err(obstacle) => Fenced::Beyond(obstacle),
+        };
+        Ok(Fencing { subject, job, search, priority, machine: machine.name, result, output: None })
+    }
+
+    fn write(&self, fencing: &mut Fencing, input: &Input) -> Result<(), Failure> {
+        let (Some(path), Some((text, ..))) = (&self.output, fencing.edited()) else { return Ok(()) };
+        let bytes =
+            if fencing.subject.compiled.is_some() { text.into() } else { input.decoded()?.encode(text) };
+        files::write_atomically(path, &bytes)?;
+        fencing.output = Some(path.display().to_string());
+        Ok(())
+    }
+}

@@ -1,0 +1,102 @@
+//! `simcpu races`
+
+use super::console::Console;
+use super::flags::{DataFormat, JobFlags, LimitFlags, ModelFlags, ProgramFlags};
+use super::input::{Inputs, Loader};
+use super::investigate::Searcher;
+use super::status::{Failure, Status};
+use crate::model::Model;
+use crate::report::races::RaceReport;
+use crate::report::{Look, Subject};
+use crate::verify::{self, Limits};
+use clap::Args;
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  simcpu races dekker.s --mem tso
+  simcpu races thin-air.s --mem spec
+  simcpu races queue.c --mem tso,pso --format json";
+
+/// Find data races, and say whether a program is robust
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// Assembly, C or .litmus files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    model: ModelFlags,
+    /// Exit with 0 only if the program is proved race-free and robust
+    #[arg(long)]
+    check: bool,
+    #[command(flatten)]
+    jobs: JobFlags,
+    #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
+    format: DataFormat,
+    /// List every race, however many
+    #[arg(long, help_heading = "Output")]
+    all: bool,
+    #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
+    let models = arguments.model.models(console, |_| None)?;
+    let loader = Loader::new(&arguments.program, &models)?;
+    let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    if arguments.format == DataFormat::Csv {
+        console.print(RaceReport::CSV_HEADER);
+    }
+    let (mut status, mut is_first) = (Status::Done, true);
+    for input in inputs.files.iter().take_while(|_| !console.is_stopped() && !console.is_closed()) {
+        let mut remarks = console.remarks();
+        let subject = loader.load(input, &mut remarks);
+        console.remark(remarks);
+        let examined = subject.and_then(|subject| {
+            let examine = |&model| arguments.examine(&subject, model, std::mem::take(&mut is_first), console);
+            models.iter().map(examine).try_fold(Status::Done, |worst, status| Ok(worst.max(status?)))
+        });
+        status = status.max(examined.unwrap_or_else(|failure| console.report(failure)));
+    }
+    Ok(status)
+}
+
+impl Arguments {
+    fn examine(
+        &self,
+        subject: &Subject,
+        model: Model,
+        is_first: bool,
+        console: &Console,
+    ) -> Result<Status, Failure> {
+        let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
+        let (program, options) = (&subject.program, searcher.options(&subject.program, model)?);
+        let (races, robustness) = console.watch(
+            &format!("searching under {model}"),
+            0,
+            || 0,
+            || (verify::races(program, model, &options), verify::robustness(program, model, &options)),
+        );
+        let report = RaceReport { subject, settings: searcher.settings(model, &options), races, robustness };
+        console.print(match self.format {
+            DataFormat::Text => {
+                format!(
+                    "{}{}",
+                    if is_first { "" } else { "\n" },
+                    report.text(Look { fold: !self.all, ..console.look() })
+                )
+            }
+            DataFormat::Json => report.json(),
+            DataFormat::Csv => report.csv(),
+        });
+        let fails = [report.races.race_free(), report.robustness.is_robust()].contains(&Some(false));
+        Ok(match (self.check && fails, report.is_complete()) {
+            (true, _) => Status::Violated,
+            (false, true) => Status::Done,
+            (false, false) => Status::Partial,
+        })
+    }
+}

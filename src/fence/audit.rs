@@ -1,0 +1,171 @@
+//! Stress-tests the fences that a program has, by taking each one, and each of its bits, away.
+
+use super::blame::Overtaking;
+use super::judge::{Assurance, Judge, Judgement, Measure};
+use super::sites::{Sites, dearest_first};
+use super::{Job, Obstacle};
+use crate::program::{Fence, Line, Program};
+use crate::syntax::{self, Edit, Site, Source};
+use crate::verify::Find;
+use serde::Serialize;
+
+/// What becomes of the program when one fence changes and all the others stay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Standing {
+    /// It needs every bit.
+    Needed,
+    /// It is needed, but some bit is not.
+    Weakenable,
+    Redundant,
+    /// No failure was found without it, but no proof either.
+    Unknown,
+}
+
+#[derive(Clone, Debug)]
+pub struct Audited {
+    pub site: Site,
+    pub c_line: Option<Line>,
+    pub statement: String,
+    pub mask: Fence,
+    pub standing: Standing,
+    /// The bits that can each go on their own.
+    pub spare_bits: Fence,
+    /// Its mask in the slimmed file, in which all changes are made together.
+    pub kept: Fence,
+    /// What goes wrong without it, and the pair that is then out of order.
+    pub witness: Option<(Find, Option<Overtaking>)>,
+    pub without: Measure,
+}
+
+#[derive(Clone, Debug)]
+pub struct Audit {
+    pub fences: Vec<Audited>,
+    /// The slimmed file, and how sure it is.
+    pub text: String,
+    pub assurance: Assurance,
+    pub before: Measure,
+    pub after: Measure,
+}
+
+struct Auditor<'a> {
+    sites: Sites,
+    judge: Judge<'a>,
+    standard: Assurance,
+}
+
+pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obstacle> {
+    let mut judge = Judge::new(program, job)?;
+    let standard = match judge.judge_in_full(program)? {
+        Judgement::Passes(assurance) => assurance,
+        Judgement::Fails(witness) => return Err(Obstacle::AlreadyBroken(witness)),
+    };
+    let before = judge.measure(program, job.iterations)?;
+    let (masks, list): (Vec<_>, _) = syntax::existing_fences(source, program)
+        .into_iter()
+        .map(|(site, mask, pcs)| (mask, (site, pcs)))
+        .unzip();
+    let mut auditor = Auditor { sites: Sites::new(program.clone(), list), judge, standard };
+    let examine = |(index, mask)| auditor.examine(index, mask);
+    let mut fences = masks.into_iter().enumerate().map(examine).collect::<Result<Vec<_>, _>>()?;
+    auditor.slim(&mut fences)?;
+
+    let edit = |fence: &Audited| {
+        (fence.site, if fence.kept.is_empty() { Edit::Remove } else { Edit::Replace(fence.kept) })
+    };
+    let edits: Vec<_> =
+        fences.iter().filter(|fence| fence.kept != fence.mask || fence.mask.is_empty()).map(edit).collect();
+    if edits.is_empty() {
+        return Ok(Audit {
+            fences,
+            text: source.text.clone(),
+            assurance: auditor.standard,
+            before,
+            after: before,
+        });
+    }
+    let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
+    let slimmed = syntax::parse(&edited)?.program;
+    let assurance = auditor.judge.confirm(&slimmed)?;
+    Ok(Audit {
+        fences,
+        text: edited.text,
+        assurance,
+        before,
+        after: auditor.judge.measure(&slimmed, job.iterations)?,
+    })
+}
+
+/// `#Sync` and `#MemIssue` order what the four ordering bits do, so they weaken to some of those.
+fn spelled_out(mask: Fence) -> Fence {
+    if mask.has(Fence::SYNC | Fence::MEM_ISSUE) { Fence::FULL } else { mask }
+}
+
+impl Auditor<'_> {
+    fn passes(&mut self, masks: impl IntoIterator<Item = (usize, Fence)>) -> Result<bool, Obstacle> {
+        let judgement = self.judge.judge(&self.sites.with(masks))?;
+        Ok(matches!(judgement, Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard)))
+    }
+
+    fn examine(&mut self, index: usize, mask: Fence) -> Result<Audited, Obstacle> {
+        let (site, pcs) = &self.sites.list[index];
+        let origin = pcs.first().map(|&pc| self.sites.program.origin(pc));
+        let (site, c_line) = (*site, origin.and_then(|origin| origin.c_line));
+        let statement = origin.map_or(String::new(), |origin| {
+            origin.statement.split_whitespace().collect::<Vec<_>>().join(" ")
+        });
+        let removed = self.sites.with([(index, Fence::NONE)]);
+        let (mut standing, mut spare_bits, mut witness) = (Standing::Unknown, Fence::NONE, None);
+        match self.judge.judge(&removed)? {
+            Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard) => {
+                (standing, spare_bits) = (Standing::Redundant, spelled_out(mask));
+            }
+            Judgement::Passes(_) => {}
+            Judgement::Fails(failure) => {
+                witness =
+                    Some((failure.find, Overtaking::find(&self.sites, &failure.execution, Some(index))));
+                for bit in spelled_out(mask).bits().filter(|&bit| bit != mask && has_a_mask(&statement)) {
+                    if self.passes([(index, spelled_out(mask).without(bit))])? {
+                        spare_bits |= bit;
+                    }
+                }
+                standing = if spare_bits.is_empty() { Standing::Needed } else { Standing::Weakenable };
+            }
+        }
+        let without = self.judge.measure(&removed, self.judge.job.iterations)?;
+        Ok(Audited { site, c_line, statement, mask, standing, spare_bits, kept: mask, witness, without })
+    }
+
+    /// Makes the changes one after another, the dearest fences first, each against those made so far.
+    fn slim(&mut self, fences: &mut [Audited]) -> Result<(), Obstacle> {
+        let mut order = Vec::from_iter(0..fences.len());
+        let cycles = |index: usize| fences[index].without.mean_cycles.unwrap_or(f64::INFINITY);
+        order.sort_by(|&a, &b| cycles(a).total_cmp(&cycles(b)));
+        let mut try_mask = |fences: &mut [Audited], index: usize, mask: Fence| {
+            let masks = fences.iter().map(|fence| fence.kept).enumerate();
+            if self.passes(masks.chain([(index, mask)]))? {
+                fences[index].kept = mask;
+            }
+            Ok::<_, Obstacle>(())
+        };
+        for &index in &order {
+            if fences[index].standing == Standing::Redundant {
+                try_mask(fences, index, Fence::NONE)?;
+            }
+        }
+        for &index in &order {
+            for bit in dearest_first(fences[index].spare_bits) {
+                let weaker = spelled_out(fences[index].kept).without(bit);
+                if !weaker.is_empty() && has_a_mask(&fences[index].statement) {
+                    try_mask(fences, index, weaker)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// x86's fences have none to weaken.
+fn has_a_mask(statement: &str) -> bool {
+    !statement.to_ascii_lowercase().ends_with("fence")
+}

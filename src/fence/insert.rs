@@ -1,0 +1,220 @@
+//! The search for fences. Each bad execution gives a clause of sites, and a hitting set of the
+//! clauses is the next choice to try, until one passes.
+
+use super::blame::{self, Overtaking};
+use super::hitting::{Clause, hitting_sets};
+use super::judge::{Assurance, Judge, Judgement, Measure};
+use super::sites::{Sites, dearest_first, useful_bits};
+use super::{Goal, Job, Obstacle, Priority};
+use crate::model::Model;
+use crate::program::{Fence, Line, Program};
+use crate::syntax::{self, Edit, Site, Source};
+use crate::verify::Witness;
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Debug)]
+pub struct Inserted {
+    pub site: Site,
+    pub mask: Fence,
+    pub c_line: Option<Line>,
+    /// What goes wrong without it.
+    pub orders: Option<Overtaking>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Repair {
+    pub fences: Vec<Inserted>,
+    /// The file with the fences in it.
+    pub text: String,
+    pub assurance: Assurance,
+    /// It is proved that no fewer lines can do, and that no bit can be dropped.
+    pub is_minimal: bool,
+    /// The fewest lines that could do, as far as the search has shown.
+    pub least: Option<usize>,
+    pub before: Measure,
+    pub after: Measure,
+}
+
+/// Masks by site.
+type Choice = Vec<(usize, Fence)>;
+
+/// Sites at which the strongest fences meet the goal, and how surely.
+type Passing = (Vec<usize>, Assurance);
+
+struct Search<'a> {
+    sites: Sites,
+    judge: Judge<'a>,
+    /// Every bit that can matter. Lines are chosen with this mask, and weakened afterwards.
+    strongest: Fence,
+    clauses: Vec<Clause>,
+    prices: FxHashMap<Vec<usize>, f64>,
+}
+
+pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority) -> Result<Repair, Obstacle> {
+    let mut judge = Judge::new(program, job)?;
+    let before = judge.measure(program, job.iterations)?;
+    let (slotted, slots) = syntax::with_slots(source)?;
+    let sites = Sites::of_slots(slotted, slots);
+    judge.adopt(&sites.program);
+    let strongest = useful_bits(job.settings.model);
+    let mut search = Search { sites, judge, strongest, clauses: Vec::new(), prices: FxHashMap::default() };
+
+    let (first, least) = search.first_that_passes()?;
+    let mut best: Option<(f64, Choice, bool)> = None;
+    for (set, assurance) in search.cheapest_that_pass(first, priority)? {
+        let (choice, is_tight) = search.weaken(&set, &assurance)?;
+        let price = search.judge.price(&search.sites.with(choice.clone()))?;
+        best = best.filter(|(known, ..)| *known <= price).or(Some((price, choice, is_tight)));
+    }
+    let (_, choice, is_tight) = best.unwrap_or_default();
+    let fences =
+        (0..choice.len()).map(|index| search.describe(&choice, index)).collect::<Result<Vec<_>, _>>()?;
+
+    let edits: Vec<_> = fences.iter().map(|fence| (fence.site, Edit::Insert(fence.mask))).collect();
+    let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
+    let fenced = syntax::parse(&edited)?.program;
+    let assurance = search.judge.confirm(&fenced)?;
+    let knows_failures = job.goal != Goal::Sc || search.judge.sequential.is_complete();
+    let is_minimal =
+        assurance == Assurance::Proved && least == Some(fences.len()) && is_tight && knows_failures;
+    let after = if fences.is_empty() { before } else { search.judge.measure(&fenced, job.iterations)? };
+    Ok(Repair { fences, text: edited.text, assurance, is_minimal, least, before, after })
+}
+
+impl Search<'_> {
+    fn fenced_at(&self, set: &[usize]) -> Program {
+        self.sites.with(set.iter().map(|&site| (site, self.strongest)))
+    }
+
+    fn price(&mut self, set: &[usize]) -> Result<f64, Obstacle> {
+        if let Some(&known) = self.prices.get(set) {
+            return Ok(known);
+        }
+        // Other things equal, leave the user's lines whole.
+        let splits = set.iter().filter(|&&site| self.sites.list[site].0.after_label).count();
+        let price = self.judge.price(&self.fenced_at(set))? + 1e-6 * splits as f64;
+        self.prices.insert(set.to_vec(), price);
+        Ok(price)
+    }
+
+    /// Judges fences at `set`, and learns a clause if they fail.
+    fn attempt(&mut self, set: &[usize]) -> Result<Option<Assurance>, Obstacle> {
+        match self.judge.judge(&self.fenced_at(set))? {
+            Judgement::Passes(assurance) => Ok(Some(assurance)),
+            Judgement::Fails(witness) => self.learn(set, &witness).map(|()| None),
+        }
+    }
+
+    fn learn(&mut self, set: &[usize], witness: &Witness) -> Result<(), Obstacle> {
+        let mut clause = if self.judge.job.settings.model == Model::Tree || witness.execution.truncated {
+            let (mut failing, all) = (set.to_vec(), Vec::from_iter(0..self.sites.list.len()));
+            self.add_while_failing(&mut failing, &all)?;
+            all.into_iter().filter(|site| !failing.contains(site)).collect()
+        } else {
+            blame::clause(&self.sites, &witness.execution)
+        };
+        clause.retain(|site| !set.contains(site));
+        if clause.is_empty() {
+            return Err(match witness.execution.shortest_cycle() {
+                Some(_) => Obstacle::NoRoom(Overtaking::find(&self.sites, &witness.execution, None)),
+                None => Obstacle::PositionDependent,
+            });
+        }
+        let mut priced = clause
+            .iter()
+            .map(|&site| Ok((self.price(&[site])?, site)))
+            .collect::<Result<Vec<_>, Obstacle>>()?;
+        priced.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.clauses.push(priced.into_iter().map(|(_, site)| site).collect());
+        Ok(())
+    }
+
+    /// Where an execution has no memory order to reason on, the judge is asked instead, by halves.
+    fn add_while_failing(&mut self, failing: &mut Vec<usize>, more: &[usize]) -> Result<(), Obstacle> {
+        let wider = [&failing[..], more].concat();
+        if matches!(self.judge.judge(&self.fenced_at(&wider))?, Judgement::Fails(_)) {
+            *failing = wider;
+        } else if more.len() > 1 {
+            let (left, right) = more.split_at(more.len() / 2);
+            self.add_while_failing(failing, left)?;
+            self.add_while_failing(failing, right)?;
+        }
+        Ok(())
+    }
+
+    /// A set that passes, and the size below which none can.
+    fn first_that_passes(&mut self) -> Result<(Passing, Option<usize>), Obstacle> {
+        loop {
+            let mut hitting = hitting_sets(&self.clauses, 0, 1);
+            let set = hitting.sets.swap_remove(0);
+            if let Some(assurance) = self.attempt(&set)? {
+                return Ok(((set, assurance), hitting.least));
+            }
+        }
+    }
+
+    /// The few cheapest sets that are as sure as `first`. Their order may change once they are weakened.
+    fn cheapest_that_pass(&mut self, first: Passing, priority: Priority) -> Result<Vec<Passing>, Obstacle> {
+        const CANDIDATES: usize = 128;
+        let (finalists, attempts) = if self.judge.is_slow { (1, 4) } else { (4, 64) };
+        let (extra, most) = if priority == Priority::Cycles { (3, usize::MAX) } else { (0, first.0.len()) };
+        let mut tried = vec![first.0.clone()];
+        let mut passing = vec![(self.price(&first.0)?, first)];
+        for _ in 0..attempts {
+            let mut cheapest: Option<(f64, Vec<usize>)> = None;
+            for set in hitting_sets(&self.clauses, extra, CANDIDATES).sets {
+                if set.len() <= most && !tried.contains(&set) {
+                    let price = self.price(&set)?;
+                    cheapest = cheapest.filter(|(known, _)| *known <= price).or(Some((price, set)));
+                }
+            }
+            let would_place = |(price, _): &(f64, _)| {
+                passing.get(finalists - 1).is_none_or(|(last, _)| price < last)
+                    || passing[0].1.1 != Assurance::Proved
+            };
+            let Some((price, set)) = cheapest.filter(would_place) else { break };
+            tried.push(set.clone());
+            if let Some(assurance) = self.attempt(&set)? {
+                passing.push((price, (set, assurance)));
+                // A proof is worth more than cycles.
+                if passing.iter().any(|(_, (_, it))| *it == Assurance::Proved) {
+                    passing.retain(|(_, (_, it))| *it == Assurance::Proved);
+                }
+                passing.sort_by(|a, b| a.0.total_cmp(&b.0));
+            }
+        }
+        Ok(passing.into_iter().take(finalists).map(|(_, passing)| passing).collect())
+    }
+
+    /// Drops every bit that can go, and says whether each one that stays was shown to be needed.
+    fn weaken(&mut self, set: &[usize], standard: &Assurance) -> Result<(Choice, bool), Obstacle> {
+        let mut choice: Choice = set.iter().map(|&site| (site, self.strongest)).collect();
+        let mut is_tight = !matches!(standard, Assurance::Tested { .. });
+        let bits = if is_tight { dearest_first(self.strongest) } else { Vec::new() };
+        for (bit, index) in bits.into_iter().flat_map(|bit| (0..set.len()).map(move |index| (bit, index))) {
+            let mut weaker = choice.clone();
+            weaker[index].1 = weaker[index].1.without(bit);
+            if weaker[index].1.is_empty() {
+                continue;
+            }
+            match self.judge.judge(&self.sites.with(weaker.clone()))? {
+                Judgement::Passes(assurance) if assurance.is_as_good_as(standard) => choice = weaker,
+                Judgement::Passes(_) => is_tight = false,
+                Judgement::Fails(_) => {}
+            }
+        }
+        Ok((choice, is_tight))
+    }
+
+    fn describe(&mut self, choice: &Choice, index: usize) -> Result<Inserted, Obstacle> {
+        let (own, mask) = choice[index];
+        let others = choice.iter().copied().filter(|&(site, _)| site != own);
+        let orders = match self.judge.judge(&self.sites.with(others))? {
+            Judgement::Fails(witness) => Overtaking::find(&self.sites, &witness.execution, Some(own)),
+            Judgement::Passes(_) => None,
+        };
+        let (site, pcs) = &self.sites.list[own];
+        let c_line = pcs.first().and_then(|&pc| self.sites.program.origin(pc).c_line);
+        Ok(Inserted { site: *site, mask, c_line, orders })
+    }
+}

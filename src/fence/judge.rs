@@ -1,0 +1,280 @@
+//! Whether one choice of fences meets the goal, and what it costs.
+
+use super::{Goal, Job, Obstacle};
+use crate::model::Model;
+use crate::program::{Address, Outcome, Program, Region};
+use crate::sim::{self, Config, Control, Ending, Settings, Tally};
+use crate::verify::{self, Allowed, Cut, Find, Limits, Options, Robustness, Witness};
+use std::collections::BTreeSet;
+
+/// How far a program is known to meet the goal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Assurance {
+    Proved,
+    /// Every execution within these limits on buffers or windows meets it.
+    Bounded(BTreeSet<Cut>),
+    /// The search ran out, and this many iterations on the stress machine showed no failure.
+    Tested {
+        cuts: BTreeSet<Cut>,
+        iterations: u64,
+    },
+}
+
+impl Assurance {
+    /// Whether a fence may go on the strength of this, where the program as it was had `standard`.
+    pub(super) fn is_as_good_as(&self, standard: &Self) -> bool {
+        matches!(
+            (self, standard),
+            (Self::Proved, _) | (Self::Bounded(_), Self::Bounded(_) | Self::Tested { .. })
+        )
+    }
+}
+
+pub enum Judgement {
+    Passes(Assurance),
+    Fails(Box<Witness>),
+}
+
+/// What a simulation of a program showed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Measure {
+    pub iterations: u64,
+    /// Those that missed the goal, faulted or timed out.
+    pub failures: u64,
+    /// `None` if none finished.
+    pub mean_cycles: Option<f64>,
+}
+
+pub struct Judge<'a> {
+    pub job: &'a Job,
+    /// What the original program does under `sc`.
+    pub sequential: Allowed,
+    stress: Settings,
+    /// Iterations that take a few seconds at most.
+    affordable: u64,
+    /// Whether a timeout on the stress machine means a hang, since there is none under `sc`.
+    trusts_timeouts: bool,
+    /// How many more searches may run out before the program counts as too large to explore.
+    patience: u32,
+    /// Whether some judgement needed more than a quick search.
+    pub is_slow: bool,
+}
+
+impl<'a> Judge<'a> {
+    const QUICK_STATES: u64 = 20_000;
+
+    pub fn new(program: &Program, job: &'a Job) -> Result<Self, Obstacle> {
+        let sequential = verify::allowed(program, Model::Sc, &job.options);
+        let stress =
+            Settings { config: Config::preset("stress").unwrap_or_default(), ..job.settings.clone() };
+        let affordable = sim::affordable_iterations(program, &stress);
+        let patience = if sequential.cuts.iter().any(|cut| cut.limit.ends_a_search()) { 0 } else { 2 };
+        let mut judge =
+            Self { job, sequential, stress, affordable, trusts_timeouts: false, patience, is_slow: false };
+        let under_sc = Settings { model: Model::Sc, ..judge.stress.clone() };
+        let tally = judge.simulate(
+            program,
+            &under_sc,
+            if patience == 0 { affordable / 10 } else { affordable / 1000 },
+        )?;
+        judge.trusts_timeouts = tally.seen(&Ending::Timeout).is_none();
+        let seen = tally.endings.keys().filter_map(|ending| {
+            if let Ending::Outcome(outcome) = ending { Some(outcome.clone()) } else { None }
+        });
+        judge.sequential.outcomes.extend(seen);
+        let Allowed { outcomes, faults, can_hang, .. } = &judge.sequential;
+        if outcomes.iter().any(|outcome| judge.is_bad(program, outcome))
+            || !faults.is_empty()
+            || *can_hang == Some(true)
+        {
+            let found =
+                verify::witness(program, Model::Sc, &job.options, &|find| judge.is_failure(program, find));
+            if let Ok(witness) = found {
+                return Err(Obstacle::WrongUnderSc(Box::new(witness)));
+            }
+        }
+        match judge.first_failure(program, &under_sc, &tally, false) {
+            Some(witness) => Err(Obstacle::WrongUnderSc(witness)),
+            None => Ok(judge),
+        }
+    }
+
+    fn is_bad(&self, program: &Program, outcome: &Outcome) -> bool {
+        match self.job.goal {
+            Goal::Claim => program.claim.as_ref().is_some_and(|claim| claim.singles_out(outcome)),
+            Goal::Sc | Goal::Robust => !self.sequential.outcomes.contains(outcome),
+        }
+    }
+
+    fn is_failure(&self, program: &Program, find: &Find) -> bool {
+        if let Find::Outcome(outcome) = find { self.is_bad(program, outcome) } else { true }
+    }
+
+    /// Cheap ways of finding a failure come before dear ones.
+    pub fn judge(&mut self, program: &Program) -> Result<Judgement, Obstacle> {
+        let mut cuts = match self.search(program, Self::QUICK_STATES)? {
+            Ok(judgement) => return Ok(judgement),
+            Err(cuts) => cuts,
+        };
+        self.is_slow = true;
+        if let Some(witness) = self.stress_test(program, self.affordable / 50, false)? {
+            return Ok(Judgement::Fails(witness));
+        }
+        if self.patience > 0 {
+            cuts = match self.search(program, u64::MAX)? {
+                Ok(judgement) => return Ok(judgement),
+                Err(cuts) => cuts,
+            };
+            self.patience -= 1;
+        }
+        let iterations = self.job.iterations.min(self.affordable);
+        Ok(match self.stress_test(program, iterations, self.trusts_timeouts)? {
+            Some(witness) => Judgement::Fails(witness),
+            None => Judgement::Passes(Assurance::Tested { cuts, iterations }),
+        })
+    }
+
+    /// The same, with a whole search even if others have run out.
+    pub fn judge_in_full(&mut self, program: &Program) -> Result<Judgement, Obstacle> {
+        self.patience += 1;
+        self.judge(program)
+    }
+
+    /// The cuts, if the search runs out within `states`.
+    fn search(
+        &mut self,
+        program: &Program,
+        states: u64,
+    ) -> Result<Result<Judgement, BTreeSet<Cut>>, Obstacle> {
+        let (model, limits) = (self.job.settings.model, self.job.options.limits);
+        let steps = limits.steps.min(states.saturating_mul(500));
+        let options = Options {
+            limits: Limits { states: limits.states.min(states), steps, ..limits },
+            ..self.job.options.clone()
+        };
+        let found = match self.job.goal {
+            Goal::Robust => match verify::robustness(program, model, &options) {
+                Robustness::Robust => Err(self.sequential.cuts.clone()),
+                Robustness::Fragile(execution) => Ok(Witness { find: Find::Cycle, execution: *execution }),
+                Robustness::Unknown(cuts) if cuts.is_empty() => {
+                    return Ok(Ok(Judgement::Passes(Assurance::Bounded(cuts))));
+                }
+                Robustness::Unknown(cuts) => Err(cuts),
+            },
+            _ => verify::any_witness(program, model, &options, &|find| self.is_failure(program, find))
+                .map_err(|allowed| allowed.cuts),
+        };
+        self.check_stop()?;
+        Ok(match found {
+            Ok(witness) if self.learns_from(&witness) => return self.search(program, states),
+            Ok(witness) => Ok(Judgement::Fails(Box::new(witness))),
+            Err(cuts) if cuts.is_empty() => Ok(Judgement::Passes(Assurance::Proved)),
+            Err(cuts) if cuts.iter().any(|cut| cut.limit.ends_a_search()) => Err(cuts),
+            Err(cuts) => Ok(Judgement::Passes(Assurance::Bounded(cuts))),
+        })
+    }
+
+    /// An execution without a cycle shows an outcome of `sc` that a cut search had missed.
+    fn learns_from(&mut self, witness: &Witness) -> bool {
+        let Find::Outcome(outcome) = &witness.find else { return false };
+        self.job.goal != Goal::Claim
+            && !self.sequential.is_complete()
+            && !witness.execution.truncated
+            && witness.execution.shortest_cycle().is_none()
+            && self.sequential.outcomes.insert(outcome.clone())
+    }
+
+    fn stress_test(
+        &mut self,
+        program: &Program,
+        iterations: u64,
+        with_timeouts: bool,
+    ) -> Result<Option<Box<Witness>>, Obstacle> {
+        let settings = self.stress.clone();
+        let tally = self.simulate(program, &settings, iterations)?;
+        Ok(self.first_failure(program, &settings, &tally, with_timeouts))
+    }
+
+    fn first_failure(
+        &mut self,
+        program: &Program,
+        settings: &Settings,
+        tally: &Tally,
+        with_timeouts: bool,
+    ) -> Option<Box<Witness>> {
+        tally.endings.iter().find_map(|(ending, seen)| {
+            let find = match ending {
+                Ending::Outcome(outcome) if self.is_bad(program, outcome) => Find::Outcome(outcome.clone()),
+                Ending::Fault(fault) => Find::Fault(*fault),
+                Ending::Timeout if with_timeouts => Find::Hang(Vec::new()),
+                _ => return None,
+            };
+            let witness = Witness {
+                find,
+                execution: sim::replay(program, settings, seen.first, &self.control())?.execution,
+            };
+            // A timeout that an interleaving gives is only a slow iteration.
+            let is_slow = *ending == Ending::Timeout && witness.execution.shortest_cycle().is_none();
+            (!is_slow && !self.learns_from(&witness)).then(|| Box::new(witness))
+        })
+    }
+
+    pub fn measure(&self, program: &Program, iterations: u64) -> Result<Measure, Obstacle> {
+        let tally = self.simulate(program, &self.job.settings, iterations)?;
+        let fails = |ending: &Ending| match ending {
+            Ending::Outcome(outcome) => self.is_bad(program, outcome),
+            Ending::Fault(_) | Ending::Timeout => true,
+            Ending::Filtered => false,
+        };
+        let failures =
+            tally.endings.iter().filter(|(ending, _)| fails(ending)).map(|(_, seen)| seen.count).sum();
+        Ok(Measure { iterations: tally.iterations(), failures, mean_cycles: tally.cycles.mean() })
+    }
+
+    /// Mean cycles over a short run, for ranking.
+    pub fn price(&self, program: &Program) -> Result<f64, Obstacle> {
+        Ok(self.measure(program, self.affordable / 500)?.mean_cycles.unwrap_or(f64::INFINITY))
+    }
+
+    fn simulate(&self, program: &Program, settings: &Settings, iterations: u64) -> Result<Tally, Obstacle> {
+        let jobs = if iterations > 5000 { self.job.jobs } else { 1 };
+        let tally = sim::simulate(program, settings, 0..iterations.max(1), jobs, &self.control());
+        self.check_stop()?;
+        tally.map_err(Obstacle::Refused)
+    }
+
+    fn control(&self) -> Control {
+        Control { stop: self.job.options.stop.clone(), ..Control::default() }
+    }
+
+    fn check_stop(&self) -> Result<(), Obstacle> {
+        if self.job.options.is_stopped() { Err(Obstacle::Interrupted) } else { Ok(()) }
+    }
+
+    /// Checks the edited file itself: that it does under `sc` what the original does, and passes.
+    pub fn confirm(&mut self, edited: &Program) -> Result<Assurance, Obstacle> {
+        let differs = |after: Allowed| after.is_complete() && after.outcomes != self.sequential.outcomes;
+        // A return address in an observed register moves with the code, and means nothing.
+        let is_comparable = self.sequential.is_complete()
+            && !self.sequential.outcomes.iter().any(|it| names_code(edited, it));
+        if is_comparable && differs(verify::allowed(edited, Model::Sc, &self.job.options)) {
+            return Err(Obstacle::PositionDependent);
+        }
+        self.adopt(edited);
+        match self.judge_in_full(edited)? {
+            Judgement::Passes(assurance) => Ok(assurance),
+            Judgement::Fails(_) => Err(Obstacle::PositionDependent),
+        }
+    }
+
+    /// From now on `sc`'s outcomes are those of `program`, whose code may lie elsewhere.
+    pub fn adopt(&mut self, program: &Program) {
+        if self.job.goal != Goal::Claim && self.sequential.outcomes.iter().any(|it| names_code(program, it)) {
+            self.sequential = verify::allowed(program, Model::Sc, &self.job.options);
+        }
+    }
+}
+
+fn names_code(program: &Program, outcome: &Outcome) -> bool {
+    outcome.0.iter().any(|&value| program.image.region(Address(value)) == Region::Constant)
+}

@@ -1,0 +1,88 @@
+//! A program with places whose fences can be changed without assembling it again.
+
+use crate::model::{Model, Pair};
+use crate::program::{Fence, Kind, Op, Pc, Program, Register};
+use crate::syntax::Site;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub struct Sites {
+    pub program: Program,
+    /// Each site with the `membar` instructions that it stands for.
+    pub list: Vec<(Site, Vec<Pc>)>,
+    indices: FxHashMap<Pc, usize>,
+}
+
+impl Sites {
+    pub fn new(program: Program, list: Vec<(Site, Vec<Pc>)>) -> Self {
+        let indices = list
+            .iter()
+            .enumerate()
+            .flat_map(|(index, (_, pcs))| pcs.iter().map(move |&pc| (pc, index)))
+            .collect();
+        Self { program, list, indices }
+    }
+
+    /// Leaves out each slot that only repeats the one before it.
+    pub fn of_slots(program: Program, mut slots: Vec<(Site, Vec<Pc>)>) -> Self {
+        let all = Self::new(program, slots.clone());
+        let joins = joins(&all.program);
+        let twin = |pc: Pc| {
+            let passes = |at: &u32| {
+                let before = &all.program.code[*at as usize - 1];
+                !joins.contains(&Pc(*at)) && before.access_kind().is_none() && !before.has_delay_slot()
+            };
+            (1..=pc.0).rev().take_while(passes).find_map(|at| all.at(Pc(at - 1)))
+        };
+        slots.retain(|(_, pcs)| {
+            let first = pcs.first().and_then(|&pc| twin(pc));
+            !first.is_some_and(|first| {
+                all.list[first].1 != *pcs
+                    && all.list[first].1.len() == pcs.len()
+                    && pcs.iter().all(|&pc| twin(pc) == Some(first))
+            })
+        });
+        Self::new(all.program, slots)
+    }
+
+    pub fn at(&self, pc: Pc) -> Option<usize> {
+        self.indices.get(&pc).copied()
+    }
+
+    /// The program with these masks at these sites.
+    pub fn with(&self, masks: impl IntoIterator<Item = (usize, Fence)>) -> Program {
+        let mut program = self.program.clone();
+        for (site, mask) in masks {
+            self.list[site].1.iter().for_each(|pc| program.code[pc.index()].op = Op::Membar(mask));
+        }
+        program
+    }
+}
+
+/// Where control can arrive other than from the instruction before.
+fn joins(program: &Program) -> FxHashSet<Pc> {
+    let targets = program.code.iter().filter_map(|instruction| match instruction.op {
+        Op::Branch { target, .. } | Op::Call(target) => Some(target),
+        _ => None,
+    });
+    let jumps_anywhere =
+        program.code.iter().any(|it| it.op == Op::Jump && ![Register::O7, Register::I7].contains(&it.rs1));
+    let labels = program.labels.iter().copied().filter(|_| jumps_anywhere);
+    targets.chain(labels).chain(program.cores.iter().map(|entry| entry.pc)).collect()
+}
+
+/// The ordering bits that `model` does not already give for nothing.
+pub fn useful_bits(model: Model) -> Fence {
+    let pairs = [Kind::Load, Kind::Store]
+        .into_iter()
+        .flat_map(|first| [Kind::Load, Kind::Store].map(|second| (first, second)));
+    let orders = |(first, second), fences| model.orders(Pair { first, second, same_address: false, fences });
+    let is_useful = |&bit: &Fence| pairs.clone().any(|pair| orders(pair, bit) != orders(pair, Fence::NONE));
+    Fence::FULL.bits().filter(is_useful).fold(Fence::NONE, |all, bit| all | bit)
+}
+
+/// The bits of a mask, the dearest first, which is the order in which to try dropping them.
+pub fn dearest_first(mask: Fence) -> Vec<Fence> {
+    let mut bits: Vec<_> = mask.bits().collect();
+    bits.sort_by_key(|&bit| bit != Fence::STORE_LOAD);
+    bits
+}

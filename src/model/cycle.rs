@@ -1,0 +1,85 @@
+//! Cycles among the events of an execution.
+
+use super::{Edge, EventId, Relation};
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+fn by_source(events: usize, edges: &[Edge]) -> Vec<Vec<Edge>> {
+    let mut leaving = vec![Vec::new(); events];
+    edges.iter().for_each(|edge| leaving[edge.from.0].push(*edge));
+    leaving
+}
+
+pub fn is_acyclic(events: usize, edges: &[Edge]) -> bool {
+    on_or_between_cycles(&by_source(events, edges)).is_empty()
+}
+
+/// The shortest cycle among `edges`, with each run of `po` or `co` edges joined into one.
+pub fn shortest_cycle(events: usize, edges: &[Edge]) -> Option<Vec<Edge>> {
+    /// Enough to find the shortest in any execution that a person would read.
+    const STARTS: usize = 256;
+    let leaving = by_source(events, edges);
+    let cycles =
+        on_or_between_cycles(&leaving).into_iter().filter_map(|start| cycle_through(start, &leaving));
+    cycles.take(STARTS).map(joined).min_by_key(Vec::len)
+}
+
+/// What is left once every event with no way in, or no way out, has been peeled off.
+fn on_or_between_cycles(leaving: &[Vec<Edge>]) -> Vec<EventId> {
+    let mut links = [vec![Vec::new(); leaving.len()], vec![Vec::new(); leaving.len()]];
+    for edge in leaving.iter().flatten() {
+        links[0][edge.from.0].push(edge.to.0);
+        links[1][edge.to.0].push(edge.from.0);
+    }
+    let mut peeled = vec![false; leaving.len()];
+    for (forward, backward) in [(&links[0], &links[1]), (&links[1], &links[0])] {
+        let mut waiting: Vec<_> = backward.iter().map(Vec::len).collect();
+        let mut free: Vec<_> = (0..leaving.len()).filter(|&event| waiting[event] == 0).collect();
+        while let Some(event) = free.pop() {
+            peeled[event] = true;
+            for &next in &forward[event] {
+                waiting[next] -= 1;
+                free.extend((waiting[next] == 0).then_some(next));
+            }
+        }
+    }
+    (0..leaving.len()).filter(|&event| !peeled[event]).map(EventId).collect()
+}
+
+/// A cycle with the fewest edges between cores.
+fn cycle_through(start: EventId, leaving: &[Vec<Edge>]) -> Option<Vec<Edge>> {
+    let mut reached_by = FxHashMap::default();
+    let mut frontier = VecDeque::new();
+    let mut at = start;
+    while !reached_by.contains_key(&start) {
+        for &edge in &leaving[at.0] {
+            if edge.relation == Relation::Po { frontier.push_front(edge) } else { frontier.push_back(edge) }
+        }
+        let edge =
+            std::iter::from_fn(|| frontier.pop_front()).find(|edge| !reached_by.contains_key(&edge.to))?;
+        reached_by.insert(edge.to, edge);
+        at = edge.to;
+    }
+    let back = |edge: &Edge| (edge.from != start).then(|| reached_by[&edge.from]);
+    let mut cycle: Vec<_> = std::iter::successors(Some(reached_by[&start]), back).collect();
+    cycle.reverse();
+    Some(cycle)
+}
+
+fn joined(mut cycle: Vec<Edge>) -> Vec<Edge> {
+    let absorbs = |first: Relation, second: Relation| {
+        matches!((first, second), (Relation::Po, Relation::Po) | (Relation::Co | Relation::Fr, Relation::Co))
+    };
+    let count = cycle.len();
+    let opening =
+        (0..count).find(|&at| !absorbs(cycle[(at + count - 1) % count].relation, cycle[at].relation));
+    cycle.rotate_left(opening.unwrap_or(0));
+    cycle.dedup_by(|second, first| {
+        let joins = absorbs(first.relation, second.relation);
+        if joins {
+            first.to = second.to;
+        }
+        joins
+    });
+    cycle
+}

@@ -1,0 +1,213 @@
+//! What `fence` found, and the sentences that its printers share.
+
+mod data;
+mod text;
+
+use super::notes::{self, Conclusion};
+use super::numbers::{Rate, counted, grouped};
+use super::{SearchSettings, Standing, Subject, Verdict};
+use crate::fence::{Assurance, Audit, Goal, Job, Measure, Obstacle, Overtaking, Party, Priority, Repair};
+use crate::model::Model;
+use crate::program::{Kind, Quantifier};
+use crate::verify::Find;
+use similar::TextDiff;
+
+#[derive(Debug)]
+pub struct Fencing<'a> {
+    pub subject: &'a Subject,
+    pub job: Job,
+    pub search: SearchSettings,
+    pub priority: Priority,
+    /// The machine's name.
+    pub machine: String,
+    pub result: Fenced,
+    /// The file that was written.
+    pub output: Option<String>,
+}
+
+#[derive(Debug)]
+pub enum Fenced {
+    Repaired(Repair),
+    Audited(Audit),
+    /// No fence can help, or an audit found too few.
+    Beyond(Obstacle),
+}
+
+/// A line of a unified diff: its sign, its number in the original, and its text.
+pub struct DiffLine {
+    pub sign: char,
+    pub line: Option<usize>,
+    pub text: String,
+}
+
+impl Fencing<'_> {
+    pub fn model(&self) -> Model {
+        self.job.settings.model
+    }
+
+    /// The edited file, how sure it is, and the simulations before and after.
+    pub fn edited(&self) -> Option<(&str, &Assurance, [Measure; 2])> {
+        match &self.result {
+            Fenced::Repaired(Repair { text, assurance, before, after, .. })
+            | Fenced::Audited(Audit { text, assurance, before, after, .. }) => {
+                Some((text, assurance, [*before, *after]))
+            }
+            Fenced::Beyond(_) => None,
+        }
+    }
+
+    pub fn is_verified(&self) -> bool {
+        matches!(self.edited(), Some((_, Assurance::Proved, _)))
+    }
+
+    /// On the claim of the edited file.
+    pub fn verdict(&self) -> Verdict {
+        match self.edited() {
+            _ if self.job.goal != Goal::Claim => Verdict::Unknown,
+            None => Verdict::Violated,
+            Some((_, Assurance::Proved, _)) => Verdict::Proved,
+            Some(_) => Verdict::NotSeen,
+        }
+    }
+
+    /// The changes, in hunks with two lines around them.
+    pub fn diff(&self) -> Vec<Vec<DiffLine>> {
+        let Some((text, ..)) = self.edited() else { return Vec::new() };
+        let (old, new): (Vec<_>, Vec<_>) =
+            (self.subject.source.text.lines().collect(), text.lines().collect());
+        let diff = TextDiff::from_slices(&old, &new);
+        let line = |change: similar::Change<&str>| DiffLine {
+            sign: change.tag().to_string().chars().next().unwrap_or(' '),
+            line: change.old_index().map(|index| index + 1),
+            text: change.value().to_owned(),
+        };
+        diff.grouped_ops(2)
+            .iter()
+            .map(|hunk| hunk.iter().flat_map(|op| diff.iter_changes(op)).map(line).collect())
+            .collect()
+    }
+
+    /// What the edited program must do, to follow "Under pso,".
+    pub fn goal(&self) -> String {
+        let program = &self.subject.program;
+        match (self.job.goal, &program.claim) {
+            (Goal::Claim, Some(claim)) if claim.quantifier == Quantifier::Exists => {
+                "the outcome that `exists` asks about is impossible, and nothing faults or hangs".into()
+            }
+            (Goal::Claim, Some(_)) => "the claim holds, and nothing faults or hangs".into(),
+            (Goal::Claim, None) => "no assertion fails, and nothing faults or hangs".into(),
+            (Goal::Sc, _) => "only the outcomes of sc are left, and nothing faults or hangs".into(),
+            (Goal::Robust, _) => "the program is robust: every execution is one of sc".into(),
+        }
+    }
+
+    pub fn failure(&self, find: &Find) -> String {
+        match find {
+            Find::Outcome(outcome) => format!("it can end with {}", self.subject.state(outcome)),
+            Find::Fault(fault) => format!("it can fault: {}", notes::fault(self.subject, fault)),
+            Find::Hang(_) => "it can hang".into(),
+            Find::Cycle => "it is not robust".into(),
+        }
+    }
+
+    pub fn conclusions(&self) -> Vec<Conclusion> {
+        let (model, goal) = (self.model(), self.goal());
+        let conclusion = |standing, headline, text| vec![Conclusion { standing, headline, text }];
+        let (with, more) = match &self.result {
+            Fenced::Repaired(repair) if repair.fences.is_empty() => {
+                ("As it is".into(), " It needs no fence.".into())
+            }
+            Fenced::Repaired(repair) => {
+                (format!("With {}", counted(repair.fences.len(), "new fence")), self.minimality(repair))
+            }
+            Fenced::Audited(audit) if audit.text == self.subject.source.text => {
+                ("As it is".into(), String::new())
+            }
+            Fenced::Audited(_) => ("With the changes above, made together".into(), String::new()),
+            Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
+                let text = format!(
+                    "Even under sc {}. That takes no reordering, so no barrier prevents it.",
+                    self.failure(&witness.find)
+                );
+                return conclusion(Standing::Violated, "NO FENCE CAN HELP", text);
+            }
+            Fenced::Beyond(Obstacle::AlreadyBroken(witness)) => {
+                let failure = self.failure(&witness.find);
+                let text = format!(
+                    "With all its fences, under {model} {failure}. Run `fence` without --audit to add what is missing."
+                );
+                return conclusion(Standing::Violated, "TOO FEW FENCES", text);
+            }
+            Fenced::Beyond(obstacle) => {
+                let pair = if let Obstacle::NoRoom(Some(pair)) = obstacle {
+                    overtaking(pair)
+                } else {
+                    "one access before another".into()
+                };
+                let text = format!("Under {model} it needs {pair}, and no new line can go between them.");
+                return conclusion(Standing::Violated, "NO PLACE FOR A FENCE", text);
+            }
+        };
+        match self.edited().map(|(_, assurance, _)| assurance) {
+            Some(Assurance::Bounded(cuts)) => {
+                let cuts = notes::cuts(self.subject, cuts).join(" ");
+                let text =
+                    format!("{with}, under {model} {goal}, in every execution that was explored. {cuts}");
+                conclusion(Standing::NotSeen, "NOT PROVED", text)
+            }
+            Some(Assurance::Tested { cuts, iterations }) => {
+                let (bound, cuts) =
+                    (Rate::new(0, *iterations).bound_text(), notes::cuts(self.subject, cuts).join(" "));
+                let text = format!(
+                    "{with}, nothing failed under {model} in {} iterations on the stress machine, which puts its failure \
+                     rate there below {bound} with 95% confidence. A rarer failure may remain. {cuts}",
+                    grouped(iterations)
+                );
+                conclusion(Standing::NotSeen, "TESTED, NOT PROVED", text)
+            }
+            _ => conclusion(Standing::Proved, "PROVED", format!("{with}, under {model} {goal}.{more}")),
+        }
+    }
+
+    fn minimality(&self, repair: &Repair) -> String {
+        match repair.least {
+            _ if repair.is_minimal => " Fewer cannot do it, and no mask has a bit to spare.".into(),
+            Some(least) if least < repair.fences.len() && self.priority == Priority::Cycles => {
+                format!(" {} would do, at more cycles.", counted(least, "fence"))
+            }
+            _ => " That they are minimal is not proved.".into(),
+        }
+    }
+}
+
+pub fn party(party: &Party) -> String {
+    let deed = match party.kind {
+        Kind::Load => "load of",
+        Kind::Store => "store to",
+        Kind::Atomic => "atomic on",
+    };
+    format!("{deed} {} (line {})", party.location, party.line)
+}
+
+/// `core 0's store to x (line 3) before its load of y (line 4)`
+pub fn overtaking(pair: &Overtaking) -> String {
+    format!("core {}'s {} before its {}", pair.core, party(&pair.first), party(&pair.second))
+}
+
+/// Failures in a million iterations; for none, the bound at 95%.
+pub fn per_million(measure: Measure) -> String {
+    let rate = Rate::new(measure.failures, measure.iterations);
+    let shown = |share: f64| {
+        if share < 1e-5 { format!("{:.1}", share * 1e6) } else { grouped((share * 1e6).round() as u64) }
+    };
+    if measure.failures == 0 { format!("0 (< {})", shown(rate.interval().1)) } else { shown(rate.share()) }
+}
+
+pub fn mean_cycles(measure: Measure) -> String {
+    measure.mean_cycles.map_or("-".into(), |cycles| format!("{cycles:.1}"))
+}
+
+/// How many more cycles `with` takes than `without`.
+pub fn cost(with: Measure, without: Measure) -> Option<f64> {
+    Some(with.mean_cycles? - without.mean_cycles?)
+}

@@ -1,0 +1,182 @@
+//! `fence` for a terminal.
+
+use super::{Fenced, Fencing, cost, mean_cycles, overtaking, per_million};
+use crate::fence::{Audit, Audited, Goal, Measure, Obstacle, Repair, Standing};
+use crate::model::Model;
+use crate::program::{Dialect, Line, Quantifier};
+use crate::report::numbers::counted;
+use crate::report::story::{Clock, Story};
+use crate::report::{Align, Look, Page, Span, Table, notes, style, text};
+use crate::syntax::Site;
+
+impl Fencing<'_> {
+    pub fn text(&self, look: Look) -> String {
+        let mut page = Page::new(look);
+        let goal = match self.job.goal {
+            Goal::Claim if self.subject.has_claim() && self.subject.quantifier().is_none() => {
+                "goal: the assertions hold"
+            }
+            Goal::Claim if self.subject.quantifier() == Some(Quantifier::Exists) => {
+                "goal: make it impossible"
+            }
+            Goal::Claim => "goal: the claim holds",
+            Goal::Sc => "goal: only sc's outcomes",
+            Goal::Robust => "goal: robust",
+        };
+        let facts =
+            [goal.into(), format!("seed {}", self.job.settings.seed), format!("machine {}", self.machine)];
+        text::heading(&mut page, self.subject, self.model().name(), &facts);
+        match &self.result {
+            Fenced::Repaired(repair) => self.repair(&mut page, repair),
+            Fenced::Audited(audit) => self.audit(&mut page, audit),
+            Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
+                Story::new(self.subject, Model::Sc, &witness.execution, Clock::Moves)
+                    .print_columns(&mut page);
+            }
+            Fenced::Beyond(_) => {}
+        }
+        page.gap();
+        notes::compiled(self.subject).into_iter().for_each(|note| page.labelled("Compiled", note));
+        page.gap();
+        text::conclusions(&mut page, self.conclusions());
+        page.gap();
+        match (&self.output, self.diff().is_empty()) {
+            (Some(output), _) => page.paragraph(Span::default(), 0, Span::faint(format!("Wrote {output}."))),
+            (None, false) => page.line([Span::faint("Nothing was written. Add -o FILE to save it.")]),
+            (None, true) => {}
+        }
+        page.finish().trim_end().to_owned() + "\n"
+    }
+
+    fn print_diff(&self, page: &mut Page) {
+        for (index, hunk) in self.diff().into_iter().enumerate() {
+            if index > 0 {
+                page.line([Span::faint("    ⋮")]);
+            }
+            for line in hunk {
+                let look = match line.sign {
+                    '+' => style::GOOD,
+                    '-' => style::BAD,
+                    _ => style::PLAIN,
+                };
+                let number = line.line.map_or(String::new(), |number| number.to_string());
+                let text = format!("{} {}", line.sign, without_tabs(&line.text));
+                page.line([Span::faint(format!("{number:>5} ")), Span::new(text, look)]);
+            }
+        }
+        page.gap();
+    }
+
+    /// `line 16`, with the thread of a litmus file or the line of a C file.
+    pub fn site(&self, site: Site, c_line: Option<Line>) -> String {
+        let column = site.column.map_or(String::new(), |core| format!(" of P{core}"));
+        let is_compiled = self.subject.program.dialect == Dialect::CompiledC;
+        let c_line = c_line.filter(|_| is_compiled).map_or(String::new(), |line| format!(" (C {line})"));
+        format!("{}{column}{c_line}", site.line)
+    }
+
+    fn repair(&self, page: &mut Page, repair: &Repair) {
+        self.print_diff(page);
+        for fence in &repair.fences {
+            let place = if fence.site.after_label { "the label on line" } else { "line" };
+            let title = format!("After {place} {}", self.site(fence.site, fence.c_line));
+            page.line([Span::new(title, style::STRONG), Span::plain(format!("  {}", fence.mask))]);
+            if let Some(pair) = &fence.orders {
+                page.paragraph(Span::spaces(2), 2, Span::plain(format!("keeps {}", overtaking(pair))));
+            }
+        }
+        page.gap();
+        let rows = [("before", repair.before), ("after", repair.after)];
+        prices(
+            page,
+            if repair.fences.is_empty() { vec![("as it is", repair.before)] } else { rows.to_vec() },
+        );
+    }
+
+    fn audit(&self, page: &mut Page, audit: &Audit) {
+        if audit.fences.is_empty() {
+            return page.line([Span::plain("The program has no fence to audit.")]);
+        }
+        let columns = [("line", Align::Right), ("fence", Align::Left), ("", Align::Left)];
+        let figures = [("fails without, per M", Align::Right), ("cycles", Align::Right)];
+        let mut table = Table::new(columns.into_iter().chain(figures));
+        for fence in &audit.fences {
+            let (standing, look) = match fence.standing {
+                Standing::Needed => ("needed", style::GOOD),
+                Standing::Weakenable => ("can be weakened", style::CAUTION),
+                Standing::Redundant if fence.kept.is_empty() => ("redundant", style::CAUTION),
+                Standing::Redundant => ("redundant alone", style::CAUTION),
+                Standing::Unknown => ("not known", style::PLAIN),
+            };
+            let names: Vec<_> = fence.mask.names().collect();
+            let mask = if names.len() > 2 { format!("membar {:#x}", fence.mask.0) } else { names.join("|") };
+            table.push([
+                Span::plain(self.site(fence.site, fence.c_line)),
+                Span::plain(mask),
+                Span::new(standing, look),
+                Span::plain(per_million(fence.without)),
+                Span::plain(
+                    cost(audit.before, fence.without).map_or("-".into(), |cycles| format!("{cycles:+.1}")),
+                ),
+            ]);
+        }
+        page.table(table);
+        page.gap();
+        for fence in &audit.fences {
+            let lead = Span::new(format!("Line {}: ", self.site(fence.site, fence.c_line)), style::STRONG);
+            page.paragraph(lead, 2, Span::plain(self.remark(fence)));
+        }
+        page.gap();
+        self.print_diff(page);
+        let rows = [("as it is", audit.before), ("slimmed", audit.after)];
+        prices(page, rows[..if audit.text == self.subject.source.text { 1 } else { 2 }].to_vec());
+    }
+
+    /// Why an audited fence stays, shrinks or goes.
+    pub fn remark(&self, fence: &Audited) -> String {
+        let shrinks =
+            if fence.kept == fence.mask { String::new() } else { format!(" {} is enough.", fence.kept) };
+        match (&fence.witness, fence.standing) {
+            (Some((find, pair)), _) => {
+                let keeps =
+                    pair.as_ref().map_or(String::new(), |pair| format!(" It keeps {}.", overtaking(pair)));
+                format!("without it {}.{keeps}{shrinks}", self.failure(find))
+            }
+            (None, Standing::Redundant) if fence.kept.is_empty() => "it can go.".into(),
+            (None, Standing::Redundant) => {
+                format!("it could go on its own, but must stay once the others have gone.{shrinks}")
+            }
+            (None, _) => "nothing failed without it, but a limit cut the search, so it stays.".into(),
+        }
+    }
+}
+
+fn prices(page: &mut Page, rows: Vec<(&str, Measure)>) {
+    let Some(&(_, first)) = rows.first() else { return };
+    let sample = counted(first.iterations, "iteration");
+    let columns = [
+        (&*sample, Align::Left),
+        ("failures per million", Align::Right),
+        ("mean cycles", Align::Right),
+        ("", Align::Left),
+    ];
+    let mut table = Table::new(columns);
+    for (index, (name, measure)) in rows.into_iter().enumerate() {
+        let change = cost(measure, first).zip(first.mean_cycles).filter(|_| index > 0);
+        let change = change
+            .map_or(String::new(), |(cycles, base)| format!("{cycles:+.1} ({:+.1}%)", 100.0 * cycles / base));
+        table.push([name.into(), per_million(measure), mean_cycles(measure), change].map(Span::plain));
+    }
+    page.table(table);
+}
+
+fn without_tabs(line: &str) -> String {
+    let mut spaced = String::new();
+    for (index, piece) in line.split('\t').enumerate() {
+        if index > 0 {
+            spaced += &" ".repeat(8 - spaced.chars().count() % 8);
+        }
+        spaced += piece;
+    }
+    spaced
+}

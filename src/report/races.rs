@@ -1,0 +1,250 @@
+//! What `races` found, as text, JSON and CSV.
+
+use super::json::{self, CutObject, Header, Place};
+use super::notes::{self, Conclusion};
+use super::numbers::counted;
+use super::story::{Clock, Story};
+use super::{Look, Page, SearchSettings, Span, Standing, Subject, Verdict, csv, style, text};
+use crate::model::Model;
+use crate::program::{Dialect, Kind};
+use crate::verify::{Cut, Race, Racer, Races, Robustness};
+use serde::Serialize;
+use serde_json::{Value, json};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub struct RaceReport<'a> {
+    pub subject: &'a Subject,
+    pub settings: SearchSettings,
+    pub races: Races,
+    pub robustness: Robustness,
+}
+
+impl RaceReport<'_> {
+    pub const CSV_HEADER: &'static str =
+        "program,model,robust,location,line_a,access_a,line_b,access_b,speculative\n";
+
+    pub fn is_complete(&self) -> bool {
+        self.races.cuts.is_empty()
+            && self.races.speculative_cuts.is_empty()
+            && self.robustness.is_robust().is_some()
+    }
+
+    /// One race for each pair of source lines and kinds of access, in the order of the lines.
+    fn by_line(&self, races: &BTreeSet<Race>) -> Vec<Race> {
+        let key = |racer: &Racer| (self.subject.program.line(racer.pc), racer.kind);
+        let mut lines = BTreeMap::new();
+        for mut race in races.iter().copied() {
+            race.racers.sort_by_key(key);
+            let column = race
+                .racers
+                .map(|racer| (self.subject.program.dialect == Dialect::Litmus).then_some(racer.core));
+            lines.entry((race.racers.each_ref().map(key), column)).or_insert(race);
+        }
+        lines.into_values().collect()
+    }
+
+    fn story(&self) -> Option<Story<'_>> {
+        let Robustness::Fragile(execution) = &self.robustness else { return None };
+        Some(Story::new(self.subject, self.settings.model, execution, Clock::Moves))
+    }
+
+    fn cuts(&self) -> BTreeSet<Cut> {
+        let of_robustness = if let Robustness::Unknown(cuts) = &self.robustness { Some(cuts) } else { None };
+        [&self.races.cuts, &self.races.speculative_cuts]
+            .into_iter()
+            .chain(of_robustness)
+            .flatten()
+            .copied()
+            .collect()
+    }
+
+    pub fn text(&self, look: Look) -> String {
+        let mut page = Page::new(look);
+        text::heading(
+            &mut page,
+            self.subject,
+            self.settings.model.name(),
+            &["data races and robustness".into()],
+        );
+        self.list(&mut page, "Data races, reachable under sc", &self.races.races);
+        self.list(&mut page, "Races that only a guess brings about", &self.races.speculative);
+        if let Some(story) = self.story() {
+            page.line([Span::new("The shortest cycle", style::STRONG)]);
+            story.print_cycle(&mut page);
+            page.gap();
+        }
+        notes::cuts(self.subject, &self.cuts()).into_iter().for_each(|cut| page.labelled("Limit", cut));
+        page.gap();
+        text::conclusions(&mut page, vec![self.on_races(), self.on_robustness()]);
+        page.finish()
+    }
+
+    fn list(&self, page: &mut Page, title: &str, races: &BTreeSet<Race>) {
+        const SHOWN: usize = 24;
+        let races = self.by_line(races);
+        if races.is_empty() {
+            return;
+        }
+        page.line([Span::new(title, style::STRONG)]);
+        let shown = if page.look.fold { SHOWN } else { usize::MAX };
+        let name = |race: &Race| self.subject.program.address_name(race.address);
+        let width = races.iter().take(shown).map(|race| name(race).chars().count()).max().unwrap_or(0);
+        for race in races.iter().take(shown) {
+            for (label, racer) in [name(race), String::new()].into_iter().zip(race.racers) {
+                let line = format!("line {}", self.subject.program.line(racer.pc));
+                let statement =
+                    self.subject.statement(racer.pc).split_whitespace().collect::<Vec<_>>().join(" ");
+                let place = format!("  core {} {:6}  {line:9} ", racer.core, kind(racer.kind));
+                page.line([
+                    Span::new(format!("  {label:width$}"), style::CAUTION),
+                    Span::faint(place),
+                    Span::plain(statement),
+                ]);
+            }
+        }
+        if races.len() > shown {
+            page.line([Span::faint(format!("  and {} more, which --all lists", races.len() - shown))]);
+        }
+        page.gap();
+    }
+
+    fn on_races(&self) -> Conclusion {
+        let model = self.settings.model;
+        let promise = match model {
+            Model::Sc => "Under sc there is nothing more to promise.".into(),
+            Model::Ibm370 | Model::Tso | Model::Nsw | Model::Tree => {
+                format!("Under {model} atomics are fences, so the DRF guarantee promises only the outcomes of sc.")
+            }
+            Model::Pso => "Under pso the DRF guarantee promises only the outcomes of sc if each atomic has a full membar on both sides, and otherwise nothing.".into(),
+            Model::Rmo | Model::Spec => format!("The DRF guarantee fails under {model}, so that promises nothing by itself."),
+        };
+        let (standing, headline, text) = match self.races.race_free() {
+            Some(true) => (
+                Standing::Proved,
+                "RACE-FREE",
+                format!("No two cores are ever about to make conflicting accesses under sc. {promise}"),
+            ),
+            Some(false) => {
+                let more = if self.races.cuts.is_empty() {
+                    ""
+                } else {
+                    ", and the search was cut, so there may be more"
+                };
+                let count = counted(self.by_line(&self.races.races).len(), "data race");
+                (
+                    Standing::Possible,
+                    "RACY",
+                    format!("It has {count}{more}. The DRF guarantee does not apply."),
+                )
+            }
+            None => (Standing::Unknown, "RACES UNKNOWN", "No race was found, but the search was cut.".into()),
+        };
+        Conclusion { standing, headline, text }
+    }
+
+    fn on_robustness(&self) -> Conclusion {
+        let model = self.settings.model;
+        let (standing, headline, text) = match self.robustness.is_robust() {
+            Some(true) => (
+                Standing::Proved,
+                "ROBUST",
+                format!("No execution under {model} has a cycle, so it behaves as under sc, races or not."),
+            ),
+            Some(false) => {
+                let how = self
+                    .story()
+                    .and_then(|story| story.sentences().into_iter().next())
+                    .map_or(String::new(), |how| format!(": {how}"));
+                (
+                    Standing::Violated,
+                    "NOT ROBUST",
+                    format!("Under {model} it can do what no interleaving can{how}."),
+                )
+            }
+            None => (
+                Standing::Unknown,
+                "ROBUSTNESS UNKNOWN",
+                format!("No cycle was found under {model}, but none was ruled out either."),
+            ),
+        };
+        Conclusion { standing, headline, text }
+    }
+
+    pub fn json(&self) -> String {
+        #[derive(Serialize)]
+        struct Object<'a> {
+            #[serde(flatten)]
+            header: Header<'a>,
+            #[serde(flatten)]
+            rest: Value,
+        }
+        let (subject, program) = (self.subject, &self.subject.program);
+        let access = |core, pc, kind: Kind| {
+            let mut access = json!(Place::new(subject, (core, pc)));
+            access["kind"] = json!(kind);
+            access
+        };
+        let race = |race: Race| {
+            json!({"location": program.address_name(race.address), "lines": race.racers.map(|it| program.line(it.pc)),
+                   "accesses": race.racers.map(|it| access(it.core, it.pc, it.kind))})
+        };
+        let cycle = self.story().map(|story| {
+            let edges = story.cycle.iter().map(|edge| {
+                let event = story.execution().event(edge.from);
+                let mut step = access(event.core, event.pc, event.access.kind());
+                (step["location"], step["edge"]) =
+                    (json!(program.address_name(event.access.address())), json!(edge.relation));
+                step
+            });
+            edges.collect::<Value>()
+        });
+        let SearchSettings { limits, reductions, topology, .. } = &self.settings;
+        let rest = json!({
+            "settings": {"limits": limits, "reductions": reductions, "topology": topology},
+            "complete": self.is_complete(),
+            "race_free": self.races.race_free(),
+            "robust": self.robustness.is_robust(),
+            "races": self.by_line(&self.races.races).into_iter().map(race).collect::<Value>(),
+            "speculative_races": self.by_line(&self.races.speculative).into_iter().map(race).collect::<Value>(),
+            "cycle": cycle,
+            "cuts": self.cuts().iter().map(|cut| CutObject::new(subject, cut)).collect::<Vec<_>>(),
+        });
+        json::line(&Object {
+            header: Header::new("races", subject, self.settings.model, Verdict::Unknown),
+            rest,
+        })
+    }
+
+    pub fn csv(&self) -> String {
+        let program = &self.subject.program;
+        let row = |race: Race, is_speculative: bool| {
+            let opening = [
+                csv::text(&program.name),
+                self.settings.model.to_string(),
+                csv::optional(self.robustness.is_robust()),
+            ];
+            let racers = race
+                .racers
+                .into_iter()
+                .flat_map(|it| [program.line(it.pc).to_string(), kind(it.kind).into()]);
+            opening
+                .into_iter()
+                .chain([csv::text(&program.address_name(race.address))])
+                .chain(racers)
+                .chain([is_speculative.to_string()])
+        };
+        let sets = [(&self.races.races, false), (&self.races.speculative, true)];
+        csv::rows(
+            sets.into_iter()
+                .flat_map(|(races, flag)| self.by_line(races).into_iter().map(move |race| row(race, flag))),
+        )
+    }
+}
+
+const fn kind(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Load => "load",
+        Kind::Store => "store",
+        Kind::Atomic => "atomic",
+    }
+}
