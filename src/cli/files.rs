@@ -34,6 +34,28 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
     Ok(decoded(path, &read_bytes(path, FILE_LIMIT)?)?.text)
 }
 
+/// Refuses, before any work is done, outputs that would replace the program or each other, or that
+/// have no folder to go in.
+pub fn check_outputs(
+    outputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    program: &Path,
+) -> Result<(), Failure> {
+    let mut taken = Vec::from_iter(fs::canonicalize(program).ok().map(|path| (path, "the program itself")));
+    for output in outputs {
+        let path = output.as_ref();
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let fresh =
+            |_| fs::canonicalize(folder).map(|folder| folder.join(path.file_name().unwrap_or_default()));
+        let target = fs::canonicalize(path).or_else(fresh).map_err(|error| failure("write", path, &error))?;
+        let clash = taken.iter().find(|(other, _)| *other == target).map(|&(_, what)| what);
+        if let Some(what) = clash.or(target.is_dir().then_some("a folder")) {
+            return Err(format!("cannot write {}: it is {what}", path.display()).into());
+        }
+        taken.push((target, "another output too"));
+    }
+    Ok(())
+}
+
 /// Replaces the file whole or not at all, keeping its permissions and any link to it.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     let write = || {

@@ -21,6 +21,8 @@ mod races;
 mod run;
 mod status;
 mod sweep;
+mod trace;
+mod tracer;
 mod values;
 
 use clap::{ColorChoice, Parser, Subcommand};
@@ -57,6 +59,7 @@ enum Command {
     Allowed(allowed::Arguments),
     Fence(fence::Arguments),
     Races(races::Arguments),
+    Trace(trace::Arguments),
     Sweep(sweep::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
@@ -73,6 +76,7 @@ impl Command {
             Self::Allowed(arguments) => allowed::run(&arguments, console),
             Self::Fence(arguments) => fence::run(&arguments, console),
             Self::Races(arguments) => races::run(&arguments, console),
+            Self::Trace(arguments) => trace::run(&arguments, console),
             Self::Sweep(arguments) => sweep::run(&arguments, console),
             Self::Merge(arguments) => merge::run(&arguments, console),
             Self::Examples(arguments) => arguments.run(console),

@@ -19,6 +19,7 @@ mod suite;
 mod sweep;
 mod table;
 pub mod text;
+pub mod trace;
 mod verdict;
 
 pub use finding::{Baseline, FaultRow, Finding, Hardware, Row, Run, RunEngine, Search, SearchSettings};

@@ -252,6 +252,16 @@ impl Diagnostics {
         self.placed.dedup_by(|a, b| a.excerpt.is_some() && a.excerpt == b.excerpt && a.path == b.path);
     }
 
+    /// The errors, and the warnings about the flag `old`, for a value that the user gave to `new`.
+    pub fn of_flag(mut self, old: &str, new: &str) -> Self {
+        self.placed.retain(|placed| placed.path == old || placed.diagnostic.0.is_error);
+        self.placed
+            .iter_mut()
+            .filter(|placed| placed.path == old)
+            .for_each(|placed| placed.path = new.into());
+        self
+    }
+
     pub fn is_empty(&self) -> bool {
         self.placed.is_empty()
     }

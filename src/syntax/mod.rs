@@ -10,12 +10,14 @@ mod edit;
 pub mod fuzz;
 mod litmus;
 mod log;
+mod query;
 
 pub use compiled::point_into_c;
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};
 pub use log::{HardwareTest, name_in_log, read_log};
+pub use query::query;
 
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;

@@ -1,8 +1,8 @@
 //! A story in a terminal: a column for each core, and time going down.
 
-use super::{Act, Clock, Frame, Holder, Repeat, Scene, Story};
+use super::{Clock, Frame, Holder, Scene, Story};
 use crate::program::{CoreId, Line, Pc};
-use crate::report::numbers::{counted, grouped};
+use crate::report::numbers::counted;
 use crate::report::{Page, Span, printable, style};
 use anstyle::Style;
 use std::collections::BTreeMap;
@@ -103,12 +103,10 @@ impl Printer<'_> {
         };
         let mut lines = Vec::from_iter(self.source_line(frame));
         lines.extend(flowed(self.phrases(frame, scene, tone), self.grid.room));
-        if let Some(Repeat { accesses, rounds }) = frame.repeat {
-            let what = if accesses == 1 { String::new() } else { format!("the last {accesses}, ") };
-            let times =
-                if rounds == 1 { "once more".into() } else { format!("{} more times", grouped(rounds)) };
-            lines.extend(flowed(vec![(format!("↻ {what}{times}"), style::ACCENT)], self.grid.room));
-        }
+        lines.extend(flowed(
+            Vec::from_iter(frame.repeat.map(|it| (it.to_string(), style::ACCENT))),
+            self.grid.room,
+        ));
         let mut opening = Some(match self.story.clock {
             Clock::Cycles => (frame.step.time.to_string(), rail),
             Clock::Moves => (frame.number.to_string(), rail),
@@ -139,31 +137,12 @@ impl Printer<'_> {
     }
 
     fn phrases(&self, frame: &Frame, scene: &Scene, tone: Style) -> Vec<(String, Style)> {
-        let (narrator, act) = (&self.story.narrator, frame.step.act);
-        let Some(id) = frame.access() else {
+        let narrator = &self.story.narrator;
+        let (deed, detail) = narrator.phrases(&frame.step);
+        if frame.access().is_none() {
             // In assembly, the source line has said it.
-            return match act {
-                Act::Barrier(fence) if narrator.subject.compiled.is_some() => {
-                    vec![(format!("membar {fence}"), style::ACCENT)]
-                }
-                _ => Vec::new(),
-            };
-        };
-        let address = narrator.address(id);
-        let [read, written] = [narrator.read(id), narrator.written(id)].map(Option::unwrap_or_default);
-        let (deed, detail) = match act {
-            Act::Load(source) => (format!("reads {address}={read}"), narrator.source(source)),
-            Act::Atomic(source) if read == written => {
-                (format!("keeps {address}={read}"), narrator.source(source))
-            }
-            Act::Atomic(source) => {
-                (format!("turns {address}={read} into {written}"), narrator.source(source))
-            }
-            Act::Buffer => (format!("buffers {address}={written}"), String::new()),
-            Act::Hop(_) => (format!("{address}={written} moves up"), String::new()),
-            Act::Drain => (format!("{address}={written} reaches memory"), String::new()),
-            Act::Store | Act::Barrier(_) => (format!("writes {address}={written}"), "to memory".into()),
-        };
+            return Vec::from_iter(narrator.subject.compiled.as_ref().map(|_| (deed, style::ACCENT)));
+        }
         let mut phrases = vec![(deed, tone), (detail, style::FAINT)];
         phrases.extend(frame.reordering.map(|reordering| (reordering.brief(narrator), style::CAUTION)));
         // Each buffer between the core and memory that holds something.

@@ -41,10 +41,6 @@ impl Reordering {
         Some(Self { early, late, how })
     }
 
-    pub fn is_edge(&self, edge: &Edge) -> bool {
-        (edge.from, edge.to) == (self.late, self.early)
-    }
-
     pub fn sentence(&self, narrator: &Narrator) -> String {
         let (early, late) = (narrator.name(self.early), narrator.deed(self.late));
         let verb =
@@ -105,7 +101,7 @@ pub fn print_cycle(
     for (index, edge) in cycle.iter().enumerate() {
         let values = match (narrator.read(edge.from), narrator.written(edge.from)) {
             (Some(read), Some(written)) => format!("  {read} → {written}"),
-            (read, written) => format!("  = {}", read.or(written).unwrap_or_default()),
+            (read, written) => read.or(written).map_or(String::new(), |value| format!("  = {value}")),
         };
         let rail = Span::faint(if index == 0 { "  ╭─▶ " } else { RAIL });
         page.line([rail, Span::plain(narrator.name(edge.from)), Span::faint(values)]);
@@ -133,10 +129,33 @@ pub fn print_cycle(
 }
 
 impl Story<'_> {
+    pub fn runs_against_time(&self, edge: &Edge) -> bool {
+        self.reorderings.iter().any(|it| (it.late, it.early) == (edge.from, edge.to))
+    }
+
+    /// The reorderings in sentences, or that there are none.
+    pub fn print_reason(&self, page: &mut Page) {
+        for (index, sentence) in self.sentences().into_iter().enumerate() {
+            let lead =
+                Span::new(format!("{:10}", if index == 0 { "Reordered" } else { "" }), style::CAUTION.bold());
+            page.paragraph(lead, 10, Span::plain(sentence));
+        }
+        if let Some(sentence) = self.orderliness() {
+            page.labelled("In order", sentence);
+        }
+    }
+
+    /// What there is to say of an execution without a cycle.
+    pub fn orderliness(&self) -> Option<&'static str> {
+        let is_whole = !self.execution().truncated && self.length() > 0;
+        (self.cycle.is_empty() && is_whole && self.model != Model::Sc)
+            .then_some("No reordering matters here: some interleaving gives the same values.")
+    }
+
     pub fn print_cycle(&self, page: &mut Page) {
         let remark = |edge: &Edge| {
             let word = if edge.relation == Relation::Rf { "seen early" } else { "reordered" };
-            self.reorderings.iter().any(|reordering| reordering.is_edge(edge)).then(|| word.into())
+            self.runs_against_time(edge).then(|| word.into())
         };
         print_cycle(page, &self.narrator, &self.cycle, remark);
     }

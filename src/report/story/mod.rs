@@ -4,12 +4,15 @@
 mod columns;
 mod cycle;
 mod frames;
+mod graph;
 mod narrator;
+mod phrases;
 mod spins;
 mod steps;
 
 pub use cycle::{Reordering, print_cycle};
 pub use frames::{Frame, Holder, Scene};
+pub use graph::{Arrow, Graph};
 pub use narrator::Narrator;
 pub use spins::Repeat;
 pub use steps::{Act, Source, Step};
@@ -66,6 +69,10 @@ impl<'a> Story<'a> {
     /// One for each of [`Story::reorderings`], without a capital or a full stop.
     pub fn sentences(&self) -> Vec<String> {
         self.reorderings.iter().map(|reordering| reordering.sentence(&self.narrator)).collect()
+    }
+
+    pub fn has_buffered_stores(&self) -> bool {
+        self.steps.iter().any(|step| step.act == Act::Buffer)
     }
 
     pub fn is_on_cycle(&self, event: EventId) -> bool {

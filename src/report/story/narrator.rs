@@ -2,7 +2,7 @@
 
 use super::{Holder, Source};
 use crate::model::{Event, EventId, Execution};
-use crate::program::{Address, Dialect, FREED, Kind, Pc, Program, Region, Width};
+use crate::program::{Address, CoreId, Dialect, FREED, Kind, Pc, Program, Region, Value, Width};
 use crate::report::Subject;
 use std::collections::BTreeSet;
 
@@ -64,28 +64,28 @@ impl<'a> Narrator<'a> {
     }
 
     /// A number, or the name of what it points at.
-    pub fn value(&self, bits: u64, width: Width) -> String {
+    pub fn value(&self, bits: u64, width: Width) -> Value {
         /// A number this close below an accessed address is taken to point at its structure.
         const STRUCTURE: u64 = 256;
         let above = self.unnamed.range(Address(bits)..).next();
         match above {
-            _ if bits == FREED => "freed".into(),
-            Some(field) if field.0 - bits < STRUCTURE => Address(bits).to_string(),
-            _ => self.program().value(bits, width, width >= Width::Word).to_string(),
+            _ if bits == FREED => Value::Symbol("freed".into()),
+            Some(field) if field.0 - bits < STRUCTURE => Value::Symbol(Address(bits).to_string()),
+            _ => self.program().value(bits, width, width >= Width::Word),
         }
     }
 
-    pub fn read(&self, id: EventId) -> Option<String> {
+    pub fn read(&self, id: EventId) -> Option<Value> {
         self.event(id).read().map(|bits| self.value(bits, self.event(id).access.width()))
     }
 
-    pub fn written(&self, id: EventId) -> Option<String> {
+    pub fn written(&self, id: EventId) -> Option<Value> {
         self.event(id).written().map(|bits| self.value(bits, self.event(id).access.width()))
     }
 
     /// `x=1` for a store.
     pub fn entry(&self, store: EventId) -> String {
-        format!("{}={}", self.address(store), self.written(store).unwrap_or_default())
+        self.written(store).map_or(String::new(), |value| format!("{}={value}", self.address(store)))
     }
 
     /// `R x=0`, `W x=1` or `RW x=0→1`, as the literature labels events.
@@ -112,12 +112,19 @@ impl<'a> Narrator<'a> {
         }
     }
 
+    /// The cores whose stores go through a buffer.
+    pub fn owners(&self, holder: Holder) -> Vec<CoreId> {
+        let tree = self.execution.topology.as_ref();
+        let owns = |&core: &CoreId| match holder {
+            Holder::Core(owner) => owner == core,
+            Holder::Shared(node) => tree.is_some_and(|tree| tree.path(core).contains(&node)),
+        };
+        self.program().core_ids().filter(owns).collect()
+    }
+
     /// `buffer`, or `shared 0+1` for the one that cores 0 and 1 share.
     pub fn holder(&self, holder: Holder) -> String {
-        let (Holder::Shared(node), Some(topology)) = (holder, &self.execution.topology) else {
-            return "buffer".into();
-        };
-        let cores = self.program().core_ids().filter(|&core| topology.path(core).contains(&node));
-        format!("shared {}", cores.map(|core| core.to_string()).collect::<Vec<_>>().join("+"))
+        let owners: Vec<_> = self.owners(holder).iter().map(CoreId::to_string).collect();
+        if let Holder::Core(_) = holder { "buffer".into() } else { format!("shared {}", owners.join("+")) }
     }
 }

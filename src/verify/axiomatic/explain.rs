@@ -20,6 +20,8 @@ pub struct Refutation {
     pub communication: Vec<Edge>,
     /// Each `po` edge in it is one that the model preserves.
     pub cycle: Vec<Edge>,
+    /// The pairs that one rule, barrier or dependence orders. A `po` edge of the cycle may join several.
+    pub preserved: Vec<Edge>,
 }
 
 struct FirstRefutation<'a> {
@@ -88,7 +90,8 @@ impl Client for FirstRefutation<'_> {
         }
         communication.sort_unstable();
         communication.dedup();
-        self.found = Some(Refutation { outcome, axiom, execution, communication, cycle });
+        let preserved = edges([(&solver.candidate.ppo, Relation::Po)]);
+        self.found = Some(Refutation { outcome, axiom, execution, communication, cycle, preserved });
     }
 
     fn is_satisfied(&self) -> bool {

@@ -1,0 +1,41 @@
+//! What a step does, in a few words.
+
+use super::{Act, Narrator, Repeat, Step};
+use crate::program::Value;
+use crate::report::numbers::grouped;
+use std::fmt;
+
+impl Narrator<'_> {
+    /// The deed, such as `reads x=1`, and a detail, which may be empty.
+    pub fn phrases(&self, step: &Step) -> (String, String) {
+        let text = |value: Option<Value>| value.map_or(String::new(), |value| value.to_string());
+        let words = step.event.map(|id| (self.address(id), text(self.read(id)), text(self.written(id))));
+        let (address, read, written) = words.unwrap_or_default();
+        let deed = match step.act {
+            Act::Load(_) => format!("reads {address}={read}"),
+            Act::Atomic(_) if read == written => format!("keeps {address}={read}"),
+            Act::Atomic(_) => format!("turns {address}={read} into {written}"),
+            Act::Store => format!("writes {address}={written}"),
+            Act::Buffer => format!("buffers {address}={written}"),
+            Act::Hop(_) => format!("{address}={written} moves up"),
+            Act::Drain => format!("{address}={written} reaches memory"),
+            Act::Barrier(fence) => format!("membar {fence}"),
+        };
+        let detail = match step.act {
+            Act::Load(source) | Act::Atomic(source) => self.source(source),
+            Act::Store => "to memory".into(),
+            _ => String::new(),
+        };
+        (deed, detail)
+    }
+}
+
+impl fmt::Display for Repeat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let what = if self.accesses == 1 { String::new() } else { format!("the last {}, ", self.accesses) };
+        match self.rounds {
+            1 => write!(f, "↻ {what}once more"),
+            rounds => write!(f, "↻ {what}{} more times", grouped(rounds)),
+        }
+    }
+}

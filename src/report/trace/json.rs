@@ -1,0 +1,275 @@
+//! A trace as JSON.
+
+use super::{Answer, End, Refuted, Trace};
+use crate::model::{Edge, EventId};
+use crate::program::{CoreId, FaultKind, Fence, Kind, Line, Value};
+use crate::report::json::{self, CutObject, Header, Place, State};
+use crate::report::story::{Act, Clock, Frame, Holder, Narrator, Scene, Source, Story};
+use crate::sim::{Config, Cycle};
+use crate::verify::{Axiom, Limits};
+use serde::Serialize;
+use std::collections::BTreeSet;
+
+#[derive(Serialize)]
+struct Object<'a> {
+    #[serde(flatten)]
+    header: Header<'a>,
+    /// `null` if the search was cut before it could tell.
+    found: Option<bool>,
+    complete: bool,
+    ending: Option<&'static str>,
+    state: Option<State<'a>>,
+    satisfies: Option<bool>,
+    fault: Option<FaultObject<'a>>,
+    stuck: Vec<Place<'a>>,
+    iteration: Option<u64>,
+    seed: Option<u64>,
+    cycles: Option<Cycle>,
+    truncated: bool,
+    steps: Vec<Step<'a>>,
+    reorderings: Vec<String>,
+    axiom: Option<Axiom>,
+    cycle: Vec<Link>,
+    cuts: Vec<CutObject<'a>>,
+    settings: Settings<'a>,
+}
+
+#[derive(Serialize)]
+struct Settings<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limits: Option<Limits>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    topology: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_cycles: Option<Cycle>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    machine: Option<&'a Config>,
+}
+
+#[derive(Serialize)]
+struct FaultObject<'a> {
+    #[serde(flatten)]
+    place: Place<'a>,
+    kind: FaultKind,
+}
+
+#[derive(Serialize)]
+struct Step<'a> {
+    step: usize,
+    cycle: Option<u64>,
+    #[serde(flatten)]
+    place: Place<'a>,
+    action: &'static str,
+    #[serde(flatten)]
+    access: Option<Access>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from: Option<Origin>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mask: Option<Vec<&'static str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repeat: Option<Repeat>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    skipped: Option<usize>,
+    reordered: bool,
+    buffers: Vec<Buffer>,
+}
+
+#[derive(Serialize)]
+struct Access {
+    event: EventId,
+    kind: Kind,
+    address: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    read: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    written: Option<Value>,
+}
+
+/// An access outside its own step.
+#[derive(Serialize)]
+struct Named {
+    core: CoreId,
+    line: Line,
+    #[serde(flatten)]
+    access: Access,
+}
+
+#[derive(Serialize)]
+struct Origin {
+    place: &'static str,
+    store: Option<Named>,
+}
+
+#[derive(Serialize)]
+struct Repeat {
+    accesses: usize,
+    rounds: usize,
+}
+
+#[derive(Serialize)]
+struct Buffer {
+    cores: Vec<CoreId>,
+    shared: bool,
+    stores: Vec<Named>,
+}
+
+#[derive(Serialize)]
+struct Link {
+    from: Named,
+    relation: &'static str,
+    to: Named,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reordered: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+}
+
+impl Trace {
+    /// Unless `all`, a long execution is cut down to an excerpt.
+    pub fn json(&self, all: bool) -> String {
+        const EXCERPT: usize = 10_000;
+        let (subject, story, refuted) = (&*self.subject, self.story(), self.refuted());
+        let mut object = Object {
+            header: Header::new("trace", subject, self.model(), self.verdict()),
+            found: self.is_complete().then_some(story.is_some()),
+            complete: self.is_complete(),
+            ending: self.end().map(End::name),
+            state: None,
+            satisfies: None,
+            fault: None,
+            stuck: Vec::new(),
+            iteration: self.iteration().map(|it| it.number),
+            seed: self.iteration().map(|it| it.seed),
+            cycles: None,
+            truncated: false,
+            steps: Vec::new(),
+            reorderings: story.as_ref().map(Story::sentences).unwrap_or_default(),
+            axiom: refuted.as_ref().map(|refuted| refuted.refutation.axiom),
+            cycle: story
+                .as_ref()
+                .map(weak_cycle)
+                .or(refuted.as_ref().map(forbidden_cycle))
+                .unwrap_or_default(),
+            cuts: Vec::new(),
+            settings: Settings {
+                limits: self.iteration().is_none().then_some(self.settings.limits),
+                topology: self.settings.topology.as_deref(),
+                max_cycles: self.iteration().map(|it| it.max_cycles),
+                machine: self.iteration().map(|it| &it.config),
+            },
+        };
+        match &self.answer {
+            Answer::Shown { execution, cycles, .. } => {
+                (object.truncated, object.cycles) = (execution.truncated, *cycles)
+            }
+            Answer::Absent { allowed, .. } => {
+                object.cuts = allowed.cuts.iter().map(|cut| CutObject::new(subject, cut)).collect();
+            }
+        }
+        match self.end() {
+            Some(End::Outcome(outcome)) => {
+                object.state = Some(State(&subject.program, outcome));
+                object.satisfies = subject.program.satisfies(outcome);
+            }
+            Some(End::Fault(fault)) => {
+                object.fault = Some(FaultObject {
+                    place: Place::new(subject, (fault.core, fault.pc)),
+                    kind: fault.kind,
+                });
+            }
+            Some(End::Hang(stuck)) => {
+                object.stuck = stuck.iter().map(|&at| Place::new(subject, at)).collect()
+            }
+            _ => {}
+        }
+        if let Some(story) = &story {
+            let limit = if all { usize::MAX } else { EXCERPT };
+            story.play(limit, |frame, scene| object.steps.push(step(story, frame, scene)));
+        }
+        json::line(&object)
+    }
+}
+
+impl End {
+    const fn name(&self) -> &'static str {
+        match self {
+            Self::Outcome(_) => "outcome",
+            Self::Fault(_) => "fault",
+            Self::Hang(_) => "hang",
+            Self::Timeout => "timeout",
+            Self::Filtered => "filtered",
+            Self::Cycle => "cycle",
+        }
+    }
+}
+
+fn access(narrator: &Narrator, event: EventId) -> Access {
+    let (kind, address) = (narrator.event(event).access.kind(), narrator.address(event));
+    Access { event, kind, address, read: narrator.read(event), written: narrator.written(event) }
+}
+
+fn named(narrator: &Narrator, id: EventId) -> Named {
+    let event = narrator.event(id);
+    Named { core: event.core, line: narrator.program().line(event.pc), access: access(narrator, id) }
+}
+
+fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &Scene) -> Step<'a> {
+    let (narrator, step) = (&story.narrator, frame.step);
+    let origin = |source: Source| Origin {
+        place: match source {
+            Source::Initial => "initial",
+            Source::Memory(_) => "memory",
+            Source::OwnBuffer(_) => "own-buffer",
+            Source::SharedBuffer(_) => "shared-buffer",
+            Source::Old(_) => "old",
+            Source::Several => "several",
+        },
+        store: source.store().map(|store| named(narrator, store)),
+    };
+    let buffer = |holder| Buffer {
+        cores: narrator.owners(holder),
+        shared: matches!(holder, Holder::Shared(_)),
+        stores: scene.held_by(holder).map(|store| named(narrator, store)).collect(),
+    };
+    let holders: BTreeSet<_> = scene.waiting.iter().map(|&(holder, _)| holder).collect();
+    Step {
+        step: frame.number,
+        cycle: (story.clock == Clock::Cycles).then_some(step.time),
+        place: Place::new(narrator.subject, (step.core, step.pc)),
+        action: match step.act {
+            Act::Load(_) => "load",
+            Act::Atomic(_) => "atomic",
+            Act::Store => "store",
+            Act::Buffer => "buffer",
+            Act::Hop(_) => "share",
+            Act::Drain => "drain",
+            Act::Barrier(_) => "barrier",
+        },
+        access: frame.access().map(|event| access(narrator, event)),
+        from: step.act.source().map(origin),
+        mask: if let Act::Barrier(fence) = step.act { Some(Fence::names(fence).collect()) } else { None },
+        repeat: frame.repeat.map(|it| Repeat { accesses: it.accesses, rounds: it.rounds }),
+        skipped: Some(frame.skipped).filter(|&skipped| skipped > 0),
+        reordered: frame.reordering.is_some(),
+        buffers: holders.into_iter().map(buffer).collect(),
+    }
+}
+
+fn link(narrator: &Narrator, edge: &Edge) -> Link {
+    let (from, to) = (named(narrator, edge.from), named(narrator, edge.to));
+    Link { from, relation: edge.relation.name(), to, reordered: None, reason: None }
+}
+
+fn weak_cycle(story: &Story) -> Vec<Link> {
+    let marked =
+        |edge| Link { reordered: Some(story.runs_against_time(edge)), ..link(&story.narrator, edge) };
+    story.cycle.iter().map(marked).collect()
+}
+
+fn forbidden_cycle(refuted: &Refuted) -> Vec<Link> {
+    refuted
+        .cycle
+        .iter()
+        .map(|edge| Link { reason: refuted.reason(edge), ..link(&refuted.narrator, edge) })
+        .collect()
+}

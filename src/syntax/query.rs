@@ -1,0 +1,51 @@
+//! A second condition on a program, which leaves the program's own claim and locations in place.
+
+use super::{Diagnostics, Overrides, Parsed, Source, parse};
+use crate::program::{Condition, Program, Quantifier};
+
+/// Reads `text`, the value of `flag`, and has `program` observe whatever more it names.
+pub fn query(
+    source: &Source,
+    program: &mut Program,
+    flag: &str,
+    text: &str,
+) -> Result<(Condition, Diagnostics), Diagnostics> {
+    let overrides = Overrides { claim: Some((Quantifier::Exists, text.into())), ..source.overrides.clone() };
+    let of_flag = |diagnostics: Diagnostics| diagnostics.of_flag("--exists", flag);
+    let Parsed { program: asked, warnings } =
+        parse(&Source { overrides, ..source.clone() }).map_err(of_flag)?;
+    let mut condition = asked.claim.expect("a claim was given").condition;
+    let observed = program.observed;
+    let filtered = program.locations.split_off(observed);
+    renumber(&mut condition, &mut |index| {
+        let mut location = asked.locations[index].clone();
+        let known = &mut program.locations;
+        if let Some(at) = known.iter().position(|it| (it.place, it.width) == (location.place, location.width))
+        {
+            return at;
+        }
+        if known.iter().any(|other| other.name == location.name) {
+            location.name +=
+                &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
+        }
+        known.push(location);
+        known.len() - 1
+    });
+    program.observed = program.locations.len();
+    program.locations.extend(filtered);
+    if let Some(filter) = &mut program.filter {
+        let added = program.observed - observed;
+        renumber(filter, &mut |index| if index < observed { index } else { index + added });
+    }
+    Ok((condition, of_flag(warnings)))
+}
+
+fn renumber(condition: &mut Condition, new: &mut impl FnMut(usize) -> usize) {
+    match condition {
+        Condition::Equals { location, .. } => *location = new(*location),
+        Condition::Not(inner) => renumber(inner, new),
+        Condition::All(parts) | Condition::Any(parts) => {
+            parts.iter_mut().for_each(|part| renumber(part, new))
+        }
+    }
+}
