@@ -12,6 +12,7 @@ mod console;
 mod fence;
 mod files;
 mod flags;
+mod generate;
 mod input;
 mod investigate;
 mod manual;
@@ -61,6 +62,7 @@ enum Command {
     Races(races::Arguments),
     Trace(trace::Arguments),
     Sweep(sweep::Arguments),
+    Gen(generate::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
     Models(catalog::Models),
@@ -78,6 +80,7 @@ impl Command {
             Self::Races(arguments) => races::run(&arguments, console),
             Self::Trace(arguments) => trace::run(&arguments, console),
             Self::Sweep(arguments) => sweep::run(&arguments, console),
+            Self::Gen(arguments) => generate::run(&arguments, console),
             Self::Merge(arguments) => merge::run(&arguments, console),
             Self::Examples(arguments) => arguments.run(console),
             Self::Models(arguments) => arguments.run(console),

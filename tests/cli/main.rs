@@ -4,6 +4,7 @@ mod allowed;
 mod c;
 mod catalog;
 mod check;
+mod generate;
 mod logs;
 mod run;
 mod sandbox;
