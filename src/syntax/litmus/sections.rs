@@ -244,7 +244,10 @@ impl<'a> Table<'a> {
                 // `#LoadLoad | #StoreLoad` is one operand, and `lock; inc` one instruction.
                 b'|' => !text[index + 1..].trim_start().starts_with('#'),
                 b';' => !ends_with_lock(&text[..index]),
-                b'\n' => ends_table(&text[index + 1..]) && !text[index + 1..].starts_with('\n'),
+                b'\n' => text[index + 1..]
+                    .lines()
+                    .next()
+                    .is_some_and(|line| !line.trim().is_empty() && ends_table(line)),
                 _ => false,
             });
             let (whole, rest) = self.rest.split_at(end.unwrap_or(text.len()));
