@@ -104,8 +104,10 @@ pub fn blank_comments(text: &str) -> Result<String, Diagnostic> {
                 Diagnostic::error("this comment has no closing `*)`").at(Span::new(index, index + 2))
             })?,
             b'"' if is_header => rest()[1..].find('"').map_or_else(line, |length| length + 2),
-            _ if is_header && has_title && previous == b'\n' && byte.is_ascii_alphabetic() => {
-                if is_property(rest()) { line() } else { 0 }
+            b'A'..=b'Z' | b'a'..=b'z'
+                if is_header && has_title && previous == b'\n' && is_property(rest()) =>
+            {
+                line()
             }
             b'<' if !is_header && matches!(previous, b'\n' | b';' | b')') && rest().starts_with("<<") => {
                 rest().find(">>").map_or(rest().len(), |length| length + 2)

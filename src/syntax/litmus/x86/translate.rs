@@ -326,8 +326,8 @@ impl Writer<'_, '_> {
     fn constant(&mut self, value: u64, spare: Register) -> Register {
         match value as i64 {
             0 => return ZERO,
-            small @ -4096..4096 => emit!(self.out, "mov {small}, {spare}"),
-            0..=0xffff_ffff => emit!(self.out, "set {value}, {spare}"),
+            small @ (-4096..0 | 1..4096) => emit!(self.out, "mov {small}, {spare}"),
+            4096..=0xffff_ffff => emit!(self.out, "set {value}, {spare}"),
             _ => emit!(self.out, "setx {value:#x}, {LEFT}, {spare}"),
         }
         spare
