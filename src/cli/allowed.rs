@@ -73,8 +73,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    let jobs = arguments.jobs.jobs().min(inputs.files.len());
     let searcher = Searcher {
         engines,
+        sharers: jobs,
         finds_weak: arguments.output.format != Some(Format::Litmus),
         ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::DEFAULT)
     };
@@ -85,7 +87,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         models: models.clone(),
     };
     let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
-    Ok(printer.print_all(arguments.jobs.jobs(), |position, remarks| {
+    Ok(printer.print_all(jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
         let (mut findings, mut sequential) = (Vec::new(), None);
         for &model in &models {

@@ -7,7 +7,8 @@ use crate::model::Model;
 use crate::program::Program;
 use crate::report::{Baseline, Run, RunEngine, Search, SearchSettings, Shard, Subject};
 use crate::sim::{self, Control};
-use crate::verify::{self, Allowed, Engine, Limits, Options};
+use crate::verify::{self, Allowed, Engine, Limit, Limits, Options};
+use parking_lot::RwLock;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -19,6 +20,8 @@ pub struct Searcher<'a> {
     pub options: Options,
     /// Whether to search under `sc` as well, to learn what is weak.
     pub finds_weak: bool,
+    /// How many programs are searched at one time.
+    pub sharers: usize,
 }
 
 impl<'a> Searcher<'a> {
@@ -26,7 +29,14 @@ impl<'a> Searcher<'a> {
     pub fn new(console: &'a Console, model_flags: &'a ModelFlags, flags: &LimitFlags, usual: Limits) -> Self {
         let (limits, reductions) = (flags.limits(usual), flags.reductions());
         let options = Options { limits, reductions, stop: Arc::clone(&console.stop), ..Options::default() };
-        Self { console, model_flags, engines: vec![Engine::Operational], options, finds_weak: true }
+        Self {
+            console,
+            model_flags,
+            engines: vec![Engine::Operational],
+            options,
+            finds_weak: true,
+            sharers: 1,
+        }
     }
 
     pub fn options(&self, program: &Program, model: Model) -> Result<Options, Failure> {
@@ -45,13 +55,26 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    /// Searches that run at one time share the limit on memory. One that outgrows its share starts
+    /// again when it can have all of it, so that no answer depends on `--jobs`.
     fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
-        self.console.watch(
-            &format!("searching under {model}"),
-            0,
-            || 0,
-            || verify::allowed(program, model, options),
-        )
+        const LEAST_SHARE: u64 = 256 << 20;
+        static MEMORY: RwLock<()> = RwLock::new(());
+        let share = (options.limits.memory / self.sharers as u64).max(LEAST_SHARE);
+        let within = |memory: u64| {
+            let limits = Limits { memory: memory.min(options.limits.memory), ..options.limits };
+            let search = || verify::allowed(program, model, &Options { limits, ..options.clone() });
+            self.console.watch(&format!("searching under {model}"), 0, || 0, search)
+        };
+        let sharing = MEMORY.read();
+        let answer = within(share);
+        drop(sharing);
+        if share >= options.limits.memory || answer.cuts.iter().all(|cut| cut.limit != Limit::Memory) {
+            return answer;
+        }
+        drop(answer);
+        let _alone = MEMORY.write();
+        within(options.limits.memory)
     }
 
     /// `sequential` keeps the answer under `sc` from one model of a program to the next.

@@ -182,6 +182,9 @@ pub fn warn_of_caveats(findings: &[Finding], remarks: &mut Remarks) {
         for cut in notes::cuts(subject, &finding.allowed().cuts) {
             remarks.warning(&format!("{path} under {model}: {cut}"));
         }
+        if finding.interrupted {
+            remarks.warning(&format!("{path} under {model}: interrupted, so the result is partial"));
+        }
         for (outcome, _) in finding.refuted() {
             remarks.warning(&format!(
                 "{path}: the hardware gave {}, which {model} forbids",

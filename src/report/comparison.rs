@@ -81,8 +81,9 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
     let all = across(findings);
     let outcomes: Vec<_> = all.iter().map(|entry| entry.outcome).collect();
     let weakest = all.iter().filter_map(|entry| entry.first).max();
-    let (shown, folded) =
-        fold(all, page, |entry| 2 * u8::from(entry.mark.is_some()) + u8::from(entry.first == weakest));
+    let (shown, folded) = fold(all, findings[0].subject.program.observed, page, |entry| {
+        2 * u8::from(entry.mark.is_some()) + u8::from(entry.first == weakest)
+    });
     let (is_run, hardware) = (findings[0].run.is_some(), findings[0].hardware.as_ref());
 
     let models = findings.iter().map(|finding| finding.model().name());
@@ -192,7 +193,7 @@ fn troubles(page: &mut Page, findings: &[Finding]) {
             models.entry(trouble).or_default().push(finding.model());
         }
     }
-    let (shown, folded) = fold(models.into_iter().collect(), page, |_| 0);
+    let (shown, folded) = fold(models.into_iter().collect(), 1, page, |_| 0);
     for ((label, text), models) in shown {
         page.labelled(label, format!("{}: {text}", listed(models)));
     }

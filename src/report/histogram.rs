@@ -97,7 +97,7 @@ pub fn print(page: &mut Page, finding: &Finding) {
         Some(_) => 2,
         None => u8::from(row.weak == Some(true)),
     };
-    let (shown, folded) = fold(rows, page, interest);
+    let (shown, folded) = fold(rows, finding.subject.program.observed, page, interest);
     let lines = lines(finding, &shown);
     if lines.is_empty() {
         return;

@@ -25,7 +25,18 @@ pub fn finding(finding: &Finding) -> String {
         Quantifier::Forall => ("Required", failing == 0, holding, failing),
         Quantifier::Never => ("Forbidden", holding == 0, failing, holding),
     };
-    let answer = if is_validated { "Ok" } else { "No" };
+    // herd7's words for a result that leaves executions out, and for one with an undefined execution.
+    let (is_partial, faults) = match is_run {
+        true => (finding.timeouts().is_some(), finding.faults().iter().any(|row| row.seen.is_some())),
+        false => (!finding.allowed().is_complete() || finding.can_hang(), finding.can_fault()),
+    };
+    let is_validated = is_validated && !faults && !(is_partial && rows.is_empty());
+    let answer = match (faults, is_validated) {
+        (true, _) => "Undef",
+        (_, true) => "Ok",
+        (_, false) => "No",
+    };
+    let answer = if is_partial { format!("Loop {answer}") } else { answer.into() };
 
     let mut lines = vec![format!("Test {name} {kind}")];
     if is_run {
@@ -40,10 +51,7 @@ pub fn finding(finding: &Finding) -> String {
     } else {
         lines.push(format!("States {}", rows.len()));
         lines.extend(rows.iter().map(|row| state(program, row)));
-        // herd7's words for a result that a bound has cut, and for one with an undefined execution.
-        let bounded = if finding.allowed().is_complete() { "" } else { "Loop " };
-        let answer = if finding.can_fault() { "Undef" } else { answer };
-        lines.push(format!("{bounded}{answer}\nWitnesses\nPositive: {positive} Negative: {negative}"));
+        lines.push(format!("{answer}\nWitnesses\nPositive: {positive} Negative: {negative}"));
         lines.push(format!("Condition {quantifier} ({condition})"));
     }
     let observation = match (holding, failing) {

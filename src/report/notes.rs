@@ -136,7 +136,11 @@ fn failure(finding: &Finding) -> String {
     }
     if finding.can_hang() {
         let always = finding.is_vacuous() && !finding.can_fault() && finding.subject.program.filter.is_none();
-        parts.push(if always { "no execution ever finishes" } else { "the program can hang" }.into());
+        parts.push(match always {
+            true => "no execution ever finishes".into(),
+            false if parts.is_empty() => "the program can hang".into(),
+            false => "it can also hang".into(),
+        });
     }
     format!("Under {}, {}.", finding.model(), parts.join("; "))
 }

@@ -216,17 +216,15 @@ impl<'a> StateRow<'a> {
 }
 
 /// Splits a long list into the rows to show and those to fold, both in their order. It shows the
-/// first few, and then those of the highest `interest`, a number from 0 to 3.
-pub fn fold<T>(rows: Vec<T>, page: &Page, interest: impl Fn(&T) -> u8) -> (Vec<T>, Vec<T>) {
-    const LONGEST_WHOLE: usize = 32;
-    const FIRST: usize = 8;
-    const SHOWN: usize = 20;
-    if !page.look.fold || rows.len() <= LONGEST_WHOLE {
+/// first few, and then those of the highest `interest`. Rows of many `values` are shown fewer.
+pub fn fold<T>(rows: Vec<T>, values: usize, page: &Page, interest: impl Fn(&T) -> u8) -> (Vec<T>, Vec<T>) {
+    let (first, shown, longest_whole) = if values > 32 { (3, 6, 8) } else { (8, 20, 32) };
+    if !page.look.fold || rows.len() <= longest_whole {
         return (rows, Vec::new());
     }
     let mut ranked: Vec<_> = rows.into_iter().enumerate().collect();
-    ranked[FIRST..].sort_by_key(|(_, row)| std::cmp::Reverse(interest(row)));
-    let folded = ranked.split_off(SHOWN);
+    ranked[first..].sort_by_key(|(_, row)| std::cmp::Reverse(interest(row)));
+    let folded = ranked.split_off(shown);
     let [shown, folded] = [ranked, folded].map(|mut part| {
         part.sort_by_key(|(index, _)| *index);
         part.into_iter().map(|(_, row)| row).collect()

@@ -89,7 +89,9 @@ impl Sweep {
     /// The point that says most of the claim: the first that shows the gravest standing.
     pub fn decisive(&self) -> &Finding {
         let findings = self.points.iter().map(|point| &point.finding);
-        findings.min_by_key(|finding| finding.standing()).expect("a sweep has a point")
+        findings
+            .min_by_key(|finding| (finding.standing(), finding.failures().is_none()))
+            .expect("a sweep has a point")
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -100,8 +102,12 @@ impl Sweep {
         const BAR_WIDTH: usize = 24;
         let (first, mut page) = (&self.points[0].finding, Page::new(look));
         text::heading(&mut page, &first.subject, first.model().name(), &text::facts(first));
-        let narrowest = self.table(0).width() + Table::GAP;
-        page.table(self.table(look.width.saturating_sub(narrowest).min(BAR_WIDTH)));
+        let mut keys: Vec<_> = self.keys.iter().map(|key| &**key).collect();
+        if self.table(&keys, 0).width() > look.width {
+            keys = keys.iter().map(|key| key.split_once('.').map_or(*key, |(_, name)| name)).collect();
+        }
+        let narrowest = self.table(&keys, 0).width() + Table::GAP;
+        page.table(self.table(&keys, look.width.saturating_sub(narrowest).min(BAR_WIDTH)));
         let legend = ["weak: iterations with an outcome that sc forbids".into(), "mean, p99: cycles".into()];
         super::histogram::print_legend(&mut page, &legend);
         page.gap();
@@ -112,15 +118,16 @@ impl Sweep {
         let searched = Finding { run: None, ..decisive.clone() };
         let judged = if searched.standing() == decisive.standing() { &searched } else { decisive };
         text::conclusions(&mut page, notes::conclusions(judged));
+        text::trace(&mut page, decisive);
         page.finish()
     }
 
-    fn table(&self, bar_width: usize) -> Table {
+    fn table(&self, keys: &[&str], bar_width: usize) -> Table {
         let has = |rate: fn(&Point) -> Rate| self.points.iter().any(|point| rate(point).hits > 0);
         let optional = [("failing", Point::failures as fn(&Point) -> Rate), ("timeout", Point::timeouts)];
         let optional: Vec<_> = optional.into_iter().filter(|(_, rate)| has(*rate)).collect();
-        let keys = self.keys.iter().map(|key| &**key);
-        let headings = keys.chain(["mean", "p99"]).chain(optional.iter().map(|(name, _)| *name));
+        let headings =
+            keys.iter().copied().chain(["mean", "p99"]).chain(optional.iter().map(|(name, _)| *name));
         let headings = headings.chain(["weak", "95% interval"]).map(|heading| (heading, Align::Right));
         let mut table = Table::new(headings.chain([("", Align::Left)]));
         let highest =

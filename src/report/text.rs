@@ -71,11 +71,14 @@ pub(super) fn facts(finding: &Finding) -> Vec<String> {
 
 /// Faults, hangs and timeouts.
 fn troubles(page: &mut Page, finding: &Finding) {
-    let (shown, folded) = fold(finding.faults(), page, |row| u8::from(row.seen.is_some()));
+    let (shown, folded) = fold(finding.faults(), 1, page, |row| u8::from(row.seen.is_some()));
     for row in shown {
-        let times =
-            finding.run.as_ref().map_or(String::new(), |_| format!(", {}", counted(row.count(), "time")));
-        page.labelled("Fault", notes::fault(&finding.subject, &row.fault) + &times);
+        let times = match row.seen {
+            Some(seen) => format!("{}: ", counted(seen.count, "time")),
+            None if finding.run.is_some() => "unseen: ".into(),
+            None => String::new(),
+        };
+        page.labelled("Fault", times + &notes::fault(&finding.subject, &row.fault));
     }
     if !folded.is_empty() {
         page.labelled("", format!("… and {} more. --all lists them.", grouped(folded.len())));

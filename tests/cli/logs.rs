@@ -1,4 +1,4 @@
-use crate::sandbox::Sandbox;
+use crate::sandbox::{DIVIDES, STUCK, Sandbox};
 
 const SB: &str = "\
 X86 SB
@@ -56,6 +56,15 @@ fn names_in_a_log_are_those_that_herds_tools_read() {
     sandbox
         .write("own.log", sandbox.run("run t.s --iters 5 --format litmus").prints("0:o0=1; [buf.4]=2;").out);
     sandbox.run("run t.s --iters 5 --against own.log --check").exits(0);
+}
+
+#[test]
+fn a_log_does_not_validate_a_program_that_faults_or_never_finishes() {
+    let sandbox = sandbox().with("stuck.s", STUCK).with("divides.s", DIVIDES);
+    for command in ["allowed", "run --iters 100 --max-cycles 1000"] {
+        sandbox.run(&format!("{command} stuck.s --format litmus")).prints("Loop No");
+        sandbox.run(&format!("{command} divides.s --format litmus")).prints("Undef");
+    }
 }
 
 #[test]

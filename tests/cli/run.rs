@@ -170,7 +170,7 @@ fn a_closed_pipe_is_no_error_and_hides_no_violation() {
 fn a_signal_prints_what_was_counted() {
     for signal in ["INT", "TERM"] {
         let sandbox = Sandbox::new();
-        let mut command = sandbox.command("run absent.s sb.s --iters 1e13 --format json");
+        let mut command = sandbox.command("run absent.s sb.s --iters 1e13 --shard 1/2");
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         // The first file's error shows that signals are caught by now.
         let mut errors = BufReader::new(child.stderr.take().unwrap());
@@ -186,5 +186,6 @@ fn a_signal_prints_what_was_counted() {
         let result: Value = serde_json::from_str(&out).unwrap();
         assert_eq!(result["interrupted"], true);
         assert_eq!(result["iterations"], sum(&result["outcomes"]));
+        sandbox.with("1.json", out).run("merge 1.json").exits(2).warns("shard 1/2 was interrupted");
     }
 }
