@@ -4,8 +4,10 @@ use super::console::Console;
 use super::flags::{Format, JobFlags, LimitFlags, ModelFlags, OutputFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
 use super::investigate::Searcher;
+use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
 use super::status::{Check, Failure, Status};
+use super::values;
 use crate::report::{Batch, Finding};
 use crate::verify::{Engine, Limits};
 use clap::{Args, ValueEnum};
@@ -40,6 +42,8 @@ pub struct Arguments {
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten)]
+    page: PageFlag,
+    #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
     limits: LimitFlags,
@@ -73,11 +77,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    let page = FindingsPage::new(&arguments.page, &inputs)?;
     let jobs = arguments.jobs.jobs().min(inputs.files.len());
     let searcher = Searcher {
         engines,
         sharers: jobs,
-        finds_weak: arguments.output.format != Some(Format::Litmus),
+        finds_weak: arguments.output.format != Some(Format::Litmus) || arguments.page.html.is_some(),
         ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::DEFAULT)
     };
     let batch = Batch {
@@ -87,7 +92,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         models: models.clone(),
     };
     let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
-    Ok(printer.print_all(jobs, |position, remarks| {
+    let status = printer.print_all(jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
         let (mut findings, mut sequential) = (Vec::new(), None);
         for &model in &models {
@@ -104,6 +109,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
                 break;
             }
         }
+        page.keep(&findings);
         Ok(findings)
-    }))
+    });
+    let engine = vec![values::word("--engine", &arguments.engine)];
+    let flags = [arguments.model.words(&models), engine, arguments.limits.words()].concat();
+    Ok(status.max(page.write("allowed", flags, console)))
 }

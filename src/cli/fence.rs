@@ -2,15 +2,17 @@
 
 use super::console::Console;
 use super::files;
-use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
+use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Input, Inputs, Loader};
 use super::investigate::Searcher;
+use super::page::PageFlag;
 use super::status::{Failure, Status};
-use super::values::{LARGEST, count_in};
+use super::tracer;
+use super::values::{self, LARGEST, count_in};
 use crate::fence::{self, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
 use crate::report::fence::{Fenced, Fencing};
-use crate::report::{Subject, notes};
+use crate::report::{Subject, html, notes};
 use crate::sim;
 use crate::verify::{self, Limits, Options};
 use clap::{Args, ValueEnum};
@@ -56,6 +58,8 @@ pub struct Arguments {
     #[command(flatten)]
     machine: MachineFlags,
     #[command(flatten)]
+    page: PageFlag,
+    #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
     limits: LimitFlags,
@@ -89,6 +93,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err("`fence` takes one file, not a folder".into());
     };
+    files::check_outputs(&arguments.page.html, &input.path)?;
+    if arguments.page.html.is_some() && arguments.page.html == arguments.output {
+        return Err("--html and -o name the same file".into());
+    }
     let mut remarks = console.remarks();
     let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
     console.remark(remarks);
@@ -101,9 +109,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.format == DataFormat::Csv {
         console.print(Fencing::CSV_HEADER);
     }
-    let mut status = Status::Done;
+    let machine = arguments.machine.machine()?;
+    let (mut status, mut fencings) = (Status::Done, Vec::new());
     for (index, &model) in models.iter().enumerate() {
-        let mut fencing = arguments.fence(&subject, model, console)?;
+        let mut fencing = arguments.fence(&subject, model, &machine, console)?;
         // The report is printed even if the file cannot be written, so that the work is not lost.
         let written = arguments.write(&mut fencing, input);
         console.print(match arguments.format {
@@ -120,7 +129,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             _ if fencing.is_verified() => Status::Done,
             _ => Status::Partial,
         });
+        fencings.push(fencing);
     }
+    let flags = arguments.words(&models, &machine);
+    arguments.page.write(|| {
+        let witnesses: Vec<_> = fencings.iter().filter_map(tracer::failure_before_fencing).collect();
+        html::fence(&fencings, &witnesses, &subject.command("fence", flags))
+    })?;
     Ok(status)
 }
 
@@ -133,6 +148,7 @@ impl Arguments {
         &self,
         subject: &'a Subject,
         model: Model,
+        machine: &Machine,
         console: &Console,
     ) -> Result<Fencing<'a>, Failure> {
         let (source, program) = (&subject.source, &subject.program);
@@ -148,7 +164,7 @@ impl Arguments {
         let priority =
             if matches!(self.minimize, Minimize::Cycles) { Priority::Cycles } else { Priority::Count };
         let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
-        let (machine, options) = (self.machine.machine()?, searcher.options(program, model)?);
+        let options = searcher.options(program, model)?;
         let settings = machine.settings(model, options.topology.clone());
         let iterations = self.iters.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
         let search = searcher.settings(model, &options);
@@ -182,7 +198,16 @@ impl Arguments {
             }
             Err(obstacle) => Fenced::Beyond(obstacle),
         };
-        Ok(Fencing { subject, job, search, priority, machine: machine.name, result, output: None })
+        Ok(Fencing { subject, job, search, priority, machine: machine.name.clone(), result, output: None })
+    }
+
+    /// The flags that repeat the job.
+    fn words(&self, models: &[Model], machine: &Machine) -> Vec<String> {
+        let mut words = [self.model.words(models), self.limits.words(), machine.flags.clone()].concat();
+        words.push(if self.audit { "--audit".into() } else { values::word("--minimize", &self.minimize) });
+        words.extend(self.goal.iter().map(|goal| values::word("--goal", goal)));
+        words.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
+        words
     }
 
     fn write(&self, fencing: &mut Fencing, input: &Input) -> Result<(), Failure> {

@@ -111,6 +111,13 @@ impl ModelFlags {
         Ok(models.into_iter().collect())
     }
 
+    /// The flags that choose `models` again.
+    pub fn words(&self, models: &[Model]) -> Vec<String> {
+        let names: Vec<_> = models.iter().map(|model| model.name()).collect();
+        let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
+        ["--mem".into(), names.join(",")].into_iter().chain(topology).collect()
+    }
+
     /// The tree that `model` should give `program`, if the user chose one.
     pub fn topology(&self, model: Model, program: &Program) -> Result<Option<Topology>, Failure> {
         let parse = |text: &String| {
@@ -268,6 +275,20 @@ impl LimitFlags {
             window: self.max_window.map_or(usual.window, |most| most as usize),
             unroll: self.unroll.map_or(usual.unroll, |most| most as u32),
         }
+    }
+
+    /// The flags that set these limits again.
+    pub fn words(&self) -> Vec<String> {
+        let limits = [
+            ("--max-states", self.max_states),
+            ("--max-memory", self.max_memory),
+            ("--max-steps", self.max_steps),
+            ("--max-buffer", self.max_buffer),
+            ("--max-window", self.max_window),
+            ("--unroll", self.unroll),
+        ];
+        let given = limits.into_iter().filter_map(|(flag, value)| Some(format!("{flag}={}", value?)));
+        given.chain(self.no_reduce.iter().map(|off| values::word("--no-reduce", off))).collect()
     }
 
     pub fn reductions(&self) -> Reductions {

@@ -17,6 +17,7 @@ mod input;
 mod investigate;
 mod manual;
 mod merge;
+mod page;
 mod printer;
 mod races;
 mod run;

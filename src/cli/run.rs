@@ -5,6 +5,7 @@ use super::files;
 use super::flags::{self, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, Simulator};
+use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
 use super::status::{Check, Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
@@ -61,6 +62,8 @@ pub struct Arguments {
     machine: MachineFlags,
     #[command(flatten)]
     output: OutputFlags,
+    #[command(flatten)]
+    page: PageFlag,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
@@ -125,6 +128,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let machine = arguments.machine.machine()?;
     let log = arguments.against.as_deref().map(Log::read).transpose()?;
     let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
+    let page = FindingsPage::new(&arguments.page, &inputs)?;
 
     // Many files keep every thread busy by themselves; a few share out their iterations.
     let (jobs, files) = (arguments.jobs.jobs(), inputs.files.len());
@@ -135,7 +139,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         Simulator { console, model_flags: &arguments.model, machine, engine, shard: arguments.shard, jobs };
     let format = arguments.output.format.or(arguments.shard.map(|_| Format::Json));
     let searcher = Searcher {
-        finds_weak: format != Some(Format::Litmus),
+        finds_weak: format != Some(Format::Litmus) || arguments.page.html.is_some(),
         ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::QUICK)
     };
 
@@ -160,6 +164,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
                 break;
             }
         }
+        page.keep(&findings);
         Ok(findings)
     });
     if let Some(Log { tests, used, .. }) = log {
@@ -173,5 +178,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         let rate = grouped((iterations as f64 / seconds) as u64);
         console.aside(&format!("{} in {seconds:.2} s, {rate} a second", counted(iterations, "iteration")));
     }
-    Ok(status)
+    let flags = [arguments.model.words(&models), arguments.limits.words()].concat();
+    Ok(status.max(page.write("run", flags, console)))
 }

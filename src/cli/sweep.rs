@@ -4,11 +4,12 @@ use super::console::{Console, Remarks};
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, Simulator};
+use super::page::{self, PageFlag};
 use super::printer::{judge, warn_of_caveats};
 use super::status::{Check, Failure, Status};
 use super::values::{self, LARGEST, count_in};
 use crate::model::Model;
-use crate::report::{Finding, Point, RunEngine, Subject, Sweep};
+use crate::report::{Finding, Point, RunEngine, Subject, Sweep, html};
 use crate::verify::Limits;
 use clap::Args;
 use std::path::PathBuf;
@@ -48,6 +49,8 @@ pub struct Arguments {
     format: DataFormat,
     #[command(flatten)]
     machine: MachineFlags,
+    #[command(flatten)]
+    page: PageFlag,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
@@ -147,6 +150,16 @@ impl Sweeper<'_> {
         Ok(Sweep { keys: self.arguments.vary.iter().map(|axis| axis.key.clone()).collect(), points })
     }
 
+    fn write_page(&self, sweeps: &[Sweep], models: &[Model], base: &Machine) -> Result<(), Failure> {
+        let Arguments { vary, model, limits, page, .. } = self.arguments;
+        let Some(first) = sweeps.first().map(|sweep| &sweep.points[0].finding) else { return Ok(()) };
+        let mut flags = [model.words(models), base.flags.clone(), limits.words()].concat();
+        flags.extend(vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
+        flags.extend(self.arguments.iters.map(|iterations| format!("--iters={iterations}")));
+        let command = first.subject.command("sweep", flags);
+        page.write(|| html::sweep(sweeps, &command, &mut page::finder(self.searcher.console)))
+    }
+
     fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {
         let (console, format) = (self.searcher.console, self.arguments.format);
         let status =
@@ -172,7 +185,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let (model_flags, jobs) = (&arguments.model, arguments.jobs.jobs());
     let simulator =
         |machine| Simulator { console, model_flags, machine, engine: RunEngine::Batch, shard: None, jobs };
-    let machines = grid(&arguments.vary, &arguments.machine.machine()?)?;
+    let base = arguments.machine.machine()?;
+    let machines = grid(&arguments.vary, &base)?;
     let sweeper = Sweeper {
         arguments,
         searcher: Searcher::new(console, model_flags, &arguments.limits, Limits::QUICK),
@@ -180,16 +194,20 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     };
     let is_over = || console.is_stopped() || (console.is_closed() && arguments.check.is_none());
     let (mut status, mut is_first) = (Status::Done, true);
-    for input in Inputs::gather(&arguments.files, arguments.check.is_some(), console)?.files {
+    let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
+    arguments.page.check(&inputs)?;
+    for input in inputs.files {
         let mut remarks = console.remarks();
         let loaded = loader.load(&input, &mut remarks).map(Arc::new);
         console.remark(remarks);
         let swept = loaded.and_then(|subject| {
+            let mut sweeps = Vec::new();
             for &model in models.iter().take_while(|_| !is_over()) {
                 let sweep = sweeper.sweep(&subject, model)?;
                 status = status.max(sweeper.print(&sweep, std::mem::take(&mut is_first), console.remarks()));
+                sweeps.extend(arguments.page.html.is_some().then_some(sweep));
             }
-            Ok(())
+            sweeper.write_page(&sweeps, &models, &base)
         });
         if let Err(failure) = swept {
             status = status.max(console.report(failure));

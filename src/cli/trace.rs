@@ -4,11 +4,12 @@ use super::console::{Console, Remarks};
 use super::files;
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
+use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::tracer::Tracer;
 use super::values::{LARGEST, count_in};
 use crate::report::trace::{Iteration, Request, Trace};
-use crate::report::{Look, SearchSettings, Subject, Verdict};
+use crate::report::{Look, SearchSettings, Subject, Verdict, html};
 use crate::syntax;
 use crate::verify::{Engine, Limits};
 use clap::{Args, ValueEnum};
@@ -55,6 +56,8 @@ pub struct Arguments {
     machine: MachineFlags,
     #[command(flatten)]
     output: Outputs,
+    #[command(flatten)]
+    page: PageFlag,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
@@ -173,7 +176,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err(format!("{} is a folder, and trace takes one program", arguments.file.display()).into());
     };
-    files::check_outputs([&output.dot, &output.perfetto].into_iter().flatten(), &input.path)?;
+    files::check_outputs(
+        [&output.dot, &output.perfetto, &arguments.page.html].into_iter().flatten(),
+        &input.path,
+    )?;
     let mut remarks = console.remarks();
     let loaded = loader.load(input, &mut remarks).and_then(|mut subject| {
         let request = arguments.request(&mut subject, &mut remarks)?;
@@ -190,7 +196,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     }
 
     let (mut traces, mut status) = (Vec::new(), Status::Done);
-    for model in models {
+    for &model in &models {
         let settings = SearchSettings {
             model,
             engine: Engine::Operational,
@@ -209,5 +215,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             break;
         }
     }
+    let flags = [request.flags(), arguments.model.words(&models), limits.words()].concat();
+    arguments.page.write(|| html::traces(&traces, &subject.command("trace", flags)))?;
     Ok(status)
 }

@@ -2,12 +2,14 @@
 
 use super::console::Console;
 use super::status::{Failure, Status};
+use crate::fence::{Goal, Obstacle};
 use crate::model::{Model, Topology};
 use crate::program::{Outcome, Program, Quantifier};
+use crate::report::fence::{Fenced, Fencing};
 use crate::report::trace::{Answer, Iteration, Request, Trace};
 use crate::report::{SearchSettings, Subject};
 use crate::sim::{self, Control, Settings};
-use crate::verify::{self, Allowed, Engine, Find, Options, Witness};
+use crate::verify::{self, Allowed, Engine, Find, Options, Robustness, Witness};
 use std::sync::Arc;
 
 pub struct Tracer<'a> {
@@ -95,7 +97,7 @@ impl<'a> Tracer<'a> {
     ) -> Answer {
         let model = self.settings.model;
         match found {
-            Ok(Witness { find, execution }) => Answer::Shown { end: find.into(), execution, cycles: None },
+            Ok(witness) => witness.into(),
             Err(allowed) => {
                 let refutation =
                     sought.filter(|_| allowed.is_complete() && model != Model::Tree).and_then(|sought| {
@@ -106,4 +108,35 @@ impl<'a> Tracer<'a> {
             }
         }
     }
+}
+
+/// An execution of the unedited file that misses the goal, if there is one.
+pub fn failure_before_fencing(fencing: &Fencing) -> Option<Trace> {
+    let (program, options, mut settings) =
+        (&fencing.subject.program, &fencing.job.options, fencing.search.clone());
+    let witness = match (&fencing.result, fencing.job.goal) {
+        (Fenced::Beyond(Obstacle::WrongUnderSc(witness)), _) => {
+            (settings.model, settings.topology) = (Model::Sc, None);
+            (**witness).clone()
+        }
+        (Fenced::Beyond(Obstacle::AlreadyBroken(witness)), _) => (**witness).clone(),
+        (Fenced::Audited(_), _) => return None,
+        (Fenced::Repaired(repair), _) if repair.fences.is_empty() => return None,
+        (_, Goal::Robust) => match verify::robustness(program, settings.model, options) {
+            Robustness::Fragile(execution) => Witness { find: Find::Cycle, execution: *execution },
+            _ => return None,
+        },
+        (_, goal) => {
+            let sequential = (goal == Goal::Sc).then(|| verify::allowed(program, Model::Sc, options));
+            let misses = |find: &Find| match (find, &sequential) {
+                (Find::Outcome(outcome), Some(sequential)) => sequential.admits(outcome) == Some(false),
+                (Find::Outcome(outcome), None) => {
+                    program.claim.as_ref().is_some_and(|it| it.singles_out(outcome))
+                }
+                _ => true,
+            };
+            verify::witness(program, settings.model, options, &misses).ok()?
+        }
+    };
+    Some(Trace::of_witness(Arc::new(fencing.subject.clone()), settings, witness))
 }

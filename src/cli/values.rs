@@ -143,6 +143,11 @@ pub fn items(lists: &[String]) -> Vec<String> {
     lists.iter().flat_map(split).collect()
 }
 
+/// `--flag=value`, as the user would write it.
+pub fn word(flag: &str, value: &impl clap::ValueEnum) -> String {
+    value.to_possible_value().map_or(String::new(), |value| format!("{flag}={}", value.get_name()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

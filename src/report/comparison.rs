@@ -56,7 +56,7 @@ pub fn print(page: &mut Page, findings: &[Finding]) {
     troubles(page, findings);
     text::caveats(page, findings);
     page.gap();
-    conclusions(page, findings);
+    text::conclusions(page, joined_conclusions(findings));
     let traceable = findings.iter().filter(|finding| notes::trace(finding).is_some());
     let is_unseen = |finding: &Finding| finding.failures().or(finding.singled_out()).is_none();
     if let Some(finding) = traceable.min_by_key(|finding| (finding.standing(), is_unseen(finding))) {
@@ -203,7 +203,7 @@ fn troubles(page: &mut Page, findings: &[Finding]) {
 }
 
 /// Says once what holds alike under several models.
-fn conclusions(page: &mut Page, findings: &[Finding]) {
+pub fn joined_conclusions(findings: &[Finding]) -> Vec<Conclusion> {
     let mut alike = indexmap::IndexMap::<_, (Conclusion, Vec<Model>)>::new();
     for finding in findings {
         for conclusion in notes::conclusions(finding) {
@@ -215,5 +215,5 @@ fn conclusions(page: &mut Page, findings: &[Finding]) {
         let (one, all) = (format!("nder {}", models[0]), format!("nder {}", listed(models)));
         Conclusion { text: conclusion.text.replacen(&one, &all, 1), ..conclusion }
     });
-    text::conclusions(page, joined.collect());
+    joined.collect()
 }

@@ -5,6 +5,7 @@ pub mod csv;
 pub mod fence;
 mod finding;
 mod histogram;
+pub mod html;
 pub mod json;
 pub mod litmus;
 pub mod notes;

@@ -113,13 +113,16 @@ impl Sweep {
         page.gap();
         text::caveats(&mut page, std::slice::from_ref(&self.points[self.points.len() - 1].finding));
         page.gap();
-        // The counts of one point would mislead, so the verdict speaks of the search where it can.
+        text::conclusions(&mut page, self.conclusions());
+        text::trace(&mut page, self.decisive());
+        page.finish()
+    }
+
+    /// The counts of one point would mislead, so the verdict speaks of the search where it can.
+    pub fn conclusions(&self) -> Vec<notes::Conclusion> {
         let decisive = self.decisive();
         let searched = Finding { run: None, ..decisive.clone() };
-        let judged = if searched.standing() == decisive.standing() { &searched } else { decisive };
-        text::conclusions(&mut page, notes::conclusions(judged));
-        text::trace(&mut page, decisive);
-        page.finish()
+        notes::conclusions(if searched.standing() == decisive.standing() { &searched } else { decisive })
     }
 
     fn table(&self, keys: &[&str], bar_width: usize) -> Table {

@@ -62,6 +62,10 @@ impl Sandbox {
         std::fs::write(path, content).unwrap();
     }
 
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path().join(name)).unwrap()
+    }
+
     /// `simcpu` with the words of `line`, split as a shell would.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(SIMCPU);

@@ -56,6 +56,22 @@ impl Fencing<'_> {
         }
     }
 
+    /// For a heading.
+    pub fn facts(&self) -> Vec<String> {
+        let goal = match self.job.goal {
+            Goal::Claim if self.subject.has_claim() && self.subject.quantifier().is_none() => {
+                "goal: the assertions hold"
+            }
+            Goal::Claim if self.subject.quantifier() == Some(Quantifier::Exists) => {
+                "goal: make it impossible"
+            }
+            Goal::Claim => "goal: the claim holds",
+            Goal::Sc => "goal: only sc's outcomes",
+            Goal::Robust => "goal: robust",
+        };
+        vec![goal.into(), format!("seed {}", self.job.settings.seed), format!("machine {}", self.machine)]
+    }
+
     pub fn is_verified(&self) -> bool {
         matches!(self.edited(), Some((_, Assurance::Proved, _)))
     }
@@ -210,4 +226,21 @@ pub fn mean_cycles(measure: Measure) -> String {
 /// How many more cycles `with` takes than `without`.
 pub fn cost(with: Measure, without: Measure) -> Option<f64> {
     Some(with.mean_cycles? - without.mean_cycles?)
+}
+
+/// `+12.0 (+8.5%)`
+pub fn change(after: Measure, before: Measure) -> Option<String> {
+    let cycles = cost(after, before)?;
+    Some(format!("{cycles:+.1} ({:+.1}%)", 100.0 * cycles / before.mean_cycles?))
+}
+
+pub fn without_tabs(line: &str) -> String {
+    let mut spaced = String::new();
+    for (index, piece) in line.split('\t').enumerate() {
+        if index > 0 {
+            spaced += &" ".repeat(8 - spaced.chars().count() % 8);
+        }
+        spaced += piece;
+    }
+    spaced
 }

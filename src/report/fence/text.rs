@@ -1,9 +1,9 @@
 //! `fence` for a terminal.
 
-use super::{Fenced, Fencing, cost, mean_cycles, overtaking, per_million};
-use crate::fence::{Audit, Audited, Goal, Measure, Obstacle, Repair, Standing};
+use super::{Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
 use crate::model::Model;
-use crate::program::{Dialect, Line, Quantifier};
+use crate::program::{Dialect, Line};
 use crate::report::numbers::counted;
 use crate::report::story::{Clock, Story};
 use crate::report::{Align, Look, Page, Span, Table, notes, style, text};
@@ -12,20 +12,7 @@ use crate::syntax::Site;
 impl Fencing<'_> {
     pub fn text(&self, look: Look) -> String {
         let mut page = Page::new(look);
-        let goal = match self.job.goal {
-            Goal::Claim if self.subject.has_claim() && self.subject.quantifier().is_none() => {
-                "goal: the assertions hold"
-            }
-            Goal::Claim if self.subject.quantifier() == Some(Quantifier::Exists) => {
-                "goal: make it impossible"
-            }
-            Goal::Claim => "goal: the claim holds",
-            Goal::Sc => "goal: only sc's outcomes",
-            Goal::Robust => "goal: robust",
-        };
-        let facts =
-            [goal.into(), format!("seed {}", self.job.settings.seed), format!("machine {}", self.machine)];
-        text::heading(&mut page, self.subject, self.model().name(), &facts);
+        text::heading(&mut page, self.subject, self.model().name(), &self.facts());
         match &self.result {
             Fenced::Repaired(repair) => self.repair(&mut page, repair),
             Fenced::Audited(audit) => self.audit(&mut page, audit),
@@ -162,21 +149,8 @@ fn prices(page: &mut Page, rows: Vec<(&str, Measure)>) {
     ];
     let mut table = Table::new(columns);
     for (index, (name, measure)) in rows.into_iter().enumerate() {
-        let change = cost(measure, first).zip(first.mean_cycles).filter(|_| index > 0);
-        let change = change
-            .map_or(String::new(), |(cycles, base)| format!("{cycles:+.1} ({:+.1}%)", 100.0 * cycles / base));
+        let change = change(measure, first).filter(|_| index > 0).unwrap_or_default();
         table.push([name.into(), per_million(measure), mean_cycles(measure), change].map(Span::plain));
     }
     page.table(table);
-}
-
-fn without_tabs(line: &str) -> String {
-    let mut spaced = String::new();
-    for (index, piece) in line.split('\t').enumerate() {
-        if index > 0 {
-            spaced += &" ".repeat(8 - spaced.chars().count() % 8);
-        }
-        spaced += piece;
-    }
-    spaced
 }

@@ -5,7 +5,7 @@ use crate::model::{EventId, Node};
 use crate::program::{Bytes, CoreId, WordAddress};
 use rustc_hash::FxHashMap;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Holder {
     Core(CoreId),
     Shared(Node),

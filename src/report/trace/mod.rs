@@ -11,11 +11,11 @@ pub use refuted::Refuted;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
-use super::{Baseline, Finding, Search, SearchSettings, Standing, Subject, Verdict};
+use super::{Baseline, Finding, Run, Search, SearchSettings, Standing, Subject, Verdict};
 use crate::model::{Execution, Model};
 use crate::program::{Condition, CoreId, Fault, Outcome, Pc, Quantifier};
 use crate::sim::{Config, Cycle, Ending};
-use crate::verify::{Allowed, Find, Refutation};
+use crate::verify::{Allowed, Find, Refutation, Witness};
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -47,7 +47,7 @@ pub struct Iteration {
     pub seed: u64,
     pub max_cycles: Cycle,
     pub config: Config,
-    /// As in [`super::Run`].
+    /// As in [`Run`].
     pub machine: String,
     pub flags: Vec<String>,
 }
@@ -99,6 +99,19 @@ impl From<Find> for End {
     }
 }
 
+impl From<Witness> for Answer {
+    fn from(Witness { find, execution }: Witness) -> Self {
+        Self::Shown { end: find.into(), execution, cycles: None }
+    }
+}
+
+impl Iteration {
+    pub fn of(run: &Run, number: u64) -> Self {
+        let (config, machine, flags) = (run.config.clone(), run.machine.clone(), run.flags.clone());
+        Self { number, seed: run.seed, max_cycles: run.max_cycles, config, machine, flags }
+    }
+}
+
 impl Request {
     /// Exactly this outcome.
     pub fn exactly(subject: &Subject, outcome: &Outcome) -> Self {
@@ -111,7 +124,7 @@ impl Request {
     }
 
     /// The `trace` flags that ask for it.
-    fn flags(&self) -> Vec<String> {
+    pub fn flags(&self) -> Vec<String> {
         match self {
             Self::Iteration(it) => [&["--iter".into(), it.number.to_string()], &it.flags[..]].concat(),
             Self::Outcome { text, .. } => vec!["--outcome".into(), text.clone()],
@@ -123,6 +136,17 @@ impl Request {
 }
 
 impl Trace {
+    /// A witness that was found for some other purpose.
+    pub fn of_witness(subject: Arc<Subject>, settings: SearchSettings, witness: Witness) -> Self {
+        let request = match &witness.find {
+            Find::Outcome(outcome) => Request::exactly(&subject, outcome),
+            Find::Fault(_) => Request::Fault,
+            Find::Hang(_) => Request::Hang,
+            Find::Cycle => Request::Failure,
+        };
+        Self { subject, settings, request, answer: witness.into() }
+    }
+
     pub const fn model(&self) -> Model {
         self.settings.model
     }
@@ -135,8 +159,12 @@ impl Trace {
         if let Answer::Shown { end, .. } = &self.answer { Some(end) } else { None }
     }
 
+    pub const fn execution(&self) -> Option<&Execution> {
+        if let Answer::Shown { execution, .. } = &self.answer { Some(execution) } else { None }
+    }
+
     pub fn story(&self) -> Option<Story<'_>> {
-        let Answer::Shown { execution, .. } = &self.answer else { return None };
+        let execution = self.execution()?;
         let clock = if self.iteration().is_some() { Clock::Cycles } else { Clock::Moves };
         Some(Story::new(&self.subject, self.model(), execution, clock))
     }
@@ -297,7 +325,7 @@ impl Trace {
     /// All that limits what the trace means, each with a label.
     pub fn caveats(&self) -> Vec<(&'static str, String)> {
         let mut caveats = Vec::new();
-        if let Answer::Shown { execution: Execution { truncated: true, .. }, .. } = self.answer {
+        if self.execution().is_some_and(|execution| execution.truncated) {
             let kept = grouped(Execution::EVENT_LIMIT);
             caveats.push(("Partial", format!("Only the first {kept} accesses or barriers were recorded.")));
         }

@@ -2,7 +2,7 @@
 
 use super::Trace;
 use crate::report::story::{Story, print_cycle};
-use crate::report::{Look, Page, Span, histogram, style, text};
+use crate::report::{Look, Page, Span, histogram, text};
 
 impl Trace {
     pub fn text(&self, look: Look) -> String {

@@ -1,0 +1,89 @@
+//! `--html`: gathers the executions that a page shows, and writes it.
+
+use super::console::Console;
+use super::files;
+use super::input::Inputs;
+use super::status::{Failure, Status};
+use super::tracer::Tracer;
+use crate::report::trace::{Request, Trace};
+use crate::report::{Finding, RunEngine, html};
+use clap::Args;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+#[derive(Clone, Debug, Default, Args)]
+pub struct PageFlag {
+    /// Also write a self-contained page, with executions to step through
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub html: Option<PathBuf>,
+}
+
+impl PageFlag {
+    /// Refuses, before any work is done, a page that could not be written.
+    pub fn check(&self, inputs: &Inputs) -> Result<(), Failure> {
+        match (&self.html, &inputs.files[..]) {
+            (None, _) => Ok(()),
+            (Some(path), [input]) => files::check_outputs([path], &input.path),
+            (Some(_), _) => Err("--html writes one page, so it takes one program".into()),
+        }
+    }
+
+    /// Calls `page` only if one is wanted.
+    pub fn write(&self, page: impl FnOnce() -> String) -> Result<(), Failure> {
+        self.html.as_ref().map_or(Ok(()), |path| files::write_atomically(path, page().as_bytes()))
+    }
+}
+
+/// The page of `run` or `allowed`, which waits until their report is printed.
+pub struct FindingsPage<'a> {
+    flag: &'a PageFlag,
+    findings: OnceLock<Vec<Finding>>,
+}
+
+impl<'a> FindingsPage<'a> {
+    pub fn new(flag: &'a PageFlag, inputs: &Inputs) -> Result<Self, Failure> {
+        flag.check(inputs).map(|()| Self { flag, findings: OnceLock::new() })
+    }
+
+    pub fn keep(&self, findings: &[Finding]) {
+        if self.flag.html.is_some() {
+            self.findings.get_or_init(|| findings.to_vec());
+        }
+    }
+
+    /// `flags` are those of the command `name`, but for a run's own. A failure is reported here.
+    pub fn write(&self, name: &str, mut flags: Vec<String>, console: &Console) -> Status {
+        let Some(findings @ [first, ..]) = self.findings.get().map(Vec::as_slice) else {
+            return Status::Done;
+        };
+        if let Some(run) = &first.run {
+            flags.extend(["--iters".into(), run.planned.to_string()].into_iter().chain(run.flags.clone()));
+            flags.extend(run.shard.map(|shard| format!("--shard={shard}")));
+            flags.extend((run.engine == RunEngine::Threads).then(|| "--engine=threads".into()));
+        }
+        flags.extend(first.hardware.as_ref().map(|hardware| format!("--against={}", hardware.log)));
+        let page = || html::findings(findings, &first.subject.command(name, flags), &mut finder(console));
+        self.flag.write(page).map_or_else(|failure| console.report(failure), |()| Status::Done)
+    }
+}
+
+/// Finds a page's executions, the first at any price, and the rest while a budget lasts.
+pub fn finder(console: &Console) -> impl FnMut(&Finding, Request) -> Option<Trace> {
+    /// In states searched and accesses replayed.
+    const BUDGET: u64 = 1_500_000;
+    /// A refutation enumerates executions, of which there are far more than states.
+    const EXECUTIONS_PER_STATE: u64 = 100;
+    let mut spent = 0u64;
+    move |finding, request| {
+        let states = finding.allowed().states;
+        let searches = if matches!(request, Request::Iteration(_)) { 0 } else { states };
+        if console.is_stopped() || (spent > 0 && spent.saturating_add(searches) > BUDGET) {
+            return None;
+        }
+        let trace =
+            Tracer::new(console, &finding.subject, finding.search.settings.clone()).trace(request).ok()?;
+        spent +=
+            searches + trace.execution().map_or(states * EXECUTIONS_PER_STATE, |it| it.events.len() as u64);
+        trace.is_complete().then_some(trace)
+    }
+}

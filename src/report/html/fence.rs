@@ -1,0 +1,111 @@
+//! The page of `fence`: the diff, what each fence is for, the price, and what goes wrong without.
+
+use super::{Document, LINE, SENTENCE, clipped, scene};
+use crate::fence::{Audit, Repair};
+use crate::report::fence::{
+    Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million, without_tabs,
+};
+use crate::report::notes;
+use crate::report::numbers::counted;
+use crate::report::trace::Trace;
+use maud::{Markup, html};
+
+const FENCES: usize = 200;
+
+/// For one program under at least one model. `witnesses` are failures of the file as it stands.
+pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String {
+    let first = &fencings[0];
+    let document = Document {
+        subject: first.subject,
+        models: fencings.iter().map(Fencing::model).collect(),
+        facts: first.facts(),
+        conclusions: fencings.iter().flat_map(Fencing::conclusions).collect(),
+        caveats: Vec::from_iter(notes::compiled(first.subject).map(|note| ("Compiled", note))),
+        command,
+        machine: Some((first.job.settings.seed, &first.job.settings.config)),
+    };
+    document.around(&html! {
+        @for fencing in fencings.iter().filter(|fencing| fencing.edited().is_some()) {
+            section.fences {
+                h2 { "Fences under " (fencing.model()) }
+                @match &fencing.result {
+                    Fenced::Repaired(repair) => (inserted(fencing, repair)),
+                    Fenced::Audited(audit) => (audited(fencing, audit)),
+                    Fenced::Beyond(_) => {},
+                }
+                (diff(fencing))
+                (prices(fencing))
+            }
+        }
+        (scene::tabs(witnesses, "What goes wrong in the file as it stands"))
+    })
+}
+
+fn inserted(fencing: &Fencing, repair: &Repair) -> Markup {
+    html! {
+        ol.links {
+            @for fence in repair.fences.iter().take(FENCES) {
+                li { span {
+                    code { b { "membar " (fence.mask) } } " after " @if fence.site.after_label { "the label on " }
+                    "line " (fencing.site(fence.site, fence.c_line))
+                    @if let Some(pair) = &fence.orders { " keeps " (clipped(&overtaking(pair), SENTENCE)) } "."
+                } }
+            }
+        }
+        @if repair.fences.len() > FENCES { p.note { "These are the first " (FENCES) "." } }
+    }
+}
+
+fn audited(fencing: &Fencing, audit: &Audit) -> Markup {
+    html! {
+        @if audit.fences.is_empty() { p { "The program has no fence to audit." } }
+        @else {
+            div.scrolls { table.figures {
+                thead { tr { th { "line" } th.words { "fence" } th { "fails without, per million" } th { "cycles" } } }
+                @for fence in audit.fences.iter().take(FENCES) {
+                    tr {
+                        th scope="row" { (fencing.site(fence.site, fence.c_line)) }
+                        td.words { code { b { "membar " (fence.mask) } } ": " (clipped(&fencing.remark(fence), SENTENCE)) }
+                        td { (per_million(fence.without)) }
+                        td { (cost(audit.before, fence.without).map_or("–".into(), |cycles| format!("{cycles:+.1}"))) }
+                    }
+                }
+            } }
+        }
+        @if audit.fences.len() > FENCES { p.note { "These are the first " (FENCES) "." } }
+    }
+}
+
+fn diff(fencing: &Fencing) -> Markup {
+    const LINES: usize = 5 * FENCES;
+    let hunks = fencing.diff();
+    let lines: Vec<_> = hunks.iter().flat_map(|hunk| hunk.iter().enumerate()).collect();
+    html! {
+        @if !lines.is_empty() {
+            div.listing.diff {
+                @for (index, line) in lines.iter().take(LINES) {
+                    div.apart[*index == 0].good[line.sign == '+'].bad[line.sign == '-'] data-line=[line.line] {
+                        (line.sign) " " (clipped(&without_tabs(&line.text), LINE))
+                    }
+                }
+                @if lines.len() > LINES { p.note { "… the rest is left out" } }
+            }
+        }
+    }
+}
+
+fn prices(fencing: &Fencing) -> Markup {
+    let Some((text, _, [before, after])) = fencing.edited() else { return html! {} };
+    let rows = [("as it stands", before, None), ("edited", after, change(after, before))];
+    html! {
+        div.scrolls { table.figures {
+            thead { tr { th.words { (counted(before.iterations, "iteration")) } th { "failures per million" } th { "mean cycles" } th {} } }
+            @for (name, measure, change) in &rows[..if text == fencing.subject.source.text { 1 } else { 2 }] {
+                tr {
+                    th.words scope="row" { (name) }
+                    td { (per_million(*measure)) } td { (mean_cycles(*measure)) } td { (change.as_deref().unwrap_or_default()) }
+                }
+            }
+        } }
+    }
+}
