@@ -10,7 +10,7 @@ use crate::fence::{Assurance, Audit, Goal, Job, Measure, Obstacle, Overtaking, P
 use crate::model::Model;
 use crate::program::{Kind, Quantifier};
 use crate::verify::Find;
-use similar::TextDiff;
+use diffy::{DiffOptions, Hunk, Line};
 
 #[derive(Debug)]
 pub struct Fencing<'a> {
@@ -89,18 +89,21 @@ impl Fencing<'_> {
     /// The changes, in hunks with two lines around them.
     pub fn diff(&self) -> Vec<Vec<DiffLine>> {
         let Some((text, ..)) = self.edited() else { return Vec::new() };
-        let (old, new): (Vec<_>, Vec<_>) =
-            (self.subject.source.text.lines().collect(), text.lines().collect());
-        let diff = TextDiff::from_slices(&old, &new);
-        let line = |change: similar::Change<&str>| DiffLine {
-            sign: change.tag().to_string().chars().next().unwrap_or(' '),
-            line: change.old_index().map(|index| index + 1),
-            text: change.value().to_owned(),
+        let [old, new] = [&*self.subject.source.text, text].map(|text| text.trim_end_matches('\n').to_owned() + "\n");
+        let patch = DiffOptions::new().set_context_len(2).create_patch(&old, &new);
+        let lines = |hunk: &Hunk<str>| {
+            let mut numbers = hunk.old_range().start()..;
+            let numbered = |line: &Line<str>| {
+                let (sign, line, text) = match line {
+                    Line::Context(text) => (' ', numbers.next(), text),
+                    Line::Delete(text) => ('-', numbers.next(), text),
+                    Line::Insert(text) => ('+', None, text),
+                };
+                DiffLine { sign, line, text: text.trim_end().to_owned() }
+            };
+            hunk.lines().iter().map(numbered).collect()
         };
-        diff.grouped_ops(2)
-            .iter()
-            .map(|hunk| hunk.iter().flat_map(|op| diff.iter_changes(op)).map(line).collect())
-            .collect()
+        patch.hunks().iter().map(lines).collect()
     }
 
     /// What the edited program must do, to follow "Under pso,".
