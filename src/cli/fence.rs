@@ -13,7 +13,6 @@ use crate::fence::{self, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
 use crate::report::fence::{Fenced, Fencing};
 use crate::report::{Subject, html, notes};
-use crate::sim;
 use crate::verify::{self, Limits, Options};
 use clap::{Args, ValueEnum};
 use std::path::{Path, PathBuf};
@@ -45,7 +44,7 @@ pub struct Arguments {
     /// What to have least of
     #[arg(long, alias = "minimise", default_value = "count", ignore_case = true, conflicts_with = "audit")]
     minimize: Minimize,
-    /// Iterations for each failure rate [default: 1e6, or fewer for a long program]
+    /// Iterations for each failure rate [default: 200k, or fewer for a long program]
     #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
     iters: Option<u64>,
     /// Exit with 0 only if the file as it stands is proved to need no new fence
@@ -166,9 +165,8 @@ impl Arguments {
         let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
         let options = searcher.options(program, model)?;
         let settings = machine.settings(model, options.topology.clone());
-        let iterations = self.iters.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
         let search = searcher.settings(model, &options);
-        let job = Job { goal, settings, options, iterations, jobs: self.jobs.jobs() };
+        let job = Job::new(program, goal, settings, options, self.iters, self.jobs.jobs());
         let mut remarks = console.remarks();
         let quick = Options { limits: Limits::QUICK, ..job.options.clone() };
         let widths = notes::width_warnings(subject, &verify::allowed(program, Model::Sc, &quick));
@@ -186,14 +184,13 @@ impl Arguments {
         let result = match result {
             Ok(result) => result,
             Err(Obstacle::Syntax(diagnostics)) => return Err(diagnostics.into()),
-            Err(Obstacle::Interrupted) => {
-                return Err(Failure::Message(Status::Interrupted, "interrupted; nothing was written".into()));
+            Err(cause @ Obstacle::Interrupted) => {
+                return Err(Failure::Message(Status::Interrupted, cause.to_string()));
             }
-            Err(Obstacle::Refused(refusal)) => {
-                return Err(Failure::Message(Status::Partial, format!("{}: {refusal}", source.path)));
+            Err(cause @ Obstacle::Refused(_)) => {
+                return Err(Failure::Message(Status::Partial, format!("{}: {cause}", source.path)));
             }
-            Err(Obstacle::PositionDependent) => {
-                let cause = "new lines change what it does; give each jump a label in place of an offset such as `.+8`";
+            Err(cause @ Obstacle::PositionDependent) => {
                 return Err(format!("cannot edit {}: {cause}", source.path).into());
             }
             Err(obstacle) => Fenced::Beyond(obstacle),

@@ -127,7 +127,7 @@ impl<'a> Judge<'a> {
             };
             self.patience -= 1;
         }
-        let iterations = self.job.iterations.min(self.affordable);
+        let iterations = self.job.stress_iterations;
         Ok(match self.stress_test(program, iterations, self.trusts_timeouts)? {
             Some(witness) => Judgement::Fails(witness),
             None => Judgement::Passes(Assurance::Tested { cuts, iterations }),

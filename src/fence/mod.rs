@@ -13,7 +13,7 @@ pub use insert::{Inserted, Repair, repair};
 pub use judge::{Assurance, Measure};
 
 use crate::program::Program;
-use crate::sim::{Refusal, Settings};
+use crate::sim::{self, Refusal, Settings};
 use crate::syntax::Diagnostics;
 use crate::verify::{Options, Witness};
 use serde::Serialize;
@@ -51,26 +51,41 @@ pub struct Job {
     pub options: Options,
     /// For each failure rate that is reported.
     pub iterations: u64,
+    /// For testing a program that is too large to explore.
+    pub stress_iterations: u64,
     pub jobs: usize,
 }
 
-#[derive(Debug)]
-pub enum Obstacle {
-    /// The program misses the goal even under `sc`.
-    WrongUnderSc(Box<Witness>),
-    /// A bad execution needs only reorderings that have no line between them for a fence.
-    NoRoom(Option<Overtaking>),
-    /// An audit found that the fences which are there do not meet the goal.
-    AlreadyBroken(Box<Witness>),
-    /// New lines change what the program does, as when it counts instructions in a branch target.
-    PositionDependent,
-    Syntax(Diagnostics),
-    Refused(Refusal),
-    Interrupted,
+impl Job {
+    /// With `iterations`, or as many as suit the program's length.
+    pub fn new(
+        program: &Program,
+        goal: Goal,
+        settings: Settings,
+        options: Options,
+        iterations: Option<u64>,
+        jobs: usize,
+    ) -> Self {
+        let stress_iterations = iterations.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
+        let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5));
+        Self { goal, settings, options, iterations, stress_iterations, jobs }
+    }
 }
 
-impl From<Diagnostics> for Obstacle {
-    fn from(diagnostics: Diagnostics) -> Self {
-        Self::Syntax(diagnostics)
-    }
+#[derive(Debug, thiserror::Error)]
+pub enum Obstacle {
+    #[error("the program fails even under sc, so no fence can help")]
+    WrongUnderSc(Box<Witness>),
+    #[error("two accesses must stay in order, and no new line can go between them")]
+    NoRoom(Option<Overtaking>),
+    #[error("the fences that are there do not meet the goal")]
+    AlreadyBroken(Box<Witness>),
+    #[error("new lines change what it does; give each jump a label in place of an offset such as `.+8`")]
+    PositionDependent,
+    #[error(transparent)]
+    Syntax(#[from] Diagnostics),
+    #[error(transparent)]
+    Refused(Refusal),
+    #[error("interrupted; nothing was written")]
+    Interrupted,
 }

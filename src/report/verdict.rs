@@ -10,7 +10,9 @@ use serde::Serialize;
 /// The verdict on a program's claim and assertions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Verdict {
+    /// The search was complete, and no execution breaks the claim, faults or hangs.
     Proved,
     /// The claim can fail, or an execution can fault or hang.
     Violated,
@@ -21,6 +23,7 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    /// As JSON spells it.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Proved => "proved",

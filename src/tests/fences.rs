@@ -12,6 +12,7 @@ fn job(model: Model, goal: Goal) -> Job {
         settings: Settings::new(model, Config::default()),
         options: Options::default(),
         iterations: 2000,
+        stress_iterations: 30_000,
         jobs: 1,
     }
 }
@@ -132,7 +133,7 @@ fn no_fence_helps_a_program_that_is_wrong_under_sc() {
 
 #[test]
 fn a_program_too_large_to_explore_is_fenced_by_testing() {
-    let mut job = Job { iterations: 50_000, ..job(Model::Tso, Goal::Claim) };
+    let mut job = job(Model::Tso, Goal::Claim);
     job.options.limits = Limits { states: 10, ..Limits::DEFAULT };
     let repair = repair_with(example("peterson.s"), &job, Priority::Count).unwrap();
     assert!(matches!(repair.assurance, Assurance::Tested { .. }) && !repair.is_minimal);

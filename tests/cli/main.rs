@@ -4,6 +4,7 @@ mod allowed;
 mod c;
 mod catalog;
 mod check;
+mod fence;
 mod generate;
 mod html;
 mod logs;

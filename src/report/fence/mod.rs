@@ -89,7 +89,8 @@ impl Fencing<'_> {
     /// The changes, in hunks with two lines around them.
     pub fn diff(&self) -> Vec<Vec<DiffLine>> {
         let Some((text, ..)) = self.edited() else { return Vec::new() };
-        let [old, new] = [&*self.subject.source.text, text].map(|text| text.trim_end_matches('\n').to_owned() + "\n");
+        let [old, new] =
+            [&*self.subject.source.text, text].map(|text| text.trim_end_matches('\n').to_owned() + "\n");
         let patch = DiffOptions::new().set_context_len(2).create_patch(&old, &new);
         let lines = |hunk: &Hunk<str>| {
             let mut numbers = hunk.old_range().start()..;

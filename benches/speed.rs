@@ -1,0 +1,52 @@
+//! Benchmarks of the library. `benches/compare.py` times the command against herd7 and litmus7.
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use simcpu::{Model, Program, Simulation};
+use std::time::Duration;
+
+fn load(path: &str) -> Program {
+    let text = std::fs::read(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    simcpu::parse(path, text).unwrap()
+}
+
+fn run(criterion: &mut Criterion) {
+    const ITERATIONS: u64 = 200_000;
+    let mut group = criterion.benchmark_group("run on one core");
+    group.throughput(Throughput::Elements(ITERATIONS));
+    let simulation = Simulation::new(ITERATIONS).jobs(1);
+    for (name, model) in
+        [("sb", Model::Tso), ("sb", Model::Rmo), ("dekker", Model::Pso), ("dekker", Model::Rmo)]
+    {
+        let program = load(&format!("isa/programs/{name}.s"));
+        group.bench_function(format!("{name} {model}"), |bencher| {
+            bencher.iter(|| simcpu::simulate(&program, model, &simulation).unwrap())
+        });
+    }
+}
+
+fn allowed(criterion: &mut Criterion) {
+    let litmus = ["ladder-3", "ladder-4", "ring-12", "writers-3x2", "writers-4x2"]
+        .map(|name| (format!("{name}.litmus"), Model::Tso));
+    for (name, model) in litmus.into_iter().chain([("filter3.s".into(), Model::Pso)]) {
+        let program = load(&format!("benches/programs/{name}"));
+        criterion.bench_function(&format!("allowed/{name} {model}"), |bencher| {
+            bencher.iter(|| simcpu::allowed(&program, model))
+        });
+    }
+}
+
+fn fence(criterion: &mut Criterion) {
+    for name in ["bakery", "burns", "chase_lev", "clh", "dekker_rounds", "seqlock", "filter3"] {
+        let program = load(&format!("benches/programs/{name}.s"));
+        criterion.bench_function(&format!("fence/{name} pso"), |bencher| {
+            bencher.iter(|| simcpu::fence(&program, Model::Pso).unwrap())
+        });
+    }
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
+    targets = run, allowed, fence
+}
+criterion_main!(benches);

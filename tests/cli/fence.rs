@@ -1,0 +1,99 @@
+//! `simcpu fence` and `simcpu races`.
+
+use crate::sandbox::{BOTH_MISS, DIVIDES, SB, Sandbox, claiming_sb};
+use serde_json::json;
+
+fn read(sandbox: &Sandbox, name: &str) -> String {
+    std::fs::read_to_string(sandbox.path().join(name)).unwrap()
+}
+
+#[test]
+fn the_output_is_the_users_file_with_new_lines_and_passes_the_check() {
+    let saved = format!("\u{feff}{}", claiming_sb().replace('\n', " ! note\r\n").replacen(" ! note", "", 1));
+    let sandbox = Sandbox::new().with("sb.s", &saved);
+    let result = sandbox.json("fence sb.s --iters 2000 -o out.s");
+    let fences: Vec<_> =
+        result["fences"].as_array().unwrap().iter().map(|it| (&it["line"], &it["mask"])).collect();
+    assert_eq!(fences, [(&json!(7), &json!(["StoreLoad"])), (&json!(10), &json!(["StoreLoad"]))]);
+    assert_eq!(
+        (&result["verified"], &result["minimal"], &result["after"]["failures"]),
+        (&json!(true), &json!(true), &json!(0))
+    );
+    assert_eq!(
+        read(&sandbox, "out.s")
+            .replace("        membar #StoreLoad\r\n", "")
+            .replace("        membar  #StoreLoad\r\n", ""),
+        saved
+    );
+    assert_eq!(read(&sandbox, "sb.s"), saved);
+    sandbox.run("allowed out.s --check").exits(0);
+    sandbox.run("fence out.s --iters 10 --check").exits(0).prints("It needs no fence");
+    sandbox.run("fence sb.s --iters 10 --check").exits(1);
+}
+
+#[test]
+fn the_report_names_each_pair_and_the_goal() {
+    let sandbox = Sandbox::new().with("sb.s", SB);
+    let reply = sandbox.run(&format!("fence sb.s --iters 2000 --exists '{BOTH_MISS}'")).exits(0).fits();
+    reply
+        .prints("core 0's store to x (line 6) before its load of y (line 7)")
+        .prints("`exists` asks about is impossible");
+    sandbox.run("fence sb.s --iters 10").exits(0).prints("only the outcomes of sc");
+    sandbox.run("fence sb.s --iters 10 --observe x").exits(0).prints("It needs no fence");
+    sandbox.run("fence sb.s --iters 10 --observe x --goal robust").exits(0).prints("With 2 new fences");
+}
+
+#[test]
+fn a_program_that_is_wrong_under_sc_gets_no_file() {
+    let sandbox = Sandbox::new().with("bug.s", DIVIDES);
+    sandbox.run("fence bug.s -o out.s").exits(1).prints("NO FENCE CAN HELP").prints("division by zero");
+    assert!(!sandbox.path().join("out.s").exists());
+}
+
+#[test]
+fn a_cut_proof_is_not_verified() {
+    let reply = Sandbox::new().run("fence peterson.s --max-states 10 --iters 20000").exits(3);
+    reply.prints("TESTED, NOT PROVED").prints("20,000 iterations").fits();
+}
+
+#[test]
+fn an_audit_slims_the_file_in_place() {
+    let sandbox = Sandbox::new().with("lock.s", Sandbox::new().run("examples dekker-pso.s").out);
+    sandbox
+        .run("fence lock.s --audit --iters 2000 -o lock.s")
+        .exits(0)
+        .prints("redundant")
+        .prints("needed")
+        .fits();
+    sandbox.run("allowed lock.s --check").exits(0);
+    sandbox.run("fence lock.s --audit --iters 10 --mem pso").exits(1).prints("TOO FEW FENCES");
+    let again = sandbox.json("fence lock.s --audit --iters 10");
+    assert!(again["audit"].as_array().unwrap().iter().all(|fence| fence["status"] == "needed"), "{again}");
+}
+
+#[test]
+fn a_litmus_test_gets_mfence_in_its_columns() {
+    let test = "X86 SB\n{ }\n P0 | P1 ;\n MOV [x],$1 | MOV [y],$1 ;\n MOV EAX,[y] | MOV EAX,[x] ;\nexists (0:EAX=0 /\\ 1:EAX=0)\n";
+    let sandbox = Sandbox::new().with("SB.litmus", test);
+    sandbox.run("fence SB.litmus --iters 10 -o out.litmus").exits(0);
+    assert_eq!(read(&sandbox, "out.litmus").to_lowercase().matches("mfence").count(), 2);
+    assert_eq!(sandbox.json("allowed out.litmus")["exists"], false);
+}
+
+#[test]
+fn races_are_pairs_of_lines_and_a_cycle_shows_why_it_is_not_robust() {
+    let sandbox = Sandbox::new().with("sb.s", SB);
+    let result = sandbox.json("races sb.s");
+    let lines: Vec<_> =
+        result["races"].as_array().unwrap().iter().map(|race| race["lines"].clone()).collect();
+    assert_eq!(lines, [json!([6, 10]), json!([7, 9])]);
+    assert_eq!((&result["race_free"], &result["robust"]), (&json!(false), &json!(false)));
+    assert_eq!(result["cycle"].as_array().unwrap().len(), 4);
+    sandbox.run("races sb.s --check").exits(1).prints("NOT ROBUST").fits();
+    sandbox.run("races thin-air.s --mem tso").exits(0).prints("RACE-FREE").prints("DRF guarantee promises");
+    sandbox.run("races thin-air.s --mem spec").exits(0).prints("only a guess brings about");
+    assert_eq!(
+        sandbox.run("races sb.s --max-states 1 --format json").exits(3).objects()[0]["robust"],
+        json!(null)
+    );
+}
