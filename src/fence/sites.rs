@@ -1,7 +1,7 @@
 //! A program with places whose fences can be changed without assembling it again.
 
 use crate::model::{Model, Pair};
-use crate::program::{Fence, Kind, Op, Pc, Program, Register};
+use crate::program::{Fence, Kind, Op, Pc, Program};
 use crate::syntax::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -64,8 +64,7 @@ fn joins(program: &Program) -> FxHashSet<Pc> {
         Op::Branch { target, .. } | Op::Call(target) => Some(target),
         _ => None,
     });
-    let jumps_anywhere =
-        program.code.iter().any(|it| it.op == Op::Jump && ![Register::O7, Register::I7].contains(&it.rs1));
+    let jumps_anywhere = program.code.iter().any(|it| it.op == Op::Jump && !it.is_return());
     let labels = program.labels.iter().copied().filter(|_| jumps_anywhere);
     targets.chain(labels).chain(program.cores.iter().map(|entry| entry.pc)).collect()
 }

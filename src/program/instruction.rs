@@ -14,6 +14,7 @@ pub struct Instruction {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)] // A plain tag, here and below, is quicker to dispatch on than a packed one.
 pub enum Op {
     Nop,
     /// Also `sethi` (an `or` with a wide immediate), `rd` (an `or` from `%y` or `%ccr`), and `wr`.
@@ -79,6 +80,7 @@ impl Logic {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Alu {
     Add,
     Addc,
@@ -142,6 +144,7 @@ pub enum Comparison {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Test {
     Always,
     Never,
@@ -215,6 +218,12 @@ impl Instruction {
 
     pub const fn has_delay_slot(&self) -> bool {
         matches!(self.op, Op::Branch { .. } | Op::Call(_) | Op::Jump | Op::Return)
+    }
+
+    /// `ret`, `retl` or the usual `return`.
+    pub fn is_return(&self) -> bool {
+        matches!(self.op, Op::Jump | Op::Return)
+            && matches!((self.rs1, self.immediate), (Register::O7 | Register::I7, 8))
     }
 
     /// Whether the sources decide what runs next, so that later stores depend on them.

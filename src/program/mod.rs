@@ -113,6 +113,12 @@ impl Program {
         origin.c_line.filter(|_| self.dialect == Dialect::CompiledC).unwrap_or(origin.line)
     }
 
+    /// Whether a function that was called in the usual way returns here.
+    pub fn is_return_site(&self, pc: Pc) -> bool {
+        let links = |call: &Instruction| matches!(call.op, Op::Call(_) | Op::Jump) && call.rd != Register::G0;
+        pc < Pc::FIRST || links(&self.code[pc.index() - 2])
+    }
+
     pub fn core_ids(&self) -> impl Iterator<Item = CoreId> + Clone + use<> {
         (0..self.cores.len()).map(CoreId::new)
     }

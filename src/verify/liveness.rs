@@ -26,11 +26,9 @@ impl Liveness {
                 Place::Register(_, register) => set | register,
                 Place::Memory(_) => set,
             });
-        let links =
-            |at: &usize| matches!(code[*at].op, Op::Call(_) | Op::Jump) && code[*at].rd != Register::G0;
         let odd = odd_targets.iter().map(|pc| pc.index());
         let return_sites: Vec<_> =
-            (0..code.len() - 2).filter(links).map(|call| call + 2).chain(odd).collect();
+            (0..code.len()).filter(|&at| program.is_return_site(Pc(at as u32))).chain(odd).collect();
         let before = vec![RegisterSet::NONE; code.len()];
         let mut liveness = Self { before, observed, after_return: observed, after_jump: observed };
         for _ in 0..Self::PASSES {
@@ -64,8 +62,7 @@ impl Liveness {
     }
 
     fn after(&self, jump: &Instruction) -> RegisterSet {
-        let returns = [Register::O7, Register::I7].contains(&jump.rs1) && jump.immediate == 8;
-        if returns { self.after_return } else { self.after_jump }
+        if jump.is_return() { self.after_return } else { self.after_jump }
     }
 
     fn compute(&self, program: &Program, at: usize) -> RegisterSet {

@@ -1,5 +1,6 @@
 //! What the cores of one search share: the program, the rules, and what the search has learnt.
 
+use super::retries::Retries;
 use crate::cpu::{Cpu, Start, Step};
 use crate::model::{EventId, Execution, Model, Moment};
 use crate::program::{Access, CoreId, FaultKind, Fence, Kind, Op, Pc, Program, Region, WordAddress};
@@ -69,12 +70,13 @@ pub struct Context<'a> {
     pub guesses: Guesses,
     pub knowledge: Knowledge,
     pub liveness: Liveness,
+    pub retries: Retries,
     pub widths: WidthWatch,
     pub steps: u64,
     pub transition: Transition,
     /// Set by a core that withholds a move because of a limit.
     pub cut: Option<Cut>,
-    /// Set by a core whose window holds two rounds of one loop.
+    /// Set by a core whose window is filled by a loop that could fill any window.
     pub window_repeats: bool,
     /// Set while a path is replayed as a witness.
     pub journal: Option<Execution>,
@@ -96,6 +98,7 @@ impl<'a> Context<'a> {
             guesses: if model == Model::Spec { Guesses::new(start) } else { Guesses::default() },
             knowledge: Knowledge::default(),
             liveness: Liveness::new(program, &BTreeSet::new()),
+            retries: Retries::new(true),
             widths: WidthWatch::new(program),
             steps: 0,
             transition: Transition::default(),
@@ -110,6 +113,7 @@ impl<'a> Context<'a> {
     pub fn begin_pass(&mut self) {
         if std::mem::take(&mut self.knowledge.refuted) {
             self.liveness = Liveness::new(self.program, &self.knowledge.odd_targets);
+            self.retries = Retries::new(self.knowledge.odd_targets.is_empty());
         }
         self.knowledge.grown = false;
     }
@@ -145,7 +149,9 @@ impl<'a> Context<'a> {
         let step = cpu.step(self.program)?;
         if matches!(instruction.op, Op::Jump | Op::Return) {
             self.knowledge.grown |= self.knowledge.jumps.entry(from).or_default().insert(cpu.next_pc);
-            if !self.liveness.foresaw(instruction, cpu.next_pc) {
+            let is_odd_return = instruction.is_return() && !self.program.is_return_site(cpu.next_pc);
+            let is_news = is_odd_return && !self.knowledge.odd_targets.contains(&cpu.next_pc);
+            if is_news || !self.liveness.foresaw(instruction, cpu.next_pc) {
                 self.knowledge.odd_targets.insert(cpu.next_pc);
                 self.knowledge.refuted = true;
             }

@@ -59,13 +59,15 @@ pub struct Lookahead<'c, 'a> {
     /// Each with whether it must start a new wave.
     pub proposals: BTreeMap<Proposal, bool>,
     pub is_justified: bool,
+    /// Some path stores, and comes back to a state that it was in.
+    pub circles: bool,
     /// The loads whose values are guessed, because an address or a store needs them.
     guessed: BTreeSet<Pc>,
     forks: Vec<Fork>,
     trail: Vec<Footstep>,
     /// Where the trail's last shared store ends.
     round_start: usize,
-    /// The states at which the current path has jumped backwards.
+    /// The states at which the current path has stored, or jumped backwards.
     heads: IndexSet<Walker, FxBuildHasher>,
     after_stores: FxHashSet<Walker>,
 }
@@ -84,6 +86,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             now: timeline.now(),
             proposals: BTreeMap::new(),
             is_justified: false,
+            circles: false,
             guessed: BTreeSet::new(),
             forks: Vec::new(),
             trail: Vec::new(),
@@ -158,18 +161,27 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         let stored =
             instruction.access_kind().is_some_and(Kind::stores) && matches!(step.touch, Touch::Nothing);
         let looped = here.pc <= step.position.pc;
+        let live = self.context.liveness.at(program, &walker.thread.cpu);
+        if !self.context.tinting
+            && here.next_pc == here.pc.next()
+            && self.context.retries.is_retry(program, step.position.pc, here.pc, live)
+        {
+            return false;
+        }
         if !(stored || looped || program.instruction(here.pc).access_kind() == Some(Kind::Load)) {
             return true;
         }
-        let live = self.context.liveness.at(program, &walker.thread.cpu);
         walker.thread.cpu.registers.retain(live);
         walker.timeline.registers.retain(live);
         if stored {
             self.round_start = self.trail.len();
             self.context.steps += Self::FORK_COST;
-            return self.after_stores.insert(walker.clone());
+            self.circles |= self.heads.contains(walker);
+            return self.after_stores.insert(walker.clone()) && self.heads.insert(walker.clone());
         }
-        if has_idle_round(program, &self.trail[self.round_start..], here, live) {
+        // A cycle may pass through two idle rounds, so a search for one must keep that many.
+        let kept = if self.context.tinting { 2 } else { 0 };
+        if has_idle_round(program, &self.trail[self.round_start..], here, live, kept) {
             return false;
         }
         self.context.steps += if looped { Self::FORK_COST } else { 0 };

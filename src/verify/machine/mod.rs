@@ -6,6 +6,7 @@ mod buffered;
 mod context;
 mod lookahead;
 mod queue;
+mod retries;
 mod rounds;
 mod speculative;
 mod stale;

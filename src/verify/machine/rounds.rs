@@ -33,13 +33,22 @@ pub struct Footstep {
     pub changes: bool,
 }
 
-/// Whether one of the last two rounds that began at `here` is idle. What a round leaves in memory
-/// can only be seen to be dead once the next has overwritten it.
-pub fn has_idle_round(program: &Program, trail: &[Footstep], here: Position, live: RegisterSet) -> bool {
-    let mut visits = (0..trail.len()).rev().filter(|&at| trail[at].position == here);
-    let Some(last) = visits.next() else { return false };
-    is_idle(program, &trail[last..], &[], live)
-        || visits.next().is_some_and(|first| is_idle(program, &trail[first..last], &trail[last..], live))
+/// Whether more than `kept` of the latest rounds that began at `here` are idle. What a round leaves
+/// in memory can only be seen to be dead once the next has overwritten it, so the last may not show.
+pub fn has_idle_round(
+    program: &Program,
+    trail: &[Footstep],
+    here: Position,
+    live: RegisterSet,
+    kept: usize,
+) -> bool {
+    let visits = (0..trail.len()).rev().filter(|&at| trail[at].position == here);
+    let mut end = trail.len();
+    let is_idle_from = |&start: &usize| {
+        let (round, since) = trail[start..].split_at(std::mem::replace(&mut end, start) - start);
+        is_idle(program, round, since, live)
+    };
+    visits.take(kept + 2).filter(is_idle_from).count() > kept
 }
 
 fn is_idle(program: &Program, round: &[Footstep], since: &[Footstep], live: RegisterSet) -> bool {

@@ -162,13 +162,13 @@ impl Speculative {
             return Vec::new();
         }
         let early = &self.timeline.early;
-        let proposals = self.look(Aim::Propose, context).proposals;
+        let Lookahead { proposals, circles, .. } = self.look(Aim::Propose, context);
         if early.len() >= context.window {
             let repeats = |proposal: &&Proposal| {
                 early.iter().any(|it| (it.pc, it.access) == (proposal.pc, proposal.access))
             };
             let repeated = proposals.keys().find(repeats);
-            context.window_repeats |= repeated.is_some();
+            context.window_repeats |= circles && repeated.is_some();
             if let Some(proposal) = repeated.or(proposals.keys().next()) {
                 context.withhold(Limit::Window, context.window, self.thread.core, proposal.site);
             }

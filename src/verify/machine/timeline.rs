@@ -86,7 +86,7 @@ pub fn elsewhere(kind: Kind) -> Access {
         Kind::Store => Action::Store(0),
         Kind::Atomic => Action::Atomic(Update::Swap(0)),
     };
-    Access { action, ..Access::NOWHERE }
+    Access { action, ..Access::default() }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -151,6 +151,7 @@ impl Shared {
             return None;
         }
         self.transit.remove(index);
+        context.steps += self.size() as u64 / 64;
         if let Some(node) = topology.above(store.core, node) {
             self.enter(InTransit { node, ..entry });
             context.journal.iter_mut().for_each(|journal| journal.hop(event.0, node, context.now));

@@ -13,7 +13,7 @@ mod space;
 pub use races::{Race, Racer};
 
 use super::machine::{Buffered, Context, Core, Speculative};
-use super::{Allowed, Cut, Engine, Limit, Options};
+use super::{Allowed, Cut, Engine, Limit, Limits, Options};
 use crate::cpu::{Start, Stopped};
 use crate::model::{Execution, Model};
 use crate::program::{CoreId, Fault, Outcome, Pc};
@@ -93,7 +93,7 @@ pub fn search(start: &Start, model: Model, options: &Options, goal: &Goal) -> Fi
             };
             findings = match speculates {
                 true => with_widening_window(&mut context, goal),
-                false => until_nothing_is_learnt::<Buffered>(&mut context, goal, options.limits.states),
+                false => until_nothing_is_learnt::<Buffered>(&mut context, goal, options.limits),
             };
             findings.allowed.guesses = context.guesses.values();
             findings.allowed.other_widths = context.widths.seen;
@@ -106,13 +106,14 @@ pub fn search(start: &Start, model: Model, options: &Options, goal: &Goal) -> Fi
 /// still covers every execution with few early accesses, and gives up before it is hopeless.
 fn with_widening_window(context: &mut Context, goal: &Goal) -> Findings {
     /// The share of the budget that a pass gets once a loop is known to fill the window.
-    const HOPELESS_SHARE: u64 = 16;
+    const HOPELESS_SHARE: u64 = 32;
     let limits = context.options.limits;
     let mut narrower: Option<Findings> = None;
-    context.window = 1;
+    context.window = 0;
     loop {
-        let budget = if context.window_repeats { limits.states / HOPELESS_SHARE } else { limits.states };
-        context.window_repeats = false;
+        let share = if context.window_repeats { HOPELESS_SHARE } else { 1 };
+        let budget =
+            Limits { states: limits.states.div_ceil(share), steps: limits.steps.div_ceil(share), ..limits };
         let mut findings = until_nothing_is_learnt::<Speculative>(context, goal, budget);
         let cuts = &findings.allowed.cuts;
         let window_cut = cuts.iter().any(|cut| cut.limit == Limit::Window);
@@ -123,13 +124,12 @@ fn with_widening_window(context: &mut Context, goal: &Goal) -> Findings {
         if !window_cut || ran_out || findings.witness.is_some() || context.window >= limits.window {
             return findings;
         }
-        context.window =
-            if context.window_repeats { context.window + 1 } else { 2 * context.window }.min(limits.window);
+        context.window = (context.window + 1 + context.window / 2).min(limits.window);
         narrower = Some(findings);
     }
 }
 
-fn until_nothing_is_learnt<C: Core>(context: &mut Context, goal: &Goal, budget: u64) -> Findings {
+fn until_nothing_is_learnt<C: Core>(context: &mut Context, goal: &Goal, budget: Limits) -> Findings {
     /// After this many passes, reduction is costing more than it saves.
     const REDUCED_PASSES: usize = 24;
     let mut space = Space::<C>::new(context);

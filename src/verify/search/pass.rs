@@ -60,14 +60,14 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         knowledge.refuted || (knowledge.grown && knowledge.consulted)
     }
 
-    /// Explores at most `budget` states. An outdated pass goes on learning until it has `patience`.
-    pub fn run(&mut self, budget: u64, patience: usize) {
+    /// Explores within `budget`. An outdated pass goes on learning until it has `patience`.
+    pub fn run(&mut self, budget: Limits, patience: usize) {
         let mut state = self.graph.state(StateId::FIRST).to_vec();
         let (mut next, mut steps) = (state.clone(), Vec::new());
         let mut countdown = 0;
         while self.witness.is_none() && !self.context.knowledge.refuted {
-            let is_spent = self.context.steps > self.context.options.limits.steps;
-            if countdown == 0 || is_spent || self.graph.len() as u64 > budget {
+            let is_spent = self.context.steps > budget.steps;
+            if countdown == 0 || is_spent || self.graph.len() as u64 > budget.states {
                 countdown = 64;
                 if self.graph.len() > patience && self.is_outdated() {
                     return;
@@ -95,14 +95,14 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         }
     }
 
-    fn limit_reached(&self, budget: u64) -> Option<(Limit, u64)> {
-        let Limits { states, memory, steps, .. } = self.context.options.limits;
+    fn limit_reached(&self, budget: Limits) -> Option<(Limit, u64)> {
+        let Limits { states, memory, steps, .. } = budget;
         let size = self.graph.size()
             + self.space.size()
             + self.allowed.outcomes.len() * (64 + 8 * self.values.len());
         let limits = [
             (self.context.options.is_stopped(), Limit::Interrupted, 0),
-            (self.graph.len() as u64 > budget.min(1 << 30), Limit::States, states),
+            (self.graph.len() as u64 > states.min(1 << 30), Limit::States, states),
             (size as u64 > memory.min(16 << 30), Limit::Memory, memory),
             (self.context.steps > steps, Limit::Steps, steps),
             (self.allowed.outcomes.len() > Limits::OUTCOMES, Limit::Outcomes, Limits::OUTCOMES as u64),
