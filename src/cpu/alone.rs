@@ -75,6 +75,7 @@ impl<'a> Start<'a> {
 
     /// Runs `final`, then reads every one of [`Program::locations`] into `values`. Returns how
     /// many instructions that took.
+    #[inline(always)]
     pub fn finish(
         &self,
         memory: &mut impl Memory,
@@ -85,11 +86,15 @@ impl<'a> Start<'a> {
             Some(finale) => run_alone(self.program, CoreId::FINAL, finale, memory)?,
             None => 0,
         };
-        values.clear();
-        values.extend(self.program.locations.iter().map(|location| match location.place {
-            Place::Register(core, name) => location.width.truncate(register(core, name)),
-            Place::Memory(address) => Bytes::at(address, location.width).extract(memory.read(address.word())),
-        }));
+        values.resize(self.program.locations.len(), 0);
+        for (value, location) in values.iter_mut().zip(&self.program.locations) {
+            *value = match location.place {
+                Place::Register(core, name) => location.width.truncate(register(core, name)),
+                Place::Memory(address) => {
+                    Bytes::at(address, location.width).extract(memory.read(address.word()))
+                }
+            };
+        }
         Ok(steps)
     }
 }

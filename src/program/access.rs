@@ -144,15 +144,18 @@ pub enum Update {
     Logic(Logic, u64),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[repr(u8)]
 pub enum Action {
+    #[default]
     Load,
     /// The value is in place within the word.
     Store(u64),
     Atomic(Update),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+/// The default is a load that overlaps nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Access {
     pub word: WordAddress,
     pub bytes: Bytes,
@@ -160,9 +163,6 @@ pub struct Access {
 }
 
 impl Access {
-    /// A load that overlaps nothing.
-    pub const NOWHERE: Self = Self { word: WordAddress(0), bytes: Bytes::NONE, action: Action::Load };
-
     pub const fn kind(&self) -> Kind {
         match self.action {
             Action::Load => Kind::Load,

@@ -72,6 +72,11 @@ impl RegisterSet {
         self.0 == 0
     }
 
+    /// With a bit that no register has, for some other thing that instructions compete for.
+    pub const fn with_spare_bit(self) -> Self {
+        Self(self.0 | 1 << 63)
+    }
+
     /// The outs that became these ins at a `save`.
     pub const fn ins_as_outs(self) -> Self {
         Self((self.0 & Self::INS.0) >> 16)

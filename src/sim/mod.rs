@@ -11,6 +11,7 @@ mod order;
 mod pipeline;
 mod recorder;
 mod schedule;
+mod scoreboard;
 mod script;
 mod tally;
 mod threads;

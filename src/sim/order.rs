@@ -39,6 +39,7 @@ pub struct Order {
     /// What barriers, and entries that were dropped, demand of later loads and stores.
     load_floor: Cycle,
     store_floor: Cycle,
+    has_looked_aside: bool,
 }
 
 const fn always_orders(model: Model, first: Kind, second: Kind) -> bool {
@@ -53,18 +54,27 @@ impl Order {
     pub fn reset(&mut self) {
         self.entries.clear();
         (self.after_loads, self.after_stores, self.after_atomics) = Default::default();
-        (self.load_floor, self.store_floor) = Default::default();
+        (self.load_floor, self.store_floor, self.has_looked_aside) = Default::default();
     }
 
     #[inline(always)]
     pub fn earliest<H: Hardware>(&self, kind: Kind, access: &Access) -> Cycle {
         let bound = |applies: bool, time: Cycle| if applies { time } else { Cycle::ZERO };
+        // Where loads and atomics are performed in their turn, the pipeline has already waited for them.
         let mut earliest = bound(kind.loads(), self.load_floor)
             .max(bound(kind.stores(), self.store_floor))
-            .max(bound(always_orders(H::MODEL, Kind::Load, kind), self.after_loads))
+            .max(bound(H::BACKDATES && always_orders(H::MODEL, Kind::Load, kind), self.after_loads))
             .max(bound(always_orders(H::MODEL, Kind::Store, kind), self.after_stores))
-            .max(bound(always_orders(H::MODEL, Kind::Atomic, kind), self.after_atomics));
-        if !always_orders(H::MODEL, Kind::Store, kind) || H::BACKDATES {
+            .max(bound(H::BACKDATES && always_orders(H::MODEL, Kind::Atomic, kind), self.after_atomics));
+        let by_address = H::MODEL.orders(Pair {
+            first: Kind::Store,
+            second: kind,
+            same_address: true,
+            fences: Fence::NONE,
+        });
+        if H::BACKDATES
+            || (!always_orders(H::MODEL, Kind::Store, kind) && (by_address || self.has_looked_aside))
+        {
             for entry in self.entries.iter().filter(|entry| entry.request.access.overlaps(access)) {
                 let fences = if entry.before_lookaside { Fence::LOOKASIDE } else { Fence::NONE };
                 let pair =
@@ -104,6 +114,7 @@ impl Order {
             }
         }
         if fences.has(Fence::LOOKASIDE) {
+            self.has_looked_aside = true;
             self.entries.iter_mut().for_each(|entry| entry.before_lookaside = true);
         }
     }

@@ -4,11 +4,10 @@
 //! only on its state and on the value that it is given, which is what lets [`super::script`] cache it.
 
 use super::Settings;
+use super::scoreboard::{Cost, Front, Scoreboard};
 use crate::cpu::{Cpu, Registers, Step};
 use crate::model::Model;
-use crate::program::{
-    Access, Alu, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, Register, RegisterSet,
-};
+use crate::program::{Access, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, RegisterSet};
 
 /// Names one of the loads that a core under `rmo` has in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -31,7 +30,7 @@ impl Tags {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Demand {
     Load,
     Store,
@@ -42,13 +41,14 @@ pub enum Demand {
     /// Under `rmo`: a branch depends on loads.
     Branch,
     /// A long run of private instructions stops for breath, so that a timeout is noticed.
+    #[default]
     Pause,
     Halt,
     Fault(FaultKind),
 }
 
 /// A run of private instructions, and the demand that ends it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Stretch {
     pub cycles: u32,
     pub instructions: u32,
@@ -61,22 +61,11 @@ pub struct Stretch {
     pub tag: Tag,
 }
 
-/// What the scoreboard needs to know of an instruction.
-#[derive(Clone, Copy)]
-struct Cost {
-    sources: [Register; 3],
-    destinations: [Register; 2],
-    latency: u8,
-    uses_memory: bool,
-    transfers: bool,
-}
-
 /// A program, decoded for one machine.
 pub struct Timing<'a> {
     pub program: &'a Program,
     costs: Vec<Cost>,
     issue_width: u32,
-    branch_penalty: u32,
     /// How many loads may be in flight; 0 if a load blocks.
     tags: u8,
     /// Whether to list the empty barriers that a stretch passes, for a journal.
@@ -85,30 +74,11 @@ pub struct Timing<'a> {
 
 impl<'a> Timing<'a> {
     pub fn new(program: &'a Program, Settings { model, config, .. }: &Settings) -> Self {
-        fn some_of<const N: usize>(set: RegisterSet) -> [Register; N] {
-            let mut registers = set.iter();
-            [(); N].map(|()| registers.next().unwrap_or(Register::G0))
-        }
-        let cost = |instruction: &Instruction| Cost {
-            sources: some_of(instruction.sources()),
-            destinations: some_of(instruction.destinations()),
-            latency: match instruction.op {
-                Op::Alu(alu) | Op::AluCc(alu) => match alu {
-                    Alu::Mulx | Alu::Umul | Alu::Smul => config.pipeline.multiply,
-                    Alu::Sdivx | Alu::Udivx | Alu::Udiv | Alu::Sdiv => config.pipeline.divide,
-                    _ => 1,
-                },
-                Op::Load { .. } | Op::LoadPair | Op::Atomic(..) => config.cache.hit,
-                _ => 1,
-            } as u8,
-            uses_memory: instruction.access_kind().is_some(),
-            transfers: instruction.has_delay_slot(),
-        };
+        let cost = |instruction| Cost::new(instruction, config);
         Self {
             program,
             costs: program.code.iter().map(cost).collect(),
             issue_width: config.pipeline.issue_width,
-            branch_penalty: config.pipeline.branch_penalty,
             tags: if *model == Model::Rmo { config.rmo.loads as u8 } else { 0 },
             lists_slots: false,
         }
@@ -128,12 +98,7 @@ struct InFlight {
 pub struct Pipeline {
     pub cpu: Cpu,
     pub stretch: Stretch,
-    /// The cycle of the latest issue, and when each register's value can be used.
-    clock: u64,
-    ready: [u64; Register::COUNT],
-    /// Instructions issued in that cycle.
-    issued: u32,
-    memory_port_used: bool,
+    scoreboard: Scoreboard,
     in_flight: Option<Box<InFlight>>,
     /// Empty barriers mark where a fence could go. They cost nothing.
     pub slots: Vec<Pc>,
@@ -143,22 +108,10 @@ impl Pipeline {
     const PAUSE_AFTER: u32 = 1024;
 
     pub fn start(cpu: Cpu, timing: &Timing) -> Self {
-        let access = Access::NOWHERE;
-        let (site, depends, tag) = Default::default();
-        let stretch =
-            Stretch { cycles: 0, instructions: 0, demand: Demand::Pause, access, site, depends, tag };
+        let stretch = Stretch::default();
         let in_flight = (timing.tags > 0).then(Box::default);
-        let ready = [0; Register::COUNT];
-        let mut pipeline = Self {
-            cpu,
-            stretch,
-            clock: 0,
-            ready,
-            issued: 0,
-            memory_port_used: false,
-            in_flight,
-            slots: Vec::new(),
-        };
+        let mut pipeline =
+            Self { cpu, stretch, scoreboard: Scoreboard::default(), in_flight, slots: Vec::new() };
         pipeline.resume(0, timing);
         pipeline
     }
@@ -182,80 +135,68 @@ impl Pipeline {
             }
             _ => {}
         }
-        let began = self.clock;
-        self.stretch.instructions = 0;
         self.slots.clear();
-        self.stretch.demand =
-            if self.in_flight.is_some() { self.run::<true>(timing) } else { self.run::<false>(timing) };
-        self.stretch.cycles = (self.clock - began).min(u32::MAX.into()) as u32;
+        // Kept in locals while the stretch runs, so that they stay in the host's registers.
+        let (mut front, mut instructions) = (self.scoreboard.front, 0);
+        self.stretch.demand = match self.in_flight {
+            Some(_) => self.run::<true>(timing, &mut front, &mut instructions),
+            None => self.run::<false>(timing, &mut front, &mut instructions),
+        };
+        self.stretch.cycles = (front.clock - self.scoreboard.front.clock).min(u32::MAX.into()) as u32;
+        (self.scoreboard.front, self.stretch.instructions) = (front, instructions);
     }
 
     #[inline(always)]
-    fn run<const NON_BLOCKING: bool>(&mut self, timing: &Timing) -> Demand {
+    fn run<const NON_BLOCKING: bool>(
+        &mut self,
+        timing: &Timing,
+        front: &mut Front,
+        instructions: &mut u32,
+    ) -> Demand {
         let program = timing.program;
-        for _ in 0..Self::PAUSE_AFTER {
+        while *instructions < Self::PAUSE_AFTER {
             let pc = self.cpu.pc;
             if NON_BLOCKING && let Some(tag) = self.awaited(program.instruction(pc), timing) {
                 return Demand::Await(tag);
             }
-            let step = match self.cpu.step(program) {
-                Ok(Step::Halted) => {
-                    let last = self.clock + u64::from(self.issued > 0);
-                    self.clock = self.ready.iter().copied().fold(last, u64::max);
-                    return Demand::Halt;
+            let cost = &timing.costs[pc.index()];
+            let demand = match self.cpu.step(program) {
+                Ok(Step::Private) => None,
+                Ok(Step::Access(access)) => {
+                    (self.stretch.access, self.stretch.site) = (access, self.cpu.site(program));
+                    Some(match access.kind() {
+                        Kind::Load => Demand::Load,
+                        Kind::Store => Demand::Store,
+                        Kind::Atomic => Demand::Atomic,
+                    })
                 }
                 Ok(Step::Fence(Fence::NONE)) => {
                     self.slots.extend(timing.lists_slots.then_some(pc));
                     continue;
                 }
-                Ok(step) => step,
+                Ok(Step::Fence(fence)) => {
+                    self.stretch.site = pc;
+                    Some(Demand::Fence(fence))
+                }
+                Ok(Step::Halted) => {
+                    self.scoreboard.drain(front);
+                    return Demand::Halt;
+                }
                 Err(kind) => {
                     self.stretch.site = self.cpu.site(program);
                     return Demand::Fault(kind);
                 }
             };
-            self.issue(pc, timing);
+            self.scoreboard.issue(front, cost, timing.issue_width, self.cpu.next_pc != pc.next().next());
+            *instructions += 1;
             if NON_BLOCKING && self.track(pc, timing) {
                 return Demand::Branch;
             }
-            match step {
-                Step::Fence(fence) => {
-                    self.stretch.site = pc;
-                    return Demand::Fence(fence);
-                }
-                Step::Access(access) => {
-                    (self.stretch.access, self.stretch.site) = (access, self.cpu.site(program));
-                    return match access.kind() {
-                        Kind::Load => Demand::Load,
-                        Kind::Store => Demand::Store,
-                        Kind::Atomic => Demand::Atomic,
-                    };
-                }
-                _ => {}
+            if let Some(demand) = demand {
+                return demand;
             }
         }
         Demand::Pause
-    }
-
-    /// Issues the instruction that has just run, as soon as its operands and a slot are ready.
-    #[inline(always)]
-    fn issue(&mut self, pc: Pc, timing: &Timing) {
-        let cost = &timing.costs[pc.index()];
-        let no_slot = (self.issued == timing.issue_width) | (cost.uses_memory & self.memory_port_used);
-        let operands = cost.sources.map(|source| self.ready[source.index()]);
-        let cycle = operands.into_iter().fold(self.clock + u64::from(no_slot), u64::max);
-        let is_new_cycle = cycle > self.clock;
-        self.issued = if is_new_cycle { 1 } else { self.issued + 1 };
-        self.memory_port_used = cost.uses_memory | (self.memory_port_used & !is_new_cycle);
-        self.clock = cycle;
-        cost.destinations
-            .iter()
-            .for_each(|register| self.ready[register.index()] = cycle + u64::from(cost.latency));
-        self.ready[0] = 0;
-        if cost.transfers && self.cpu.next_pc != pc.next().next() {
-            self.clock += u64::from(timing.branch_penalty);
-        }
-        self.stretch.instructions += 1;
     }
 
     /// A load whose value must be known before `instruction` can run.
@@ -299,8 +240,7 @@ impl Pipeline {
 
     /// Restarts the clock at zero, so that states which will behave alike are equal.
     pub fn normalise(&mut self) {
-        let clock = std::mem::take(&mut self.clock);
-        self.ready.iter_mut().for_each(|ready| *ready = ready.saturating_sub(clock));
+        self.scoreboard.normalise();
     }
 
     /// The registers as they will be once every load in flight has returned `value(tag)`.

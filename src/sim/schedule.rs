@@ -11,6 +11,11 @@ pub struct Schedule {
 
 const CORE_BITS: u32 = CoreId::LIMIT.ilog2();
 
+#[inline(always)]
+fn turn_of(leaf: u64) -> (usize, Cycle) {
+    (leaf as usize % CoreId::LIMIT, Cycle(leaf >> (CORE_BITS + 1)))
+}
+
 impl Schedule {
     pub fn new(cores: usize) -> Self {
         Self { tree: [Cycle::NEVER.0 << (CORE_BITS + 1); _], leaves: cores.next_power_of_two() }
@@ -21,12 +26,16 @@ impl Schedule {
     pub fn set(&mut self, core: usize, key: u64) -> (usize, Cycle) {
         let mut at = (self.leaves + core) % self.tree.len();
         let mut least = key << CORE_BITS | core as u64;
+        if self.leaves == 2 {
+            self.tree[at] = least;
+            return turn_of(least.min(self.tree[at ^ 1]));
+        }
         while at > 1 {
             self.tree[at] = least;
             least = least.min(self.tree[at ^ 1]);
             at /= 2;
         }
-        (least as usize % CoreId::LIMIT, Cycle(least >> (CORE_BITS + 1)))
+        turn_of(least)
     }
 
     /// When any other core next has a turn.

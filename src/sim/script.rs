@@ -17,13 +17,22 @@ impl SceneId {
 }
 
 /// A pipeline at one of its demands.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Scene {
     pub stretch: Stretch,
     pub cell: Cell,
     /// The scenes that follow two values, chosen by [`way`].
     values: [u64; 2],
     next: [SceneId; 2],
+}
+
+impl Scene {
+    /// The next scene, if it is one of the two at hand. Otherwise [`Script::run`] finds it.
+    #[inline(always)]
+    pub fn after(&self, value: u64) -> Option<SceneId> {
+        let next = self.next[way(value)];
+        (self.values[way(value)] == value && next != SceneId::UNKNOWN).then_some(next)
+    }
 }
 
 /// Zero, and any other value, are the common pair.
@@ -79,18 +88,8 @@ impl<'a> Script<'a> {
     }
 
     /// The scene that follows once the demand of `id` is answered with `value`.
-    #[inline(always)]
-    pub fn advance(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
-        let scene = self.scene(id);
-        let next = scene.next[way(value)];
-        if scene.values[way(value)] == value && next != SceneId::UNKNOWN {
-            return next;
-        }
-        self.run(core, id, value, memory)
-    }
-
     #[inline(never)]
-    fn run(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
+    pub fn run(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
         if self.is_cached(id) {
             if let Some(&next) = self.other_values.get(&(id, value)) {
                 return next;

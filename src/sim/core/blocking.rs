@@ -12,7 +12,7 @@ impl Core {
     /// Sleeps until the model lets the demanded load or atomic be performed.
     #[inline(always)]
     pub(super) fn wait_in_order<H: Hardware>(&mut self, kind: Kind, turn: &mut Turn) {
-        let earliest = self.order.earliest::<H>(kind, &turn.script.scene(self.scene).stretch.access);
+        let earliest = self.order.earliest::<H>(kind, &self.here.stretch.access);
         if earliest > self.clock {
             self.lap.abandon();
             self.wait(earliest, &mut turn.spent.barrier);

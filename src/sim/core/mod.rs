@@ -6,8 +6,8 @@ mod spin;
 
 use super::dice::{Dice, Throw};
 use super::order::{Entry, Order, Stage};
-use super::pipeline::{Demand, Tag, Tags};
-use super::script::{SceneId, Script};
+use super::pipeline::{Demand, Stretch, Tag, Tags};
+use super::script::{Scene, SceneId, Script};
 use super::world::{Hardware, Request, Ticket, World};
 use super::{Config, Cycle, Spent};
 use crate::model::{EventId, Model};
@@ -27,6 +27,8 @@ pub struct Turn<'t, 'a> {
 pub struct Core {
     id: CoreId,
     pub scene: SceneId,
+    /// A copy of that scene, which is read many times.
+    here: Scene,
     /// When the pipeline issues the scene's demand.
     pub clock: Cycle,
     /// The time of the core's latest turn. Under `rmo` the clock may lag behind it.
@@ -58,6 +60,7 @@ impl Core {
         Self {
             id,
             scene,
+            here: Scene::default(),
             clock,
             now,
             wake,
@@ -111,14 +114,14 @@ impl Core {
             return;
         }
         self.now = self.wake;
-        let value = match turn.script.scene(self.scene).stretch.demand {
+        let value = match self.here.stretch.demand {
             Demand::Load if H::MODEL != Model::Rmo => self.load::<H>(turn, quiet_until),
             _ => match self.serve::<H>(turn) {
                 Some(value) => value,
                 None => return,
             },
         };
-        self.scene = turn.script.advance(self.id, self.scene, value, &mut turn.world.memory);
+        self.scene = self.next_scene(value, turn);
         self.arrive::<H>(turn);
     }
 
@@ -126,28 +129,21 @@ impl Core {
     #[inline(always)]
     fn arrive<H: Hardware>(&mut self, turn: &mut Turn) {
         loop {
+            self.here = *turn.script.scene(self.scene);
             if H::TRACED {
                 for &pc in &turn.script.pipeline(self.scene).slots {
                     turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0);
                 }
             }
-            let stretch = &turn.script.scene(self.scene).stretch;
-            let demand = stretch.demand;
-            self.clock += Cycle(stretch.cycles.into());
-            turn.instructions += u64::from(stretch.instructions);
+            let Stretch { cycles, instructions, demand, .. } = self.here.stretch;
+            self.clock += Cycle(cycles.into());
+            turn.instructions += u64::from(instructions);
             if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
                 self.risk_a_stall(turn);
             }
             let value = match demand {
-                Demand::Halt => {
-                    if H::MODEL == Model::Rmo {
-                        self.wait(self.now, &mut turn.spent.miss);
-                    }
-                    turn.spent.total = turn.spent.total.wrapping_add(self.clock.0);
-                    self.wake = Cycle::NEVER;
-                    return;
-                }
                 Demand::Load if H::MODEL != Model::Rmo => return self.wait_in_order::<H>(Kind::Load, turn),
+                Demand::Halt => return self.halt::<H>(turn),
                 Demand::Store if self.is_near() && H::MODEL != Model::Rmo => self.store::<H>(turn),
                 Demand::Pause | Demand::Fault(_) => self.sleep(),
                 _ if self.is_near() && (H::MODEL == Model::Rmo || is_local::<H>(demand)) => {
@@ -156,8 +152,25 @@ impl Core {
                 _ => self.sleep(),
             };
             let Some(value) = value else { return };
-            self.scene = turn.script.advance(self.id, self.scene, value, &mut turn.world.memory);
+            self.scene = self.next_scene(value, turn);
         }
+    }
+
+    #[inline(always)]
+    fn halt<H: Hardware>(&mut self, turn: &mut Turn) {
+        if H::MODEL == Model::Rmo {
+            self.wait(self.now, &mut turn.spent.miss);
+        }
+        turn.spent.total = turn.spent.total.wrapping_add(self.clock.0);
+        self.wake = Cycle::NEVER;
+    }
+
+    /// The scene that follows once the demand is answered with `value`.
+    #[inline(always)]
+    fn next_scene(&self, value: u64, turn: &mut Turn) -> SceneId {
+        self.here
+            .after(value)
+            .unwrap_or_else(|| turn.script.run(self.id, self.scene, value, &mut turn.world.memory))
     }
 
     #[inline(always)]
@@ -175,7 +188,7 @@ impl Core {
     /// Answers any demand but a blocking load, or sets `wake` to try it again.
     #[inline(never)]
     fn serve<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
-        let stretch = &turn.script.scene(self.scene).stretch;
+        let stretch = &self.here.stretch;
         match stretch.demand {
             Demand::Load | Demand::Store | Demand::Atomic if H::MODEL == Model::Rmo => self.issue::<H>(turn),
             Demand::Store => self.store::<H>(turn),
@@ -198,7 +211,7 @@ impl Core {
             self.empty_the_path::<H>(turn)?;
         }
         if H::TRACED {
-            turn.world.journal.pass(self.id, turn.script.scene(self.scene).stretch.site, fence, self.clock.0);
+            turn.world.journal.pass(self.id, self.here.stretch.site, fence, self.clock.0);
         }
         self.lap.abandon();
         self.wait(self.clock + Cycle(turn.config.ordering.barrier.into()), &mut turn.spent.barrier);
@@ -236,7 +249,7 @@ impl Core {
 
     #[inline(always)]
     fn request<H: Hardware>(&self, turn: &mut Turn) -> Request {
-        let scene = turn.script.scene(self.scene);
+        let scene = &self.here;
         let (access, site) = (scene.stretch.access, scene.stretch.site);
         let event = if H::TRACED {
             turn.world.journal.issue(self.id, site, access, self.clock.0)

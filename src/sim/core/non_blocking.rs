@@ -32,7 +32,7 @@ impl Core {
     }
 
     pub(super) fn branch(&mut self, turn: &mut Turn) -> u64 {
-        let decided = self.after(turn.script.scene(self.scene).stretch.depends);
+        let decided = self.after(self.here.stretch.depends);
         self.control = self.control.max(decided);
         if decided > self.clock && !turn.dice.throw().percent(turn.config.rmo.predicted_percent) {
             self.wait(decided, &mut turn.spent.miss);
@@ -41,7 +41,7 @@ impl Core {
     }
 
     pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
-        let stretch = &turn.script.scene(self.scene).stretch;
+        let stretch = &self.here.stretch;
         let (kind, tag, mut ready) = (stretch.access.kind(), stretch.tag, self.after(stretch.depends));
         self.make_room::<H>(kind, tag, turn)?;
         let request = self.request::<H>(turn);

@@ -44,7 +44,7 @@ impl Core {
         let loads = self.lap.countdown.wrapping_sub(self.countdown);
         let goes_on = (self.lap.writes == writes) & (loads < Lap::LOADS);
         if goes_on {
-            self.lap.instructions += u64::from(turn.script.scene(self.scene).stretch.instructions);
+            self.lap.instructions += u64::from(self.here.stretch.instructions);
             if self.lap.scene != self.scene || !turn.script.is_cached(self.scene) {
                 return;
             }
