@@ -9,7 +9,7 @@ mod sites;
 
 pub use audit::{Audit, Audited, Standing, audit};
 pub use blame::{Overtaking, Party};
-pub use insert::{Inserted, Repair, repair};
+pub use insert::{Repair, repair};
 pub use judge::{Assurance, Measure};
 
 use crate::program::Program;

@@ -19,7 +19,7 @@ mod world;
 
 #[cfg(test)]
 pub use batch::simulate_with_room;
-pub use batch::{Replay, affordable_iterations, replay, simulate};
+pub use batch::{affordable_iterations, replay, simulate};
 pub use config::Config;
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
 pub use threads::simulate_on_threads;

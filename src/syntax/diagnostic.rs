@@ -276,6 +276,7 @@ impl Diagnostics {
     }
 
     /// The headline of each diagnostic.
+    #[cfg(any(test, fuzzing))]
     pub fn messages(&self) -> impl Iterator<Item = &str> {
         self.placed.iter().map(|placed| &*placed.diagnostic.0.message)
     }

@@ -5,7 +5,7 @@
 
 use super::queue::{Queue, Waiting};
 use super::stale::Stale;
-use super::{Context, Core, Mark, Offer, Request, Thread, Tint};
+use super::{Context, Core, Offer, Request, Thread, Tint};
 use crate::cpu::Step;
 use crate::model::{Model, Moment};
 use crate::program::{Access, CoreId, Fence, Kind, Op, WordAddress};
