@@ -2,6 +2,7 @@
 
 mod engines;
 mod fences;
+mod manual;
 mod races;
 mod search;
 mod simulator;

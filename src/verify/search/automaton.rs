@@ -3,6 +3,7 @@
 
 use super::footprint::{Footprint, Futures, Point};
 use super::memory::{Operation, Slots};
+use crate::model::Model;
 use crate::program::{CoreId, Pc, WordAddress};
 use crate::verify::Cut;
 use crate::verify::machine::{Context, Core, End, Offer, Request, Transition};
@@ -44,7 +45,7 @@ pub struct Move<Choice> {
     /// The same for all moves that do the same to memory.
     pub effect: u32,
     pub footprint: Footprint,
-    /// By the word that the move finds.
+    /// By the word that the move finds. Any more are in [`Automaton::more_successors`].
     successors: SmallVec<[(u64, Successor); 2]>,
 }
 
@@ -52,6 +53,7 @@ pub struct Automaton<C: Core> {
     cores: IndexSet<C, FxBuildHasher>,
     locals: Vec<Local>,
     moves: Vec<Move<C::Choice>>,
+    more_successors: FxHashMap<(MoveId, u64), Successor>,
     effects: IndexSet<Operation, FxBuildHasher>,
     overwrites: FxHashMap<(LocalId, WordAddress, u64), LocalId>,
     pub slots: Slots,
@@ -60,11 +62,14 @@ pub struct Automaton<C: Core> {
 }
 
 impl<C: Core> Automaton<C> {
+    const LISTED_SUCCESSORS: usize = 8;
+
     pub fn new() -> Self {
         Self {
             cores: IndexSet::default(),
             locals: Vec::new(),
             moves: Vec::new(),
+            more_successors: FxHashMap::default(),
             effects: IndexSet::default(),
             overwrites: FxHashMap::default(),
             slots: Slots::default(),
@@ -192,6 +197,9 @@ impl<C: Core> Automaton<C> {
         found: u64,
         context: &mut Context,
     ) -> Successor {
+        if let Some(&known) = self.more_successors.get(&(by, found)) {
+            return known;
+        }
         let mut core = self.core(from).clone();
         context.transition = Transition::default();
         core.take(self.get(by).offer.choice, found, context);
@@ -204,12 +212,16 @@ impl<C: Core> Automaton<C> {
             reached.iter().fold(Footprint::default(), |all, access| all | self.futures.footprint(access));
         self.futures.learn(self.local(from).point, reached, self.local(local).point);
         let successor = Successor { local, looped };
-        self.moves[by.0 as usize].successors.push((found, successor));
+        match &mut self.moves[by.0 as usize].successors {
+            listed if listed.len() < Self::LISTED_SUCCESSORS => listed.push((found, successor)),
+            _ => _ = self.more_successors.insert((by, found), successor),
+        }
+        self.size += 32;
         successor
     }
 }
 
 /// Only a store in a shared buffer remembers where it came from.
 fn site_if_needed(site: Pc, context: &Context) -> Pc {
-    if context.model == crate::model::Model::Tree { site } else { Pc::default() }
+    if context.model == Model::Tree { site } else { Pc::default() }
 }

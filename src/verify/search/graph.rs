@@ -30,7 +30,9 @@ pub struct Graph {
 
 fn hash(state: &[u32]) -> u32 {
     let mut hasher = FxHasher::default();
-    state.iter().for_each(|&word| hasher.write_u32(word));
+    state
+        .chunks(2)
+        .for_each(|pair| hasher.write_u64(u64::from(pair[0]) << 32 | u64::from(pair[pair.len() - 1])));
     hasher.finish() as u32
 }
 
@@ -60,7 +62,7 @@ impl Graph {
 
     #[inline]
     fn find_hashed(&self, state: &[u32], hash: u32) -> Option<StateId> {
-        let is_same = |&(id, other): &(StateId, u32)| other == hash && self.state(id).iter().eq(state);
+        let is_same = |&(id, other): &(StateId, u32)| other == hash && self.state(id) == state;
         self.table.find(widen(hash), is_same).map(|&(id, _)| id)
     }
 

@@ -162,8 +162,10 @@ impl Findings {
         let (allowed, other) = (&mut self.allowed, narrower.allowed);
         allowed.outcomes.extend(other.outcomes);
         allowed.faults.extend(other.faults);
-        allowed.cuts.retain(|cut| cut.limit != Limit::Window);
-        allowed.cuts.extend(other.cuts.into_iter().filter(|cut| cut.limit == Limit::Window));
+        // The window was not the limit that was reached, but what filled it is the loop to blame.
+        let filler = other.cuts.iter().find(|cut| cut.limit == Limit::Window).and_then(|cut| cut.culprit);
+        let reached = allowed.cuts.iter().filter(|cut| cut.limit != Limit::Window);
+        allowed.cuts = reached.map(|cut| Cut { culprit: cut.culprit.or(filler), ..*cut }).collect();
         if other.can_hang == Some(true) {
             (allowed.can_hang, allowed.stuck) = (other.can_hang, other.stuck);
         }

@@ -1,10 +1,11 @@
 //! One pass over the state space.
 
+use super::automaton::LocalId;
 use super::graph::{Graph, StateId};
 use super::replay::replay;
 use super::space::{Space, Step, locals};
 use super::{Find, Goal, Witness};
-use crate::cpu::Stopped;
+use crate::cpu::{Start, Stopped};
 use crate::program::{CoreId, Pc};
 use crate::verify::machine::{Context, Core};
 use crate::verify::{Allowed, Cut, Limit, Limits};
@@ -118,7 +119,7 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
             path.iter().flat_map(|&id| locals(self.graph.state(id)).map(|it| it.0)).collect();
         visited.sort_unstable();
         visited.dedup();
-        let thread = |id| self.space.automaton.core(super::automaton::LocalId(id)).thread();
+        let thread = |id| self.space.automaton.core(LocalId(id)).thread();
         let running = visited.into_iter().map(thread).filter(|thread| thread.end.is_none());
         let mut places: Vec<_> = running.map(|thread| (thread.core, thread.site(self.context))).collect();
         places.sort_unstable();
@@ -177,7 +178,7 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
             Some(Err(Stopped::Fault(fault))) => faults.push(fault),
             Some(Err(Stopped::TooLong)) => {
                 self.allowed.cuts.insert(super::ALONE_TOO_LONG);
-                self.context.steps += crate::cpu::Start::STEP_LIMIT;
+                self.context.steps += Start::STEP_LIMIT;
             }
             None => {}
         }
@@ -192,7 +193,7 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         let cores = || locals(state).map(|local| self.space.automaton.core(local));
         let heads_are_performed =
             !cores().any(Core::holds_tinted_head) && !self.space.shared(state).holds_tinted_head();
-        if cores().any(|core| core.thread().tinted) && heads_are_performed {
+        if cores().any(|core| core.thread().tinted) && heads_are_performed && self.is_replayable() {
             let execution = replay(self.space, &self.graph, id, self.context);
             match execution.shortest_cycle() {
                 Some(_) => self.witness = Some(Witness { find: Find::Cycle, execution }),
@@ -201,12 +202,14 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         }
     }
 
+    /// A path can be replayed only by the rules that found it. The next pass will find it again.
+    fn is_replayable(&self) -> bool {
+        !(self.must_rebuild() || self.space.keeps_old_values && self.is_outdated())
+    }
+
     /// Makes a witness of `find`, if it is what the search is for.
     fn offer(&mut self, id: StateId, find: Find) {
-        // A path can be replayed only by the rules that found it.
-        let is_replayable =
-            !self.context.knowledge.refuted && !(self.space.keeps_old_values && self.is_outdated());
-        if self.witness.is_none() && is_replayable && self.goal.wants(&find) {
+        if self.witness.is_none() && self.is_replayable() && self.goal.wants(&find) {
             self.witness =
                 Some(Witness { find, execution: replay(self.space, &self.graph, id, self.context) });
         }

@@ -32,7 +32,12 @@ pub fn replay<C: Core>(
                     cores[core.index()].take(choice, 0, context);
                     continue;
                 };
-                let event = oldest_unperformed(context, core, &operation.access);
+                let enters_a_node = operation.access.kind() == Kind::Store && !space.path(core).is_empty();
+                let event = if enters_a_node {
+                    oldest_unperformed(context, core, &operation.access)
+                } else {
+                    EventId(0)
+                };
                 let word = memory.apply(&operation, space.path(core), event).unwrap_or_default();
                 cores[core.index()].take(choice, finding(&operation.access, word), context);
                 if space.keeps_old_values {
@@ -40,11 +45,9 @@ pub fn replay<C: Core>(
                         cores[reader.index()].overwritten(operation.access.word, word, context);
                     }
                 }
-                if let (Kind::Store, Some(&node), Some(journal)) =
-                    (operation.access.kind(), space.path(core).first(), &mut context.journal)
-                {
+                if let (true, Some(journal)) = (enters_a_node, &mut context.journal) {
                     journal.perform(event, 0, Moment::NEVER);
-                    journal.hop(event, node, context.now);
+                    journal.hop(event, space.path(core)[0], context.now);
                 }
             }
         }

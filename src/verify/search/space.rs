@@ -6,6 +6,7 @@ use super::reduce::{self, Candidate, Moves, Outlook};
 use crate::cpu::{Stopped, Words};
 use crate::model::{EventId, Model, Node, Topology};
 use crate::program::{Access, Action, Bytes, CoreId, Fault, Kind};
+use crate::verify::Limit;
 use crate::verify::machine::{Context, Core, End, Mark, Request};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -188,12 +189,7 @@ impl<C: Core> Space<C> {
             return Some((operation.access.view(memory.word(operation)), shared));
         }
         if crowded && kind == Kind::Store && !self.path(core).is_empty() {
-            context.withhold(
-                crate::verify::Limit::Buffer,
-                context.options.limits.buffer,
-                core,
-                operation.site,
-            );
+            context.withhold(Limit::Buffer, context.options.limits.buffer, core, operation.site);
             return None;
         }
         let key = (shared, chosen.effect);
