@@ -8,9 +8,9 @@ use maud::{Markup, html};
 use rustc_hash::FxHashMap;
 
 const HEIGHT: i32 = 42;
-const ROW: i32 = HEIGHT + 36;
-const TOP: i32 = 34;
 const MARGIN: i32 = 46;
+/// With more arrows than this, those off the cycle go without labels.
+const CROWD: usize = 24;
 const LONGEST_LABEL: usize = 26;
 
 struct Layout {
@@ -18,7 +18,11 @@ struct Layout {
     places: FxHashMap<EventId, (i32, i32)>,
     width: i32,
     gutter: i32,
+    /// The room between two rows, and above the first.
+    gap: i32,
     columns: i32,
+    /// How many arrows run through the gap above each row.
+    traffic: FxHashMap<i32, usize>,
 }
 
 /// An arrow's path, and where its label is anchored.
@@ -28,11 +32,15 @@ struct Route {
 }
 
 impl Layout {
-    fn middle(&self, (column, row): (i32, i32)) -> (i32, i32) {
-        (MARGIN + column * (self.width + self.gutter) + self.width / 2, TOP + row * ROW + HEIGHT / 2)
+    fn top(&self, row: i32) -> i32 {
+        self.gap + row * (HEIGHT + self.gap)
     }
 
-    fn route(&self, arrow: &Arrow) -> Route {
+    fn middle(&self, (column, row): (i32, i32)) -> (i32, i32) {
+        (MARGIN + column * (self.width + self.gutter) + self.width / 2, self.top(row) + HEIGHT / 2)
+    }
+
+    fn route(&mut self, arrow: &Arrow) -> Route {
         let (from, to) = (self.places[&arrow.edge.from], self.places[&arrow.edge.to]);
         let ((x1, y1), (x2, y2)) = (self.middle(from), self.middle(to));
         if arrow.edge.relation == Relation::Po && to.1 == from.1 + 1 {
@@ -58,12 +66,17 @@ impl Layout {
         let (x1, x2) = (x1 + side * self.width / 2, x2 - side * (self.width / 2 + 1));
         if (to.0 - from.0).abs() == 1 {
             let (y1, y2) = (y1 - 3 * side, y2 - 3 * side);
-            let label = (x1 + (x2 - x1) * 3 / 10, y1 + (y2 - y1) * 3 / 10 + 4, "middle");
+            // Arrows cross in the middle, so labels keep away from it.
+            let share = if arrow.edge.relation == Relation::Rf { 3 } else { 1 };
+            let label = (x1 + (x2 - x1) * share / 4, y1 + (y2 - y1) * share / 4 + 4, "middle");
             return Route { path: format!("M{x1} {y1}L{x2} {y2}"), label };
         }
         // To a far column it runs between two rows, clear of the boxes.
-        let above = from.1.min(to.1) - i32::from(from.1 == to.1 && side > 0);
-        let lane = (TOP + above * ROW + HEIGHT + 18 + side * 10 + port / 4).max(TOP - 7);
+        let below = from.1.max(to.1);
+        let traffic = self.traffic.entry(below).or_default();
+        let lanes = if below == 0 { [11, 25, 18] } else { [self.gap - 10, 14, self.gap - 18] };
+        let rise = lanes[std::mem::replace(traffic, *traffic + 1) % lanes.len()];
+        let lane = self.top(below) - rise;
         let (half, whole) = (side * self.gutter / 2, side * self.gutter);
         let path = format!(
             "M{x1} {y1}C{0} {y1} {0} {lane} {1} {lane}H{2}C{3} {lane} {3} {y2} {x2} {y2}",
@@ -72,7 +85,7 @@ impl Layout {
             x2 - whole,
             x2 - half
         );
-        Route { path, label: (x1 + half, (y1 + lane) / 2 + 4, "middle") }
+        Route { path, label: ((x1 + x2) / 2, lane + 4, "middle") }
     }
 }
 
@@ -87,21 +100,17 @@ pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
     let longest = places.keys().map(|&event| label(event).chars().count() as i32).max().unwrap_or(0);
     let rows = places.values().map(|&(_, row)| row + 1).max().unwrap_or(0);
     let columns = cores.len() as i32;
-    let layout = Layout {
-        places,
-        width: (8 * longest + 22).max(112),
-        gutter: if columns > 2 { 64 } else { 110 },
-        columns,
-    };
-    let (width, height) =
-        (2 * MARGIN + columns * (layout.width + layout.gutter) - layout.gutter, TOP + rows * ROW);
+    let (gutter, gap) = if columns > 2 { (72, 56) } else { (120, 36) };
+    let width = (8 * longest + 22).max(112);
+    let mut layout = Layout { places, width, gutter, gap, columns, traffic: FxHashMap::default() };
+    let (width, height) = (2 * MARGIN + columns * (width + gutter) - gutter, layout.top(rows) - gap + 8);
     let mut arrows: Vec<_> = graph.arrows.iter().map(|arrow| (arrow, layout.route(arrow))).collect();
     arrows.sort_by_key(|(arrow, _)| arrow.is_on_cycle);
     let has_cycle = graph.arrows.iter().any(|arrow| arrow.is_on_cycle);
     let is_on_cycle = |event| graph.arrows.iter().any(|arrow| arrow.is_on_cycle && arrow.edge.from == event);
     let relations = [Relation::Po, Relation::Rf, Relation::Co, Relation::Fr];
     html! {
-        figure.graph.cyclic[has_cycle] {
+        figure.graph.cyclic[has_cycle].crowded[graph.arrows.len() > CROWD] {
             div.scrolls { svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label="The execution graph"
                 style={ "max-width:" (width * 9 / 8) "px;min-width:" (width * 5 / 8) "px" } {
                 defs { @for name in relations.map(Relation::name) {

@@ -50,7 +50,6 @@ fn labels(board: &Board) -> Vec<Markup> {
 fn label(program: &Program, line: &Line, shown: &[usize]) -> Markup {
     let asks = program.claim.as_ref().is_some_and(|claim| claim.quantifier == Quantifier::Exists);
     html! {
-        @if let Some(mark) = line.mark { span.mark title=(mark.parts().2) { (mark.parts().0) } }
         @match line.what {
             What::Outcome(outcome) => code.state {
                 @for (_, (name, value)) in program.state(outcome).enumerate().filter(|(at, _)| shown.contains(at)) {
@@ -65,6 +64,7 @@ fn label(program: &Program, line: &Line, shown: &[usize]) -> Markup {
             What::Timeout => i { "timeout" },
             What::Filtered => i { "filtered" },
         }
+        @if let Some(mark) = line.mark { " " span.mark title=(mark.parts().2) { (mark.parts().0) } }
     }
 }
 

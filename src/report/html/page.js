@@ -29,7 +29,7 @@
         this.processors[core].lastChild.append(listing.cloneNode(true));
       });
       this.listen();
-      this.draw(this.rows.findIndex((row) => row.matches(".early")) + 1);
+      this.draw(this.rows.findLastIndex((row) => row.matches(".early")) + 1);
     }
 
     listen() {

@@ -111,7 +111,7 @@ impl<'a> Picture<'a> {
 
     fn row(&self, frame: &Frame) -> Markup {
         let (narrator, step) = (&self.story.narrator, frame.step);
-        let (deed, detail) = narrator.phrases(&step);
+        let (deed, detail) = narrator.phrases(frame);
         html! {
             @if frame.skipped > 0 { li.gap { "⋮ " (counted(frame.skipped, "step")) " left out" } }
             li.step.early[frame.reordering.is_some()].late[frame.is_overtaken].moves[!step.act.is_instruction()] {

@@ -66,7 +66,7 @@ impl Story<'_> {
         let unit = Span::faint(format!("{unit:>0$} ", grid.margin));
         page.line([unit].into_iter().chain((0..cores).map(heading)));
 
-        let mut printer = Printer { story: self, grid, lines: vec![None; cores], clipped: BTreeMap::new() };
+        let mut printer = Printer { story: self, grid, latest: None, clipped: BTreeMap::new() };
         let limit = if page.look.fold { Self::EXCERPT } else { usize::MAX };
         self.play(limit, |frame, scene| printer.print(page, frame, scene));
         if !printer.clipped.is_empty() {
@@ -82,8 +82,8 @@ impl Story<'_> {
 struct Printer<'a> {
     story: &'a Story<'a>,
     grid: Grid,
-    /// The source line that each core showed last.
-    lines: Vec<Option<(Line, Pc)>>,
+    /// The last instruction that was shown.
+    latest: Option<(CoreId, Line, Pc)>,
     /// The statements that did not fit, to be given in full at the end.
     clipped: BTreeMap<(Line, String), String>,
 }
@@ -93,7 +93,7 @@ impl Printer<'_> {
         if frame.skipped > 0 {
             let note = format!("⋮ {} left out; --all shows them", counted(frame.skipped, "step"));
             page.line([Span::spaces(self.grid.margin + 1), Span::faint(note)]);
-            self.lines.fill(None);
+            self.latest = None;
         }
         let (rail, tone) = match frame.reordering {
             Some(_) => (Span::new("▶", style::CAUTION.bold()), style::CAUTION.bold()),
@@ -121,8 +121,9 @@ impl Printer<'_> {
     fn source_line(&mut self, frame: &Frame) -> Option<Vec<Span>> {
         let (narrator, pc) = (&self.story.narrator, frame.step.pc);
         let line = frame.step.act.is_instruction().then(|| narrator.program().line(pc))?;
-        let before = self.lines[frame.step.core.index()].replace((line, pc));
-        if narrator.subject.compiled.is_some() && before.is_some_and(|(old, at)| old == line && at < pc) {
+        let before = self.latest.replace((frame.step.core, line, pc));
+        let goes_on = before.is_some_and(|(core, old, at)| (core, old) == (frame.step.core, line) && at < pc);
+        if narrator.subject.compiled.is_some() && goes_on {
             return None;
         }
         let (number, statement) = (Span::faint(format!("{line} ")), narrator.statement(pc));
@@ -138,7 +139,7 @@ impl Printer<'_> {
 
     fn phrases(&self, frame: &Frame, scene: &Scene, tone: Style) -> Vec<(String, Style)> {
         let narrator = &self.story.narrator;
-        let (deed, detail) = narrator.phrases(&frame.step);
+        let (deed, detail) = narrator.phrases(frame);
         if frame.access().is_none() {
             // In assembly, the source line has said it.
             return Vec::from_iter(narrator.subject.compiled.as_ref().map(|_| (deed, style::ACCENT)));

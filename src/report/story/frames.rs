@@ -37,6 +37,8 @@ pub struct Frame {
     pub reordering: Option<Reordering>,
     /// Whether its access is one that a reordering leaves behind.
     pub is_overtaken: bool,
+    /// An earlier load of its core that has yet to run, whether that matters or not.
+    pub passes: Option<EventId>,
 }
 
 impl Frame {
@@ -94,13 +96,22 @@ impl Story<'_> {
     }
 
     fn frame(&self, step: Step, number: usize, skipped: usize) -> Frame {
-        let plain = Frame { number, step, skipped, repeat: None, reordering: None, is_overtaken: false };
+        let plain = Frame {
+            number,
+            step,
+            skipped,
+            repeat: None,
+            reordering: None,
+            is_overtaken: false,
+            passes: None,
+        };
         let Some(event) = plain.access() else { return plain };
         let takes_effect = !matches!(step.act, Act::Buffer | Act::Hop(_));
         Frame {
             repeat: self.spins.after(event).filter(|_| step.act.is_instruction()),
             reordering: self.reorderings.iter().copied().find(|it| it.early == event && takes_effect),
             is_overtaken: self.reorderings.iter().any(|it| it.late == event),
+            passes: self.passed_loads.get(&event).copied().filter(|_| takes_effect),
             ..plain
         }
     }

@@ -9,6 +9,8 @@ mod narrator;
 mod phrases;
 mod spins;
 mod steps;
+#[cfg(test)]
+mod tests;
 
 pub use cycle::{Reordering, print_cycle};
 pub use frames::{Frame, Holder, Scene};
@@ -19,6 +21,7 @@ pub use steps::{Act, Source, Step};
 
 use super::Subject;
 use crate::model::{Edge, EventId, Execution, Model, Moment, Relation, shortest_cycle};
+use rustc_hash::FxHashMap;
 use spins::Spins;
 
 /// What the times of an execution count.
@@ -42,6 +45,7 @@ pub struct Story<'a> {
     pub reorderings: Vec<Reordering>,
     steps: Vec<Step>,
     spins: Spins,
+    passed_loads: FxHashMap<EventId, EventId>,
 }
 
 impl<'a> Story<'a> {
@@ -58,8 +62,9 @@ impl<'a> Story<'a> {
         let reorderings = cycle.iter().filter_map(|edge| Reordering::of(edge, model, execution)).collect();
         let steps = steps::in_order(execution, model, clock, &communication);
         let spins = Spins::find(execution, &communication, &cycle);
+        let passed_loads = steps::passed_loads(execution, model);
         let narrator = Narrator::new(subject, execution);
-        Self { narrator, model, clock, communication, cycle, reorderings, steps, spins }
+        Self { narrator, model, clock, communication, cycle, reorderings, steps, spins, passed_loads }
     }
 
     pub fn execution(&self) -> &'a Execution {

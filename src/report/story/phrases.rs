@@ -1,13 +1,14 @@
 //! What a step does, in a few words.
 
-use super::{Act, Narrator, Repeat, Step};
+use super::{Act, Frame, Narrator, Repeat};
 use crate::program::Value;
 use crate::report::numbers::grouped;
 use std::fmt;
 
 impl Narrator<'_> {
     /// The deed, such as `reads x=1`, and a detail, which may be empty.
-    pub fn phrases(&self, step: &Step) -> (String, String) {
+    pub fn phrases(&self, frame: &Frame) -> (String, String) {
+        let step = frame.step;
         let text = |value: Option<Value>| value.map_or(String::new(), |value| value.to_string());
         let words = step.event.map(|id| (self.address(id), text(self.read(id)), text(self.written(id))));
         let (address, read, written) = words.unwrap_or_default();
@@ -21,11 +22,15 @@ impl Narrator<'_> {
             Act::Drain => format!("{address}={written} reaches memory"),
             Act::Barrier(fence) => format!("membar {fence}"),
         };
-        let detail = match step.act {
+        let mut detail = match step.act {
             Act::Load(source) | Act::Atomic(source) => self.source(source),
             Act::Store => "to memory".into(),
             _ => String::new(),
         };
+        if let Some(load) = frame.passes.filter(|_| frame.reordering.is_none()) {
+            let comma = if detail.is_empty() { "" } else { ", " };
+            detail += &format!("{comma}ahead of {}", self.line(self.event(load).pc));
+        }
         (deed, detail)
     }
 }

@@ -78,6 +78,20 @@ pub fn reads_the_past(execution: &Execution, model: Model, id: EventId) -> bool 
     model == Model::Nsw && event.access.kind() == Kind::Load && event.performed.time < event.issued
 }
 
+/// For each access that ran ahead of a load of its core, the last such load to run.
+pub fn passed_loads(execution: &Execution, model: Model) -> FxHashMap<EventId, EventId> {
+    let (mut slowest, mut passed) = (FxHashMap::default(), FxHashMap::default());
+    for id in execution.ids().filter(|&id| !reads_the_past(execution, model, id)) {
+        let event = execution.event(id);
+        match slowest.get(&event.core) {
+            Some(&load) if execution.is_reordered(load, id) => _ = passed.insert(id, load),
+            _ if event.access.kind().loads() => _ = slowest.insert(event.core, id),
+            _ => {}
+        }
+    }
+    passed
+}
+
 pub fn in_order(execution: &Execution, model: Model, clock: Clock, communication: &[Edge]) -> Vec<Step> {
     let (global, local) = gather(execution, model);
     let mut steps = merge(global, local);

@@ -38,7 +38,7 @@ fn add_steps(events: &mut Vec<Value>, story: &Story, limit: usize) {
         let time = if story.clock == Clock::Cycles { step.time } else { frame.number as u64 };
         end = end.max(time + 1);
         if step.act.is_instruction() {
-            let (name, detail) = narrator.phrases(&step);
+            let (name, detail) = narrator.phrases(frame);
             let args = json!({
                 "line": narrator.program().line(step.pc),
                 "source": narrator.statement(step.pc),
