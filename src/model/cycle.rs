@@ -18,10 +18,12 @@ pub fn is_acyclic(events: usize, edges: &[Edge]) -> bool {
 pub fn shortest_cycle(events: usize, edges: &[Edge]) -> Option<Vec<Edge>> {
     /// Enough to find the shortest in any execution that a person would read.
     const STARTS: usize = 256;
+    /// Each start may visit every edge, so a long execution gets fewer.
+    const VISITS: usize = 4_000_000;
     let leaving = by_source(events, edges);
     let cycles =
         on_or_between_cycles(&leaving).into_iter().filter_map(|start| cycle_through(start, &leaving));
-    cycles.take(STARTS).map(joined).min_by_key(Vec::len)
+    cycles.take((VISITS / edges.len().max(1)).clamp(1, STARTS)).map(joined).min_by_key(Vec::len)
 }
 
 /// What is left once every event with no way in, or no way out, has been peeled off.

@@ -151,25 +151,28 @@ fn outcomes(findings: &[Finding]) -> Vec<Line<'_>> {
     lines.into_values().collect()
 }
 
+/// Whether a model allows an ending, and how often its run had it.
+type Answer = (Option<bool>, Option<Seen>);
+
 fn other_endings(findings: &[Finding]) -> Vec<Line<'static>> {
-    let line = |what, mark, answer: &dyn Fn(&Finding) -> (Option<bool>, Option<Seen>)| {
+    let line = |what, mark, answer: fn(&Finding) -> Answer| {
         let cell = |(allowed, seen)| Cell { allowed, seen, weak: Some(false), ..Cell::default() };
         Line { what, mark, cells: findings.iter().map(answer).map(cell).collect() }
     };
     let mut lines = vec![
-        line(What::Fault, Some(Mark::Fails), &|finding| {
+        line(What::Fault, Some(Mark::Fails), |finding| {
             let is_known = finding.can_fault() || finding.allowed().is_complete();
             (is_known.then_some(finding.can_fault()), finding.seen_where(|it| matches!(it, Ending::Fault(_))))
         }),
-        line(What::Hang, Some(Mark::Fails), &|finding| (finding.allowed().can_hang, None)),
-        line(What::Timeout, None, &|finding| (None, finding.timeouts())),
-        line(What::Filtered, None, &|finding| (None, finding.seen_where(|it| *it == Ending::Filtered))),
+        line(What::Hang, Some(Mark::Fails), |finding| (finding.allowed().can_hang, None)),
+        line(What::Timeout, None, |finding| (None, finding.timeouts())),
+        line(What::Filtered, None, |finding| (None, finding.seen_where(|it| *it == Ending::Filtered))),
     ];
     lines.retain(|line| line.cells.iter().any(Cell::is_possible));
     let is_ruled_out =
         |finding: &Finding| matches!(finding.standing(), Standing::Proved | Standing::Impossible);
     if findings[0].subject.program.claim.is_some() && findings.iter().all(is_ruled_out) {
-        lines.push(line(What::SingledOut, None, &|_| (Some(false), None)));
+        lines.push(line(What::SingledOut, None, |_| (Some(false), None)));
     }
     lines
 }

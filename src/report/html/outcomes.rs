@@ -214,6 +214,6 @@ fn matrix(board: &Board, labels: &[Markup]) -> Markup {
                 }
             } }
         } }
-        p.legend { span { "● allowed" } " " span { "– forbidden" } " " span { "? not known" } }
+        p.legend { @if board.findings[0].run.is_none() { span { "● allowed" } " " } span { "– forbidden" } " " span { "? not known" } }
     }
 }

@@ -92,6 +92,8 @@
     }
 
     drawCores(state) {
+      const [frame, active] = [this.scene.querySelector(".scrolls"), this.processors[state.core ?? 0]];
+      frame.scrollLeft = active.offsetLeft - (frame.clientWidth - active.offsetWidth) / 2;
       const past = this.states.slice(0, this.position);
       this.processors.forEach((processor, core) => {
         const line = past.findLast((other) => other.core === core && other.line !== null)?.line;
