@@ -4,7 +4,7 @@ use super::console::Console;
 use super::files;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Input, Inputs, Loader};
-use super::investigate::Searcher;
+use super::investigate::{Searcher, warn_of_widths};
 use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::tracer;
@@ -12,8 +12,8 @@ use super::values::{self, LARGEST, count_in};
 use crate::fence::{self, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
 use crate::report::fence::{Fenced, Fencing};
-use crate::report::{Subject, html, notes};
-use crate::verify::{self, Limits, Options};
+use crate::report::{Subject, html};
+use crate::verify::Limits;
 use clap::{Args, ValueEnum};
 use std::path::{Path, PathBuf};
 
@@ -87,6 +87,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let models = arguments.model.models(console, flags::cannot_run)?;
     if models.len() > 1 && arguments.output.is_some() {
         return Err("-o writes one file, so it goes with one model".into());
+    }
+    if arguments.output.as_deref() == Some(Path::new("-")) {
+        return Err("-o takes a file, since the report goes to standard output".into());
     }
     let inputs = Inputs::gather(std::slice::from_ref(&arguments.file), arguments.check, console)?;
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
@@ -167,11 +170,7 @@ impl Arguments {
         let settings = machine.settings(model, options.topology.clone());
         let search = searcher.settings(model, &options);
         let job = Job::new(program, goal, settings, options, self.iters, self.jobs.jobs());
-        let mut remarks = console.remarks();
-        let quick = Options { limits: Limits::QUICK, ..job.options.clone() };
-        let widths = notes::width_warnings(subject, &verify::allowed(program, Model::Sc, &quick));
-        widths.iter().for_each(|warning| remarks.warning(warning));
-        console.remark(remarks);
+        warn_of_widths(console, subject, model, &job.options);
         let result = console.watch(
             &format!("fencing for {model}"),
             0,

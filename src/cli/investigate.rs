@@ -4,8 +4,8 @@ use super::console::Console;
 use super::flags::{LimitFlags, Machine, ModelFlags};
 use super::status::{Failure, Status};
 use crate::model::Model;
-use crate::program::Program;
-use crate::report::{Baseline, Run, RunEngine, Search, SearchSettings, Shard, Subject};
+use crate::program::{Location, Place, Program};
+use crate::report::{Baseline, Run, RunEngine, Search, SearchSettings, Shard, Subject, notes};
 use crate::sim::{self, Control};
 use crate::verify::{self, Allowed, Engine, Limit, Limits, Options};
 use parking_lot::RwLock;
@@ -111,6 +111,18 @@ impl<'a> Searcher<'a> {
         }
         let settings = SearchSettings { engine, ..self.settings(model, &options) };
         Ok(Search { settings, allowed, baseline, others })
+    }
+}
+
+/// For a command whose own searches stop at the first thing that they find.
+pub fn warn_of_widths(console: &Console, subject: &Subject, model: Model, options: &Options) {
+    let limits = Limits { states: 50_000, ..Limits::QUICK };
+    let is_in_memory = |location: &Location| matches!(location.place, Place::Memory(_));
+    if subject.program.claim.is_some() && subject.program.locations.iter().any(is_in_memory) {
+        let allowed = verify::allowed(&subject.program, model, &Options { limits, ..options.clone() });
+        let mut remarks = console.remarks();
+        notes::width_warnings(subject, &allowed).iter().for_each(|warning| remarks.warning(warning));
+        console.remark(remarks);
     }
 }
 

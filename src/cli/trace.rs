@@ -4,14 +4,15 @@ use super::console::{Console, Remarks};
 use super::files;
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
+use super::investigate::{Searcher, warn_of_widths};
 use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::tracer::Tracer;
 use super::values::{LARGEST, count_in};
 use crate::report::trace::{Iteration, Request, Trace};
-use crate::report::{Look, SearchSettings, Subject, Verdict, html};
+use crate::report::{Look, Subject, Verdict, html};
 use crate::syntax;
-use crate::verify::{Engine, Limits};
+use crate::verify::Limits;
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -195,18 +196,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         .into());
     }
 
+    let searcher = Searcher::new(console, &arguments.model, limits, Limits::DEFAULT);
     let (mut traces, mut status) = (Vec::new(), Status::Done);
     for &model in &models {
-        let settings = SearchSettings {
-            model,
-            engine: Engine::Operational,
-            limits: limits.limits(Limits::DEFAULT),
-            reductions: limits.reductions(),
-            topology: arguments
-                .model
-                .topology(model, &subject.program)?
-                .and(arguments.model.topology.clone()),
-        };
+        let options = searcher.options(&subject.program, model)?;
+        warn_of_widths(console, &subject, model, &options);
+        let settings = searcher.settings(model, &options);
         let trace = Tracer::new(console, &subject, settings).trace(request.clone())?;
         output.deliver(&trace, traces.is_empty(), console)?;
         status = status.max(arguments.status(&trace));

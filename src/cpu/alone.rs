@@ -1,24 +1,27 @@
 //! Code that runs with memory to itself: `setup` before the cores start, and `final` after them.
 
 use super::{Cpu, Step};
-use crate::program::{Bytes, CoreId, Entry, Fault, Place, Program, Register, WordAddress};
-use rustc_hash::FxHashMap;
+use crate::program::{Access, Action, Bytes, CoreId, Entry, Fault, Place, Program, Register, WordAddress};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Plain memory, by words.
 pub trait Memory {
     fn read(&mut self, word: WordAddress) -> u64;
-    fn write(&mut self, word: WordAddress, value: u64);
+    /// Performs `store`, which found `old`.
+    fn write(&mut self, store: &Access, old: u64);
 }
 
 /// Words written over some other memory, which `beneath` reads.
 pub struct Words<F> {
     pub written: FxHashMap<WordAddress, u64>,
+    /// Where the stores were, and how wide.
+    pub stores: FxHashSet<Access>,
     beneath: F,
 }
 
 impl<F: FnMut(WordAddress) -> u64> Words<F> {
     pub fn over(beneath: F) -> Self {
-        Self { written: FxHashMap::default(), beneath }
+        Self { written: FxHashMap::default(), stores: FxHashSet::default(), beneath }
     }
 }
 
@@ -27,8 +30,9 @@ impl<F: FnMut(WordAddress) -> u64> Memory for Words<F> {
         self.written.get(&word).copied().unwrap_or_else(|| (self.beneath)(word))
     }
 
-    fn write(&mut self, word: WordAddress, value: u64) {
-        self.written.insert(word, value);
+    fn write(&mut self, store: &Access, old: u64) {
+        self.written.insert(store.word, store.apply(old));
+        self.stores.insert(Access { action: Action::Store(0), ..*store });
     }
 }
 
@@ -47,6 +51,8 @@ pub struct Start<'a> {
     /// Set if `setup` did not return, which ends every execution.
     pub stopped: Option<Stopped>,
     written: FxHashMap<WordAddress, u64>,
+    /// Where `setup` stored.
+    pub stores: FxHashSet<Access>,
 }
 
 impl<'a> Start<'a> {
@@ -57,7 +63,7 @@ impl<'a> Start<'a> {
         let mut memory = Words::over(|word| program.image.word(word));
         let run = |setup| run_alone(program, CoreId::SETUP, setup, &mut memory).err();
         let stopped = program.setup.as_ref().and_then(run);
-        Self { program, stopped, written: memory.written }
+        Self { program, stopped, written: memory.written, stores: memory.stores }
     }
 
     pub fn word(&self, word: WordAddress) -> u64 {
@@ -115,7 +121,7 @@ fn run_alone(
                 let old = memory.read(access.word);
                 access.check_not_freed(old).map_err(|kind| fault(&cpu, kind))?;
                 if access.kind().stores() {
-                    memory.write(access.word, access.apply(old));
+                    memory.write(&access, old);
                 }
                 cpu.finish_access(program, &access, old);
             }

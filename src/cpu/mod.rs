@@ -26,6 +26,8 @@ pub struct Cpu {
     pub next_pc: Pc,
     pub registers: Registers<u64>,
     entry: Pc,
+    /// The latest instruction to enter the runtime. A tail call leaves no trace of it in `%o7`.
+    caller: Pc,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,14 +50,12 @@ impl Cpu {
         for &(register, value) in &entry.registers {
             registers.set(register, value);
         }
-        Self { pc: entry.pc, next_pc: entry.pc.next(), registers, entry: entry.pc }
+        Self { pc: entry.pc, next_pc: entry.pc.next(), registers, entry: entry.pc, caller: entry.pc }
     }
 
     /// The instruction to blame: inside the runtime, the user's call.
     pub fn site(&self, program: &Program) -> Pc {
-        let caller = || Pc::at(Address(self.registers[Register::O7]), program.runtime.index());
-        let is_runtime = self.pc >= program.runtime && program.origin(self.pc).line.0 == 0;
-        is_runtime.then(caller).flatten().unwrap_or(self.pc)
+        if self.pc >= program.runtime && program.origin(self.pc).line.0 == 0 { self.caller } else { self.pc }
     }
 
     /// Runs one instruction. After a fault, `pc` is still the instruction that faulted.
@@ -82,15 +82,18 @@ impl Cpu {
                 return Ok(Step::Fence(fence));
             }
             Op::Branch { test, annul, target } => {
+                self.note_entry(program, target);
                 self.branch(test, annul, target, self.holds(test, a));
                 return Ok(Step::Private);
             }
             Op::Call(target) => {
                 self.registers.set(rd, self.pc.address().0);
+                self.note_entry(program, target);
                 after = target;
             }
             Op::Jump | Op::Return => {
                 let target = Pc::at(Address(sum), program.code.len() - 2).ok_or(FaultKind::BadJump)?;
+                self.note_entry(program, target);
                 self.jump(instruction, target)?;
                 return Ok(Step::Private);
             }
@@ -225,6 +228,13 @@ impl Cpu {
         self.registers[Register::HEAP] = cursor + size.max(1).next_multiple_of(16);
         self.registers.set(rd, Address::of_block(size.max(1).div_ceil(8), cursor).0);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn note_entry(&mut self, program: &Program, target: Pc) {
+        if target >= program.runtime && self.pc < program.runtime {
+            self.caller = self.pc;
+        }
     }
 
     fn restore(&mut self) -> Result<(), FaultKind> {

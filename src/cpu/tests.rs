@@ -28,7 +28,7 @@ pub fn run(program: &Program) -> Result<String, (FaultKind, u32)> {
                 Step::Access(access) => {
                     let old = memory.read(access.word);
                     access.check_not_freed(old).map_err(|kind| (kind, line))?;
-                    memory.write(access.word, access.apply(old));
+                    memory.write(&access, old);
                     cpu.finish_access(program, &access, old);
                 }
             }

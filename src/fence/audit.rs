@@ -4,10 +4,11 @@ use super::blame::Overtaking;
 use super::judge::{Assurance, Judge, Judgement, Measure};
 use super::sites::{Sites, dearest_first};
 use super::{Job, Obstacle};
-use crate::program::{Fence, Line, Program};
+use crate::program::{Fence, Line, Op, Pc, Program};
 use crate::syntax::{self, Edit, Site, Source};
 use crate::verify::Find;
 use serde::Serialize;
+use std::collections::BTreeSet;
 
 /// What becomes of the program when one fence changes and all the others stay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -41,6 +42,8 @@ pub struct Audited {
 #[derive(Clone, Debug)]
 pub struct Audit {
     pub fences: Vec<Audited>,
+    /// Lines whose fences cannot be edited as one: two on a line, or a macro's with several masks.
+    pub skipped: Vec<Line>,
     /// The slimmed file, and how sure it is.
     pub text: String,
     pub assurance: Assurance,
@@ -66,6 +69,13 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
         .map(|(site, mask, pcs)| (mask, (site, pcs)))
         .unzip();
     let mut auditor = Auditor { sites: Sites::new(program.clone(), list), judge, standard };
+    let is_skipped = |&pc: &Pc| {
+        matches!(program.instruction(pc).op, Op::Membar(mask) if !mask.is_empty())
+            && auditor.sites.at(pc).is_none()
+    };
+    let skipped: BTreeSet<_> =
+        (0..program.runtime.0).map(Pc).filter(is_skipped).map(|pc| program.origin(pc).line).collect();
+    let skipped = Vec::from_iter(skipped);
     let examine = |(index, mask)| auditor.examine(index, mask);
     let mut fences = masks.into_iter().enumerate().map(examine).collect::<Result<Vec<_>, _>>()?;
     auditor.slim(&mut fences)?;
@@ -78,6 +88,7 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     if edits.is_empty() {
         return Ok(Audit {
             fences,
+            skipped,
             text: source.text.clone(),
             assurance: auditor.standard,
             before,
@@ -89,6 +100,7 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     let assurance = auditor.judge.confirm(&slimmed)?;
     Ok(Audit {
         fences,
+        skipped,
         text: edited.text,
         assurance,
         before,
@@ -162,6 +174,17 @@ impl Auditor<'_> {
             }
         }
         Ok(())
+    }
+}
+
+impl Audited {
+    /// The mask in brief, or the instruction if it has none.
+    pub fn name(&self) -> String {
+        match self.mask.names().collect::<Vec<_>>() {
+            _ if !has_a_mask(&self.statement) => self.statement.clone(),
+            names if names.len() > 2 => format!("membar {:#x}", self.mask.0),
+            names => names.join("|"),
+        }
     }
 }
 

@@ -21,6 +21,9 @@ pub struct Overtaking {
     pub core: CoreId,
     pub first: Party,
     pub second: Party,
+    /// False under `tree` if the two ran in order, and what `first` read had not reached everyone.
+    #[serde(skip)]
+    pub is_overtaken: bool,
 }
 
 impl Overtaking {
@@ -30,7 +33,12 @@ impl Overtaking {
             location: program.address_name(event.access.address()),
             line: program.line(event.pc),
         });
-        Self { core: execution.event(edge.from).core, first, second }
+        Self {
+            core: execution.event(edge.from).core,
+            first,
+            second,
+            is_overtaken: execution.is_reordered(edge.from, edge.to),
+        }
     }
 
     /// The pair that matters most, among those that `site` lies between if it is given.

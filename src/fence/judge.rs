@@ -102,7 +102,10 @@ impl<'a> Judge<'a> {
     fn is_bad(&self, program: &Program, outcome: &Outcome) -> bool {
         match self.job.goal {
             Goal::Claim => program.claim.as_ref().is_some_and(|claim| claim.singles_out(outcome)),
-            Goal::Sc | Goal::Robust => !self.sequential.outcomes.contains(outcome),
+            Goal::Sc | Goal::Robust => {
+                !self.sequential.outcomes.contains(outcome)
+                    || program.claim.as_ref().is_some_and(|claim| claim.is_violated_by(outcome))
+            }
         }
     }
 

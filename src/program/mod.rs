@@ -74,7 +74,7 @@ pub struct Program {
     pub code: Vec<Instruction>,
     /// One origin for each instruction.
     pub origins: Vec<Origin>,
-    /// Where the built-in runtime (`memcpy`, `malloc`) starts. Its routines keep `%o7` intact.
+    /// Where the built-in runtime (`memcpy`, `malloc`) starts.
     pub runtime: Pc,
     /// Every label in the text: the likely targets of computed jumps.
     pub labels: Vec<Pc>,

@@ -219,7 +219,7 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
     match limit {
         Limit::States => Some("--max-states"),
         Limit::Memory => Some("--max-memory"),
-        Limit::Steps => Some("--max-steps"),
+        Limit::Steps | Limit::Endless => Some("--max-steps"),
         Limit::Buffer => Some("--max-buffer"),
         Limit::Window => Some("--max-window"),
         Limit::Unroll => Some("--unroll"),
@@ -239,6 +239,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Steps => counted(bound, "step"),
             Limit::Buffer => format!("{} in one buffer", counted(bound, "store")),
             Limit::Window => format!("{} in the window ahead of a load", grouped(bound)),
+            Limit::Endless => format!("{} in a window that has no end", grouped(bound)),
             Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "round")),
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
@@ -253,6 +254,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
         let blame =
             if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
         let remedy = match (flag(limit), limit) {
+            (_, Limit::Endless) => "Its later rounds can all run ahead of a load, so no limit is enough; a barrier in it would close it".into(),
             (Some(flag), _) => format!("{flag} raises it"),
             (None, Limit::Outcomes) => "Observe fewer locations".into(),
             (None, Limit::Alone) => "Make that function shorter".into(),

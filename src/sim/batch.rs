@@ -105,13 +105,15 @@ fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
 /// A million, or the lower power of ten that a long program can run in a few seconds.
 pub fn affordable_iterations(program: &Program, settings: &Settings) -> u64 {
     const SAMPLE: u64 = 8;
-    const INSTRUCTIONS: u64 = 400_000_000;
-    let Ok(tally) = simulate(program, settings, 0..SAMPLE, 1, &Control::default()) else { return 1 };
-    let timeouts = tally.seen(&Ending::Timeout).map_or(0, |seen| seen.count);
-    // A hang is mostly noticed at once, so only a sample with nothing else is taken at its length.
-    let each =
-        if timeouts == SAMPLE { settings.max_cycles.0 } else { tally.instructions / (SAMPLE - timeouts) };
-    10u64.pow((INSTRUCTIONS / each.max(1)).clamp(1, 1_000_000).ilog10())
+    const INSTRUCTIONS: u64 = 200_000_000;
+    /// An iteration that passes this is taken to go ten times as far, which keeps the sample short.
+    const HORIZON: Cycle = Cycle(1 << 20);
+    let (settings, control) =
+        (Settings { max_cycles: settings.max_cycles.min(HORIZON), ..settings.clone() }, Control::default());
+    let Ok(tally) = simulate(program, &settings, 0..SAMPLE, 1, &control) else { return 1 };
+    let unfinished = SAMPLE - tally.cycles.count();
+    let instructions = tally.instructions + 10 * unfinished * control.longest.into_inner();
+    10u64.pow((INSTRUCTIONS * SAMPLE / instructions.max(1)).clamp(1, 1_000_000).ilog10())
 }
 
 /// One iteration of a run, with everything that happened in it.

@@ -11,6 +11,7 @@ use super::{Control, Cycle, Settings};
 use crate::cpu::{Start, Stopped};
 use crate::model::Model;
 use crate::program::{CoreId, Register};
+use std::sync::atomic::Ordering;
 
 pub struct Machine<'a> {
     start: &'a Start<'a>,
@@ -26,7 +27,7 @@ pub struct Machine<'a> {
 impl<'a> Machine<'a> {
     /// When a long iteration is first looked at, and the most cycles between looks.
     const FIRST_LOOK: Cycle = Cycle(1 << 13);
-    const LOOK_EVERY: Cycle = Cycle(1 << 22);
+    const LOOK_EVERY: Cycle = Cycle(1 << 17);
 
     /// `room` is how many bytes the script may cache.
     pub fn new(start: &'a Start<'a>, timing: &'a Timing<'a>, settings: &'a Settings, room: usize) -> Self {
@@ -73,6 +74,7 @@ impl<'a> Machine<'a> {
                 if now > settings.max_cycles || is_hung::<H>(start, cores, &mut turn) {
                     return Some(Finish::Timeout);
                 }
+                control.longest.fetch_max(turn.instructions, Ordering::Relaxed);
                 if control.is_stopped() {
                     return None;
                 }

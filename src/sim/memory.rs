@@ -4,7 +4,7 @@ use super::cache::Line;
 use super::dice::Dice;
 use super::{Config, Cycle};
 use crate::cpu::{self, Start};
-use crate::program::{Address, CoreId, WordAddress};
+use crate::program::{Access, Address, CoreId, WordAddress};
 use rustc_hash::FxHashMap;
 
 /// Memory is laid out a page at a time, as it is first touched. No line is larger.
@@ -191,8 +191,8 @@ impl cpu::Memory for Memory<'_> {
         Memory::read(self, cell)
     }
 
-    fn write(&mut self, word: WordAddress, value: u64) {
-        let cell = self.cell(word.address());
-        Memory::write(self, cell, value);
+    fn write(&mut self, store: &Access, old: u64) {
+        let cell = self.cell(store.address());
+        Memory::write(self, cell, store.apply(old));
     }
 }

@@ -110,6 +110,8 @@ pub struct Control {
     pub stop: Arc<AtomicBool>,
     /// Iterations finished so far.
     pub done: AtomicU64,
+    /// The most instructions that an iteration has been seen to run, whether or not it finished.
+    pub longest: AtomicU64,
 }
 
 impl Control {

@@ -16,7 +16,8 @@ fn disagreement(text: &str, model: Model) -> Option<String> {
         let only_here: Vec<_> = operational.outcomes.difference(&other.outcomes).collect();
         let only_there: Vec<_> = other.outcomes.difference(&operational.outcomes).collect();
         let hangs_differ = other.can_hang.is_some() && other.can_hang != operational.can_hang;
-        let differs = !only_here.is_empty()
+        let was_cut_off = other.cuts.iter().any(|cut| cut.limit.ends_a_search());
+        let differs = (!only_here.is_empty() && !was_cut_off)
             || !only_there.is_empty()
             || hangs_differ
             || other.faults != operational.faults;

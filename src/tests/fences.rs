@@ -55,7 +55,10 @@ fn no_fewer_fences_and_no_weaker_masks_will_do() {
     let mut most = 0;
     for_random_programs(25, &shape, |_, text| {
         let wanted = outcomes(text, Model::Sc);
-        for model in [Model::Tso, Model::Pso, Model::Rmo, Model::Nsw, Model::Tree] {
+        for model in [Model::Tso, Model::Pso, Model::Rmo, Model::Nsw, Model::Tree]
+            .into_iter()
+            .filter(|&model| barriers_give_sc(model, text))
+        {
             let repair = repair(text, model, Goal::Sc);
             assert!(repair.is_minimal && outcomes(&repair.text, model) == wanted, "{model} {repair:?}");
             let mut lines: Vec<_> = text.lines().map(String::from).collect();

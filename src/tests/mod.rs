@@ -48,6 +48,11 @@ fn outcomes(text: &str, model: Model) -> BTreeSet<Outcome> {
     search(text, model).outcomes
 }
 
+/// Under `tree` one load can mix a neighbour's early bytes with memory's, which no barrier prevents.
+fn barriers_give_sc(model: Model, text: &str) -> bool {
+    model != Model::Tree || !text.contains(":i64")
+}
+
 fn runnable() -> impl Iterator<Item = Model> {
     Model::ALL.into_iter().filter(|model| model.can_run())
 }

@@ -38,7 +38,7 @@ fn races_in_every_interleaving(
         let (mut cpus, mut memory) = (cpus.clone(), Words::over(|word| start.word(word)));
         memory.written.clone_from(written);
         let found = memory.read(access.word);
-        memory.write(access.word, access.apply(found));
+        memory.write(&access, found);
         cpus[core].finish_access(start.program, &access, found);
         races_in_every_interleaving(start, cpus, &memory.written, races);
     }

@@ -108,3 +108,21 @@ fn a_store_of_another_width_is_noticed() {
     let allowed = search(&format!("!@ forall x=0\n{DATA}P0: mov 1, %l0\nstx %l0, [x]"), Model::Sc);
     assert_eq!(allowed.other_widths, [(0, crate::program::Width::Extended)].into());
 }
+
+#[test]
+fn a_fault_after_a_tail_call_is_blamed_on_the_call() {
+    let program = assemble(&format!("{DATA}P0: mov %o7, %g1\nmov 8, %o2\ncall memset\nmov %g1, %o7"));
+    let fault = *search_with(&program, Model::Tso, Engine::Operational).faults.first().unwrap();
+    assert_eq!(&*program.origin(fault.pc).statement, "call memset");
+}
+
+#[test]
+fn a_loop_that_can_run_ahead_without_end_is_given_up_but_still_shows_its_failure() {
+    let options = Options { limits: Limits::QUICK, ..Options::default() };
+    let allowed = verify::allowed(&assemble(example("dekker.s")), Model::Rmo, &options);
+    assert!(
+        allowed.cuts.iter().any(|cut| cut.limit == Limit::Endless && cut.culprit.is_some()),
+        "{allowed:?}"
+    );
+    assert_eq!(values(&allowed), [[1], [2]]);
+}

@@ -36,7 +36,7 @@ fn without_atomics_nsw_contains_pso() {
 fn a_full_barrier_after_every_access_gives_sc() {
     for_random_programs(100, &with_spins(), |_, text| {
         let fenced = around(text, &[&LOADS[..], &STORES, &ATOMICS].concat(), "", FULL);
-        for model in Model::ALL {
+        for model in Model::ALL.into_iter().filter(|&model| barriers_give_sc(model, text)) {
             assert_eq!(outcomes(&fenced, model), outcomes(text, Model::Sc), "{model}\n{fenced}");
         }
     });

@@ -113,6 +113,8 @@ pub enum Limit {
     Steps,
     Buffer,
     Window,
+    /// A loop can fill any window. The bound is the widest that was searched whole.
+    Endless,
     Unroll,
     /// [`Limits::OUTCOMES`] distinct outcomes.
     Outcomes,
@@ -126,7 +128,10 @@ pub enum Limit {
 impl Limit {
     /// Whether reaching it stops the whole search, and not just some executions.
     pub fn ends_a_search(self) -> bool {
-        matches!(self, Self::States | Self::Memory | Self::Steps | Self::Outcomes | Self::Interrupted)
+        matches!(
+            self,
+            Self::States | Self::Endless | Self::Memory | Self::Steps | Self::Outcomes | Self::Interrupted
+        )
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which registers a core may still read. Forgetting the others lets spin loops close.
 
 use crate::cpu::Cpu;
-use crate::program::{Instruction, Op, Pc, Place, Program, Register, RegisterSet, Test};
+use crate::program::{Instruction, Op, Pc, Place, Program, RegisterSet, Test};
 use std::collections::BTreeSet;
 
 pub struct Liveness {
@@ -82,9 +82,7 @@ impl Liveness {
             Op::Jump | Op::Return => via_slot(self.after(instruction)),
             _ => live(at + 1),
         };
-        // A fault in the runtime is blamed on the call that `%o7` names.
-        let caller = if at >= program.runtime.index() { Register::O7 } else { Register::G0 };
-        through(instruction, after) | caller
+        through(instruction, after)
     }
 
     fn in_slot(&self, slot: &Instruction, after: RegisterSet) -> RegisterSet {

@@ -1,6 +1,7 @@
 //! Notices a store that is wider or narrower than the observed location that it hits.
 
-use crate::program::{Access, Bytes, Place, Program, Width, WordAddress};
+use crate::cpu::Start;
+use crate::program::{Access, Bytes, Place, Width, WordAddress};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -10,14 +11,16 @@ pub struct WidthWatch {
 }
 
 impl WidthWatch {
-    pub fn new(program: &Program) -> Self {
+    pub fn new(start: &Start) -> Self {
         let mut watched = FxHashMap::<_, Vec<_>>::default();
-        for (index, location) in program.locations.iter().enumerate() {
+        for (index, location) in start.program.locations.iter().enumerate() {
             if let Place::Memory(address) = location.place {
                 watched.entry(address.word()).or_default().push((index, Bytes::at(address, location.width)));
             }
         }
-        Self { watched, seen: BTreeSet::new() }
+        let mut watch = Self { watched, seen: BTreeSet::new() };
+        start.stores.iter().for_each(|store| watch.notice(store));
+        watch
     }
 
     pub fn notice(&mut self, access: &Access) {

@@ -97,3 +97,38 @@ fn races_are_pairs_of_lines_and_a_cycle_shows_why_it_is_not_robust() {
         json!(null)
     );
 }
+
+#[test]
+fn a_store_of_another_width_is_warned_of_wherever_it_is_made() {
+    let data = "!@ forall bad=0\n.data\n.align 8\nbad: .skip 24\nx: .word 0\ny: .word 0\n.text\n";
+    let only_if_weak = "P0: mov 1, %l0\nst %l0, [x]\nst %l0, [y]\n\
+                        P1: ld [y], %l0\nld [x], %l1\nandn %l0, %l1, %l0\nbrnz,a %l0, 1f\nstx %l0, [bad]\n1: nop\n";
+    let in_final = "!@ final last\nlast: mov 1, %l0\nretl\nstx %l0, [bad]\nP0: nop\n";
+    for code in [only_if_weak, in_final] {
+        let sandbox = Sandbox::new().with("wide.s", format!("{data}{code}"));
+        for command in ["allowed", "allowed --engine axiomatic", "fence --iters 1", "trace"] {
+            sandbox.run(&format!("{command} wide.s --mem pso")).warns("`bad:i64`");
+        }
+    }
+    let bytes = "!@ forall bad=0\n.data\n.size bad, 16\nbad: .byte 0\n.skip 15\n.text\nP0: nop\n";
+    Sandbox::new().with("bytes.s", bytes).run("allowed bytes.s").warns("`bad:i64`");
+}
+
+#[test]
+fn a_claim_that_fails_under_sc_stops_every_goal() {
+    for goal in ["claim", "sc", "robust"] {
+        Sandbox::new()
+            .run(&format!("fence dekker.s --forall count=3 --goal {goal}"))
+            .exits(1)
+            .prints("NO FENCE CAN HELP");
+    }
+}
+
+#[test]
+fn a_fence_goes_between_several_labels_and_their_instruction() {
+    let text = SB.replace("        st %l0, [y]\n        ld", "ba 1f\nst %l0, [y]\n1: 2: ld");
+    assert_eq!(
+        Sandbox::new().with("sb.s", text).json("fence sb.s --iters 1")["fences"][1]["after_label"],
+        true
+    );
+}

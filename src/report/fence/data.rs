@@ -87,7 +87,7 @@ impl Fencing<'_> {
                     });
                     placed(it.site, it.c_line, it.mask, more)
                 });
-                rest["audit"] = fences.collect();
+                (rest["audit"], rest["not_audited"]) = (fences.collect(), json!(audit.skipped));
             }
             Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
                 rest["obstacle"] = json!({"reason": "wrong-under-sc", "witness": self.found(&witness.find)});

@@ -123,10 +123,10 @@ impl Fencing<'_> {
 
     pub fn failure(&self, find: &Find) -> String {
         match find {
-            Find::Outcome(outcome) => format!("it can end with {}", self.subject.state(outcome)),
-            Find::Fault(fault) => format!("it can fault: {}", notes::fault(self.subject, fault)),
-            Find::Hang(_) => "it can hang".into(),
-            Find::Cycle => "it is not robust".into(),
+            Find::Outcome(outcome) => format!("the program can end with {}", self.subject.state(outcome)),
+            Find::Fault(fault) => format!("the program can fault: {}", notes::fault(self.subject, fault)),
+            Find::Hang(_) => "the program can hang".into(),
+            Find::Cycle => "the program is not robust".into(),
         }
     }
 
@@ -164,7 +164,9 @@ impl Fencing<'_> {
                 } else {
                     "one access before another".into()
                 };
-                let text = format!("Under {model} it needs {pair}, and no new line can go between them.");
+                let text = format!(
+                    "Under {model} it needs {pair}, and no new line can go between them. If they share a line, split it."
+                );
                 return conclusion(Standing::Violated, "NO PLACE FOR A FENCE", text);
             }
         };
@@ -211,7 +213,8 @@ pub fn party(party: &Party) -> String {
 
 /// `core 0's store to x (line 3) before its load of y (line 4)`
 pub fn overtaking(pair: &Overtaking) -> String {
-    format!("core {}'s {} before its {}", pair.core, party(&pair.first), party(&pair.second))
+    let seen = if pair.is_overtaken { "" } else { ", and the neighbour's stores that it saw," };
+    format!("core {}'s {}{seen} before its {}", pair.core, party(&pair.first), party(&pair.second))
 }
 
 /// Failures in a million iterations; for none, the bound at 95%.

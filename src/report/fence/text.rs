@@ -4,7 +4,7 @@ use super::{Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million,
 use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
 use crate::model::Model;
 use crate::program::{Dialect, Line};
-use crate::report::numbers::counted;
+use crate::report::numbers::{counted, listed};
 use crate::report::story::{Clock, Story};
 use crate::report::{Align, Look, Page, Span, Table, notes, style, text};
 use crate::syntax::Site;
@@ -81,6 +81,12 @@ impl Fencing<'_> {
     }
 
     fn audit(&self, page: &mut Page, audit: &Audit) {
+        if !audit.skipped.is_empty() {
+            let why =
+                "two fences share a line, or a macro gives one several masks. Give each a line of its own";
+            page.labelled("Skipped", format!("Line {}: {why}.", listed(&audit.skipped)));
+            page.gap();
+        }
         if audit.fences.is_empty() {
             return page.line([Span::plain("The program has no fence to audit.")]);
         }
@@ -95,11 +101,9 @@ impl Fencing<'_> {
                 Standing::Redundant => ("redundant alone", style::CAUTION),
                 Standing::Unknown => ("not known", style::PLAIN),
             };
-            let names: Vec<_> = fence.mask.names().collect();
-            let mask = if names.len() > 2 { format!("membar {:#x}", fence.mask.0) } else { names.join("|") };
             table.push([
                 Span::plain(self.site(fence.site, fence.c_line)),
-                Span::plain(mask),
+                Span::plain(fence.name()),
                 Span::new(standing, look),
                 Span::plain(per_million(fence.without)),
                 Span::plain(
@@ -127,7 +131,7 @@ impl Fencing<'_> {
             (Some((find, pair)), _) => {
                 let keeps =
                     pair.as_ref().map_or(String::new(), |pair| format!(" It keeps {}.", overtaking(pair)));
-                format!("without it {}.{keeps}{shrinks}", self.failure(find))
+                format!("if it goes, {}.{keeps}{shrinks}", self.failure(find))
             }
             (None, Standing::Redundant) if fence.kept.is_empty() => "it can go.".into(),
             (None, Standing::Redundant) => {

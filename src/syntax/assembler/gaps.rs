@@ -156,6 +156,7 @@ pub fn choose_slots<'a>(
     let (mut is_reachable, mut after_data) = (false, false);
     // The label that the gap directly follows, and whether any label since the last instruction matters.
     let (mut label, mut is_labelled, mut is_computed_target) = (None, false, false);
+    let mut is_after_gap = false;
     for (item, ahead) in text.iter().zip(ahead) {
         match &item.content {
             &Content::Label(id) => {
@@ -164,7 +165,7 @@ pub fn choose_slots<'a>(
                     || is_taken
                     || references.branched_to.contains(&id)
                     || entries.contains(&id);
-                label = Some(matters);
+                label = Some(matters || (label == Some(true) && !is_after_gap));
                 is_computed_target |= is_taken;
                 is_labelled |= matters;
                 is_reachable |= matters;
@@ -202,6 +203,7 @@ pub fn choose_slots<'a>(
             }
             Content::Align { .. } | Content::Slot(_) => {}
         }
+        is_after_gap = matches!(item.content, Content::Gap(_));
     }
     for item in text {
         if let Some(site) = site_of(item).filter(|site| useful.contains(site) && !unfit.contains(site)) {

@@ -227,6 +227,9 @@ impl Asker<'_> {
         (location.width, location.signed) = declared.unwrap_or((location.width, location.signed));
         let span = cursor.since(first);
         if let Place::Memory(address) = location.place {
+            if declared.is_none() {
+                self.check_byte_array(&location, span);
+            }
             let (name, bytes) = (&location.name, location.width.bytes());
             if !matches!(self.program.image.region(address), Region::Data | Region::Constant) {
                 return Err(Diagnostic::error(format!("`{name}` lies outside the program's data")).at(span));
@@ -295,6 +298,23 @@ impl Asker<'_> {
         }
         let name = if offset == 0 { name.to_owned() } else { format!("{name}{offset:+}") };
         Ok(memory_location(name, Address(start.wrapping_add(offset) as u64), self.width_of(id)))
+    }
+
+    /// GCC writes an initialised `long` array as `.byte` lines, which gives it the width of a byte.
+    fn check_byte_array(&mut self, location: &Location, span: Span) {
+        let symbol = location.name.split(['+', '-']).next().and_then(|name| self.symbols.find(name));
+        let size = symbol.and_then(|id| declared_size(self.symbols, id));
+        if let Some(size) =
+            size.filter(|&size| location.width == Width::Byte && size > 8 && size.is_multiple_of(8))
+        {
+            let name = &location.name;
+            let warning = Diagnostic::warning(format!("`{name}` is read as one byte of an array of {size}"));
+            self.warnings.push(
+                warning
+                    .at(span)
+                    .help(format!("write `{name}:i64` for a long, or `{name}:u8` if this is meant")),
+            );
+        }
     }
 
     fn width_of(&self, id: SymbolId) -> Width {

@@ -18,11 +18,11 @@ pub trait Client {
     fn is_satisfied(&self) -> bool;
 }
 
-pub struct Enumeration<'a, C> {
+pub struct Enumeration<'a, 's, C> {
     pub start: &'a Start<'a>,
     pub model: Model,
     pub axioms: &'a [Axiom],
-    pub runs: &'a Runs<'a>,
+    pub runs: &'a mut Runs<'s>,
     pub client: &'a mut C,
 }
 
@@ -30,7 +30,7 @@ pub fn all_runs(start: &Start, runs: &mut Runs, mood: Mood, budget: &mut Budget)
     start.program.core_ids().map(|core| runs.of(core, mood, budget)).collect()
 }
 
-impl<C: Client> Enumeration<'_, C> {
+impl<C: Client> Enumeration<'_, '_, C> {
     /// Extends `chosen` with a run of each core in `rest`.
     pub fn combine<'r>(&mut self, chosen: &mut Vec<&'r Run>, rest: &'r [Vec<Run>], budget: &mut Budget) {
         let Some((runs, rest)) = rest.split_first() else { return self.examine(chosen, budget) };
@@ -144,7 +144,7 @@ impl<C: Client> Enumeration<'_, C> {
     }
 
     fn ending(
-        &self,
+        &mut self,
         solver: &Solver,
         last: &[(usize, usize)],
         runs: &[&Run],
@@ -166,6 +166,7 @@ impl<C: Client> Enumeration<'_, C> {
         ) {
             Ok(steps) => {
                 budget.take_steps(steps);
+                memory.stores.iter().for_each(|store| self.runs.widths.notice(store));
                 self.start.program.outcome(&values).map(Find::Outcome)
             }
             Err(Stopped::Fault(fault)) => Some(Find::Fault(fault)),

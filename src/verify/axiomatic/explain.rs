@@ -50,7 +50,7 @@ pub fn refute(
             let budget = &mut Budget::new(&options);
             let all = all_runs(start, &mut runs, mood, budget);
             let axioms = &Axiom::ALL[..obeyed];
-            Enumeration { start, model, axioms, runs: &runs, client: &mut client }.combine(
+            Enumeration { start, model, axioms, runs: &mut runs, client: &mut client }.combine(
                 &mut Vec::new(),
                 &all,
                 budget,

@@ -27,7 +27,7 @@ pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
     let all = all_runs(start, &mut runs, Mood::Strict, &mut budget);
     let mut allowed = Allowed::default();
     let mut enumeration =
-        Enumeration { start, model, axioms: &Axiom::ALL, runs: &runs, client: &mut allowed };
+        Enumeration { start, model, axioms: &Axiom::ALL, runs: &mut runs, client: &mut allowed };
     enumeration.combine(&mut Vec::new(), &all, &mut budget);
     if allowed.is_satisfied() {
         budget.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });

@@ -99,7 +99,7 @@ impl<'a> Context<'a> {
             knowledge: Knowledge::default(),
             liveness: Liveness::new(program, &BTreeSet::new()),
             retries: Retries::new(true),
-            widths: WidthWatch::new(program),
+            widths: WidthWatch::new(start),
             steps: 0,
             transition: Transition::default(),
             cut: None,

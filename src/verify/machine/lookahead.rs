@@ -9,7 +9,7 @@ use super::timeline::{Past, Time, Timeline, elsewhere};
 use super::{Context, Thread};
 use crate::cpu::Step;
 use crate::model::Dependence;
-use crate::program::{Access, Bytes, Instruction, Kind, Op, Pc};
+use crate::program::{Access, Address, Bytes, Instruction, Kind, Op, Pc};
 use crate::verify::Limit;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -43,6 +43,13 @@ struct Walker {
     proposal: Option<(Proposal, bool)>,
 }
 
+impl Walker {
+    /// What a copy costs, in instructions. Charging by size also bounds the memory of a look.
+    fn cost(&self) -> u64 {
+        (self.thread.size() + self.timeline.size()) as u64 / 24
+    }
+}
+
 /// A path that waits its turn, and how much of the trail and the loop heads it shares.
 struct Fork {
     walker: Walker,
@@ -73,13 +80,12 @@ pub struct Lookahead<'c, 'a> {
 }
 
 impl<'c, 'a> Lookahead<'c, 'a> {
-    const STEP_LIMIT: u64 = 2_000_000;
+    const STEP_LIMIT: u64 = 1_000_000;
     const PAST_LIMIT: usize = 256;
-    /// Copying a state costs about as much as this many instructions.
-    const FORK_COST: u64 = 30;
 
     pub fn run(thread: &Thread, timeline: &Timeline, aim: Aim, context: &'c mut Context<'a>) -> Self {
-        let deadline = context.steps + Self::STEP_LIMIT;
+        let is_over = context.options.is_stopped() || context.steps > context.options.limits.steps;
+        let deadline = if is_over { 0 } else { context.steps + Self::STEP_LIMIT };
         let mut look = Self {
             context,
             aim,
@@ -143,7 +149,8 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             || instruction.steers()
             || matches!(instruction.op, Op::Membar(_))
         {
-            if walker.timeline.is_broken(model) {
+            if let Some(breach) = walker.timeline.breach(model) {
+                self.guess(breach);
                 return false;
             }
             if walker.timeline.early.is_empty() {
@@ -152,7 +159,9 @@ impl<'c, 'a> Lookahead<'c, 'a> {
                     *self.proposals.entry(proposal).or_default() |= new_wave;
                     return false;
                 }
-                if self.is_done() || walker.timeline.is_shut(model) {
+                let blockers = walker.timeline.blockers(model);
+                blockers.into_iter().flatten().for_each(|blocker| self.guess(blocker));
+                if self.is_done() || blockers.is_some() {
                     return false;
                 }
             }
@@ -175,7 +184,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         walker.timeline.registers.retain(live);
         if stored {
             self.round_start = self.trail.len();
-            self.context.steps += Self::FORK_COST;
+            self.context.steps += 2 * walker.cost();
             self.circles |= self.heads.contains(walker);
             return self.after_stores.insert(walker.clone()) && self.heads.insert(walker.clone());
         }
@@ -184,12 +193,12 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         if has_idle_round(program, &self.trail[self.round_start..], here, live, kept) {
             return false;
         }
-        self.context.steps += if looped { Self::FORK_COST } else { 0 };
+        self.context.steps += if looped { walker.cost() } else { 0 };
         !looped || self.heads.insert(walker.clone())
     }
 
     fn fork(&mut self, walker: Walker, step: Footstep) {
-        self.context.steps += Self::FORK_COST;
+        self.context.steps += walker.cost();
         let (round_start, trail, heads) = (self.round_start, self.trail.len(), self.heads.len());
         self.forks.push(Fork { walker, round_start, trail, heads, step: Some(step) });
     }
@@ -246,16 +255,15 @@ impl<'c, 'a> Lookahead<'c, 'a> {
     ) -> Option<Footstep> {
         self.context.steps += 1;
         if let Some(kind) = instruction.access_kind() {
-            let address = walker.timeline.when_ready(instruction.address_sources());
-            self.guess(address);
+            self.guess(walker.timeline.when_ready(instruction.address_sources()));
             walker.timeline.remember(Past::new(&elsewhere(kind), Time::NOT_YET, Time::ZERO));
-            walker.timeline.registers.flow(instruction, address);
-            walker.thread.cpu.registers.flow(instruction, 0);
-            walker.thread.cpu.skip();
-            return Some(Footstep {
+            let step = Footstep {
                 touch: if kind == Kind::Load { Touch::ReadsAnything } else { step.touch },
                 ..step
-            });
+            };
+            let bytes = Bytes::at(Address(0), walker.thread.cpu.target(instruction).1);
+            self.fork_on_values(walker.clone(), instruction, &Access { bytes, ..elsewhere(kind) }, step);
+            return None;
         }
         walker.timeline.pass(instruction, self.context.model);
         match instruction.op {
@@ -296,19 +304,28 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             }
         }
         let dependence = timeline.dependence(instruction);
-        self.guess(dependence);
         let earliest = timeline.earliest(&access, dependence, self.context.model);
+        self.guess(earliest);
         if self.aim == Aim::Propose && !is_next && walker.proposal.is_none() && earliest.has_come() {
             let forwarded = if self.context.tinting { timeline.forwarded(&access) } else { Bytes::NONE };
             let proposal = Proposal { pc, site: walker.thread.site(self.context), access, forwarded };
             let new_wave = earliest >= self.now;
             let other = Walker { proposal: Some((proposal, new_wave)), ..walker.clone() };
-            self.fork_on_values(other, instruction, &access, step);
+            self.put_off(other, instruction, &access, step);
         }
-        self.fork_on_values(walker.clone(), instruction, &access, step);
+        self.put_off(walker.clone(), instruction, &access, step);
     }
 
-    /// Passes an access that is not performed: a load's value is unknown, or else guessed.
+    /// Passes an access that is not performed.
+    fn put_off(&mut self, mut walker: Walker, instruction: &Instruction, access: &Access, step: Footstep) {
+        walker.timeline.remember(Past::new(access, Time::NOT_YET, walker.timeline.dependence(instruction)));
+        if access.kind() == Kind::Store {
+            walker.timeline.forward_to_early_loads(access, Time::NOT_YET);
+        }
+        self.fork_on_values(walker, instruction, access, step);
+    }
+
+    /// The value of a load that is not performed is unknown, or else guessed.
     fn fork_on_values(
         &mut self,
         mut walker: Walker,
@@ -317,10 +334,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         step: Footstep,
     ) {
         let pc = step.position.pc;
-        walker.timeline.remember(Past::new(access, Time::NOT_YET, walker.timeline.dependence(instruction)));
-        if access.kind() == Kind::Store {
-            walker.timeline.forward_to_early_loads(access, Time::NOT_YET);
-        } else if self.guessed.contains(&pc) {
+        if self.guessed.contains(&pc) {
             for found in self.guesses(access) {
                 let mut other = walker.clone();
                 other.timeline.registers.flow(instruction, Time::ZERO);

@@ -149,18 +149,20 @@ impl Timeline {
         })
     }
 
-    /// Whether some early access is already known to have overtaken what it must follow.
-    pub fn is_broken(&self, model: Model) -> bool {
-        self.early.iter().any(|early| {
+    /// If some early access is already known to have overtaken what it must follow, when that is.
+    pub fn breach(&self, model: Model) -> Option<Time> {
+        let breach = |early: &Early| {
             let control = if early.access.kind().stores() { self.control } else { Time::ZERO };
-            self.earliest(&early.access, control, model) > early.wave
-        })
+            Some(self.earliest(&early.access, control, model)).filter(|&earliest| earliest > early.wave)
+        };
+        self.early.iter().filter_map(breach).max()
     }
 
-    /// Whether no later access can be performed yet, whatever it is.
-    pub fn is_shut(&self, model: Model) -> bool {
-        !self.earliest(&elsewhere(Kind::Load), Time::ZERO, model).has_come()
-            && !self.earliest(&elsewhere(Kind::Store), self.control, model).has_come()
+    /// If no later access can be performed yet, whatever it is: what loads and stores wait for.
+    pub fn blockers(&self, model: Model) -> Option<[Time; 2]> {
+        let kinds = [(Kind::Load, Time::ZERO), (Kind::Store, self.control)];
+        let blockers = kinds.map(|(kind, dependence)| self.earliest(&elsewhere(kind), dependence, model));
+        blockers.iter().all(|time| !time.has_come()).then_some(blockers)
     }
 
     /// The early accesses that the walk's next access, at `pc`, could be.

@@ -119,7 +119,7 @@ fn with_widening_window(context: &mut Context, goal: &Goal) -> Findings {
         let window_cut = cuts.iter().any(|cut| cut.limit == Limit::Window);
         let ran_out = cuts.iter().any(|cut| !matches!(cut.limit, Limit::Window | Limit::Buffer));
         if let Some(narrower) = narrower.filter(|_| ran_out) {
-            findings.absorb(narrower);
+            findings.absorb(narrower, share > 1);
         }
         if !window_cut || ran_out || findings.witness.is_some() || context.window >= limits.window {
             return findings;
@@ -158,14 +158,19 @@ fn until_nothing_is_learnt<C: Core>(context: &mut Context, goal: &Goal, budget: 
 
 impl Findings {
     /// Keeps what a narrower search found, when a wider one was cut off.
-    fn absorb(&mut self, narrower: Self) {
+    fn absorb(&mut self, narrower: Self, is_endless: bool) {
         let (allowed, other) = (&mut self.allowed, narrower.allowed);
         allowed.outcomes.extend(other.outcomes);
         allowed.faults.extend(other.faults);
         // The window was not the limit that was reached, but what filled it is the loop to blame.
-        let filler = other.cuts.iter().find(|cut| cut.limit == Limit::Window).and_then(|cut| cut.culprit);
-        let reached = allowed.cuts.iter().filter(|cut| cut.limit != Limit::Window);
-        allowed.cuts = reached.map(|cut| Cut { culprit: cut.culprit.or(filler), ..*cut }).collect();
+        let window = other.cuts.iter().find(|cut| cut.limit == Limit::Window);
+        let blamed = |cut: &Cut| match (cut.limit, window) {
+            (Limit::States | Limit::Steps, Some(&window)) if is_endless => {
+                Cut { limit: Limit::Endless, ..window }
+            }
+            _ => Cut { culprit: cut.culprit.or(window.and_then(|window| window.culprit)), ..*cut },
+        };
+        allowed.cuts = allowed.cuts.iter().filter(|cut| cut.limit != Limit::Window).map(blamed).collect();
         if other.can_hang == Some(true) {
             (allowed.can_hang, allowed.stuck) = (other.can_hang, other.stuck);
         }

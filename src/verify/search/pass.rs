@@ -68,7 +68,11 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         let mut countdown = 0;
         while self.witness.is_none() && !self.context.knowledge.refuted {
             let is_spent = self.context.steps > budget.steps;
-            if countdown == 0 || is_spent || self.graph.len() as u64 > budget.states {
+            if countdown == 0
+                || self.context.options.is_stopped()
+                || is_spent
+                || self.graph.len() as u64 > budget.states
+            {
                 countdown = 64;
                 if self.graph.len() > patience && self.is_outdated() {
                     return;

@@ -241,6 +241,7 @@ impl<C: Core> Space<C> {
         });
         context.steps +=
             start.finish(&mut memory, |core, register| thread(core).cpu.registers[register], values)?;
+        memory.stores.iter().for_each(|store| context.widths.notice(store));
         Ok(())
     }
 
