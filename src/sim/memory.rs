@@ -53,8 +53,8 @@ impl History {
 
     pub fn trim(&mut self) {
         if let Some(excess) = self.writes.len().checked_sub(Self::LENGTH) {
-            let dropped = self.writes.drain(..excess + Self::LENGTH / 2);
-            self.horizon = dropped.last().map_or(self.horizon, |write| write.time);
+            let mut dropped = self.writes.drain(..excess + Self::LENGTH / 2);
+            self.horizon = dropped.next_back().map_or(self.horizon, |write| write.time);
         }
     }
 
