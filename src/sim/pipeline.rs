@@ -31,6 +31,7 @@ impl Tags {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u8)]
 pub enum Demand {
     Load,
     Store,

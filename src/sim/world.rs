@@ -5,7 +5,7 @@ use super::memory::{Cell, Memory};
 use super::{Config, Cycle};
 use crate::cpu::Start;
 use crate::model::{EventId, Execution, Model, Moment, Node, Topology};
-use crate::program::{Access, CoreId, Fault, Pc};
+use crate::program::{Access, Action, CoreId, Fault, Pc};
 
 /// The machine that a simulation is compiled for, so that each model's loop holds only its own rules.
 pub trait Hardware {
@@ -14,6 +14,11 @@ pub trait Hardware {
     const TRACED: bool;
     /// Whether a load may take its place in the past.
     const BACKDATES: bool = matches!(Self::MODEL, Model::Rmo | Model::Nsw);
+}
+
+#[inline(never)]
+fn updated(atomic: &Access, found: u64) -> u64 {
+    atomic.apply(found)
 }
 
 /// An access that a core has issued.
@@ -74,7 +79,11 @@ impl<'a> World<'a> {
         dice: &mut Dice,
     ) -> u64 {
         let found = self.memory.read(request.cell);
-        let new = request.access.apply(found);
+        // Most are plain stores, which this spares a jump through a table.
+        let new = match request.access.action {
+            Action::Store(value) => request.access.bytes.merge(found, value),
+            _ => updated(&request.access, found),
+        };
         if H::BACKDATES {
             self.memory.remember(request.cell, now);
         }

@@ -26,26 +26,30 @@ impl Core {
             self.skip_idle_laps(turn, quiet_until);
         }
         let request = self.request::<H>(turn);
-        let (mut word, mut moment) = (0, Moment { order: 2 * turn.world.memory.writes, time: self.now.0 });
-        let is_stale = H::MODEL == Model::Nsw && self.read_stale::<H>(&request, &mut word, &mut moment, turn);
-        if H::MODEL == Model::Tree {
-            word = turn.world.read_through(self.id, &request);
-        } else if !is_stale {
-            word = turn.world.memory.read(request.cell);
-        }
+        let stale = if H::MODEL == Model::Nsw { self.read_stale::<H>(&request, turn) } else { None };
+        let (word, moment) = stale.unwrap_or_else(|| {
+            let world = &turn.world;
+            let word = if H::MODEL == Model::Tree {
+                world.read_through(self.id, &request)
+            } else {
+                world.memory.read(request.cell)
+            };
+            (word, Moment { order: 2 * world.memory.writes, time: self.now.0 })
+        });
         let time = Cycle(moment.time);
         let (found, forwarded) =
             self.order.forward::<H>(&request.access, word, time, self.order.entries.len());
-        if !is_stale && !forwarded.contains(request.access.bytes) {
+        if stale.is_none() && !forwarded.contains(request.access.bytes) {
             let line = turn.world.memory.line(request.cell, &mut turn.dice);
-            let (missed, cost) = (!line.is_held_by(self.id), line.read_cost(self.id, &turn.config.cache));
-            line.read(self.id);
             // A hit throws no dice, so that laps of hits can be skipped.
-            let mut dice = turn.dice;
-            let jitter = dice.throw().up_to(turn.config.chance.jitter) * u64::from(missed);
-            turn.dice = std::hint::select_unpredictable(missed, dice, turn.dice);
-            self.lap.abandon_if(missed);
-            self.wait(self.clock + cost + Cycle(jitter), &mut turn.spent.miss);
+            if !line.is_held_by(self.id) {
+                let cost = line.read_cost(self.id, &turn.config.cache)
+                    + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter));
+                line.read(self.id);
+                self.clock += cost;
+                turn.spent.miss += cost.0;
+                self.lap.abandon();
+            }
         }
         turn.world.performed::<H>(self.id, &request, found, moment);
         if H::BACKDATES {
@@ -55,26 +59,16 @@ impl Core {
     }
 
     /// Under `nsw`: hits on a line whose invalidation has not arrived yet, if chance has it so.
-    fn read_stale<H: Hardware>(
-        &self,
-        request: &Request,
-        word: &mut u64,
-        moment: &mut Moment,
-        turn: &mut Turn,
-    ) -> bool {
+    fn read_stale<H: Hardware>(&self, request: &Request, turn: &mut Turn) -> Option<(u64, Moment)> {
         let memory = &mut turn.world.memory;
         if !memory.line(request.cell, &mut turn.dice).was_taken_from(self.id) {
-            return false;
+            return None;
         }
         let lag = turn.dice.throw().up_to(turn.config.nsw.staleness);
         let earliest = self.order.earliest::<H>(Kind::Load, &request.access).max(memory.history.horizon);
         let time = Cycle(self.now.0.saturating_sub(lag)).max(earliest);
         let (old, writes) = memory.read_at(request.cell, time);
-        let is_stale = old != memory.read(request.cell);
-        if is_stale {
-            (*word, *moment) = (old, Moment { order: 2 * writes, time: time.0 });
-        }
-        is_stale
+        (old != memory.read(request.cell)).then_some((old, Moment { order: 2 * writes, time: time.0 }))
     }
 
     fn keep_load<H: Hardware>(&mut self, request: Request, due: Cycle, turn: &mut Turn) {

@@ -114,12 +114,11 @@ impl Core {
             return;
         }
         self.now = self.wake;
-        let value = match self.here.stretch.demand {
-            Demand::Load if H::MODEL != Model::Rmo => self.load::<H>(turn, quiet_until),
-            _ => match self.serve::<H>(turn) {
-                Some(value) => value,
-                None => return,
-            },
+        let value = if self.here.stretch.demand == Demand::Load && H::MODEL != Model::Rmo {
+            self.load::<H>(turn, quiet_until)
+        } else {
+            let Some(value) = self.serve::<H>(turn) else { return };
+            value
         };
         self.scene = self.next_scene(value, turn);
         self.arrive::<H>(turn);
@@ -138,22 +137,34 @@ impl Core {
             let Stretch { cycles, instructions, demand, .. } = self.here.stretch;
             self.clock += Cycle(cycles.into());
             turn.instructions += u64::from(instructions);
-            if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
+            // A chain of tests, commonest first, is predicted better than a jump through a table.
+            let value = if demand == Demand::Load && H::MODEL != Model::Rmo {
                 self.risk_a_stall(turn);
-            }
-            let value = match demand {
-                Demand::Load if H::MODEL != Model::Rmo => return self.wait_in_order::<H>(Kind::Load, turn),
-                Demand::Halt => return self.halt::<H>(turn),
-                Demand::Store if self.is_near() && H::MODEL != Model::Rmo => self.store::<H>(turn),
-                Demand::Pause | Demand::Fault(_) => self.sleep(),
-                _ if self.is_near() && (H::MODEL == Model::Rmo || is_local::<H>(demand)) => {
-                    self.serve::<H>(turn)
-                }
-                _ => self.sleep(),
+                return self.wait_in_order::<H>(Kind::Load, turn);
+            } else if demand == Demand::Store && H::MODEL != Model::Rmo {
+                self.risk_a_stall(turn);
+                if self.is_near() { self.store::<H>(turn) } else { self.sleep() }
+            } else if demand == Demand::Halt {
+                return self.halt::<H>(turn);
+            } else {
+                self.serve_or_sleep::<H>(demand, turn)
             };
             let Some(value) = value else { return };
             self.scene = self.next_scene(value, turn);
         }
+    }
+
+    #[inline(never)]
+    fn serve_or_sleep<H: Hardware>(&mut self, demand: Demand, turn: &mut Turn) -> Option<u64> {
+        if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
+            self.risk_a_stall(turn);
+        }
+        let needs_a_turn = match demand {
+            Demand::Pause | Demand::Fault(_) => true,
+            Demand::Fence(_) => H::MODEL == Model::Tree,
+            _ => H::MODEL != Model::Rmo,
+        };
+        if self.is_near() && !needs_a_turn { self.serve::<H>(turn) } else { self.sleep() }
     }
 
     #[inline(always)]
@@ -238,8 +249,13 @@ impl Core {
         self.hindrance = Cycle::ZERO;
         if self.countdown > 0 {
             self.countdown -= 1;
-            return;
+        } else {
+            self.stall(turn);
         }
+    }
+
+    #[inline(never)]
+    fn stall(&mut self, turn: &mut Turn) {
         let (mut throw, longest) = (turn.dice.throw(), turn.config.chance.stall);
         self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
         self.hindrance = Cycle(2 * turn.dice.throw().any_size_up_to(longest));
@@ -329,10 +345,4 @@ impl Core {
             self.now.next() + Cycle(u64::from(turn.config.tree.level) + throw.up_to(chance.jitter) + stall);
         !is_on_its_way
     }
-}
-
-/// Whether a demand touches nothing but the core itself.
-#[inline(always)]
-fn is_local<H: Hardware>(demand: Demand) -> bool {
-    matches!(demand, Demand::Fence(_)) && H::MODEL != Model::Tree
 }

@@ -28,11 +28,6 @@ impl Lap {
     pub fn abandon(&mut self) {
         self.writes = u64::MAX;
     }
-
-    #[inline(always)]
-    pub fn abandon_if(&mut self, condition: bool) {
-        self.writes |= 0u64.wrapping_sub(condition.into());
-    }
 }
 
 impl Core {
