@@ -115,6 +115,11 @@ impl<'a> Judge<'a> {
 
     /// Cheap ways of finding a failure come before dear ones.
     pub fn judge(&mut self, program: &Program) -> Result<Judgement, Obstacle> {
+        if self.is_slow
+            && let Some(witness) = self.stress_test(program, self.affordable / 500, false)?
+        {
+            return Ok(Judgement::Fails(witness));
+        }
         let mut cuts = match self.search(program, Self::QUICK_STATES)? {
             Ok(judgement) => return Ok(judgement),
             Err(cuts) => cuts,

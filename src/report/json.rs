@@ -9,6 +9,8 @@ use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
 use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
 use serde::{Serialize, Serializer};
 
+/// Raised only when stored results need a migration.
+pub const FORMAT: u32 = 1;
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The fields that open every command's object. Flatten it into the command's own.
@@ -38,7 +40,7 @@ impl<'a> Header<'a> {
     pub fn new(command: &'static str, subject: &'a Subject, model: Model, verdict: Verdict) -> Self {
         let program = &subject.program;
         Self {
-            format: 1,
+            format: FORMAT,
             version: VERSION,
             command,
             program: &program.name,

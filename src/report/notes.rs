@@ -238,8 +238,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Memory => format!("{} of memory", bytes(bound)),
             Limit::Steps => counted(bound, "step"),
             Limit::Buffer => format!("{} in one buffer", counted(bound, "store")),
-            Limit::Window => format!("{} in the window ahead of a load", grouped(bound)),
-            Limit::Endless => format!("{} in a window that has no end", grouped(bound)),
+            Limit::Window | Limit::Endless => format!("{} in the window ahead of a load", grouped(bound)),
             Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "round")),
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
@@ -253,8 +252,14 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             .collect();
         let blame =
             if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
+        if limit == Limit::Endless {
+            let cause = "any number of its later rounds can run ahead of a load, unless a barrier stops them";
+            return format!(
+                "The search cannot close{}: {cause}. It covered up to {reached}.",
+                blame.trim_start_matches(", in")
+            );
+        }
         let remedy = match (flag(limit), limit) {
-            (_, Limit::Endless) => "Its later rounds can all run ahead of a load, so no limit is enough; a barrier in it would close it".into(),
             (Some(flag), _) => format!("{flag} raises it"),
             (None, Limit::Outcomes) => "Observe fewer locations".into(),
             (None, Limit::Alone) => "Make that function shorter".into(),

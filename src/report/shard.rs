@@ -1,6 +1,6 @@
 //! One share of a run, carrying all that `merge` needs to print what the whole run would.
 
-use super::json::VERSION;
+use super::json::{FORMAT, VERSION};
 use super::{Compiled, Finding, Hardware, Run, Search};
 use crate::model::Model;
 use crate::syntax::Source;
@@ -42,6 +42,9 @@ pub struct Batch {
 /// A shard's result for one program and model.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Piece {
+    /// Of the simulator that ran it, from the object around it. Later versions still read it.
+    #[serde(skip)]
+    version: String,
     pub batch: Batch,
     /// The program's place in the batch.
     pub position: usize,
@@ -73,6 +76,7 @@ impl Piece {
         let run = finding.run.as_ref()?;
         let Shard { index, count } = run.shard?;
         let data = super::json::line(&Self {
+            version: VERSION.into(),
             batch: batch.clone(),
             position,
             program_hash: finding.subject.hash(),
@@ -90,18 +94,19 @@ impl Piece {
     pub fn read(bytes: &[u8]) -> impl Iterator<Item = Result<(Shard, Self), String>> {
         #[derive(Deserialize)]
         struct Object {
+            format: Option<u32>,
             version: Option<String>,
             shard: Option<Sealed>,
         }
         serde_json::Deserializer::from_slice(bytes).into_iter().map(|object| {
-            let Object { version, shard } = object.map_err(|error| match error.is_eof() {
+            let Object { format, version, shard } = object.map_err(|error| match error.is_eof() {
                 true => "it ends in the middle of a result; run that shard again".to_owned(),
                 false => format!("this is not the JSON of a shard ({error})"),
             })?;
             let (version, sealed) =
                 version.zip(shard).ok_or("this is not the result of `run --shard I/N`")?;
-            if version != VERSION {
-                return Err(format!("it comes from simcpu {version}, and this is {VERSION}"));
+            if format != Some(FORMAT) {
+                return Err(format!("it comes from simcpu {version}, whose format {VERSION} cannot read"));
             }
             let shard = Shard { index: sealed.index, count: sealed.count };
             let is_sound = |piece: &Self| {
@@ -109,7 +114,10 @@ impl Piece {
                     && piece.run.shard == Some(shard)
                     && (1..=shard.count).contains(&shard.index)
             };
-            let piece = serde_json::from_str(&sealed.data).ok().filter(is_sound);
+            let piece = serde_json::from_str(&sealed.data)
+                .ok()
+                .filter(is_sound)
+                .map(|piece| Self { version, ..piece });
             Ok((shard, piece.ok_or(format!("shard {shard} is damaged; run it again"))?))
         })
     }
@@ -119,6 +127,7 @@ impl Piece {
         let (run, other_run) = (&self.run, &other.run);
         let logged = |piece: &Self| piece.hardware.as_ref().map(|hardware| hardware.counts.clone());
         let differences = [
+            ("version of simcpu", self.version != other.version),
             ("program", self.program_hash != other.program_hash),
             ("seed", run.seed != other_run.seed),
             ("number of iterations", run.planned != other_run.planned),

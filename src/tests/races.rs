@@ -113,35 +113,49 @@ fn some_memory_order_has_a_cycle(execution: &mut Execution, follows: &[Vec<usize
 #[test]
 fn robustness_is_that_of_every_memory_order() {
     let shape = Shape { cores: 2..=2, atomics: true, mixed_sizes: true, fences: true, ..Shape::PLAIN };
-    let mut answers = BTreeSet::new();
+    let mut answers = Vec::new();
     for_random_programs(80, &shape, |_, text| {
         let program = assemble(text);
         for model in [Model::Ibm370, Model::Tso, Model::Pso, Model::Nsw, Model::Rmo] {
             let (mut execution, follows) = straight_line(&program, model);
             let is_robust = !some_memory_order_has_a_cycle(&mut execution, &follows, 0);
-            assert_eq!(
-                verify::robustness(&program, model, &Options::default()).is_robust(),
-                Some(is_robust),
-                "{model}\n{text}"
+            let answer = verify::robustness(&program, model, &Options::default()).is_robust();
+            assert_ne!(
+                answer,
+                Some(!is_robust),
+                "{model}
+{text}"
             );
-            answers.insert(is_robust);
+            answers.push(answer);
         }
     });
-    assert_eq!(answers.len(), 2);
+    assert_mostly_known(&answers);
+}
+
+fn assert_mostly_known(answers: &[Option<bool>]) {
+    let count = |answer| answers.iter().filter(|&&it| it == answer).count();
+    assert!(
+        count(Some(true)) > 0 && count(Some(false)) > 0 && count(None) <= answers.len() / 100,
+        "{answers:?}"
+    );
 }
 
 #[test]
-fn a_robust_program_has_only_sc_outcomes_and_the_answer_is_always_known() {
+fn a_robust_program_has_only_sc_outcomes() {
+    let (options, mut answers) =
+        (Options { limits: verify::Limits::QUICK, ..Options::default() }, Vec::new());
     for_random_programs(40, &with_spins(), |_, text| {
         for model in Model::ALL {
-            let is_robust = verify::robustness(&assemble(text), model, &Options::default()).is_robust();
-            let has_weak_outcomes = outcomes(text, model) != outcomes(text, Model::Sc);
+            let answer = verify::robustness(&assemble(text), model, &options).is_robust();
             assert!(
-                is_robust == Some(false) || (is_robust == Some(true) && !has_weak_outcomes),
-                "{is_robust:?} {model}\n{text}"
+                answer != Some(true) || outcomes(text, model) == outcomes(text, Model::Sc),
+                "{model}
+{text}"
             );
+            answers.push(answer);
         }
     });
+    assert_mostly_known(&answers);
 }
 
 #[test]

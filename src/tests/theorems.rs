@@ -2,7 +2,7 @@
 
 use super::*;
 
-const LOADS: [&str; 6] = ["ld", "ldub", "lduh", "ldx", "ldsb", "ldsh"];
+const LOADS: [&str; 7] = ["ld", "ldsw", "ldub", "lduh", "ldx", "ldsb", "ldsh"];
 const STORES: [&str; 4] = ["st", "stb", "sth", "stx"];
 const ATOMICS: [&str; 4] = ["ldstub", "swap", "cas", "casx"];
 const FULL: &str = "membar 15";

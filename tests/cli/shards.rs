@@ -61,7 +61,8 @@ fn merge_refuses_what_does_not_belong() {
         (output("run other.s --iters 3001 --config stress --shard 2/2"), "differ in the program"),
         (output(&format!("{RUN} --format json")), "not the result of `run --shard"),
         (second.replace(r#"\"planned\":3001"#, r#"\"planned\":3002"#), "damaged"),
-        (second.replacen(env!("CARGO_PKG_VERSION"), "0.0.0", 1), "simcpu 0.0.0"),
+        (second.replacen(env!("CARGO_PKG_VERSION"), "0.0.0", 1), "differ in the version"),
+        (second.replacen(r#""format":1"#, r#""format":9"#, 1), "cannot read"),
         (second[..second.len() / 2].into(), "in the middle"),
         (String::new(), "empty"),
     ] {
@@ -78,4 +79,15 @@ fn the_parallel_script_prints_the_whole_run() {
     script.args(["5", "my test.s", "--iters", "1e4", "--", "--format", "json"]);
     let merged = Reply::of(script.env("SIMCPU", SIMCPU).current_dir(sandbox.path())).exits(0);
     assert_eq!(merged.out, sandbox.run("run 'my test.s' --iters 1e4 --format json").out);
+}
+
+/// The fixture is what users have stored. If this fails, write a migration; never regenerate it.
+#[test]
+fn shards_of_format_1_still_merge() {
+    let sandbox = Sandbox::new().with("old.json", include_str!("../stored/shards-format-1.json"));
+    let merged = sandbox.json("merge old.json");
+    let counts = |list: &str| {
+        merged[list].as_array().unwrap().iter().map(|it| it["count"].as_u64().unwrap()).sum::<u64>()
+    };
+    assert_eq!((counts("outcomes") + counts("faults"), &merged["faults"][0]["line"]), (100, &8.into()));
 }

@@ -269,7 +269,9 @@ impl<'a> Runs<'a> {
         match self.start.program.image.region(access.word.address()) {
             _ if self.start.program.cores.len() == 1 && self.script.is_none() => true,
             Region::Constant => true,
-            Region::Stack(owner) if owner == core => !escaped.contains(&access.word),
+            Region::Stack(owner) if owner == core && access.kind() != Kind::Atomic => {
+                !escaped.contains(&access.word)
+            }
             Region::Stack(_) => {
                 self.grown |= escaped.insert(access.word);
                 false

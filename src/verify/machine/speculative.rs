@@ -191,7 +191,7 @@ impl Speculative {
                 let mark = match (access.kind(), tint) {
                     (Kind::Load, Tint::Plain) => Mark::new(tint),
                     (Kind::Load, _) => Mark { tint, forwarded: proposal.forwarded },
-                    _ => self.timeline.mark_for_store(&access, Mark::new(tint)),
+                    _ => self.timeline.mark_for_store(&access, Mark::new(tint), &[]),
                 };
                 let choice = Choice::PerformEarly(proposal, mark, wave);
                 offers.push(Offer { choice, request: Request::Access(access, mark), site, is_next: false });
@@ -219,8 +219,14 @@ impl Core for Speculative {
         let mut offers = self.early_moves(context);
         for (index, store) in self.timeline.stores.stores.iter().enumerate() {
             if self.timeline.may_perform_store(index, context.model) {
-                let request =
-                    Request::Access(store.access, self.timeline.mark_for_store(&store.access, store.mark));
+                let request = Request::Access(
+                    store.access,
+                    self.timeline.mark_for_store(
+                        &store.access,
+                        store.mark,
+                        &self.timeline.stores.stores[index + 1..],
+                    ),
+                );
                 offers.push(Offer {
                     choice: Choice::PerformDeferred(index),
                     request,

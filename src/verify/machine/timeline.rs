@@ -4,7 +4,7 @@
 //! performed, everything that the model orders before that access must have been performed earlier
 //! still. So each register, and each past access, carries the [`Time`] at which it was ready.
 
-use super::queue::Queue;
+use super::queue::{Queue, Waiting};
 use super::{Context, Mark, Stamp, Tint};
 use crate::cpu::Registers;
 use crate::model::{Dependence, Model, Moment, Pair};
@@ -182,13 +182,19 @@ impl Timeline {
             & load.bytes
     }
 
-    pub fn mark_for_store(&self, store: &Access, mark: Mark) -> Mark {
+    /// Adds the bytes that tinted early loads may have taken from `store`, which `younger` queued
+    /// stores follow. One that the walk has yet to reach may be the real source, so this can say too much.
+    pub fn mark_for_store(&self, store: &Access, mark: Mark, younger: &[Waiting<Time>]) -> Mark {
         let readers = self
             .early
             .iter()
             .filter(|early| early.access.kind() == Kind::Load && early.access.overlaps(store));
-        let forwarded = readers.fold(mark.forwarded, |all, early| all | early.mark.forwarded);
-        Mark { forwarded: forwarded & store.bytes, ..mark }
+        let read = readers.fold(Bytes::NONE, |all, early| all | early.mark.forwarded) & store.bytes;
+        let hiders = younger.iter().filter(|other| other.access.overlaps(store));
+        Mark {
+            forwarded: mark.forwarded | hiders.fold(read, |read, other| read & !other.access.bytes),
+            ..mark
+        }
     }
 
     pub fn add_early(&mut self, early: Early) {
