@@ -154,13 +154,13 @@ impl Pipeline {
         front: &mut Front,
         instructions: &mut u32,
     ) -> Demand {
-        let program = timing.program;
+        let (program, costs, width) = (timing.program, &timing.costs[..], timing.issue_width);
         while *instructions < Self::PAUSE_AFTER {
             let pc = self.cpu.pc;
             if NON_BLOCKING && let Some(tag) = self.awaited(program.instruction(pc), timing) {
                 return Demand::Await(tag);
             }
-            let cost = &timing.costs[pc.index()];
+            let cost = &costs[pc.index()];
             let demand = match self.cpu.step(program) {
                 Ok(Step::Private) => None,
                 Ok(Step::Access(access)) => {
@@ -188,7 +188,7 @@ impl Pipeline {
                     return Demand::Fault(kind);
                 }
             };
-            self.scoreboard.issue(front, cost, timing.issue_width, self.cpu.next_pc != pc.next().next());
+            self.scoreboard.issue(front, cost, width, self.cpu.next_pc != pc.next().next());
             *instructions += 1;
             if NON_BLOCKING && self.track(pc, timing) {
                 return Demand::Branch;

@@ -12,6 +12,8 @@ pub struct Cost {
     latency: u32,
     /// Cycles lost if it transfers control.
     penalty: u32,
+    /// It has neither latency nor penalty.
+    is_simple: bool,
 }
 
 impl Cost {
@@ -36,6 +38,7 @@ impl Cost {
             writes: instruction.destinations() | port,
             latency,
             penalty,
+            is_simple: latency == 1 && penalty == 0,
         }
     }
 }
@@ -69,24 +72,33 @@ impl Scoreboard {
     pub fn issue(&mut self, front: &mut Front, cost: &Cost, width: u32, is_taken: bool) {
         let mut cycle =
             front.clock + u64::from((front.issued == width) | !(cost.reads & front.fresh).is_empty());
-        if !((cost.reads | cost.writes) & front.slow).is_empty() {
-            cycle = (cost.reads & front.slow)
-                .iter()
-                .fold(cycle, |cycle, source| cycle.max(self.ready[source.index()]));
-            front.slow = front.slow - cost.reads - cost.writes;
+        let is_simple = cost.is_simple && ((cost.reads | cost.writes) & front.slow).is_empty();
+        if !is_simple {
+            cycle = self.operands_ready(front, cost, cycle);
         }
         let (issued, fresh) = std::hint::select_unpredictable(
-            cycle > front.clock,
+            cycle != front.clock,
             Default::default(),
             (front.issued, front.fresh),
         );
-        (front.issued, front.fresh) = (issued + 1, fresh | cost.writes);
+        (front.issued, front.fresh, front.clock) = (issued + 1, fresh | cost.writes, cycle);
+        if !is_simple && is_taken {
+            front.clock += u64::from(cost.penalty);
+        }
+    }
+
+    /// The first cycle from `earliest` in which the slow operands are ready. Notes slow results too.
+    #[inline(always)]
+    fn operands_ready(&mut self, front: &mut Front, cost: &Cost, earliest: u64) -> u64 {
+        let operands = (cost.reads & front.slow).iter();
+        let cycle = operands.fold(earliest, |cycle, source| cycle.max(self.ready[source.index()]));
+        front.slow = front.slow - cost.reads - cost.writes;
         if cost.latency > 1 {
             let results = cost.writes & RegisterSet::ALL;
             results.iter().for_each(|result| self.ready[result.index()] = cycle + u64::from(cost.latency));
             front.slow = front.slow | results;
         }
-        front.clock = cycle + u64::from(cost.penalty) * u64::from(is_taken);
+        cycle
     }
 
     /// Runs the clock on until every result is ready.
