@@ -4,7 +4,7 @@ use super::{Goal, Job, Obstacle};
 use crate::model::Model;
 use crate::program::{Address, Outcome, Program, Region};
 use crate::sim::{self, Config, Control, Ending, Settings, Tally};
-use crate::verify::{self, Allowed, Cut, Find, Limits, Options, Robustness, Witness};
+use crate::verify::{self, Allowed, Cut, Find, Limit, Limits, Options, Robustness, Witness};
 use std::collections::BTreeSet;
 
 /// How far a program is known to meet the goal.
@@ -56,6 +56,8 @@ pub struct Judge<'a> {
     trusts_timeouts: bool,
     /// How many more searches may run out before the program counts as too large to explore.
     patience: u32,
+    /// Once some fences are proved, any that are only tested lose to them, and need less testing.
+    has_a_proof: bool,
     /// Whether some judgement needed more than a quick search.
     pub is_slow: bool,
 }
@@ -69,8 +71,16 @@ impl<'a> Judge<'a> {
             Settings { config: Config::preset("stress").unwrap_or_default(), ..job.settings.clone() };
         let affordable = sim::affordable_iterations(program, &stress);
         let patience = if sequential.cuts.iter().any(|cut| cut.limit.ends_a_search()) { 0 } else { 2 };
-        let mut judge =
-            Self { job, sequential, stress, affordable, trusts_timeouts: false, patience, is_slow: false };
+        let mut judge = Self {
+            job,
+            sequential,
+            stress,
+            affordable,
+            trusts_timeouts: false,
+            patience,
+            has_a_proof: false,
+            is_slow: false,
+        };
         let under_sc = Settings { model: Model::Sc, ..judge.stress.clone() };
         let tally = judge.simulate(
             program,
@@ -133,9 +143,10 @@ impl<'a> Judge<'a> {
                 Ok(judgement) => return Ok(judgement),
                 Err(cuts) => cuts,
             };
-            self.patience -= 1;
+            // A search that gives up on an endless loop does so quickly.
+            self.patience -= u32::from(cuts.iter().all(|cut| cut.limit != Limit::Endless));
         }
-        let iterations = self.job.stress_iterations;
+        let iterations = self.job.stress_iterations.div_ceil(if self.has_a_proof { 20 } else { 1 });
         Ok(match self.stress_test(program, iterations, self.trusts_timeouts)? {
             Some(witness) => Judgement::Fails(witness),
             None => Judgement::Passes(Assurance::Tested { cuts, iterations }),
@@ -176,7 +187,10 @@ impl<'a> Judge<'a> {
         Ok(match found {
             Ok(witness) if self.learns_from(&witness) => return self.search(program, states),
             Ok(witness) => Ok(Judgement::Fails(Box::new(witness))),
-            Err(cuts) if cuts.is_empty() => Ok(Judgement::Passes(Assurance::Proved)),
+            Err(cuts) if cuts.is_empty() => {
+                self.has_a_proof = true;
+                Ok(Judgement::Passes(Assurance::Proved))
+            }
             Err(cuts) if cuts.iter().any(|cut| cut.limit.ends_a_search()) => Err(cuts),
             Err(cuts) => Ok(Judgement::Passes(Assurance::Bounded(cuts))),
         })

@@ -47,7 +47,7 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
-    #[inline]
+    #[inline(always)]
     pub const fn is_fenced(self) -> bool {
         let Self { first, second, same_address, fences } = self;
         (fences.has(Fence::LOAD_LOAD) && first.loads() && second.loads())
@@ -75,7 +75,7 @@ impl Model {
         [Self::Sc, Self::Ibm370, Self::Tso, Self::Pso, Self::Tree, Self::Nsw, Self::Rmo, Self::Spec];
 
     /// Whether the pair keeps its order in memory, dependence aside.
-    #[inline]
+    #[inline(always)]
     pub(crate) const fn orders(self, pair: Pair) -> bool {
         let Pair { first, second, same_address, .. } = pair;
         let atomic = matches!(first, Kind::Atomic) || matches!(second, Kind::Atomic);

@@ -255,7 +255,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
         if limit == Limit::Endless {
             let cause = "any number of its later rounds can run ahead of a load, unless a barrier stops them";
             return format!(
-                "The search cannot close{}: {cause}. It covered up to {reached}.",
+                "The search cannot close{}: {cause}. It covered every execution with up to {reached}.",
                 blame.trim_start_matches(", in")
             );
         }
