@@ -93,6 +93,8 @@ fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
             recorder.record(iteration, finish, &machine.values);
             done += 1;
         }
+        let (spent, instructions) = std::mem::take(&mut machine.work);
+        recorder.add_work(&spent, instructions);
         job.control.done.fetch_add(done, Ordering::Relaxed);
         recorder.check_size()?;
         if machine.world.memory.size() > MEMORY_LIMIT {
@@ -141,6 +143,6 @@ pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &
     let visitors = execution.events.iter().filter(|event| region(event) != Region::Stack(event.core));
     let shared: FxHashSet<_> = visitors.map(|event| event.access.word).collect();
     execution.retain(|event| region(event) != Region::Constant && shared.contains(&event.access.word));
-    let cycles = if let Finish::Done { cycles, .. } = finish { Some(cycles) } else { None };
+    let cycles = if let Finish::Done(cycles) = finish { Some(cycles) } else { None };
     Some(Replay { ending: finish.ending(program, &machine.values), cycles, execution })
 }

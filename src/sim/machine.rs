@@ -4,10 +4,10 @@ use super::core::{Core, Turn};
 use super::dice::Dice;
 use super::pipeline::Timing;
 use super::recorder::Finish;
-use super::schedule::Schedule;
+use super::schedule::{Next, Schedule};
 use super::script::Script;
 use super::world::{Hardware, World};
-use super::{Control, Cycle, Settings};
+use super::{Control, Cycle, Settings, Spent};
 use crate::cpu::{Start, Stopped};
 use crate::model::Model;
 use crate::program::{CoreId, Register};
@@ -22,6 +22,8 @@ pub struct Machine<'a> {
     schedule: Schedule,
     /// The final value of each location, after an iteration that finished.
     pub values: Vec<u64>,
+    /// The cycles spent and the instructions run, summed over the iterations that finished.
+    pub work: (Spent, u64),
 }
 
 impl<'a> Machine<'a> {
@@ -42,20 +44,21 @@ impl<'a> Machine<'a> {
             schedule: Schedule::new(cores.len()),
             cores,
             values: Vec::new(),
+            work: Default::default(),
         }
     }
 
     /// `None` if the run was stopped from outside.
     #[inline(always)]
     pub fn iterate<H: Hardware>(&mut self, dice: Dice, control: &Control) -> Option<Finish> {
-        let Self { start, settings, world, script, cores, schedule, values } = self;
+        let Self { start, settings, world, script, cores, schedule, values, work } = self;
         if let Some(stopped) = start.stopped {
             return Some(stopped.into());
         }
         world.reset();
         let config = &settings.config;
         let mut turn = Turn { world, script, config, dice, spent: Default::default(), instructions: 0 };
-        let mut next = (0, Cycle::NEVER);
+        let mut next = Next::default();
         for (index, core) in cores.iter_mut().enumerate() {
             core.start::<H>(&mut turn);
             next = schedule.set(index, core.key());
@@ -63,7 +66,7 @@ impl<'a> Machine<'a> {
         let mut look_at = Self::FIRST_LOOK.min(settings.max_cycles);
         let mut last = Cycle::ZERO;
         loop {
-            let (index, now) = next;
+            let Next { core: index, time: now, is_buffered } = next;
             if let Some(fault) = turn.world.fault {
                 return Some(Finish::Fault(fault));
             }
@@ -81,7 +84,11 @@ impl<'a> Machine<'a> {
                 look_at = (now + now.min(Self::LOOK_EVERY)).min(settings.max_cycles);
             }
             let core = &mut cores[index];
-            core.take_turn::<H>(&mut turn, || schedule.others(index).min(look_at));
+            if is_buffered {
+                core.perform_buffered::<H>(&mut turn);
+            } else {
+                core.meet_demand::<H>(&mut turn, || schedule.others(index).min(look_at));
+            }
             next = schedule.set(index, core.key());
             last = now;
         }
@@ -89,11 +96,15 @@ impl<'a> Machine<'a> {
         if cycles > settings.max_cycles {
             return Some(Finish::Timeout);
         }
-        let Turn { world, script, spent, instructions, .. } = turn;
-        let register =
-            |core: CoreId, name: Register| script.pipeline(cores[core.index()].scene).cpu.registers[name];
-        Some(match start.finish(&mut world.memory, register, values) {
-            Ok(_) => Finish::Done { cycles, spent, instructions },
+        let register = |core: CoreId, name: Register| {
+            turn.script.pipeline(cores[core.index()].scene).cpu.registers[name]
+        };
+        Some(match start.finish(&mut turn.world.memory, register, values) {
+            Ok(_) => {
+                work.0.add(&turn.spent);
+                work.1 = work.1.saturating_add(turn.instructions);
+                Finish::Done(cycles)
+            }
             Err(stopped) => stopped.into(),
         })
     }

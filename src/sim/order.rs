@@ -7,8 +7,9 @@ use super::world::{Hardware, Request, Ticket};
 use crate::model::{Model, Pair};
 use crate::program::{Access, Bytes, Fence, Kind};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Stage {
+    #[default]
     Waiting,
     /// Under `tree`: in the shared buffers.
     InTransit(Ticket),
@@ -16,7 +17,8 @@ pub enum Stage {
     Performed,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(16))] // Its request is copied from a scene's.
 pub struct Entry {
     pub request: Request,
     /// When it is performed, or makes its next move.

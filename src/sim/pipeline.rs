@@ -54,9 +54,6 @@ pub struct Stretch {
     pub cycles: u32,
     pub instructions: u32,
     pub demand: Demand,
-    /// Of a load, a store or an atomic.
-    pub access: Access,
-    pub site: Pc,
     /// Under `rmo`: the loads that the demand depends on, and a load's own tag.
     pub depends: Tags,
     pub tag: Tag,
@@ -99,6 +96,9 @@ struct InFlight {
 pub struct Pipeline {
     pub cpu: Cpu,
     pub stretch: Stretch,
+    /// The demand's access, if it has one, and its instruction.
+    pub access: Access,
+    pub site: Pc,
     scoreboard: Scoreboard,
     in_flight: Option<Box<InFlight>>,
     /// Empty barriers mark where a fence could go. They cost nothing.
@@ -109,10 +109,17 @@ impl Pipeline {
     const PAUSE_AFTER: u32 = 1024;
 
     pub fn start(cpu: Cpu, timing: &Timing) -> Self {
-        let stretch = Stretch::default();
+        let (stretch, access, site) = Default::default();
         let in_flight = (timing.tags > 0).then(Box::default);
-        let mut pipeline =
-            Self { cpu, stretch, scoreboard: Scoreboard::default(), in_flight, slots: Vec::new() };
+        let mut pipeline = Self {
+            cpu,
+            stretch,
+            access,
+            site,
+            scoreboard: Scoreboard::default(),
+            in_flight,
+            slots: Vec::new(),
+        };
         pipeline.resume(0, timing);
         pipeline
     }
@@ -164,7 +171,7 @@ impl Pipeline {
             let demand = match self.cpu.step(program) {
                 Ok(Step::Private) => None,
                 Ok(Step::Access(access)) => {
-                    (self.stretch.access, self.stretch.site) = (access, self.cpu.site(program));
+                    (self.access, self.site) = (access, self.cpu.site(program));
                     Some(match access.kind() {
                         Kind::Load => Demand::Load,
                         Kind::Store => Demand::Store,
@@ -176,7 +183,7 @@ impl Pipeline {
                     continue;
                 }
                 Ok(Step::Fence(fence)) => {
-                    self.stretch.site = pc;
+                    self.site = pc;
                     Some(Demand::Fence(fence))
                 }
                 Ok(Step::Halted) => {
@@ -184,7 +191,7 @@ impl Pipeline {
                     return Demand::Halt;
                 }
                 Err(kind) => {
-                    self.stretch.site = self.cpu.site(program);
+                    self.site = self.cpu.site(program);
                     return Demand::Fault(kind);
                 }
             };

@@ -8,8 +8,9 @@ use rustc_hash::FxHasher;
 use std::hash::Hasher;
 
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)] // Whole words are quicker to pass on.
 pub enum Finish {
-    Done { cycles: Cycle, spent: Spent, instructions: u64 },
+    Done(Cycle),
     Fault(Fault),
     Timeout,
 }
@@ -17,7 +18,7 @@ pub enum Finish {
 impl Finish {
     pub fn ending(self, program: &Program, values: &[u64]) -> Ending {
         match self {
-            Self::Done { .. } => program.outcome(values).map_or(Ending::Filtered, Ending::Outcome),
+            Self::Done(_) => program.outcome(values).map_or(Ending::Filtered, Ending::Outcome),
             Self::Fault(fault) => Ending::Fault(fault),
             Self::Timeout => Ending::Timeout,
         }
@@ -58,7 +59,7 @@ impl<'a> Recorder<'a> {
     #[inline(always)]
     pub fn record(&mut self, iteration: u64, finish: Finish, values: &[u64]) {
         let first = Seen { count: 1, first: iteration };
-        let Finish::Done { cycles, spent, instructions } = finish else {
+        let Finish::Done(cycles) = finish else {
             return self.count(finish.ending(self.program, values), first);
         };
         let is_same = |(known, _): &(Box<[u64]>, Seen)| {
@@ -74,7 +75,11 @@ impl<'a> Recorder<'a> {
             Some(count) => *count += 1,
             None => self.record_long(cycles),
         }
-        self.tally.spent.add(&spent);
+    }
+
+    /// Adds the work of iterations that finished.
+    pub fn add_work(&mut self, spent: &Spent, instructions: u64) {
+        self.tally.spent.add(spent);
         self.tally.instructions = self.tally.instructions.saturating_add(instructions);
     }
 

@@ -9,11 +9,23 @@ pub struct Schedule {
     leaves: usize,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct Next {
+    pub core: usize,
+    pub time: Cycle,
+    /// It is a buffered access's turn, and not the pipeline's.
+    pub is_buffered: bool,
+}
+
 const CORE_BITS: u32 = CoreId::LIMIT.ilog2();
 
 #[inline(always)]
-fn turn_of(leaf: u64) -> (usize, Cycle) {
-    (leaf as usize % CoreId::LIMIT, Cycle(leaf >> (CORE_BITS + 1)))
+fn turn_of(leaf: u64) -> Next {
+    Next {
+        core: leaf as usize % CoreId::LIMIT,
+        time: Cycle(leaf >> (CORE_BITS + 1)),
+        is_buffered: leaf >> CORE_BITS & 1 == 0,
+    }
 }
 
 impl Schedule {
@@ -23,7 +35,7 @@ impl Schedule {
 
     /// Sets a core's [`super::core::Core::key`], and returns the next turn.
     #[inline(always)]
-    pub fn set(&mut self, core: usize, key: u64) -> (usize, Cycle) {
+    pub fn set(&mut self, core: usize, key: u64) -> Next {
         let mut at = (self.leaves + core) % self.tree.len();
         let mut least = key << CORE_BITS | core as u64;
         if self.leaves == 2 {

@@ -4,7 +4,9 @@
 
 use super::memory::{Cell, Memory};
 use super::pipeline::{Demand, Pipeline, Stretch, Timing};
+use super::world::Request;
 use crate::cpu::Start;
+use crate::model::EventId;
 use crate::program::CoreId;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -18,9 +20,10 @@ impl SceneId {
 
 /// A pipeline at one of its demands.
 #[derive(Clone, Copy, Default)]
+#[repr(C, align(16))] // So that the host can forward a copy of the request from a copy of the scene.
 pub struct Scene {
+    pub request: Request,
     pub stretch: Stretch,
-    pub cell: Cell,
     /// The scenes that follow two values, chosen by [`way`].
     values: [u64; 2],
     next: [SceneId; 2],
@@ -132,8 +135,13 @@ impl<'a> Script<'a> {
 
 #[inline]
 fn scene(pipeline: &Pipeline, memory: &mut Memory) -> Scene {
-    let stretch = pipeline.stretch;
+    let Pipeline { stretch, access, site, .. } = *pipeline;
     let is_access = matches!(stretch.demand, Demand::Load | Demand::Store | Demand::Atomic);
-    let cell = if is_access { memory.cell(stretch.access.address()) } else { Cell::default() };
-    Scene { stretch, cell, values: [0; 2], next: [SceneId::UNKNOWN; 2] }
+    let cell = if is_access { memory.cell(access.address()) } else { Cell::default() };
+    Scene {
+        request: Request { access, cell, site, event: EventId::default() },
+        stretch,
+        values: [0; 2],
+        next: [SceneId::UNKNOWN; 2],
+    }
 }

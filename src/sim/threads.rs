@@ -193,7 +193,7 @@ impl<'a> Run<'a> {
                 if turns == 0 {
                     core.start::<H>(&mut turn)
                 } else {
-                    core.take_turn::<H>(&mut turn, || now)
+                    core.take_turn::<H>(&mut turn)
                 }
                 (dice, spent, instructions) = (turn.dice, turn.spent, turn.instructions);
                 std::mem::swap(history, &mut shared.world.memory.history);
@@ -256,8 +256,11 @@ impl<'a> Run<'a> {
                 Some(fault) => Finish::Fault(fault),
                 None if shared.timed_out => Finish::Timeout,
                 None => (self.start.finish(&mut shared.world.memory, register, &mut values))
-                    .map_or_else(Finish::from, |_| Finish::Done { cycles, spent, instructions }),
+                    .map_or_else(Finish::from, |_| Finish::Done(cycles)),
             };
+            if let Finish::Done(_) = finish {
+                shared.recorder.add_work(&spent, instructions);
+            }
             shared.recorder.record(iteration, finish, &values);
             shared.refusal = shared.recorder.check_size().err();
             self.control.done.fetch_add(1, Ordering::Relaxed);

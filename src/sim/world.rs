@@ -22,7 +22,7 @@ fn updated(atomic: &Access, found: u64) -> u64 {
 }
 
 /// An access that a core has issued.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Request {
     pub access: Access,
     pub cell: Cell,

@@ -12,7 +12,7 @@ impl Core {
     /// Sleeps until the model lets the demanded load or atomic be performed.
     #[inline(always)]
     pub(super) fn wait_in_order<H: Hardware>(&mut self, kind: Kind, turn: &mut Turn) {
-        let earliest = self.order.earliest::<H>(kind, &self.here.stretch.access);
+        let earliest = self.order.earliest::<H>(kind, &self.here.request.access);
         if earliest > self.clock {
             self.lap.abandon();
             self.wait(earliest, &mut turn.spent.barrier);
@@ -25,12 +25,13 @@ impl Core {
         if !H::TRACED && !H::BACKDATES {
             self.skip_idle_laps(turn, quiet_until);
         }
-        let request = self.request::<H>(turn);
-        let stale = if H::MODEL == Model::Nsw { self.read_stale::<H>(&request, turn) } else { None };
+        self.note_issue::<H>(turn);
+        let request = &self.here.request;
+        let stale = if H::MODEL == Model::Nsw { self.read_stale::<H>(request, turn) } else { None };
         let (word, moment) = stale.unwrap_or_else(|| {
             let world = &turn.world;
             let word = if H::MODEL == Model::Tree {
-                world.read_through(self.id, &request)
+                world.read_through(self.id, request)
             } else {
                 world.memory.read(request.cell)
             };
@@ -51,11 +52,11 @@ impl Core {
                 self.lap.abandon();
             }
         }
-        turn.world.performed::<H>(self.id, &request, found, moment);
+        turn.world.performed::<H>(self.id, request, found, moment);
         if H::BACKDATES {
-            self.keep_load::<H>(request, time, turn);
+            self.keep_load::<H>(self.here.request, time, turn);
         }
-        request.access.bytes.extract(found)
+        self.here.request.access.bytes.extract(found)
     }
 
     /// Under `nsw`: hits on a line whose invalidation has not arrived yet, if chance has it so.
@@ -98,14 +99,13 @@ impl Core {
             self.wait(self.due, account);
             return self.sleep();
         }
-        let request = self.request::<H>(turn);
-        let visible =
-            self.clock + Cycle(turn.config.buffer.delay.into()) + self.write_latency(&request, turn);
+        self.note_issue::<H>(turn);
+        let visible = self.clock + Cycle(turn.config.buffer.delay.into()) + self.write_latency(turn);
         let due = (visible + self.hindrance)
             .max(self.clock.next())
-            .max(self.order.earliest::<H>(Kind::Store, &request.access));
+            .max(self.order.earliest::<H>(Kind::Store, &self.here.request.access));
         self.order.performs(Kind::Store, due, Cycle(turn.config.buffer.gap.max(1).into()));
-        self.buffer(request, due, Cycle::ZERO, Tag::default());
+        self.buffer(due, Cycle::ZERO, Tag::default());
         self.lap.abandon();
         Some(0)
     }
@@ -122,9 +122,9 @@ impl Core {
                 return None;
             }
         }
-        let request = self.request::<H>(turn);
-        let latency = self.write_latency(&request, turn);
-        let found = turn.world.write::<H>(self.id, &request, self.now, &mut turn.dice);
+        self.note_issue::<H>(turn);
+        let latency = self.write_latency(turn);
+        let found = turn.world.write::<H>(self.id, &self.here.request, self.now, &mut turn.dice);
         self.order.performs(Kind::Atomic, self.now, Cycle(1));
         self.wait(self.clock + latency, &mut turn.spent.miss);
         self.wait(self.clock + Cycle(turn.config.ordering.atomic.into()), &mut turn.spent.barrier);
@@ -132,7 +132,7 @@ impl Core {
             self.forget::<H>(self.now, turn);
         }
         self.lap.abandon();
-        Some(request.access.bytes.extract(found))
+        Some(self.here.request.access.bytes.extract(found))
     }
 
     /// Under `tree`: waits for the core's own stores, then pushes its neighbours' out of its path,

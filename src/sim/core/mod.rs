@@ -10,7 +10,7 @@ use super::pipeline::{Demand, Stretch, Tag, Tags};
 use super::script::{Scene, SceneId, Script};
 use super::world::{Hardware, Request, Ticket, World};
 use super::{Config, Cycle, Spent};
-use crate::model::{EventId, Model};
+use crate::model::Model;
 use crate::program::{CoreId, Fault, Fence, Kind};
 use spin::Lap;
 
@@ -105,14 +105,18 @@ impl Core {
         self.due.min(self.wake)
     }
 
-    /// Does what [`Core::key`] announced. No other core has a turn before `quiet_until()`.
-    #[inline(always)]
-    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn, quiet_until: impl FnOnce() -> Cycle) {
+    /// Does what [`Core::key`] announced.
+    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn) {
         if self.due <= self.wake {
-            self.now = self.due;
-            self.perform_buffered::<H>(turn);
-            return;
+            self.perform_buffered::<H>(turn)
+        } else {
+            self.meet_demand::<H>(turn, || Cycle::ZERO)
         }
+    }
+
+    /// Gives the pipeline its turn. No other core has one before `quiet_until()`.
+    #[inline(always)]
+    pub fn meet_demand<H: Hardware>(&mut self, turn: &mut Turn, quiet_until: impl FnOnce() -> Cycle) {
         self.now = self.wake;
         let value = if self.here.stretch.demand == Demand::Load && H::MODEL != Model::Rmo {
             self.load::<H>(turn, quiet_until)
@@ -128,13 +132,14 @@ impl Core {
     #[inline(always)]
     fn arrive<H: Hardware>(&mut self, turn: &mut Turn) {
         loop {
-            self.here = *turn.script.scene(self.scene);
+            let scene = turn.script.scene(self.scene);
+            let Stretch { cycles, instructions, demand, .. } = scene.stretch;
+            self.here = *scene;
             if H::TRACED {
                 for &pc in &turn.script.pipeline(self.scene).slots {
                     turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0);
                 }
             }
-            let Stretch { cycles, instructions, demand, .. } = self.here.stretch;
             self.clock += Cycle(cycles.into());
             turn.instructions += u64::from(instructions);
             // A chain of tests, commonest first, is predicted better than a jump through a table.
@@ -208,7 +213,7 @@ impl Core {
             Demand::Await(tag) => self.await_load(tag),
             Demand::Branch => Some(self.branch(turn)),
             Demand::Fault(kind) => {
-                turn.world.fault.get_or_insert(Fault { core: self.id, pc: stretch.site, kind });
+                turn.world.fault.get_or_insert(Fault { core: self.id, pc: self.here.request.site, kind });
                 self.sleep()
             }
             Demand::Load | Demand::Pause | Demand::Halt => Some(0),
@@ -222,7 +227,7 @@ impl Core {
             self.empty_the_path::<H>(turn)?;
         }
         if H::TRACED {
-            turn.world.journal.pass(self.id, self.here.stretch.site, fence, self.clock.0);
+            turn.world.journal.pass(self.id, self.here.request.site, fence, self.clock.0);
         }
         self.lap.abandon();
         self.wait(self.clock + Cycle(turn.config.ordering.barrier.into()), &mut turn.spent.barrier);
@@ -263,43 +268,40 @@ impl Core {
         self.lap.abandon();
     }
 
+    /// Notes in the journal that the demanded access is issued.
     #[inline(always)]
-    fn request<H: Hardware>(&self, turn: &mut Turn) -> Request {
-        let scene = &self.here;
-        let (access, site) = (scene.stretch.access, scene.stretch.site);
-        let event = if H::TRACED {
-            turn.world.journal.issue(self.id, site, access, self.clock.0)
-        } else {
-            EventId(0)
-        };
-        Request { access, cell: scene.cell, site, event }
+    fn note_issue<H: Hardware>(&mut self, turn: &mut Turn) {
+        if H::TRACED {
+            let Request { access, site, event, .. } = &mut self.here.request;
+            *event = turn.world.journal.issue(self.id, *site, *access, self.clock.0);
+        }
     }
 
     /// How long a store or an atomic takes to become visible, once the core has issued it.
     #[inline(always)]
-    fn write_latency(&self, request: &Request, turn: &mut Turn) -> Cycle {
-        let line =
-            turn.world.memory.line(request.cell, &mut turn.dice).write_cost(self.id, &turn.config.cache);
+    fn write_latency(&self, turn: &mut Turn) -> Cycle {
+        let line = turn
+            .world
+            .memory
+            .line(self.here.request.cell, &mut turn.dice)
+            .write_cost(self.id, &turn.config.cache);
         line + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter))
     }
 
     #[inline(always)]
-    fn buffer(&mut self, request: Request, due: Cycle, ready: Cycle, tag: Tag) {
+    fn buffer(&mut self, due: Cycle, ready: Cycle, tag: Tag) {
         self.due_index = if due < self.due { self.order.entries.len() } else { self.due_index };
         self.due = self.due.min(due);
-        self.order.entries.push(Entry {
-            request,
-            due,
-            stage: Stage::Waiting,
-            ready,
-            tag,
-            before_lookaside: false,
-        });
+        // Filled in place: copying a whole entry through the stack stalls the host.
+        let entry = self.order.entries.push_mut(Entry::default());
+        entry.request = self.here.request;
+        (entry.due, entry.ready, entry.tag) = (due, ready, tag);
     }
 
     /// Performs the access that is due, or moves it one node closer to memory.
     #[inline(always)]
-    fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn) {
+    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn) {
+        self.now = self.due;
         let index = self.due_index;
         let is_done = if H::MODEL == Model::Tree {
             self.move_up::<H>(index, turn)

@@ -42,9 +42,11 @@ impl Core {
 
     pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
         let stretch = &self.here.stretch;
-        let (kind, tag, mut ready) = (stretch.access.kind(), stretch.tag, self.after(stretch.depends));
+        let (kind, tag, mut ready) =
+            (self.here.request.access.kind(), stretch.tag, self.after(stretch.depends));
         self.make_room::<H>(kind, tag, turn)?;
-        let request = self.request::<H>(turn);
+        self.note_issue::<H>(turn);
+        let request = &self.here.request;
         if kind.stores() {
             ready = ready.max(self.control);
         }
@@ -63,9 +65,7 @@ impl Core {
             }
             _ => {
                 let own = if kind == Kind::Store { config.buffer.delay } else { config.ordering.atomic };
-                (issued + Cycle(own.into()) + self.write_latency(&request, turn))
-                    .max(earliest)
-                    .max(self.now.next())
+                (issued + Cycle(own.into()) + self.write_latency(turn)).max(earliest).max(self.now.next())
             }
         };
         self.order.performs(
@@ -77,7 +77,7 @@ impl Core {
             self.loads[usize::from(tag.0)].due = due;
         }
         let (index, next) = (self.order.entries.len(), (self.due_index, self.due));
-        self.buffer(request, due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
+        self.buffer(due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
         if due <= self.now {
             self.perform_out_of_order::<H>(index, turn);
             self.order.entries[index].stage = Stage::Performed;

@@ -1,0 +1,153 @@
+#!/usr/bin/env python3
+"""Times a simcpu binary beside herd7 and litmus7, in one run, and prints the table in docs/performance.md.
+
+The peers are used when they are on PATH. Run it on an idle machine with at least two cores.
+"""
+import argparse
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PROGRAMS, EXAMPLES = ROOT / "benches/programs", ROOT / "isa/programs"
+
+SB = """X86_64 SB
+{ }
+ P0            | P1            ;
+ movl $1,(x)   | movl $1,(y)   ;
+ movl (y),%eax | movl (x),%eax ;
+exists (0:rax=0 /\\ 1:rax=0)
+"""
+
+
+class Timed:
+    """The best wall time of some runs of a command, with its peak memory and its output."""
+
+    def __init__(self, *command, runs=3):
+        self.seconds = float("inf")
+        for _ in range(runs):
+            with tempfile.TemporaryFile() as output:
+                began = time.perf_counter()
+                child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=subprocess.DEVNULL)
+                _, status, usage = os.wait4(child.pid, 0)
+                self.seconds = min(self.seconds, time.perf_counter() - began)
+                if os.waitstatus_to_exitcode(status) not in (0, 3):
+                    raise SystemExit(f"failed: {command[:3]}")
+                output.seek(0)
+                self.output, self.megabytes = output.read().decode(), usage.ru_maxrss / 1024
+
+
+def row(work, figure, peer="", ratio="", target="", is_met=None):
+    print(f"| {work} | {figure} | {peer} | {ratio} | {target} | {'' if is_met is None else 'yes' if is_met else 'no'} |", flush=True)
+
+
+def against(work, figure, ours, peer, theirs, times):
+    """A row whose target is `times` the speed of a peer, which may be absent."""
+    ratio = theirs and ours / theirs
+    row(work, figure, peer if theirs else "not on PATH", f"{ratio:,.{2 if ratio < 10 else 0}f}×" if ratio else "", f"{times}×", ratio and ratio >= times)
+
+
+def duration(seconds):
+    return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def millions(rate):
+    return f"{rate / 1e6:.3g} M/s"
+
+
+def ring(folder, cores):
+    data = "".join(f".align 64\nx{core}: .word 0\n" for core in range(cores))
+    text = "".join(f"P{core}: mov 1, %l0\nst %l0, [x{core}]\nld [x{(core + 1) % cores}], %o0\n" for core in range(cores))
+    path = folder / f"ring-{cores}.s"
+    path.write_text(f"!@ observe 0:%o0 1:%o0\n.data\n{data}.text\n{text}")
+    return path
+
+
+def simulation(simcpu, scratch):
+    def run(path, model, iterations, jobs, *flags):
+        timed = Timed(simcpu, "run", path, "--mem", model, "--iters", iterations, "--jobs", jobs, "--format", "json", *flags)
+        timed.rate = iterations / timed.seconds
+        return timed
+
+    hardware = None
+    if shutil.which("litmus7"):
+        (scratch / "SB.litmus").write_text(SB)
+        log = Timed("litmus7", "-a", 2, "-s", "1M", "-r", 10, scratch / "SB.litmus", runs=1).output
+        hardware = 1e7 / float(re.search(r"^Time SB (\S+)", log, re.M)[1])
+    peer = hardware and f"litmus7, {millions(hardware)}"
+    sb, dekker = EXAMPLES / "sb.s", EXAMPLES / "dekker.s"
+    sb_1, sb_2, dekker_1, dekker_2 = (run(*case, 10**7, jobs) for case in [(sb, "tso"), (dekker, "pso")] for jobs in (1, 2))
+    for name, timed, least in [("sb.s", sb_1, 8e6), ("dekker.s under `pso`", dekker_1, 1.5e6)]:
+        row(f"`run` {name}, 1 job", f"{millions(timed.rate)}, {timed.megabytes:.0f} MB", target=f"{millions(least)}, 50 MB",
+            is_met=timed.rate >= least and timed.megabytes < 50)
+    against("`run` sb.s, 2 jobs", millions(sb_2.rate), sb_2.rate, peer, hardware, 5)
+    against("`run` dekker.s under `pso`, 2 jobs", millions(dekker_2.rate), dekker_2.rate, peer, hardware, 1)
+    against("`run` dekker.s, 2 jobs against 1", "", dekker_2.rate, "", dekker_1.rate, 1.9)
+    for path in (sb, dekker):
+        tso, rmo = (run(path, model, 5 * 10**6, 1, "--max-states", 1000).rate for model in ("tso", "rmo"))
+        row(f"`run` {path.name} under `rmo`", millions(rmo), f"`tso`, {millions(tso)}", f"{tso / rmo:.2g}× slower", "3×", tso / rmo <= 3)
+    threads = Timed(simcpu, "run", sb, "--engine", "threads", "--iters", 200_000, "--format", "json")
+    row("`run --engine threads` sb.s", millions(2e5 / threads.seconds), target="0.1 M/s", is_met=threads.seconds <= 2)
+    if shutil.which("sparc64-linux-gnu-gcc"):
+        loop = run(PROGRAMS / "long-loop.c", "tso", 4, 1, "--max-cycles", "1e9", "--max-steps", 1000)
+        rate = json.loads(loop.output)["instructions"] / loop.seconds
+        row("a long compiled loop, instructions", millions(rate), target="150 M/s", is_met=rate >= 150e6)
+    short = run(sb, "tso", 10**6, 1)
+    row("`run` sb.s, 10⁷ iterations against 10⁶", f"{sb_1.megabytes:.0f} and {short.megabytes:.0f} MB", "",
+        f"{sb_1.seconds / short.seconds:.2g}× the time", "10×", sb_1.seconds / short.seconds <= 11)
+    small, large = (run(ring(scratch, cores), "tso", 200_000, 1, "--max-states", 1000).seconds for cores in (8, 64))
+    row("`run` a ring of 64 cores against 8", "", "", f"{large / small:.2g}× the time", "about 8×", large / small <= 10)
+
+
+def exploration(simcpu, suite):
+    def beside_herd(work, ours, files, times):
+        herd = shutil.which("herd7") and Timed("herd7", *files, runs=1).seconds
+        against(work, duration(ours), 1 / ours, herd and f"herd7, {duration(herd)}", herd and 1 / herd, times)
+
+    def allowed(path, *flags):
+        return Timed(simcpu, "allowed", path, "--jobs", 1, "--format", "json", *flags)
+
+    if suite:
+        files = sorted(suite.rglob("*.litmus"))
+        beside_herd(f"`allowed` on {len(files):,} x86 tests, 1 job", allowed(suite).seconds, files, 30)
+    for name in ["ladder-3", "ring-12", "writers-3x2"]:
+        path = PROGRAMS / f"{name}.litmus"
+        beside_herd(f"`allowed` {name}", allowed(path).seconds, [path], 100)
+    slowest = max(allowed(PROGRAMS / f"{name}.litmus").seconds for name in ["ladder-4", "ring-8", "swaps-3x2", "writers-2x4", "writers-4x2"])
+    row("`allowed`, the slowest of five more", duration(slowest), target="200 ms", is_met=slowest < 0.2)
+    filter3 = allowed(PROGRAMS / "filter3.s", "--mem", "pso")
+    row("`allowed` filter3.s under `pso`", f"{duration(filter3.seconds)}, {filter3.megabytes:.0f} MB", target="5 s, 1 GB",
+        is_met=filter3.seconds < 5 and filter3.megabytes < 1024)
+
+
+def fencing(simcpu):
+    def fence(path):
+        return Timed(simcpu, "fence", path, "--mem", "pso", "--format", "json")
+
+    small = [path for path in PROGRAMS.glob("*.s") if path.stem != "filter3"] + [EXAMPLES / "dekker.s", EXAMPLES / "peterson.s"]
+    slowest = max(fence(path).seconds for path in small)
+    row(f"`fence` under `pso`, the slowest of {len(small)} two-core programs", duration(slowest), target="1 s", is_met=slowest < 1)
+    filter3 = fence(PROGRAMS / "filter3.s")
+    row("`fence` filter3.s under `pso`", f"{duration(filter3.seconds)}, {filter3.megabytes:.0f} MB", target="60 s, 4 GB",
+        is_met=filter3.seconds < 60 and filter3.megabytes < 4096)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bin", type=Path, default=ROOT / "target/release/simcpu")
+    parser.add_argument("--suite", type=Path, help="a folder of x86 .litmus tests")
+    arguments = parser.parse_args()
+    print("| work | simcpu | beside | ratio | target | met |\n|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        simulation(arguments.bin, Path(scratch))
+    exploration(arguments.bin, arguments.suite)
+    fencing(arguments.bin)
+
+
+if __name__ == "__main__":
+    main()
