@@ -58,6 +58,15 @@ impl<'a> Header<'a> {
     }
 }
 
+/// A command's object: the header, and then the fields of `rest`.
+#[derive(Serialize)]
+pub struct Headed<'a> {
+    #[serde(flatten)]
+    pub header: Header<'a>,
+    #[serde(flatten)]
+    pub rest: serde_json::Value,
+}
+
 /// `object` on one line, with its newline.
 pub fn line(object: &impl Serialize) -> String {
     serde_json::to_string(object).expect("every map that we print has keys that JSON can hold") + "\n"

@@ -1,6 +1,6 @@
 //! What `races` found, as text, JSON and CSV.
 
-use super::json::{self, CutObject, Header, Place};
+use super::json::{self, CutObject, Headed, Header, Place};
 use super::notes::{self, Conclusion};
 use super::numbers::counted;
 use super::story::{Clock, Story};
@@ -8,7 +8,6 @@ use super::{Look, Page, SearchSettings, Span, Standing, Subject, Verdict, csv, s
 use crate::model::Model;
 use crate::program::{Dialect, Kind};
 use crate::verify::{Cut, Race, Racer, Races, Robustness};
-use serde::Serialize;
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -171,13 +170,6 @@ impl RaceReport<'_> {
     }
 
     pub fn json(&self) -> String {
-        #[derive(Serialize)]
-        struct Object<'a> {
-            #[serde(flatten)]
-            header: Header<'a>,
-            #[serde(flatten)]
-            rest: Value,
-        }
         let (subject, program) = (self.subject, &self.subject.program);
         let access = |core, pc, kind: Kind| {
             let mut access = json!(Place::new(subject, (core, pc)));
@@ -209,7 +201,7 @@ impl RaceReport<'_> {
             "cycle": cycle,
             "cuts": self.cuts().iter().map(|cut| CutObject::new(subject, cut)).collect::<Vec<_>>(),
         });
-        json::line(&Object {
+        json::line(&Headed {
             header: Header::new("races", subject, self.settings.model, Verdict::Unknown),
             rest,
         })

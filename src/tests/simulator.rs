@@ -72,6 +72,9 @@ fn caching_and_skipping_spins_change_nothing() {
         assert_eq!(simulate(program, settings, 200, 1), direct, "{settings:?}\n{}", program.text);
     };
     for_random_machines(20, &with_spins(), check);
+    let long_laps = ".data\nx: .word 0\n.text\nP0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\nP1: udivx %l0, 1, %l0\n\
+                     .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";
+    check(&assemble(long_laps), &Settings::new(Model::Tso, Config::default()));
     for (seed, name) in (0..).zip(["dekker.s", "peterson.s", "spinlock.s"]) {
         let program = assemble(example(name));
         for model in runnable() {

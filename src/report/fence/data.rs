@@ -4,20 +4,11 @@ use super::{Fenced, Fencing, cost};
 use crate::fence::{Assurance, Measure, Obstacle};
 use crate::program::{Fence, Line};
 use crate::report::csv;
-use crate::report::json::{self, CutObject, Header, Place, State};
+use crate::report::json::{self, CutObject, Headed, Header, Place, State};
 use crate::report::numbers::Rate;
 use crate::syntax::Site;
 use crate::verify::Find;
-use serde::Serialize;
 use serde_json::{Value, json};
-
-#[derive(Serialize)]
-struct Object<'a> {
-    #[serde(flatten)]
-    header: Header<'a>,
-    #[serde(flatten)]
-    rest: Value,
-}
 
 fn names(mask: Fence) -> Vec<&'static str> {
     mask.names().collect()
@@ -107,7 +98,7 @@ impl Fencing<'_> {
             }
             (rest["before"], rest["after"]) = (measure(before), measure(after));
         }
-        json::line(&Object { header: Header::new("fence", self.subject, self.model(), self.verdict()), rest })
+        json::line(&Headed { header: Header::new("fence", self.subject, self.model(), self.verdict()), rest })
     }
 
     pub const CSV_HEADER: &'static str =

@@ -216,7 +216,11 @@ impl Core {
                 turn.world.fault.get_or_insert(Fault { core: self.id, pc: self.here.request.site, kind });
                 self.sleep()
             }
-            Demand::Load | Demand::Pause | Demand::Halt => Some(0),
+            Demand::Load | Demand::Pause | Demand::Halt => {
+                // A lap counts only the stretches that end in a load.
+                self.lap.abandon();
+                Some(0)
+            }
         }
     }
 
