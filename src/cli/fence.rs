@@ -3,7 +3,7 @@
 use super::console::Console;
 use super::files;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
-use super::input::{Input, Inputs, Loader};
+use super::input::{Input, Inputs, Loader, has_extension};
 use super::investigate::{Searcher, warn_of_widths};
 use super::page::PageFlag;
 use super::status::{Failure, Status};
@@ -103,8 +103,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
     console.remark(remarks);
     let subject = subject?;
-    if let Some(output) =
-        arguments.output.as_deref().filter(|output| subject.compiled.is_some() && is_c_file(output))
+    if let Some(output) = arguments
+        .output
+        .as_deref()
+        .filter(|output| subject.compiled.is_some() && has_extension(output, &["c"]))
     {
         return Err(format!("-o {}: the output is assembly, so name a .s file", output.display()).into());
     }
@@ -139,10 +141,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         html::fence(&fencings, &witnesses, &subject.command("fence", flags))
     })?;
     Ok(status)
-}
-
-fn is_c_file(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("c"))
 }
 
 impl Arguments {

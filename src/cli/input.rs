@@ -43,7 +43,7 @@ pub fn bundled(name: &str) -> Option<&'static Example> {
     examples::ALL.iter().find(|example| is_named(example.name))
 }
 
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension()
         .is_some_and(|found| extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension)))
 }

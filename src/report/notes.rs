@@ -2,7 +2,7 @@
 
 use super::numbers::{Rate, bytes, counted, grouped, listed};
 use super::{Finding, RunEngine, Standing, Subject, Verdict};
-use crate::program::{Condition, CoreId, Fault, Quantifier};
+use crate::program::{Condition, CoreId, Fault, Kind, Quantifier};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -195,6 +195,15 @@ fn core_name(core: CoreId) -> String {
     match core {
         CoreId::SETUP | CoreId::FINAL => format!("the {core} function"),
         _ => format!("core {core}"),
+    }
+}
+
+/// What an access does to the location named after it.
+pub const fn deed(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Load => "load of",
+        Kind::Store => "store to",
+        Kind::Atomic => "atomic on",
     }
 }
 

@@ -91,8 +91,7 @@ impl RaceReport<'_> {
         for race in races.iter().take(shown) {
             for (label, racer) in [name(race), String::new()].into_iter().zip(race.racers) {
                 let line = format!("line {}", self.subject.program.line(racer.pc));
-                let statement =
-                    self.subject.statement(racer.pc).split_whitespace().collect::<Vec<_>>().join(" ");
+                let statement = self.subject.spaced_statement(racer.pc);
                 let place = format!("  core {} {:6}  {line:9} ", racer.core, kind(racer.kind));
                 page.line([
                     Span::new(format!("  {label:width$}"), style::CAUTION),

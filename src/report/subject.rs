@@ -60,6 +60,11 @@ impl Subject {
         origin.c_line.and_then(c_line).unwrap_or(&origin.statement).trim()
     }
 
+    /// The same, with single spaces.
+    pub fn spaced_statement(&self, pc: Pc) -> String {
+        self.statement(pc).split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
     /// ``line 12 (`ld [x], %o0`)``
     pub fn place(&self, pc: Pc) -> String {
         const LONGEST: usize = 60;
@@ -68,7 +73,7 @@ impl Subject {
             return "the built-in runtime".into();
         }
         let is_assembly_of_c = self.program.dialect == Dialect::CompiledC && origin.c_line.is_none();
-        let mut statement = self.statement(pc).split_whitespace().collect::<Vec<_>>().join(" ");
+        let mut statement = self.spaced_statement(pc);
         if let Some((end, _)) = statement.char_indices().nth(LONGEST) {
             statement.replace_range(end.., "…");
         }

@@ -1,6 +1,7 @@
 //! The range of a guess under `spec`: zero, the initial values and the program's constants.
 
 use crate::cpu::Start;
+use crate::model::{Dependence, Model};
 use crate::program::{Access, Address, Bytes, Op, Width};
 use std::collections::BTreeSet;
 
@@ -40,7 +41,16 @@ impl Guesses {
         self.0.iter().filter(fits).map(|&value| load.bytes.place(value)).collect()
     }
 
-    pub fn covers(&self, load: &Access, found: u64) -> bool {
+    /// Whether `model` lets the dependants of `load` go ahead of it, on a guess that it finds `found`.
+    pub fn may_guess(&self, model: Model, load: &Access, found: u64) -> bool {
+        match model.dependence() {
+            Dependence::All => false,
+            Dependence::Unguessable => self.covers(load, found),
+            Dependence::None => true,
+        }
+    }
+
+    fn covers(&self, load: &Access, found: u64) -> bool {
         let value = load.bytes.extract(found);
         self.0.contains(&value) || self.0.contains(&load.width().sign_extend(value))
     }

@@ -8,7 +8,7 @@ use super::numbers::{Rate, counted, grouped};
 use super::{SearchSettings, Standing, Subject, Verdict};
 use crate::fence::{Assurance, Audit, Goal, Job, Measure, Obstacle, Overtaking, Party, Priority, Repair};
 use crate::model::Model;
-use crate::program::{Kind, Quantifier};
+use crate::program::Quantifier;
 use crate::verify::Find;
 use diffy::{DiffOptions, Hunk, Line};
 
@@ -203,11 +203,7 @@ impl Fencing<'_> {
 }
 
 pub fn party(party: &Party) -> String {
-    let deed = match party.kind {
-        Kind::Load => "load of",
-        Kind::Store => "store to",
-        Kind::Atomic => "atomic on",
-    };
+    let deed = notes::deed(party.kind);
     format!("{deed} {} (line {})", party.location, party.line)
 }
 

@@ -2,8 +2,8 @@
 
 use super::{Holder, Source};
 use crate::model::{Event, EventId, Execution};
-use crate::program::{Address, CoreId, Dialect, FREED, Kind, Pc, Program, Region, Value, Width};
-use crate::report::Subject;
+use crate::program::{Address, CoreId, Dialect, FREED, Pc, Program, Region, Value, Width};
+use crate::report::{Subject, notes};
 use std::collections::BTreeSet;
 
 pub struct Narrator<'a> {
@@ -39,11 +39,7 @@ impl<'a> Narrator<'a> {
     /// `load of flag1 (line 16)`
     pub fn deed(&self, id: EventId) -> String {
         let event = self.event(id);
-        let what = match event.access.kind() {
-            Kind::Load => "load of",
-            Kind::Store => "store to",
-            Kind::Atomic => "atomic on",
-        };
+        let what = notes::deed(event.access.kind());
         format!("{what} {} ({})", self.address(id), self.line(event.pc))
     }
 
@@ -56,7 +52,7 @@ impl<'a> Narrator<'a> {
 
     /// The statement at [`Narrator::line`], with single spaces.
     pub fn statement(&self, pc: Pc) -> String {
-        self.subject.statement(pc).split_whitespace().collect::<Vec<_>>().join(" ")
+        self.subject.spaced_statement(pc)
     }
 
     pub fn address(&self, id: EventId) -> String {

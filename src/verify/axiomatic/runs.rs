@@ -4,7 +4,7 @@ use super::Budget;
 use super::preserved::Preserved;
 use super::relation::Events;
 use crate::cpu::{Cpu, Start, Step};
-use crate::model::{Barrier, Dependence, EventId, Model};
+use crate::model::{Barrier, EventId, Model};
 use crate::program::{Access, Action, CoreId, FREED, Fault, Kind, Op, Pc, Region, WordAddress};
 use crate::verify::guesses::Guesses;
 use crate::verify::widths::WidthWatch;
@@ -233,11 +233,7 @@ impl<'a> Runs<'a> {
     fn pass(&mut self, core: CoreId, runner: &mut Runner, access: Access, found: u64, itself: Events) {
         let (program, run) = (self.start.program, &mut runner.run);
         let site = run.cpu.site(program);
-        let is_guessable = match self.model.dependence() {
-            Dependence::All => false,
-            Dependence::Unguessable => self.guesses.covers(&access, found),
-            Dependence::None => true,
-        };
+        let is_guessable = self.guesses.may_guess(self.model, &access, found);
         let follows = runner.preserved.access(
             program.instruction(run.cpu.pc),
             &access,

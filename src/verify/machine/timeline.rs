@@ -241,11 +241,7 @@ impl Timeline {
         if access.kind() == Kind::Store {
             return self.forward_to_early_loads(access, performed);
         }
-        let is_guessable = match context.model.dependence() {
-            Dependence::All => false,
-            Dependence::Unguessable => context.guesses.covers(access, found),
-            Dependence::None => true,
-        };
+        let is_guessable = context.guesses.may_guess(context.model, access, found);
         self.registers.flow(instruction, if is_guessable { Time::ZERO } else { performed });
     }
 
