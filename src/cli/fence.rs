@@ -184,7 +184,7 @@ impl Arguments {
             Err(cause @ Obstacle::Interrupted) => {
                 return Err(Failure::Message(Status::Interrupted, cause.to_string()));
             }
-            Err(cause @ Obstacle::Refused(_)) => {
+            Err(cause @ (Obstacle::Refused(_) | Obstacle::Unconfirmed | Obstacle::FailsInOrder)) => {
                 return Err(Failure::Message(Status::Partial, format!("{}: {cause}", source.path)));
             }
             Err(cause @ Obstacle::PositionDependent) => {

@@ -97,7 +97,8 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     }
     let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
     let slimmed = syntax::parse(&edited)?.program;
-    let assurance = auditor.judge.confirm(&slimmed)?;
+    auditor.judge.compare_under_sc(&slimmed)?;
+    let assurance = auditor.judge.confirm(&slimmed, &auditor.standard)?.ok_or(Obstacle::Unconfirmed)?;
     Ok(Audit {
         fences,
         skipped,

@@ -41,6 +41,14 @@ type Choice = Vec<(usize, Fence)>;
 /// Sites at which the strongest fences meet the goal, and how surely.
 type Passing = (Vec<usize>, Assurance);
 
+/// A set that passes, without the bits that can go.
+struct Weakened {
+    choice: Choice,
+    standard: Assurance,
+    /// Each bit that stays was shown to be needed.
+    is_tight: bool,
+}
+
 struct Search<'a> {
     sites: Sites,
     judge: Judge<'a>,
@@ -59,26 +67,28 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
     let strongest = useful_bits(job.settings.model);
     let mut search = Search { sites, judge, strongest, clauses: Vec::new(), prices: FxHashMap::default() };
 
-    let (first, least) = search.first_that_passes()?;
-    let mut best: Option<(f64, Choice, bool)> = None;
-    for (set, assurance) in search.cheapest_that_pass(first, priority)? {
-        let (choice, is_tight) = search.weaken(&set, &assurance)?;
-        let price = search.judge.price(&search.sites.with(choice.clone()))?;
-        best = best.filter(|(known, ..)| *known <= price).or(Some((price, choice, is_tight)));
-    }
-    let (_, choice, is_tight) = best.unwrap_or_default();
-    let fences =
-        (0..choice.len()).map(|index| search.describe(&choice, index)).collect::<Result<Vec<_>, _>>()?;
+    loop {
+        let (first, least) = search.first_that_passes()?;
+        let Weakened { choice, standard, is_tight } = search.best(first, priority)?;
+        let fences =
+            (0..choice.len()).map(|index| search.describe(&choice, index)).collect::<Result<Vec<_>, _>>()?;
 
-    let edits: Vec<_> = fences.iter().map(|fence| (fence.site, Edit::Insert(fence.mask))).collect();
-    let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
-    let fenced = syntax::parse(&edited)?.program;
-    let assurance = search.judge.confirm(&fenced)?;
-    let knows_failures = job.goal != Goal::Sc || search.judge.sequential.is_complete();
-    let is_minimal =
-        assurance == Assurance::Proved && least == Some(fences.len()) && is_tight && knows_failures;
-    let after = if fences.is_empty() { before } else { search.judge.measure(&fenced, job.iterations)? };
-    Ok(Repair { fences, text: edited.text, assurance, is_minimal, least, before, after })
+        let edits: Vec<_> = fences.iter().map(|fence| (fence.site, Edit::Insert(fence.mask))).collect();
+        let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
+        let fenced = syntax::parse(&edited)?.program;
+        if edited.text != source.text {
+            search.judge.compare_under_sc(&fenced)?;
+        }
+        let Some(assurance) = search.judge.confirm(&fenced, &standard)? else {
+            search.reconsider(&choice)?;
+            continue;
+        };
+        let knows_failures = job.goal != Goal::Sc || search.judge.sequential.is_complete();
+        let is_minimal =
+            assurance == Assurance::Proved && least == Some(fences.len()) && is_tight && knows_failures;
+        let after = if fences.is_empty() { before } else { search.judge.measure(&fenced, job.iterations)? };
+        return Ok(Repair { fences, text: edited.text, assurance, is_minimal, least, before, after });
+    }
 }
 
 impl Search<'_> {
@@ -105,6 +115,14 @@ impl Search<'_> {
         }
     }
 
+    /// Learns a clause from a choice whose edited file has failed. That file has no slots to blame, so
+    /// the failure must be found again in the program that has them.
+    fn reconsider(&mut self, choice: &Choice) -> Result<(), Obstacle> {
+        let set: Vec<_> = choice.iter().map(|&(site, _)| site).collect();
+        let witness = self.judge.find_again(&self.fenced_at(&set))?;
+        self.learn(&set, &witness)
+    }
+
     fn learn(&mut self, set: &[usize], witness: &Witness) -> Result<(), Obstacle> {
         let mut clause = if self.judge.job.settings.model == Model::Tree || witness.execution.truncated {
             let (mut failing, all) = (set.to_vec(), Vec::from_iter(0..self.sites.list.len()));
@@ -117,7 +135,8 @@ impl Search<'_> {
         if clause.is_empty() {
             return Err(match witness.execution.shortest_cycle() {
                 Some(_) => Obstacle::NoRoom(Overtaking::find(&self.sites, &witness.execution, None)),
-                None => Obstacle::PositionDependent,
+                None if self.judge.sequential.is_complete() => Obstacle::PositionDependent,
+                None => Obstacle::FailsInOrder,
             });
         }
         let mut priced = clause
@@ -186,8 +205,18 @@ impl Search<'_> {
         Ok(passing.into_iter().take(finalists).map(|(_, passing)| passing).collect())
     }
 
-    /// Drops every bit that can go, and says whether each one that stays was shown to be needed.
-    fn weaken(&mut self, set: &[usize], standard: &Assurance) -> Result<(Choice, bool), Obstacle> {
+    /// The cheapest of those sets, once they are weakened.
+    fn best(&mut self, first: Passing, priority: Priority) -> Result<Weakened, Obstacle> {
+        let mut finalists = Vec::new();
+        for (set, assurance) in self.cheapest_that_pass(first, priority)? {
+            let weakened = self.weaken(&set, assurance)?;
+            finalists.push((self.judge.price(&self.sites.with(weakened.choice.clone()))?, weakened));
+        }
+        finalists.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(finalists.swap_remove(0).1)
+    }
+
+    fn weaken(&mut self, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
         let mut choice: Choice = set.iter().map(|&site| (site, self.strongest)).collect();
         let mut is_tight = !matches!(standard, Assurance::Tested { .. });
         let bits = if is_tight { dearest_first(self.strongest) } else { Vec::new() };
@@ -198,12 +227,12 @@ impl Search<'_> {
                 continue;
             }
             match self.judge.judge(&self.sites.with(weaker.clone()))? {
-                Judgement::Passes(assurance) if assurance.is_as_good_as(standard) => choice = weaker,
+                Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => choice = weaker,
                 Judgement::Passes(_) => is_tight = false,
                 Judgement::Fails(_) => {}
             }
         }
-        Ok((choice, is_tight))
+        Ok(Weakened { choice, standard, is_tight })
     }
 
     fn describe(&mut self, choice: &Choice, index: usize) -> Result<Inserted, Obstacle> {

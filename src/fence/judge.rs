@@ -273,8 +273,8 @@ impl<'a> Judge<'a> {
         if self.job.options.is_stopped() { Err(Obstacle::Interrupted) } else { Ok(()) }
     }
 
-    /// Checks the edited file itself: that it does under `sc` what the original does, and passes.
-    pub fn confirm(&mut self, edited: &Program) -> Result<Assurance, Obstacle> {
+    /// Refuses an edited file that does not do under `sc` what the original does.
+    pub fn compare_under_sc(&self, edited: &Program) -> Result<(), Obstacle> {
         let differs = |after: Allowed| after.is_complete() && after.outcomes != self.sequential.outcomes;
         // A return address in an observed register moves with the code, and means nothing.
         let is_comparable = self.sequential.is_complete()
@@ -282,11 +282,28 @@ impl<'a> Judge<'a> {
         if is_comparable && differs(verify::allowed(edited, Model::Sc, &self.job.options)) {
             return Err(Obstacle::PositionDependent);
         }
+        Ok(())
+    }
+
+    /// Judges the edited file itself, whose fences have passed as surely as `expected`. `None` if it
+    /// fails, which only a proof rules out.
+    pub fn confirm(&mut self, edited: &Program, expected: &Assurance) -> Result<Option<Assurance>, Obstacle> {
         self.adopt(edited);
         match self.judge_in_full(edited)? {
-            Judgement::Passes(assurance) => Ok(assurance),
-            Judgement::Fails(_) => Err(Obstacle::PositionDependent),
+            Judgement::Passes(assurance) => Ok(Some(assurance)),
+            Judgement::Fails(_) if *expected == Assurance::Proved => Err(Obstacle::PositionDependent),
+            Judgement::Fails(_) => Ok(None),
         }
+    }
+
+    /// Tries harder than before to make `program` fail, since its edited file has.
+    pub fn find_again(&mut self, program: &Program) -> Result<Box<Witness>, Obstacle> {
+        self.adopt(program);
+        if let Judgement::Fails(witness) = self.judge_in_full(program)? {
+            return Ok(witness);
+        }
+        let iterations = 4 * self.affordable.max(self.job.stress_iterations);
+        self.stress_test(program, iterations, self.trusts_timeouts)?.ok_or(Obstacle::Unconfirmed)
     }
 
     /// From now on `sc`'s outcomes are those of `program`, whose code may lie elsewhere.

@@ -82,6 +82,16 @@ pub enum Obstacle {
     AlreadyBroken(Box<Witness>),
     #[error("new lines change what it does; give each jump a label in place of an offset such as `.+8`")]
     PositionDependent,
+    #[error(
+        "the edited file failed its last check, and a limit cut the search for better fences; nothing \
+         was written. Raise the limits of the search, such as --max-states and --max-steps"
+    )]
+    Unconfirmed,
+    #[error(
+        "it fails with nothing reordered, so no fence can help. A limit cut the search under sc, which \
+         would show how; nothing was written. Raise --max-states or --max-steps"
+    )]
+    FailsInOrder,
     #[error(transparent)]
     Syntax(#[from] Diagnostics),
     #[error(transparent)]

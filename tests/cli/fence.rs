@@ -3,10 +3,6 @@
 use crate::sandbox::{BOTH_MISS, DIVIDES, SB, Sandbox, claiming_sb};
 use serde_json::json;
 
-fn read(sandbox: &Sandbox, name: &str) -> String {
-    std::fs::read_to_string(sandbox.path().join(name)).unwrap()
-}
-
 #[test]
 fn the_output_is_the_users_file_with_new_lines_and_passes_the_check() {
     let saved = format!("\u{feff}{}", claiming_sb().replace('\n', " ! note\r\n").replacen(" ! note", "", 1));
@@ -20,12 +16,13 @@ fn the_output_is_the_users_file_with_new_lines_and_passes_the_check() {
         (&json!(true), &json!(true), &json!(0))
     );
     assert_eq!(
-        read(&sandbox, "out.s")
+        sandbox
+            .read("out.s")
             .replace("        membar #StoreLoad\r\n", "")
             .replace("        membar  #StoreLoad\r\n", ""),
         saved
     );
-    assert_eq!(read(&sandbox, "sb.s"), saved);
+    assert_eq!(sandbox.read("sb.s"), saved);
     sandbox.run("allowed out.s --check").exits(0);
     sandbox.run("fence out.s --iters 10 --check").exits(0).prints("It needs no fence");
     sandbox.run("fence sb.s --iters 10 --check").exits(1);
@@ -56,6 +53,50 @@ fn a_cut_proof_is_not_verified() {
     reply.prints("TESTED, NOT PROVED").prints("20,000 iterations").fits();
 }
 
+/// Store buffering, with `wait` run `before` times ahead of core 0's part and `after` times behind it.
+fn delayed_sb(wait: &str, before: u32, after: u32) -> String {
+    let delay = |rounds| format!("set {rounds}, %l1\n1: {wait}\ndeccc %l1\nbne 1b\nnop\n");
+    SB.replace("        .text", "z: .word 0\n.text")
+        .replace("P0:", &format!("!@ observe 0:%o0 1:%o0\nP0: {}", delay(before)))
+        .replace("P1:", &format!("{}P1:", delay(after)))
+}
+
+// In the next three, no iteration finishes in one cycle, so testing finds no failure.
+
+#[test]
+fn fences_that_pass_their_tests_and_fail_the_last_search_are_chosen_again() {
+    // The first loop hides the failure from a quick search, and the second cuts the search under sc.
+    let sandbox = Sandbox::new().with("late.s", delayed_sb("ld [z], %g0", 4000, 100_000));
+    let reply = sandbox.run("fence late.s --goal robust --max-states 1e5 --max-cycles 1 --iters 1 -o out.s");
+    reply.exits(3).prints("With 2 new fences");
+    assert_eq!(sandbox.json(&format!("allowed out.s --exists '{BOTH_MISS}'"))["exists"], false);
+}
+
+#[test]
+fn a_failure_that_the_limits_keep_from_being_placed_is_not_blamed_on_jumps() {
+    // The file fits in the limit on steps, but not once it has a slot for a fence after each line.
+    let sandbox = Sandbox::new().with("long.s", delayed_sb("nop", 100_000, 1));
+    let reply = sandbox.run("fence long.s --max-steps 5e5 --max-cycles 1 --iters 1 -o out.s");
+    reply.exits(3).warns("failed its last check");
+    assert!(!sandbox.path().join("out.s").exists());
+}
+
+#[test]
+fn a_failure_that_a_cut_search_under_sc_missed_is_not_blamed_on_jumps() {
+    let sandbox = Sandbox::new().with("sb.s", format!("!@ ~exists 0:%o0=1 /\\ 1:%o0=1\n{SB}"));
+    let fence = |states| sandbox.run(&format!("fence sb.s --max-states {states} --max-cycles 1 --iters 1"));
+    let replies: Vec<_> = (1..16).map(fence).collect();
+    assert!(replies.iter().all(|reply| matches!(reply.code, 1 | 3)), "{replies:?}");
+    assert!(replies.iter().any(|reply| reply.err.contains("with nothing reordered")), "{replies:?}");
+}
+
+#[test]
+fn new_lines_may_not_move_the_target_of_a_jump() {
+    let text =
+        claiming_sb().replace("ld [y], %o0", "ld [y], %o0\nrd %pc, %l2\njmp %l2+16\nnop\nclr %o0\nnop");
+    Sandbox::new().with("sb.s", text).run("fence sb.s --iters 1").exits(2).warns("give each jump a label");
+}
+
 #[test]
 fn an_audit_slims_the_file_in_place() {
     let sandbox = Sandbox::new().with("lock.s", Sandbox::new().run("examples dekker-pso.s").out);
@@ -76,7 +117,7 @@ fn a_litmus_test_gets_mfence_in_its_columns() {
     let test = "X86 SB\n{ }\n P0 | P1 ;\n MOV [x],$1 | MOV [y],$1 ;\n MOV EAX,[y] | MOV EAX,[x] ;\nexists (0:EAX=0 /\\ 1:EAX=0)\n";
     let sandbox = Sandbox::new().with("SB.litmus", test);
     sandbox.run("fence SB.litmus --iters 10 -o out.litmus").exits(0);
-    assert_eq!(read(&sandbox, "out.litmus").to_lowercase().matches("mfence").count(), 2);
+    assert_eq!(sandbox.read("out.litmus").to_lowercase().matches("mfence").count(), 2);
     assert_eq!(sandbox.json("allowed out.litmus")["exists"], false);
 }
 
