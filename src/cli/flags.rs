@@ -232,6 +232,7 @@ enum Reduction {
     PartialOrder,
     DeadRegisters,
     PrivateMemory,
+    IdleRounds,
     All,
 }
 
@@ -256,7 +257,7 @@ pub struct LimitFlags {
     /// How often the axiomatic engine goes round a loop [default: 3]
     #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
     unroll: Option<u64>,
-    /// Turn off ways of saving work, none of which changes an answer
+    /// Turn off ways of saving work, to cross-check an answer; the search may then be cut
     #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
     no_reduce: Vec<Reduction>,
 }
@@ -297,6 +298,7 @@ impl LimitFlags {
             partial_order: is_on(Reduction::PartialOrder),
             dead_registers: is_on(Reduction::DeadRegisters),
             private_memory: is_on(Reduction::PrivateMemory),
+            idle_rounds: is_on(Reduction::IdleRounds),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The three formalisms agree, and no reduction changes an answer.
 
 use super::*;
-use crate::verify::{Find, Reductions, sabotage};
+use crate::verify::{Find, Limits, Reductions, sabotage};
 
 fn disagreement(text: &str, model: Model) -> Option<String> {
     let program = assemble(text);
@@ -57,6 +57,11 @@ fn the_cross_check_catches_forwarding_of_the_oldest_store() {
     assert!(disagreement(text, Model::Tso).is_some_and(|difference| difference.starts_with("axiomatic")));
 }
 
+/// Half of the programs get a trap before their first `brz`, so that faults are compared as well.
+fn sometimes_faulting(text: &str) -> String {
+    text.replacen("brz", "brnz %g0, .\nnop\ntrap: tne 5\nbrz", usize::from(text.len().is_multiple_of(2)))
+}
+
 #[test]
 fn no_reduction_changes_an_answer() {
     let all = Reductions::ALL;
@@ -66,9 +71,7 @@ fn no_reduction_changes_an_answer() {
         Reductions { private_memory: false, ..all },
     ];
     for_random_programs(60, &with_spins(), |_, text| {
-        // A spin loop in core 0 then faults instead, so that faults are compared as well.
-        let faulting =
-            text.replacen("brz", "brnz %g0, .\nnop\ntrap: tne 5\nbrz", usize::from(text.len() % 2 == 0));
+        let faulting = sometimes_faulting(text);
         let program = assemble(&faulting);
         for model in Model::ALL {
             let answer = |reductions| {
@@ -83,6 +86,43 @@ fn no_reduction_changes_an_answer() {
             }
         }
     });
+}
+
+/// A spin loop then fills any window, so the search may be cut, and must say so.
+#[test]
+fn running_ahead_through_idle_rounds_finds_nothing_more() {
+    let reduced = Options { engine: Engine::Speculative, ..Options::default() };
+    let unreduced = Options {
+        reductions: Reductions { idle_rounds: false, ..Reductions::ALL },
+        limits: Limits { window: 4, ..Limits::QUICK },
+        ..reduced.clone()
+    };
+    let (mut whole, mut cut) = (0, 0);
+    for_random_programs(80, &Shape { cores: 2..=2, ..with_spins() }, |seed, text| {
+        // The code alone cannot show that a round which spills a register is idle.
+        let spilling = text.replace("brz", "stx %o0, [%sp+2231]\nbrz");
+        let text = sometimes_faulting(if seed % 2 == 0 { text } else { &spilling });
+        let program = assemble(&text);
+        for model in [Model::Pso, Model::Nsw, Model::Rmo, Model::Spec] {
+            let [all, found] =
+                [&reduced, &unreduced].map(|options| verify::allowed(&program, model, options));
+            let case = format!("{model} {all:?} {found:?}\n{text}");
+            assert!(all.is_complete(), "{case}");
+            assert!(found.outcomes.is_subset(&all.outcomes) && found.faults.is_subset(&all.faults), "{case}");
+            if found.is_complete() {
+                let answer = |it: Allowed| (it.outcomes, it.faults, it.can_hang);
+                assert_eq!(answer(found), answer(all), "{case}");
+                whole += 1;
+            } else {
+                assert!(found.can_hang.is_none_or(|hangs| hangs && all.can_hang == Some(true)), "{case}");
+                cut += 1;
+            }
+        }
+        let [all, found] = [&reduced, &unreduced]
+            .map(|options| verify::robustness(&program, Model::Rmo, options).is_robust());
+        assert!(found.is_none() || found == all, "{all:?} {found:?}\n{text}");
+    });
+    assert!(whole > 0 && cut > 0, "{whole} {cut}");
 }
 
 #[test]

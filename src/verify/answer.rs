@@ -60,7 +60,8 @@ impl Limits {
     pub const OUTCOMES: usize = 1_000_000;
 }
 
-/// The ways in which a search saves work. None changes an answer.
+/// The ways in which a search saves work. None changes a complete answer, except that under `spec`
+/// a private slot is never guessed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reductions {
     /// Try one order of moves that commute.
@@ -69,10 +70,19 @@ pub struct Reductions {
     pub dead_registers: bool,
     /// Do not interleave accesses to memory that only one core touches.
     pub private_memory: bool,
+    /// Do not run ahead through a round of a loop that changes nothing. Without this, a spin loop
+    /// can fill any window. Stored results that lack the field had it on.
+    #[serde(default = "on")]
+    pub idle_rounds: bool,
+}
+
+const fn on() -> bool {
+    true
 }
 
 impl Reductions {
-    pub const ALL: Self = Self { partial_order: true, dead_registers: true, private_memory: true };
+    pub const ALL: Self =
+        Self { partial_order: true, dead_registers: true, private_memory: true, idle_rounds: true };
 }
 
 #[derive(Clone, Debug)]

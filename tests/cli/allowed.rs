@@ -97,3 +97,17 @@ fn a_users_text_stays_text() {
     assert!(!reply("text").exits(0).out.contains('\x1b'));
     reply("csv").exits(0).prints("\"'=a\\u{1b}[2J,'$(x)'\",tso,outcome");
 }
+
+#[test]
+fn without_idle_rounds_a_spin_loop_cuts_the_search_and_proves_nothing() {
+    let text = "!@ forall 1:%o0=1\n.data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\n\
+                P1: ld [x], %o0\nbrz %o0, P1\nnop\n";
+    let sandbox = Sandbox::new().with("spin.s", text);
+    sandbox.run("allowed spin.s --mem rmo --check").exits(0);
+    for off in ["idle-rounds", "all"] {
+        let reply = sandbox.run(&format!("allowed spin.s --mem rmo --check --no-reduce {off} --format json"));
+        let result = &reply.exits(3).objects()[0];
+        assert_eq!(result["settings"]["reductions"]["idle_rounds"], false);
+        assert_eq!((&result["complete"], &result["verdict"]), (&false.into(), &"unknown".into()));
+    }
+}

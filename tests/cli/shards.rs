@@ -90,4 +90,5 @@ fn shards_of_format_1_still_merge() {
         merged[list].as_array().unwrap().iter().map(|it| it["count"].as_u64().unwrap()).sum::<u64>()
     };
     assert_eq!((counts("outcomes") + counts("faults"), &merged["faults"][0]["line"]), (100, &8.into()));
+    assert_eq!(merged["settings"]["reductions"]["idle_rounds"], true);
 }

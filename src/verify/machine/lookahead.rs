@@ -10,7 +10,7 @@ use super::{Context, Thread};
 use crate::cpu::Step;
 use crate::model::Dependence;
 use crate::program::{Access, Address, Bytes, Instruction, Kind, Op, Pc};
-use crate::verify::Limit;
+use crate::verify::{Limit, Reductions};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -66,7 +66,7 @@ pub struct Lookahead<'c, 'a> {
     /// Each with whether it must start a new wave.
     pub proposals: BTreeMap<Proposal, bool>,
     pub is_justified: bool,
-    /// Some path stores, and comes back to a state that it was in.
+    /// Some path comes back to a state that it was in, by a round that may be run ahead through.
     pub circles: bool,
     /// The loads whose values are guessed, because an address or a store needs them.
     guessed: BTreeSet<Pc>,
@@ -171,7 +171,9 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             instruction.access_kind().is_some_and(Kind::stores) && matches!(step.touch, Touch::Nothing);
         let looped = here.pc <= step.position.pc;
         let live = self.context.liveness.at(program, &walker.thread.cpu);
-        if !self.context.tinting
+        let Reductions { dead_registers, idle_rounds, .. } = self.context.options.reductions;
+        if idle_rounds
+            && !self.context.tinting
             && here.next_pc == here.pc.next()
             && self.context.retries.is_retry(program, step.position.pc, here.pc, live)
         {
@@ -180,8 +182,10 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         if !(stored || looped || program.instruction(here.pc).access_kind() == Some(Kind::Load)) {
             return true;
         }
-        walker.thread.cpu.registers.retain(live);
-        walker.timeline.registers.retain(live);
+        if dead_registers {
+            walker.thread.cpu.registers.retain(live);
+            walker.timeline.registers.retain(live);
+        }
         if stored {
             self.round_start = self.trail.len();
             self.context.steps += 2 * walker.cost();
@@ -190,11 +194,13 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         }
         // A cycle may pass through two idle rounds, so a search for one must keep that many.
         let kept = if self.context.tinting { 2 } else { 0 };
-        if has_idle_round(program, &self.trail[self.round_start..], here, live, kept) {
+        if idle_rounds && has_idle_round(program, &self.trail[self.round_start..], here, live, kept) {
             return false;
         }
         self.context.steps += if looped { walker.cost() } else { 0 };
-        !looped || self.heads.insert(walker.clone())
+        let repeats = looped && !self.heads.insert(walker.clone());
+        self.circles |= repeats && !idle_rounds;
+        !repeats
     }
 
     fn fork(&mut self, walker: Walker, step: Footstep) {
