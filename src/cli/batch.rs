@@ -9,19 +9,19 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 const STACK_SIZE: usize = 8 << 20;
 
 /// Calls `work` for each index below `count`, on up to `jobs` threads, and `deliver` with each
-/// result in order. No more is begun after a signal, or once `is_pointless`; the first always is.
+/// result in order. No more is begun once [`Console::is_over`]; the first always is.
 pub fn in_order<T: Send>(
     console: &Console,
     count: usize,
     jobs: usize,
-    is_pointless: impl Fn() -> bool + Sync,
+    is_check: bool,
     work: impl Fn(usize) -> T + Sync,
     deliver: impl FnMut(T) + Send,
 ) {
     let (begun, delivered) = (AtomicUsize::new(0), AtomicUsize::new(0));
     let waiting = Mutex::new((BTreeMap::new(), deliver));
     let worker = || {
-        while begun.load(Ordering::Relaxed) == 0 || !(console.is_stopped() || is_pointless()) {
+        while begun.load(Ordering::Relaxed) == 0 || !console.is_over(is_check) {
             let index = begun.fetch_add(1, Ordering::Relaxed);
             if index >= count {
                 break;

@@ -128,9 +128,10 @@ impl Console {
         self.stop.load(Ordering::Relaxed)
     }
 
-    /// Whether what is printed reaches nobody, as after `| head`.
-    pub fn is_closed(&self) -> bool {
-        self.output.lock().failure.is_some()
+    /// Whether to begin no more work: after a signal, or once the reader has left, as `| head` does.
+    /// A check goes on without a reader, since its exit status still speaks.
+    pub fn is_over(&self, is_check: bool) -> bool {
+        self.is_stopped() || (!is_check && self.output.lock().failure.is_some())
     }
 
     /// Writes to standard output. A failure is reported by [`Console::close`].

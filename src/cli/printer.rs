@@ -51,14 +51,12 @@ impl<'a> Printer<'a> {
         let (console, mut status) = (self.console, Status::Done);
         let mut suite = Suite { rows: Vec::new(), files: self.batch.files };
         let (mut has_printed, mut has_matched, mut checkable) = (false, false, 0);
-        // A check goes on for a reader who has left, since its exit status still speaks.
-        let is_pointless = || self.check.is_none() && console.is_closed();
         let work = |position| {
             let mut remarks = console.remarks();
             let findings = find(position, &mut remarks);
             self.prepare(position, findings, remarks)
         };
-        batch::in_order(console, self.batch.files, jobs, is_pointless, work, |delivery: Delivery| {
+        batch::in_order(console, self.batch.files, jobs, self.check.is_some(), work, |delivery: Delivery| {
             console.remark(delivery.remarks);
             if !delivery.text.is_empty() {
                 let between = if self.format == Format::Text { "\n\n" } else { "" };

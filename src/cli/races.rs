@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         console.print(RaceReport::CSV_HEADER);
     }
     let (mut status, mut is_first) = (Status::Done, true);
-    for input in inputs.files.iter().take_while(|_| !console.is_stopped() && !console.is_closed()) {
+    for input in inputs.files.iter().take_while(|_| !console.is_over(arguments.check)) {
         let mut remarks = console.remarks();
         let subject = loader.load(input, &mut remarks);
         console.remark(remarks);

@@ -192,7 +192,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         searcher: Searcher::new(console, model_flags, &arguments.limits, Limits::QUICK),
         simulators: machines.into_iter().map(|(values, machine)| (values, simulator(machine))).collect(),
     };
-    let is_over = || console.is_stopped() || (console.is_closed() && arguments.check.is_none());
+    let is_over = || console.is_over(arguments.check.is_some());
     let (mut status, mut is_first) = (Status::Done, true);
     let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
     arguments.page.check(&inputs)?;

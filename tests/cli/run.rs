@@ -155,13 +155,15 @@ fn bad_usage_names_its_cause() {
 #[test]
 fn a_closed_pipe_is_no_error_and_hides_no_violation() {
     let sandbox = Sandbox::new();
-    (0..300).for_each(|index| sandbox.write(&format!("many/{index}.s"), claiming_sb()));
-    for (flag, code) in [("", 0), ("--check", 1)] {
-        let mut command = sandbox.command(&format!("allowed many --format json {flag}"));
+    let harmless = "!@ forall x=0\n.data\nx: .word 0\n.text\nP0: nop\n";
+    (0..300).for_each(|index| sandbox.write(&format!("many/{index}.s"), harmless));
+    sandbox.write("many/last.s", claiming_sb());
+    for (job, code) in [("allowed", 0), ("allowed --check", 1), ("races", 0), ("races --check", 1)] {
+        let mut command = sandbox.command(&format!("{job} many --format json"));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         drop(child.stdout.take());
         let output = child.wait_with_output().unwrap();
-        assert_eq!((output.status.code(), output.stderr), (Some(code), Vec::new()));
+        assert_eq!((output.status.code(), output.stderr), (Some(code), Vec::new()), "{job}");
     }
 }
 
