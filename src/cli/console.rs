@@ -1,13 +1,12 @@
-//! The two output streams, progress, and signals.
+//! The two output streams, and signals.
 
+use super::progress::Progress;
 use super::status::{Failure, Status};
 use crate::report::{Look, printable, style};
 use crate::syntax::Diagnostics;
 use anstream::AutoStream;
 use anstyle::Style;
 use clap::ColorChoice;
-use crossbeam::channel::{RecvTimeoutError, bounded};
-use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::sync::Arc;
@@ -22,7 +21,7 @@ pub struct Console {
     /// Whether someone is watching standard error.
     is_watched: bool,
     output: Mutex<Output>,
-    bar: Mutex<Option<ProgressBar>>,
+    progress: Progress,
 }
 
 struct Output {
@@ -104,7 +103,7 @@ impl Console {
             colours_errors: colours(AutoStream::choice(&io::stderr())),
             is_watched: io::stderr().is_terminal(),
             output: Mutex::new(Output { writer, flushed: Instant::now(), patience, failure: None }),
-            bar: Mutex::new(None),
+            progress: Progress::default(),
         }
     }
 
@@ -114,11 +113,14 @@ impl Console {
 
     /// From now on a signal asks the job to stop. Another, a second later, ends the process.
     pub fn catch_signals(&self) {
-        let (stop, mut first) = (Arc::clone(&self.stop), None);
+        let (stop, is_watched, mut first) = (Arc::clone(&self.stop), self.is_watched, None);
         // Without a handler a signal still ends the process, so a failure here loses little.
         _ = ctrlc::set_handler(move || {
             stop.store(true, Ordering::Relaxed);
             if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
+                if is_watched {
+                    Progress::erase();
+                }
                 std::process::exit(Status::Interrupted.code().into());
             }
         });
@@ -136,7 +138,7 @@ impl Console {
 
     /// Writes to standard output. A failure is reported by [`Console::close`].
     pub fn print(&self, text: impl AsRef<[u8]>) {
-        self.beneath_bar(|| {
+        self.progress.beneath(|| {
             let mut output = self.output.lock();
             output.attempt(|writer| writer.write_all(text.as_ref()));
             if output.flushed.elapsed() >= output.patience {
@@ -152,7 +154,7 @@ impl Console {
     /// Writes to standard error.
     pub fn remark(&self, remarks: Remarks) {
         if !remarks.text.is_empty() {
-            self.beneath_bar(|| {
+            self.progress.beneath(|| {
                 self.output.lock().flush();
                 _ = io::stderr().write_all(remarks.text.as_bytes());
             });
@@ -180,15 +182,7 @@ impl Console {
         status
     }
 
-    fn beneath_bar(&self, write: impl FnOnce()) {
-        match &*self.bar.lock() {
-            Some(bar) => bar.suspend(write),
-            None => write(),
-        }
-    }
-
-    /// Does `work`, showing a terminal how far it is if it takes long. A `total` of 0 is not known.
-    /// Of nested calls, the outermost shows.
+    /// Does `work`, showing a terminal how many of `total` are `done` if it takes long.
     pub fn watch<T>(
         &self,
         what: &str,
@@ -196,37 +190,12 @@ impl Console {
         done: impl Fn() -> u64 + Send,
         work: impl FnOnce() -> T,
     ) -> T {
-        if !self.is_watched || self.bar.lock().is_some() {
-            return work();
-        }
-        let template = match total {
-            0 => "{spinner} {msg}, {elapsed}",
-            _ => "{msg} {wide_bar} {percent:>3}%, {eta} left ",
-        };
-        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::hidden().with_style(style).with_message(printable(what).into_owned());
-        bar.set_length(total);
-        *self.bar.lock() = Some(bar.clone());
-        let (working, finished) = bounded::<()>(0);
-        let result = std::thread::scope(|scope| {
-            scope.spawn(move || {
-                let lasts = |millis| {
-                    finished.recv_timeout(Duration::from_millis(millis)) == Err(RecvTimeoutError::Timeout)
-                };
-                if lasts(250) {
-                    bar.set_draw_target(indicatif::ProgressDrawTarget::stderr());
-                    while lasts(100) {
-                        bar.set_position(done());
-                        bar.tick();
-                    }
-                }
-                bar.finish_and_clear();
-            });
-            let _working = working;
-            work()
-        });
-        *self.bar.lock() = None;
-        result
+        if self.is_watched { self.progress.during(what, total, done, work) } else { work() }
+    }
+
+    /// The same, for work whose length is not known.
+    pub fn wait_for<T>(&self, what: &str, work: impl FnOnce() -> T) -> T {
+        self.watch(what, 0, || 0, work)
     }
 
     /// Flushes the output, and gives the status to exit with. A closed pipe is no error.

@@ -169,15 +169,10 @@ impl Arguments {
         let search = searcher.settings(model, &options);
         let job = Job::new(program, goal, settings, options, self.iters, self.jobs.jobs());
         warn_of_widths(console, subject, model, &job.options);
-        let result = console.watch(
-            &format!("fencing for {model}"),
-            0,
-            || 0,
-            || match self.audit {
-                true => fence::audit(source, program, &job).map(Fenced::Audited),
-                false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
-            },
-        );
+        let result = console.wait_for(&format!("fencing for {model}"), || match self.audit {
+            true => fence::audit(source, program, &job).map(Fenced::Audited),
+            false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
+        });
         let result = match result {
             Ok(result) => result,
             Err(Obstacle::Syntax(diagnostics)) => return Err(diagnostics.into()),

@@ -64,7 +64,7 @@ impl<'a> Searcher<'a> {
         let within = |memory: u64| {
             let limits = Limits { memory: memory.min(options.limits.memory), ..options.limits };
             let search = || verify::allowed(program, model, &Options { limits, ..options.clone() });
-            self.console.watch(&format!("searching under {model}"), 0, || 0, search)
+            self.console.wait_for(&format!("searching under {model}"), search)
         };
         let sharing = MEMORY.read();
         let answer = within(share);

@@ -19,6 +19,7 @@ mod manual;
 mod merge;
 mod page;
 mod printer;
+mod progress;
 mod races;
 mod run;
 mod status;
@@ -45,7 +46,7 @@ Exit status:
 /// A cycle-approximate SPARC multiprocessor simulator and exact checker for weak memory
 #[derive(Debug, Parser)]
 #[command(name = "simcpu", bin_name = "simcpu", version, propagate_version = true)]
-#[command( after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
+#[command(after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -74,12 +74,9 @@ impl Arguments {
     ) -> Result<Status, Failure> {
         let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
         let (program, options) = (&subject.program, searcher.options(&subject.program, model)?);
-        let (races, robustness) = console.watch(
-            &format!("searching under {model}"),
-            0,
-            || 0,
-            || (verify::races(program, model, &options), verify::robustness(program, model, &options)),
-        );
+        let (races, robustness) = console.wait_for(&format!("searching under {model}"), || {
+            (verify::races(program, model, &options), verify::robustness(program, model, &options))
+        });
         let report = RaceReport { subject, settings: searcher.settings(model, &options), races, robustness };
         console.print(match self.format {
             DataFormat::Text => {

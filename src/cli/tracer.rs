@@ -63,7 +63,7 @@ impl<'a> Tracer<'a> {
         let settings = Settings { model, config: config.clone(), topology, seed, max_cycles };
         let control = Control { stop: Arc::clone(&self.console.stop), ..Control::default() };
         let replay = || sim::replay(self.program(), &settings, number, &control);
-        let replay = self.console.watch("replaying", 0, || 0, replay).ok_or_else(|| {
+        let replay = self.console.wait_for("replaying", replay).ok_or_else(|| {
             Failure::Message(Status::Interrupted, format!("iteration {number} was interrupted"))
         })?;
         Ok(Answer::Shown { end: replay.ending.into(), execution: replay.execution, cycles: replay.cycles })
@@ -72,7 +72,7 @@ impl<'a> Tracer<'a> {
     fn seek(&self, wanted: &dyn Fn(&Find) -> bool) -> Result<Witness, Box<Allowed>> {
         let model = self.settings.model;
         let search = || verify::witness(self.program(), model, &self.options, wanted);
-        self.console.watch(&format!("searching under {model}"), 0, || 0, search)
+        self.console.wait_for(&format!("searching under {model}"), search)
     }
 
     fn seek_outcome(&self, is_wanted: &dyn Fn(&Outcome) -> bool) -> Result<Witness, Box<Allowed>> {
@@ -102,7 +102,7 @@ impl<'a> Tracer<'a> {
                 let refutation =
                     sought.filter(|_| allowed.is_complete() && model != Model::Tree).and_then(|sought| {
                         let refute = || verify::refute(self.program(), model, &self.options, sought);
-                        self.console.watch("looking for the cycle", 0, || 0, refute)
+                        self.console.wait_for("looking for the cycle", refute)
                     });
                 Answer::Absent { allowed, refutation }
             }

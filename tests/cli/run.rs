@@ -191,3 +191,22 @@ fn a_signal_prints_what_was_counted() {
         sandbox.with("1.json", out).run("merge 1.json").exits(2).warns("shard 1/2 was interrupted");
     }
 }
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs script, from util-linux"]
+fn ctrl_c_is_echoed_where_it_cannot_wrap_the_progress_line() {
+    use std::io::Write;
+    let sandbox = Sandbox::new().with("t.s", claiming_sb());
+    let mut script = std::process::Command::new("script");
+    script.args(["-qec", r#"exec "$SIMCPU" run t.s --iters 1e13 --jobs 1"#, "/dev/null"]);
+    script.env("SIMCPU", crate::sandbox::SIMCPU).env("TERM", "xterm").current_dir(sandbox.path());
+    let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let (mut terminal, mut shown) = (BufReader::new(child.stdout.take().unwrap()), Vec::new());
+    while !shown.ends_with(b" left \r") && terminal.read_until(b'\r', &mut shown).unwrap() > 0 {}
+    child.stdin.as_mut().unwrap().write_all(b"\x03").unwrap();
+    terminal.read_to_end(&mut shown).unwrap();
+    let shown = String::from_utf8_lossy(&shown);
+    assert_eq!(child.wait().unwrap().code(), Some(130), "{shown:?}");
+    assert!(shown.contains("\r^C"), "{shown:?}");
+}
