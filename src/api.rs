@@ -2,7 +2,7 @@
 
 use crate::fence::{Assurance, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
-use crate::report::{Baseline, Finding, Search, SearchSettings, Subject, Verdict};
+use crate::report::{Finding, SearchSettings, Subject, Verdict};
 use crate::sim::{self, Config, Control, Ending, Settings};
 use crate::syntax::{self, Source};
 use crate::verify::{self, Options};
@@ -97,14 +97,7 @@ pub fn allowed(program: &Program, model: Model) -> Allowed {
     let allowed = verify::allowed(&program.subject.program, model, options);
     let settings =
         SearchSettings { model, engine: *engine, limits: *limits, reductions: *reductions, topology: None };
-    let search = Arc::new(Search { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() });
-    let finding = Finding {
-        subject: Arc::clone(&program.subject),
-        search,
-        run: None,
-        hardware: None,
-        interrupted: false,
-    };
+    let finding = Finding::of_search(Arc::clone(&program.subject), settings, allowed);
     let found = finding.allowed();
     Allowed {
         verdict: finding.verdict(),

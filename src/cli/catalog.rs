@@ -53,8 +53,7 @@ impl Examples {
         };
         let example = bundled(name).ok_or_else(|| {
             let names = examples::ALL.iter().flat_map(|each| [each.name, each.name.trim_end_matches(".s")]);
-            let guess =
-                near_miss(name, names).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
+            let guess = values::hint(near_miss(name, names));
             format!("no bundled program is named `{name}`{guess}; `simcpu examples` lists them")
         })?;
         console.print(example.text);

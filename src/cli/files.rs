@@ -34,6 +34,10 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
     Ok(decoded(path, &read_bytes(path, FILE_LIMIT)?)?.text)
 }
 
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Refuses, before any work is done, outputs that would replace the program or each other, or that
 /// have no folder to go in.
 pub fn check_outputs(
@@ -43,7 +47,7 @@ pub fn check_outputs(
     let mut taken = Vec::from_iter(fs::canonicalize(program).ok().map(|path| (path, "the program itself")));
     for output in outputs {
         let path = output.as_ref();
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(path);
         let fresh =
             |_| fs::canonicalize(folder).map(|folder| folder.join(path.file_name().unwrap_or_default()));
         let target = fs::canonicalize(path).or_else(fresh).map_err(|error| failure("write", path, &error))?;
@@ -65,8 +69,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
         if old.as_ref().is_some_and(|old| !old.is_file()) {
             return fs::write(path, bytes);
         }
-        let folder =
-            target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(&target);
         let create = |path: &Path| File::create_new(path);
         let mut draft = tempfile::Builder::new().prefix(".simcpu-").make_in(folder, create)?;
         draft.write_all(bytes)?;

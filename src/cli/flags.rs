@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::files;
-use super::status::Failure;
+use super::status::{Check, Failure};
 use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
 use crate::model::{Model, Topology};
 use crate::program::{Program, Quantifier};
@@ -218,7 +218,7 @@ pub fn read_config(name: &str) -> Result<Config, Failure> {
         let presets = Config::PRESETS.map(|(name, _)| name);
         let stem = name.strip_suffix(".toml").unwrap_or(name);
         let near = presets.into_iter().find(|preset| *preset == stem).or_else(|| near_miss(stem, presets));
-        let guess = near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
+        let guess = values::hint(near);
         let presets = presets.join(", ");
         return Err(
             format!("`{name}` is neither a file nor a preset{guess}; the presets are {presets}").into()
@@ -301,6 +301,14 @@ impl LimitFlags {
             idle_rounds: is_on(Reduction::IdleRounds),
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, Args)]
+pub struct CheckFlag {
+    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
+    #[arg(id = "check", long, value_name = "BY", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "allowed", ignore_case = true)]
+    pub by: Option<Check>,
 }
 
 #[derive(Clone, Debug, Default, Args)]

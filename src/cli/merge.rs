@@ -2,9 +2,9 @@
 
 use super::console::Console;
 use super::files;
-use super::flags::OutputFlags;
+use super::flags::{CheckFlag, OutputFlags};
 use super::printer::Printer;
-use super::status::{Check, Failure, Status};
+use super::status::{Failure, Status};
 use crate::model::Model;
 use crate::report::numbers::listed;
 use crate::report::{Batch, Finding, Piece, Run, Shard, Subject};
@@ -30,10 +30,8 @@ pub struct Arguments {
     /// The JSON of `run --shard`, folders of .json files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
-    #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
-    #[arg(default_missing_value = "allowed", ignore_case = true)]
-    check: Option<Check>,
+    #[command(flatten)]
+    check: CheckFlag,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -82,11 +80,13 @@ impl Merger {
             |other: &str, what| format!("it is of another run than {other}: they differ in the {what}");
         let (first, batch, count) =
             self.first.get_or_insert_with(|| (file.into(), piece.batch.clone(), shard.count));
-        match *count == shard.count {
-            false => return Err(other_run(first, "number of shards")),
-            true if batch.models != piece.batch.models => return Err(other_run(first, "models")),
-            true if *batch != piece.batch => return Err(other_run(first, "files that they were given")),
-            true => {}
+        let differences = [
+            ("number of shards", *count != shard.count),
+            ("models", batch.models != piece.batch.models),
+            ("files that they were given", *batch != piece.batch),
+        ];
+        if let Some((what, _)) = differences.into_iter().find(|(_, differs)| *differs) {
+            return Err(other_run(first, what));
         }
         let blank = || Sum { piece: piece.clone(), tally: Tally::default(), files: BTreeMap::new() };
         let sum = self.sums.entry((piece.position, piece.search.settings.model)).or_insert_with(blank);
@@ -178,6 +178,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if status != Status::Done {
         return Ok(status);
     }
-    let printer = Printer::new(console, batch.clone(), &arguments.output, arguments.check);
+    let printer = Printer::new(console, batch.clone(), &arguments.output, arguments.check.by);
     Ok(printer.print_all(1, |position, _| merger.findings(batch, position)))
 }

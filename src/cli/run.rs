@@ -2,12 +2,14 @@
 
 use super::console::{Console, Remarks};
 use super::files;
-use super::flags::{self, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags};
+use super::flags::{
+    self, CheckFlag, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags,
+};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, Simulator};
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
-use super::status::{Check, Failure, Status};
+use super::status::{Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
 use crate::report::numbers::{counted, grouped};
 use crate::report::{Batch, Finding, Hardware, RunEngine, Shard, Subject};
@@ -46,10 +48,8 @@ pub struct Arguments {
     /// `threads` gives each core an OS thread, so its counts cannot be repeated
     #[arg(long, default_value = "batch", ignore_case = true)]
     engine: Scheduler,
-    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
-    #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
-    #[arg(default_missing_value = "allowed", ignore_case = true)]
-    check: Option<Check>,
+    #[command(flatten)]
+    check: CheckFlag,
     /// Compare with a litmus7 log from real hardware
     #[arg(long, value_name = "LOG")]
     against: Option<PathBuf>,
@@ -127,7 +127,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let loader = Loader::new(&arguments.program, &models)?;
     let machine = arguments.machine.machine()?;
     let log = arguments.against.as_deref().map(Log::read).transpose()?;
-    let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
+    let inputs = Inputs::gather(&arguments.files, arguments.check.by.is_some(), console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
 
     // Many files keep every thread busy by themselves; a few share out their iterations.
@@ -145,7 +145,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
 
     let batch =
         Batch { files, has_folder: inputs.has_folder, has_log: log.is_some(), models: models.clone() };
-    let printer = Printer::new(console, batch, &OutputFlags { format, ..arguments.output }, arguments.check);
+    let printer =
+        Printer::new(console, batch, &OutputFlags { format, ..arguments.output }, arguments.check.by);
     let (started, simulated) = (Instant::now(), AtomicU64::new(0));
     let status = printer.print_all(file_jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);

@@ -1,12 +1,14 @@
 //! `simcpu sweep`
 
 use super::console::{Console, Remarks};
-use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
+use super::flags::{
+    self, CheckFlag, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags,
+};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, Simulator};
 use super::page::{self, PageFlag};
 use super::printer::{judge, warn_of_caveats};
-use super::status::{Check, Failure, Status};
+use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
 use crate::model::Model;
 use crate::report::{Finding, Point, RunEngine, Subject, Sweep, html};
@@ -38,10 +40,8 @@ pub struct Arguments {
     /// How many iterations at each point [default: 1e5; fewer for a long program]
     #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
     iters: Option<u64>,
-    /// Exit with 0 only if the claim is proved; with =observed, if no iteration fails or times out
-    #[arg(long, value_name = "BY", num_args = 0..=1, require_equals = true)]
-    #[arg(default_missing_value = "allowed", ignore_case = true)]
-    check: Option<Check>,
+    #[command(flatten)]
+    check: CheckFlag,
     #[command(flatten)]
     jobs: JobFlags,
     /// How to print the table
@@ -162,8 +162,12 @@ impl Sweeper<'_> {
 
     fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {
         let (console, format) = (self.searcher.console, self.arguments.format);
-        let status =
-            judge(sweep.points.iter().map(|point| &point.finding), self.arguments.check, true, &mut remarks);
+        let status = judge(
+            sweep.points.iter().map(|point| &point.finding),
+            self.arguments.check.by,
+            true,
+            &mut remarks,
+        );
         if format != DataFormat::Text {
             warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
         }
@@ -192,9 +196,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         searcher: Searcher::new(console, model_flags, &arguments.limits, Limits::QUICK),
         simulators: machines.into_iter().map(|(values, machine)| (values, simulator(machine))).collect(),
     };
-    let is_over = || console.is_over(arguments.check.is_some());
+    let is_over = || console.is_over(arguments.check.by.is_some());
     let (mut status, mut is_first) = (Status::Done, true);
-    let inputs = Inputs::gather(&arguments.files, arguments.check.is_some(), console)?;
+    let inputs = Inputs::gather(&arguments.files, arguments.check.by.is_some(), console)?;
     arguments.page.check(&inputs)?;
     for input in inputs.files {
         let mut remarks = console.remarks();

@@ -123,7 +123,7 @@ impl Arguments {
                 let (condition, warnings) =
                     syntax::query(&subject.source, &mut subject.program, "--outcome", text)?;
                 remarks.diagnostics(&warnings);
-                Request::Outcome { text: text.split_whitespace().collect::<Vec<_>>().join(" "), condition }
+                Request::Outcome { text: syntax::single_spaced(text), condition }
             }
             None if self.fault => Request::Fault,
             None if self.hang => Request::Hang,

@@ -89,10 +89,15 @@ pub enum Models {
     Listed(Vec<Model>),
 }
 
+/// What to put after a name that is not known, if `near` is what may have been meant.
+pub fn hint(near: Option<&str>) -> String {
+    near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"))
+}
+
 pub fn model(name: &str) -> Result<Model, String> {
     let names = Model::ALL.map(Model::name);
     Model::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let guess = near_miss(name, names).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
+        let guess = hint(near_miss(name, names));
         format!("unknown model `{name}`{guess}; the models are {}", names.join(", "))
     })
 }

@@ -124,9 +124,7 @@ impl Auditor<'_> {
         let (site, pcs) = &self.sites.list[index];
         let origin = pcs.first().map(|&pc| self.sites.program.origin(pc));
         let (site, c_line) = (*site, origin.and_then(|origin| origin.c_line));
-        let statement = origin.map_or(String::new(), |origin| {
-            origin.statement.split_whitespace().collect::<Vec<_>>().join(" ")
-        });
+        let statement = origin.map_or(String::new(), |origin| origin.statement.to_string());
         let removed = self.sites.with([(index, Fence::NONE)]);
         let (mut standing, mut spare_bits, mut witness) = (Standing::Unknown, Fence::NONE, None);
         match self.judge.judge(&removed)? {

@@ -42,6 +42,12 @@ impl Width {
         value & (u64::MAX >> (64 - 8 * self.bytes()))
     }
 
+    /// Whether it holds `value`, as a signed number or as an unsigned one.
+    pub const fn holds(self, value: i128) -> bool {
+        let range = 1i128 << (8 * self.bytes());
+        -range / 2 <= value && value < range
+    }
+
     pub const fn sign_extend(self, value: u64) -> u64 {
         let spare = 64 - 8 * self.bytes();
         ((value << spare) as i64 >> spare) as u64

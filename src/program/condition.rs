@@ -20,6 +20,13 @@ pub struct Location {
     pub signed: bool,
 }
 
+impl Location {
+    /// Adds `:i64` or the like to the name, to tell it from another reading of the same place.
+    pub fn name_its_width(&mut self) {
+        self.name += &format!(":{}{}", if self.signed { 'i' } else { 'u' }, 8 * self.width.bytes());
+    }
+}
+
 /// The final value of each observed location, cut to the location's width.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Outcome(pub Box<[u64]>);

@@ -33,7 +33,7 @@ pub struct Origin {
     pub line: Line,
     /// The line of the C file, where the compiler noted one.
     pub c_line: Option<Line>,
-    /// The statement as the user wrote it, without labels and comments.
+    /// The statement as the user wrote it, single-spaced and without labels and comments.
     pub statement: Box<str>,
 }
 

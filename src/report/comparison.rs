@@ -3,7 +3,7 @@
 use super::histogram::{Mark, print_legend};
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, grouped, listed};
-use super::states::{Label, States, columns, fold};
+use super::states::{Label, States, columns, fold, more_to_list};
 use super::text;
 use super::{Align, Finding, Page, Row, Span, style};
 use crate::model::Model;
@@ -42,13 +42,12 @@ fn across(findings: &[Finding]) -> Vec<Across<'_>> {
 
 pub fn print(page: &mut Page, findings: &[Finding]) {
     let Some(first) = findings.first() else { return };
-    let mut facts = text::facts(first);
-    for fact in findings.iter().flat_map(text::facts) {
-        if !facts.contains(&fact) {
-            facts.push(fact);
-        }
-    }
-    text::heading(page, &first.subject, &listed(findings.iter().map(Finding::model)), &facts);
+    text::heading(
+        page,
+        &first.subject,
+        &listed(findings.iter().map(Finding::model)),
+        &joined_facts(findings),
+    );
     outcomes(page, findings);
     page.gap();
     totals(page, findings);
@@ -122,8 +121,7 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
     if rows.is_empty() {
         return;
     }
-    let more =
-        (!folded.is_empty()).then(|| format!("… and {} more. --all lists them.", grouped(folded.len())));
+    let more = (!folded.is_empty()).then(|| more_to_list(folded.len()));
     let room = page.look.width.saturating_sub(table.width());
     States::fit(&findings[0].subject.program, &rows, outcomes.iter().copied(), room).print(page, table, more);
     let mut legend = Mark::legend(shown.iter().filter_map(|entry| entry.mark));
@@ -137,10 +135,8 @@ type Answer = (Option<bool>, u64);
 fn other_endings(findings: &[Finding]) -> [(&'static str, Option<Mark>, Vec<Answer>); 4] {
     let each = |answer: &dyn Fn(&Finding) -> Answer| findings.iter().map(answer).collect();
     let count = |finding: &Finding, ending| finding.run.as_ref().map_or(0, |run| run.count(ending));
-    let faults = |finding: &Finding| {
-        let is_known = finding.can_fault() || finding.allowed().is_complete();
-        (is_known.then_some(finding.can_fault()), finding.faults().iter().map(|row| row.count()).sum())
-    };
+    let faults =
+        |finding: &Finding| (finding.admits_a_fault(), finding.faults().iter().map(|row| row.count()).sum());
     let hangs = |finding: &Finding| (finding.allowed().can_hang.filter(|_| finding.run.is_none()), 0);
     [
         ("fault", Some(Mark::Fails), each(&faults)),
@@ -198,8 +194,13 @@ fn troubles(page: &mut Page, findings: &[Finding]) {
         page.labelled(label, format!("{}: {text}", listed(models)));
     }
     if !folded.is_empty() {
-        page.labelled("", format!("… and {} more. --all lists them.", grouped(folded.len())));
+        page.labelled("", more_to_list(folded.len()));
     }
+}
+
+/// The facts of every finding, each once.
+pub fn joined_facts(findings: &[Finding]) -> Vec<String> {
+    findings.iter().flat_map(text::facts).collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }
 
 /// Says once what holds alike under several models.

@@ -4,7 +4,7 @@ use super::{Shard, Subject};
 use crate::model::Model;
 use crate::program::{Fault, Outcome};
 use crate::sim::{Config, Cycle, Ending, Seen, Tally};
-use crate::verify::{Allowed, Engine, Limits, Reductions};
+use crate::verify::{Allowed, Cut, Engine, Limits, Reductions};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -123,6 +123,14 @@ impl Run {
     }
 }
 
+impl SearchSettings {
+    /// `--mem`, and `--topology` where it matters.
+    pub fn model_flags(&self) -> Vec<String> {
+        let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
+        ["--mem".into(), self.model.to_string()].into_iter().chain(topology).collect()
+    }
+}
+
 impl Search {
     pub fn is_weak(&self, outcome: &Outcome) -> Option<bool> {
         match &self.baseline {
@@ -130,6 +138,16 @@ impl Search {
             Baseline::Searched(sequential) => sequential.admits(outcome).map(|admitted| !admitted),
             Baseline::Skipped => None,
         }
+    }
+
+    /// How many of the allowed outcomes are known to be weak.
+    pub fn weak_count(&self) -> usize {
+        self.allowed.outcomes.iter().filter(|outcome| self.is_weak(outcome) == Some(true)).count()
+    }
+
+    /// What cut any engine's search.
+    pub fn cuts(&self) -> impl Iterator<Item = &Cut> {
+        self.answers().flat_map(|(_, answer)| &answer.cuts)
     }
 
     pub fn admits_fault(&self, fault: &Fault) -> Option<bool> {
@@ -145,6 +163,12 @@ impl Search {
 }
 
 impl Finding {
+    /// One search alone, with nothing to say what is weak.
+    pub fn of_search(subject: Arc<Subject>, settings: SearchSettings, allowed: Allowed) -> Self {
+        let search = Arc::new(Search { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() });
+        Self { subject, search, run: None, hardware: None, interrupted: false }
+    }
+
     pub fn model(&self) -> Model {
         self.search.settings.model
     }
@@ -215,12 +239,5 @@ impl Finding {
     /// How many of the outcomes known to be allowed the run showed.
     pub fn covered(&self) -> usize {
         self.seen_outcomes().filter(|(outcome, _)| self.allowed().outcomes.contains(outcome)).count()
-    }
-
-    /// `--mem`, and `--topology` where it matters.
-    pub fn model_flags(&self) -> Vec<String> {
-        let topology =
-            self.search.settings.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        ["--mem".into(), self.model().to_string()].into_iter().chain(topology).collect()
     }
 }

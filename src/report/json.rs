@@ -2,7 +2,7 @@
 
 use super::numbers::Rate;
 use super::shard::Sealed;
-use super::{FaultRow, Finding, Row, Run, RunEngine, Subject, Verdict, notes};
+use super::{FaultRow, Finding, Run, RunEngine, Subject, Verdict, notes};
 use crate::model::Model;
 use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, Value, Width};
 use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
@@ -282,17 +282,12 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         finding.run.as_ref().map(|_| Counted { count, interval, allowed, first_iteration })
     };
     let rows = finding.rows();
-    let outcome =
-        |row: &Row<'_>| (counted(row.seen, row.allowed), finding.hardware.as_ref().map(|_| row.on_hardware));
-    let outcomes = rows.iter().map(|row| {
-        let (counted, hardware) = outcome(row);
-        OutcomeObject {
-            state: State(program, row.outcome),
-            weak: row.weak,
-            satisfies: row.satisfies,
-            counted,
-            hardware,
-        }
+    let outcomes = rows.iter().map(|row| OutcomeObject {
+        state: State(program, row.outcome),
+        weak: row.weak,
+        satisfies: row.satisfies,
+        counted: counted(row.seen, row.allowed),
+        hardware: finding.hardware.as_ref().map(|_| row.on_hardware),
     });
     let fault = |FaultRow { fault, allowed, seen }| FaultObject {
         place: Place::new(subject, (fault.core, fault.pc)),

@@ -24,7 +24,7 @@ pub mod trace;
 mod verdict;
 
 pub use finding::{Baseline, FaultRow, Finding, Hardware, Row, Run, RunEngine, Search, SearchSettings};
-pub use page::{Look, Page, Span, printable, style};
+pub use page::{Look, Page, Span, printable, shortened, style};
 pub use shard::{Batch, Piece, Shard};
 pub use subject::{Compiled, Subject, shell_words};
 pub use suite::{Suite, SuiteRow};

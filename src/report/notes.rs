@@ -1,8 +1,8 @@
 //! A finding in sentences, for any printer that people read.
 
-use super::numbers::{Rate, bytes, counted, grouped, listed};
+use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::{Finding, RunEngine, Standing, Subject, Verdict};
-use crate::program::{Condition, CoreId, Fault, Kind, Quantifier};
+use crate::program::{Condition, CoreId, Fault, Kind, Pc, Quantifier, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -154,8 +154,7 @@ fn on_hardware(finding: &Finding) -> Option<Conclusion> {
         let named = |(outcome, count): &&_| {
             format!("{} ({})", finding.subject.state(outcome), counted(count, "time"))
         };
-        let more = (refuted.len() > NAMED).then(|| format!("{} more", refuted.len() - NAMED));
-        let all = listed(refuted.iter().take(NAMED).map(named).chain(more));
+        let all = listed_up_to(NAMED, refuted.iter().map(named));
         conclusion(Standing::Refuted, "REFUTED", format!("The hardware did what {model} forbids: {all}."))
     } else if finding.fits_hardware() {
         let runs = counted(hardware.total(), "run");
@@ -191,10 +190,10 @@ pub fn bugs(finding: &Finding) -> Vec<String> {
     simulated.chain(searched).collect()
 }
 
-fn core_name(core: CoreId) -> String {
+fn core_at(subject: &Subject, (core, pc): (CoreId, Pc)) -> String {
     match core {
-        CoreId::SETUP | CoreId::FINAL => format!("the {core} function"),
-        _ => format!("core {core}"),
+        CoreId::SETUP | CoreId::FINAL => format!("the {core} function at {}", subject.place(pc)),
+        _ => format!("core {core} at {}", subject.place(pc)),
     }
 }
 
@@ -208,19 +207,21 @@ pub const fn deed(kind: Kind) -> &'static str {
 }
 
 pub fn fault(subject: &Subject, fault: &Fault) -> String {
-    format!("{} in {} at {}", fault.kind, core_name(fault.core), subject.place(fault.pc))
+    format!("{} in {}", fault.kind, core_at(subject, (fault.core, fault.pc)))
+}
+
+/// The hang that a search found, if it found one.
+pub fn hang(subject: &Subject, allowed: &Allowed) -> Option<String> {
+    (allowed.can_hang == Some(true)).then(|| stuck(subject, &allowed.stuck))
 }
 
 /// Where the cores are in a state that can never finish.
-pub fn hang(subject: &Subject, allowed: &Allowed) -> Option<String> {
+pub fn stuck(subject: &Subject, cores: &[(CoreId, Pc)]) -> String {
     const NAMED: usize = 4;
-    let stuck = allowed.stuck.iter().take(NAMED);
-    let stuck = stuck.map(|&(core, pc)| format!("{} at {}", core_name(core), subject.place(pc)));
-    let more = (allowed.stuck.len() > NAMED).then(|| format!("{} more", allowed.stuck.len() - NAMED));
-    (allowed.can_hang == Some(true)).then(|| match allowed.stuck.is_empty() {
-        true => "some state can never finish".into(),
-        false => format!("it never finishes with {}", listed(stuck.chain(more))),
-    })
+    if cores.is_empty() {
+        return "some state can never finish".into();
+    }
+    format!("it never finishes with {}", listed_up_to(NAMED, cores.iter().map(|&at| core_at(subject, at))))
 }
 
 /// The flag that raises a limit.
@@ -255,10 +256,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Interrupted => return "The search was interrupted.".into(),
         };
         let culprits = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
-        let loops: Vec<_> = culprits
-            .take(NAMED)
-            .map(|(core, pc)| format!("{} at {}", core_name(core), subject.place(pc)))
-            .collect();
+        let loops: Vec<_> = culprits.take(NAMED).map(|at| core_at(subject, at)).collect();
         let blame =
             if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
         if limit == Limit::Endless {
@@ -283,10 +281,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
 pub fn guesses(finding: &Finding) -> Option<String> {
     const NAMED: usize = 12;
     let (program, guesses) = (&finding.subject.program, &finding.allowed().guesses);
-    let named =
-        guesses.iter().take(NAMED).map(|&bits| program.value(bits, crate::program::Width::Extended, true));
-    let more = (guesses.len() > NAMED).then(|| format!("{} more", guesses.len() - NAMED));
-    let values = listed(named.map(|value| value.to_string()).chain(more));
+    let values = listed_up_to(NAMED, guesses.iter().map(|&bits| program.value(bits, Width::Extended, true)));
     let values = if guesses.is_empty() { values } else { format!(" ({values})") };
     (!finding.model().can_run()).then(|| {
         format!("Under spec a load guesses only 0, initial values and the program's constants{values}. Other guesses might allow more.")
@@ -303,7 +298,7 @@ pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
         }
     }
     let Some(claim) = &subject.program.claim else { return Vec::new() };
-    let warning = |&(index, stored): &(usize, crate::program::Width)| {
+    let warning = |&(index, stored): &(usize, Width)| {
         let location = subject.program.locations.get(index).filter(|_| names(&claim.condition, index))?;
         let (name, read, stored) = (&location.name, location.width.bytes(), stored.bytes());
         let written: String = claim.text.split_whitespace().collect();
@@ -339,7 +334,9 @@ pub fn compiled(subject: &Subject) -> Option<String> {
 pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
     let command = |first: &[&str], last: &[String]| {
         let first = first.iter().map(|&word| word.to_owned());
-        finding.subject.command("trace", first.chain(finding.model_flags()).chain(last.iter().cloned()))
+        finding
+            .subject
+            .command("trace", first.chain(finding.search.settings.model_flags()).chain(last.iter().cloned()))
     };
     let replay = |what, seen: Option<Seen>| {
         let run = finding.run.as_ref().filter(|run| run.engine == RunEngine::Batch)?;

@@ -29,6 +29,12 @@ pub fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
     if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
 }
 
+/// `a, b and 3 more`
+pub fn listed_up_to(most: usize, items: impl ExactSizeIterator<Item = impl Display>) -> String {
+    let more = (items.len() > most).then(|| format!("{} more", items.len() - most));
+    listed(items.take(most).map(|item| item.to_string()).chain(more))
+}
+
 /// `128 MiB`, in the largest unit that is exact.
 pub fn bytes(number: u64) -> String {
     let units = [(30, "GiB"), (20, "MiB"), (10, "KiB")];

@@ -78,6 +78,11 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     text.chars().map(spelled).collect::<String>().into()
 }
 
+/// At most `longest` characters of `text`, and then `…` if there were more.
+pub fn shortened(text: &str, longest: usize) -> Cow<'_, str> {
+    text.char_indices().nth(longest).map_or(text.into(), |(end, _)| format!("{}…", &text[..end]).into())
+}
+
 #[derive(Debug)]
 pub struct Page {
     pub look: Look,

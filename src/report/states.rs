@@ -173,7 +173,7 @@ impl<'a> States<'a> {
         let list = |page: &mut Page, lead, mut pairs: Vec<String>, separator, style| {
             if page.look.fold && pairs.len() > MOST_PAIRS {
                 let more = pairs.split_off(MOST_PAIRS).len();
-                pairs.push(format!("… and {} more. --all lists them.", grouped(more)));
+                pairs.push(more_to_list(more));
             }
             page.flow(lead, INDENT, pairs.iter().map(|pair| &**pair), separator, style);
         };
@@ -230,6 +230,11 @@ pub fn fold<T>(rows: Vec<T>, values: usize, page: &Page, interest: impl Fn(&T) -
         part.into_iter().map(|(_, row)| row).collect()
     });
     (shown, folded)
+}
+
+/// What stands for `count` folded items.
+pub fn more_to_list(count: usize) -> String {
+    format!("… and {} more. --all lists them.", grouped(count))
 }
 
 /// A table for [`States::print`] whose columns are all aligned alike.

@@ -1,7 +1,8 @@
 //! The program that a report is about, with what it takes to point into it and to name it again.
 
+use super::shortened;
 use crate::program::{Dialect, Line, Outcome, Pc, Program, Quantifier};
-use crate::syntax::Source;
+use crate::syntax::{Source, single_spaced};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -62,23 +63,23 @@ impl Subject {
 
     /// The same, with single spaces.
     pub fn spaced_statement(&self, pc: Pc) -> String {
-        self.statement(pc).split_whitespace().collect::<Vec<_>>().join(" ")
+        single_spaced(self.statement(pc))
+    }
+
+    /// `line 12`, or `assembly line 12` where compiled code has no line of C.
+    pub fn line(&self, pc: Pc) -> String {
+        let program = &self.program;
+        let is_assembly_of_c = program.dialect == Dialect::CompiledC && program.origin(pc).c_line.is_none();
+        format!("{}line {}", if is_assembly_of_c { "assembly " } else { "" }, program.line(pc))
     }
 
     /// ``line 12 (`ld [x], %o0`)``
     pub fn place(&self, pc: Pc) -> String {
         const LONGEST: usize = 60;
-        let origin = self.program.origin(pc);
-        if origin.line == Line(0) {
+        if self.program.origin(pc).line == Line(0) {
             return "the built-in runtime".into();
         }
-        let is_assembly_of_c = self.program.dialect == Dialect::CompiledC && origin.c_line.is_none();
-        let mut statement = self.spaced_statement(pc);
-        if let Some((end, _)) = statement.char_indices().nth(LONGEST) {
-            statement.replace_range(end.., "…");
-        }
-        let kind = if is_assembly_of_c { "assembly line" } else { "line" };
-        format!("{kind} {} (`{statement}`)", self.program.line(pc))
+        format!("{} (`{}`)", self.line(pc), shortened(&self.spaced_statement(pc), LONGEST))
     }
 
     /// `x=1 0:%o0=0`
@@ -94,16 +95,13 @@ impl Subject {
         let path = if path.len() > 1 && path.starts_with('-') { format!("./{path}") } else { path.clone() };
         let mut words = vec!["simcpu".into(), name.into(), path];
         words.extend(flags);
-        let mut add = |flag: &str, value: &String| match value.starts_with('-') {
+        let mut add = |flag: &str, value: &str| match value.starts_with('-') {
             true => words.push(format!("{flag}={value}")),
-            false => words.extend([flag.into(), value.clone()]),
+            false => words.extend([flag.into(), value.into()]),
         };
         let overrides = &self.source.overrides;
-        match &overrides.claim {
-            Some((Quantifier::Exists, condition)) => add("--exists", condition),
-            Some((Quantifier::Forall, condition)) => add("--forall", condition),
-            Some((Quantifier::Never, condition)) => add("--never", condition),
-            None => {}
+        if let Some((_, flag, condition)) = overrides.flagged_claim() {
+            add(flag, condition);
         }
         overrides.observe.iter().for_each(|location| add("--observe", location));
         overrides.init.iter().for_each(|value| add("--init", value));

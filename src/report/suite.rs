@@ -60,20 +60,16 @@ impl Standing {
 impl SuiteRow {
     pub fn new(findings: &[Finding]) -> Option<Self> {
         let first = findings.first()?;
-        let cell = |finding: &Finding| {
-            let outcomes = &finding.allowed().outcomes;
-            Cell {
-                model: finding.model(),
-                standing: finding.standing(),
-                complete: finding.allowed().is_complete(),
-                allowed: outcomes.len(),
-                weak: outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count(),
-                fits_log: finding.fits_hardware(),
-                seen: finding.run.as_ref().map(|_| finding.seen_outcomes().count()),
-            }
+        let cell = |finding: &Finding| Cell {
+            model: finding.model(),
+            standing: finding.standing(),
+            complete: finding.allowed().is_complete(),
+            allowed: finding.allowed().outcomes.len(),
+            weak: finding.search.weak_count(),
+            fits_log: finding.fits_hardware(),
+            seen: finding.run.as_ref().map(|_| finding.seen_outcomes().count()),
         };
-        let cuts =
-            findings.iter().flat_map(|finding| finding.search.answers()).flat_map(|(_, answer)| &answer.cuts);
+        let cuts = findings.iter().flat_map(|finding| finding.search.cuts());
         let cuts = notes::cuts(&first.subject, cuts).into_iter().map(|cut| ("Cut", cut));
         let timeouts: u64 = findings.iter().filter_map(Finding::timeouts).map(|seen| seen.count).sum();
         let timeouts = (timeouts > 0)

@@ -2,9 +2,9 @@
 
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, counted, grouped, listed};
-use super::states::fold;
+use super::states::{fold, more_to_list};
 use super::{Finding, Look, Page, Run, RunEngine, Span, Standing, Subject};
-use super::{comparison, histogram, shell_words, style};
+use super::{comparison, histogram, shell_words, shortened, style};
 use anstyle::Style;
 
 /// One finding in full, or the findings of several models side by side.
@@ -43,10 +43,7 @@ pub fn heading(page: &mut Page, subject: &Subject, models: &str, facts: &[String
     let cores = counted(subject.program.cores.len(), "core");
     page.flow(Span::default(), 0, [&cores].into_iter().chain(facts).map(|fact| &**fact), " · ", style::FAINT);
     if let Some(claim) = &subject.program.claim {
-        let mut text = claim.text.clone();
-        if let Some((end, _)) = text.char_indices().nth(LONGEST_CLAIM).filter(|_| page.look.fold) {
-            text.replace_range(end.., "…");
-        }
+        let text = shortened(&claim.text, if page.look.fold { LONGEST_CLAIM } else { usize::MAX });
         page.paragraph(Span::new(format!("{} ", claim.quantifier), style::ACCENT), 2, Span::plain(text));
     }
     page.gap();
@@ -81,7 +78,7 @@ fn troubles(page: &mut Page, finding: &Finding) {
         page.labelled("Fault", times + &notes::fault(&finding.subject, &row.fault));
     }
     if !folded.is_empty() {
-        page.labelled("", format!("… and {} more. --all lists them.", grouped(folded.len())));
+        page.labelled("", more_to_list(folded.len()));
     }
     if let Some(hang) = notes::hang(&finding.subject, finding.allowed()) {
         page.labelled("Hang", hang);
@@ -130,8 +127,7 @@ fn cycles(page: &mut Page, run: &Run) {
 
 fn search(page: &mut Page, finding: &Finding) {
     let allowed = finding.allowed();
-    let weak =
-        allowed.outcomes.iter().filter(|outcome| finding.search.is_weak(outcome) == Some(true)).count();
+    let weak = finding.search.weak_count();
     let at_least = if allowed.is_complete() { "" } else { "at least " };
     let outcomes = counted(allowed.outcomes.len(), "outcome");
     let text = match allowed.outcomes.is_empty() {
@@ -163,7 +159,7 @@ pub(super) fn caveats(page: &mut Page, findings: &[Finding]) {
     let subject = &first.subject;
     let mut cuts = indexmap::IndexMap::<_, Vec<_>>::new();
     for finding in findings {
-        for cut in notes::cuts(subject, finding.search.answers().flat_map(|(_, answer)| &answer.cuts)) {
+        for cut in notes::cuts(subject, finding.search.cuts()) {
             cuts.entry(cut).or_default().push(finding.model());
         }
     }

@@ -115,6 +115,11 @@ impl Finding {
             || self.endings().any(|(ending, _)| matches!(ending, Ending::Fault(_)))
     }
 
+    /// The same, but `None` if the search was cut before it could tell.
+    pub fn admits_a_fault(&self) -> Option<bool> {
+        (self.can_fault() || self.allowed().is_complete()).then_some(self.can_fault())
+    }
+
     pub fn can_hang(&self) -> bool {
         self.search.answers().any(|(_, allowed)| allowed.can_hang == Some(true))
     }

@@ -151,6 +151,5 @@ fn bits_of(value: &str, location: &Location, program: &Program) -> Option<u64> {
         number(offset)?.checked_add(symbol.address.0.into())
     };
     let value = number(value).or_else(address)?;
-    let range = 1i128 << (8 * location.width.bytes());
-    (-range / 2..range).contains(&value).then(|| location.width.truncate(value as u64))
+    location.width.holds(value).then(|| location.width.truncate(value as u64))
 }

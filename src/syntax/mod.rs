@@ -46,6 +46,19 @@ pub struct Overrides {
     pub finale: Option<String>,
 }
 
+impl Overrides {
+    /// The claim, with the flag that gives it.
+    pub fn flagged_claim(&self) -> Option<(Quantifier, &'static str, &str)> {
+        let (quantifier, text) = self.claim.as_ref()?;
+        let flag = match quantifier {
+            Quantifier::Exists => "--exists",
+            Quantifier::Forall => "--forall",
+            Quantifier::Never => "--never",
+        };
+        Some((*quantifier, flag, text))
+    }
+}
+
 impl Source {
     /// A `.litmus` file, by its extension or its first line; otherwise assembly.
     pub fn new(path: impl Into<String>, text: impl Into<String>) -> Self {
@@ -68,6 +81,15 @@ fn looks_like_litmus(text: &str) -> bool {
     let mut words = text.trim_start().lines().next().unwrap_or("").split_whitespace();
     words.next().is_some_and(|first| ARCHITECTURES.iter().any(|name| name.eq_ignore_ascii_case(first)))
         && words.next().is_some_and(|name| !name.starts_with(['=', ':']))
+}
+
+/// The words of `text` on one line, with one space between them.
+pub fn single_spaced(text: &str) -> String {
+    let mut line = String::with_capacity(text.len());
+    for word in text.split_whitespace() {
+        line.extend([if line.is_empty() { "" } else { " " }, word]);
+    }
+    line
 }
 
 #[derive(Clone, Debug)]

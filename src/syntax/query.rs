@@ -25,8 +25,7 @@ pub fn query(
             return at;
         }
         if known.iter().any(|other| other.name == location.name) {
-            location.name +=
-                &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
+            location.name_its_width();
         }
         known.push(location);
         known.len() - 1

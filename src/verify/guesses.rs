@@ -9,7 +9,11 @@ use std::collections::BTreeSet;
 pub struct Guesses(BTreeSet<u64>);
 
 impl Guesses {
-    pub fn new(start: &Start) -> Self {
+    /// None, under any model but `spec`.
+    pub fn new(start: &Start, model: Model) -> Self {
+        if model != Model::Spec {
+            return Self::default();
+        }
         let program = start.program;
         let mut values: BTreeSet<_> = program.constants.iter().copied().chain([0]).collect();
         let widths: BTreeSet<_> = (program.code.iter())

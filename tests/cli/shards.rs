@@ -49,7 +49,7 @@ fn merge_names_the_missing_shards() {
 #[test]
 fn merge_refuses_what_does_not_belong() {
     let sandbox = sharded(RUN, 2).with("other.s", DIVIDES);
-    let second = std::fs::read_to_string(sandbox.path().join("2.json")).unwrap();
+    let second = sandbox.read("2.json");
     let output = |line: &str| sandbox.run(line).out;
     for (content, cause) in [
         (output(&format!("{RUN} --shard 1/2")), "given twice"),

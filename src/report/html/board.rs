@@ -161,8 +161,7 @@ fn other_endings(findings: &[Finding]) -> Vec<Line<'static>> {
     };
     let mut lines = vec![
         line(What::Fault, Some(Mark::Fails), |finding| {
-            let is_known = finding.can_fault() || finding.allowed().is_complete();
-            (is_known.then_some(finding.can_fault()), finding.seen_where(|it| matches!(it, Ending::Fault(_))))
+            (finding.admits_a_fault(), finding.seen_where(|it| matches!(it, Ending::Fault(_))))
         }),
         line(What::Hang, Some(Mark::Fails), |finding| (finding.allowed().can_hang, None)),
         line(What::Timeout, None, |finding| (None, finding.timeouts())),

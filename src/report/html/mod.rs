@@ -18,7 +18,7 @@ pub use sweep::sweep;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, listed};
 use super::trace::Trace;
-use super::{Finding, Run, Standing, Subject, comparison, json, printable, shell_words, text};
+use super::{Finding, Run, Standing, Subject, comparison, json, printable, shell_words, shortened};
 use crate::model::Model;
 use crate::sim::Config;
 use board::Board;
@@ -31,10 +31,7 @@ const LINE: usize = 160;
 const SENTENCE: usize = 700;
 
 fn clipped(text: &str, longest: usize) -> String {
-    match text.char_indices().nth(longest) {
-        Some((end, _)) => format!("{}…", printable(&text[..end])),
-        None => printable(text).into(),
-    }
+    printable(&shortened(text, longest)).into()
 }
 
 /// What every page has around its own sections.
@@ -155,7 +152,7 @@ fn caveats_of<'a>(findings: impl Iterator<Item = &'a Finding> + Clone) -> Vec<(&
     let mut caveats = IndexSet::new();
     for finding in findings.clone() {
         let (subject, model) = (&finding.subject, finding.model());
-        let cuts = notes::cuts(subject, finding.search.answers().flat_map(|(_, answer)| &answer.cuts));
+        let cuts = notes::cuts(subject, finding.search.cuts());
         caveats.extend(cuts.into_iter().map(|cut| ("Cut", format!("{model}: {cut}"))));
         caveats
             .extend(finding.interrupted.then(|| ("Partial", format!("It was interrupted under {model}."))));
@@ -183,11 +180,10 @@ fn machine_of(run: Option<&Run>) -> Option<(u64, &Config)> {
 /// The page of `run` or `allowed`, for one program under at least one model.
 pub fn findings(findings: &[Finding], command: &str, finder: &mut Finder) -> String {
     let (first, board) = (&findings[0], Board::new(findings, finder));
-    let facts: IndexSet<_> = findings.iter().flat_map(text::facts).collect();
     let document = Document {
         subject: &first.subject,
         models: findings.iter().map(Finding::model).collect(),
-        facts: facts.into_iter().collect(),
+        facts: comparison::joined_facts(findings),
         conclusions: comparison::joined_conclusions(findings),
         caveats: caveats_of(findings.iter()),
         command,

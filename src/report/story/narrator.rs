@@ -2,7 +2,7 @@
 
 use super::{Holder, Source};
 use crate::model::{Event, EventId, Execution};
-use crate::program::{Address, CoreId, Dialect, FREED, Pc, Program, Region, Value, Width};
+use crate::program::{Address, CoreId, FREED, Pc, Program, Region, Value, Width};
 use crate::report::{Subject, notes};
 use std::collections::BTreeSet;
 
@@ -45,9 +45,7 @@ impl<'a> Narrator<'a> {
 
     /// `line 16`
     pub fn line(&self, pc: Pc) -> String {
-        let program = self.program();
-        let is_assembly_of_c = program.dialect == Dialect::CompiledC && program.origin(pc).c_line.is_none();
-        format!("{}line {}", if is_assembly_of_c { "assembly " } else { "" }, program.line(pc))
+        self.subject.line(pc)
     }
 
     /// The statement at [`Narrator::line`], with single spaces.

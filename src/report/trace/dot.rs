@@ -2,8 +2,8 @@
 
 use super::Trace;
 use crate::model::Relation;
-use crate::report::printable;
 use crate::report::story::{Arrow, Graph, Narrator};
+use crate::report::{printable, shortened};
 use std::fmt::Write;
 
 impl Trace {
@@ -62,11 +62,7 @@ fn edge(dot: &mut String, graph: &Graph, arrow: &Arrow) {
 fn quoted(lines: &[String]) -> String {
     const LONGEST: usize = 200;
     let escaped = |line: &String| {
-        let mut line = printable(line).into_owned();
-        if let Some((end, _)) = line.char_indices().nth(LONGEST) {
-            line.replace_range(end.., "…");
-        }
-        line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+        shortened(&printable(line), LONGEST).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
     };
     format!("\"{}\"", lines.iter().map(escaped).collect::<Vec<_>>().join("\\n"))
 }

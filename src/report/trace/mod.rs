@@ -11,7 +11,7 @@ pub use refuted::Refuted;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
-use super::{Baseline, Finding, Run, Search, SearchSettings, Standing, Subject, Verdict};
+use super::{Finding, Run, SearchSettings, Standing, Subject, Verdict};
 use crate::model::{Execution, Model};
 use crate::program::{Condition, CoreId, Fault, Outcome, Pc, Quantifier};
 use crate::sim::{Config, Cycle, Ending};
@@ -177,15 +177,7 @@ impl Trace {
     /// What a search that found no witness has shown of the whole program.
     pub fn finding(&self) -> Option<Finding> {
         let Answer::Absent { allowed, .. } = &self.answer else { return None };
-        let (settings, allowed) = (self.settings.clone(), (**allowed).clone());
-        let search = Arc::new(Search { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() });
-        Some(Finding {
-            subject: Arc::clone(&self.subject),
-            search,
-            run: None,
-            hardware: None,
-            interrupted: false,
-        })
+        Some(Finding::of_search(Arc::clone(&self.subject), self.settings.clone(), (**allowed).clone()))
     }
 
     /// Whether the request is answered: by an execution, or by a proof that there is none.
@@ -213,9 +205,7 @@ impl Trace {
 
     /// The command that prints this trace.
     pub fn command(&self) -> String {
-        let topology = self.settings.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        let model = ["--mem".into(), self.model().to_string()].into_iter().chain(topology);
-        self.subject.command("trace", self.request.flags().into_iter().chain(model))
+        self.subject.command("trace", [self.request.flags(), self.settings.model_flags()].concat())
     }
 
     /// For a heading: where the execution comes from.
@@ -280,12 +270,7 @@ impl Trace {
                 (Standing::Violated, "FAULTS", format!("faults: {}", notes::fault(subject, fault)))
             }
             End::Hang(stuck) => {
-                let allowed = Allowed { can_hang: Some(true), stuck: stuck.clone(), ..Allowed::default() };
-                (
-                    Standing::Violated,
-                    "HANGS",
-                    format!("hangs: {}", notes::hang(subject, &allowed).unwrap_or_default()),
-                )
+                (Standing::Violated, "HANGS", format!("hangs: {}", notes::stuck(subject, stuck)))
             }
             End::Timeout => {
                 let limit = self.iteration().map_or(0, |it| it.max_cycles.0);

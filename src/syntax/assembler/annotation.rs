@@ -73,13 +73,8 @@ impl<'a> Clauses<'a> {
             }
         }
         let flags = &source.overrides;
-        if let Some((quantifier, text)) = &flags.claim {
-            let flag = match quantifier {
-                Quantifier::Exists => "--exists",
-                Quantifier::Forall => "--forall",
-                Quantifier::Never => "--never",
-            };
-            clauses.claim = Some((*quantifier, Clause::of_flag(flag, text)));
+        if let Some((quantifier, flag, text)) = flags.flagged_claim() {
+            clauses.claim = Some((quantifier, Clause::of_flag(flag, text)));
         }
         for (flag, values, list) in [
             ("--observe", &flags.observe, &mut clauses.observe),

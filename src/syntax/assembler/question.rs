@@ -12,8 +12,8 @@ use crate::program::{
     Address, Claim, Condition, CoreId, Instruction, Kind, Location, Place, Program, Region, Register,
     RegisterSet, Symbol, Width,
 };
-use crate::syntax::condition;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use crate::syntax::{condition, single_spaced};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most locations in an outcome.
@@ -71,7 +71,7 @@ pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, repo
                 Ok(Condition::All(Vec::new()))
             })
         });
-        let text = clause.body.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let text = single_spaced(clause.body.text);
         match parsed {
             Ok(condition) => asker.program.claim = Some(Claim { quantifier, condition, text }),
             Err(error) => errors.push(error),
@@ -185,8 +185,7 @@ impl Asker<'_> {
             return Err(Diagnostic::limit("location", LOCATION_LIMIT));
         }
         if self.names.contains(&location.name) {
-            location.name +=
-                &format!(":{}{}", if location.signed { 'i' } else { 'u' }, 8 * location.width.bytes());
+            location.name_its_width();
         }
         self.names.insert(location.name.clone());
         self.indices.insert(key, locations.len());

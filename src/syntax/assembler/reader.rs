@@ -10,7 +10,7 @@ use super::select;
 use super::symbols::{Definition, SymbolId, Symbols};
 use crate::program::{Dialect, Line};
 use crate::syntax::diagnostic::{Diagnostic, Diagnostics, Piece, Span};
-use crate::syntax::{FILE_LIMIT, Source};
+use crate::syntax::{FILE_LIMIT, Source, single_spaced};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
@@ -216,10 +216,7 @@ impl<'a> Reader<'a> {
         }
         let selected = select::select(mnemonic, forms, rest, &mut self.symbols);
         self.place_dot()?;
-        let mut text = String::with_capacity(statement.text.len());
-        for word in statement.text.split_ascii_whitespace() {
-            text.extend([if text.is_empty() { "" } else { " " }, word]);
-        }
+        let text = single_spaced(&statement.text);
         for mut pending in selected? {
             if let Some((_, immediate)) = &mut pending.operand {
                 immediate.span = statement.locate(immediate.span);

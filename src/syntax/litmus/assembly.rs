@@ -1,11 +1,11 @@
 //! The assembly text that a test becomes, and the way back from each of its lines.
 
-use super::sections::{Cell, one_line};
+use super::sections::Cell;
 use crate::program::{CoreId, Dialect, Line, Origin, Pc, Program};
 use crate::syntax::assembler::{self, Mnemonics};
 use crate::syntax::diagnostic::{Diagnostics, Piece, Span};
 use crate::syntax::edit::{Site, Slots};
-use crate::syntax::{Parsed, Source};
+use crate::syntax::{Parsed, Source, single_spaced};
 use std::collections::BTreeMap;
 use std::fmt::{Arguments, Write};
 
@@ -100,7 +100,7 @@ impl<'a> Assembly<'a> {
             let Some(index) = gap.unwrap_or(origin.line).0.checked_sub(1) else { continue };
             let (line, statement) = match self.lines[index as usize].1 {
                 Cause::Frame => (Line(0), String::new()),
-                Cause::Text(site, text) if gap.is_none() => (site.line, one_line(text.text)),
+                Cause::Text(site, text) if gap.is_none() => (site.line, single_spaced(text.text)),
                 Cause::Text(site, _) | Cause::Slot(site) => {
                     slots.entry(site).or_default().push(pc);
                     (site.line, String::new())

@@ -3,7 +3,7 @@
 use super::assembly::{Assembly, emit};
 use super::sections::Architecture;
 use super::sparc;
-use super::state::{Literal, Name, State, Type, Variable, fits};
+use super::state::{Literal, Name, State, Type, Variable};
 use crate::program::{Address, Location, Place, Program, Symbol, Width};
 use crate::syntax::diagnostic::Diagnostic;
 
@@ -91,7 +91,7 @@ impl<'s, 'a> Memory<'s, 'a> {
     }
 
     pub fn fits(&self, value: Literal, width: Width) -> bool {
-        fits(if let Literal::Number(number) = value { number } else { self.bits(value).into() }, width)
+        width.holds(if let Literal::Number(number) = value { number } else { self.bits(value).into() })
     }
 
     /// As in herd7, whatever an x86 test does not declare is read as a 32-bit `int`.

@@ -19,7 +19,7 @@ pub use fences::{edit, existing_fences, with_slots};
 use super::diagnostic::{Diagnostic, Diagnostics, Piece};
 use super::edit::Slots;
 use super::{Parsed, Source};
-use crate::program::{Condition, Dialect, Place, Program, Quantifier};
+use crate::program::{Condition, Dialect, Place, Program};
 use assembly::Assembly;
 use memory::Memory;
 use question::{Formula, Question};
@@ -130,14 +130,8 @@ fn override_question<'a>(
     question: &mut Question<'a>,
     state: &mut State<'a>,
 ) -> Result<(), Diagnostics> {
-    if let Some((quantifier, text)) = &source.overrides.claim {
-        let flag = match quantifier {
-            Quantifier::Exists => "--exists",
-            Quantifier::Forall => "--forall",
-            Quantifier::Never => "--never",
-        };
-        let formula = read_flag(flag, text, state, Formula::parse)?;
-        question.claim = Some((*quantifier, formula));
+    if let Some((quantifier, flag, text)) = source.overrides.flagged_claim() {
+        question.claim = Some((quantifier, read_flag(flag, text, state, Formula::parse)?));
     }
     if !source.overrides.observe.is_empty() {
         let listed = question.listed.insert(Vec::new());

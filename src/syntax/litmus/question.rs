@@ -1,10 +1,10 @@
 //! What follows the code: `locations`, `filter`, and the final condition.
 
-use super::sections::{after, between, first_word, is_name_char, one_line, split_list};
+use super::sections::{after, between, first_word, is_name_char, split_list};
 use super::state::{Literal, Name, State};
 use crate::program::{Claim, Condition, Quantifier};
-use crate::syntax::condition;
 use crate::syntax::diagnostic::{Diagnostic, Piece};
+use crate::syntax::{condition, single_spaced};
 
 /// A condition whose tests are numbered by `tests`, until the locations have their order.
 pub struct Formula<'a> {
@@ -43,7 +43,7 @@ impl<'a> Formula<'a> {
     }
 
     pub fn claim(&self, quantifier: Quantifier, test: &impl Fn(Name<'a>, Literal) -> Condition) -> Claim {
-        let text = one_line(without_outer_brackets(self.text).text);
+        let text = single_spaced(without_outer_brackets(self.text).text);
         Claim { quantifier, condition: self.condition(test), text }
     }
 

@@ -83,11 +83,6 @@ pub fn split_list<'a>(text: Piece<'a>, separators: &'a [char]) -> impl Iterator<
     })
 }
 
-/// Words on one line, with one space between them.
-pub fn one_line(text: &str) -> String {
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
 /// `text` with spaces in place of comments, descriptions and `Key=value` lines, so offsets hold.
 pub fn blank_comments(text: &str) -> Result<String, Diagnostic> {
     let mut clean = String::with_capacity(text.len());

@@ -297,12 +297,6 @@ pub fn number(text: Piece<'_>) -> Result<i128, Diagnostic> {
     }
     let value = u64::from_str_radix(digits, radix).ok().map(|magnitude| sign * i128::from(magnitude));
     value
-        .filter(|&value| fits(value, Width::Extended))
+        .filter(|&value| Width::Extended.holds(value))
         .ok_or_else(|| Diagnostic::error("this number does not fit in 64 bits").at(text.span()))
-}
-
-/// Whether `width` holds the value, as a signed number or as an unsigned one.
-pub fn fits(value: i128, width: Width) -> bool {
-    let range = 1i128 << (8 * width.bytes());
-    (-range / 2..range).contains(&value)
 }

@@ -90,7 +90,7 @@ pub struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub fn new(start: &'a Start<'a>, model: Model, options: &Options) -> Self {
-        let guesses = if model == Model::Spec { Guesses::new(start) } else { Guesses::default() };
+        let guesses = Guesses::new(start, model);
         let (escaped, widths) =
             (options.reductions.private_memory.then(FxHashSet::default), WidthWatch::new(start));
         let (stores, grown, is_discovering, script) = Default::default();

@@ -95,7 +95,7 @@ impl<'a> Context<'a> {
             window: options.limits.window,
             tinting: false,
             queues_private_stores: model == Model::Ibm370 || program.code.iter().any(|at| looks_aside(at.op)),
-            guesses: if model == Model::Spec { Guesses::new(start) } else { Guesses::default() },
+            guesses: Guesses::new(start, model),
             knowledge: Knowledge::default(),
             liveness: Liveness::new(program, &BTreeSet::new()),
             retries: Retries::new(true),

@@ -4,7 +4,7 @@ use super::operand::{self, Operand};
 use crate::program::{Fence, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use crate::syntax::litmus::sections::{Architecture, after, first_word, split_list};
-use crate::syntax::litmus::state::{Literal, State, fits};
+use crate::syntax::litmus::state::{Literal, State};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
@@ -257,7 +257,7 @@ impl Data {
                 Err("has a number as its target: X86 puts the target first, and X86_64 last")
             }
             (_, Memory(_), Memory(_)) => Err("cannot have both operands in memory"),
-            (_, _, Immediate(Literal::Number(value))) if !fits(value, self.width) => {
+            (_, _, Immediate(Literal::Number(value))) if !self.width.holds(value) => {
                 Err("has a number that is too large for its size")
             }
             (Exchange | ExchangeAdd | CompareExchange, _, Immediate(_) | Memory(_)) => {
