@@ -94,14 +94,15 @@ fn running_ahead_through_idle_rounds_finds_nothing_more() {
     let reduced = Options { engine: Engine::Speculative, ..Options::default() };
     let unreduced = Options {
         reductions: Reductions { idle_rounds: false, ..Reductions::ALL },
-        limits: Limits { window: 4, ..Limits::QUICK },
+        limits: Limits { window: 2, ..Limits::QUICK },
         ..reduced.clone()
     };
     let (mut whole, mut cut) = (0, 0);
-    for_random_programs(80, &Shape { cores: 2..=2, ..with_spins() }, |seed, text| {
-        // The code alone cannot show that a round which spills a register is idle.
-        let spilling = text.replace("brz", "stx %o0, [%sp+2231]\nbrz");
-        let text = sometimes_faulting(if seed % 2 == 0 { text } else { &spilling });
+    for_random_programs(150, &Shape { cores: 2..=2, ..with_spins() }, |seed, text| {
+        // A round that spills is idle, though its code does not show it. One that moves `%l6` is not.
+        let extra = ["", "stx %o0, [%sp+2231]\n", "mov %l6, %l7\nmov 1, %l6\n"][seed as usize % 3];
+        let text = format!("!@ observe 1:%l7\n{}", text.replace("brz", &format!("{extra}brz")));
+        let text = sometimes_faulting(&text);
         let program = assemble(&text);
         for model in [Model::Pso, Model::Nsw, Model::Rmo, Model::Spec] {
             let [all, found] =
@@ -118,9 +119,11 @@ fn running_ahead_through_idle_rounds_finds_nothing_more() {
                 cut += 1;
             }
         }
-        let [all, found] = [&reduced, &unreduced]
-            .map(|options| verify::robustness(&program, Model::Rmo, options).is_robust());
-        assert!(found.is_none() || found == all, "{all:?} {found:?}\n{text}");
+        let [all, found] = [&reduced, &unreduced].map(|options| {
+            let limits = Limits { states: 2000, steps: 200_000, ..options.limits };
+            verify::robustness(&program, Model::Rmo, &Options { limits, ..options.clone() }).is_robust()
+        });
+        assert!(all.zip(found).is_none_or(|(all, found)| all == found), "{all:?} {found:?}\n{text}");
     });
     assert!(whole > 0 && cut > 0, "{whole} {cut}");
 }
