@@ -13,7 +13,7 @@ pub enum Assurance {
     Proved,
     /// Every execution within these limits on buffers or windows meets it.
     Bounded(BTreeSet<Cut>),
-    /// The search ran out, and this many iterations on the stress machine showed no failure.
+    /// The search ran out, and this many iterations finished on the stress machine with no failure.
     Tested {
         cuts: BTreeSet<Cut>,
         iterations: u64,
@@ -147,9 +147,12 @@ impl<'a> Judge<'a> {
             self.patience -= u32::from(cuts.iter().all(|cut| cut.limit != Limit::Endless));
         }
         let iterations = self.job.stress_iterations.div_ceil(if self.has_a_proof { 20 } else { 1 });
-        Ok(match self.stress_test(program, iterations, self.trusts_timeouts)? {
+        let settings = self.stress.clone();
+        let tally = self.simulate(program, &settings, iterations)?;
+        Ok(match self.first_failure(program, &settings, &tally, self.trusts_timeouts) {
             Some(witness) => Judgement::Fails(witness),
-            None => Judgement::Passes(Assurance::Tested { cuts, iterations }),
+            // One that timed out might yet have failed, so it is no evidence.
+            None => Judgement::Passes(Assurance::Tested { cuts, iterations: tally.cycles.count() }),
         })
     }
 

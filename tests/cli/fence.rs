@@ -61,7 +61,16 @@ fn delayed_sb(wait: &str, before: u32, after: u32) -> String {
         .replace("P1:", &format!("{}P1:", delay(after)))
 }
 
-// In the next three, no iteration finishes in one cycle, so testing finds no failure.
+// In the next four, no iteration finishes in one cycle, so testing finds no failure.
+
+#[test]
+fn an_iteration_that_times_out_is_not_a_passed_test() {
+    let sandbox = Sandbox::new().with("sb.s", claiming_sb());
+    let command = "fence sb.s --max-states 1 --max-cycles 1 --iters 1";
+    sandbox.run(command).exits(3).prints("no iteration finished");
+    let reply = sandbox.run(&format!("{command} --format json"));
+    reply.exits(3).prints(r#""tested":{"iterations":0,"failure_rate_below":1.0}"#);
+}
 
 #[test]
 fn fences_that_pass_their_tests_and_fail_the_last_search_are_chosen_again() {

@@ -177,6 +177,14 @@ impl Fencing<'_> {
                     format!("{with}, under {model} {goal}, in every execution that was explored. {cuts}");
                 conclusion(Standing::NotSeen, "NOT PROVED", text)
             }
+            Some(Assurance::Tested { cuts, iterations: 0 }) => {
+                let cuts = notes::cuts(self.subject, cuts).join(" ");
+                let text = format!(
+                    "{with}, no iteration finished under {model} on the stress machine, so nothing is known. \
+                     Raise --max-cycles. {cuts}"
+                );
+                conclusion(Standing::NotSeen, "NOT PROVED", text)
+            }
             Some(Assurance::Tested { cuts, iterations }) => {
                 let (bound, cuts) =
                     (Rate::new(0, *iterations).bound_text(), notes::cuts(self.subject, cuts).join(" "));
