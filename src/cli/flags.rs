@@ -7,7 +7,7 @@ use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
 use crate::model::{Model, Topology};
 use crate::program::{Program, Quantifier};
 use crate::report::Look;
-use crate::sim::{Config, Cycle, Settings};
+use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
 use crate::verify::{Limits, Reductions};
 use clap::{Args, ValueEnum, ValueHint};
@@ -149,6 +149,18 @@ pub struct MachineFlags {
     /// Count an iteration that takes longer as a timeout [default: 1e7]
     #[arg(long, value_name = "N", value_parser = count_in(1..=Settings::CYCLE_LIMIT.0))]
     max_cycles: Option<u64>,
+    /// Turn off ways of simulating faster, none of which changes a count
+    #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
+    no_shortcut: Vec<Shortcut>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Shortcut {
+    PipelineCache,
+    SpinSkipping,
+    Lanes,
+    Simd,
+    All,
 }
 
 /// What [`MachineFlags`] come to, with a random seed drawn.
@@ -157,6 +169,7 @@ pub struct Machine {
     pub config: Config,
     pub seed: u64,
     pub max_cycles: Cycle,
+    shortcuts: Shortcuts,
     /// For a heading.
     pub name: String,
     /// The flags that give this machine again.
@@ -174,6 +187,7 @@ impl MachineFlags {
             config: self.config.as_deref().map_or_else(|| Ok(Config::default()), read_config)?,
             seed,
             max_cycles: self.max_cycles.map_or(Settings::DEFAULT_MAX_CYCLES, Cycle),
+            shortcuts: self.shortcuts(),
             name: self.config.clone().unwrap_or("default".into()),
             flags: vec!["--seed".into(), seed.to_string()],
         };
@@ -188,6 +202,16 @@ impl MachineFlags {
             .flags
             .extend(self.max_cycles.iter().flat_map(|cycles| ["--max-cycles".into(), cycles.to_string()]));
         Ok(machine)
+    }
+
+    fn shortcuts(&self) -> Shortcuts {
+        let is_on = |shortcut| !self.no_shortcut.iter().any(|&off| off == shortcut || off == Shortcut::All);
+        Shortcuts {
+            pipeline_cache: is_on(Shortcut::PipelineCache),
+            spin_skipping: is_on(Shortcut::SpinSkipping),
+            lanes: is_on(Shortcut::Lanes),
+            simd: is_on(Shortcut::Simd),
+        }
     }
 }
 
@@ -205,6 +229,7 @@ impl Machine {
             topology,
             seed: self.seed,
             max_cycles: self.max_cycles,
+            shortcuts: self.shortcuts,
         }
     }
 }

@@ -102,7 +102,7 @@ enum Format {
 impl Arguments {
     /// `--outcome` may add to what the subject observes.
     fn request(&self, subject: &mut Subject, remarks: &mut Remarks) -> Result<Request, Failure> {
-        let flags::Machine { config, seed, max_cycles, name, flags } = self.machine.machine()?;
+        let flags::Machine { config, seed, max_cycles, name, flags, .. } = self.machine.machine()?;
         if let Some(number) = self.iter {
             if let Some(iterations) = self.run.iters.filter(|&iterations| number >= iterations) {
                 remarks.warning(&format!(

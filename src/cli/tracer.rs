@@ -60,7 +60,7 @@ impl<'a> Tracer<'a> {
     fn replay(&self, iteration: &Iteration) -> Result<Answer, Failure> {
         let Iteration { number, seed, max_cycles, ref config, .. } = *iteration;
         let (model, topology) = (self.settings.model, self.options.topology.clone());
-        let settings = Settings { model, config: config.clone(), topology, seed, max_cycles };
+        let settings = Settings { topology, seed, max_cycles, ..Settings::new(model, config.clone()) };
         let control = Control { stop: Arc::clone(&self.console.stop), ..Control::default() };
         let replay = || sim::replay(self.program(), &settings, number, &control);
         let replay = self.console.wait_for("replaying", replay).ok_or_else(|| {

@@ -1,10 +1,10 @@
 //! The batch engine: whole iterations, spread over OS threads.
 
 use super::dice::{Dice, Stream};
+use super::lanes::{Budget, Lanes};
 use super::machine::Machine;
 use super::pipeline::Timing;
 use super::recorder::{Finish, Recorder, outcome_limit};
-use super::script::Script;
 use super::world::Hardware;
 use super::{Control, Cycle, Ending, Refusal, Settings, Tally, on_hardware};
 use crate::cpu::Start;
@@ -21,7 +21,8 @@ struct Job<'a> {
     timing: &'a Timing<'a>,
     settings: &'a Settings,
     control: &'a Control,
-    room: usize,
+    /// For each worker's lanes, if it is to have any.
+    budget: Option<Budget>,
     iterations: Range<u64>,
     /// How many of them have been handed out.
     taken: CachePadded<AtomicU64>,
@@ -37,24 +38,33 @@ pub fn simulate(
     jobs: usize,
     control: &Control,
 ) -> Result<Tally, Refusal> {
-    simulate_with_room(program, settings, iterations, jobs, control, Script::ROOM)
+    let each = iterations.end.saturating_sub(iterations.start) / jobs.max(1) as u64;
+    simulate_on_budget(program, settings, iterations, jobs, control, Budget::for_run(each))
 }
 
-/// The same, with `room` bytes for each worker's [`Script`].
-pub fn simulate_with_room(
+/// Runs `iterations` on one thread, in lanes wherever they can go, and says how many ended there.
+#[cfg(test)]
+pub fn simulate_in_lanes(program: &Program, settings: &Settings, iterations: u64) -> (Tally, u64) {
+    let control = Control::default();
+    let tally = simulate_on_budget(program, settings, 0..iterations, 1, &control, Some(Budget::LAVISH));
+    (tally.expect("the outcomes are few"), control.ended_in_lanes.into_inner())
+}
+
+fn simulate_on_budget(
     program: &Program,
     settings: &Settings,
     iterations: Range<u64>,
     jobs: usize,
     control: &Control,
-    room: usize,
+    budget: Option<Budget>,
 ) -> Result<Tally, Refusal> {
     let (start, timing) = (&Start::new(program), &Timing::new(program, settings));
     let count = iterations.end.saturating_sub(iterations.start);
     let jobs = (jobs as u64).min(count).max(1);
     let share = (count / (64 * jobs)).clamp(1, 8192);
+    let budget = budget.filter(|_| settings.shortcuts.lanes && program.cores.len() <= Lanes::MOST_CORES);
     let job =
-        Job { start, timing, settings, control, room, iterations, taken: CachePadded::default(), share };
+        Job { start, timing, settings, control, budget, iterations, taken: CachePadded::default(), share };
     let work = || on_hardware!(settings.model, false, work(&job));
     let tallies = crossbeam::scope(|scope| {
         let helpers: Vec<_> = (1..jobs).filter_map(|_| scope.builder().spawn(|_| work()).ok()).collect();
@@ -74,34 +84,78 @@ pub fn simulate_with_room(
     if total.endings.len() > limit { Err(Refusal::TooManyOutcomes(limit)) } else { Ok(total) }
 }
 
+impl Job<'_> {
+    /// The next `count` iterations, or what is left; `None` once the run is over.
+    fn take(&self, count: u64) -> Option<Range<u64>> {
+        let first = self.iterations.start.saturating_add(self.taken.fetch_add(count, Ordering::Relaxed));
+        let share = first..first.saturating_add(count).min(self.iterations.end);
+        (!share.is_empty() && !self.control.is_stopped()).then_some(share)
+    }
+
+    fn with_dice(&self, share: Range<u64>) -> impl Iterator<Item = (u64, Dice)> {
+        let mut stream = Stream::new(self.settings.seed, share.start);
+        share.map(move |iteration| (iteration, stream.next_iteration()))
+    }
+}
+
+struct Worker<'a> {
+    job: &'a Job<'a>,
+    machine: Machine<'a>,
+    recorder: Recorder<'a>,
+}
+
 fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
-    /// A program that strays over this much memory gets a fresh machine.
-    const MEMORY_LIMIT: usize = 256 << 20;
-    let fresh = || Machine::new(job.start, job.timing, job.settings, job.room);
-    let mut machine = fresh();
-    let mut recorder = Recorder::new(job.start.program);
-    while !job.control.is_stopped() {
-        let first = job.iterations.start.saturating_add(job.taken.fetch_add(job.share, Ordering::Relaxed));
-        let share = first..first.saturating_add(job.share).min(job.iterations.end);
-        if share.is_empty() {
-            break;
+    /// How many iterations show whether a program is brief enough for lanes.
+    const SAMPLE: u64 = 16;
+    let machine = Machine::new(job.start, job.timing, job.settings);
+    let mut worker = Worker { job, machine, recorder: Recorder::new(job.start.program) };
+    if let Some(budget) = job.budget
+        && let Some(sample) = job.take(SAMPLE)
+        && worker.run_alone::<H>(job.with_dice(sample).collect())? >= SAMPLE / 2
+    {
+        let tape = Default::default();
+        let mut lanes = Lanes::new::<H>(job.start, job.timing, job.settings, budget, &tape);
+        while lanes.is_worthwhile()
+            && let Some(wave) = job.take(Lanes::WAVE)
+        {
+            let strays = lanes.run(wave.clone(), &mut worker.recorder);
+            let ended = wave.end - wave.start - strays.len() as u64;
+            job.control.done.fetch_add(ended, Ordering::Relaxed);
+            #[cfg(test)]
+            job.control.ended_in_lanes.fetch_add(ended, Ordering::Relaxed);
+            worker.run_alone::<H>(strays)?;
         }
-        let mut stream = Stream::new(job.settings.seed, first);
-        let mut done = 0;
-        for iteration in share {
-            let Some(finish) = machine.iterate::<H>(stream.next_iteration(), job.control) else { break };
+    }
+    while let Some(share) = job.take(job.share) {
+        worker.run_alone::<H>(job.with_dice(share).collect())?;
+    }
+    Ok(worker.recorder.into_tally())
+}
+
+impl Worker<'_> {
+    /// Runs `iterations` one by one, and says how many were brief.
+    #[inline(never)]
+    fn run_alone<H: Hardware>(&mut self, iterations: Vec<(u64, Dice)>) -> Result<u64, Refusal> {
+        const BRIEF: Cycle = Cycle(1 << 14);
+        /// A program that strays over this much memory gets a fresh machine.
+        const MEMORY_LIMIT: usize = 256 << 20;
+        let Self { job, machine, recorder } = self;
+        let (mut done, mut brief) = (0, 0);
+        for (iteration, dice) in iterations {
+            let Some(finish) = machine.iterate::<H>(dice, job.control) else { break };
             recorder.record(iteration, finish, &machine.values);
             done += 1;
+            brief += u64::from(matches!(finish, Finish::Done(cycles) if cycles < BRIEF));
         }
         let (spent, instructions) = std::mem::take(&mut machine.work);
         recorder.add_work(&spent, instructions);
         job.control.done.fetch_add(done, Ordering::Relaxed);
         recorder.check_size()?;
         if machine.world.memory.size() > MEMORY_LIMIT {
-            machine = fresh();
+            *machine = Machine::new(job.start, job.timing, job.settings);
         }
+        Ok(brief)
     }
-    Ok(recorder.into_tally())
 }
 
 /// A million, or the lower power of ten that a long program can run in a few seconds.
@@ -131,7 +185,7 @@ pub struct Replay {
 pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &Control) -> Option<Replay> {
     let (start, mut timing) = (Start::new(program), Timing::new(program, settings));
     timing.lists_slots = true;
-    let mut machine = Machine::new(&start, &timing, settings, 0);
+    let mut machine = Machine::new(&start, &timing, settings);
     let dice = Stream::new(settings.seed, iteration).next_iteration();
     fn iterate<H: Hardware>(machine: &mut Machine, dice: Dice, control: &Control) -> Option<Finish> {
         machine.iterate::<H>(dice, control)

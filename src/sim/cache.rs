@@ -1,11 +1,11 @@
 //! MESI: which cores hold a line, and what it costs another to get it.
 
-use super::Cycle;
 use super::config::Cache;
 use super::dice::Throw;
+use super::number::{Number, Operator};
 use crate::program::CoreId;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 enum State {
     /// Also of a line that nobody holds.
     #[default]
@@ -15,11 +15,11 @@ enum State {
 }
 
 /// One line, across all caches. It is invalid in each core that is not a holder.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Line {
     holders: u64,
     state: State,
-    /// The cores that have lost a copy to another's store. Under `nsw` its words may linger.
+    /// Under `nsw`: the cores that have lost a copy to another's store.
     invalidated: u64,
 }
 
@@ -35,12 +35,15 @@ impl Line {
 
     /// Cold, or else warm: modified in one cache, or shared among some.
     #[inline(always)]
-    pub fn by_chance(mut throw: Throw, warm_percent: u32, cores: u32) -> Self {
-        let some = throw.0 & (u64::MAX >> (64 - cores));
+    pub fn by_chance<N: Number>(mut throw: Throw<N>, warm_percent: u32, cores: u32) -> Self {
+        // A die that does not count is zeroed, and not branched over: the host cannot predict it.
+        let only_if = |counts: bool, die: N| die.times(counts.into()).decide();
+        let bits = throw.0;
         let is_warm = throw.percent(warm_percent);
-        let is_modified = is_warm & (throw.up_to(1) == 0);
-        let one = 1 << throw.up_to(cores - 1);
-        let holders = std::hint::select_unpredictable(is_modified, one, (one | some) * u64::from(is_warm));
+        let is_modified = is_warm & (only_if(is_warm, throw.up_to(1)) == 0);
+        let one = u64::from(is_warm) << only_if(is_warm, throw.up_to(cores - 1));
+        let others = bits.apply(Operator::And, (u64::MAX >> (64 - cores) & !one).into());
+        let holders = one | only_if(is_warm & !is_modified, others);
         let state = std::hint::select_unpredictable(is_modified, State::Modified, State::Shared);
         Self { holders, state, invalidated: 0 }
     }
@@ -56,16 +59,16 @@ impl Line {
 
     /// What a load costs beyond a hit.
     #[inline(always)]
-    pub fn read_cost(&self, core: CoreId, costs: &Cache) -> Cycle {
+    pub fn read_cost(&self, core: CoreId, costs: &Cache) -> u32 {
         let fetch = std::hint::select_unpredictable(self.state == State::Modified, costs.remote, costs.miss);
-        Cycle(u64::from(fetch) * u64::from(!self.is_held_by(core)))
+        fetch * u32::from(!self.is_held_by(core))
     }
 
     /// What it costs to gain the right to write.
     #[inline(always)]
-    pub fn write_cost(&self, core: CoreId, costs: &Cache) -> Cycle {
+    pub fn write_cost(&self, core: CoreId, costs: &Cache) -> u32 {
         let upgrades = self.is_held_by(core) & (self.state == State::Shared);
-        self.read_cost(core, costs) + Cycle(u64::from(costs.upgrade) * u64::from(upgrades))
+        self.read_cost(core, costs) + costs.upgrade * u32::from(upgrades)
     }
 
     #[inline(always)]
@@ -75,9 +78,10 @@ impl Line {
         self.holders |= bit(core);
     }
 
+    /// `lingers` says whether the copies that this takes away can still be read for a time.
     #[inline(always)]
-    pub fn write(&mut self, core: CoreId) {
-        let invalidated = (self.invalidated | self.holders) & !bit(core);
+    pub fn write(&mut self, core: CoreId, lingers: bool) {
+        let invalidated = if lingers { (self.invalidated | self.holders) & !bit(core) } else { 0 };
         *self = Self { holders: bit(core), state: State::Modified, invalidated };
     }
 }

@@ -1,6 +1,7 @@
 //! Seeded chance. Iteration K's dice come from word 2K of the seed's ChaCha stream, and nothing else.
 
-use rand::{Rng, SeedableRng};
+use super::number::{Number, Operator};
+use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 /// The dice of one iteration after another.
@@ -17,18 +18,21 @@ impl Stream {
     pub fn next_iteration(&mut self) -> Dice {
         Dice(self.0.next_u64())
     }
+
+    pub fn fill(&mut self, seeds: &mut [u64]) {
+        self.0.fill(seeds);
+    }
 }
 
-/// Wang Yi's wyrand: one multiplication a throw.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Dice(u64);
+/// Wang Yi's wyrand: a counter, and one multiplication a throw.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Dice<N = u64>(pub N);
 
-impl Dice {
+impl<N: Number> Dice<N> {
     #[inline(always)]
-    pub fn throw(&mut self) -> Throw {
-        self.0 = self.0.wrapping_add(0xa076_1d64_78bd_642f);
-        let product = u128::from(self.0) * u128::from(self.0 ^ 0xe703_7ed1_a0b4_28db);
-        Throw((product >> 64) as u64 ^ product as u64)
+    pub fn throw(&mut self) -> Throw<N> {
+        self.0 = self.0.plus(0xa076_1d64_78bd_642f_u64);
+        Throw(self.0.apply(Operator::Mix, N::ZERO))
     }
 
     pub fn split(&mut self) -> Self {
@@ -37,26 +41,26 @@ impl Dice {
 }
 
 /// Sixty-four random bits, which serve for several small numbers.
-pub struct Throw(pub u64);
+pub struct Throw<N>(pub N);
 
-impl Throw {
+impl<N: Number> Throw<N> {
     /// From 0 to `most`, evenly.
     #[inline(always)]
-    pub fn up_to(&mut self, most: u32) -> u64 {
-        let product = u128::from(self.0) * (u128::from(most) + 1);
-        self.0 = product as u64;
-        (product >> 64) as u64
+    pub fn up_to(&mut self, most: u32) -> N {
+        let (bits, choices) = (self.0, u64::from(most) + 1);
+        self.0 = bits.times(choices);
+        bits.apply(Operator::MultiplyHigh, choices.into())
     }
 
     #[inline(always)]
     pub fn percent(&mut self, chance: u32) -> bool {
-        self.up_to(99) < u64::from(chance)
+        self.up_to(99).is_below(u64::from(chance).into())
     }
 
     /// From 0 to `most`, with each power of two about as likely as the next.
     #[inline]
-    pub fn any_size_up_to(&mut self, most: u32) -> u64 {
+    pub fn any_size_up_to(&mut self, most: u32) -> N {
         let halvings = self.up_to(most.max(1).ilog2());
-        self.up_to(most) >> halvings
+        self.up_to(most).apply(Operator::ShiftRight, halvings)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::core::{Core, Turn};
 use super::dice::Dice;
+use super::number::Number;
 use super::pipeline::Timing;
 use super::recorder::Finish;
 use super::schedule::{Next, Schedule};
@@ -31,11 +32,10 @@ impl<'a> Machine<'a> {
     const FIRST_LOOK: Cycle = Cycle(1 << 13);
     const LOOK_EVERY: Cycle = Cycle(1 << 17);
 
-    /// `room` is how many bytes the script may cache.
-    pub fn new(start: &'a Start<'a>, timing: &'a Timing<'a>, settings: &'a Settings, room: usize) -> Self {
+    pub fn new(start: &'a Start<'a>, timing: &'a Timing<'a>, settings: &'a Settings) -> Self {
         let mut world = World::new(start, &settings.config, settings.topology.as_ref());
-        let script = Script::new(start, timing, room, &mut world.memory);
-        let cores: Vec<_> = start.program.core_ids().map(Core::new).collect();
+        let script = Script::new(start, timing, Script::room(settings), &mut world.memory);
+        let cores: Vec<_> = start.program.core_ids().map(|id| Core::new(id, timing)).collect();
         Self {
             start,
             settings,
@@ -56,12 +56,11 @@ impl<'a> Machine<'a> {
             return Some(stopped.into());
         }
         world.reset();
-        let config = &settings.config;
-        let mut turn = Turn { world, script, config, dice, spent: Default::default(), instructions: 0 };
+        let mut turn = Turn::new(world, script, settings, dice);
         let mut next = Next::default();
         for (index, core) in cores.iter_mut().enumerate() {
             core.start::<H>(&mut turn);
-            next = schedule.set(index, core.key());
+            next = schedule.set(index, core.turns());
         }
         let mut look_at = Self::FIRST_LOOK.min(settings.max_cycles);
         let mut last = Cycle::ZERO;
@@ -89,25 +88,39 @@ impl<'a> Machine<'a> {
             } else {
                 core.meet_demand::<H>(&mut turn, || schedule.others(index).min(look_at));
             }
-            next = schedule.set(index, core.key());
+            next = schedule.set(index, core.turns());
             last = now;
         }
-        let cycles = cores.iter().fold(last, |latest, core| latest.max(core.clock));
+        let cycles = length(cores, last);
         if cycles > settings.max_cycles {
             return Some(Finish::Timeout);
         }
-        let register = |core: CoreId, name: Register| {
-            turn.script.pipeline(cores[core.index()].scene).cpu.registers[name]
-        };
-        Some(match start.finish(&mut turn.world.memory, register, values) {
-            Ok(_) => {
-                work.0.add(&turn.spent);
-                work.1 = work.1.saturating_add(turn.instructions);
-                Finish::Done(cycles)
-            }
-            Err(stopped) => stopped.into(),
-        })
+        if let Err(stopped) = observe(start, cores, &mut turn, values) {
+            return Some(stopped.into());
+        }
+        work.0.add(&turn.spent);
+        work.1 = work.1.saturating_add(turn.instructions);
+        Some(Finish::Done(cycles))
     }
+}
+
+/// How long an iteration took, if its `last` turn was then.
+#[inline(always)]
+pub fn length<N: Number>(cores: &[Core<N>], last: Cycle<N>) -> Cycle<N> {
+    cores.iter().fold(last, |latest, core| latest.max(core.clock))
+}
+
+/// Runs `final`, and reads each location into `values`.
+#[inline(always)]
+pub fn observe<N: Number>(
+    start: &Start,
+    cores: &[Core<N>],
+    turn: &mut Turn<N>,
+    values: &mut Vec<u64>,
+) -> Result<u64, Stopped> {
+    let register =
+        |core: CoreId, name: Register| turn.script.pipeline(cores[core.index()].scene).cpu.registers[name];
+    start.finish(&mut turn.world.memory, register, values)
 }
 
 #[cold]

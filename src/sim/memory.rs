@@ -2,6 +2,7 @@
 
 use super::cache::Line;
 use super::dice::Dice;
+use super::number::Number;
 use super::{Config, Cycle};
 use crate::cpu::{self, Start};
 use crate::program::{Access, Address, CoreId, WordAddress};
@@ -11,7 +12,7 @@ use rustc_hash::FxHashMap;
 const PAGE: u64 = 256;
 
 /// Where an address's word and line are kept.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Cell {
     word: u32,
     line: u32,
@@ -33,22 +34,22 @@ struct Cached {
     stack_of: Option<CoreId>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Overwrite {
-    pub time: Cycle,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Overwrite<N = u64> {
+    pub time: Cycle<N>,
     cell: Cell,
     old: u64,
 }
 
 /// The latest writes, oldest first, for loads that take their place in the past.
-#[derive(Debug, Default)]
-pub struct History {
-    pub writes: Vec<Overwrite>,
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct History<N = u64> {
+    pub writes: Vec<Overwrite<N>>,
     /// Nothing before this can be read.
-    pub horizon: Cycle,
+    pub horizon: Cycle<N>,
 }
 
-impl History {
+impl<N: Number> History<N> {
     const LENGTH: usize = 512;
 
     pub fn trim(&mut self) {
@@ -58,13 +59,36 @@ impl History {
         }
     }
 
+    /// For a symbol, which reads each word's writes apart from the others': keeps those after `time`,
+    /// by word. The latest was no later than `now`.
+    pub fn keep_after(&mut self, time: Cycle<N>, now: Cycle<N>) {
+        if !self.writes.is_empty() && now <= time {
+            self.writes.clear();
+        }
+        self.writes.retain(|write| write.time > time);
+        self.writes.sort_by_key(|write| write.cell.word);
+    }
+
     pub fn clear(&mut self) {
         self.writes.clear();
         self.horizon = Cycle::ZERO;
     }
 }
 
-pub struct Memory<'a> {
+/// How memory differs from the start of an iteration.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Changes {
+    words: Vec<(u32, u64)>,
+    lines: Vec<(u32, Line)>,
+}
+
+impl Changes {
+    pub fn size(&self) -> usize {
+        size_of_val(&self.words[..]) + size_of_val(&self.lines[..])
+    }
+}
+
+pub struct Memory<'a, N = u64> {
     start: &'a Start<'a>,
     pages: FxHashMap<u64, u32>,
     /// A direct-mapped copy of `pages`.
@@ -76,12 +100,12 @@ pub struct Memory<'a> {
     warm_percent: u32,
     cores: u32,
     epoch: u64,
-    pub history: History,
+    pub history: History<N>,
     /// Counts writes, which gives each its place in memory order.
     pub writes: u64,
 }
 
-impl<'a> Memory<'a> {
+impl<'a, N: Number> Memory<'a, N> {
     pub fn new(start: &'a Start<'a>, config: &Config) -> Self {
         Self {
             start,
@@ -138,6 +162,24 @@ impl<'a> Memory<'a> {
         self.history.clear();
     }
 
+    pub fn changes(&self) -> Changes {
+        let changed = self.dirty.iter().map(|&index| (index, self.words[index as usize]));
+        let changed = changed.filter(|(_, word)| word.value != word.initial);
+        let mut words: Vec<_> = changed.map(|(index, word)| (index, word.value)).collect();
+        words.sort_unstable();
+        let touched = (0..).zip(&self.lines).filter(|(_, cached)| cached.epoch == self.epoch);
+        Changes { words, lines: touched.map(|(index, cached)| (index, cached.line)).collect() }
+    }
+
+    pub fn restore(&mut self, changes: &Changes) {
+        self.reset();
+        changes.words.iter().for_each(|&(word, value)| self.write(Cell { word, line: 0 }, value));
+        for &(index, line) in &changes.lines {
+            let cached = &mut self.lines[index as usize];
+            (cached.line, cached.epoch) = (line, self.epoch);
+        }
+    }
+
     #[inline(always)]
     pub fn read(&self, cell: Cell) -> u64 {
         self.words[cell.word as usize].value
@@ -156,22 +198,30 @@ impl<'a> Memory<'a> {
 
     /// Notes that `cell` is about to be written.
     #[inline]
-    pub fn remember(&mut self, cell: Cell, time: Cycle) {
+    pub fn remember(&mut self, cell: Cell, time: Cycle<N>) {
         self.history.writes.push(Overwrite { time, cell, old: self.read(cell) });
     }
 
     /// What `cell` held at `time`, and how many writes had been made by then.
     #[inline]
-    pub fn read_at(&self, cell: Cell, time: Cycle) -> (u64, u64) {
-        let later = self.history.writes.iter().rev().take_while(|write| write.time > time);
+    pub fn read_at(&self, cell: Cell, time: Cycle<N>) -> (u64, u64) {
+        // Only a journal wants the count, and a symbol keeps none: it is spared forks on other words.
+        let matters = |write: &&Overwrite<N>| !N::IS_SYMBOL || write.cell.word == cell.word;
+        let later = self.history.writes.iter().rev().filter(matters).take_while(|write| write.time > time);
         later.fold((self.read(cell), self.writes), |(value, writes), write| {
-            (if write.cell.word == cell.word { write.old } else { value }, writes - 1)
+            (if write.cell.word == cell.word { write.old } else { value }, writes.saturating_sub(1))
         })
+    }
+
+    /// Whether `core` would hit, with no dice thrown.
+    pub fn is_held(&self, cell: Cell, core: CoreId) -> bool {
+        let cached = &self.lines[cell.line as usize];
+        cached.epoch == self.epoch && cached.line.is_held_by(core)
     }
 
     /// The line of `cell`. Chance decides its state when an iteration first touches it.
     #[inline(always)]
-    pub fn line(&mut self, cell: Cell, dice: &mut Dice) -> &mut Line {
+    pub fn line(&mut self, cell: Cell, dice: &mut Dice<N>) -> &mut Line {
         let cached = &mut self.lines[cell.line as usize];
         if cached.epoch != self.epoch {
             cached.epoch = self.epoch;
@@ -184,7 +234,7 @@ impl<'a> Memory<'a> {
     }
 }
 
-impl cpu::Memory for Memory<'_> {
+impl<N: Number> cpu::Memory for Memory<'_, N> {
     #[inline]
     fn read(&mut self, word: WordAddress) -> u64 {
         let cell = self.cell(word.address());

@@ -4,9 +4,12 @@ mod batch;
 mod cache;
 mod config;
 mod core;
+mod cycle;
 mod dice;
+mod lanes;
 mod machine;
 mod memory;
+mod number;
 mod order;
 mod pipeline;
 mod recorder;
@@ -18,46 +21,16 @@ mod threads;
 mod world;
 
 #[cfg(test)]
-pub use batch::simulate_with_room;
+pub use batch::simulate_in_lanes;
 pub use batch::{affordable_iterations, replay, simulate};
 pub use config::Config;
+pub use cycle::Cycle;
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
 pub use threads::simulate_on_threads;
 
 use crate::model::{Model, Topology};
-use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-
-/// A moment, or a span, of simulated time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Cycle(pub u64);
-
-impl Cycle {
-    const ZERO: Self = Self(0);
-    /// Far past any limit, and small enough to share a word with a core's number.
-    const NEVER: Self = Self(1 << 56);
-
-    #[inline(always)]
-    const fn next(self) -> Self {
-        Self(self.0 + 1)
-    }
-}
-
-impl std::ops::Add for Cycle {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self(self.0 + other.0)
-    }
-}
-
-impl std::ops::AddAssign for Cycle {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        self.0 += other.0;
-    }
-}
 
 /// Calls `function::<H>(arguments)`, with `H` the [`world::Hardware`] of a model that can run.
 macro_rules! on_hardware {
@@ -91,6 +64,24 @@ pub struct Settings {
     pub seed: u64,
     /// An iteration that passes this is a timeout.
     pub max_cycles: Cycle,
+    pub shortcuts: Shortcuts,
+}
+
+/// Ways of saving work, none of which changes a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shortcuts {
+    /// Remember what each pipeline does between accesses. The others rest on this.
+    pub pipeline_cache: bool,
+    /// Jump over the laps of a spin loop in which nothing can happen.
+    pub spin_skipping: bool,
+    /// Take many iterations through each turn together.
+    pub lanes: bool,
+    /// Do that with AVX-512, if the host has it.
+    pub simd: bool,
+}
+
+impl Shortcuts {
+    pub const ALL: Self = Self { pipeline_cache: true, spin_skipping: true, lanes: true, simd: true };
 }
 
 impl Settings {
@@ -100,7 +91,8 @@ impl Settings {
     pub const CYCLE_LIMIT: Cycle = Cycle(1 << 48);
 
     pub fn new(model: Model, config: Config) -> Self {
-        Self { model, config, topology: None, seed: Self::DEFAULT_SEED, max_cycles: Self::DEFAULT_MAX_CYCLES }
+        let (seed, max_cycles) = (Self::DEFAULT_SEED, Self::DEFAULT_MAX_CYCLES);
+        Self { model, config, topology: None, seed, max_cycles, shortcuts: Shortcuts::ALL }
     }
 }
 
@@ -112,6 +104,8 @@ pub struct Control {
     pub done: AtomicU64,
     /// The most instructions that an iteration has been seen to run, whether or not it finished.
     pub longest: AtomicU64,
+    #[cfg(test)]
+    pub ended_in_lanes: AtomicU64,
 }
 
 impl Control {

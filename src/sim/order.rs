@@ -2,12 +2,13 @@
 //! a machine's costs are set, they only add to this bound, so no setting can give a forbidden outcome.
 
 use super::Cycle;
+use super::number::Number;
 use super::pipeline::Tag;
 use super::world::{Hardware, Request, Ticket};
 use crate::model::{Model, Pair};
 use crate::program::{Access, Bytes, Fence, Kind};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Stage {
     #[default]
     Waiting,
@@ -17,30 +18,30 @@ pub enum Stage {
     Performed,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[repr(C, align(16))] // Its request is copied from a scene's.
-pub struct Entry {
+pub struct Entry<N> {
     pub request: Request,
     /// When it is performed, or makes its next move.
-    pub due: Cycle,
+    pub due: Cycle<N>,
     pub stage: Stage,
     /// When a store's operands were ready; a later load of its bytes depends on them.
-    pub ready: Cycle,
+    pub ready: Cycle<N>,
     pub tag: Tag,
     pub before_lookaside: bool,
 }
 
 /// A core's recent accesses in program order, and the bounds that older ones have left.
-#[derive(Debug, Default)]
-pub struct Order {
-    pub entries: Vec<Entry>,
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Order<N> {
+    pub entries: Vec<Entry<N>>,
     /// The first cycle after the latest plain load, plain store and atomic.
-    after_loads: Cycle,
-    after_stores: Cycle,
-    after_atomics: Cycle,
+    after_loads: Cycle<N>,
+    after_stores: Cycle<N>,
+    after_atomics: Cycle<N>,
     /// What barriers, and entries that were dropped, demand of later loads and stores.
-    load_floor: Cycle,
-    store_floor: Cycle,
+    load_floor: Cycle<N>,
+    store_floor: Cycle<N>,
     has_looked_aside: bool,
 }
 
@@ -48,20 +49,26 @@ const fn always_orders(model: Model, first: Kind, second: Kind) -> bool {
     model.orders(Pair { first, second, same_address: false, fences: Fence::NONE })
 }
 
-impl Order {
+impl<N: Number> Order<N> {
     /// Performed entries that are kept; dropping one raises the floors instead.
     const KEPT: usize = 24;
 
     #[inline(always)]
     pub fn reset(&mut self) {
         self.entries.clear();
+        self.drop_bounds();
+    }
+
+    /// For a core that will issue nothing more.
+    #[inline(always)]
+    pub fn drop_bounds(&mut self) {
         (self.after_loads, self.after_stores, self.after_atomics) = Default::default();
         (self.load_floor, self.store_floor, self.has_looked_aside) = Default::default();
     }
 
     #[inline(always)]
-    pub fn earliest<H: Hardware>(&self, kind: Kind, access: &Access) -> Cycle {
-        let bound = |applies: bool, time: Cycle| if applies { time } else { Cycle::ZERO };
+    pub fn earliest<H: Hardware>(&self, kind: Kind, access: &Access) -> Cycle<N> {
+        let bound = |applies: bool, time: Cycle<N>| if applies { time } else { Cycle::ZERO };
         // Where loads and atomics are performed in their turn, the pipeline has already waited for them.
         let mut earliest = bound(kind.loads(), self.load_floor)
             .max(bound(kind.stores(), self.store_floor))
@@ -91,7 +98,7 @@ impl Order {
 
     /// Notes when an access is performed. Whatever must follow it waits `gap` after that.
     #[inline(always)]
-    pub fn performs(&mut self, kind: Kind, time: Cycle, gap: Cycle) {
+    pub fn performs(&mut self, kind: Kind, time: Cycle<N>, gap: Cycle<N>) {
         let after = match kind {
             Kind::Load => &mut self.after_loads,
             Kind::Store => &mut self.after_stores,
@@ -122,19 +129,25 @@ impl Order {
     }
 
     /// The first cycle at which every store so far is performed.
-    pub fn drained(&self) -> Cycle {
+    pub fn drained(&self) -> Cycle<N> {
         self.after_stores
     }
 
     /// What a load at `time` finds, if memory then holds `word`, and which bytes were forwarded.
     /// Only the first `older` entries precede the load.
     #[inline(always)]
-    pub fn forward<H: Hardware>(&self, load: &Access, word: u64, time: Cycle, older: usize) -> (u64, Bytes) {
+    pub fn forward<H: Hardware>(
+        &self,
+        load: &Access,
+        word: u64,
+        time: Cycle<N>,
+        older: usize,
+    ) -> (u64, Bytes) {
         let (mut word, mut forwarded) = (word, Bytes::NONE);
         for entry in &self.entries[..older] {
             let store = &entry.request.access;
-            let is_unseen = entry.stage == Stage::Waiting || (H::BACKDATES && entry.due > time);
-            if store.overlaps(load) && is_unseen && (!H::BACKDATES || store.kind() == Kind::Store) {
+            let is_unseen = || entry.stage == Stage::Waiting || (H::BACKDATES && entry.due > time);
+            if store.overlaps(load) && (!H::BACKDATES || store.kind() == Kind::Store) && is_unseen() {
                 word = store.apply(word);
                 forwarded = forwarded | store.bytes;
             }
@@ -144,7 +157,7 @@ impl Order {
 
     /// Drops performed entries that no load from `horizon` on can precede.
     #[inline]
-    pub fn forget(&mut self, horizon: Cycle) {
+    pub fn forget(&mut self, horizon: Cycle<N>) {
         let mut excess = self.entries.len().saturating_sub(Self::KEPT);
         self.entries.retain(|entry| {
             let is_dropped = entry.stage == Stage::Performed && (entry.due < horizon || excess > 0);
@@ -156,17 +169,32 @@ impl Order {
         });
     }
 
-    /// The entry that moves next, and when.
+    pub fn times(&mut self) -> impl Iterator<Item = &mut Cycle<N>> {
+        let Self { entries, after_loads, after_stores, after_atomics, load_floor, store_floor, .. } = self;
+        let entries = entries.iter_mut().flat_map(|entry| [&mut entry.due, &mut entry.ready]);
+        entries.chain([after_loads, after_stores, after_atomics, load_floor, store_floor])
+    }
+
+    /// When each entry makes its next move.
     #[inline(always)]
-    pub fn next<H: Hardware>(&self) -> (usize, Cycle) {
-        if always_orders(H::MODEL, Kind::Store, Kind::Store) {
-            return (0, self.entries.first().map_or(Cycle::NEVER, |entry| entry.due));
-        }
-        let mut next = (0, Cycle::NEVER);
-        for (index, entry) in self.entries.iter().enumerate() {
-            let is_sooner = entry.due < next.1 && !(H::BACKDATES && entry.stage == Stage::Performed);
-            next = std::hint::select_unpredictable(is_sooner, (index, entry.due), next);
-        }
-        next
+    fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
+        let is_done = |entry: &Entry<N>| H::BACKDATES && entry.stage == Stage::Performed;
+        let in_line = if always_orders(H::MODEL, Kind::Store, Kind::Store) { 1 } else { usize::MAX };
+        self.entries
+            .iter()
+            .take(in_line)
+            .map(move |entry| if is_done(entry) { Cycle::NEVER } else { entry.due })
+    }
+
+    /// When the next entry moves.
+    #[inline(always)]
+    pub fn due<H: Hardware>(&self) -> Cycle<N> {
+        self.moves::<H>().fold(Cycle::NEVER, Cycle::min)
+    }
+
+    /// Which entry that is.
+    #[inline(always)]
+    pub fn first<H: Hardware>(&self) -> usize {
+        N::first_least(self.moves::<H>().map(|time| time.0))
     }
 }

@@ -65,7 +65,7 @@ pub struct Timing<'a> {
     costs: Vec<Cost>,
     issue_width: u32,
     /// How many loads may be in flight; 0 if a load blocks.
-    tags: u8,
+    pub tags: u8,
     /// Whether to list the empty barriers that a stretch passes, for a journal.
     pub lists_slots: bool,
 }

@@ -55,22 +55,32 @@ impl<'a> Recorder<'a> {
         Self { program, states: HashTable::new(), tally: Tally::default(), short, long: Cycles::histogram() }
     }
 
-    /// Iterations must come in rising order.
     #[inline(always)]
     pub fn record(&mut self, iteration: u64, finish: Finish, values: &[u64]) {
-        let first = Seen { count: 1, first: iteration };
+        let seen = Seen { count: 1, first: iteration };
         let Finish::Done(cycles) = finish else {
-            return self.count(finish.ending(self.program, values), first);
+            return self.count(finish.ending(self.program, values), seen);
         };
+        self.add_values(values, seen);
+        self.add_length(cycles);
+    }
+
+    /// Counts iterations that finished with `values`.
+    #[inline(always)]
+    pub fn add_values(&mut self, values: &[u64], seen: Seen) {
         let is_same = |(known, _): &(Box<[u64]>, Seen)| {
             known.iter().zip(values).fold(0, |all, (a, b)| all | a ^ b) == 0
         };
         match self.states.find_mut(hash(values), is_same) {
-            Some((_, seen)) => seen.count += 1,
+            Some((_, known)) => known.add(seen),
             None => {
-                _ = self.states.insert_unique(hash(values), (values.into(), first), |(known, _)| hash(known))
+                _ = self.states.insert_unique(hash(values), (values.into(), seen), |(known, _)| hash(known))
             }
         }
+    }
+
+    #[inline(always)]
+    pub fn add_length(&mut self, cycles: Cycle) {
         match self.short.get_mut(cycles.0 as usize) {
             Some(count) => *count += 1,
             None => self.record_long(cycles),

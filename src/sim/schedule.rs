@@ -1,10 +1,11 @@
-//! Whose turn is next: a tournament of the cores' keys, which costs one comparison a level.
+//! Whose turn is next: a tournament of the cores' times, which costs one comparison a level.
 
 use super::Cycle;
 use crate::program::CoreId;
 
 pub struct Schedule {
-    /// A binary tree with its root at 1. A leaf is a core's key, above the core's number.
+    /// A binary tree with its root at 1. A leaf is a core's next time, a bit that is set for a demand,
+    /// and the core's number.
     tree: [u64; 2 * CoreId::LIMIT],
     leaves: usize,
 }
@@ -30,12 +31,13 @@ fn turn_of(leaf: u64) -> Next {
 
 impl Schedule {
     pub fn new(cores: usize) -> Self {
-        Self { tree: [Cycle::NEVER.0 << (CORE_BITS + 1); _], leaves: cores.next_power_of_two() }
+        Self { tree: [<Cycle>::NEVER.0 << (CORE_BITS + 1); _], leaves: cores.next_power_of_two() }
     }
 
-    /// Sets a core's [`super::core::Core::key`], and returns the next turn.
+    /// Sets a core's [`super::core::Core::turns`], and returns the next turn of all.
     #[inline(always)]
-    pub fn set(&mut self, core: usize, key: u64) -> Next {
+    pub fn set(&mut self, core: usize, (due, wake): (Cycle, Cycle)) -> Next {
+        let key = (due.0 << 1).min(wake.0 << 1 | 1);
         let mut at = (self.leaves + core) % self.tree.len();
         let mut least = key << CORE_BITS | core as u64;
         if self.leaves == 2 {

@@ -2,7 +2,9 @@
 //! few an iteration is a walk from scene to scene. Once the cache is full, a core that leaves it runs
 //! its pipeline directly, with the same result.
 
+use super::Settings;
 use super::memory::{Cell, Memory};
+use super::number::Number;
 use super::pipeline::{Demand, Pipeline, Stretch, Timing};
 use super::world::Request;
 use crate::cpu::Start;
@@ -19,7 +21,7 @@ impl SceneId {
 }
 
 /// A pipeline at one of its demands.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[repr(C, align(16))] // So that the host can forward a copy of the request from a copy of the scene.
 pub struct Scene {
     pub request: Request,
@@ -27,6 +29,8 @@ pub struct Scene {
     /// The scenes that follow two values, chosen by [`way`].
     values: [u64; 2],
     next: [SceneId; 2],
+    /// A load has led back to this scene, so it may be where a spin loop starts.
+    pub may_spin: bool,
 }
 
 impl Scene {
@@ -57,9 +61,11 @@ pub struct Script<'a> {
 
 impl<'a> Script<'a> {
     /// Bytes that one worker spends on its cache.
-    pub const ROOM: usize = 8 << 20;
+    pub fn room(settings: &Settings) -> usize {
+        if settings.shortcuts.pipeline_cache { 8 << 20 } else { 0 }
+    }
 
-    pub fn new(start: &Start, timing: &'a Timing<'a>, room: usize, memory: &mut Memory) -> Self {
+    pub fn new(start: &Start, timing: &'a Timing<'a>, room: usize, memory: &mut Memory<impl Number>) -> Self {
         let live: Vec<_> =
             start.program.core_ids().map(|core| Pipeline::start(start.cpu(core), timing)).collect();
         let scenes = live.iter().map(|pipeline| scene(pipeline, memory)).collect();
@@ -90,21 +96,37 @@ impl<'a> Script<'a> {
         self.live.get(id.0 as usize).unwrap_or_else(|| &self.cached[id.0 as usize - self.live.len()])
     }
 
+    /// The scene that follows a cached one, if there is room to cache it too. No core is disturbed.
+    pub fn peek(&mut self, id: SceneId, value: u64, memory: &mut Memory<impl Number>) -> Option<SceneId> {
+        let known = self.scene(id).after(value).or_else(|| self.other_values.get(&(id, value)).copied());
+        if known.is_some() || self.room == 0 {
+            return known;
+        }
+        let mut pipeline = self.pipeline(id).clone();
+        pipeline.resume(value, self.timing);
+        let next = self.cache(pipeline, memory);
+        self.remember(id, value, next);
+        Some(next)
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.room == 0
+    }
+
     /// The scene that follows once the demand of `id` is answered with `value`.
     #[inline(never)]
-    pub fn run(&mut self, core: CoreId, id: SceneId, value: u64, memory: &mut Memory) -> SceneId {
+    pub fn run(
+        &mut self,
+        core: CoreId,
+        id: SceneId,
+        value: u64,
+        memory: &mut Memory<impl Number>,
+    ) -> SceneId {
         if self.is_cached(id) {
-            if let Some(&next) = self.other_values.get(&(id, value)) {
+            if let Some(next) = self.peek(id, value, memory) {
                 return next;
             }
-            let mut pipeline = self.pipeline(id).clone();
-            if self.room > 0 {
-                pipeline.resume(value, self.timing);
-                let next = self.cache(pipeline, memory);
-                self.remember(id, value, next);
-                return next;
-            }
-            self.live[core.index()] = pipeline;
+            self.live[core.index()] = self.pipeline(id).clone();
         }
         let pipeline = &mut self.live[core.index()];
         pipeline.resume(value, self.timing);
@@ -112,7 +134,7 @@ impl<'a> Script<'a> {
         SceneId(core.index() as u32)
     }
 
-    fn cache(&mut self, mut pipeline: Pipeline, memory: &mut Memory) -> SceneId {
+    fn cache(&mut self, mut pipeline: Pipeline, memory: &mut Memory<impl Number>) -> SceneId {
         pipeline.normalise();
         let (index, is_new) = self.cached.insert_full(pipeline);
         if is_new {
@@ -123,6 +145,8 @@ impl<'a> Script<'a> {
     }
 
     fn remember(&mut self, id: SceneId, value: u64, next: SceneId) {
+        self.scenes[next.0 as usize].may_spin |=
+            next.0 <= id.0 && self.scene(id).stretch.demand == Demand::Load;
         let scene = &mut self.scenes[id.0 as usize];
         if scene.next[way(value)] == SceneId::UNKNOWN {
             (scene.values[way(value)], scene.next[way(value)]) = (value, next);
@@ -134,7 +158,7 @@ impl<'a> Script<'a> {
 }
 
 #[inline]
-fn scene(pipeline: &Pipeline, memory: &mut Memory) -> Scene {
+fn scene(pipeline: &Pipeline, memory: &mut Memory<impl Number>) -> Scene {
     let Pipeline { stretch, access, site, .. } = *pipeline;
     let is_access = matches!(stretch.demand, Demand::Load | Demand::Store | Demand::Atomic);
     let cell = if is_access { memory.cell(access.address()) } else { Cell::default() };
@@ -143,5 +167,6 @@ fn scene(pipeline: &Pipeline, memory: &mut Memory) -> Scene {
         stretch,
         values: [0; 2],
         next: [SceneId::UNKNOWN; 2],
+        may_spin: false,
     }
 }

@@ -32,26 +32,31 @@ impl Seen {
 }
 
 /// Where the cores' cycles went, summed over cores and finished iterations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Spent {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Spent<N = u64> {
     /// From each core's start to its last instruction. What the others leave is the pipeline's.
-    pub total: u64,
-    pub buffer_full: u64,
+    pub total: N,
+    pub buffer_full: N,
     /// Waiting for order: at a `membar`, at an atomic, or as the model demands.
-    pub barrier: u64,
-    pub miss: u64,
+    pub barrier: N,
+    pub miss: N,
     /// The rare long stalls that chance deals.
-    pub stall: u64,
+    pub stall: N,
+}
+
+impl<N> Spent<N> {
+    #[inline(always)]
+    pub(super) fn accounts(&mut self) -> [&mut N; 5] {
+        [&mut self.total, &mut self.buffer_full, &mut self.barrier, &mut self.miss, &mut self.stall]
+    }
 }
 
 impl Spent {
     #[inline]
     pub fn add(&mut self, other: &Self) {
-        self.total = self.total.saturating_add(other.total);
-        self.buffer_full = self.buffer_full.saturating_add(other.buffer_full);
-        self.barrier = self.barrier.saturating_add(other.barrier);
-        self.miss = self.miss.saturating_add(other.miss);
-        self.stall = self.stall.saturating_add(other.stall);
+        for (sum, more) in self.accounts().into_iter().zip({ *other }.accounts()) {
+            *sum = sum.saturating_add(*more);
+        }
     }
 
     pub fn pipeline(&self) -> u64 {

@@ -113,9 +113,9 @@ impl Drop for Departure<'_> {
 
 fn run_core<H: Hardware>(run: &Run, id: CoreId) {
     let _departure = Departure(&run.round);
-    let room = Script::ROOM / run.start.program.cores.len();
+    let room = Script::room(run.settings) / run.start.program.cores.len();
     let mut script = Script::new(run.start, run.timing, room, &mut run.shared.lock().world.memory);
-    let (mut core, mut history) = (Core::new(id), History::default());
+    let (mut core, mut history) = (Core::new(id, run.timing), History::default());
     let mut stream = Stream::new(run.settings.seed, 0);
     for iteration in 0..run.iterations {
         if !run.meet(iteration) {
@@ -188,8 +188,8 @@ impl<'a> Run<'a> {
                 std::mem::swap(history, &mut shared.world.memory.history);
                 let before = shared.world.memory.writes;
                 shared.world.last_change = Cycle::NEVER;
-                let config = &self.settings.config;
-                let mut turn = Turn { world: &mut shared.world, script, config, dice, spent, instructions };
+                let mut turn =
+                    Turn { spent, instructions, ..Turn::new(&mut shared.world, script, self.settings, dice) };
                 if turns == 0 {
                     core.start::<H>(&mut turn)
                 } else {

@@ -1,7 +1,8 @@
 //! Everything that the cores share: memory, and under `tree` the buffers on the way to it.
 
 use super::dice::Dice;
-use super::memory::{Cell, Memory};
+use super::memory::{Cell, Changes, History, Memory};
+use super::number::Number;
 use super::{Config, Cycle};
 use crate::cpu::Start;
 use crate::model::{EventId, Execution, Model, Moment, Node, Topology};
@@ -22,7 +23,7 @@ fn updated(atomic: &Access, found: u64) -> u64 {
 }
 
 /// An access that a core has issued.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Request {
     pub access: Access,
     pub cell: Cell,
@@ -31,10 +32,10 @@ pub struct Request {
 }
 
 /// Tells apart the stores of one core while they are in the shared buffers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Ticket(pub u32);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct InTransit {
     node: Node,
     core: CoreId,
@@ -42,19 +43,56 @@ struct InTransit {
     request: Request,
 }
 
-pub struct World<'a> {
-    pub memory: Memory<'a>,
+/// A place in memory order: twice the writes before it, less one if it is itself a write.
+#[derive(Clone, Copy)]
+pub struct Place<N> {
+    order: u64,
+    pub time: Cycle<N>,
+}
+
+impl<N: Number> Place<N> {
+    #[inline(always)]
+    pub fn after(writes: u64, time: Cycle<N>) -> Self {
+        Self { order: 2 * writes, time }
+    }
+
+    #[inline(always)]
+    fn of_write(writes: u64, time: Cycle<N>) -> Self {
+        Self { order: 2 * writes - 1, time }
+    }
+
+    fn moment(self) -> Moment {
+        Moment { order: self.order, time: self.time.0.decide() }
+    }
+}
+
+/// All of a [`World`] that a later turn can depend on.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Snapshot<N> {
+    changes: Changes,
+    transit: Vec<InTransit>,
+    pub history: History<N>,
+}
+
+impl<N> Snapshot<N> {
+    pub fn size(&self) -> usize {
+        self.changes.size() + size_of_val(&self.transit[..]) + size_of_val(&self.history.writes[..])
+    }
+}
+
+pub struct World<'a, N = u64> {
+    pub memory: Memory<'a, N>,
     pub topology: Topology,
     /// In the order in which each entered its node.
     transit: Vec<InTransit>,
     /// When a write last changed a value.
-    pub last_change: Cycle,
+    pub last_change: Cycle<N>,
     pub journal: Execution,
     /// The first fault, which ends the iteration.
     pub fault: Option<Fault>,
 }
 
-impl<'a> World<'a> {
+impl<'a, N: Number> World<'a, N> {
     pub fn new(start: &'a Start<'a>, config: &Config, topology: Option<&Topology>) -> Self {
         let topology = topology.cloned().unwrap_or_else(|| Topology::paired(start.program.cores.len()));
         let (transit, last_change, journal, fault) = Default::default();
@@ -69,14 +107,25 @@ impl<'a> World<'a> {
         self.fault = None;
     }
 
+    pub fn snapshot(&self) -> Snapshot<N> {
+        let history = self.memory.history.clone();
+        Snapshot { changes: self.memory.changes(), transit: self.transit.clone(), history }
+    }
+
+    pub fn restore(&mut self, snapshot: Snapshot<N>) {
+        self.reset();
+        self.memory.restore(&snapshot.changes);
+        (self.transit, self.memory.history) = (snapshot.transit, snapshot.history);
+    }
+
     /// Performs a store or an atomic on memory, and returns the word that it found.
     #[inline(always)]
     pub fn write<H: Hardware>(
         &mut self,
         core: CoreId,
         request: &Request,
-        now: Cycle,
-        dice: &mut Dice,
+        now: Cycle<N>,
+        dice: &mut Dice<N>,
     ) -> u64 {
         let found = self.memory.read(request.cell);
         // Most are plain stores, which this spares a jump through a table.
@@ -87,20 +136,20 @@ impl<'a> World<'a> {
         if H::BACKDATES {
             self.memory.remember(request.cell, now);
         }
-        self.memory.line(request.cell, dice).write(core);
+        self.memory.line(request.cell, dice).write(core, H::MODEL == Model::Nsw);
         self.memory.write(request.cell, new);
         self.last_change = if new == found { self.last_change } else { now };
-        self.performed::<H>(core, request, found, Moment { order: 2 * self.memory.writes - 1, time: now.0 });
+        self.performed::<H>(core, request, found, Place::of_write(self.memory.writes, now));
         found
     }
 
     #[inline(always)]
-    pub fn performed<H: Hardware>(&mut self, core: CoreId, request: &Request, found: u64, moment: Moment) {
+    pub fn performed<H: Hardware>(&mut self, core: CoreId, request: &Request, found: u64, place: Place<N>) {
         if let Err(kind) = request.access.check_not_freed(found) {
             self.fault.get_or_insert(Fault { core, pc: request.site, kind });
         }
         if H::TRACED {
-            self.journal.perform(request.event, found, moment);
+            self.journal.perform(request.event, found, place.moment());
         }
     }
 
@@ -120,12 +169,12 @@ impl<'a> World<'a> {
         core: CoreId,
         ticket: Ticket,
         request: Request,
-        now: Cycle,
+        now: Cycle<N>,
     ) {
         self.transit.push(InTransit { node, core, ticket, request });
         self.memory.writes += 1;
         if H::TRACED {
-            self.journal.hop(request.event, node, Moment { order: 2 * self.memory.writes - 1, time: now.0 });
+            self.journal.hop(request.event, node, Place::of_write(self.memory.writes, now).moment());
         }
     }
 
@@ -134,8 +183,8 @@ impl<'a> World<'a> {
         &mut self,
         core: CoreId,
         ticket: Ticket,
-        now: Cycle,
-        dice: &mut Dice,
+        now: Cycle<N>,
+        dice: &mut Dice<N>,
     ) -> bool {
         let find = |world: &Self| {
             world.transit.iter().position(|entry| (entry.core, entry.ticket) == (core, ticket))
@@ -147,7 +196,7 @@ impl<'a> World<'a> {
     }
 
     /// Older stores to the same address are pushed along ahead of it.
-    fn promote_at<H: Hardware>(&mut self, mut index: usize, now: Cycle, dice: &mut Dice) {
+    fn promote_at<H: Hardware>(&mut self, mut index: usize, now: Cycle<N>, dice: &mut Dice<N>) {
         let InTransit { node, core, ticket, request } = self.transit[index];
         let is_ahead =
             |other: &InTransit| other.node == node && other.request.access.overlaps(&request.access);
@@ -167,7 +216,7 @@ impl<'a> World<'a> {
     }
 
     /// Empties every node between `core` and memory, and says whether any held a store.
-    pub fn flush<H: Hardware>(&mut self, core: CoreId, now: Cycle, dice: &mut Dice) -> bool {
+    pub fn flush<H: Hardware>(&mut self, core: CoreId, now: Cycle<N>, dice: &mut Dice<N>) -> bool {
         let mut moved = false;
         while let Some(index) =
             self.transit.iter().position(|entry| self.topology.path(core).contains(&entry.node))

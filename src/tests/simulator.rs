@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::model::Topology;
-use crate::sim::{self, Config, Control, Cycle, Ending, Settings, Tally};
+use crate::sim::{self, Config, Control, Cycle, Ending, Settings, Shortcuts, Tally};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -39,7 +39,7 @@ fn assert_allowed(program: &Program, settings: &Settings, tally: &Tally) {
     }
 }
 
-fn for_random_machines(count: u64, shape: &Shape, check: impl Fn(&Program, &Settings)) {
+fn for_random_machines(count: u64, shape: &Shape, mut check: impl FnMut(&Program, &Settings)) {
     for_random_programs(count, shape, |seed, text| {
         let program = assemble(text);
         runnable().for_each(|model| check(&program, &random_settings(seed, model, program.cores.len())));
@@ -65,23 +65,79 @@ fn neither_jobs_nor_shards_change_anything() {
     });
 }
 
+/// Runs in lanes that scout every way at once, with and without SIMD, and then with each other
+/// shortcut taken away. Returns how many iterations ended in lanes.
+fn assert_shortcuts_change_nothing(program: &Program, settings: &Settings, iterations: u64) -> u64 {
+    const NONE: Shortcuts =
+        Shortcuts { pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
+    let with = |shortcuts| Settings { shortcuts, ..settings.clone() };
+    let plain = simulate(program, &with(NONE), iterations, 1);
+    let ended_in_lanes = [
+        Shortcuts::ALL,
+        Shortcuts { simd: false, spin_skipping: false, ..Shortcuts::ALL },
+        Shortcuts { lanes: false, ..Shortcuts::ALL },
+        Shortcuts { pipeline_cache: false, ..Shortcuts::ALL },
+    ]
+    .map(|shortcuts| {
+        let (tally, ended_in_lanes) = sim::simulate_in_lanes(program, &with(shortcuts), iterations);
+        assert_eq!(tally, plain, "{:?}\n{}", with(shortcuts), program.text);
+        ended_in_lanes
+    });
+    ended_in_lanes[0]
+}
+
 #[test]
-fn caching_and_skipping_spins_change_nothing() {
-    let check = |program: &Program, settings: &Settings| {
-        let direct = sim::simulate_with_room(program, settings, 0..200, 1, &Control::default(), 0).unwrap();
-        assert_eq!(simulate(program, settings, 200, 1), direct, "{settings:?}\n{}", program.text);
-    };
-    for_random_machines(20, &with_spins(), check);
-    let long_laps = ".data\nx: .word 0\n.text\nP0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\nP1: udivx %l0, 1, %l0\n\
-                     .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";
-    check(&assemble(long_laps), &Settings::new(Model::Tso, Config::default()));
-    for (seed, name) in (0..).zip(["dekker.s", "peterson.s", "spinlock.s"]) {
-        let program = assemble(example(name));
-        for model in runnable() {
-            check(&program, &Settings::new(model, Config::default()));
-            check(&program, &random_settings(seed, model, program.cores.len()));
+fn no_shortcut_changes_a_random_program() {
+    let (mut all, mut in_lanes) = (0, 0);
+    for_random_machines(20, &with_spins(), |program, settings| {
+        // Rare stalls take another way through the lanes than frequent ones, and a low limit cuts some short.
+        let mut other = Settings { max_cycles: Cycle(400), ..settings.clone() };
+        other.config.chance = Config::default().chance;
+        for settings in [settings, &other] {
+            all += 200;
+            in_lanes += assert_shortcuts_change_nothing(program, settings, 200);
+        }
+    });
+    assert!(in_lanes > all / 4, "{in_lanes} of {all}");
+}
+
+#[test]
+fn no_shortcut_changes_a_lock() {
+    for model in runnable() {
+        let mut in_lanes = 0;
+        for (seed, name) in (0..).zip(["dekker.s", "peterson.s", "spinlock.s"]) {
+            let program = assemble(example(name));
+            let (usual, odd) =
+                (Settings::new(model, Config::default()), random_settings(seed, model, program.cores.len()));
+            in_lanes += assert_shortcuts_change_nothing(&program, &usual, 700);
+            in_lanes += assert_shortcuts_change_nothing(&program, &odd, 200);
+        }
+        assert!(in_lanes > 300, "{in_lanes} under {model}");
+    }
+}
+
+#[test]
+fn no_shortcut_changes_a_long_lap_a_fault_or_a_hang() {
+    let long_lap = "P0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\n\
+                    P1: .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";
+    let rare_fault = "P0: ldstub [x], %l0\nP1: ldub [x], %l0\nbrnz %l0, out\nnop\nld [x], %l0\nudivx %l0, %l0, %l0\nout: nop";
+    let rare_hang = "P0: ldstub [x], %l0\nP1: ld [x], %l0\nld [x], %l1\ncmp %l0, %l1\nbe out\nnop\n\
+                     stuck: ld [x], %l0\nbrnz %l0, stuck\nnop\nout: nop";
+    for text in [long_lap, rare_fault, rare_hang] {
+        let program = assemble(&format!(".data\nx: .word 0\n.text\n{text}"));
+        for stall_every in ["0", "200"] {
+            let mut settings = Settings::new(Model::Tso, Config::default());
+            settings.config.set("chance.stall_every", stall_every).unwrap();
+            assert!(assert_shortcuts_change_nothing(&program, &settings, 2000) > 0, "{text}");
         }
     }
+}
+
+#[test]
+fn lanes_change_nothing_over_many_waves_and_jobs() {
+    let (program, settings) = (assemble(example("dekker.s")), Settings::new(Model::Pso, Config::default()));
+    let alone = Settings { shortcuts: Shortcuts { lanes: false, ..Shortcuts::ALL }, ..settings.clone() };
+    assert_eq!(simulate(&program, &settings, 100_001, 2), simulate(&program, &alone, 100_001, 1));
 }
 
 #[test]

@@ -2,61 +2,88 @@
 
 mod blocking;
 mod non_blocking;
+mod snapshot;
 mod spin;
 
 use super::dice::{Dice, Throw};
+use super::number::{LARGEST, Number};
 use super::order::{Entry, Order, Stage};
-use super::pipeline::{Demand, Stretch, Tag, Tags};
+use super::pipeline::{Demand, Stretch, Tag, Timing};
 use super::script::{Scene, SceneId, Script};
 use super::world::{Hardware, Request, Ticket, World};
-use super::{Config, Cycle, Spent};
+use super::{Config, Cycle, Settings, Spent};
 use crate::model::Model;
 use crate::program::{CoreId, Fault, Fence, Kind};
-use spin::Lap;
 
 /// What a core needs to take a turn.
-pub struct Turn<'t, 'a> {
-    pub world: &'t mut World<'a>,
+pub struct Turn<'t, 'a, N = u64> {
+    pub world: &'t mut World<'a, N>,
     pub script: &'t mut Script<'a>,
     pub config: &'t Config,
-    pub dice: Dice,
-    pub spent: Spent,
-    pub instructions: u64,
+    pub skips_spins: bool,
+    /// Whether to go on as if no stall were due, and ask [`Core::missed_a_stall`] afterwards.
+    pub ignores_stalls: bool,
+    pub dice: Dice<N>,
+    pub spent: Spent<N>,
+    pub instructions: N,
 }
 
-pub struct Core {
+impl<'t, 'a, N: Number> Turn<'t, 'a, N> {
+    #[inline(always)]
+    pub fn new(
+        world: &'t mut World<'a, N>,
+        script: &'t mut Script<'a>,
+        settings: &'t Settings,
+        dice: Dice<N>,
+    ) -> Self {
+        let (config, skips_spins) = (&settings.config, settings.shortcuts.spin_skipping);
+        Self {
+            world,
+            script,
+            config,
+            skips_spins,
+            ignores_stalls: false,
+            dice,
+            spent: Spent::default(),
+            instructions: N::ZERO,
+        }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Core<N = u64> {
     id: CoreId,
     pub scene: SceneId,
     /// A copy of that scene, which is read many times.
     here: Scene,
     /// When the pipeline issues the scene's demand.
-    pub clock: Cycle,
+    pub clock: Cycle<N>,
     /// The time of the core's latest turn. Under `rmo` the clock may lag behind it.
-    now: Cycle,
+    now: Cycle<N>,
     /// When the demand gets its turn, and when the next access in `order` does.
-    wake: Cycle,
-    due: Cycle,
-    due_index: usize,
-    order: Order,
+    wake: Cycle<N>,
+    due: Cycle<N>,
+    order: Order<N>,
     /// Accesses left until a rare stall.
-    countdown: u64,
+    countdown: N,
     /// How much longer than usual the demand's own access takes, by such a stall.
-    hindrance: Cycle,
+    hindrance: Cycle<N>,
     tickets: u32,
-    lap: Lap,
     /// Under `rmo`: each tag's load, and when every branch so far is decided.
-    loads: [non_blocking::Load; Tags::LIMIT],
-    control: Cycle,
+    loads: Vec<non_blocking::Load<N>>,
+    control: Cycle<N>,
 }
 
-impl Core {
+impl<N: Number> Core<N> {
     /// A store, or a non-blocking load, sees the caches as they were at the core's last turn if that
     /// was this recent. Only its cost is approximate, and it saves a turn.
-    const SLACK: Cycle = Cycle(16);
+    const SLACK: u64 = 16;
+    /// More accesses than any iteration makes.
+    const ENDLESS: u64 = LARGEST / 4;
 
-    pub fn new(id: CoreId) -> Self {
-        let (scene, clock, now, wake, due, due_index, order, countdown) = Default::default();
-        let (hindrance, tickets, lap, loads, control) = Default::default();
+    pub fn new(id: CoreId, timing: &Timing) -> Self {
+        let (scene, clock, now, wake, due, order, countdown) = Default::default();
+        let (hindrance, tickets, control) = Default::default();
         Self {
             id,
             scene,
@@ -65,48 +92,48 @@ impl Core {
             now,
             wake,
             due,
-            due_index,
             order,
             countdown,
             hindrance,
             tickets,
-            lap,
-            loads,
+            loads: vec![Default::default(); timing.tags.into()],
             control,
         }
     }
 
     #[inline(always)]
-    pub fn start<H: Hardware>(&mut self, turn: &mut Turn) {
+    pub fn start<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         let mut throw = turn.dice.throw();
         self.clock = Cycle(throw.up_to(turn.config.chance.start_skew));
         self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
+        if turn.ignores_stalls {
+            self.countdown = self.countdown.plus(Self::ENDLESS);
+        }
         self.now = self.clock;
         self.due = Cycle::NEVER;
         self.order.reset();
-        self.lap.abandon();
         if H::MODEL == Model::Rmo {
-            self.loads.iter_mut().for_each(|load| load.due = Cycle::ZERO);
+            self.loads.fill(Default::default());
             self.control = Cycle::ZERO;
         }
-        turn.spent.total = turn.spent.total.wrapping_sub(self.clock.0);
+        turn.spent.total = turn.spent.total.minus(self.clock.0);
         self.scene = turn.script.opening(self.id);
         self.arrive::<H>(turn);
     }
 
-    /// When the core next has something to do. The low bit is clear if that is a buffered access,
-    /// which goes before a demand in the same cycle.
+    /// When the next buffered access gets its turn, and when the demand does. In the same cycle, every
+    /// core's buffered access goes before any demand.
     #[inline(always)]
-    pub fn key(&self) -> u64 {
-        (self.due.0 << 1).min(self.wake.0 << 1 | 1)
+    pub fn turns(&self) -> (Cycle<N>, Cycle<N>) {
+        (self.due, self.wake)
     }
 
-    pub fn next_time(&self) -> Cycle {
+    pub fn next_time(&self) -> Cycle<N> {
         self.due.min(self.wake)
     }
 
-    /// Does what [`Core::key`] announced.
-    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn) {
+    /// Takes the first of [`Core::turns`].
+    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         if self.due <= self.wake {
             self.perform_buffered::<H>(turn)
         } else {
@@ -116,7 +143,7 @@ impl Core {
 
     /// Gives the pipeline its turn. No other core has one before `quiet_until()`.
     #[inline(always)]
-    pub fn meet_demand<H: Hardware>(&mut self, turn: &mut Turn, quiet_until: impl FnOnce() -> Cycle) {
+    pub fn meet_demand<H: Hardware>(&mut self, turn: &mut Turn<N>, quiet_until: impl FnOnce() -> Cycle<N>) {
         self.now = self.wake;
         let value = if self.here.stretch.demand == Demand::Load && H::MODEL != Model::Rmo {
             self.load::<H>(turn, quiet_until)
@@ -130,18 +157,18 @@ impl Core {
 
     /// Runs the pipeline on to a demand that must wait for its turn.
     #[inline(always)]
-    fn arrive<H: Hardware>(&mut self, turn: &mut Turn) {
+    fn arrive<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         loop {
             let scene = turn.script.scene(self.scene);
             let Stretch { cycles, instructions, demand, .. } = scene.stretch;
             self.here = *scene;
             if H::TRACED {
                 for &pc in &turn.script.pipeline(self.scene).slots {
-                    turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0);
+                    turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0.decide());
                 }
             }
-            self.clock += Cycle(cycles.into());
-            turn.instructions += u64::from(instructions);
+            self.clock += Cycle::of(cycles);
+            turn.instructions = turn.instructions.plus(u64::from(instructions));
             // A chain of tests, commonest first, is predicted better than a jump through a table.
             let value = if demand == Demand::Load && H::MODEL != Model::Rmo {
                 self.risk_a_stall(turn);
@@ -160,7 +187,7 @@ impl Core {
     }
 
     #[inline(never)]
-    fn serve_or_sleep<H: Hardware>(&mut self, demand: Demand, turn: &mut Turn) -> Option<u64> {
+    fn serve_or_sleep<H: Hardware>(&mut self, demand: Demand, turn: &mut Turn<N>) -> Option<u64> {
         if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
             self.risk_a_stall(turn);
         }
@@ -169,21 +196,21 @@ impl Core {
             Demand::Fence(_) => H::MODEL == Model::Tree,
             _ => H::MODEL != Model::Rmo,
         };
-        if self.is_near() && !needs_a_turn { self.serve::<H>(turn) } else { self.sleep() }
+        if !needs_a_turn && self.is_near() { self.serve::<H>(turn) } else { self.sleep() }
     }
 
     #[inline(always)]
-    fn halt<H: Hardware>(&mut self, turn: &mut Turn) {
+    fn halt<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         if H::MODEL == Model::Rmo {
             self.wait(self.now, &mut turn.spent.miss);
         }
-        turn.spent.total = turn.spent.total.wrapping_add(self.clock.0);
+        turn.spent.total = turn.spent.total.plus(self.clock.0);
         self.wake = Cycle::NEVER;
     }
 
     /// The scene that follows once the demand is answered with `value`.
     #[inline(always)]
-    fn next_scene(&self, value: u64, turn: &mut Turn) -> SceneId {
+    fn next_scene(&self, value: u64, turn: &mut Turn<N>) -> SceneId {
         self.here
             .after(value)
             .unwrap_or_else(|| turn.script.run(self.id, self.scene, value, &mut turn.world.memory))
@@ -191,7 +218,7 @@ impl Core {
 
     #[inline(always)]
     fn is_near(&self) -> bool {
-        self.clock <= self.now + Self::SLACK
+        self.clock <= self.now + Cycle::of(Self::SLACK)
     }
 
     /// Puts the demand off until the clock's time.
@@ -203,7 +230,7 @@ impl Core {
 
     /// Answers any demand but a blocking load, or sets `wake` to try it again.
     #[inline(never)]
-    fn serve<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
+    fn serve<H: Hardware>(&mut self, turn: &mut Turn<N>) -> Option<u64> {
         let stretch = &self.here.stretch;
         match stretch.demand {
             Demand::Load | Demand::Store | Demand::Atomic if H::MODEL == Model::Rmo => self.issue::<H>(turn),
@@ -216,85 +243,82 @@ impl Core {
                 turn.world.fault.get_or_insert(Fault { core: self.id, pc: self.here.request.site, kind });
                 self.sleep()
             }
-            Demand::Load | Demand::Pause | Demand::Halt => {
-                // A lap counts only the stretches that end in a load.
-                self.lap.abandon();
-                Some(0)
-            }
+            Demand::Load | Demand::Pause | Demand::Halt => Some(0),
         }
     }
 
-    fn fence<H: Hardware>(&mut self, fence: Fence, turn: &mut Turn) -> Option<u64> {
+    fn fence<H: Hardware>(&mut self, fence: Fence, turn: &mut Turn<N>) -> Option<u64> {
         if H::MODEL != Model::Tree {
             self.order.fence(fence);
         } else if Model::tree_waits_at(fence) {
             self.empty_the_path::<H>(turn)?;
         }
         if H::TRACED {
-            turn.world.journal.pass(self.id, self.here.request.site, fence, self.clock.0);
+            turn.world.journal.pass(self.id, self.here.request.site, fence, self.clock.0.decide());
         }
-        self.lap.abandon();
-        self.wait(self.clock + Cycle(turn.config.ordering.barrier.into()), &mut turn.spent.barrier);
+        self.wait(self.clock + Cycle::of(turn.config.ordering.barrier), &mut turn.spent.barrier);
         Some(0)
     }
 
     /// Holds the pipeline until `time`, and charges the wait to `account`.
     #[inline(always)]
-    fn wait(&mut self, time: Cycle, account: &mut u64) {
-        *account += time.0.saturating_sub(self.clock.0);
+    fn wait(&mut self, time: Cycle<N>, account: &mut N) {
+        *account = account.plus(time.saturating_sub(self.clock).0);
         self.clock = self.clock.max(time);
     }
 
     #[inline(always)]
-    fn accesses_until_a_stall(throw: &mut Throw, config: &Config) -> u64 {
+    fn accesses_until_a_stall(throw: &mut Throw<N>, config: &Config) -> N {
         match config.chance.stall_every {
-            0 => u64::MAX,
+            0 => Self::ENDLESS.into(),
             mean => throw.up_to(2 * (mean - 1)),
         }
     }
 
     #[inline(always)]
-    fn risk_a_stall(&mut self, turn: &mut Turn) {
+    fn risk_a_stall(&mut self, turn: &mut Turn<N>) {
         self.hindrance = Cycle::ZERO;
-        if self.countdown > 0 {
-            self.countdown -= 1;
+        if (N::IS_SYMBOL && turn.ignores_stalls) || N::ZERO.is_below(self.countdown) {
+            self.countdown = self.countdown.minus(1u64);
         } else {
             self.stall(turn);
         }
     }
 
+    pub fn missed_a_stall(&self) -> bool {
+        self.countdown.is_below(Self::ENDLESS.into())
+    }
+
     #[inline(never)]
-    fn stall(&mut self, turn: &mut Turn) {
+    fn stall(&mut self, turn: &mut Turn<N>) {
         let (mut throw, longest) = (turn.dice.throw(), turn.config.chance.stall);
         self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
-        self.hindrance = Cycle(2 * turn.dice.throw().any_size_up_to(longest));
+        self.hindrance = Cycle(turn.dice.throw().any_size_up_to(longest).times(2));
         self.wait(self.clock + Cycle(throw.any_size_up_to(longest)), &mut turn.spent.stall);
-        self.lap.abandon();
     }
 
     /// Notes in the journal that the demanded access is issued.
     #[inline(always)]
-    fn note_issue<H: Hardware>(&mut self, turn: &mut Turn) {
+    fn note_issue<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         if H::TRACED {
             let Request { access, site, event, .. } = &mut self.here.request;
-            *event = turn.world.journal.issue(self.id, *site, *access, self.clock.0);
+            *event = turn.world.journal.issue(self.id, *site, *access, self.clock.0.decide());
         }
     }
 
     /// How long a store or an atomic takes to become visible, once the core has issued it.
     #[inline(always)]
-    fn write_latency(&self, turn: &mut Turn) -> Cycle {
+    fn write_latency(&self, turn: &mut Turn<N>) -> Cycle<N> {
         let line = turn
             .world
             .memory
             .line(self.here.request.cell, &mut turn.dice)
             .write_cost(self.id, &turn.config.cache);
-        line + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter))
+        Cycle::of(line) + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter))
     }
 
     #[inline(always)]
-    fn buffer(&mut self, due: Cycle, ready: Cycle, tag: Tag) {
-        self.due_index = if due < self.due { self.order.entries.len() } else { self.due_index };
+    fn buffer(&mut self, due: Cycle<N>, ready: Cycle<N>, tag: Tag) {
         self.due = self.due.min(due);
         // Filled in place: copying a whole entry through the stack stalls the host.
         let entry = self.order.entries.push_mut(Entry::default());
@@ -304,9 +328,9 @@ impl Core {
 
     /// Performs the access that is due, or moves it one node closer to memory.
     #[inline(always)]
-    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn) {
+    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         self.now = self.due;
-        let index = self.due_index;
+        let index = self.order.first::<H>();
         let is_done = if H::MODEL == Model::Tree {
             self.move_up::<H>(index, turn)
         } else if H::MODEL == Model::Rmo {
@@ -323,11 +347,11 @@ impl Core {
         } else if is_done {
             self.order.entries.remove(index);
         }
-        (self.due_index, self.due) = self.order.next::<H>();
+        self.due = self.order.due::<H>();
     }
 
     /// Under `tree`: moves a store up one node, and says whether it has reached memory.
-    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn) -> bool {
+    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) -> bool {
         let entry = &mut self.order.entries[index];
         let is_on_its_way = match (entry.stage, turn.world.topology.path(self.id).first()) {
             (Stage::InTransit(ticket), _) => {
@@ -345,10 +369,11 @@ impl Core {
             }
         };
         let (mut throw, chance) = (turn.dice.throw(), turn.config.chance);
-        let stalls = chance.stall_every > 0 && throw.up_to(chance.stall_every - 1) == 0;
-        let stall = if stalls { 2 * throw.any_size_up_to(chance.stall) } else { 0 };
-        entry.due =
-            self.now.next() + Cycle(u64::from(turn.config.tree.level) + throw.up_to(chance.jitter) + stall);
+        let stalls = chance.stall_every > 0 && throw.up_to(chance.stall_every - 1).is_below(1.into());
+        let stall = if stalls { throw.any_size_up_to(chance.stall).times(2) } else { N::ZERO };
+        entry.due = self.now.next()
+            + Cycle::of(turn.config.tree.level)
+            + Cycle(throw.up_to(chance.jitter).plus(stall));
         !is_on_its_way
     }
 }

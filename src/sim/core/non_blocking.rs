@@ -7,22 +7,22 @@
 //! overtakes a load whose value an instruction before it has used.
 
 use super::{Core, Turn};
-use crate::model::Moment;
 use crate::program::Kind;
 use crate::sim::Cycle;
+use crate::sim::number::Number;
 use crate::sim::order::Stage;
 use crate::sim::pipeline::{Tag, Tags};
-use crate::sim::world::Hardware;
+use crate::sim::world::{Hardware, Place};
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Load {
-    pub due: Cycle,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Load<N> {
+    pub due: Cycle<N>,
     pub value: u64,
 }
 
-impl Core {
-    fn after(&self, loads: Tags) -> Cycle {
-        loads.iter().map(|tag| self.loads[usize::from(tag.0)].due.next()).max().unwrap_or_default()
+impl<N: Number> Core<N> {
+    fn after(&self, loads: Tags) -> Cycle<N> {
+        loads.iter().map(|tag| self.loads[usize::from(tag.0)].due.next()).fold(Cycle::ZERO, Cycle::max)
     }
 
     pub(super) fn await_load(&mut self, tag: Tag) -> Option<u64> {
@@ -31,7 +31,7 @@ impl Core {
         (due <= self.now && self.due > self.now).then_some(value)
     }
 
-    pub(super) fn branch(&mut self, turn: &mut Turn) -> u64 {
+    pub(super) fn branch(&mut self, turn: &mut Turn<N>) -> u64 {
         let decided = self.after(self.here.stretch.depends);
         self.control = self.control.max(decided);
         if decided > self.clock && !turn.dice.throw().percent(turn.config.rmo.predicted_percent) {
@@ -40,7 +40,7 @@ impl Core {
         0
     }
 
-    pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn) -> Option<u64> {
+    pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn<N>) -> Option<u64> {
         let stretch = &self.here.stretch;
         let (kind, tag, mut ready) =
             (self.here.request.access.kind(), stretch.tag, self.after(stretch.depends));
@@ -60,34 +60,36 @@ impl Core {
             Kind::Load => {
                 let line = turn.world.memory.line(request.cell, &mut turn.dice);
                 let (missed, cost) = (!line.is_held_by(self.id), line.read_cost(self.id, &config.cache));
-                let jitter = if missed { turn.dice.throw().up_to(config.chance.jitter) } else { 0 };
-                (issued + cost + Cycle(jitter)).max(earliest).max(turn.world.memory.history.horizon)
+                let jitter = if missed { turn.dice.throw().up_to(config.chance.jitter) } else { N::ZERO };
+                (issued + Cycle::of(cost) + Cycle(jitter))
+                    .max(earliest)
+                    .max(turn.world.memory.history.horizon)
             }
             _ => {
                 let own = if kind == Kind::Store { config.buffer.delay } else { config.ordering.atomic };
-                (issued + Cycle(own.into()) + self.write_latency(turn)).max(earliest).max(self.now.next())
+                (issued + Cycle::of(own) + self.write_latency(turn)).max(earliest).max(self.now.next())
             }
         };
         self.order.performs(
             kind,
             due,
-            Cycle(if kind == Kind::Store { config.buffer.gap.max(1).into() } else { 1 }),
+            Cycle::of(if kind == Kind::Store { config.buffer.gap.max(1) } else { 1 }),
         );
         if kind.loads() {
             self.loads[usize::from(tag.0)].due = due;
         }
-        let (index, next) = (self.order.entries.len(), (self.due_index, self.due));
+        let (index, next) = (self.order.entries.len(), self.due);
         self.buffer(due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
         if due <= self.now {
             self.perform_out_of_order::<H>(index, turn);
             self.order.entries[index].stage = Stage::Performed;
-            (self.due_index, self.due) = next;
+            self.due = next;
         }
         Some(0)
     }
 
     /// Waits for a free tag, or for room in the store buffer.
-    fn make_room<H: Hardware>(&mut self, kind: Kind, tag: Tag, turn: &mut Turn) -> Option<()> {
+    fn make_room<H: Hardware>(&mut self, kind: Kind, tag: Tag, turn: &mut Turn<N>) -> Option<()> {
         if kind.loads() {
             self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
         }
@@ -98,7 +100,7 @@ impl Core {
         if kind == Kind::Store && self.order.entries.len() >= depth {
             let stores = self.order.entries.iter().filter(|entry| entry.request.access.kind() == Kind::Store);
             let buffered = stores.map(|entry| entry.due).filter(|&due| due > self.clock);
-            if let Some(first) = buffered.clone().min().filter(|_| buffered.count() >= depth) {
+            if let Some(first) = buffered.clone().reduce(Cycle::min).filter(|_| buffered.count() >= depth) {
                 self.wait(first, &mut turn.spent.buffer_full);
             }
         }
@@ -108,7 +110,7 @@ impl Core {
         Some(())
     }
 
-    pub(super) fn perform_out_of_order<H: Hardware>(&mut self, index: usize, turn: &mut Turn) {
+    pub(super) fn perform_out_of_order<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) {
         let entry = &self.order.entries[index];
         let (request, world) = (&entry.request, &mut *turn.world);
         let found = if request.access.kind() == Kind::Load {
@@ -117,7 +119,7 @@ impl Core {
             if !forwarded.contains(request.access.bytes) {
                 world.memory.line(request.cell, &mut turn.dice).read(self.id);
             }
-            world.performed::<H>(self.id, request, found, Moment { order: 2 * writes, time: entry.due.0 });
+            world.performed::<H>(self.id, request, found, Place::after(writes, entry.due));
             found
         } else {
             world.write::<H>(self.id, request, self.now, &mut turn.dice)

@@ -2,59 +2,75 @@
 
 use super::{Core, Turn};
 use crate::cpu::{self, Step};
-use crate::program::Program;
+use crate::program::{Kind, Program};
 use crate::sim::Cycle;
+use crate::sim::number::{Number, Operator};
 use crate::sim::order::{Entry, Stage};
-use crate::sim::pipeline::Tag;
-use crate::sim::script::{SceneId, Script};
-use crate::sim::world::World;
+use crate::sim::pipeline::{Demand, Tag};
+use crate::sim::script::{Scene, Script};
+use crate::sim::world::{Hardware, World};
 
-/// Where a core was at a load, since when it has only hit in its cache.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Lap {
-    scene: SceneId,
-    /// How many writes memory had seen; `u64::MAX` if the lap was abandoned.
-    writes: u64,
-    clock: Cycle,
-    countdown: u64,
+/// One round of a loop that only hits in the cache.
+#[derive(Default)]
+struct Lap {
+    cycles: u64,
+    loads: u64,
     instructions: u64,
 }
 
-impl Lap {
-    /// The most loads in a loop that is recognised.
-    const LOADS: u64 = 16;
+impl<N: Number> Core<N> {
+    /// If the demanded load starts a lap that ends back here, the core will repeat it until something
+    /// else happens, so the clock jumps over those laps.
+    #[inline(never)]
+    pub(super) fn skip_idle_laps<H: Hardware>(
+        &mut self,
+        turn: &mut Turn<N>,
+        quiet_until: impl FnOnce() -> Cycle<N>,
+    ) {
+        let Some(lap) = self.idle_lap::<H>(turn) else { return };
+        let quiet = quiet_until().min(self.due).saturating_sub(self.clock.next());
+        let laps = quiet.0.over(lap.cycles).apply(Operator::Min, self.countdown.over(lap.loads));
+        self.clock += Cycle(laps.times(lap.cycles));
+        self.now = self.clock;
+        self.countdown = self.countdown.minus(laps.times(lap.loads));
+        turn.instructions = turn.instructions.plus(laps.times(lap.instructions));
+    }
 
-    #[inline(always)]
-    pub fn abandon(&mut self) {
-        self.writes = u64::MAX;
+    fn idle_lap<H: Hardware>(&self, turn: &mut Turn<N>) -> Option<Lap> {
+        const MOST_LOADS: u64 = 16;
+        let (mut lap, mut at) = (Lap::default(), self.scene);
+        // What the later loads must wait for. It is compared last, which spares a symbol needless forks.
+        let mut earliest = Cycle::ZERO;
+        while turn.script.is_cached(at) && lap.loads < MOST_LOADS {
+            let request = &turn.script.scene(at).request;
+            let (load, word) = (&request.access, self.read_fresh::<H>(request, turn.world));
+            let (found, forwarded) = self.order.forward::<H>(load, word, self.now, self.order.entries.len());
+            let hits = forwarded.contains(load.bytes) || turn.world.memory.is_held(request.cell, self.id);
+            if !hits || load.check_not_freed(found).is_err() {
+                return None;
+            }
+            at = turn.script.peek(at, load.bytes.extract(found), &mut turn.world.memory)?;
+            let Scene { request, stretch, .. } = turn.script.scene(at);
+            if stretch.demand != Demand::Load {
+                return None;
+            }
+            lap.cycles += u64::from(stretch.cycles);
+            lap.loads += 1;
+            lap.instructions += u64::from(stretch.instructions);
+            if at == self.scene {
+                return (lap.cycles > 0 && earliest <= self.clock).then_some(lap);
+            }
+            earliest = earliest.max(self.order.earliest::<H>(Kind::Load, &request.access));
+        }
+        None
+    }
+
+    pub fn has_halted(&self) -> bool {
+        self.wake == Cycle::NEVER
     }
 }
 
 impl Core {
-    /// If the core is back where it was and nothing has been written, it will repeat that lap until
-    /// something else happens, so the clock jumps over those laps.
-    #[inline(always)]
-    pub(super) fn skip_idle_laps(&mut self, turn: &mut Turn, quiet_until: impl FnOnce() -> Cycle) {
-        let writes = turn.world.memory.writes;
-        let loads = self.lap.countdown.wrapping_sub(self.countdown);
-        let goes_on = (self.lap.writes == writes) & (loads < Lap::LOADS);
-        if goes_on {
-            self.lap.instructions += u64::from(self.here.stretch.instructions);
-            if self.lap.scene != self.scene || !turn.script.is_cached(self.scene) {
-                return;
-            }
-            let length = (self.clock.0 - self.lap.clock.0).max(1);
-            let quiet = quiet_until().min(self.due).0.saturating_sub(self.clock.0 + 1);
-            let laps = (quiet / length).min(self.countdown / loads.max(1));
-            self.clock += Cycle(laps * length);
-            self.now = self.clock;
-            self.countdown -= laps * loads;
-            turn.instructions += laps * self.lap.instructions;
-        }
-        self.lap =
-            Lap { scene: self.scene, writes, clock: self.clock, countdown: self.countdown, instructions: 0 };
-    }
-
     /// Whether the core has halted, or will go round for ever and change nothing, as long as memory
     /// stays as it has been since `settled`. If that holds of all cores, the iteration must time out.
     pub fn is_idle_for_ever(
@@ -66,7 +82,7 @@ impl Core {
     ) -> bool {
         const PATIENCE: u32 = 4096;
         let memory = &mut world.memory;
-        let is_harmless = |entry: &Entry| {
+        let is_harmless = |entry: &Entry<u64>| {
             let word = memory.read(entry.request.cell);
             entry.stage == Stage::Performed || entry.request.access.apply(word) == word
         };
@@ -83,7 +99,8 @@ impl Core {
             let waiting = self.order.entries.iter().rev().find(|entry| {
                 entry.stage == Stage::Waiting && entry.tag == tag && entry.request.access.kind().loads()
             });
-            let read = |entry: &Entry| entry.request.access.bytes.extract(memory.read(entry.request.cell));
+            let read =
+                |entry: &Entry<u64>| entry.request.access.bytes.extract(memory.read(entry.request.cell));
             waiting.map_or(self.loads[usize::from(tag.0)].value, read)
         };
         let mut cpu = script.pipeline(self.scene).settled(program, value);
@@ -109,9 +126,5 @@ impl Core {
             }
         }
         false
-    }
-
-    pub fn has_halted(&self) -> bool {
-        self.wake == Cycle::NEVER
     }
 }

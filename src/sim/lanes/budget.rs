@@ -1,0 +1,56 @@
+//! Whether the lanes pay. A program with many states gains nothing from them, and soon stops trying.
+//!
+//! Costs are rough cycles of the host. Work is counted and not timed, so a run's speed can be repeated.
+
+/// How much a wave has done.
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    pub blocks: u64,
+    /// Worked out or copied.
+    pub packs: u64,
+    /// Of all lanes.
+    pub turns: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Budget {
+    /// What may still be lost. What the lanes save is added.
+    balance: i64,
+    /// A way is scouted once more than this many lanes have come to it.
+    pub demand: u32,
+    /// How that rises with each wave: a way that only a lane or two take is quicker left unknown.
+    rise: u32,
+}
+
+impl Budget {
+    const BLOCK: u64 = 300;
+    const SCOUTING: u64 = 20_000;
+    /// Of an iteration that runs on its own.
+    const TURN: u64 = 90;
+
+    #[cfg(test)]
+    pub const LAVISH: Self = Self { balance: i64::MAX / 2, demand: 0, rise: 0 };
+
+    /// A tenth of what `iterations` of the shortest programs cost, and at most a sixth of a second.
+    /// `None` if nothing could be learnt with so little.
+    pub fn for_run(iterations: u64) -> Option<Self> {
+        let balance = 32 * iterations.min(1 << 24);
+        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand: 8, rise: 1 })
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.balance <= 0
+    }
+
+    /// For a scout that looks through so many `bytes` of memory.
+    pub fn pay_for_scouting(&mut self, bytes: usize) {
+        self.balance -= (Self::SCOUTING + bytes as u64 / 16) as i64;
+    }
+
+    /// After a wave in which `ended` of `started` lanes reached the end, and a pack cost `pack`.
+    pub fn settle(&mut self, effort: Effort, pack: u64, ended: u64, started: u64) {
+        let saved = Self::TURN * effort.turns * ended / started;
+        self.balance += saved as i64 - (Self::BLOCK * effort.blocks + pack * effort.packs) as i64;
+        self.demand = self.demand.saturating_add(self.rise);
+    }
+}

@@ -1,0 +1,140 @@
+//! Runs thousands of iterations together, each in a lane, through a graph that is learnt on the way.
+//!
+//! Most iterations pass through the same few [states](state), and differ only in their times. So a turn
+//! is taken once by the real machine, on [symbols](symbol) ([`scout`]). That leaves some arithmetic, and
+//! the comparisons that chose its path ([`tape`], [`recipe`]), which are then repeated for all the lanes
+//! in that state ([`table`], [`wave`], [`host`]). An iteration that strays from the [`graph`] is run again
+//! on its own. No cost or ordering rule is written here, and no result changes.
+
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod budget;
+mod graph;
+mod host;
+mod queues;
+mod recipe;
+mod scout;
+mod state;
+mod symbol;
+mod table;
+mod tape;
+mod wave;
+
+pub use budget::Budget;
+
+use super::Settings;
+use super::dice::{Dice, Stream};
+use super::pipeline::Timing;
+use super::recorder::Recorder;
+use super::world::Hardware;
+use crate::cpu::Start;
+use graph::{Graph, StateId};
+use host::{AnyHost, Host};
+use queues::Queues;
+use scout::{Scout, TakeTurn};
+use std::cell::RefCell;
+use std::ops::Range;
+use table::{Operand, Pack, Table};
+use tape::Tape;
+use wave::Wave;
+
+pub struct Lanes<'a, 't> {
+    settings: &'a Settings,
+    budget: Budget,
+    scout: Scout<'a, 't>,
+    take_turn: TakeTurn<'a, 't>,
+    graph: Graph<'t>,
+    queues: Queues,
+}
+
+impl<'a, 't> Lanes<'a, 't> {
+    /// The iterations in a wave. More would share each step further, but outgrow the host's second cache.
+    pub const WAVE: u64 = 8192;
+    /// With more cores than this, iterations hardly ever meet.
+    pub const MOST_CORES: usize = 8;
+    /// Bytes that one worker spends on its graph.
+    const ROOM: usize = 12 << 20;
+    /// Lanes that go round a loop more often than this may never stop.
+    const MOST_VISITS: u32 = 256;
+
+    pub fn new<H: Hardware>(
+        start: &'a Start,
+        timing: &'a Timing,
+        settings: &'a Settings,
+        budget: Budget,
+        tape: &'t RefCell<Tape>,
+    ) -> Self {
+        let (scout, take_turn) = (Scout::new(start, timing, settings, tape), Scout::take_turn::<H>);
+        Self { settings, budget, scout, take_turn, graph: Graph::new(), queues: Queues::default() }
+    }
+
+    pub fn is_worthwhile(&self) -> bool {
+        !self.budget.is_spent()
+    }
+
+    /// Runs and records some `iterations`, and returns those that it could not.
+    pub fn run(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<(u64, Dice)> {
+        let mut seeds = vec![0; (iterations.end - iterations.start) as usize];
+        Stream::new(self.settings.seed, iterations.start).fill(&mut seeds);
+        self.graph.rank();
+        self.launch(&seeds);
+        let strays = self.run_on_best_host(iterations.clone(), recorder);
+        self.queues.trim();
+        strays.into_iter().map(|place| (iterations.start + place, Dice(seeds[place as usize]))).collect()
+    }
+
+    fn launch(&mut self, seeds: &[u64]) {
+        let mut places = (0..).step_by(Pack::LANES).map(|first| Pack::PLACES.shifted(first));
+        for seeds in seeds.chunks(Table::LANES) {
+            let table = self.queues.room(&self.graph.vertices, StateId::START, seeds.len());
+            table.grow(seeds.len());
+            for ((row, seeds), places) in table.rows_mut().zip(seeds.chunks(Pack::LANES)).zip(&mut places) {
+                row[0] = places;
+                row[1].0.iter_mut().zip(seeds).for_each(|(dice, seed)| *dice = *seed);
+            }
+        }
+    }
+
+    fn run_on_best_host(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u64> {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(host) = avx512::Avx512::try_new().filter(|_| self.settings.shortcuts.simd) {
+            return self.run_on(host, iterations, recorder);
+        }
+        self.run_on(AnyHost, iterations, recorder)
+    }
+
+    /// Empties the queues, and returns the places of the lanes that strayed.
+    fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u64> {
+        let Self { settings, budget, scout, take_turn, graph, queues } = self;
+        let mut wave =
+            Wave::new(host, queues, recorder, iterations.start, settings.max_cycles, budget.demand);
+        let (mut tables, mut visits) = (Vec::new(), Vec::new());
+        while let Some(state) = wave.queues.next(&mut tables) {
+            visits.resize(graph.vertices.len(), 0);
+            visits[state.index()] += 1;
+            while let Some(table) = tables.pop() {
+                if visits[state.index()] > Self::MOST_VISITS {
+                    wave.give_up(table);
+                } else {
+                    wave.take_turn(graph, state, table);
+                }
+            }
+            while let Some(held) = wave.held.pop() {
+                if budget.is_spent() || graph.size() > Self::ROOM {
+                    wave.give_up(held);
+                    continue;
+                }
+                let values: Vec<_> = held.row(0).iter().map(|pack| pack.0[0]).collect();
+                let arrival = take_turn(scout, graph.state(state), &values);
+                graph.add_turn(state, &scout.tape.borrow(), arrival);
+                budget.pay_for_scouting(scout.burden());
+                let queue = wave.queues.room(&graph.vertices, state, held.lanes());
+                host.append(&held, &held.all(), Operand::first(held.width()), queue);
+                wave.queues.recycle(held);
+            }
+        }
+        let started = iterations.end - iterations.start;
+        budget.settle(wave.effort, S::PACK_COST, started - wave.strays.len() as u64, started);
+        wave.strays
+    }
+}

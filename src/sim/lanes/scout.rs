@@ -1,0 +1,128 @@
+//! Takes one turn of the real machine on symbols, to see what it does and where it leads.
+
+use super::state::{Counts, Machine, State};
+use super::symbol::Symbol;
+use super::table::Column;
+use super::tape::{Tape, Term};
+use crate::cpu::Start;
+use crate::model::Model;
+use crate::sim::core::{Core, Turn};
+use crate::sim::number::Number;
+use crate::sim::pipeline::Timing;
+use crate::sim::script::Script;
+use crate::sim::world::{Hardware, World};
+use crate::sim::{Cycle, Settings, machine};
+use std::cell::RefCell;
+
+pub enum Arrival<'t> {
+    /// With the value of each of its variables.
+    State(Box<State<'t>>, Vec<Term>),
+    /// With the final value of each location; then its place, its length, and its [`Counts`].
+    End(Vec<u64>, Vec<Term>),
+    /// A fault, a stall that was ignored, or a pipeline that there is no room to cache.
+    Elsewhere,
+}
+
+/// [`Scout::take_turn`], for some model.
+pub type TakeTurn<'a, 't> = fn(&mut Scout<'a, 't>, &State<'t>, &[u64]) -> Arrival<'t>;
+
+pub struct Scout<'a, 't> {
+    start: &'a Start<'a>,
+    timing: &'a Timing<'a>,
+    settings: &'a Settings,
+    pub tape: &'t RefCell<Tape>,
+    world: World<'a, Symbol<'t>>,
+    script: Script<'a>,
+}
+
+impl<'a, 't> Scout<'a, 't> {
+    /// Where stalls are rarer than this, one fork as a core halts costs less than one at each access.
+    const RARE_STALLS: u32 = 100;
+
+    pub fn new(
+        start: &'a Start,
+        timing: &'a Timing,
+        settings: &'a Settings,
+        tape: &'t RefCell<Tape>,
+    ) -> Self {
+        let mut world = World::new(start, &settings.config, settings.topology.as_ref());
+        let script = Script::new(start, timing, Script::room(settings), &mut world.memory);
+        Self { start, timing, settings, tape, world, script }
+    }
+
+    /// The bytes that each turn has to look through.
+    pub fn burden(&self) -> usize {
+        self.world.memory.size()
+    }
+
+    /// Takes the turn from `state` of an iteration whose variables have these `values`.
+    pub fn take_turn<H: Hardware>(&mut self, state: &State<'t>, values: &[u64]) -> Arrival<'t> {
+        self.tape.borrow_mut().rewind();
+        let input =
+            |(column, &value)| Symbol::on(self.tape, self.tape.borrow_mut().input(Column(column), value));
+        let variables: Vec<_> = (0..u8::MAX).zip(values).map(input).collect();
+        let Machine { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
+            state.with(&variables);
+        self.world.restore(world);
+        cores.iter_mut().for_each(|core| core.take_out(&self.script));
+        let had_halted: Vec<_> = cores.iter().map(Core::has_halted).collect();
+
+        let ignores_stalls = self.settings.config.chance.stall_every >= Self::RARE_STALLS;
+        let fresh = Turn::new(&mut self.world, &mut self.script, self.settings, dice);
+        let mut turn = Turn { spent, instructions, ignores_stalls, ..fresh };
+        let now = if cores.is_empty() {
+            cores.extend(self.start.program.core_ids().map(|id| Core::new(id, self.timing)));
+            cores.iter_mut().for_each(|core| core.start::<H>(&mut turn));
+            Cycle::ZERO
+        } else {
+            give_next_turn::<H, _>(&mut cores, &mut turn, self.settings.max_cycles)
+        };
+
+        let halts =
+            |&(index, core): &(usize, &Core<_>)| core.has_halted() && had_halted.get(index) != Some(&true);
+        let stalled =
+            ignores_stalls && cores.iter().enumerate().filter(halts).any(|(_, core)| core.missed_a_stall());
+        if stalled || turn.world.fault.is_some() || turn.script.is_full() {
+            return Arrival::Elsewhere;
+        }
+        let (dice, mut counts) = (turn.dice, Counts { spent: turn.spent, instructions: turn.instructions });
+        if cores.iter().all(|core| core.turns() == (Cycle::NEVER, Cycle::NEVER)) {
+            let mut values = Vec::new();
+            if machine::observe(self.start, &cores, &mut turn, &mut values).is_err() {
+                return Arrival::Elsewhere;
+            }
+            let results =
+                [place, machine::length(&cores, now).0].into_iter().chain(counts.each().map(|count| *count));
+            return Arrival::End(values, results.map(|result| result.term).collect());
+        }
+        let mut world = self.world.snapshot();
+        if H::BACKDATES {
+            let lag = if H::MODEL == Model::Nsw { self.settings.config.nsw.staleness } else { 0 };
+            let running = cores.iter().filter(|core| !core.has_halted());
+            let earliest_load = running.fold(Cycle::NEVER, |time, core| time.min(core.clock));
+            world.history.keep_after(earliest_load.saturating_sub(Cycle::of(lag)), now);
+        }
+        cores.iter_mut().for_each(Core::put_away::<H>);
+        let (state, variables) = State::of(Machine { place, dice, counts, cores, world });
+        Arrival::State(Box::new(state), variables)
+    }
+}
+
+/// Does as the [schedule](crate::sim::schedule) does, and returns the time.
+fn give_next_turn<H: Hardware, N: Number>(
+    cores: &mut [Core<N>],
+    turn: &mut Turn<N>,
+    limit: Cycle,
+) -> Cycle<N> {
+    let (dues, wakes): (Vec<_>, Vec<_>) = cores.iter().map(Core::turns).unzip();
+    let times = [dues, wakes].concat();
+    let (first, count) = (N::first_least(times.iter().map(|time| time.0)), cores.len());
+    let core = &mut cores[first % count];
+    if first < count {
+        core.perform_buffered::<H>(turn);
+    } else {
+        let others = times.iter().enumerate().filter(|(index, _)| index % count != first % count);
+        core.meet_demand::<H>(turn, || others.fold(Cycle::of(limit.0), |least, (_, &time)| least.min(time)));
+    }
+    times[first]
+}

@@ -1,0 +1,123 @@
+//! The machine between two turns, with its numbers taken out.
+
+use super::symbol::Symbol;
+use super::tape::Term;
+use crate::sim::Spent;
+use crate::sim::core::Core;
+use crate::sim::dice::Dice;
+use crate::sim::number::Number;
+use crate::sim::world::Snapshot;
+
+/// What an iteration counts.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Counts<N> {
+    pub spent: Spent<N>,
+    pub instructions: N,
+}
+
+impl<N> Counts<N> {
+    pub const LENGTH: usize = 6;
+
+    pub fn each(&mut self) -> impl Iterator<Item = &mut N> {
+        self.spent.accounts().into_iter().chain([&mut self.instructions])
+    }
+}
+
+/// All that an iteration carries from turn to turn. Before the start it has no cores.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Machine<N> {
+    /// Which of its wave it is.
+    pub place: N,
+    pub dice: Dice<N>,
+    pub counts: Counts<N>,
+    pub cores: Vec<Core<N>>,
+    pub world: Snapshot<N>,
+}
+
+impl<N: Number> Machine<N> {
+    fn numbers(&mut self) -> impl Iterator<Item = &mut N> {
+        let writes = self.world.history.writes.iter_mut().map(|write| &mut write.time.0);
+        let own = [&mut self.place, &mut self.dice.0].into_iter().chain(self.counts.each());
+        own.chain(self.cores.iter_mut().flat_map(Core::numbers)).chain(writes)
+    }
+}
+
+/// What a state knows of one of the machine's numbers.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Known {
+    Zero,
+    Never,
+    /// Numbers that are a fixed distance apart share a variable, which saves steps and forks.
+    Past {
+        variable: u32,
+        by: i32,
+    },
+}
+
+/// What the iterations in one state have in common. Each has its own values for the variables, of
+/// which the first is always [`Machine::place`].
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct State<'t> {
+    blank: Machine<Symbol<'t>>,
+    known: Vec<Known>,
+}
+
+impl<'t> State<'t> {
+    /// Its variables are the place and the dice.
+    pub fn start() -> Self {
+        Self {
+            blank: Machine::default(),
+            known: [0, 1].map(|variable| Known::Past { variable, by: 0 }).into(),
+        }
+    }
+
+    /// The state of `machine`, and the value of each variable.
+    pub fn of(mut machine: Machine<Symbol<'t>>) -> (Self, Vec<Term>) {
+        let mut variables = Vec::new();
+        let known =
+            machine.numbers().map(|number| know(std::mem::take(number).term, &mut variables)).collect();
+        (Self { blank: machine, known }, variables)
+    }
+
+    pub fn with(&self, variables: &[Symbol<'t>]) -> Machine<Symbol<'t>> {
+        let mut machine = self.blank.clone();
+        for (number, &known) in machine.numbers().zip(&self.known) {
+            *number = match known {
+                Known::Zero => Symbol::ZERO,
+                Known::Never => Symbol::NEVER,
+                Known::Past { variable, by } => {
+                    variables[variable as usize].plus(i64::from(by).cast_unsigned())
+                }
+            };
+        }
+        machine
+    }
+
+    pub fn variables(&self) -> usize {
+        let used =
+            |known: &Known| if let Known::Past { variable, .. } = *known { variable as usize + 1 } else { 0 };
+        self.known.iter().map(used).max().unwrap_or_default()
+    }
+
+    pub fn size(&self) -> usize {
+        let cores: usize = self.blank.cores.iter().map(Core::size).sum();
+        size_of::<Self>() + cores + self.blank.world.size() + size_of_val(&self.known[..])
+    }
+}
+
+fn know(term: Term, variables: &mut Vec<Term>) -> Known {
+    let past = |(variable, other): (u32, &Term)| {
+        let by = term.offset.wrapping_sub(other.offset).cast_signed().try_into().ok()?;
+        (other.node == term.node).then_some(Known::Past { variable, by })
+    };
+    let known = match term.as_constant() {
+        Some(0) => Some(Known::Zero),
+        Some(u64::NEVER) => Some(Known::Never),
+        Some(_) => None,
+        None => (0..).zip(&*variables).find_map(past),
+    };
+    known.unwrap_or_else(|| {
+        variables.push(term);
+        Known::Past { variable: variables.len() as u32 - 1, by: 0 }
+    })
+}

@@ -1,0 +1,85 @@
+//! A [`Number`] that writes its arithmetic on a [`Tape`].
+
+use super::tape::{Tape, Term};
+use crate::sim::number::{Number, Operator};
+use smallvec::SmallVec;
+use std::cell::RefCell;
+use std::hash::{Hash, Hasher};
+
+#[derive(Clone, Copy, Default)]
+pub struct Symbol<'t> {
+    /// A constant needs none.
+    tape: Option<&'t RefCell<Tape>>,
+    pub term: Term,
+}
+
+impl<'t> Symbol<'t> {
+    pub fn on(tape: &'t RefCell<Tape>, term: Term) -> Self {
+        Self { tape: Some(tape), term }
+    }
+
+    const fn constant(value: u64) -> Self {
+        Self { tape: None, term: Term::constant(value) }
+    }
+}
+
+impl Number for Symbol<'_> {
+    const ZERO: Self = Self::constant(0);
+    const NEVER: Self = Self::constant(u64::NEVER);
+    const IS_SYMBOL: bool = true;
+
+    fn apply(self, operator: Operator, other: Self) -> Self {
+        match self.tape.or(other.tape) {
+            Some(tape) => Self::on(tape, tape.borrow_mut().apply(operator, self.term, other.term)),
+            None => Self::constant(operator.of(self.term.offset, other.term.offset)),
+        }
+    }
+
+    fn first_least(numbers: impl Iterator<Item = Self>) -> usize {
+        let mut tape = None;
+        let terms: SmallVec<[Term; 8]> =
+            numbers.inspect(|it| tape = tape.or(it.tape)).map(|it| it.term).collect();
+        match tape {
+            Some(tape) => tape.borrow_mut().first_least(&terms),
+            None => u64::first_least(terms.iter().map(|term| term.offset)),
+        }
+    }
+
+    fn decide(self) -> u64 {
+        let Some(tape) = self.tape else { return self.term.offset };
+        let (least, most) = tape.borrow().range(self.term).into_inner();
+        let (mut least, mut most) = (least.max(0) as u64, most.min(u64::MAX.into()) as u64);
+        while least < most {
+            let middle = least.midpoint(most);
+            if Self::from(middle).is_below(self) { least = middle + 1 } else { most = middle }
+        }
+        least
+    }
+}
+
+impl From<u64> for Symbol<'_> {
+    fn from(value: u64) -> Self {
+        Self::constant(value)
+    }
+}
+
+impl PartialEq for Symbol<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.term == other.term || !(self.is_below(*other) || other.is_below(*self))
+    }
+}
+
+impl Eq for Symbol<'_> {}
+
+/// States are hashed with their numbers taken out, so there is nothing to tell apart.
+impl Hash for Symbol<'_> {
+    fn hash<H: Hasher>(&self, _: &mut H) {
+        assert!(self.tape.is_none(), "a state's `numbers` must list them all");
+    }
+}
+
+impl std::fmt::Debug for Symbol<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.term.fmt(formatter)
+    }
+}

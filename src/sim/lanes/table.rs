@@ -1,0 +1,208 @@
+//! The numbers of some iterations: a lane for each iteration, and a column for each number.
+
+use crate::sim::number::{Operator, Word};
+use bytemuck::{Pod, Zeroable};
+
+/// One column of as many lanes as the widest vector holds.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Pack(pub [u64; Pack::LANES]);
+
+impl Pack {
+    pub const LANES: usize = 8;
+    pub const PLACES: Self = Self([0, 1, 2, 3, 4, 5, 6, 7]);
+
+    #[inline(always)]
+    pub fn shifted(self, by: u64) -> Self {
+        self.zip(Self([by; _]), u64::wrapping_add)
+    }
+}
+
+impl Word for Pack {
+    #[inline(always)]
+    fn zip(mut self, other: Self, operation: impl Fn(u64, u64) -> u64) -> Self {
+        for lane in 0..Self::LANES {
+            self.0[lane] = operation(self.0[lane], other.0[lane]);
+        }
+        self
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Column(pub u8);
+
+impl Column {
+    /// It reads as zero, and takes no room.
+    pub const ZERO: Self = Self(u8::MAX);
+
+    #[inline(always)]
+    pub fn read(self, row: &[Pack]) -> Pack {
+        row.get(usize::from(self.0)).copied().unwrap_or_default()
+    }
+
+    pub fn new(index: usize) -> Option<Self> {
+        index.try_into().ok().map(Self).filter(|&column| column != Self::ZERO)
+    }
+}
+
+/// A column plus a constant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C, packed)] // The graph is mostly these, and a small one misses the cache less.
+pub struct Operand {
+    pub column: Column,
+    pub offset: u64,
+}
+
+impl Operand {
+    /// The first `count` columns, as they are.
+    #[inline(always)]
+    pub fn first(count: usize) -> &'static [Self] {
+        static ALL: [Operand; 256] = {
+            let (mut all, mut column) = ([Operand { column: Column::ZERO, offset: 0 }; _], 0);
+            while column < all.len() {
+                all[column].column = Column(column as u8);
+                column += 1;
+            }
+            all
+        };
+        &ALL[..count]
+    }
+
+    /// Its value in one row of packs.
+    #[inline(always)]
+    pub fn read(self, row: &[Pack]) -> Pack {
+        self.column.read(row).shifted(self.offset)
+    }
+}
+
+/// Makes `to` equal to `a operator b`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub to: Column,
+    pub operator: Operator,
+    pub a: Operand,
+    pub b: Operand,
+}
+
+/// Some of a table's lanes: a bit for each, and a byte for each row.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Selection(pub [u8; Table::ROWS]);
+
+impl Selection {
+    pub const NONE: Self = Self([0; _]);
+
+    /// Each row in which any lane is chosen, and its lanes.
+    #[inline(always)]
+    pub fn rows(&self) -> impl Iterator<Item = (usize, u8)> {
+        let mut rows = 0u64;
+        for (index, &bytes) in self.0.as_chunks().0.iter().enumerate() {
+            // Sets the top bit of each byte that is not zero, and multiplies those bits together into one byte.
+            const LOW: u64 = 0x7f7f_7f7f_7f7f_7f7f;
+            let bytes = u64::from_le_bytes(bytes);
+            rows |= ((((bytes & LOW) + LOW) | bytes) & !LOW).wrapping_mul(0x0002_0408_1020_4081) >> 56
+                << (8 * index);
+        }
+        std::iter::from_fn(move || {
+            let row = (rows != 0).then(|| rows.trailing_zeros() as usize % Table::ROWS)?;
+            rows &= rows - 1;
+            Some((row, self.0[row]))
+        })
+    }
+
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.0.as_chunks().0.iter().map(|&bytes| u64::from_ne_bytes(bytes).count_ones() as usize).sum()
+    }
+}
+
+#[derive(Default)]
+pub struct Table {
+    /// Row after row, each a pack for every column. Lanes past the last hold anything.
+    packs: Vec<Pack>,
+    width: usize,
+    lanes: usize,
+}
+
+impl Table {
+    /// As many as a word has bits.
+    pub const ROWS: usize = 64;
+    pub const LANES: usize = Self::ROWS * Pack::LANES;
+
+    #[inline(always)]
+    pub fn clear(&mut self, width: usize) {
+        (self.width, self.lanes) = (width, 0);
+    }
+
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    pub fn lanes(&self) -> usize {
+        self.lanes
+    }
+
+    #[inline(always)]
+    pub fn height(&self) -> usize {
+        self.lanes.div_ceil(Pack::LANES)
+    }
+
+    #[inline(always)]
+    pub fn all(&self) -> Selection {
+        let mut all = Selection::NONE;
+        for (word, bytes) in all.0.as_chunks_mut().0.iter_mut().enumerate() {
+            let missing = (64 * (word + 1)).saturating_sub(self.lanes);
+            *bytes = u64::MAX.unbounded_shr(missing as u32).to_le_bytes();
+        }
+        all
+    }
+
+    #[inline(always)]
+    pub fn row(&self, index: usize) -> &[Pack] {
+        &self.packs[index * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn words(&self) -> &[u64] {
+        bytemuck::cast_slice(&self.packs)
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> impl Iterator<Item = &[Pack]> {
+        let mut rest = &self.packs[..];
+        (0..self.height()).map_while(move |_| rest.split_off(..self.width))
+    }
+
+    #[inline(always)]
+    pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut [Pack]> {
+        let (height, width, mut rest) = (self.height(), self.width, &mut self.packs[..]);
+        (0..height).map_while(move |_| rest.split_off_mut(..width))
+    }
+
+    /// Adds `count` lanes. Returns the packs, with a row to spare, and the first new lane.
+    #[inline(always)]
+    pub fn grow(&mut self, count: usize) -> (&mut [Pack], usize) {
+        let first = self.lanes;
+        self.lanes += count;
+        let length = (self.height() + 1) * self.width;
+        if self.packs.len() < length {
+            self.packs.resize(length, Pack::default());
+        }
+        (&mut self.packs, first)
+    }
+
+    /// Gives the lanes past the last a value for each column.
+    #[inline(always)]
+    pub fn pad(&mut self, value: impl Fn(usize) -> u64) {
+        let (used, row) = (self.lanes % Pack::LANES, self.lanes / Pack::LANES);
+        for (column, pack) in self.packs[row * self.width..][..self.width].iter_mut().enumerate() {
+            *pack = Pack::PLACES.zip(*pack, |lane, old| if lane < used as u64 { old } else { value(column) });
+        }
+    }
+
+    /// The bytes that it has taken, used or not.
+    pub fn size(&self) -> usize {
+        size_of_val(&self.packs[..])
+    }
+}

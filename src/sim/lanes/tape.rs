@@ -1,0 +1,220 @@
+//! Writes down what one turn does to numbers: the formula of each, and each comparison that is made.
+//!
+//! One real iteration guides it, so the path that it follows is a possible one. A formula or a
+//! comparison whose result can be proved is left out.
+
+use super::table::Column;
+use crate::sim::number::{LARGEST, Operator};
+use smallvec::SmallVec;
+use std::ops::RangeInclusive;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NodeId(pub usize);
+
+/// A node's value plus a constant, which makes adding constants free.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Term {
+    pub node: NodeId,
+    pub offset: u64,
+}
+
+impl Term {
+    pub const fn constant(value: u64) -> Self {
+        Self { node: NodeId(0), offset: value }
+    }
+
+    pub fn as_constant(self) -> Option<u64> {
+        (self.node == NodeId(0)).then_some(self.offset)
+    }
+
+    pub fn shifted(self, by: u64) -> Self {
+        Self { offset: self.offset.wrapping_add(by), ..self }
+    }
+
+    fn bare(self) -> Self {
+        Self { offset: 0, ..self }
+    }
+
+    fn shift(self) -> i128 {
+        self.offset.cast_signed().into()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Formula {
+    /// What the lane held when the turn began.
+    Input(Column),
+    Apply(Operator, Term, Term),
+}
+
+pub struct Node {
+    pub formula: Formula,
+    /// In the guiding iteration.
+    value: u64,
+    least: i128,
+    most: i128,
+}
+
+/// Asks which of a few terms is least. The first wins a tie.
+pub struct Fork {
+    pub terms: SmallVec<[Term; Fork::WAYS]>,
+    pub way: usize,
+}
+
+impl Fork {
+    pub const WAYS: usize = 4;
+}
+
+#[derive(Default)]
+pub struct Tape {
+    /// Each follows its operands. The first is zero.
+    pub nodes: Vec<Node>,
+    pub forks: Vec<Fork>,
+}
+
+impl Tape {
+    /// How far a proof looks into formulas.
+    const DEPTH: u32 = 3;
+
+    pub fn rewind(&mut self) {
+        self.nodes.clear();
+        self.forks.clear();
+        self.push(Node { formula: Formula::Input(Column::ZERO), value: 0, least: 0, most: 0 });
+    }
+
+    /// A variable, which is `value` in the guiding iteration.
+    pub fn input(&mut self, column: Column, value: u64) -> Term {
+        self.push(Node { formula: Formula::Input(column), value, least: 0, most: LARGEST.into() })
+    }
+
+    fn push(&mut self, node: Node) -> Term {
+        self.nodes.push(node);
+        Term { node: NodeId(self.nodes.len() - 1), offset: 0 }
+    }
+
+    pub fn value(&self, term: Term) -> u64 {
+        self.nodes[term.node.0].value.wrapping_add(term.offset)
+    }
+
+    pub fn range(&self, term: Term) -> RangeInclusive<i128> {
+        let Node { least, most, .. } = self.nodes[term.node.0];
+        least + term.shift()..=most + term.shift()
+    }
+
+    pub fn apply(&mut self, operator: Operator, a: Term, b: Term) -> Term {
+        use Operator::*;
+        match (operator, a.as_constant(), b.as_constant()) {
+            (_, Some(a), Some(b)) => Term::constant(operator.of(a, b)),
+            (Add, ..) if a.offset != 0 || b.offset != 0 => {
+                self.apply(Add, a.bare(), b.bare()).shifted(a.offset).shifted(b.offset)
+            }
+            (Subtract, ..) if a.offset != 0 || b.offset != 0 => {
+                self.apply(Subtract, a.bare(), b.bare()).shifted(a.offset.wrapping_sub(b.offset))
+            }
+            (Add | Subtract | ShiftRight, _, Some(0)) | (Multiply | Divide, _, Some(1)) => a,
+            (Add, Some(0), _) => b,
+            (Subtract, ..) if a == b => Term::constant(0),
+            (Multiply | And, _, Some(0)) | (MultiplyHigh, _, Some(1)) => Term::constant(0),
+            (Max, ..) if self.least_gap(a, b) >= 0 => a,
+            (Max, ..) if self.least_gap(b, a) >= 0 => b,
+            (Min, ..) if self.least_gap(b, a) >= 0 => a,
+            (Min, ..) if self.least_gap(a, b) >= 0 => b,
+            (MultiplyHigh, _, Some(choices)) if let Some((dice, roll)) = self.as_roll(a, choices) => {
+                self.node(Roll, dice, Term::constant(roll))
+            }
+            _ => self.node(operator, a, b),
+        }
+    }
+
+    /// The operands of the one `Roll` that picks from `choices` as `bits` would.
+    fn as_roll(&self, mut bits: Term, choices: u64) -> Option<(Term, u64)> {
+        let mut used = 1u32;
+        loop {
+            match (self.nodes[bits.node.0].formula, bits.offset) {
+                (Formula::Apply(Operator::Mix, dice, _), 0) => {
+                    return Some((dice, u64::from(used) << 32 | u64::from(u32::try_from(choices).ok()?)));
+                }
+                (Formula::Apply(Operator::Multiply, before, factor), 0) => {
+                    (bits, used) = (before, used.checked_mul(factor.as_constant()?.try_into().ok()?)?);
+                }
+                _ => return None,
+            }
+        }
+    }
+
+    fn node(&mut self, operator: Operator, a: Term, b: Term) -> Term {
+        let formula = Formula::Apply(operator, a, b);
+        if let Some(known) = self.nodes.iter().position(|node| node.formula == formula) {
+            return Term { node: NodeId(known), offset: 0 };
+        }
+        let ((a_least, a_most), (b_least, b_most)) = (self.range(a).into_inner(), self.range(b).into_inner());
+        let word = i128::from(u64::MAX);
+        let (least, most) = match operator {
+            Operator::Add => (a_least + b_least, a_most + b_most),
+            Operator::Subtract => (self.least_gap(a, b), a_most - b_least),
+            Operator::Max => (a_least.max(b_least), a_most.max(b_most)),
+            Operator::Min => (a_least.min(b_least), a_most.min(b_most)),
+            Operator::Multiply => (0, a_most.saturating_mul(b_most).min(word)),
+            Operator::MultiplyHigh => (0, b_most - 1),
+            Operator::Roll => (0, b_most % (1 << 32) - 1),
+            Operator::Divide => (0, a_most / b_least),
+            Operator::ShiftRight => (0, a_most),
+            Operator::And => (0, b.as_constant().map_or(word, i128::from)),
+            Operator::Mix => (0, word),
+        };
+        self.push(Node { formula, value: operator.of(self.value(a), self.value(b)), least, most })
+    }
+
+    /// Which of `terms` is least, with ties to the first.
+    pub fn first_least(&mut self, terms: &[Term]) -> usize {
+        let beats = |winner: usize, loser: usize| {
+            winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
+        };
+        let can_win = |&index: &usize| !(0..terms.len()).any(|rival| beats(rival, index));
+        let rivals: SmallVec<[usize; Fork::WAYS]> = (0..terms.len()).filter(can_win).collect();
+        let terms: SmallVec<[Term; Fork::WAYS]> = rivals.iter().map(|&index| terms[index]).collect();
+        rivals[self.fork(&terms)]
+    }
+
+    fn fork(&mut self, terms: &[Term]) -> usize {
+        if terms.len() == 1 {
+            return 0;
+        }
+        let (first, rest) = terms.split_at(terms.len().min(Fork::WAYS) - 1);
+        let last = rest.iter().copied().reduce(|a, b| self.apply(Operator::Min, a, b));
+        let terms: SmallVec<[Term; Fork::WAYS]> = first.iter().copied().chain(last).collect();
+        let way = (0..terms.len()).min_by_key(|&way| self.value(terms[way])).unwrap_or_default();
+        self.forks.push(Fork { terms, way });
+        if way < first.len() { way } else { way + self.fork(rest) }
+    }
+
+    /// The least that `a - b` can be, on this path.
+    fn least_gap(&self, a: Term, b: Term) -> i128 {
+        self.prove_gap(a, b, Self::DEPTH)
+    }
+
+    fn prove_gap(&self, a: Term, b: Term, depth: u32) -> i128 {
+        let (shift, a, b) = (a.shift() - b.shift(), a.bare(), b.bare());
+        if a == b {
+            return shift;
+        }
+        let mut gap = self.range(a).start() - self.range(b).end();
+        for Fork { terms, way } in self.forks.iter().filter(|fork| fork.terms[fork.way].node == b.node) {
+            for (index, loser) in terms.iter().enumerate().filter(|(_, loser)| loser.node == a.node) {
+                gap = gap.max(terms[*way].shift() - loser.shift() + i128::from(index < *way));
+            }
+        }
+        if let Some(depth) = depth.checked_sub(1) {
+            let deeper = |a, b| self.prove_gap(a, b, depth);
+            // Only the later node can be made of the other.
+            gap = gap.max(match (a.node.0 > b.node.0, self.nodes[a.node.0.max(b.node.0)].formula) {
+                (true, Formula::Apply(Operator::Add, p, q)) => deeper(p, b) + self.range(q).start(),
+                (true, Formula::Apply(Operator::Max, p, q)) => deeper(p, b).max(deeper(q, b)),
+                (false, Formula::Apply(Operator::Add, p, q)) => deeper(a, p) - self.range(q).end(),
+                (false, Formula::Apply(Operator::Min, p, q)) => deeper(a, p).max(deeper(a, q)),
+                _ => gap,
+            });
+        }
+        gap + shift
+    }
+}
