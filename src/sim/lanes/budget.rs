@@ -2,6 +2,8 @@
 //!
 //! Costs are rough cycles of the host. Work is counted and not timed, so a run's speed can be repeated.
 
+use crate::model::Model;
+
 /// How much a wave has done.
 #[derive(Clone, Copy, Default)]
 pub struct Effort {
@@ -23,10 +25,9 @@ pub struct Budget {
 }
 
 impl Budget {
-    const BLOCK: u64 = 300;
+    /// Mostly cache misses, where there are enough blocks to matter.
+    const BLOCK: u64 = 550;
     const SCOUTING: u64 = 20_000;
-    /// Of an iteration that runs on its own.
-    const TURN: u64 = 90;
 
     #[cfg(test)]
     pub const LAVISH: Self = Self { balance: i64::MAX / 2, demand: 0, rise: 0 };
@@ -35,7 +36,7 @@ impl Budget {
     /// `None` if nothing could be learnt with so little.
     pub fn for_run(iterations: u64) -> Option<Self> {
         let balance = 32 * iterations.min(1 << 24);
-        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand: 8, rise: 1 })
+        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand: 32, rise: 1 })
     }
 
     pub fn is_spent(&self) -> bool {
@@ -48,8 +49,9 @@ impl Budget {
     }
 
     /// After a wave in which `ended` of `started` lanes reached the end, and a pack cost `pack`.
-    pub fn settle(&mut self, effort: Effort, pack: u64, ended: u64, started: u64) {
-        let saved = Self::TURN * effort.turns * ended / started;
+    pub fn settle(&mut self, model: Model, effort: Effort, pack: u64, ended: u64, started: u64) {
+        let turn_alone = if model == Model::Rmo { 140 } else { 80 };
+        let saved = turn_alone * effort.turns * ended / started;
         self.balance += saved as i64 - (Self::BLOCK * effort.blocks + pack * effort.packs) as i64;
         self.demand = self.demand.saturating_add(self.rise);
     }

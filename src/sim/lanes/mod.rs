@@ -79,7 +79,6 @@ impl<'a, 't> Lanes<'a, 't> {
         self.graph.rank();
         self.launch(&seeds);
         let strays = self.run_on_best_host(iterations.clone(), recorder);
-        self.queues.trim();
         strays.into_iter().map(|place| (iterations.start + place, Dice(seeds[place as usize]))).collect()
     }
 
@@ -130,11 +129,11 @@ impl<'a, 't> Lanes<'a, 't> {
                 budget.pay_for_scouting(scout.burden());
                 let queue = wave.queues.room(&graph.vertices, state, held.lanes());
                 host.append(&held, &held.all(), Operand::first(held.width()), queue);
-                wave.queues.recycle(held);
+                wave.queues.pool.recycle(held);
             }
         }
         let started = iterations.end - iterations.start;
-        budget.settle(wave.effort, S::PACK_COST, started - wave.strays.len() as u64, started);
+        budget.settle(settings.model, wave.effort, S::PACK_COST, started - wave.strays.len() as u64, started);
         wave.strays
     }
 }

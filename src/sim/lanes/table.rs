@@ -115,10 +115,9 @@ impl Selection {
     }
 }
 
-#[derive(Default)]
 pub struct Table {
     /// Row after row, each a pack for every column. Lanes past the last hold anything.
-    packs: Vec<Pack>,
+    packs: Box<[Pack]>,
     width: usize,
     lanes: usize,
 }
@@ -128,9 +127,10 @@ impl Table {
     pub const ROWS: usize = 64;
     pub const LANES: usize = Self::ROWS * Pack::LANES;
 
+    /// The packs for so many lanes, and a row to spare.
     #[inline(always)]
-    pub fn clear(&mut self, width: usize) {
-        (self.width, self.lanes) = (width, 0);
+    fn length(width: usize, lanes: usize) -> usize {
+        (lanes.div_ceil(Pack::LANES) + 1) * width
     }
 
     #[inline(always)]
@@ -180,15 +180,11 @@ impl Table {
         (0..height).map_while(move |_| rest.split_off_mut(..width))
     }
 
-    /// Adds `count` lanes. Returns the packs, with a row to spare, and the first new lane.
+    /// Adds `count` lanes, for which the [`Pool`] has made room. Returns the packs, and the first new lane.
     #[inline(always)]
     pub fn grow(&mut self, count: usize) -> (&mut [Pack], usize) {
         let first = self.lanes;
         self.lanes += count;
-        let length = (self.height() + 1) * self.width;
-        if self.packs.len() < length {
-            self.packs.resize(length, Pack::default());
-        }
         (&mut self.packs, first)
     }
 
@@ -200,9 +196,36 @@ impl Table {
             *pack = Pack::PLACES.zip(*pack, |lane, old| if lane < used as u64 { old } else { value(column) });
         }
     }
+}
 
-    /// The bytes that it has taken, used or not.
-    pub fn size(&self) -> usize {
-        size_of_val(&self.packs[..])
+/// Tables that are not in use, by the logarithm of their length. The latest to be used is on top, where
+/// the host's cache may still hold it.
+#[derive(Default)]
+pub struct Pool([Vec<Box<[Pack]>>; 16]);
+
+impl Pool {
+    /// An empty table with room for `lanes`.
+    #[inline(always)]
+    pub fn table(&mut self, width: usize, lanes: usize) -> Table {
+        let length = Table::length(width, lanes).next_power_of_two();
+        let packs =
+            self.0[length.ilog2() as usize].pop().unwrap_or_else(|| vec![Pack::default(); length].into());
+        Table { packs, width, lanes: 0 }
+    }
+
+    #[inline(always)]
+    pub fn recycle(&mut self, table: Table) {
+        self.0[table.packs.len().ilog2() as usize].push(table.packs);
+    }
+
+    /// Makes room in `table` for `lanes` more.
+    #[inline(always)]
+    pub fn reserve(&mut self, table: &mut Table, lanes: usize) {
+        if table.packs.len() < Table::length(table.width, table.lanes + lanes) {
+            let (mut larger, used) =
+                (self.table(table.width, table.lanes + lanes), table.height() * table.width);
+            larger.grow(table.lanes).0[..used].copy_from_slice(&table.packs[..used]);
+            self.recycle(std::mem::replace(table, larger));
+        }
     }
 }

@@ -54,14 +54,14 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
 
     pub fn give_up(&mut self, table: Table) {
         self.stray(&table, &table.all());
-        self.queues.recycle(table);
+        self.queues.pool.recycle(table);
     }
 
     #[inline(always)]
     fn run_all(&mut self, graph: &Graph, block: BlockId, mut table: Table, variables: usize) {
         let chosen = &table.all();
         self.run(graph, block, Group { table: &mut table, chosen, variables });
-        self.queues.recycle(table);
+        self.queues.pool.recycle(table);
     }
 
     #[inline(never)]
@@ -119,7 +119,7 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
 
     #[inline(always)]
     fn copy(&mut self, table: &Table, chosen: &Selection, operands: &[Operand], width: usize) -> Table {
-        let mut copy = self.queues.empty_table(width);
+        let mut copy = self.queues.pool.table(width, chosen.count());
         self.host.append(table, chosen, operands, &mut copy);
         self.effort.packs += (table.height() * operands.len()) as u64;
         copy
@@ -155,6 +155,6 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
         let first = self.first + first.0.into_iter().fold(u64::MAX, u64::min);
         self.recorder.add_values(values, Seen { count: ended.lanes() as u64, first });
         self.recorder.add_work(&counts.spent, counts.instructions);
-        self.queues.recycle(ended);
+        self.queues.pool.recycle(ended);
     }
 }
