@@ -28,7 +28,7 @@ exists (0:rax=0 /\\ 1:rax=0)
 class Timed:
     """The best wall time of some runs of a command, with its peak memory and its output."""
 
-    def __init__(self, *command, runs=3):
+    def __init__(self, *command, runs=5):
         self.seconds = float("inf")
         for _ in range(runs):
             with tempfile.TemporaryFile() as output:

@@ -45,6 +45,8 @@ pub struct Move<Choice> {
     /// The same for all moves that do the same to memory.
     pub effect: u32,
     pub footprint: Footprint,
+    /// The same for all moves that partial-order reduction cannot tell apart.
+    pub class: u32,
     /// By the word that the move finds. Any more are in [`Automaton::more_successors`].
     successors: SmallVec<[(u64, Successor); 2]>,
 }
@@ -55,6 +57,7 @@ pub struct Automaton<C: Core> {
     moves: Vec<Move<C::Choice>>,
     more_successors: FxHashMap<(MoveId, u64), Successor>,
     effects: IndexSet<Operation, FxBuildHasher>,
+    classes: IndexSet<(Point, Footprint, Footprint, bool), FxBuildHasher>,
     overwrites: FxHashMap<(LocalId, WordAddress, u64), LocalId>,
     pub slots: Slots,
     pub futures: Futures,
@@ -71,6 +74,7 @@ impl<C: Core> Automaton<C> {
             moves: Vec::new(),
             more_successors: FxHashMap::default(),
             effects: IndexSet::default(),
+            classes: IndexSet::default(),
             overwrites: FxHashMap::default(),
             slots: Slots::default(),
             futures: Futures::default(),
@@ -176,12 +180,17 @@ impl<C: Core> Automaton<C> {
                 operation,
                 effect: effect as u32,
                 footprint,
+                class: 0,
                 successors: SmallVec::new(),
             });
             self.size += size_of::<Move<C::Choice>>();
         }
         let local = &mut self.locals[id.0 as usize];
         blocked.iter().for_each(|access| local.blocked |= self.futures.footprint(access));
+        for made in &mut self.moves[first as usize..] {
+            let class = (local.point, local.blocked, made.footprint, made.offer.is_next);
+            made.class = self.classes.insert_full(class).0 as u32;
+        }
         if !C::MOVES_COMMUTE {
             self.futures.learn(local.point, offered, local.point);
         }

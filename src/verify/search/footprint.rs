@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use std::ops::{BitOr, BitOrAssign};
 
 /// Sets of 4-byte cells. Cells past the 128th share bits, which only makes more moves conflict.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Footprint {
     reads: u128,
     writes: u128,
@@ -36,7 +36,7 @@ impl BitOrAssign for Footprint {
 }
 
 /// A core at an instruction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Point(usize);
 
 /// For each point, the accesses that have been seen to follow it. Like the rest of a search's
@@ -48,6 +48,8 @@ pub struct Futures {
     futures: Vec<Footprint>,
     predecessors: Vec<Vec<Point>>,
     pub grown: bool,
+    /// Rises whenever they grow.
+    pub version: u64,
 }
 
 impl Futures {
@@ -89,7 +91,7 @@ impl Futures {
         while let Some(point) = stale.pop() {
             if self.after(point) | news != self.after(point) {
                 self.futures[point.0] |= news;
-                self.grown = true;
+                (self.grown, self.version) = (true, self.version + 1);
                 stale.extend(&self.predecessors[point.0]);
             }
         }

@@ -164,11 +164,12 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
         if self.context.tinting {
             return self.inspect_tints(id, state);
         }
-        let mut faults: Vec<_> = self.space.faults(state).collect();
-        let is_finished = faults.is_empty() && self.space.is_finished(state);
-        if !is_finished && faults.is_empty() {
+        let has_faults = self.space.faults(state).next().is_some();
+        let is_finished = !has_faults && self.space.is_finished(state);
+        if !is_finished && !has_faults {
             return;
         }
+        let mut faults: Vec<_> = self.space.faults(state).collect();
         self.ends.push(id);
         match is_finished.then(|| self.space.finish(state, &mut self.values, self.context)) {
             Some(Ok(())) => {

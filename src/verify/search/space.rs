@@ -10,6 +10,7 @@ use crate::verify::Limit;
 use crate::verify::machine::{Context, Core, End, Mark, Request};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct SharedId(pub u32);
@@ -37,8 +38,11 @@ pub struct Space<C: Core> {
     /// Under the buffered `nsw`, a store leaves the old value for other cores to read.
     pub keeps_old_values: bool,
     pub reduces: bool,
-    candidates: Vec<Candidate>,
-    outlooks: Vec<Outlook>,
+    /// What is sufficient, by the class of each move and whether it loops. Many states differ only in data.
+    choices: FxHashMap<Box<[u32]>, Moves>,
+    /// The version of the futures that those rest on.
+    futures_seen: u64,
+    classes: Vec<u32>,
     memory_size: usize,
 }
 
@@ -47,6 +51,8 @@ pub fn locals(state: &[u32]) -> impl Iterator<Item = LocalId> + Clone {
 }
 
 impl<C: Core> Space<C> {
+    const REMEMBERED_CHOICES: usize = 1 << 15;
+
     pub fn new(context: &Context) -> Self {
         let paired = || Topology::paired(context.program.cores.len());
         let topology =
@@ -61,8 +67,9 @@ impl<C: Core> Space<C> {
             topology,
             keeps_old_values,
             reduces: commutes && context.options.reductions.partial_order,
-            candidates: Vec::new(),
-            outlooks: Vec::new(),
+            choices: FxHashMap::default(),
+            futures_seen: 0,
+            classes: Vec::new(),
             memory_size: 0,
         }
     }
@@ -109,27 +116,43 @@ impl<C: Core> Space<C> {
         if !self.reduces || steps.len() < 2 || steps.len() > Moves::BITS as usize {
             return Moves::MAX;
         }
+        let class = |step: &Step| match (step.mover, step.successor) {
+            (Mover::Core(_, id), Some(successor)) => {
+                2 * self.automaton.get(id).class + u32::from(successor.looped)
+            }
+            _ => u32::MAX,
+        };
+        if self.futures_seen != self.automaton.futures.version {
+            (self.choices, self.futures_seen) = (FxHashMap::default(), self.automaton.futures.version);
+        }
+        self.classes.clear();
+        self.classes.extend(steps.iter().map(class));
+        if let Some(&known) = self.choices.get(&self.classes[..]) {
+            return known;
+        }
+        let chosen = self.choose(state, steps);
+        if self.choices.len() < Self::REMEMBERED_CHOICES {
+            self.choices.insert(self.classes[..].into(), chosen);
+        }
+        chosen
+    }
+
+    fn choose(&self, state: &[u32], steps: &[Step]) -> Moves {
         let automaton = &self.automaton;
         let outlook =
             |id| Outlook { moves: 0, blocked: automaton.local(id).blocked, later: automaton.later(id) };
-        self.outlooks.clear();
-        self.outlooks.extend(locals(state).map(outlook));
-        self.candidates.clear();
+        let mut outlooks: SmallVec<[_; 16]> = locals(state).map(outlook).collect();
+        let mut candidates = SmallVec::<[_; 16]>::new();
         for (index, step) in steps.iter().enumerate() {
             let (Mover::Core(core, id), Some(Successor { looped, .. })) = (step.mover, step.successor) else {
                 continue;
             };
             let chosen = automaton.get(id);
-            self.outlooks[core.index()].moves |= 1 << index;
+            outlooks[core.index()].moves |= 1 << index;
             let is_next = chosen.offer.is_next && C::MOVES_COMMUTE;
-            self.candidates.push(Candidate {
-                core: core.index(),
-                footprint: chosen.footprint,
-                is_next,
-                looped,
-            });
+            candidates.push(Candidate { core: core.index(), footprint: chosen.footprint, is_next, looped });
         }
-        reduce::choose(&self.candidates, &self.outlooks, C::MOVES_COMMUTE)
+        reduce::choose(&candidates, &outlooks, C::MOVES_COMMUTE)
     }
 
     /// Makes `next` the state that `step` leads to, unless that is a dead end.
