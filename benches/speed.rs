@@ -10,7 +10,7 @@ fn load(path: &str) -> Program {
 }
 
 fn run(criterion: &mut Criterion) {
-    const ITERATIONS: u64 = 200_000;
+    const ITERATIONS: u64 = 2_000_000;
     let mut group = criterion.benchmark_group("run on one core");
     group.throughput(Throughput::Elements(ITERATIONS));
     let simulation = Simulation::new(ITERATIONS).jobs(1);

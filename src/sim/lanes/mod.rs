@@ -95,11 +95,11 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     fn run_on_best_host(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u64> {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(host) = avx512::Avx512::try_new().filter(|_| self.settings.shortcuts.simd) {
-            return self.run_on(host, iterations, recorder);
+        match self.settings.shortcuts.simd {
+            #[cfg(target_arch = "x86_64")]
+            true if let Some(host) = avx512::Avx512::try_new() => self.run_on(host, iterations, recorder),
+            _ => self.run_on(AnyHost, iterations, recorder),
         }
-        self.run_on(AnyHost, iterations, recorder)
     }
 
     /// Empties the queues, and returns the places of the lanes that strayed.
