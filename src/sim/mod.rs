@@ -13,6 +13,7 @@ mod number;
 mod order;
 mod pipeline;
 mod recorder;
+mod replay;
 mod schedule;
 mod scoreboard;
 mod script;
@@ -22,9 +23,10 @@ mod world;
 
 #[cfg(test)]
 pub use batch::simulate_in_lanes;
-pub use batch::{affordable_iterations, replay, simulate};
+pub use batch::{affordable_iterations, simulate};
 pub use config::Config;
 pub use cycle::Cycle;
+pub use replay::replay;
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
 pub use threads::simulate_on_threads;
 

@@ -1,54 +1,23 @@
-//! One simulated core: its clock, its store buffer, and what each demand on memory costs.
+//! One simulated core: its clock, and when each demand of its pipeline gets a turn.
 
 mod blocking;
+mod buffer;
 mod non_blocking;
 mod snapshot;
 mod spin;
+mod stalls;
+mod turn;
 
-use super::dice::{Dice, Throw};
-use super::number::{LARGEST, Number};
-use super::order::{Entry, Order, Stage};
-use super::pipeline::{Demand, Stretch, Tag, Timing};
-use super::script::{Scene, SceneId, Script};
-use super::world::{Hardware, Request, Ticket, World};
-use super::{Config, Cycle, Settings, Spent};
+pub use turn::Turn;
+
+use super::Cycle;
+use super::number::Number;
+use super::order::Order;
+use super::pipeline::{Demand, Stretch, Timing};
+use super::script::{Scene, SceneId};
+use super::world::{Hardware, Request};
 use crate::model::Model;
 use crate::program::{CoreId, Fault, Fence, Kind};
-
-/// What a core needs to take a turn.
-pub struct Turn<'t, 'a, N = u64> {
-    pub world: &'t mut World<'a, N>,
-    pub script: &'t mut Script<'a>,
-    pub config: &'t Config,
-    pub skips_spins: bool,
-    /// Whether to go on as if no stall were due, and ask [`Core::missed_a_stall`] afterwards.
-    pub ignores_stalls: bool,
-    pub dice: Dice<N>,
-    pub spent: Spent<N>,
-    pub instructions: N,
-}
-
-impl<'t, 'a, N: Number> Turn<'t, 'a, N> {
-    #[inline(always)]
-    pub fn new(
-        world: &'t mut World<'a, N>,
-        script: &'t mut Script<'a>,
-        settings: &'t Settings,
-        dice: Dice<N>,
-    ) -> Self {
-        let (config, skips_spins) = (&settings.config, settings.shortcuts.spin_skipping);
-        Self {
-            world,
-            script,
-            config,
-            skips_spins,
-            ignores_stalls: false,
-            dice,
-            spent: Spent::default(),
-            instructions: N::ZERO,
-        }
-    }
-}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Core<N = u64> {
@@ -78,8 +47,6 @@ impl<N: Number> Core<N> {
     /// A store, or a non-blocking load, sees the caches as they were at the core's last turn if that
     /// was this recent. Only its cost is approximate, and it saves a turn.
     const SLACK: u64 = 16;
-    /// More accesses than any iteration makes.
-    const ENDLESS: u64 = LARGEST / 4;
 
     pub fn new(id: CoreId, timing: &Timing) -> Self {
         let (scene, clock, now, wake, due, order, countdown) = Default::default();
@@ -105,10 +72,7 @@ impl<N: Number> Core<N> {
     pub fn start<H: Hardware>(&mut self, turn: &mut Turn<N>) {
         let mut throw = turn.dice.throw();
         self.clock = Cycle(throw.up_to(turn.config.chance.start_skew));
-        self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
-        if turn.ignores_stalls {
-            self.countdown = self.countdown.plus(Self::ENDLESS);
-        }
+        self.start_countdown(&mut throw, turn);
         self.now = self.clock;
         self.due = Cycle::NEVER;
         self.order.reset();
@@ -267,36 +231,6 @@ impl<N: Number> Core<N> {
         self.clock = self.clock.max(time);
     }
 
-    #[inline(always)]
-    fn accesses_until_a_stall(throw: &mut Throw<N>, config: &Config) -> N {
-        match config.chance.stall_every {
-            0 => Self::ENDLESS.into(),
-            mean => throw.up_to(2 * (mean - 1)),
-        }
-    }
-
-    #[inline(always)]
-    fn risk_a_stall(&mut self, turn: &mut Turn<N>) {
-        self.hindrance = Cycle::ZERO;
-        if (N::IS_SYMBOL && turn.ignores_stalls) || N::ZERO.is_below(self.countdown) {
-            self.countdown = self.countdown.minus(1u64);
-        } else {
-            self.stall(turn);
-        }
-    }
-
-    pub fn missed_a_stall(&self) -> bool {
-        self.countdown.is_below(Self::ENDLESS.into())
-    }
-
-    #[inline(never)]
-    fn stall(&mut self, turn: &mut Turn<N>) {
-        let (mut throw, longest) = (turn.dice.throw(), turn.config.chance.stall);
-        self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
-        self.hindrance = Cycle(turn.dice.throw().any_size_up_to(longest).times(2));
-        self.wait(self.clock + Cycle(throw.any_size_up_to(longest)), &mut turn.spent.stall);
-    }
-
     /// Notes in the journal that the demanded access is issued.
     #[inline(always)]
     fn note_issue<H: Hardware>(&mut self, turn: &mut Turn<N>) {
@@ -315,65 +249,5 @@ impl<N: Number> Core<N> {
             .line(self.here.request.cell, &mut turn.dice)
             .write_cost(self.id, &turn.config.cache);
         Cycle::of(line) + Cycle(turn.dice.throw().up_to(turn.config.chance.jitter))
-    }
-
-    #[inline(always)]
-    fn buffer(&mut self, due: Cycle<N>, ready: Cycle<N>, tag: Tag) {
-        self.due = self.due.min(due);
-        // Filled in place: copying a whole entry through the stack stalls the host.
-        let entry = self.order.entries.push_mut(Entry::default());
-        entry.request = self.here.request;
-        (entry.due, entry.ready, entry.tag) = (due, ready, tag);
-    }
-
-    /// Performs the access that is due, or moves it one node closer to memory.
-    #[inline(always)]
-    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn<N>) {
-        self.now = self.due;
-        let index = self.order.first::<H>();
-        let is_done = if H::MODEL == Model::Tree {
-            self.move_up::<H>(index, turn)
-        } else if H::MODEL == Model::Rmo {
-            self.perform_out_of_order::<H>(index, turn);
-            true
-        } else {
-            turn.world.write::<H>(self.id, &self.order.entries[index].request, self.now, &mut turn.dice);
-            true
-        };
-        if H::BACKDATES {
-            self.order.entries[index].stage = Stage::Performed;
-        } else if is_done && index + 1 == self.order.entries.len() {
-            self.order.entries.pop();
-        } else if is_done {
-            self.order.entries.remove(index);
-        }
-        self.due = self.order.due::<H>();
-    }
-
-    /// Under `tree`: moves a store up one node, and says whether it has reached memory.
-    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) -> bool {
-        let entry = &mut self.order.entries[index];
-        let is_on_its_way = match (entry.stage, turn.world.topology.path(self.id).first()) {
-            (Stage::InTransit(ticket), _) => {
-                turn.world.promote::<H>(self.id, ticket, self.now, &mut turn.dice)
-            }
-            (_, Some(&node)) => {
-                self.tickets = self.tickets.wrapping_add(1);
-                entry.stage = Stage::InTransit(Ticket(self.tickets));
-                turn.world.enter::<H>(node, self.id, Ticket(self.tickets), entry.request, self.now);
-                true
-            }
-            (_, None) => {
-                turn.world.write::<H>(self.id, &entry.request, self.now, &mut turn.dice);
-                false
-            }
-        };
-        let (mut throw, chance) = (turn.dice.throw(), turn.config.chance);
-        let stalls = chance.stall_every > 0 && throw.up_to(chance.stall_every - 1).is_below(1.into());
-        let stall = if stalls { throw.any_size_up_to(chance.stall).times(2) } else { N::ZERO };
-        entry.due = self.now.next()
-            + Cycle::of(turn.config.tree.level)
-            + Cycle(throw.up_to(chance.jitter).plus(stall));
-        !is_on_its_way
     }
 }

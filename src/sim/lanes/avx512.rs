@@ -1,7 +1,9 @@
 //! Packs as 512-bit vectors.
 
 use super::host::Host;
-use super::table::{Operand, Pack, Selection, Table};
+use super::pack::Pack;
+use super::step::Operand;
+use super::table::{Selection, Table};
 use crate::sim::number::Word;
 use pulp::cast;
 pub use pulp::x86::V4 as Avx512;

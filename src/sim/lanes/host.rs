@@ -3,7 +3,9 @@
 //! Each is written here in plain Rust. A host with wide vectors replaces the parts that the compiler
 //! would not find instructions for.
 
-use super::table::{Column, Operand, Pack, Selection, Step, Table};
+use super::pack::Pack;
+use super::step::{Column, Operand, Step};
+use super::table::{Selection, Table};
 use super::tape::Fork;
 use crate::sim::number::{Operator, Word};
 use std::ops::Range;

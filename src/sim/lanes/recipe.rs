@@ -1,6 +1,6 @@
 //! Turns a tape's formulas into steps on columns.
 
-use super::table::{Column, Operand, Step};
+use super::step::{Column, Operand, Step};
 use super::tape::{Formula, Node, Term};
 use std::ops::Range;
 

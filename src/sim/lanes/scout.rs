@@ -1,8 +1,8 @@
 //! Takes one turn of the real machine on symbols, to see what it does and where it leads.
 
-use super::state::{Counts, Machine, State};
+use super::state::{Counts, Iteration, State};
+use super::step::Column;
 use super::symbol::Symbol;
-use super::table::Column;
 use super::tape::{Tape, Term};
 use crate::cpu::Start;
 use crate::model::Model;
@@ -61,7 +61,7 @@ impl<'a, 't> Scout<'a, 't> {
         let input =
             |(column, &value)| Symbol::on(self.tape, self.tape.borrow_mut().input(Column(column), value));
         let variables: Vec<_> = (0..u8::MAX).zip(values).map(input).collect();
-        let Machine { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
+        let Iteration { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
             state.with(&variables);
         self.world.restore(world);
         cores.iter_mut().for_each(|core| core.take_out(&self.script));
@@ -103,7 +103,7 @@ impl<'a, 't> Scout<'a, 't> {
             world.history.keep_after(earliest_load.saturating_sub(Cycle::of(lag)), now);
         }
         cores.iter_mut().for_each(Core::put_away::<H>);
-        let (state, variables) = State::of(Machine { place, dice, counts, cores, world });
+        let (state, variables) = State::of(Iteration { place, dice, counts, cores, world });
         Arrival::State(Box::new(state), variables)
     }
 }

@@ -25,7 +25,7 @@ impl<N> Counts<N> {
 
 /// All that an iteration carries from turn to turn. Before the start it has no cores.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Machine<N> {
+pub struct Iteration<N> {
     /// Which of its wave it is.
     pub place: N,
     pub dice: Dice<N>,
@@ -34,7 +34,7 @@ pub struct Machine<N> {
     pub world: Snapshot<N>,
 }
 
-impl<N: Number> Machine<N> {
+impl<N: Number> Iteration<N> {
     fn numbers(&mut self) -> impl Iterator<Item = &mut N> {
         let writes = self.world.history.writes.iter_mut().map(|write| &mut write.time.0);
         let own = [&mut self.place, &mut self.dice.0].into_iter().chain(self.counts.each());
@@ -55,10 +55,10 @@ enum Known {
 }
 
 /// What the iterations in one state have in common. Each has its own values for the variables, of
-/// which the first is always [`Machine::place`].
+/// which the first is always [`Iteration::place`].
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct State<'t> {
-    blank: Machine<Symbol<'t>>,
+    blank: Iteration<Symbol<'t>>,
     known: Vec<Known>,
 }
 
@@ -66,22 +66,22 @@ impl<'t> State<'t> {
     /// Its variables are the place and the dice.
     pub fn start() -> Self {
         Self {
-            blank: Machine::default(),
+            blank: Iteration::default(),
             known: [0, 1].map(|variable| Known::Past { variable, by: 0 }).into(),
         }
     }
 
-    /// The state of `machine`, and the value of each variable.
-    pub fn of(mut machine: Machine<Symbol<'t>>) -> (Self, Vec<Term>) {
+    /// The state of `iteration`, and the value of each variable.
+    pub fn of(mut iteration: Iteration<Symbol<'t>>) -> (Self, Vec<Term>) {
         let mut variables = Vec::new();
         let known =
-            machine.numbers().map(|number| know(std::mem::take(number).term, &mut variables)).collect();
-        (Self { blank: machine, known }, variables)
+            iteration.numbers().map(|number| know(std::mem::take(number).term, &mut variables)).collect();
+        (Self { blank: iteration, known }, variables)
     }
 
-    pub fn with(&self, variables: &[Symbol<'t>]) -> Machine<Symbol<'t>> {
-        let mut machine = self.blank.clone();
-        for (number, &known) in machine.numbers().zip(&self.known) {
+    pub fn with(&self, variables: &[Symbol<'t>]) -> Iteration<Symbol<'t>> {
+        let mut iteration = self.blank.clone();
+        for (number, &known) in iteration.numbers().zip(&self.known) {
             *number = match known {
                 Known::Zero => Symbol::ZERO,
                 Known::Never => Symbol::NEVER,
@@ -90,7 +90,7 @@ impl<'t> State<'t> {
                 }
             };
         }
-        machine
+        iteration
     }
 
     pub fn variables(&self) -> usize {

@@ -3,7 +3,7 @@
 //! One real iteration guides it, so the path that it follows is a possible one. A formula or a
 //! comparison whose result can be proved is left out.
 
-use super::table::Column;
+use super::step::Column;
 use crate::sim::number::{LARGEST, Operator};
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;

@@ -3,9 +3,11 @@
 use super::budget::Effort;
 use super::graph::{Block, BlockId, Exit, Graph, StateId};
 use super::host::Host;
+use super::pack::Pack;
 use super::queues::Queues;
 use super::state::Counts;
-use super::table::{Operand, Pack, Selection, Table};
+use super::step::Operand;
+use super::table::{Selection, Table};
 use crate::sim::number::Word;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Cycle, Seen};

@@ -40,7 +40,7 @@ impl BitOrAssign for Footprint {
 pub struct Point(usize);
 
 /// For each point, the accesses that have been seen to follow it. Like the rest of a search's
-/// [`crate::verify::machine::Knowledge`], it is hopeful, and a pass counts only if it learnt nothing.
+/// `Knowledge`, it is hopeful, and a pass counts only if it learnt nothing.
 #[derive(Default)]
 pub struct Futures {
     cells: FxHashMap<(WordAddress, Bytes), u32>,

@@ -1,0 +1,71 @@
+//! A core's accesses that are issued and not yet performed.
+
+use super::{Core, Turn};
+use crate::model::Model;
+use crate::sim::Cycle;
+use crate::sim::number::Number;
+use crate::sim::order::{Entry, Stage};
+use crate::sim::pipeline::Tag;
+use crate::sim::world::{Hardware, Ticket};
+
+impl<N: Number> Core<N> {
+    #[inline(always)]
+    pub(super) fn buffer(&mut self, due: Cycle<N>, ready: Cycle<N>, tag: Tag) {
+        self.due = self.due.min(due);
+        // Filled in place: copying a whole entry through the stack stalls the host.
+        let entry = self.order.entries.push_mut(Entry::default());
+        entry.request = self.here.request;
+        (entry.due, entry.ready, entry.tag) = (due, ready, tag);
+    }
+
+    /// Performs the access that is due, or moves it one node closer to memory.
+    #[inline(always)]
+    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn<N>) {
+        self.now = self.due;
+        let index = self.order.first::<H>();
+        let is_done = if H::MODEL == Model::Tree {
+            self.move_up::<H>(index, turn)
+        } else if H::MODEL == Model::Rmo {
+            self.perform_out_of_order::<H>(index, turn);
+            true
+        } else {
+            turn.world.write::<H>(self.id, &self.order.entries[index].request, self.now, &mut turn.dice);
+            true
+        };
+        if H::BACKDATES {
+            self.order.entries[index].stage = Stage::Performed;
+        } else if is_done && index + 1 == self.order.entries.len() {
+            self.order.entries.pop();
+        } else if is_done {
+            self.order.entries.remove(index);
+        }
+        self.due = self.order.due::<H>();
+    }
+
+    /// Under `tree`: moves a store up one node, and says whether it has reached memory.
+    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) -> bool {
+        let entry = &mut self.order.entries[index];
+        let is_on_its_way = match (entry.stage, turn.world.topology.path(self.id).first()) {
+            (Stage::InTransit(ticket), _) => {
+                turn.world.promote::<H>(self.id, ticket, self.now, &mut turn.dice)
+            }
+            (_, Some(&node)) => {
+                self.tickets = self.tickets.wrapping_add(1);
+                entry.stage = Stage::InTransit(Ticket(self.tickets));
+                turn.world.enter::<H>(node, self.id, Ticket(self.tickets), entry.request, self.now);
+                true
+            }
+            (_, None) => {
+                turn.world.write::<H>(self.id, &entry.request, self.now, &mut turn.dice);
+                false
+            }
+        };
+        let (mut throw, chance) = (turn.dice.throw(), turn.config.chance);
+        let stalls = chance.stall_every > 0 && throw.up_to(chance.stall_every - 1).is_below(1.into());
+        let stall = if stalls { throw.any_size_up_to(chance.stall).times(2) } else { N::ZERO };
+        entry.due = self.now.next()
+            + Cycle::of(turn.config.tree.level)
+            + Cycle(throw.up_to(chance.jitter).plus(stall));
+        !is_on_its_way
+    }
+}
