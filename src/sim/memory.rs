@@ -59,8 +59,13 @@ impl<N: Number> History<N> {
         }
     }
 
-    /// For a symbol, which reads each word's writes apart from the others': keeps those after `time`,
-    /// by word. The latest was no later than `now`.
+    /// Whether, with those that [`History::keep_after`] dropped, a trim may have reached these writes.
+    pub fn may_be_trimmed(&self) -> bool {
+        self.writes.len() >= Self::LENGTH / 2
+    }
+
+    /// For a symbol: drops the writes up to `time`, before which nothing will be read. It reads each
+    /// word's apart from the others', so they are sorted by word. The latest was no later than `now`.
     pub fn keep_after(&mut self, time: Cycle<N>, now: Cycle<N>) {
         if !self.writes.is_empty() && now <= time {
             self.writes.clear();

@@ -102,6 +102,36 @@ fn no_shortcut_changes_a_random_program() {
 }
 
 #[test]
+fn no_shortcut_changes_a_machine_with_huge_settings() {
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    for_random_machines(12, &Shape::default(), |program, settings| {
+        let mut settings = Settings { max_cycles: Settings::CYCLE_LIMIT, ..settings.clone() };
+        for (key, _) in settings.config.settings() {
+            _ = settings.config.set(&key, ["as it is", "200", "600000", "1000000"].choose(&mut rng).unwrap());
+        }
+        assert_shortcuts_change_nothing(program, &settings, 300);
+    });
+}
+
+#[test]
+fn no_shortcut_looks_further_back_than_the_history_goes() {
+    let stores = |count| format!(".rept {count}\nst %l0, [y]\n.endr\n");
+    let wait = ".rept 24\nudivx %l0, 1, %l0\n.endr\n";
+    let text = format!(
+        "!@ observe 1:%o1\n.data\nx: .word 0\n.align 64\ny: .word 0\n.text\nP0: mov 1, %l0\n{}st %l0, [x]\n{}\
+         P1: ld [x], %o0\nmov 1, %l0\n{wait}inc %l0\nld [x], %o1",
+        stores(230),
+        stores(320)
+    );
+    let machine = "buffer.depth = 16\ncache = { miss = 0, remote = 0 }\n\
+                   chance = { start_skew = 1, warm_percent = 0, jitter = 0, stall_every = 0 }";
+    for staleness in [100, 400, 1000] {
+        let config = Config::from_toml(&format!("{machine}\nnsw.staleness = {staleness}")).unwrap();
+        assert_shortcuts_change_nothing(&assemble(&text), &Settings::new(Model::Nsw, config), 40);
+    }
+}
+
+#[test]
 fn no_shortcut_changes_a_lock() {
     for model in runnable() {
         let mut in_lanes = 0;

@@ -27,8 +27,10 @@ impl<N: Number> Core<N> {
         turn: &mut Turn<N>,
         quiet_until: impl FnOnce() -> Cycle<N>,
     ) {
-        let Some(lap) = self.idle_lap::<H>(turn) else { return };
         let quiet = quiet_until().min(self.due).saturating_sub(self.clock.next());
+        // To look for a lap costs about as much as to run it. A symbol looks only once, for all its lanes.
+        let longest = if N::IS_SYMBOL { u64::MAX } else { quiet.0.decide() / 4 };
+        let Some(lap) = self.idle_lap::<H>(longest, turn) else { return };
         let laps = quiet.0.over(lap.cycles).apply(Operator::Min, self.countdown.over(lap.loads));
         self.clock += Cycle(laps.times(lap.cycles));
         self.now = self.clock;
@@ -36,12 +38,12 @@ impl<N: Number> Core<N> {
         turn.instructions = turn.instructions.plus(laps.times(lap.instructions));
     }
 
-    fn idle_lap<H: Hardware>(&self, turn: &mut Turn<N>) -> Option<Lap> {
-        const MOST_LOADS: u64 = 16;
+    fn idle_lap<H: Hardware>(&self, longest: u64, turn: &mut Turn<N>) -> Option<Lap> {
+        const MOST_LOADS: u64 = 64;
         let (mut lap, mut at) = (Lap::default(), self.scene);
         // What the later loads must wait for. It is compared last, which spares a symbol needless forks.
         let mut earliest = Cycle::ZERO;
-        while turn.script.is_cached(at) && lap.loads < MOST_LOADS {
+        while lap.cycles < longest && lap.loads < MOST_LOADS && turn.script.is_cached(at) {
             let request = &turn.script.scene(at).request;
             let (load, word) = (&request.access, self.read_fresh::<H>(request, turn.world));
             let (found, forwarded) = self.order.forward::<H>(load, word, self.now, self.order.entries.len());

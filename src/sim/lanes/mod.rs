@@ -58,7 +58,7 @@ impl<'a, 't> Lanes<'a, 't> {
     pub const MOST_CORES: usize = 8;
     /// Bytes that one worker spends on its graph.
     const ROOM: usize = 12 << 20;
-    /// Lanes that go round a loop more often than this may never stop.
+    /// If one wave takes a state's turn more often than this, its lanes may be in a loop that never ends.
     const MOST_VISITS: u32 = 256;
 
     pub fn new<H: Hardware>(
@@ -123,12 +123,13 @@ impl<'a, 't> Lanes<'a, 't> {
                 }
             }
             while let Some(held) = wave.held.pop() {
-                if budget.is_spent() || graph.size() > Self::ROOM {
+                let values: Vec<_> = held.row(0).iter().map(|pack| pack.0[0]).collect();
+                let can_scout = !budget.is_spent() && graph.size() <= Self::ROOM && !scout.is_full();
+                let arrival = can_scout.then(|| take_turn(scout, graph.state(state), &values));
+                let Some(arrival) = arrival.filter(|_| !scout.is_full()) else {
                     wave.give_up(held);
                     continue;
-                }
-                let values: Vec<_> = held.row(0).iter().map(|pack| pack.0[0]).collect();
-                let arrival = take_turn(scout, graph.state(state), &values);
+                };
                 graph.add_turn(state, &scout.tape.borrow(), arrival);
                 budget.pay_for_scouting(scout.burden());
                 let queue = wave.queues.room(&graph.vertices, state, held.lanes());

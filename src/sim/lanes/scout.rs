@@ -19,7 +19,7 @@ pub enum Arrival<'t> {
     State(Box<State<'t>>, Vec<Term>),
     /// With the final value of each location; then its place, its length, and its [`Counts`].
     End(Vec<u64>, Vec<Term>),
-    /// A fault, a stall that was ignored, or a pipeline that there is no room to cache.
+    /// A fault, a stall that was ignored, or more recent writes than a load can look back over.
     Elsewhere,
 }
 
@@ -48,6 +48,11 @@ impl<'a, 't> Scout<'a, 't> {
         let mut world = World::new(start, &settings.config, settings.topology.as_ref());
         let script = Script::new(start, timing, Script::room(settings), &mut world.memory);
         Self { start, timing, settings, tape, world, script }
+    }
+
+    /// Once its pipelines cannot be cached, the turns that it takes must not be kept.
+    pub fn is_full(&self) -> bool {
+        self.script.is_full()
     }
 
     /// The bytes that each turn has to look through.
@@ -82,7 +87,7 @@ impl<'a, 't> Scout<'a, 't> {
             |&(index, core): &(usize, &Core<_>)| core.has_halted() && had_halted.get(index) != Some(&true);
         let stalled =
             ignores_stalls && cores.iter().enumerate().filter(halts).any(|(_, core)| core.missed_a_stall());
-        if stalled || turn.world.fault.is_some() || turn.script.is_full() {
+        if stalled || turn.world.fault.is_some() || turn.world.memory.history.may_be_trimmed() {
             return Arrival::Elsewhere;
         }
         let (dice, mut counts) = (turn.dice, Counts { spent: turn.spent, instructions: turn.instructions });

@@ -63,6 +63,7 @@ impl From<u64> for Symbol<'_> {
     }
 }
 
+/// Like any comparison, this forks the path, unless the answer can be proved, as it can against `NEVER`.
 impl PartialEq for Symbol<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.term == other.term || !(self.is_below(*other) || other.is_below(*self))
@@ -81,5 +82,34 @@ impl Hash for Symbol<'_> {
 impl std::fmt::Debug for Symbol<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         self.term.fmt(formatter)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sim::dice::Dice;
+    use crate::sim::lanes::step::Column;
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    #[test]
+    fn dice_of_any_size_keep_their_values_and_stay_in_their_ranges() {
+        let (mut rng, tape) = (ChaCha8Rng::seed_from_u64(0), RefCell::new(Tape::default()));
+        for _ in 0..2000 {
+            tape.borrow_mut().rewind();
+            let seed: u64 = rng.random();
+            let input = tape.borrow_mut().input(Column(0), seed);
+            let (mut plain, mut symbolic) = (Dice(seed).throw(), Dice(Symbol::on(&tape, input)).throw());
+            for _ in 0..4 {
+                let most = rng.random_range(0..=2_000_000) >> rng.random_range(0..21);
+                let (value, term) = match rng.random() {
+                    true => (plain.up_to(most), symbolic.up_to(most).term),
+                    false => (plain.any_size_up_to(most), symbolic.any_size_up_to(most).term),
+                };
+                assert_eq!(tape.borrow().value(term), value);
+                assert!(tape.borrow().range(term).contains(&value.into()), "{value} of {most}");
+            }
+        }
     }
 }

@@ -4,14 +4,14 @@
 //! comparison whose result can be proved is left out.
 
 use super::step::Column;
-use crate::sim::number::{LARGEST, Operator};
+use crate::sim::number::{LARGEST, Number, Operator};
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct NodeId(pub usize);
 
-/// A node's value plus a constant, which makes adding constants free.
+/// A node's value plus a constant, which makes adding constants free. The sum wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Term {
     pub node: NodeId,
@@ -35,8 +35,9 @@ impl Term {
         Self { offset: 0, ..self }
     }
 
+    /// The offset as a proof reads it: a distance either way from a node, but a constant is never negative.
     fn shift(self) -> i128 {
-        self.offset.cast_signed().into()
+        self.as_constant().map_or(self.offset.cast_signed().into(), i128::from)
     }
 }
 
@@ -82,7 +83,8 @@ impl Tape {
         self.push(Node { formula: Formula::Input(Column::ZERO), value: 0, least: 0, most: 0 });
     }
 
-    /// A variable, which is `value` in the guiding iteration.
+    /// A variable, which is `value` in the guiding iteration. Its range is untrue of the dice, and of a
+    /// sum that has wrapped, but those are never compared.
     pub fn input(&mut self, column: Column, value: u64) -> Term {
         self.push(Node { formula: Formula::Input(column), value, least: 0, most: LARGEST.into() })
     }
@@ -102,6 +104,12 @@ impl Tape {
     }
 
     pub fn apply(&mut self, operator: Operator, a: Term, b: Term) -> Term {
+        let result = self.simplify(operator, a, b);
+        debug_assert_eq!(self.value(result), operator.of(self.value(a), self.value(b)), "a proof is wrong");
+        result
+    }
+
+    fn simplify(&mut self, operator: Operator, a: Term, b: Term) -> Term {
         use Operator::*;
         match (operator, a.as_constant(), b.as_constant()) {
             (_, Some(a), Some(b)) => Term::constant(operator.of(a, b)),
@@ -172,10 +180,17 @@ impl Tape {
         };
         let can_win = |&index: &usize| !(0..terms.len()).any(|rival| beats(rival, index));
         let rivals: SmallVec<[usize; Fork::WAYS]> = (0..terms.len()).filter(can_win).collect();
-        let terms: SmallVec<[Term; Fork::WAYS]> = rivals.iter().map(|&index| terms[index]).collect();
-        rivals[self.fork(&terms)]
+        let winner = rivals
+            [self.fork(&rivals.iter().map(|&index| terms[index]).collect::<SmallVec<[_; Fork::WAYS]>>())];
+        debug_assert_eq!(
+            winner,
+            u64::first_least(terms.iter().map(|&term| self.value(term))),
+            "a proof is wrong"
+        );
+        winner
     }
 
+    /// With too many terms for one fork, its last way stands for all the rest, which then get another.
     fn fork(&mut self, terms: &[Term]) -> usize {
         if terms.len() == 1 {
             return 0;
@@ -199,6 +214,7 @@ impl Tape {
             return shift;
         }
         let mut gap = self.range(a).start() - self.range(b).end();
+        // A loser is no less than the winner of its fork, and is more if it would have won a tie.
         for Fork { terms, way } in self.forks.iter().filter(|fork| fork.terms[fork.way].node == b.node) {
             for (index, loser) in terms.iter().enumerate().filter(|(_, loser)| loser.node == a.node) {
                 gap = gap.max(terms[*way].shift() - loser.shift() + i128::from(index < *way));

@@ -79,11 +79,14 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
         let (host, Block { recipe, exit }, count) = (self.host, graph.block(block), chosen.count());
         let (steps, results) = graph.recipes.get(recipe);
         // Steps and forks are taken in every lane, chosen or not. If few are, it pays to pack them first.
-        let work_in_a_row =
-            S::STEP_WEIGHT * steps.len() + if let Exit::Fork(_) = exit { 2 * variables } else { 0 };
-        let saved = (table.height() - count.div_ceil(Pack::LANES)) * work_in_a_row;
+        // A fork leads to about two copies of the variables; a copy costs two rows more than it reads.
+        let copies = if let Exit::Fork(_) = exit { 2 } else { 0 };
+        let saved = (table.height() - count.div_ceil(Pack::LANES))
+            * (S::STEP_WEIGHT * steps.len() + copies * variables);
+        let is_sparse = saved > (table.height() + 2) * variables;
+        // The table may have been made before this recipe was learnt.
         let width = table.width().max(variables + steps.len());
-        if saved > (table.height() + 2) * variables || width > table.width() {
+        if is_sparse || width > table.width() {
             let packed = self.copy(table, chosen, Operand::first(variables), width);
             return self.run_all(graph, block, packed, variables);
         }

@@ -189,7 +189,9 @@ impl<C: Core> Automaton<C> {
         blocked.iter().for_each(|access| local.blocked |= self.futures.footprint(access));
         for made in &mut self.moves[first as usize..] {
             let class = (local.point, local.blocked, made.footprint, made.offer.is_next);
-            made.class = self.classes.insert_full(class).0 as u32;
+            let (index, is_new) = self.classes.insert_full(class);
+            made.class = index as u32;
+            self.size += if is_new { size_of_val(&class) } else { 0 };
         }
         if !C::MOVES_COMMUTE {
             self.futures.learn(local.point, offered, local.point);

@@ -269,7 +269,8 @@ impl<C: Core> Space<C> {
     }
 
     pub fn size(&self) -> usize {
-        self.automaton.size + self.memory_size + 40 * self.effects.capacity()
+        let choices = self.choices.len() * (48 + size_of_val(&self.classes[..]));
+        self.automaton.size + self.memory_size + 40 * self.effects.capacity() + choices
     }
 }
 
