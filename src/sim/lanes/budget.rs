@@ -36,7 +36,9 @@ impl Budget {
     /// `None` if nothing could be learnt with so little.
     pub fn for_run(iterations: u64) -> Option<Self> {
         let balance = 32 * iterations.min(1 << 24);
-        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand: 32, rise: 1 })
+        // Scouting a way costs as much as 32 strays. A long run will come to that, and need not wait.
+        let demand = if iterations > 1 << 21 { 8 } else { 32 };
+        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand, rise: 1 })
     }
 
     pub fn is_spent(&self) -> bool {
