@@ -4,6 +4,7 @@
 The peers are used when they are on PATH. Run it on an idle machine with at least two cores.
 """
 import argparse
+import functools
 import json
 import os
 import re
@@ -29,17 +30,54 @@ class Timed:
     """The best wall time of some runs of a command, with its peak memory and its output."""
 
     def __init__(self, *command, runs=5):
-        self.seconds = float("inf")
+        self.command, self.seconds = [str(word) for word in command], float("inf")
         for _ in range(runs):
-            with tempfile.TemporaryFile() as output:
-                began = time.perf_counter()
-                child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=subprocess.DEVNULL)
-                _, status, usage = os.wait4(child.pid, 0)
-                self.seconds = min(self.seconds, time.perf_counter() - began)
-                if os.waitstatus_to_exitcode(status) not in (0, 3):
-                    raise SystemExit(f"failed: {command[:3]}")
-                output.seek(0)
-                self.output, self.megabytes = output.read().decode(), usage.ru_maxrss / 1024
+            self.run()
+
+    def run(self):
+        with tempfile.TemporaryFile() as output:
+            began = time.perf_counter()
+            child = subprocess.Popen(self.command, stdout=output, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(child.pid, 0)
+            self.seconds = min(self.seconds, time.perf_counter() - began)
+            if os.waitstatus_to_exitcode(status) not in (0, 3):
+                raise SystemExit(f"failed: {self.command[:3]}")
+            output.seek(0)
+            self.output, self.megabytes = output.read().decode(), usage.ru_maxrss / 1024
+
+
+class Run(Timed):
+    """A simulation, which `in_turn` times."""
+
+    def __init__(self, simcpu, path, model, iterations, jobs, *flags):
+        super().__init__(simcpu, "run", path, "--mem", model, "--iters", iterations, "--jobs", jobs, "--format", "json", *flags, runs=0)
+        self.iterations = iterations
+
+    @property
+    def rate(self):
+        return self.iterations / self.seconds
+
+
+class Pair(Run):
+    """Two processes at once, with half of the iterations each: the most that the host's second core can add."""
+
+    def __init__(self, simcpu, path, model, iterations):
+        super().__init__(simcpu, path, model, iterations // 2, 1)
+        self.iterations = iterations
+
+    def run(self):
+        began = time.perf_counter()
+        for child in [subprocess.Popen(self.command, stdout=subprocess.DEVNULL) for _ in range(2)]:
+            child.wait()
+        self.seconds = min(self.seconds, time.perf_counter() - began)
+
+
+def in_turn(*runs, rounds=7):
+    """Times commands that are to be compared by turns, so that a slow spell of the host hits them all."""
+    for _ in range(rounds):
+        for each in runs:
+            each.run()
+    return runs
 
 
 def row(work, figure, peer="", ratio="", target="", is_met=None):
@@ -69,11 +107,7 @@ def ring(folder, cores):
 
 
 def simulation(simcpu, scratch):
-    def run(path, model, iterations, jobs, *flags):
-        timed = Timed(simcpu, "run", path, "--mem", model, "--iters", iterations, "--jobs", jobs, "--format", "json", *flags)
-        timed.rate = iterations / timed.seconds
-        return timed
-
+    run = functools.partial(Run, simcpu)
     hardware = None
     if shutil.which("litmus7"):
         (scratch / "SB.litmus").write_text(SB)
@@ -81,26 +115,31 @@ def simulation(simcpu, scratch):
         hardware = 1e7 / float(re.search(r"^Time SB (\S+)", log, re.M)[1])
     peer = hardware and f"litmus7, {millions(hardware)}"
     sb, dekker = EXAMPLES / "sb.s", EXAMPLES / "dekker.s"
-    sb_1, sb_2, dekker_1, dekker_2 = (run(*case, 10**7, jobs) for case in [(sb, "tso"), (dekker, "pso")] for jobs in (1, 2))
+    (sb_1, sb_2, sb_pair), (dekker_1, dekker_2, dekker_pair) = (
+        in_turn(run(*case, 1), run(*case, 2), Pair(simcpu, *case), rounds=25) for case in [(sb, "tso", 10**7), (dekker, "pso", 10**7)])
     for name, timed, least in [("sb.s", sb_1, 8e6), ("dekker.s under `pso`", dekker_1, 1.5e6)]:
         row(f"`run` {name}, 1 job", f"{millions(timed.rate)}, {timed.megabytes:.0f} MB", target=f"{millions(least)}, 50 MB",
             is_met=timed.rate >= least and timed.megabytes < 50)
     against("`run` sb.s, 2 jobs", millions(sb_2.rate), sb_2.rate, peer, hardware, 5)
     against("`run` dekker.s under `pso`, 2 jobs", millions(dekker_2.rate), dekker_2.rate, peer, hardware, 1)
-    against("`run` dekker.s, 2 jobs against 1", "", dekker_2.rate, "", dekker_1.rate, 1.9)
+    for path, one, two, pair in [(sb, sb_1, sb_2, sb_pair), (dekker, dekker_1, dekker_2, dekker_pair)]:
+        against(f"`run` {path.name}, 2 jobs against 1", "", two.rate, f"two processes, {pair.rate / one.rate:.2f}×", one.rate, 1.9)
+    for off in ("simd", "lanes"):
+        both = in_turn(*(run(*case, 5 * 10**6, 1, "--no-shortcut", off) for case in [(sb, "tso"), (dekker, "pso")]))
+        row(f"`run` sb.s and dekker.s, 1 job, `--no-shortcut {off}`", " and ".join(millions(each.rate) for each in both))
     for path in (sb, dekker):
-        tso, rmo = (run(path, model, 5 * 10**6, 1, "--max-states", 1000).rate for model in ("tso", "rmo"))
+        tso, rmo = (each.rate for each in in_turn(*(run(path, model, 5 * 10**6, 1, "--max-states", 1000) for model in ("tso", "rmo"))))
         row(f"`run` {path.name} under `rmo`", millions(rmo), f"`tso`, {millions(tso)}", f"{tso / rmo:.2g}× slower", "3×", tso / rmo <= 3)
     threads = Timed(simcpu, "run", sb, "--engine", "threads", "--iters", 200_000, "--format", "json")
     row("`run --engine threads` sb.s", millions(2e5 / threads.seconds), target="0.1 M/s", is_met=threads.seconds <= 2)
     if shutil.which("sparc64-linux-gnu-gcc"):
-        loop = run(PROGRAMS / "long-loop.c", "tso", 4, 1, "--max-cycles", "1e9", "--max-steps", 1000)
+        (loop,) = in_turn(run(PROGRAMS / "long-loop.c", "tso", 4, 1, "--max-cycles", "1e9", "--max-steps", 1000))
         rate = json.loads(loop.output)["instructions"] / loop.seconds
         row("a long compiled loop, instructions", millions(rate), target="150 M/s", is_met=rate >= 150e6)
-    short = run(sb, "tso", 10**6, 1)
-    row("`run` sb.s, 10⁷ iterations against 10⁶", f"{sb_1.megabytes:.0f} and {short.megabytes:.0f} MB", "",
-        f"{sb_1.seconds / short.seconds:.2g}× the time", "10×", sb_1.seconds / short.seconds <= 11)
-    small, large = (run(ring(scratch, cores), "tso", 200_000, 1, "--max-states", 1000).seconds for cores in (8, 64))
+    long, short = in_turn(run(sb, "tso", 10**8, 1), run(sb, "tso", 10**7, 1))
+    row("`run` sb.s, 10⁸ iterations against 10⁷", f"{long.megabytes:.0f} and {short.megabytes:.0f} MB", "",
+        f"{long.seconds / short.seconds:.2g}× the time", "10×", long.seconds / short.seconds <= 11)
+    small, large = (each.seconds for each in in_turn(*(run(ring(scratch, cores), "tso", 200_000, 1, "--max-states", 1000) for cores in (8, 64))))
     row("`run` a ring of 64 cores against 8", "", "", f"{large / small:.2g}× the time", "about 8×", large / small <= 10)
 
 
