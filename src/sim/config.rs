@@ -95,6 +95,9 @@ impl Config {
     /// Reads a user's file. What it leaves out comes from the preset that `base` names, or `default`.
     pub fn from_toml(text: &str) -> Result<Self, String> {
         let mut table: Table = text.parse().map_err(|error: toml::de::Error| error.to_string())?;
+        if table.is_empty() {
+            return Err("it holds no settings; for the usual machine, leave out the file".into());
+        }
         let mut config = match table.remove("base") {
             None => Self::default(),
             Some(base) => base.as_str().and_then(Self::preset).ok_or_else(|| {
@@ -221,5 +224,6 @@ mod tests {
         assert!(error("cache.line_size", "48").contains("power of two"));
         assert!(error("ordering.atomics_drain", "1").contains("true or false"));
         assert!(Config::from_toml("[bufer]\ndepth = 1").unwrap_err().contains("unknown setting"));
+        assert!(Config::from_toml("# nothing\n").unwrap_err().contains("no settings"));
     }
 }
