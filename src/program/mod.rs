@@ -1,6 +1,7 @@
 //! A program as plain data: code, initial memory, cores, and the question asked of it.
 
 mod access;
+mod bits;
 mod condition;
 mod fault;
 mod instruction;
@@ -8,6 +9,7 @@ mod layout;
 mod register;
 
 pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
+pub use bits::set_bits;
 pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
 pub use fault::{Fault, FaultKind};
 pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test};

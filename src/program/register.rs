@@ -1,5 +1,6 @@
 //! Register names. The condition codes and `%y` are registers too, so dependence sees them.
 
+use super::set_bits;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::ops::{BitAnd, BitOr, Sub};
@@ -89,12 +90,7 @@ impl RegisterSet {
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Register> {
-        let mut rest = self.0;
-        std::iter::from_fn(move || {
-            let lowest = (rest != 0).then(|| Register(rest.trailing_zeros() as u8));
-            rest &= rest.wrapping_sub(1);
-            lowest
-        })
+        set_bits(self.0).map(Register)
     }
 }
 

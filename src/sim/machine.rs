@@ -10,7 +10,6 @@ use super::script::Script;
 use super::world::{Hardware, World};
 use super::{Control, Cycle, Settings, Spent};
 use crate::cpu::{Start, Stopped};
-use crate::model::Model;
 use crate::program::{CoreId, Register};
 use std::sync::atomic::Ordering;
 
@@ -125,8 +124,7 @@ pub fn observe<N: Number>(
 
 #[cold]
 fn is_hung<H: Hardware>(start: &Start, cores: &[Core], turn: &mut Turn) -> bool {
-    let lag = if H::MODEL == Model::Nsw { turn.config.nsw.staleness } else { 0 };
-    let settled = turn.world.last_change + Cycle(lag.into());
+    let settled = turn.world.last_change + H::staleness(turn.config);
     !cores.iter().all(Core::has_halted)
         && cores.iter().all(|core| core.is_idle_for_ever(start.program, turn.script, turn.world, settled))
 }

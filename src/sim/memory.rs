@@ -176,8 +176,8 @@ impl<'a, N: Number> Memory<'a, N> {
         Changes { words, lines: touched.map(|(index, cached)| (index, cached.line)).collect() }
     }
 
-    pub fn restore(&mut self, changes: &Changes) {
-        self.reset();
+    /// Makes `changes` again, after a reset.
+    pub fn redo(&mut self, changes: &Changes) {
         changes.words.iter().for_each(|&(word, value)| self.write(Cell { word, line: 0 }, value));
         for &(index, line) in &changes.lines {
             let cached = &mut self.lines[index as usize];

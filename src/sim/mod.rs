@@ -84,6 +84,7 @@ pub struct Shortcuts {
 
 impl Shortcuts {
     pub const ALL: Self = Self { pipeline_cache: true, spin_skipping: true, lanes: true, simd: true };
+    pub const NONE: Self = Self { pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
 }
 
 impl Settings {

@@ -7,7 +7,7 @@ use super::Settings;
 use super::scoreboard::{Cost, Front, Scoreboard};
 use crate::cpu::{Cpu, Registers, Step};
 use crate::model::Model;
-use crate::program::{Access, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, RegisterSet};
+use crate::program::{Access, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, RegisterSet, set_bits};
 
 /// Names one of the loads that a core under `rmo` has in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -21,12 +21,7 @@ impl Tags {
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Tag> {
-        let mut rest = self.0;
-        std::iter::from_fn(move || {
-            let lowest = (rest != 0).then(|| Tag(rest.trailing_zeros() as u8));
-            rest &= rest.wrapping_sub(1);
-            lowest
-        })
+        set_bits(self.0.into()).map(Tag)
     }
 }
 

@@ -5,7 +5,7 @@ use super::machine::Machine;
 use super::pipeline::Timing;
 use super::recorder::Finish;
 use super::world::Hardware;
-use super::{Control, Cycle, Ending, Settings, on_hardware};
+use super::{Control, Cycle, Ending, Settings, Shortcuts, on_hardware};
 use crate::cpu::Start;
 use crate::model::{Event, Execution, Model};
 use crate::program::{Program, Region};
@@ -22,6 +22,8 @@ pub struct Replay {
 
 /// `None` if it was stopped from outside.
 pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &Control) -> Option<Replay> {
+    // One iteration has nothing to gain from a cache.
+    let settings = &Settings { shortcuts: Shortcuts::NONE, ..settings.clone() };
     let (start, mut timing) = (Start::new(program), Timing::new(program, settings));
     timing.lists_slots = true;
     let mut machine = Machine::new(&start, &timing, settings);

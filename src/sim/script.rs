@@ -99,7 +99,7 @@ impl<'a> Script<'a> {
     /// The scene that follows a cached one, if there is room to cache it too. No core is disturbed.
     pub fn peek(&mut self, id: SceneId, value: u64, memory: &mut Memory<impl Number>) -> Option<SceneId> {
         let known = self.scene(id).after(value).or_else(|| self.other_values.get(&(id, value)).copied());
-        if known.is_some() || self.room == 0 {
+        if known.is_some() || self.is_full() {
             return known;
         }
         let mut pipeline = self.pipeline(id).clone();

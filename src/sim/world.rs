@@ -15,6 +15,11 @@ pub trait Hardware {
     const TRACED: bool;
     /// Whether a load may take its place in the past.
     const BACKDATES: bool = matches!(Self::MODEL, Model::Rmo | Model::Nsw);
+
+    /// How long a load can still find a value that has been overwritten.
+    fn staleness<N: Number>(config: &Config) -> Cycle<N> {
+        Cycle::of(if Self::MODEL == Model::Nsw { config.nsw.staleness } else { 0 })
+    }
 }
 
 #[inline(never)]
@@ -114,7 +119,7 @@ impl<'a, N: Number> World<'a, N> {
 
     pub fn restore(&mut self, snapshot: Snapshot<N>) {
         self.reset();
-        self.memory.restore(&snapshot.changes);
+        self.memory.redo(&snapshot.changes);
         (self.transit, self.memory.history) = (snapshot.transit, snapshot.history);
     }
 

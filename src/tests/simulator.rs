@@ -68,10 +68,8 @@ fn neither_jobs_nor_shards_change_anything() {
 /// Runs in lanes that scout every way at once, with and without SIMD, and then with each other
 /// shortcut taken away. Returns how many iterations ended in lanes.
 fn assert_shortcuts_change_nothing(program: &Program, settings: &Settings, iterations: u64) -> u64 {
-    const NONE: Shortcuts =
-        Shortcuts { pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
     let with = |shortcuts| Settings { shortcuts, ..settings.clone() };
-    let plain = simulate(program, &with(NONE), iterations, 1);
+    let plain = simulate(program, &with(Shortcuts::NONE), iterations, 1);
     let ended_in_lanes = [
         Shortcuts::ALL,
         Shortcuts { simd: false, spin_skipping: false, ..Shortcuts::ALL },

@@ -5,7 +5,6 @@ use super::step::Column;
 use super::symbol::Symbol;
 use super::tape::{Tape, Term};
 use crate::cpu::Start;
-use crate::model::Model;
 use crate::sim::core::{Core, Turn};
 use crate::sim::number::Number;
 use crate::sim::pipeline::Timing;
@@ -102,10 +101,9 @@ impl<'a, 't> Scout<'a, 't> {
         }
         let mut world = self.world.snapshot();
         if H::BACKDATES {
-            let lag = if H::MODEL == Model::Nsw { self.settings.config.nsw.staleness } else { 0 };
             let running = cores.iter().filter(|core| !core.has_halted());
             let earliest_load = running.fold(Cycle::NEVER, |time, core| time.min(core.clock));
-            world.history.keep_after(earliest_load.saturating_sub(Cycle::of(lag)), now);
+            world.history.keep_after(earliest_load.saturating_sub(H::staleness(&self.settings.config)), now);
         }
         cores.iter_mut().for_each(Core::put_away::<H>);
         let (state, variables) = State::of(Iteration { place, dice, counts, cores, world });

@@ -1,6 +1,7 @@
 //! The numbers of some iterations: a lane for each iteration, and a column for each number.
 
 use super::pack::Pack;
+use crate::program::set_bits;
 use crate::sim::number::Word;
 
 /// Some of a table's lanes: a bit for each, and a byte for each row.
@@ -21,11 +22,7 @@ impl Selection {
             rows |= ((((bytes & LOW) + LOW) | bytes) & !LOW).wrapping_mul(0x0002_0408_1020_4081) >> 56
                 << (8 * index);
         }
-        std::iter::from_fn(move || {
-            let row = (rows != 0).then(|| rows.trailing_zeros() as usize % Table::ROWS)?;
-            rows &= rows - 1;
-            Some((row, self.0[row]))
-        })
+        set_bits(rows).map(usize::from).map(|row| (row, self.0[row % Table::ROWS]))
     }
 
     #[inline(always)]

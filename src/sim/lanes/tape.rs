@@ -182,12 +182,13 @@ impl Tape {
         let rivals: SmallVec<[usize; Fork::WAYS]> = (0..terms.len()).filter(can_win).collect();
         let winner = rivals
             [self.fork(&rivals.iter().map(|&index| terms[index]).collect::<SmallVec<[_; Fork::WAYS]>>())];
-        debug_assert_eq!(
-            winner,
-            u64::first_least(terms.iter().map(|&term| self.value(term))),
-            "a proof is wrong"
-        );
+        debug_assert_eq!(winner, self.guided_way(terms), "a proof is wrong");
         winner
+    }
+
+    /// Which of `terms` is least in the guiding iteration.
+    fn guided_way(&self, terms: &[Term]) -> usize {
+        u64::first_least(terms.iter().map(|&term| self.value(term)))
     }
 
     /// With too many terms for one fork, its last way stands for all the rest, which then get another.
@@ -198,7 +199,7 @@ impl Tape {
         let (first, rest) = terms.split_at(terms.len().min(Fork::WAYS) - 1);
         let last = rest.iter().copied().reduce(|a, b| self.apply(Operator::Min, a, b));
         let terms: SmallVec<[Term; Fork::WAYS]> = first.iter().copied().chain(last).collect();
-        let way = (0..terms.len()).min_by_key(|&way| self.value(terms[way])).unwrap_or_default();
+        let way = self.guided_way(&terms);
         self.forks.push(Fork { terms, way });
         if way < first.len() { way } else { way + self.fork(rest) }
     }

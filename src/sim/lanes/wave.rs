@@ -8,6 +8,7 @@ use super::queues::Queues;
 use super::state::Counts;
 use super::step::Operand;
 use super::table::{Selection, Table};
+use crate::program::set_bits;
 use crate::sim::number::Word;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Cycle, Seen};
@@ -132,8 +133,7 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
 
     fn stray(&mut self, table: &Table, chosen: &Selection) {
         for (row, chosen) in chosen.rows() {
-            let lanes = (0..Pack::LANES).filter(|lane| chosen >> lane & 1 == 1);
-            self.strays.extend(lanes.map(|lane| table.row(row)[0].0[lane]));
+            self.strays.extend(set_bits(chosen.into()).map(|lane| table.row(row)[0].0[usize::from(lane)]));
         }
     }
 

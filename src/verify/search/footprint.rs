@@ -47,7 +47,6 @@ pub struct Futures {
     points: FxHashMap<(CoreId, Pc), Point>,
     futures: Vec<Footprint>,
     predecessors: Vec<Vec<Point>>,
-    pub grown: bool,
     /// Rises whenever they grow.
     pub version: u64,
 }
@@ -91,7 +90,7 @@ impl Futures {
         while let Some(point) = stale.pop() {
             if self.after(point) | news != self.after(point) {
                 self.futures[point.0] |= news;
-                (self.grown, self.version) = (true, self.version + 1);
+                self.version += 1;
                 stale.extend(&self.predecessors[point.0]);
             }
         }

@@ -137,7 +137,6 @@ fn until_nothing_is_learnt<C: Core>(context: &mut Context, goal: &Goal, budget: 
     let mut passes = 0;
     loop {
         context.begin_pass();
-        space.automaton.futures.grown = false;
         space.reduces &= passes < REDUCED_PASSES && !matches!(goal, Goal::Races);
         let mut pass = Pass::new(&mut space, context, goal);
         pass.run(budget, patience);

@@ -26,10 +26,13 @@ pub struct Pass<'p, 'a, C: Core> {
     /// Tinted cycles that the execution's own graph did not bear out.
     pub false_cycles: usize,
     values: Vec<u64>,
+    /// The version of the futures when the pass began.
+    futures_at_start: u64,
 }
 
 impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
     pub fn new(space: &'p mut Space<C>, context: &'p mut Context<'a>, goal: &'p Goal<'p>) -> Self {
+        let futures_at_start = space.automaton.futures.version;
         let first = space.start(context);
         let mut graph = Graph::new(first.len());
         let frontier = graph.link(StateId::FIRST, &first).into_iter().collect();
@@ -46,13 +49,14 @@ impl<'p, 'a, C: Core> Pass<'p, 'a, C> {
             cut_states,
             false_cycles,
             values,
+            futures_at_start,
         }
     }
 
     /// Whether this pass relied on something that it has since found to be untrue.
     pub fn is_outdated(&self) -> bool {
         let uses_futures = self.space.reduces || self.space.keeps_old_values;
-        self.must_rebuild() || (uses_futures && self.space.automaton.futures.grown)
+        self.must_rebuild() || (uses_futures && self.space.automaton.futures.version != self.futures_at_start)
     }
 
     /// Whether the cores' own moves were worked out from it.
