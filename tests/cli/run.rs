@@ -199,14 +199,26 @@ fn ctrl_c_is_echoed_where_it_cannot_wrap_the_progress_line() {
     use std::io::Write;
     let sandbox = Sandbox::new().with("t.s", claiming_sb());
     let mut script = std::process::Command::new("script");
-    script.args(["-qec", r#"exec "$SIMCPU" run t.s --iters 1e13 --jobs 1"#, "/dev/null"]);
+    script.args([
+        "-qec",
+        r#"stty cols 60 rows 24; exec "$SIMCPU" run t.s --iters 1e13 --jobs 1"#,
+        "/dev/null",
+    ]);
     script.env("SIMCPU", crate::sandbox::SIMCPU).env("TERM", "xterm").current_dir(sandbox.path());
     let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let (mut terminal, mut shown) = (BufReader::new(child.stdout.take().unwrap()), Vec::new());
-    while !shown.ends_with(b" left \r") && terminal.read_until(b'\r', &mut shown).unwrap() > 0 {}
+    while !shown.windows(5).any(|text| text == b" left")
+        && terminal.read_until(b'\r', &mut shown).unwrap() > 0
+    {}
     child.stdin.as_mut().unwrap().write_all(b"\x03").unwrap();
     terminal.read_to_end(&mut shown).unwrap();
     let shown = String::from_utf8_lossy(&shown);
     assert_eq!(child.wait().unwrap().code(), Some(130), "{shown:?}");
-    assert!(shown.contains("\r^C"), "{shown:?}");
+    // The echo can come at any moment, so every line that is drawn must have room for it.
+    let (drawn, report) = shown.rsplit_once("\r\x1b[2K").unwrap();
+    let (report, drawn) = (report.replace("^C", ""), drawn.replace("^C", ""));
+    let lines: Vec<_> = drawn.split('\r').map(|line| line.trim_start_matches("\x1b[2K")).collect();
+    assert!(lines.iter().any(|line| line.contains(" left")), "{shown:?}");
+    assert!(lines.iter().all(|line| line.chars().count() + "^C".len() <= 60), "{shown:?}");
+    assert!(report.contains("VIOLATED") && !report.contains(" left"), "{shown:?}");
 }
