@@ -216,6 +216,20 @@ impl Instruction {
         }
     }
 
+    /// Whether it uses `%sp` or `%fp` for more than to reach a fixed slot, or to move a frame by a fixed size.
+    pub fn takes_a_stack_address(&self) -> bool {
+        let pointers = RegisterSet::of(Register::SP) | Register::FP;
+        let is_fixed = self.rs2 == Register::G0
+            && match self.op {
+                Op::Load { .. } | Op::LoadPair => true,
+                Op::Store(_) => !pointers.contains(self.rd),
+                Op::StorePair => !pointers.contains(self.rd) && !pointers.contains(self.rd.partner()),
+                Op::Save | Op::Alu(Alu::Add | Alu::Sub) => pointers.contains(self.rd),
+                _ => false,
+            };
+        !is_fixed && !(self.sources() & pointers).is_empty()
+    }
+
     pub const fn has_delay_slot(&self) -> bool {
         matches!(self.op, Op::Branch { .. } | Op::Call(_) | Op::Jump | Op::Return)
     }

@@ -283,13 +283,9 @@ pub fn guesses(finding: &Finding) -> Option<String> {
     let (program, guesses) = (&finding.subject.program, &finding.allowed().guesses);
     let values = listed_up_to(NAMED, guesses.iter().map(|&bits| program.value(bits, Width::Extended, true)));
     let values = if guesses.is_empty() { values } else { format!(" ({values})") };
-    let private = match finding.search.settings.reductions.private_memory {
-        true => ", and never on read-only data or the core's own stack",
-        false => "",
-    };
     (!finding.model().can_run()).then(|| {
         format!(
-            "Under spec a load guesses only 0, initial values and the program's constants{values}{private}. \
+            "Under spec a load guesses only 0, initial values and the program's constants{values}. \
              Other guesses might allow more."
         )
     })

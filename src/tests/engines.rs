@@ -80,12 +80,45 @@ fn no_reduction_changes_an_answer() {
                 (allowed.outcomes, allowed.faults, allowed.can_hang)
             };
             let reduced = answer(all);
-            // Under spec a private slot is a register, and only a shared one is guessed from the range.
-            for reductions in variants.into_iter().filter(|it| it.private_memory || model != Model::Spec) {
+            for reductions in variants {
                 assert_eq!(answer(reductions), reduced, "{model} {reductions:?}\n{faulting}");
             }
         }
     });
+}
+
+/// In each, P1 stores 14 only after its load, and no core can guess 14.
+#[test]
+fn spec_guesses_a_load_from_a_stack_or_a_constant_like_any_other() {
+    let spill = "ld [x], %o0\nsub %o0, 7, %l1\nst %l1, [%sp+2231]\nld [%sp+2231], %l1\nst %l1, [y]";
+    let table = "ld [x], %o0\nset table, %l1\nldub [%l1+%o0], %l1\nst %l1, [y]";
+    let answer = "ld [y], %o0\nmembar #LoadStore\nmov 7, %l0\nadd %l0, 7, %l0\nst %l0, [x]";
+    // P0 publishes its slot only if it guesses that the slot has been written.
+    let publish =
+        "ld [%sp+2231], %l1\nadd %l1, 7, %o0\nbrz %l1, out0\nadd %sp, 2231, %l1\nstx %l1, [p]\nout0: nop";
+    let write = "ldx [p], %l1\nbrz %l1, out1\nnop\nmov 7, %o0\nst %o0, [%l1]\nout1: nop";
+    for (first, second) in [(spill, answer), (table, answer), (publish, write)] {
+        let text = format!(
+            "!@ exists 0:%o0=0xe /\\ 1:%o0=7\n.section .rodata\ntable: .skip 7\n.skip 7\n.byte 7\n\
+             .data\np: .xword 0\nx: .word 0\ny: .word 0\n.text\nP0: {first}\nP1: {second}"
+        );
+        let program = assemble(&text);
+        let can_happen = |model, engine, private_memory| {
+            let reductions = Reductions { private_memory, ..Reductions::ALL };
+            let allowed =
+                verify::allowed(&program, model, &Options { engine, reductions, ..Options::default() });
+            assert!(allowed.is_complete() && !allowed.guesses.contains(&14), "{allowed:?}\n{text}");
+            allowed.outcomes.iter().any(|outcome| program.satisfies(outcome) == Some(true))
+        };
+        assert!(!can_happen(Model::Rmo, Engine::Operational, true), "{text}");
+        for engine in [Engine::Operational, Engine::Axiomatic] {
+            assert_eq!(
+                [true, false].map(|private| can_happen(Model::Spec, engine, private)),
+                [true; 2],
+                "{engine}\n{text}"
+            );
+        }
+    }
 }
 
 /// A spin loop then fills any window, so the search may be cut, and must say so.

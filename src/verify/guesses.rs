@@ -2,7 +2,7 @@
 
 use crate::cpu::Start;
 use crate::model::{Dependence, Model};
-use crate::program::{Access, Address, Bytes, Op, Width};
+use crate::program::{Access, Address, Bytes, Op, Program, Width};
 use std::collections::BTreeSet;
 
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,14 @@ impl Guesses {
 
     pub fn values(&self) -> Vec<u64> {
         self.0.iter().copied().collect()
+    }
+
+    /// Whether a guess could lead to a store on a stack. That store could then justify the guess, so
+    /// no search that takes the stack to be private would ever come upon it.
+    pub fn may_reach_a_stack(&self, program: &Program) -> bool {
+        let is_on_a_stack = |&value: &u64| Address(value).stack_owner().is_some();
+        !self.0.is_empty()
+            && (self.0.iter().any(is_on_a_stack) || program.code.iter().any(|it| it.takes_a_stack_address()))
     }
 
     /// Each word that `load` may guess that it found.

@@ -70,11 +70,7 @@ fn a_topology_changes_who_sees_a_store_early() {
 
 #[test]
 fn spec_states_its_range_of_guesses() {
-    Sandbox::new()
-        .run("allowed thin-air.s --mem spec")
-        .exits(0)
-        .prints("guesses only 0, initial values")
-        .prints("read-only");
+    Sandbox::new().run("allowed thin-air.s --mem spec").exits(0).prints("guesses only 0, initial values");
 }
 
 #[test]

@@ -78,8 +78,8 @@ impl Preserved {
         }
         follows |= depends.orders;
         let result = match (itself, model.dependence()) {
-            (0, Dependence::All) => Provenance { orders: follows, ..depends },
-            (0, _) => depends,
+            (0, Dependence::None) => depends,
+            (0, _) => Provenance { orders: if is_guessable { 0 } else { follows }, ..depends },
             _ => Provenance { orders: if is_guessable { 0 } else { itself }, is_loaded: true },
         };
         self.registers.flow(instruction, result);

@@ -264,6 +264,8 @@ impl<'a> Runs<'a> {
         let Some(escaped) = &mut self.escaped else { return false };
         match self.start.program.image.region(access.word.address()) {
             _ if self.start.program.cores.len() == 1 && self.script.is_none() => true,
+            // Any load may be guessed, and guesses are tried only at events.
+            _ if self.model == Model::Spec && self.script.is_none() => false,
             Region::Constant => true,
             Region::Stack(owner) if owner == core && access.kind() != Kind::Atomic => {
                 !escaped.contains(&access.word)

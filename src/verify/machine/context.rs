@@ -68,6 +68,7 @@ pub struct Context<'a> {
     /// Whether a load may have to wait for a private store, which must then queue like any other.
     pub queues_private_stores: bool,
     pub guesses: Guesses,
+    shares_stacks: bool,
     pub knowledge: Knowledge,
     pub liveness: Liveness,
     pub retries: Retries,
@@ -87,6 +88,7 @@ impl<'a> Context<'a> {
     pub fn new(start: &'a Start<'a>, model: Model, options: &'a Options) -> Self {
         let program = start.program;
         let looks_aside = |op| matches!(op, Op::Membar(fence) if fence.has(Fence::LOOKASIDE));
+        let guesses = Guesses::new(start, model);
         Self {
             start,
             program,
@@ -95,7 +97,8 @@ impl<'a> Context<'a> {
             window: options.limits.window,
             tinting: false,
             queues_private_stores: model == Model::Ibm370 || program.code.iter().any(|at| looks_aside(at.op)),
-            guesses: Guesses::new(start, model),
+            shares_stacks: guesses.may_reach_a_stack(program),
+            guesses,
             knowledge: Knowledge::default(),
             liveness: Liveness::new(program, &BTreeSet::new()),
             retries: Retries::new(true),
@@ -126,7 +129,7 @@ impl<'a> Context<'a> {
         match self.program.image.region(access.word.address()) {
             _ if self.program.cores.len() == 1 => true,
             Region::Constant => true,
-            Region::Stack(owner) if owner.index() < CoreId::LIMIT => {
+            Region::Stack(owner) if owner.index() < CoreId::LIMIT && !self.shares_stacks => {
                 let escaped = &self.knowledge.escaped;
                 if escaped.len() >= Knowledge::ESCAPES || escaped.contains(&access.word) {
                     return false;

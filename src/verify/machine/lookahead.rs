@@ -234,12 +234,16 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             Step::Private => walker.timeline.pass(instruction, self.context.model),
             Step::Access(access) if self.context.is_private(walker.thread.core, &access) => {
                 let found = walker.thread.exchange_private(&access, self.context);
-                walker.thread.cpu.finish_access(self.context.program, &access, found);
-                walker.timeline.pass_private(instruction, &access, self.context.model);
-                if access.kind().stores() {
-                    return Some(Footstep { touch: Touch::WritesPrivate(access.word, access.bytes), ..step });
+                step.touch = Touch::private(&access);
+                if self.must_guess_private(walker, &access) {
+                    self.guess_private(walker.clone(), instruction, &access, step);
+                    return None;
                 }
-                step.touch = Touch::ReadsPrivate(access.word, access.bytes);
+                walker.thread.cpu.finish_access(self.context.program, &access, found);
+                walker.timeline.pass_private(instruction, &access, found, self.context);
+                if access.kind().stores() {
+                    return Some(step);
+                }
             }
             Step::Access(access) => {
                 self.fork_at_access(walker, instruction, access, step);
@@ -250,6 +254,21 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         step.changes =
             is_unknown || before != results(walker) || position.depth != walker.thread.cpu.registers.depth();
         Some(step)
+    }
+
+    /// Whether a private load's value can be had only by a guess.
+    fn must_guess_private(&self, walker: &Walker, access: &Access) -> bool {
+        self.context.model.dependence() == Dependence::Unguessable
+            && access.kind().loads()
+            && !walker.timeline.dependence_through_memory(access).has_come()
+    }
+
+    /// What needs the value can have it by a guess at this load, or at the one that it came from.
+    fn guess_private(&mut self, walker: Walker, instruction: &Instruction, access: &Access, step: Footstep) {
+        if self.guessed.contains(&step.position.pc) {
+            self.guess(walker.timeline.dependence_through_memory(access));
+        }
+        self.put_off(walker, instruction, access, step);
     }
 
     /// Passes an instruction whose operands, or whose address, are unknown.

@@ -6,7 +6,7 @@
 //! by never running ahead through an idle round. In-order spinning is still explored, and finds hangs.
 
 use crate::cpu::Registers;
-use crate::program::{Bytes, Op, Pc, Program, RegisterSet, WordAddress};
+use crate::program::{Access, Bytes, Op, Pc, Program, RegisterSet, WordAddress};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Position {
@@ -22,6 +22,13 @@ pub enum Touch {
     WritesPrivate(WordAddress, Bytes),
     /// A load whose address is not known.
     ReadsAnything,
+}
+
+impl Touch {
+    pub fn private(access: &Access) -> Self {
+        let touch = if access.kind().stores() { Self::WritesPrivate } else { Self::ReadsPrivate };
+        touch(access.word, access.bytes)
+    }
 }
 
 /// One instruction on a path that stores nothing shared.

@@ -105,11 +105,11 @@ impl Speculative {
                 if waits && access.kind().loads() {
                     return false;
                 }
-                self.timeline.pass_private(instruction, &access, model);
+                let found = self.thread.access_private(&access, context);
+                self.timeline.pass_private(instruction, &access, found, context);
                 if waits && context.queues_private_stores {
                     self.timeline.stores.push(Waiting::private(access, Time::ZERO));
                 }
-                self.thread.access_private(&access, context);
             }
             Step::Access(access) => {
                 self.thread.reach(access, context);

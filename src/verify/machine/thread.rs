@@ -82,7 +82,8 @@ impl Thread {
         event
     }
 
-    pub fn access_private(&mut self, access: &Access, context: &mut Context) {
+    /// Moves past a private access, and returns the word that it found.
+    pub fn access_private(&mut self, access: &Access, context: &mut Context) -> u64 {
         let found = self.exchange_private(access, context);
         if context.journal.is_some()
             && matches!(context.program.image.region(access.word.address()), Region::Data | Region::Heap)
@@ -94,6 +95,7 @@ impl Thread {
         } else {
             self.finish(access, found, context);
         }
+        found
     }
 
     /// Performs an access on private memory, and returns the word that it found.

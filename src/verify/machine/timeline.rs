@@ -245,17 +245,24 @@ impl Timeline {
         self.registers.flow(instruction, if is_guessable { Time::ZERO } else { performed });
     }
 
-    /// The walk passes a private access, which is performed as soon as it may be.
-    pub fn pass_private(&mut self, instruction: &Instruction, access: &Access, model: Model) {
-        let dependence = self.dependence(instruction);
+    /// The walk passes a private access, which found `found` and is performed as soon as it may be.
+    pub fn pass_private(
+        &mut self,
+        instruction: &Instruction,
+        access: &Access,
+        found: u64,
+        context: &Context,
+    ) {
+        let (dependence, model) = (self.dependence(instruction), context.model);
         let performed = match access.kind() {
             Kind::Store => self.earliest_ignoring_queue(access, dependence, model),
             _ => self.earliest(access, dependence, model),
         };
-        // Where values are guessed, a private slot passes on what it was given, as a register does.
         let result = match model.dependence() {
-            Dependence::All => performed,
-            _ => dependence.max(self.dependence_through_memory(access)),
+            // Where dependence orders nothing, a slot passes on what it was given, as a register does.
+            Dependence::None => dependence.max(self.dependence_through_memory(access)),
+            _ if context.guesses.may_guess(model, access, found) => Time::ZERO,
+            _ => performed,
         };
         self.remember(Past::new(access, performed, dependence));
         self.registers.flow(instruction, result);
