@@ -28,11 +28,22 @@ impl Stream {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Dice<N = u64>(pub N);
 
+impl Dice {
+    pub const STRIDE: u64 = 0xa076_1d64_78bd_642f;
+
+    /// The bits of a throw that is still to come. The next is number 1.
+    #[inline(always)]
+    pub fn throw_number(self, number: u64) -> u64 {
+        let counter = self.0.wrapping_add(number.wrapping_mul(Self::STRIDE));
+        let product = u128::from(counter) * u128::from(counter ^ 0xe703_7ed1_a0b4_28db);
+        (product >> 64) as u64 ^ product as u64
+    }
+}
+
 impl<N: Number> Dice<N> {
     #[inline(always)]
     pub fn throw(&mut self) -> Throw<N> {
-        self.0 = self.0.plus(0xa076_1d64_78bd_642f_u64);
-        Throw(self.0.apply(Operator::Mix, N::ZERO))
+        Throw(self.0.throw())
     }
 
     pub fn split(&mut self) -> Self {

@@ -3,6 +3,7 @@
 //! The machine is written once, over any [`Number`]. With `u64` it runs an iteration. With a
 //! [symbol](super::lanes) it writes down what a turn does to them, to be repeated for many iterations.
 
+use super::dice::Dice;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::hint::select_unpredictable;
@@ -19,66 +20,36 @@ pub enum Operator {
     Divide,
     And,
     ShiftRight,
-    /// The output function of Wang Yi's wyrand, on the first operand alone.
-    Mix,
-    /// `Mix`, then `Multiply` by the upper half of the second operand and `MultiplyHigh` by its lower:
-    /// a whole throw of a die, in one step.
-    Roll,
-}
-
-/// A word, or several that are worked on side by side.
-pub trait Word: Copy {
-    fn zip(self, other: Self, operation: impl Fn(u64, u64) -> u64) -> Self;
-}
-
-impl Word for u64 {
-    #[inline(always)]
-    fn zip(self, other: Self, operation: impl Fn(u64, u64) -> u64) -> Self {
-        operation(self, other)
-    }
 }
 
 impl Operator {
     #[inline(always)]
     pub fn of(self, a: u64, b: u64) -> u64 {
-        self.of_words(a, b, |a, b| ((u128::from(a) * u128::from(b)) >> 64) as u64)
-    }
-
-    /// `high` gives the upper word of a product, for which each host has its own way.
-    #[inline(always)]
-    pub fn of_words<W: Word>(self, a: W, b: W, high: impl Fn(W, W) -> W) -> W {
         match self {
-            Self::Add => a.zip(b, u64::wrapping_add),
-            Self::Subtract => a.zip(b, u64::wrapping_sub),
-            Self::Max => a.zip(b, u64::max),
-            Self::Min => a.zip(b, u64::min),
-            Self::Multiply => a.zip(b, u64::wrapping_mul),
-            Self::MultiplyHigh => high(a, b),
-            Self::Divide => a.zip(b, |a, b| a / b),
-            Self::And => a.zip(b, |a, b| a & b),
-            Self::ShiftRight => a.zip(b, |a, b| a >> (b % 64)),
-            Self::Mix => mix(a, &high),
-            Self::Roll => {
-                let bits = mix(a, &high).zip(b, |bits, b| bits.wrapping_mul(b >> 32));
-                high(bits, b.zip(b, |b, _| b & 0xffff_ffff))
-            }
+            Self::Add => a.wrapping_add(b),
+            Self::Subtract => a.wrapping_sub(b),
+            Self::Max => a.max(b),
+            Self::Min => a.min(b),
+            Self::Multiply => a.wrapping_mul(b),
+            Self::MultiplyHigh => ((u128::from(a) * u128::from(b)) >> 64) as u64,
+            Self::Divide => a / b,
+            Self::And => a & b,
+            Self::ShiftRight => a >> (b % 64),
         }
     }
 }
 
-#[inline(always)]
-fn mix<W: Word>(counter: W, high: &impl Fn(W, W) -> W) -> W {
-    let other = counter.zip(counter, |counter, _| counter ^ 0xe703_7ed1_a0b4_28db);
-    high(counter, other).zip(counter.zip(other, u64::wrapping_mul), |high, low| high ^ low)
-}
-
-/// Arithmetic wraps. A number that is ever compared must not, and is [`Number::NEVER`] or at most
-/// [`LARGEST`].
+/// Arithmetic wraps. A number that is ever compared must not.
 pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
     const ZERO: Self;
     /// Far past any limit, and small enough to share a word with a core's number.
     const NEVER: Self;
+    /// Any other number that lasts from turn to turn is at most this.
+    const LARGEST: u64;
     const IS_SYMBOL: bool;
+
+    /// For the number in some [`Dice`]: moves it on, and gives 64 random bits.
+    fn throw(&mut self) -> Self;
 
     fn apply(self, operator: Operator, other: Self) -> Self;
 
@@ -114,12 +85,18 @@ pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
     }
 }
 
-pub const LARGEST: u64 = 1 << 52;
-
 impl Number for u64 {
     const ZERO: Self = 0;
     const NEVER: Self = 1 << 56;
+    const LARGEST: u64 = 1 << 52;
     const IS_SYMBOL: bool = false;
+
+    #[inline(always)]
+    fn throw(&mut self) -> Self {
+        let bits = Dice(*self).throw_number(1);
+        *self = self.wrapping_add(Dice::STRIDE);
+        bits
+    }
 
     #[inline(always)]
     fn apply(self, operator: Operator, other: Self) -> Self {

@@ -2,12 +2,12 @@
 
 use super::{Core, Turn};
 use crate::sim::dice::Throw;
-use crate::sim::number::{LARGEST, Number};
+use crate::sim::number::Number;
 use crate::sim::{Config, Cycle};
 
 impl<N: Number> Core<N> {
-    /// More accesses than any iteration makes.
-    const ENDLESS: u64 = LARGEST / 4;
+    /// More accesses than any iteration makes. A lane that makes more seems to have missed a stall.
+    const ENDLESS: u64 = N::LARGEST / 4;
 
     #[inline(always)]
     pub(super) fn start_countdown(&mut self, throw: &mut Throw<N>, turn: &Turn<N>) {

@@ -60,8 +60,6 @@ pub enum Exit {
 pub struct Vertex {
     pub turn: BlockId,
     pub variables: u8,
-    /// The columns that its longest recipe needs.
-    pub width: u8,
     /// A state comes before those that it leads to, except round a loop.
     pub rank: u32,
 }
@@ -113,17 +111,17 @@ impl<'t> Graph<'t> {
     pub fn add_turn(&mut self, from: StateId, tape: &Tape, arrival: Arrival<'t>) {
         let mut at = self.vertices[from.index()].turn;
         for fork in tape.forks.iter().take(Self::DEEPEST) {
-            self.fill(from, at, tape, &fork.terms, |graph| Exit::Fork(graph.add_blocks(fork.terms.len())));
+            self.fill(at, tape, &fork.terms, |graph| Exit::Fork(graph.add_blocks(fork.terms.len())));
             let Exit::Fork(first) = self.block(at).exit else { return };
             at = first.way(fork.way);
         }
         match if tape.forks.len() > Self::DEEPEST { Arrival::Elsewhere } else { arrival } {
-            Arrival::Elsewhere => self.fill(from, at, tape, &[], |_| Exit::Elsewhere),
-            Arrival::End(values, results) => self.fill(from, at, tape, &results, |graph| {
+            Arrival::Elsewhere => self.fill(at, tape, &[], |_| Exit::Elsewhere),
+            Arrival::End(values, results) => self.fill(at, tape, &results, |graph| {
                 graph.held += size_of_val(&values[..]);
                 Exit::End(EndId(graph.ends.insert_full(values).0 as u32))
             }),
-            Arrival::State(state, variables) => self.fill(from, at, tape, &variables, |graph| {
+            Arrival::State(state, variables) => self.fill(at, tape, &variables, |graph| {
                 let to = graph.add_state(*state, graph.vertices[from.index()].rank);
                 Exit::State(*graph.successors[from.index()].push_mut(to))
             }),
@@ -133,20 +131,14 @@ impl<'t> Graph<'t> {
     /// Gives a block its recipe and its exit, if it is still unknown.
     fn fill(
         &mut self,
-        of: StateId,
         block: BlockId,
         tape: &Tape,
         results: &[Term],
         exit: impl FnOnce(&mut Self) -> Exit,
     ) {
         let Exit::Unknown(_) = self.block(block).exit else { return };
-        let vertex = &mut self.vertices[of.index()];
-        self.blocks[block.0 as usize] = match self.recipes.add(&tape.nodes, vertex.variables.into(), results)
-        {
-            Some(recipe) => {
-                vertex.width = vertex.width.max(vertex.variables + recipe.spare_columns());
-                Block { recipe, exit: exit(self) }
-            }
+        self.blocks[block.0 as usize] = match self.recipes.add(tape, results) {
+            Some(recipe) => Block { recipe, exit: exit(self) },
             None => Block { recipe: Recipe::default(), exit: Exit::Elsewhere },
         };
     }
@@ -163,7 +155,7 @@ impl<'t> Graph<'t> {
         let (index, is_new) = self.states.insert_full(state);
         if is_new {
             let turn = self.add_blocks(1);
-            self.vertices.push(Vertex { turn, variables, width: variables, rank });
+            self.vertices.push(Vertex { turn, variables, rank });
             self.successors.push(Vec::new());
             self.held += size;
         }

@@ -3,18 +3,18 @@
 //! Each is written here in plain Rust. A host with wide vectors replaces the parts that the compiler
 //! would not find instructions for.
 
+use super::Seeds;
 use super::pack::Pack;
-use super::step::{Column, Operand, Step};
+use super::sheet::{Scratch, Sheet};
+use super::step::{Column, Die, Operand, Step};
 use super::table::{Selection, Table};
 use super::tape::Fork;
-use crate::sim::number::{Operator, Word};
-use std::ops::Range;
+use crate::sim::dice::Dice;
+use crate::sim::number::Operator;
 
 pub trait Host: Copy {
     /// Rough cycles for working out or copying one pack.
-    const PACK_COST: u64 = 12;
-    /// What a step in a row costs, if copying some lanes of one of its columns costs 1.
-    const STEP_WEIGHT: usize = 4;
+    const PACK_COST: u64 = 6;
 
     /// Runs `work`, which is compiled for this host if it is inlined.
     #[inline(always)]
@@ -22,71 +22,54 @@ pub trait Host: Copy {
         work()
     }
 
+    /// A bit for each lane in which `a` is not `b`.
     #[inline(always)]
-    fn multiply_high(self, a: Pack, b: Pack) -> Pack {
-        a.zip(b, |a, b| Operator::MultiplyHigh.of(a, b))
-    }
-
-    /// A bit for each lane in which `a` is less than `b`.
-    #[inline(always)]
-    fn below(self, a: Pack, b: Pack) -> u8 {
-        (0..Pack::LANES).rev().fold(0, |bits, lane| bits << 1 | u8::from(a.0[lane] < b.0[lane]))
+    fn differ(self, a: Pack, b: Pack) -> u8 {
+        (0..Pack::LANES).rev().fold(0, |bits, lane| bits << 1 | u8::from(a.0[lane] != b.0[lane]))
     }
 
     #[inline(always)]
-    fn apply(self, step: &Step, table: &mut Table) {
+    fn apply(self, step: &Step, from: Sheet, seeds: &Seeds, to: &mut Scratch) {
         macro_rules! with_a_loop_for_each {
             ($($name:ident)*) => {
-                match step.operator {
-                    $(Operator::$name => self.run(#[inline(always)] || repeat(self, Operator::$name, *step, table)),)*
+                match *step {
+                    $(Step::Apply(Operator::$name, a, b) => repeat(Operator::$name, a, b, from, to),)*
+                    Step::Roll(throws, die) => self.run(#[inline(always)] || roll(die, throws, from, seeds, to)),
                 }
             };
         }
-        with_a_loop_for_each!(Add Subtract Max Min Multiply MultiplyHigh Divide And ShiftRight Mix Roll);
+        with_a_loop_for_each!(Add Subtract Max Min Multiply MultiplyHigh Divide And ShiftRight);
     }
 
     /// For each of `ways`, the `chosen` lanes in which it is the least. The first wins a tie.
     #[inline(always)]
-    fn sort(self, ways: &[Operand], table: &Table, chosen: &Selection) -> [Selection; Fork::WAYS] {
+    fn sort(self, ways: &[Operand], from: Sheet, chosen: &Selection) -> [Selection; Fork::WAYS] {
         match *ways {
-            [a, b] => self.run(
-                #[inline(always)]
-                || sort(self, [a, b], table, chosen),
-            ),
-            [a, b, c] => self.run(
-                #[inline(always)]
-                || sort(self, [a, b, c], table, chosen),
-            ),
-            [a, b, c, d] => self.run(
-                #[inline(always)]
-                || sort(self, [a, b, c, d], table, chosen),
-            ),
+            [a, b] => sort(self, [a, b], from, chosen),
+            [a, b, c] => sort(self, [a, b, c], from, chosen),
+            [a, b, c, d] => sort(self, [a, b, c, d], from, chosen),
             _ => unreachable!("a fork has two to four ways"),
         }
     }
 
-    /// Adds the `chosen` lanes of `from` to `to`, with `operands` as their first columns.
+    /// Adds the `chosen` lanes of `from` to `to`, with `operands` as their columns.
     #[inline(never)]
-    fn append(self, from: &Table, chosen: &Selection, operands: &[Operand], to: &mut Table) {
-        // For each lane from the start of the last row of `to`, where its first column is in `from`.
-        let (mut sources, kept) = ([0u32; Table::LANES + Pack::LANES], to.lanes() % Pack::LANES);
-        let mut end = kept;
+    fn append(self, from: Sheet, chosen: &Selection, operands: &[Operand], to: &mut Table) {
+        let (mut lanes, mut count, mut bits) = ([0u16; Table::LANES + 1], 0, 0);
         for (row, chosen) in chosen.rows() {
             for lane in 0..Pack::LANES {
-                sources[end] = (row * from.width() * Pack::LANES + lane) as u32;
-                end += usize::from(chosen >> lane & 1);
+                lanes[count] = (row * Pack::LANES + lane) as u16;
+                count += usize::from(chosen >> lane & 1);
             }
         }
-        let width = to.width();
-        let (packs, first) = to.grow(end - kept);
-        let rows = packs[first / Pack::LANES * width..].chunks_exact_mut(width).zip(sources.as_chunks().0);
-        for ((row, sources), start) in rows.zip((0..end).step_by(Pack::LANES)) {
-            match kept.saturating_sub(start)..(end - start).min(Pack::LANES) {
-                // A whole row gets a loop of its own, unrolled.
-                Range { start: 0, end: Pack::LANES } => gather(from, sources, 0..Pack::LANES, operands, row),
-                lanes => gather(from, sources, lanes, operands, row),
+        for (operand, target) in operands.iter().zip(to.grow(count)) {
+            let source: &[u32] = bytemuck::cast_slice(from.column(operand.column));
+            for (number, &lane) in target.iter_mut().zip(&lanes[..count]) {
+                *number = source[usize::from(lane)].wrapping_add(operand.offset);
+                bits |= *number;
             }
         }
+        to.note_bits(bits);
     }
 }
 
@@ -96,31 +79,19 @@ pub struct AnyHost;
 impl Host for AnyHost {}
 
 #[inline(always)]
-fn repeat(host: impl Host, operator: Operator, Step { to, a, b, .. }: Step, table: &mut Table) {
-    for row in table.rows_mut() {
-        row[usize::from(to.0)] = operator.of_words(
-            a.read(row),
-            b.read(row),
-            #[inline(always)]
-            |a, b| host.multiply_high(a, b),
-        );
+fn repeat(operator: Operator, a: Operand, b: Operand, from: Sheet, to: &mut Scratch) {
+    for ((result, x), y) in to.iter_mut().zip(from.column(a.column)).zip(from.column(b.column)) {
+        *result = x.shifted(a.offset).zip(y.shifted(b.offset), |x, y| operator.of(x.into(), y.into()) as u32);
     }
 }
 
+/// Dice need 64 bits, so each lane carries only how many throws it has made, and finds its seed by its place.
 #[inline(always)]
-fn gather(
-    from: &Table,
-    sources: &[u32; Pack::LANES],
-    lanes: Range<usize>,
-    operands: &[Operand],
-    row: &mut [Pack],
-) {
-    for (pack, &Operand { column, offset }) in row.iter_mut().zip(operands) {
-        if column == Column::ZERO {
-            lanes.clone().for_each(|lane| pack.0[lane] = offset);
-        } else {
-            let words = &from.words()[usize::from(column.0) * Pack::LANES..];
-            lanes.clone().for_each(|lane| pack.0[lane] = words[sources[lane] as usize].wrapping_add(offset));
+fn roll(die: Die, throws: Operand, from: Sheet, seeds: &Seeds, to: &mut Scratch) {
+    for ((result, places), made) in to.iter_mut().zip(from.column(Column::PLACE)).zip(from.column(throws.column)) {
+        for lane in 0..Pack::LANES {
+            let seed = Dice(seeds[places.0[lane] as usize % seeds.len()]);
+            result.0[lane] = die.of(seed.throw_number(made.0[lane].wrapping_add(throws.offset).into())) as u32;
         }
     }
 }
@@ -129,16 +100,20 @@ fn gather(
 fn sort<const WAYS: usize>(
     host: impl Host,
     ways: [Operand; WAYS],
-    table: &Table,
+    from: Sheet,
     chosen: &Selection,
 ) -> [Selection; Fork::WAYS] {
-    let mut sorted = [Selection::NONE; Fork::WAYS];
-    for (index, row) in (0..Table::ROWS).zip(table.rows()) {
-        let mut least = ways[0].read(row);
+    let (mut sorted, mut columns) = ([Selection::NONE; Fork::WAYS], [&[][..]; WAYS]);
+    let height = from.table.height().min(Table::ROWS);
+    for way in 0..WAYS {
+        columns[way] = &from.column(ways[way].column)[..height];
+    }
+    for row in 0..height {
+        let mut least = columns[0][row].shifted(ways[0].offset);
         for way in 1..WAYS {
-            let values = ways[way].read(row);
-            sorted[way].0[index] = host.below(values, least);
-            least = values.zip(least, u64::min);
+            let lesser = columns[way][row].shifted(ways[way].offset).zip(least, u32::min);
+            sorted[way].0[row] = host.differ(lesser, least);
+            least = lesser;
         }
     }
     // A way that was the least so far wins, unless a later one was.

@@ -7,7 +7,7 @@
 //! on its own. No cost or ordering rule is written here, and no result changes.
 
 #[cfg(target_arch = "x86_64")]
-mod avx512;
+mod avx2;
 mod budget;
 mod graph;
 mod host;
@@ -15,6 +15,7 @@ mod pack;
 mod queues;
 mod recipe;
 mod scout;
+mod sheet;
 mod state;
 mod step;
 mod symbol;
@@ -32,15 +33,18 @@ use super::world::Hardware;
 use crate::cpu::Start;
 use graph::{Graph, StateId};
 use host::{AnyHost, Host};
-use pack::Pack;
 use queues::Queues;
 use scout::{Scout, TakeTurn};
+use sheet::{Scratch, Sheet};
 use std::cell::RefCell;
 use std::ops::Range;
 use step::Operand;
 use table::Table;
 use tape::Tape;
 use wave::Wave;
+
+/// The dice with which each iteration of a wave begins, by its place.
+type Seeds = [u64; Lanes::WAVE as usize];
 
 pub struct Lanes<'a, 't> {
     settings: &'a Settings,
@@ -49,6 +53,8 @@ pub struct Lanes<'a, 't> {
     take_turn: TakeTurn<'a, 't>,
     graph: Graph<'t>,
     queues: Queues,
+    seeds: Box<Seeds>,
+    scratch: Vec<Scratch>,
 }
 
 impl<'a, 't> Lanes<'a, 't> {
@@ -69,7 +75,8 @@ impl<'a, 't> Lanes<'a, 't> {
         tape: &'t RefCell<Tape>,
     ) -> Self {
         let (scout, take_turn) = (Scout::new(start, timing, settings, tape), Scout::take_turn::<H>);
-        Self { settings, budget, scout, take_turn, graph: Graph::new(), queues: Queues::default() }
+        let (queues, scratch) = Default::default();
+        Self { settings, budget, scout, take_turn, graph: Graph::new(), queues, seeds: bytemuck::zeroed_box(), scratch }
     }
 
     pub fn is_worthwhile(&self) -> bool {
@@ -78,54 +85,54 @@ impl<'a, 't> Lanes<'a, 't> {
 
     /// Runs and records some `iterations`, and returns those that it could not.
     pub fn run(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<(u64, Dice)> {
-        let mut seeds = vec![0; (iterations.end - iterations.start) as usize];
-        Stream::new(self.settings.seed, iterations.start).fill(&mut seeds);
+        let count = (iterations.end - iterations.start) as usize;
+        Stream::new(self.settings.seed, iterations.start).fill(&mut self.seeds[..count]);
         self.graph.rank();
-        self.launch(&seeds);
-        let strays = self.run_on_best_host(iterations.clone(), recorder);
-        strays.into_iter().map(|place| (iterations.start + place, Dice(seeds[place as usize]))).collect()
+        self.launch(count);
+        let strays = self.run_on_best_host(iterations.clone(), recorder).into_iter();
+        strays.map(|place| (iterations.start + u64::from(place), Dice(self.seeds[place as usize]))).collect()
     }
 
-    fn launch(&mut self, seeds: &[u64]) {
-        let mut places = (0..).step_by(Pack::LANES).map(|first| Pack::PLACES.shifted(first));
-        for seeds in seeds.chunks(Table::LANES) {
-            let table = self.queues.room(&self.graph.vertices, StateId::START, seeds.len());
-            table.grow(seeds.len());
-            for ((row, seeds), places) in table.rows_mut().zip(seeds.chunks(Pack::LANES)).zip(&mut places) {
-                row[0] = places;
-                row[1].0.iter_mut().zip(seeds).for_each(|(dice, seed)| *dice = *seed);
+    /// Each lane starts with its place, and no throws made.
+    fn launch(&mut self, count: usize) {
+        for first in (0..count).step_by(Table::LANES) {
+            let lanes = Table::LANES.min(count - first);
+            let table = self.queues.room(&self.graph.vertices, StateId::START, lanes);
+            for (column, (first, step)) in table.grow(lanes).zip([(first as u32, 1), (0, 0)]) {
+                column[..lanes].iter_mut().zip(0..).for_each(|(number, lane)| *number = first + step * lane);
             }
         }
     }
 
-    fn run_on_best_host(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u64> {
+    fn run_on_best_host(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
         match self.settings.shortcuts.simd {
             #[cfg(target_arch = "x86_64")]
-            true if let Some(host) = avx512::Avx512::try_new() => self.run_on(host, iterations, recorder),
+            true if let Some(host) = avx2::Avx2::try_new() => self.run_on(host, iterations, recorder),
             _ => self.run_on(AnyHost, iterations, recorder),
         }
     }
 
     /// Empties the queues, and returns the places of the lanes that strayed.
-    fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u64> {
-        let Self { settings, budget, scout, take_turn, graph, queues } = self;
+    fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
+        let Self { settings, budget, scout, take_turn, graph, queues, seeds, scratch } = self;
         let mut wave =
-            Wave::new(host, queues, recorder, iterations.start, settings.max_cycles, budget.demand);
+            Wave::new(host, queues, seeds, scratch, recorder, iterations.start, settings.max_cycles, budget.demand);
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
         while let Some(state) = wave.queues.next(&mut tables) {
             visits.resize(graph.vertices.len(), 0);
             visits[state.index()] += 1;
             while let Some(table) = tables.pop() {
-                if visits[state.index()] > Self::MOST_VISITS {
+                if visits[state.index()] > Self::MOST_VISITS || table.has_overflowed() {
                     wave.give_up(table);
                 } else {
                     wave.take_turn(graph, state, table);
                 }
             }
             while let Some(held) = wave.held.pop() {
-                let values: Vec<_> = held.row(0).iter().map(|pack| pack.0[0]).collect();
+                let values: Vec<_> = (0..held.width()).map(|column| held.numbers(column)[0]).collect();
+                let seed = Dice(seeds[values[0] as usize]);
                 let can_scout = !budget.is_spent() && graph.size() <= Self::ROOM && !scout.is_full();
-                let arrival = can_scout.then(|| take_turn(scout, graph.state(state), &values));
+                let arrival = can_scout.then(|| take_turn(scout, graph.state(state), seed, &values));
                 let Some(arrival) = arrival.filter(|_| !scout.is_full()) else {
                     wave.give_up(held);
                     continue;
@@ -133,7 +140,7 @@ impl<'a, 't> Lanes<'a, 't> {
                 graph.add_turn(state, &scout.tape.borrow(), arrival);
                 budget.pay_for_scouting(scout.burden());
                 let queue = wave.queues.room(&graph.vertices, state, held.lanes());
-                host.append(&held, &held.all(), Operand::first(held.width()), queue);
+                host.append(Sheet::of(&held), &held.all(), Operand::first(held.width()), queue);
                 wave.queues.pool.recycle(held);
             }
         }

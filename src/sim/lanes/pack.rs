@@ -1,28 +1,31 @@
 //! One number of eight lanes, which is what a vector instruction works on.
+//!
+//! A lane holds 32 bits where the machine has 64, and two checks keep it exact. A [recipe](super::recipe)
+//! is refused unless all its numbers fit whenever its variables are at most [`LARGEST`]. A
+//! [table](super::table) that is given a larger variable takes no more turns.
 
-use crate::sim::number::Word;
 use bytemuck::{Pod, Zeroable};
 
+/// It leaves seven bits for what one turn can add.
+pub const LARGEST: u32 = (1 << 24) - 1;
+
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub struct Pack(pub [u64; Pack::LANES]);
+#[repr(C, align(32))]
+pub struct Pack(pub [u32; Pack::LANES]);
 
 impl Pack {
     pub const LANES: usize = 8;
-    pub const PLACES: Self = Self([0, 1, 2, 3, 4, 5, 6, 7]);
 
     #[inline(always)]
-    pub fn shifted(self, by: u64) -> Self {
-        self.zip(Self([by; _]), u64::wrapping_add)
-    }
-}
-
-impl Word for Pack {
-    #[inline(always)]
-    fn zip(mut self, other: Self, operation: impl Fn(u64, u64) -> u64) -> Self {
+    pub fn zip(mut self, other: Self, operation: impl Fn(u32, u32) -> u32) -> Self {
         for lane in 0..Self::LANES {
             self.0[lane] = operation(self.0[lane], other.0[lane]);
         }
         self
+    }
+
+    #[inline(always)]
+    pub fn shifted(self, by: u32) -> Self {
+        self.zip(Self([by; _]), u32::wrapping_add)
     }
 }

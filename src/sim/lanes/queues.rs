@@ -32,7 +32,7 @@ impl Queues {
             self.ready.push(Reverse(u64::from(vertex.rank) << 32 | u64::from(state.0)));
         }
         if tables.last().is_none_or(|table| table.lanes() + lanes > Table::LANES) {
-            tables.push(self.pool.table(vertex.width.into(), lanes.max(*usual).min(Table::LANES)));
+            tables.push(self.pool.table(vertex.variables.into(), lanes.max(*usual).min(Table::LANES)));
         }
         let table = tables.last_mut().expect("one was added if there was none");
         self.pool.reserve(table, lanes);

@@ -1,7 +1,7 @@
 //! Turns a tape's formulas into steps on columns.
 
 use super::step::{Column, Operand, Step};
-use super::tape::{Formula, Node, Term};
+use super::tape::{Formula, Tape, Term};
 use std::ops::Range;
 
 /// Works out some results from a state's variables, which it leaves as they are.
@@ -9,13 +9,8 @@ use std::ops::Range;
 pub struct Recipe {
     steps: Range<u32>,
     results: Range<u32>,
-}
-
-impl Recipe {
-    /// Each step takes a column of its own, after the variables.
-    pub fn spare_columns(&self) -> u8 {
-        self.steps.len() as u8
-    }
+    /// Of all its steps.
+    pub weight: u16,
 }
 
 /// Every recipe, end to end, so that those of one path are close in the host's cache.
@@ -26,19 +21,20 @@ pub struct Recipes {
 }
 
 impl Recipes {
-    /// `None` if it needs too many columns.
-    pub fn add(&mut self, nodes: &[Node], variables: usize, terms: &[Term]) -> Option<Recipe> {
-        Column::new(terms.len())?;
-        let mut writer = Writer { nodes, variables, columns: vec![None; nodes.len()], steps: Vec::new() };
+    /// `None` if it needs too many columns, or a number that may not fit in a lane.
+    pub fn add(&mut self, tape: &Tape, terms: &[Term]) -> Option<Recipe> {
+        u8::try_from(terms.len()).ok()?;
+        let mut writer = Writer { tape, columns: vec![None; tape.nodes.len()], steps: Vec::new() };
         let results = terms.iter().map(|&term| writer.operand(term)).collect::<Option<_>>()?;
         Some(Recipe {
+            weight: writer.steps.iter().map(Step::weight).sum(),
             steps: append(&mut self.steps, writer.steps),
             results: append(&mut self.results, results),
         })
     }
 
     #[inline(always)]
-    pub fn get(&self, Recipe { steps, results }: &Recipe) -> (&[Step], &[Operand]) {
+    pub fn get(&self, Recipe { steps, results, .. }: &Recipe) -> (&[Step], &[Operand]) {
         (
             &self.steps[steps.start as usize..steps.end as usize],
             &self.results[results.start as usize..results.end as usize],
@@ -57,24 +53,29 @@ fn append<T>(all: &mut Vec<T>, more: Vec<T>) -> Range<u32> {
 }
 
 struct Writer<'w> {
-    nodes: &'w [Node],
-    variables: usize,
+    tape: &'w Tape,
     /// For each node that has been worked out.
     columns: Vec<Option<Column>>,
     steps: Vec<Step>,
 }
 
 impl Writer<'_> {
-    fn operand(&mut self, Term { node, offset }: Term) -> Option<Operand> {
-        let column = match (self.nodes[node.0].formula, self.columns[node.0]) {
-            (Formula::Input(column), _) | (_, Some(column)) => column,
-            (Formula::Apply(operator, a, b), None) => {
-                let (a, b) = (self.operand(a)?, self.operand(b)?);
-                let to = Column::new(self.variables + self.steps.len())?;
-                self.steps.push(Step { to, operator, a, b });
-                *self.columns[node.0].insert(to)
-            }
+    fn operand(&mut self, term: Term) -> Option<Operand> {
+        let (least, most) = self.tape.range(term).into_inner();
+        i32::try_from(least).and(i32::try_from(most)).ok()?;
+        let column = self.columns[term.node.0].or_else(|| self.work_out(self.tape.nodes[term.node.0].formula));
+        self.columns[term.node.0] = column;
+        Some(Operand { column: column?, offset: term.offset as u32 })
+    }
+
+    fn work_out(&mut self, formula: Formula) -> Option<Column> {
+        let step = match formula {
+            Formula::Input(column) => return Some(column),
+            Formula::Apply(operator, a, b) => Step::Apply(operator, self.operand(a)?, self.operand(b)?),
+            Formula::Bits { .. } => return None,
+            Formula::Roll(throws, die) => Step::Roll(self.operand(throws)?, die),
         };
-        Some(Operand { column, offset })
+        self.steps.push(step);
+        self.steps.len().try_into().ok().map(Column::Scratch)
     }
 }

@@ -1,11 +1,11 @@
 //! Takes one turn of the real machine on symbols, to see what it does and where it leads.
 
 use super::state::{Counts, Iteration, State};
-use super::step::Column;
 use super::symbol::Symbol;
 use super::tape::{Tape, Term};
 use crate::cpu::Start;
 use crate::sim::core::{Core, Turn};
+use crate::sim::dice::Dice;
 use crate::sim::number::Number;
 use crate::sim::pipeline::Timing;
 use crate::sim::script::Script;
@@ -23,7 +23,7 @@ pub enum Arrival<'t> {
 }
 
 /// [`Scout::take_turn`], for some model.
-pub type TakeTurn<'a, 't> = fn(&mut Scout<'a, 't>, &State<'t>, &[u64]) -> Arrival<'t>;
+pub type TakeTurn<'a, 't> = fn(&mut Scout<'a, 't>, &State<'t>, Dice, &[u32]) -> Arrival<'t>;
 
 pub struct Scout<'a, 't> {
     start: &'a Start<'a>,
@@ -37,6 +37,8 @@ pub struct Scout<'a, 't> {
 impl<'a, 't> Scout<'a, 't> {
     /// Where stalls are rarer than this, one fork as a core halts costs less than one at each access.
     const RARE_STALLS: u32 = 100;
+    /// Where the total of cycles starts. Each core takes its start off it, and a lane cannot go below zero.
+    const CREDIT: u64 = Symbol::LARGEST / 2;
 
     pub fn new(
         start: &'a Start,
@@ -59,11 +61,10 @@ impl<'a, 't> Scout<'a, 't> {
         self.world.memory.size()
     }
 
-    /// Takes the turn from `state` of an iteration whose variables have these `values`.
-    pub fn take_turn<H: Hardware>(&mut self, state: &State<'t>, values: &[u64]) -> Arrival<'t> {
-        self.tape.borrow_mut().rewind();
-        let input =
-            |(column, &value)| Symbol::on(self.tape, self.tape.borrow_mut().input(Column(column), value));
+    /// Takes the turn from `state` of the iteration that began with `seed`, and has these `values`.
+    pub fn take_turn<H: Hardware>(&mut self, state: &State<'t>, seed: Dice, values: &[u32]) -> Arrival<'t> {
+        self.tape.borrow_mut().rewind(seed);
+        let input = |(index, &value)| Symbol::on(self.tape, self.tape.borrow_mut().input(index, value));
         let variables: Vec<_> = (0..u8::MAX).zip(values).map(input).collect();
         let Iteration { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
             state.with(&variables);
@@ -71,10 +72,11 @@ impl<'a, 't> Scout<'a, 't> {
         cores.iter_mut().for_each(|core| core.take_out(&self.script));
         let had_halted: Vec<_> = cores.iter().map(Core::has_halted).collect();
 
-        let ignores_stalls = self.settings.config.chance.stall_every >= Self::RARE_STALLS;
+        let ignores_stalls = !(1..Self::RARE_STALLS).contains(&self.settings.config.chance.stall_every);
         let fresh = Turn::new(&mut self.world, &mut self.script, self.settings, dice);
         let mut turn = Turn { spent, instructions, ignores_stalls, ..fresh };
         let now = if cores.is_empty() {
+            turn.spent.total = Self::CREDIT.into();
             cores.extend(self.start.program.core_ids().map(|id| Core::new(id, self.timing)));
             cores.iter_mut().for_each(|core| core.start::<H>(&mut turn));
             Cycle::ZERO
@@ -95,6 +97,7 @@ impl<'a, 't> Scout<'a, 't> {
             if machine::observe(self.start, &cores, &mut turn, &mut values).is_err() {
                 return Arrival::Elsewhere;
             }
+            counts.spent.total = counts.spent.total.minus(Self::CREDIT);
             let results =
                 [place, machine::length(&cores, now).0].into_iter().chain(counts.each().map(|count| *count));
             return Arrival::End(values, results.map(|result| result.term).collect());

@@ -16,8 +16,6 @@ pub struct Counts<N> {
 }
 
 impl<N> Counts<N> {
-    pub const LENGTH: usize = 6;
-
     pub fn each(&mut self) -> impl Iterator<Item = &mut N> {
         self.spent.accounts().into_iter().chain([&mut self.instructions])
     }
@@ -28,6 +26,7 @@ impl<N> Counts<N> {
 pub struct Iteration<N> {
     /// Which of its wave it is.
     pub place: N,
+    /// How many throws it has made.
     pub dice: Dice<N>,
     pub counts: Counts<N>,
     pub cores: Vec<Core<N>>,

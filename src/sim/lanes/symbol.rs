@@ -1,5 +1,6 @@
 //! A [`Number`] that writes its arithmetic on a [`Tape`].
 
+use super::pack::LARGEST;
 use super::tape::{Tape, Term};
 use crate::sim::number::{Number, Operator};
 use smallvec::SmallVec;
@@ -26,7 +27,15 @@ impl<'t> Symbol<'t> {
 impl Number for Symbol<'_> {
     const ZERO: Self = Self::constant(0);
     const NEVER: Self = Self::constant(u64::NEVER);
+    const LARGEST: u64 = LARGEST as u64;
     const IS_SYMBOL: bool = true;
+
+    /// The symbol counts the throws.
+    fn throw(&mut self) -> Self {
+        *self = self.plus(1u64);
+        let tape = self.tape.expect("the dice are one of every state's variables");
+        Self::on(tape, tape.borrow_mut().throw(self.term))
+    }
 
     fn apply(self, operator: Operator, other: Self) -> Self {
         match self.tape.or(other.tape) {
@@ -89,7 +98,6 @@ impl std::fmt::Debug for Symbol<'_> {
 mod tests {
     use super::*;
     use crate::sim::dice::Dice;
-    use crate::sim::lanes::step::Column;
     use rand::{RngExt, SeedableRng};
     use rand_chacha::ChaCha8Rng;
 
@@ -97,9 +105,9 @@ mod tests {
     fn dice_of_any_size_keep_their_values_and_stay_in_their_ranges() {
         let (mut rng, tape) = (ChaCha8Rng::seed_from_u64(0), RefCell::new(Tape::default()));
         for _ in 0..2000 {
-            tape.borrow_mut().rewind();
             let seed: u64 = rng.random();
-            let input = tape.borrow_mut().input(Column(0), seed);
+            tape.borrow_mut().rewind(Dice(seed));
+            let input = tape.borrow_mut().input(0, 0);
             let (mut plain, mut symbolic) = (Dice(seed).throw(), Dice(Symbol::on(&tape, input)).throw());
             for _ in 0..4 {
                 let most = rng.random_range(0..=2_000_000) >> rng.random_range(0..21);

@@ -1,8 +1,7 @@
 //! The numbers of some iterations: a lane for each iteration, and a column for each number.
 
-use super::pack::Pack;
+use super::pack::{LARGEST, Pack};
 use crate::program::set_bits;
-use crate::sim::number::Word;
 
 /// Some of a table's lanes: a bit for each, and a byte for each row.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,7 +12,7 @@ impl Selection {
 
     /// Each row in which any lane is chosen, and its lanes.
     #[inline(always)]
-    pub fn rows(&self) -> impl Iterator<Item = (usize, u8)> {
+    pub fn rows(&self) -> impl Iterator<Item = (usize, u8)> + Clone {
         let mut rows = 0u64;
         for (index, &bytes) in self.0.as_chunks().0.iter().enumerate() {
             // Sets the top bit of each byte that is not zero, and multiplies those bits together into one byte.
@@ -32,10 +31,13 @@ impl Selection {
 }
 
 pub struct Table {
-    /// Row after row, each a pack for every column. Lanes past the last hold anything.
+    /// Column after column, each `stride` packs long. Lanes past the last hold anything.
     packs: Box<[Pack]>,
+    stride: usize,
     width: usize,
     lanes: usize,
+    /// Those that are set in any of its numbers.
+    bits: u32,
 }
 
 impl Table {
@@ -43,10 +45,10 @@ impl Table {
     pub const ROWS: usize = 64;
     pub const LANES: usize = Self::ROWS * Pack::LANES;
 
-    /// The packs for so many lanes, and a row to spare.
+    /// The packs in a column of so many lanes, and one to spare.
     #[inline(always)]
-    fn length(width: usize, lanes: usize) -> usize {
-        (lanes.div_ceil(Pack::LANES) + 1) * width
+    fn stride(lanes: usize) -> usize {
+        lanes.div_ceil(Pack::LANES) + 1
     }
 
     #[inline(always)]
@@ -75,42 +77,35 @@ impl Table {
     }
 
     #[inline(always)]
-    pub fn row(&self, index: usize) -> &[Pack] {
-        &self.packs[index * self.width..][..self.width]
+    pub fn column(&self, index: usize) -> &[Pack] {
+        &self.packs[index * self.stride..][..self.height()]
     }
 
+    /// A column, lane by lane.
     #[inline(always)]
-    pub fn words(&self) -> &[u64] {
-        bytemuck::cast_slice(&self.packs)
+    pub fn numbers(&self, index: usize) -> &[u32] {
+        &bytemuck::cast_slice(self.column(index))[..self.lanes]
     }
 
+    /// Adds `count` lanes, for which the [`Pool`] has made room. Gives each column from its first new
+    /// lane on, with a pack to spare.
     #[inline(always)]
-    pub fn rows(&self) -> impl Iterator<Item = &[Pack]> {
-        let mut rest = &self.packs[..];
-        (0..self.height()).map_while(move |_| rest.split_off(..self.width))
-    }
-
-    #[inline(always)]
-    pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut [Pack]> {
-        let (height, width, mut rest) = (self.height(), self.width, &mut self.packs[..]);
-        (0..height).map_while(move |_| rest.split_off_mut(..width))
-    }
-
-    /// Adds `count` lanes, for which the [`Pool`] has made room. Returns the packs, and the first new lane.
-    #[inline(always)]
-    pub fn grow(&mut self, count: usize) -> (&mut [Pack], usize) {
-        let first = self.lanes;
+    pub fn grow(&mut self, count: usize) -> impl Iterator<Item = &mut [u32]> {
+        let (first, stride) = (self.lanes, self.stride * Pack::LANES);
+        let mut rest: &mut [u32] = bytemuck::cast_slice_mut(&mut self.packs);
         self.lanes += count;
-        (&mut self.packs, first)
+        (0..self.width).map_while(move |_| rest.split_off_mut(..stride)?.get_mut(first..))
     }
 
-    /// Gives the lanes past the last a value for each column.
     #[inline(always)]
-    pub fn pad(&mut self, value: impl Fn(usize) -> u64) {
-        let (used, row) = (self.lanes % Pack::LANES, self.lanes / Pack::LANES);
-        for (column, pack) in self.packs[row * self.width..][..self.width].iter_mut().enumerate() {
-            *pack = Pack::PLACES.zip(*pack, |lane, old| if lane < used as u64 { old } else { value(column) });
-        }
+    pub fn note_bits(&mut self, bits: u32) {
+        self.bits |= bits;
+    }
+
+    /// Whether it was given a number that is too large, or below zero.
+    #[inline(always)]
+    pub fn has_overflowed(&self) -> bool {
+        self.bits > LARGEST
     }
 }
 
@@ -123,10 +118,12 @@ impl Pool {
     /// An empty table with room for `lanes`.
     #[inline(always)]
     pub fn table(&mut self, width: usize, lanes: usize) -> Table {
-        let length = Table::length(width, lanes).next_power_of_two();
+        // An odd stride spreads the columns over the host's cache.
+        let stride = Table::stride(lanes) | 1;
+        let length = (width * stride).next_power_of_two();
         let packs =
             self.0[length.ilog2() as usize].pop().unwrap_or_else(|| vec![Pack::default(); length].into());
-        Table { packs, width, lanes: 0 }
+        Table { packs, stride, width, lanes: 0, bits: 0 }
     }
 
     #[inline(always)]
@@ -137,10 +134,12 @@ impl Pool {
     /// Makes room in `table` for `lanes` more.
     #[inline(always)]
     pub fn reserve(&mut self, table: &mut Table, lanes: usize) {
-        if table.packs.len() < Table::length(table.width, table.lanes + lanes) {
-            let (mut larger, used) =
-                (self.table(table.width, table.lanes + lanes), table.height() * table.width);
-            larger.grow(table.lanes).0[..used].copy_from_slice(&table.packs[..used]);
+        if table.stride < Table::stride(table.lanes + lanes) {
+            let mut larger = self.table(table.width, Table::LANES.min(2 * (table.lanes + lanes)));
+            for (column, target) in larger.grow(table.lanes).enumerate() {
+                target[..table.lanes].copy_from_slice(table.numbers(column));
+            }
+            larger.note_bits(table.bits);
             self.recycle(std::mem::replace(table, larger));
         }
     }

@@ -3,8 +3,10 @@
 //! One real iteration guides it, so the path that it follows is a possible one. A formula or a
 //! comparison whose result can be proved is left out.
 
-use super::step::Column;
-use crate::sim::number::{LARGEST, Number, Operator};
+use super::pack::LARGEST;
+use super::step::{Column, Die};
+use crate::sim::dice::Dice;
+use crate::sim::number::{Number, Operator};
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
@@ -46,6 +48,9 @@ pub enum Formula {
     /// What the lane held when the turn began.
     Input(Column),
     Apply(Operator, Term, Term),
+    /// Those of the throw with this number, times `used`. Only a `Roll` of them fits in a lane.
+    Bits { throws: Term, used: u64 },
+    Roll(Term, Die),
 }
 
 pub struct Node {
@@ -71,22 +76,30 @@ pub struct Tape {
     /// Each follows its operands. The first is zero.
     pub nodes: Vec<Node>,
     pub forks: Vec<Fork>,
+    /// As the guiding iteration began.
+    dice: Dice,
 }
 
 impl Tape {
     /// How far a proof looks into formulas.
     const DEPTH: u32 = 3;
 
-    pub fn rewind(&mut self) {
+    pub fn rewind(&mut self, dice: Dice) {
+        self.dice = dice;
         self.nodes.clear();
         self.forks.clear();
         self.push(Node { formula: Formula::Input(Column::ZERO), value: 0, least: 0, most: 0 });
     }
 
-    /// A variable, which is `value` in the guiding iteration. Its range is untrue of the dice, and of a
-    /// sum that has wrapped, but those are never compared.
-    pub fn input(&mut self, column: Column, value: u64) -> Term {
-        self.push(Node { formula: Formula::Input(column), value, least: 0, most: LARGEST.into() })
+    /// A variable, which is `value` in the guiding iteration.
+    pub fn input(&mut self, variable: u8, value: u32) -> Term {
+        let formula = Formula::Input(Column::Variable(variable));
+        self.push(Node { formula, value: value.into(), least: 0, most: LARGEST.into() })
+    }
+
+    /// The bits of the throw whose number is `throws`.
+    pub fn throw(&mut self, throws: Term) -> Term {
+        self.node(Formula::Bits { throws, used: 1 })
     }
 
     fn push(&mut self, node: Node) -> Term {
@@ -127,50 +140,55 @@ impl Tape {
             (Max, ..) if self.least_gap(b, a) >= 0 => b,
             (Min, ..) if self.least_gap(b, a) >= 0 => a,
             (Min, ..) if self.least_gap(a, b) >= 0 => b,
-            (MultiplyHigh, _, Some(choices)) if let Some((dice, roll)) = self.as_roll(a, choices) => {
-                self.node(Roll, dice, Term::constant(roll))
-            }
-            _ => self.node(operator, a, b),
+            (_, _, Some(constant)) if let Some(die) = self.as_die(operator, a, constant) => die,
+            _ => self.node(Formula::Apply(operator, a, b)),
         }
     }
 
-    /// The operands of the one `Roll` that picks from `choices` as `bits` would.
-    fn as_roll(&self, mut bits: Term, choices: u64) -> Option<(Term, u64)> {
-        let mut used = 1u32;
-        loop {
-            match (self.nodes[bits.node.0].formula, bits.offset) {
-                (Formula::Apply(Operator::Mix, dice, _), 0) => {
-                    return Some((dice, u64::from(used) << 32 | u64::from(u32::try_from(choices).ok()?)));
-                }
-                (Formula::Apply(Operator::Multiply, before, factor), 0) => {
-                    (bits, used) = (before, used.checked_mul(factor.as_constant()?.try_into().ok()?)?);
-                }
-                _ => return None,
+    /// What [`Throw`](crate::sim::dice::Throw) does to `bits`, in a form that needs no wide column.
+    fn as_die(&mut self, operator: Operator, bits: Term, constant: u64) -> Option<Term> {
+        let (Formula::Bits { throws, used }, 0) = (self.nodes[bits.node.0].formula, bits.offset) else {
+            return None;
+        };
+        let mut roll = |used, choices| self.node(Formula::Roll(throws, Die { used, choices }));
+        Some(match operator {
+            Operator::Multiply => self.node(Formula::Bits { throws, used: used.wrapping_mul(constant) }),
+            Operator::MultiplyHigh => roll(used, constant.try_into().ok()?),
+            Operator::And if constant <= u16::MAX.into() => {
+                let lowest = roll(used << 48, 1 << 16);
+                self.apply(Operator::And, lowest, Term::constant(constant))
             }
-        }
+            _ => return None,
+        })
     }
 
-    fn node(&mut self, operator: Operator, a: Term, b: Term) -> Term {
-        let formula = Formula::Apply(operator, a, b);
+    fn node(&mut self, formula: Formula) -> Term {
         if let Some(known) = self.nodes.iter().position(|node| node.formula == formula) {
             return Term { node: NodeId(known), offset: 0 };
         }
+        let bits = |throws| self.dice.throw_number(self.value(throws));
+        let (value, (least, most)) = match formula {
+            Formula::Apply(operator, a, b) => (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b)),
+            Formula::Bits { throws, used } => (bits(throws).wrapping_mul(used), (0, u64::MAX.into())),
+            Formula::Roll(throws, die) => (die.of(bits(throws)), (0, i128::from(die.choices) - 1)),
+            Formula::Input(_) => unreachable!("an input comes with its value"),
+        };
+        self.push(Node { formula, value, least, most })
+    }
+
+    fn bounds(&self, operator: Operator, a: Term, b: Term) -> (i128, i128) {
         let ((a_least, a_most), (b_least, b_most)) = (self.range(a).into_inner(), self.range(b).into_inner());
-        let word = i128::from(u64::MAX);
-        let (least, most) = match operator {
+        match operator {
             Operator::Add => (a_least + b_least, a_most + b_most),
             Operator::Subtract => (self.least_gap(a, b), a_most - b_least),
             Operator::Max => (a_least.max(b_least), a_most.max(b_most)),
             Operator::Min => (a_least.min(b_least), a_most.min(b_most)),
-            Operator::Multiply => (0, a_most.saturating_mul(b_most).min(word)),
+            Operator::Multiply => (0, a_most.saturating_mul(b_most).min(u64::MAX.into())),
             Operator::MultiplyHigh => (0, b_most - 1),
-            Operator::Roll => (0, b_most % (1 << 32) - 1),
             Operator::Divide => (0, a_most / b_least),
             Operator::ShiftRight => (0, a_most),
-            Operator::And => (0, b.as_constant().map_or(word, i128::from)),
-            Operator::Mix => (0, word),
-        };
-        self.push(Node { formula, value: operator.of(self.value(a), self.value(b)), least, most })
+            Operator::And => (0, b_most),
+        }
     }
 
     /// Which of `terms` is least, with ties to the first.
