@@ -7,6 +7,7 @@ use super::step::Operand;
 use super::table::{Selection, Table};
 use pulp::cast;
 pub use pulp::x86::V3 as Avx2;
+use std::ops::BitOr;
 
 /// For each choice of a pack's lanes: those lanes in order, and then the last of them again.
 static ORDERS: [Pack; 256] = {
@@ -45,19 +46,51 @@ impl Host for Avx2 {
     }
 }
 
+/// Takes four columns at a time, which share the work of finding each row's order.
 #[inline(always)]
 fn append(host: Avx2, from: Sheet, chosen: &Selection, operands: &[Operand], to: &mut Table) {
     let (rows, mut bits) = (chosen.rows(), Pack::default());
-    for (operand, target) in operands.iter().zip(to.grow(chosen.count())) {
-        let (source, mut lane) = (from.column(operand.column), 0);
-        for (row, chosen) in rows.clone() {
-            let order = cast(ORDERS[usize::from(chosen)].0);
-            let pack = host.avx2._mm256_permutevar8x32_epi32(cast(source[row].0), order);
-            let pack = Pack(cast(pack)).shifted(operand.offset);
-            target[lane..][..Pack::LANES].copy_from_slice(&pack.0);
-            bits = bits.zip(pack, |bits, more| bits | more);
-            lane += chosen.count_ones() as usize;
-        }
+    let mut targets = to.grow(chosen.count());
+    for operands in operands.chunks(4) {
+        let more = match *operands {
+            [a] => copy(host, from, rows.clone(), [a], &mut targets),
+            [a, b] => copy(host, from, rows.clone(), [a, b], &mut targets),
+            [a, b, c] => copy(host, from, rows.clone(), [a, b, c], &mut targets),
+            [a, b, c, d] => copy(host, from, rows.clone(), [a, b, c, d], &mut targets),
+            _ => unreachable!("a chunk has one to four"),
+        };
+        bits = bits.zip(more, u32::bitor);
     }
-    to.note_bits(bits.0.into_iter().fold(0, |bits, more| bits | more));
+    drop(targets);
+    to.note_bits(bits.0.into_iter().fold(0, u32::bitor));
+}
+
+/// Fills the next few of `targets`, and returns the bits that it has set.
+#[inline(always)]
+fn copy<'t, const COLUMNS: usize>(
+    host: Avx2,
+    from: Sheet,
+    rows: impl Iterator<Item = (usize, u8)>,
+    operands: [Operand; COLUMNS],
+    targets: &mut impl Iterator<Item = &'t mut [u32]>,
+) -> Pack {
+    let sources = from.columns(operands);
+    let mut targets: [_; COLUMNS] = std::array::from_fn(|_| targets.next().unwrap_or_default());
+    // With one length for all, there is one check of bounds in a row.
+    let room = targets[0].len();
+    for target in &mut targets {
+        *target = &mut std::mem::take(target)[..room];
+    }
+    let (mut lane, mut bits) = (0, Pack::default());
+    for (row, chosen) in rows {
+        let order = cast(ORDERS[usize::from(chosen)].0);
+        for column in 0..COLUMNS {
+            let pack = host.avx2._mm256_permutevar8x32_epi32(cast(sources[column][row].0), order);
+            let pack = Pack(cast(pack)).shifted(operands[column].offset);
+            targets[column][lane..lane + Pack::LANES].copy_from_slice(&pack.0);
+            bits = bits.zip(pack, u32::bitor);
+        }
+        lane += chosen.count_ones() as usize;
+    }
+    bits
 }

@@ -103,12 +103,8 @@ fn sort<const WAYS: usize>(
     from: Sheet,
     chosen: &Selection,
 ) -> [Selection; Fork::WAYS] {
-    let (mut sorted, mut columns) = ([Selection::NONE; Fork::WAYS], [&[][..]; WAYS]);
-    let height = from.table.height().min(Table::ROWS);
-    for way in 0..WAYS {
-        columns[way] = &from.column(ways[way].column)[..height];
-    }
-    for row in 0..height {
+    let (mut sorted, columns) = ([Selection::NONE; Fork::WAYS], from.columns(ways));
+    for row in 0..from.table.height().min(Table::ROWS) {
         let mut least = columns[0][row].shifted(ways[0].offset);
         for way in 1..WAYS {
             let lesser = columns[way][row].shifted(ways[way].offset).zip(least, u32::min);

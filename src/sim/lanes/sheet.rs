@@ -1,7 +1,7 @@
 //! A table, with the columns that a recipe has worked out from it.
 
 use super::pack::Pack;
-use super::step::Column;
+use super::step::{Column, Operand};
 use super::table::Table;
 
 /// Room for one column of any table. The pack to spare spreads such columns over the host's cache.
@@ -25,5 +25,14 @@ impl<'s> Sheet<'s> {
             Column::Variable(index) => self.table.column(index.into()),
             Column::Scratch(index) => &self.scratch[usize::from(index)][..self.table.height()],
         }
+    }
+
+    #[inline(always)]
+    pub fn columns<const COUNT: usize>(self, operands: [Operand; COUNT]) -> [&'s [Pack]; COUNT] {
+        let mut columns = [&[][..]; COUNT];
+        for (column, operand) in columns.iter_mut().zip(operands) {
+            *column = self.column(operand.column);
+        }
+        columns
     }
 }
