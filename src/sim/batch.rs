@@ -26,6 +26,7 @@ struct Job<'a> {
     /// How many of them have been handed out.
     taken: CachePadded<AtomicU64>,
     share: u64,
+    jobs: u64,
 }
 
 /// Runs `iterations` on `jobs` threads. The tally does not depend on `jobs`; after a stop, it holds
@@ -62,8 +63,17 @@ fn simulate_on_budget(
     let jobs = (jobs as u64).min(count).max(1);
     let share = (count / (64 * jobs)).clamp(1, 8192);
     let budget = budget.filter(|_| settings.shortcuts.lanes && program.cores.len() <= Lanes::MOST_CORES);
-    let job =
-        Job { start, timing, settings, control, budget, iterations, taken: CachePadded::default(), share };
+    let job = Job {
+        start,
+        timing,
+        settings,
+        control,
+        budget,
+        iterations,
+        taken: CachePadded::default(),
+        share,
+        jobs,
+    };
     let work = || on_hardware!(settings.model, false, work(&job));
     let tallies = crossbeam::scope(|scope| {
         let helpers: Vec<_> = (1..jobs).filter_map(|_| scope.builder().spawn(|_| work()).ok()).collect();
@@ -91,6 +101,11 @@ impl Job<'_> {
         (!share.is_empty() && !self.control.is_stopped()).then_some(share)
     }
 
+    fn left_for_each(&self) -> u64 {
+        let next = self.iterations.start.saturating_add(self.taken.load(Ordering::Relaxed));
+        self.iterations.end.saturating_sub(next) / self.jobs
+    }
+
     fn with_dice(&self, share: Range<u64>) -> impl Iterator<Item = (u64, Dice)> {
         let mut stream = Stream::new(self.settings.seed, share.start);
         share.map(move |iteration| (iteration, stream.next_iteration()))
@@ -115,7 +130,7 @@ fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
         let tape = Default::default();
         let mut lanes = Lanes::new::<H>(job.start, job.timing, job.settings, budget, &tape);
         while lanes.is_worthwhile()
-            && let Some(wave) = job.take(Lanes::WAVE)
+            && let Some(wave) = job.take(lanes.next_wave(job.left_for_each()))
         {
             let strays = lanes.run(wave.clone(), &mut worker.recorder);
             let ended = wave.end - wave.start - strays.len() as u64;

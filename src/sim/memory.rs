@@ -64,13 +64,17 @@ impl<N: Number> History<N> {
         self.writes.len() >= Self::LENGTH / 2
     }
 
-    /// For a symbol: drops the writes up to `time`, before which nothing will be read. It reads each
+    /// For a symbol: may drop the writes up to `time`, before which nothing will be read. It reads each
     /// word's apart from the others', so they are sorted by word. The latest was no later than `now`.
     pub fn keep_after(&mut self, time: Cycle<N>, now: Cycle<N>) {
+        /// So few cost less to carry than to look through, which takes a fork for each.
+        const FEW: usize = 8;
         if !self.writes.is_empty() && now <= time {
             self.writes.clear();
         }
-        self.writes.retain(|write| write.time > time);
+        if self.writes.len() > FEW {
+            self.writes.retain(|write| write.time > time);
+        }
         self.writes.sort_by_key(|write| write.cell.word);
     }
 
@@ -207,9 +211,10 @@ impl<'a, N: Number> Memory<'a, N> {
         self.history.writes.push(Overwrite { time, cell, old: self.read(cell) });
     }
 
-    /// What `cell` held at `time`, and how many writes had been made by then.
+    /// What `cell` holds now or held in the `past`, and how many writes had been made by then.
     #[inline]
-    pub fn read_at(&self, cell: Cell, time: Cycle<N>) -> (u64, u64) {
+    pub fn read_at(&self, cell: Cell, past: Option<Cycle<N>>) -> (u64, u64) {
+        let Some(time) = past else { return (self.read(cell), self.writes) };
         // Only a journal wants the count, and a symbol keeps none: it is spared forks on other words.
         let matters = |write: &&Overwrite<N>| !N::IS_SYMBOL || write.cell.word == cell.word;
         let later = self.history.writes.iter().rev().filter(matters).take_while(|write| write.time > time);

@@ -133,20 +133,20 @@ impl<N: Number> Order<N> {
         self.after_stores
     }
 
-    /// What a load at `time` finds, if memory then holds `word`, and which bytes were forwarded.
+    /// What a load finds now or in the `past`, if memory then holds `word`, and which bytes were forwarded.
     /// Only the first `older` entries precede the load.
     #[inline(always)]
     pub fn forward<H: Hardware>(
         &self,
         load: &Access,
         word: u64,
-        time: Cycle<N>,
+        past: Option<Cycle<N>>,
         older: usize,
     ) -> (u64, Bytes) {
         let (mut word, mut forwarded) = (word, Bytes::NONE);
         for entry in &self.entries[..older] {
             let store = &entry.request.access;
-            let is_unseen = || entry.stage == Stage::Waiting || (H::BACKDATES && entry.due > time);
+            let is_unseen = || entry.stage == Stage::Waiting || past.is_some_and(|time| entry.due > time);
             if store.overlaps(load) && (!H::BACKDATES || store.kind() == Kind::Store) && is_unseen() {
                 word = store.apply(word);
                 forwarded = forwarded | store.bytes;
@@ -177,7 +177,7 @@ impl<N: Number> Order<N> {
 
     /// When each entry makes its next move.
     #[inline(always)]
-    fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
+    pub fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
         let is_done = |entry: &Entry<N>| H::BACKDATES && entry.stage == Stage::Performed;
         let in_line = if always_orders(H::MODEL, Kind::Store, Kind::Store) { 1 } else { usize::MAX };
         self.entries

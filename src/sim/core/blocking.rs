@@ -34,8 +34,12 @@ impl<N: Number> Core<N> {
         let fresh =
             || (self.read_fresh::<H>(request, turn.world), Place::after(turn.world.memory.writes, self.now));
         let (word, place) = stale.unwrap_or_else(fresh);
-        let (found, forwarded) =
-            self.order.forward::<H>(&request.access, word, place.time, self.order.entries.len());
+        let (found, forwarded) = self.order.forward::<H>(
+            &request.access,
+            word,
+            stale.map(|_| place.time),
+            self.order.entries.len(),
+        );
         if stale.is_none() && !forwarded.contains(request.access.bytes) {
             let line = turn.world.memory.line(request.cell, &mut turn.dice);
             // A hit throws no dice, so that laps of hits can be skipped.
@@ -73,7 +77,7 @@ impl<N: Number> Core<N> {
         let lag = turn.dice.throw().up_to(turn.config.nsw.staleness);
         let earliest = self.order.earliest::<H>(Kind::Load, &request.access).max(memory.history.horizon);
         let time = self.now.saturating_sub(Cycle(lag)).max(earliest);
-        let (old, writes) = memory.read_at(request.cell, time);
+        let (old, writes) = memory.read_at(request.cell, Some(time));
         (old != memory.read(request.cell)).then_some((old, Place::after(writes, time)))
     }
 

@@ -12,21 +12,31 @@ impl<N: Number> Core<N> {
     #[inline(always)]
     pub(super) fn buffer(&mut self, due: Cycle<N>, ready: Cycle<N>, tag: Tag) {
         self.due = self.due.min(due);
-        // Filled in place: copying a whole entry through the stack stalls the host.
-        let entry = self.order.entries.push_mut(Entry::default());
-        entry.request = self.here.request;
-        (entry.due, entry.ready, entry.tag) = (due, ready, tag);
+        // With room made first, the entry is built in place. Copying it through the stack stalls the host.
+        self.order.entries.reserve(1);
+        let (request, stage) = (self.here.request, Stage::Waiting);
+        self.order.entries.push(Entry { request, due, stage, ready, tag, before_lookaside: false });
+    }
+
+    /// When each access that could be the next gets its turn.
+    pub fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
+        self.order.moves::<H>()
     }
 
     /// Performs the access that is due, or moves it one node closer to memory.
     #[inline(always)]
     pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn<N>) {
-        self.now = self.due;
-        let index = self.order.first::<H>();
+        self.perform::<H>(self.order.first::<H>(), turn)
+    }
+
+    /// The same, for one who knows which of [`Core::moves`] is first.
+    #[inline(always)]
+    pub fn perform<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) {
+        self.now = self.order.entries[index].due;
         let is_done = if H::MODEL == Model::Tree {
             self.move_up::<H>(index, turn)
         } else if H::MODEL == Model::Rmo {
-            self.perform_out_of_order::<H>(index, turn);
+            self.perform_out_of_order::<H>(index, false, turn);
             true
         } else {
             turn.world.write::<H>(self.id, &self.order.entries[index].request, self.now, &mut turn.dice);

@@ -81,7 +81,7 @@ impl<N: Number> Core<N> {
         let (index, next) = (self.order.entries.len(), self.due);
         self.buffer(due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
         if due <= self.now {
-            self.perform_out_of_order::<H>(index, turn);
+            self.perform_out_of_order::<H>(index, true, turn);
             self.order.entries[index].stage = Stage::Performed;
             self.due = next;
         }
@@ -94,7 +94,7 @@ impl<N: Number> Core<N> {
             self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
         }
         let depth = turn.config.buffer.depth as usize;
-        if self.order.entries.len() >= depth.min(4) {
+        if self.order.entries.len() >= depth.min(8) {
             self.forget::<H>(self.clock, turn);
         }
         if kind == Kind::Store && self.order.entries.len() >= depth {
@@ -110,12 +110,19 @@ impl<N: Number> Core<N> {
         Some(())
     }
 
-    pub(super) fn perform_out_of_order<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) {
+    /// A load that `is_late` takes its place in the past.
+    pub(super) fn perform_out_of_order<H: Hardware>(
+        &mut self,
+        index: usize,
+        is_late: bool,
+        turn: &mut Turn<N>,
+    ) {
         let entry = &self.order.entries[index];
         let (request, world) = (&entry.request, &mut *turn.world);
         let found = if request.access.kind() == Kind::Load {
-            let (word, writes) = world.memory.read_at(request.cell, entry.due);
-            let (found, forwarded) = self.order.forward::<H>(&request.access, word, entry.due, index);
+            let past = is_late.then_some(entry.due);
+            let (word, writes) = world.memory.read_at(request.cell, past);
+            let (found, forwarded) = self.order.forward::<H>(&request.access, word, past, index);
             if !forwarded.contains(request.access.bytes) {
                 world.memory.line(request.cell, &mut turn.dice).read(self.id);
             }

@@ -26,11 +26,11 @@ impl<N: Number> Core<N> {
             self.loads.fill(Default::default());
             (self.countdown, self.control) = Default::default();
         }
-        (self.now, self.here) = (Cycle::ZERO, Scene::default());
+        (self.now, self.due, self.here) = (Cycle::ZERO, Cycle::ZERO, Scene::default());
     }
 
-    pub fn take_out(&mut self, script: &Script) {
-        self.here = *script.scene(self.scene);
+    pub fn take_out<H: Hardware>(&mut self, script: &Script) {
+        (self.due, self.here) = (self.order.due::<H>(), *script.scene(self.scene));
     }
 
     /// Every number in the core, with the two that are always in use first.

@@ -46,7 +46,7 @@ impl<N: Number> Core<N> {
         while lap.cycles < longest && lap.loads < MOST_LOADS && turn.script.is_cached(at) {
             let request = &turn.script.scene(at).request;
             let (load, word) = (&request.access, self.read_fresh::<H>(request, turn.world));
-            let (found, forwarded) = self.order.forward::<H>(load, word, self.now, self.order.entries.len());
+            let (found, forwarded) = self.order.forward::<H>(load, word, None, self.order.entries.len());
             let hits = forwarded.contains(load.bytes) || turn.world.memory.is_held(request.cell, self.id);
             if !hits || load.check_not_freed(found).is_err() {
                 return None;

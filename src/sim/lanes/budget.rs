@@ -22,15 +22,19 @@ pub struct Budget {
     pub demand: u32,
     /// How that rises with each wave: a way that only a lane or two take is quicker left unknown.
     rise: u32,
+    /// The most lanes that the next wave should have.
+    pub wave: u64,
 }
 
 impl Budget {
     /// Mostly cache misses, where there are enough blocks to matter.
     const BLOCK: u64 = 550;
     const SCOUTING: u64 = 20_000;
+    /// A wave cannot be interrupted, so one that costs this much does not grow.
+    const LONG_WAVE: u64 = 1 << 26;
 
     #[cfg(test)]
-    pub const LAVISH: Self = Self { balance: i64::MAX / 2, demand: 0, rise: 0 };
+    pub const LAVISH: Self = Self { balance: i64::MAX / 2, demand: 0, rise: 0, wave: 0 };
 
     /// A tenth of what `iterations` of the shortest programs cost, and at most a sixth of a second.
     /// `None` if nothing could be learnt with so little.
@@ -38,7 +42,7 @@ impl Budget {
         let balance = 32 * iterations.min(1 << 24);
         // Scouting a way costs as much as 32 strays. A long run will come to that, and need not wait.
         let demand = if iterations > 1 << 21 { 8 } else { 32 };
-        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand, rise: 1 })
+        (balance > 32 * Self::SCOUTING).then_some(Self { balance: balance as i64, demand, rise: 1, wave: 0 })
     }
 
     pub fn is_spent(&self) -> bool {
@@ -54,7 +58,9 @@ impl Budget {
     pub fn settle(&mut self, model: Model, effort: Effort, pack: u64, ended: u64, started: u64) {
         let turn_alone = if model == Model::Rmo { 140 } else { 80 };
         let saved = turn_alone * effort.turns * ended / started;
-        self.balance += saved as i64 - (Self::BLOCK * effort.blocks + pack * effort.packs) as i64;
+        let cost = Self::BLOCK * effort.blocks + pack * effort.packs;
+        self.balance += saved as i64 - cost as i64;
+        self.wave = if cost < Self::LONG_WAVE && ended > started / 2 { 2 * started } else { started };
         self.demand = self.demand.saturating_add(self.rise);
     }
 }

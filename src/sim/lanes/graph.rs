@@ -2,7 +2,7 @@
 
 use super::recipe::{Recipe, Recipes};
 use super::scout::Arrival;
-use super::state::State;
+use super::state::{Cores, State};
 use super::tape::{Tape, Term};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -67,6 +67,7 @@ pub struct Vertex {
 #[derive(Default)]
 pub struct Graph<'t> {
     states: IndexSet<State<'t>, FxBuildHasher>,
+    cores: Cores<'t>,
     /// For each state.
     pub vertices: Vec<Vertex>,
     successors: Vec<Vec<StateId>>,
@@ -74,7 +75,7 @@ pub struct Graph<'t> {
     pub recipes: Recipes,
     /// The final value of each location.
     ends: IndexSet<Vec<u64>, FxBuildHasher>,
-    /// The bytes in `states` and `ends`.
+    /// The bytes in `states`, `cores` and `ends`.
     held: usize,
     blocks_when_ranked: usize,
 }
@@ -129,13 +130,7 @@ impl<'t> Graph<'t> {
     }
 
     /// Gives a block its recipe and its exit, if it is still unknown.
-    fn fill(
-        &mut self,
-        block: BlockId,
-        tape: &Tape,
-        results: &[Term],
-        exit: impl FnOnce(&mut Self) -> Exit,
-    ) {
+    fn fill(&mut self, block: BlockId, tape: &Tape, results: &[Term], exit: impl FnOnce(&mut Self) -> Exit) {
         let Exit::Unknown(_) = self.block(block).exit else { return };
         self.blocks[block.0 as usize] = match self.recipes.add(tape, results) {
             Some(recipe) => Block { recipe, exit: exit(self) },
@@ -150,7 +145,8 @@ impl<'t> Graph<'t> {
         BlockId(first as u32)
     }
 
-    fn add_state(&mut self, state: State<'t>, rank: u32) -> StateId {
+    fn add_state(&mut self, mut state: State<'t>, rank: u32) -> StateId {
+        self.held += state.share_cores(&mut self.cores);
         let (size, variables) = (state.size(), state.variables() as u8);
         let (index, is_new) = self.states.insert_full(state);
         if is_new {

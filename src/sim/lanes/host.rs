@@ -44,12 +44,17 @@ pub trait Host: Copy {
     /// For each of `ways`, the `chosen` lanes in which it is the least. The first wins a tie.
     #[inline(always)]
     fn sort(self, ways: &[Operand], from: Sheet, chosen: &Selection) -> [Selection; Fork::WAYS] {
-        match *ways {
-            [a, b] => sort(self, [a, b], from, chosen),
-            [a, b, c] => sort(self, [a, b, c], from, chosen),
-            [a, b, c, d] => sort(self, [a, b, c, d], from, chosen),
-            _ => unreachable!("a fork has two to four ways"),
+        let mut sorted = [Selection::NONE; Fork::WAYS];
+        macro_rules! with_a_loop_for_each {
+            ($($count:literal)*) => {
+                match ways {
+                    $(_ if let Ok(ways) = <[_; $count]>::try_from(ways) => sort(self, ways, from, chosen, &mut sorted),)*
+                    _ => unreachable!("a fork has two to eight ways"),
+                }
+            };
         }
+        with_a_loop_for_each!(2 3 4 5 6 7 8);
+        sorted
     }
 
     /// Adds the `chosen` lanes of `from` to `to`, with `operands` as their columns.
@@ -88,10 +93,13 @@ fn repeat(operator: Operator, a: Operand, b: Operand, from: Sheet, to: &mut Scra
 /// Dice need 64 bits, so each lane carries only how many throws it has made, and finds its seed by its place.
 #[inline(always)]
 fn roll(die: Die, throws: Operand, from: Sheet, seeds: &Seeds, to: &mut Scratch) {
-    for ((result, places), made) in to.iter_mut().zip(from.column(Column::PLACE)).zip(from.column(throws.column)) {
+    for ((result, places), made) in
+        to.iter_mut().zip(from.column(Column::PLACE)).zip(from.column(throws.column))
+    {
         for lane in 0..Pack::LANES {
             let seed = Dice(seeds[places.0[lane] as usize % seeds.len()]);
-            result.0[lane] = die.of(seed.throw_number(made.0[lane].wrapping_add(throws.offset).into())) as u32;
+            result.0[lane] =
+                die.of(seed.throw_number(made.0[lane].wrapping_add(throws.offset).into())) as u32;
         }
     }
 }
@@ -102,8 +110,9 @@ fn sort<const WAYS: usize>(
     ways: [Operand; WAYS],
     from: Sheet,
     chosen: &Selection,
-) -> [Selection; Fork::WAYS] {
-    let (mut sorted, columns) = ([Selection::NONE; Fork::WAYS], from.columns(ways));
+    sorted: &mut [Selection; Fork::WAYS],
+) {
+    let columns = from.columns(ways);
     for row in 0..from.table.height().min(Table::ROWS) {
         let mut least = columns[0][row].shifted(ways[0].offset);
         for way in 1..WAYS {
@@ -121,5 +130,4 @@ fn sort<const WAYS: usize>(
         }
     }
     sorted[0] = open;
-    sorted
 }

@@ -37,14 +37,14 @@ use queues::Queues;
 use scout::{Scout, TakeTurn};
 use sheet::{Scratch, Sheet};
 use std::cell::RefCell;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use step::Operand;
 use table::Table;
 use tape::Tape;
 use wave::Wave;
 
 /// The dice with which each iteration of a wave begins, by its place.
-type Seeds = [u64; Lanes::WAVE as usize];
+type Seeds = [u64; *Lanes::WAVE.end() as usize];
 
 pub struct Lanes<'a, 't> {
     settings: &'a Settings,
@@ -58,8 +58,8 @@ pub struct Lanes<'a, 't> {
 }
 
 impl<'a, 't> Lanes<'a, 't> {
-    /// The iterations in a wave. More would share each step further, but outgrow the host's second cache.
-    pub const WAVE: u64 = 8192;
+    /// The fewest and the most iterations in a wave. The fewest still fit in the host's second cache.
+    const WAVE: RangeInclusive<u64> = 1 << 13..=1 << 17;
     /// With more cores than this, iterations hardly ever meet.
     pub const MOST_CORES: usize = 8;
     /// Bytes that one worker spends on its graph.
@@ -76,11 +76,27 @@ impl<'a, 't> Lanes<'a, 't> {
     ) -> Self {
         let (scout, take_turn) = (Scout::new(start, timing, settings, tape), Scout::take_turn::<H>);
         let (queues, scratch) = Default::default();
-        Self { settings, budget, scout, take_turn, graph: Graph::new(), queues, seeds: bytemuck::zeroed_box(), scratch }
+        Self {
+            settings,
+            budget,
+            scout,
+            take_turn,
+            graph: Graph::new(),
+            queues,
+            seeds: bytemuck::zeroed_box(),
+            scratch,
+        }
     }
 
     pub fn is_worthwhile(&self) -> bool {
         !self.budget.is_spent()
+    }
+
+    /// How many iterations to run next, if `left` are this worker's share. The more states they spread
+    /// over, the more it takes to fill their packs.
+    pub fn next_wave(&self, left: u64) -> u64 {
+        let wanted = 32 * self.graph.vertices.len() as u64;
+        wanted.min(self.budget.wave).min(left / 2).clamp(*Self::WAVE.start(), *Self::WAVE.end())
     }
 
     /// Runs and records some `iterations`, and returns those that it could not.
@@ -115,8 +131,16 @@ impl<'a, 't> Lanes<'a, 't> {
     /// Empties the queues, and returns the places of the lanes that strayed.
     fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
         let Self { settings, budget, scout, take_turn, graph, queues, seeds, scratch } = self;
-        let mut wave =
-            Wave::new(host, queues, seeds, scratch, recorder, iterations.start, settings.max_cycles, budget.demand);
+        let mut wave = Wave::new(
+            host,
+            queues,
+            seeds,
+            scratch,
+            recorder,
+            iterations.start,
+            settings.max_cycles,
+            budget.demand,
+        );
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
         while let Some(state) = wave.queues.next(&mut tables) {
             visits.resize(graph.vertices.len(), 0);

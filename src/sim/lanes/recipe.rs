@@ -63,7 +63,8 @@ impl Writer<'_> {
     fn operand(&mut self, term: Term) -> Option<Operand> {
         let (least, most) = self.tape.range(term).into_inner();
         i32::try_from(least).and(i32::try_from(most)).ok()?;
-        let column = self.columns[term.node.0].or_else(|| self.work_out(self.tape.nodes[term.node.0].formula));
+        let column =
+            self.columns[term.node.0].or_else(|| self.work_out(self.tape.nodes[term.node.0].formula));
         self.columns[term.node.0] = column;
         Some(Operand { column: column?, offset: term.offset as u32 })
     }

@@ -69,7 +69,7 @@ impl<'a, 't> Scout<'a, 't> {
         let Iteration { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
             state.with(&variables);
         self.world.restore(world);
-        cores.iter_mut().for_each(|core| core.take_out(&self.script));
+        cores.iter_mut().for_each(|core| core.take_out::<H>(&self.script));
         let had_halted: Vec<_> = cores.iter().map(Core::has_halted).collect();
 
         let ignores_stalls = !(1..Self::RARE_STALLS).contains(&self.settings.config.chance.stall_every);
@@ -120,15 +120,19 @@ fn give_next_turn<H: Hardware, N: Number>(
     turn: &mut Turn<N>,
     limit: Cycle,
 ) -> Cycle<N> {
-    let (dues, wakes): (Vec<_>, Vec<_>) = cores.iter().map(Core::turns).unzip();
-    let times = [dues, wakes].concat();
-    let (first, count) = (N::first_least(times.iter().map(|time| time.0)), cores.len());
-    let core = &mut cores[first % count];
-    if first < count {
-        core.perform_buffered::<H>(turn);
-    } else {
-        let others = times.iter().enumerate().filter(|(index, _)| index % count != first % count);
-        core.meet_demand::<H>(turn, || others.fold(Cycle::of(limit.0), |least, (_, &time)| least.min(time)));
+    // Each buffered access is compared with all the rest, which takes one fork where `due` would take two.
+    let buffered = cores
+        .iter()
+        .enumerate()
+        .flat_map(|(id, core)| core.moves::<H>().zip(0..).map(move |(due, index)| (due, id, Some(index))));
+    let demands = cores.iter().enumerate().map(|(id, core)| (core.turns().1, id, None));
+    let turns: Vec<_> = buffered.chain(demands).collect();
+    let (now, first, access) = turns[N::first_least(turns.iter().map(|(time, ..)| time.0))];
+    let others = turns.iter().filter(|&&(_, id, _)| id != first);
+    match access {
+        Some(index) => cores[first].perform::<H>(index, turn),
+        None => cores[first]
+            .meet_demand::<H>(turn, || others.fold(Cycle::of(limit.0), |least, &(time, ..)| least.min(time))),
     }
-    times[first]
+    now
 }

@@ -7,9 +7,11 @@ use crate::sim::core::Core;
 use crate::sim::dice::Dice;
 use crate::sim::number::Number;
 use crate::sim::world::Snapshot;
+use rustc_hash::FxHashSet;
+use std::rc::Rc;
 
 /// What an iteration counts.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[derive(Default)]
 pub struct Counts<N> {
     pub spent: Spent<N>,
     pub instructions: N,
@@ -22,7 +24,7 @@ impl<N> Counts<N> {
 }
 
 /// All that an iteration carries from turn to turn. Before the start it has no cores.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Default)]
 pub struct Iteration<N> {
     /// Which of its wave it is.
     pub place: N,
@@ -48,26 +50,24 @@ enum Known {
     Never,
     /// Numbers that are a fixed distance apart share a variable, which saves steps and forks.
     Past {
-        variable: u32,
+        variable: u16,
         by: i32,
     },
 }
 
 /// What the iterations in one state have in common. Each has its own values for the variables, of
 /// which the first is always [`Iteration::place`].
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Default, PartialEq, Eq, Hash)]
 pub struct State<'t> {
-    blank: Iteration<Symbol<'t>>,
-    known: Vec<Known>,
+    cores: Vec<Rc<Core<Symbol<'t>>>>,
+    world: Snapshot<Symbol<'t>>,
+    known: Box<[Known]>,
 }
 
 impl<'t> State<'t> {
     /// Its variables are the place and the dice.
     pub fn start() -> Self {
-        Self {
-            blank: Iteration::default(),
-            known: [0, 1].map(|variable| Known::Past { variable, by: 0 }).into(),
-        }
+        Self { known: [0, 1].map(|variable| Known::Past { variable, by: 0 }).into(), ..Self::default() }
     }
 
     /// The state of `iteration`, and the value of each variable.
@@ -75,11 +75,13 @@ impl<'t> State<'t> {
         let mut variables = Vec::new();
         let known =
             iteration.numbers().map(|number| know(std::mem::take(number).term, &mut variables)).collect();
-        (Self { blank: iteration, known }, variables)
+        let cores = iteration.cores.into_iter().map(Rc::new).collect();
+        (Self { cores, world: iteration.world, known }, variables)
     }
 
     pub fn with(&self, variables: &[Symbol<'t>]) -> Iteration<Symbol<'t>> {
-        let mut iteration = self.blank.clone();
+        let cores = self.cores.iter().map(|core| Core::clone(core)).collect();
+        let mut iteration = Iteration { cores, world: self.world.clone(), ..Iteration::default() };
         for (number, &known) in iteration.numbers().zip(&self.known) {
             *number = match known {
                 Known::Zero => Symbol::ZERO,
@@ -98,14 +100,31 @@ impl<'t> State<'t> {
         self.known.iter().map(used).max().unwrap_or_default()
     }
 
+    /// Most states differ from another in one core only, so each core is kept once, in `all`. Returns
+    /// the bytes that this adds there.
+    pub fn share_cores(&mut self, all: &mut Cores<'t>) -> usize {
+        let mut added = 0;
+        for core in &mut self.cores {
+            if let Some(known) = all.get(core) {
+                core.clone_from(known);
+            } else {
+                added += core.size();
+                all.insert(core.clone());
+            }
+        }
+        added
+    }
+
+    /// Without its cores.
     pub fn size(&self) -> usize {
-        let cores: usize = self.blank.cores.iter().map(Core::size).sum();
-        size_of::<Self>() + cores + self.blank.world.size() + size_of_val(&self.known[..])
+        size_of::<Self>() + self.world.size() + size_of_val(&self.known[..])
     }
 }
 
+pub type Cores<'t> = FxHashSet<Rc<Core<Symbol<'t>>>>;
+
 fn know(term: Term, variables: &mut Vec<Term>) -> Known {
-    let past = |(variable, other): (u32, &Term)| {
+    let past = |(variable, other): (u16, &Term)| {
         let by = term.offset.wrapping_sub(other.offset).cast_signed().try_into().ok()?;
         (other.node == term.node).then_some(Known::Past { variable, by })
     };
@@ -117,6 +136,6 @@ fn know(term: Term, variables: &mut Vec<Term>) -> Known {
     };
     known.unwrap_or_else(|| {
         variables.push(term);
-        Known::Past { variable: variables.len() as u32 - 1, by: 0 }
+        Known::Past { variable: variables.len() as u16 - 1, by: 0 }
     })
 }

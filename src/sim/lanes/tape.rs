@@ -49,7 +49,10 @@ pub enum Formula {
     Input(Column),
     Apply(Operator, Term, Term),
     /// Those of the throw with this number, times `used`. Only a `Roll` of them fits in a lane.
-    Bits { throws: Term, used: u64 },
+    Bits {
+        throws: Term,
+        used: u64,
+    },
     Roll(Term, Die),
 }
 
@@ -68,7 +71,7 @@ pub struct Fork {
 }
 
 impl Fork {
-    pub const WAYS: usize = 4;
+    pub const WAYS: usize = 8;
 }
 
 #[derive(Default)]
@@ -76,6 +79,8 @@ pub struct Tape {
     /// Each follows its operands. The first is zero.
     pub nodes: Vec<Node>,
     pub forks: Vec<Fork>,
+    /// What the forks have shown: that the first of each pair is no less than the second.
+    facts: Vec<(Term, Term)>,
     /// As the guiding iteration began.
     dice: Dice,
 }
@@ -88,6 +93,7 @@ impl Tape {
         self.dice = dice;
         self.nodes.clear();
         self.forks.clear();
+        self.facts.clear();
         self.push(Node { formula: Formula::Input(Column::ZERO), value: 0, least: 0, most: 0 });
     }
 
@@ -168,7 +174,9 @@ impl Tape {
         }
         let bits = |throws| self.dice.throw_number(self.value(throws));
         let (value, (least, most)) = match formula {
-            Formula::Apply(operator, a, b) => (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b)),
+            Formula::Apply(operator, a, b) => {
+                (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b))
+            }
             Formula::Bits { throws, used } => (bits(throws).wrapping_mul(used), (0, u64::MAX.into())),
             Formula::Roll(throws, die) => (die.of(bits(throws)), (0, i128::from(die.choices) - 1)),
             Formula::Input(_) => unreachable!("an input comes with its value"),
@@ -201,6 +209,9 @@ impl Tape {
         let winner = rivals
             [self.fork(&rivals.iter().map(|&index| terms[index]).collect::<SmallVec<[_; Fork::WAYS]>>())];
         debug_assert_eq!(winner, self.guided_way(terms), "a proof is wrong");
+        // A loser is no less than the winner, and is more if it would have won a tie.
+        let losers = rivals.into_iter().filter(|&index| index != winner);
+        self.facts.extend(losers.map(|index| (terms[index], terms[winner].shifted((index < winner).into()))));
         winner
     }
 
@@ -233,11 +244,10 @@ impl Tape {
             return shift;
         }
         let mut gap = self.range(a).start() - self.range(b).end();
-        // A loser is no less than the winner of its fork, and is more if it would have won a tie.
-        for Fork { terms, way } in self.forks.iter().filter(|fork| fork.terms[fork.way].node == b.node) {
-            for (index, loser) in terms.iter().enumerate().filter(|(_, loser)| loser.node == a.node) {
-                gap = gap.max(terms[*way].shift() - loser.shift() + i128::from(index < *way));
-            }
+        for (more, less) in
+            self.facts.iter().filter(|(more, less)| (more.node, less.node) == (a.node, b.node))
+        {
+            gap = gap.max(less.shift() - more.shift());
         }
         if let Some(depth) = depth.checked_sub(1) {
             let deeper = |a, b| self.prove_gap(a, b, depth);
@@ -245,6 +255,7 @@ impl Tape {
             gap = gap.max(match (a.node.0 > b.node.0, self.nodes[a.node.0.max(b.node.0)].formula) {
                 (true, Formula::Apply(Operator::Add, p, q)) => deeper(p, b) + self.range(q).start(),
                 (true, Formula::Apply(Operator::Max, p, q)) => deeper(p, b).max(deeper(q, b)),
+                (true, Formula::Apply(Operator::Min, p, q)) => deeper(p, b).min(deeper(q, b)),
                 (false, Formula::Apply(Operator::Add, p, q)) => deeper(a, p) - self.range(q).end(),
                 (false, Formula::Apply(Operator::Min, p, q)) => deeper(a, p).max(deeper(a, q)),
                 _ => gap,
