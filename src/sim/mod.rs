@@ -78,7 +78,7 @@ pub struct Shortcuts {
     pub spin_skipping: bool,
     /// Take many iterations through each turn together.
     pub lanes: bool,
-    /// Do that with AVX-512, if the host has it.
+    /// Do that with AVX2, if the host has it.
     pub simd: bool,
 }
 

@@ -162,10 +162,26 @@ fn no_shortcut_changes_a_long_lap_a_fault_or_a_hang() {
 }
 
 #[test]
+fn no_shortcut_changes_an_iteration_that_outgrows_a_lane() {
+    // A fifth of the iterations end just past 2³² cycles, which 32 bits would take for brief.
+    let program = assemble(
+        ".data\nx: .word 0\n.text\nslow: set 4295, %l1\nlap: subcc %l1, 1, %l1\nbne lap\nnop\nretl\nnop\n\
+         P0: ldub [x], %l0\nbrnz %l0, slow\nnop\nP1: .rept 4\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0",
+    );
+    let config = Config::from_toml("pipeline.branch_penalty = 1000000").unwrap();
+    let settings = Settings { max_cycles: Settings::CYCLE_LIMIT, ..Settings::new(Model::Tso, config) };
+    assert!(simulate(&program, &settings, 200, 1).cycles.range.unwrap().1 > Cycle(1 << 32));
+    assert!(assert_shortcuts_change_nothing(&program, &settings, 200) > 100);
+}
+
+#[test]
 fn lanes_change_nothing_over_many_waves_and_jobs() {
     let (program, settings) = (assemble(example("dekker.s")), Settings::new(Model::Pso, Config::default()));
     let alone = Settings { shortcuts: Shortcuts { lanes: false, ..Shortcuts::ALL }, ..settings.clone() };
-    assert_eq!(simulate(&program, &settings, 100_001, 2), simulate(&program, &alone, 100_001, 1));
+    let expected = simulate(&program, &alone, 200_001, 1);
+    assert_eq!(simulate(&program, &settings, 200_001, 2), expected);
+    // Scouting every way makes the graph large at once, so the waves grow.
+    assert_eq!(sim::simulate_in_lanes(&program, &settings, 200_001).0, expected);
 }
 
 #[test]

@@ -80,3 +80,25 @@ impl Writer<'_> {
         self.steps.len().try_into().ok().map(Column::Scratch)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sim::dice::Dice;
+    use crate::sim::number::Operator;
+
+    #[test]
+    fn a_number_that_may_not_fit_in_a_lane_is_refused() {
+        let mut tape = Tape::default();
+        tape.rewind(Dice(0));
+        let variable = tape.input(0, 1);
+        let [fits, may_not] =
+            [100, 200].map(|by| tape.apply(Operator::Multiply, variable, Term::constant(by)));
+        let shrunk = tape.apply(Operator::Divide, may_not, Term::constant(1000));
+        let bits = tape.throw(variable);
+        assert!(Recipes::default().add(&tape, &[fits]).is_some());
+        for term in [may_not, shrunk, bits, variable.shifted(1 << 32)] {
+            assert!(Recipes::default().add(&tape, &[fits, term]).is_none(), "{term:?}");
+        }
+    }
+}
