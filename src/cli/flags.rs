@@ -156,6 +156,7 @@ pub struct MachineFlags {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Shortcut {
+    Fusion,
     PipelineCache,
     SpinSkipping,
     Lanes,
@@ -207,6 +208,7 @@ impl MachineFlags {
     fn shortcuts(&self) -> Shortcuts {
         let is_on = |shortcut| !self.no_shortcut.iter().any(|&off| off == shortcut || off == Shortcut::All);
         Shortcuts {
+            fusion: is_on(Shortcut::Fusion),
             pipeline_cache: is_on(Shortcut::PipelineCache),
             spin_skipping: is_on(Shortcut::SpinSkipping),
             lanes: is_on(Shortcut::Lanes),

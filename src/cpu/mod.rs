@@ -2,11 +2,13 @@
 
 mod alone;
 mod alu;
+mod kernel;
 mod registers;
 #[cfg(test)]
 pub mod tests;
 
 pub use alone::{Memory, Start, Stopped, Words};
+pub use kernel::{Kernel, kernel};
 pub use registers::Registers;
 
 use crate::program::{
@@ -63,8 +65,7 @@ impl Cpu {
     pub fn step(&mut self, program: &Program) -> Result<Step, FaultKind> {
         let instruction = program.instruction(self.pc);
         let rd = instruction.rd;
-        let a = self.registers[instruction.rs1];
-        let b = self.registers[instruction.rs2].wrapping_add(instruction.immediate);
+        let (a, b) = self.operands(instruction);
         let sum = a.wrapping_add(b);
         let mut after = self.next_pc.next();
         match instruction.op {
@@ -82,8 +83,7 @@ impl Cpu {
                 return Ok(Step::Fence(fence));
             }
             Op::Branch { test, annul, target } => {
-                self.note_entry(program, target);
-                self.branch(test, annul, target, self.holds(test, a));
+                self.decide(program, test, instruction.rs1, annul, target);
                 return Ok(Step::Private);
             }
             Op::Call(target) => {
@@ -145,6 +145,13 @@ impl Cpu {
         self.advance(self.next_pc.next());
     }
 
+    /// Runs a branch.
+    #[inline(always)]
+    pub fn decide(&mut self, program: &Program, test: Test, rs1: Register, annul: bool, target: Pc) {
+        self.note_entry(program, target);
+        self.branch(test, annul, target, self.holds(test, self.registers[rs1]));
+    }
+
     /// Takes a branch or falls through. The annul bit skips the delay slot of a branch that is
     /// not taken, and of `ba`.
     #[inline(always)]
@@ -168,14 +175,18 @@ impl Cpu {
     /// The address and width of a memory instruction.
     #[inline(always)]
     pub fn target(&self, instruction: &Instruction) -> (Address, Width) {
-        let base = self.registers[instruction.rs1];
-        let offset = self.registers[instruction.rs2].wrapping_add(instruction.immediate);
+        let (base, offset) = self.operands(instruction);
         let address = Address(base.wrapping_add(offset));
         match instruction.op {
             Op::Atomic(Atomic::Cas, width) => (Address(base), width),
             Op::Load { width, .. } | Op::Store(width) | Op::Atomic(_, width) => (address, width),
             _ => (address, Width::Extended),
         }
+    }
+
+    #[inline(always)]
+    fn operands(&self, instruction: &Instruction) -> (u64, u64) {
+        (self.registers[instruction.rs1], self.registers[instruction.rs2].wrapping_add(instruction.immediate))
     }
 
     #[inline(always)]

@@ -66,7 +66,7 @@ pub enum Logic {
 }
 
 impl Logic {
-    #[inline]
+    #[inline(always)]
     pub const fn of(self, a: u64, b: u64) -> u64 {
         match self {
             Self::And => a & b,

@@ -6,6 +6,7 @@ mod config;
 mod core;
 mod cycle;
 mod dice;
+mod fusion;
 mod lanes;
 mod machine;
 mod memory;
@@ -72,7 +73,9 @@ pub struct Settings {
 /// Ways of saving work, none of which changes a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shortcuts {
-    /// Remember what each pipeline does between accesses. The others rest on this.
+    /// Run straight arithmetic as one step, timed in advance.
+    pub fusion: bool,
+    /// Remember what each pipeline does between accesses. Those below rest on this.
     pub pipeline_cache: bool,
     /// Jump over the laps of a spin loop in which nothing can happen.
     pub spin_skipping: bool,
@@ -83,8 +86,10 @@ pub struct Shortcuts {
 }
 
 impl Shortcuts {
-    pub const ALL: Self = Self { pipeline_cache: true, spin_skipping: true, lanes: true, simd: true };
-    pub const NONE: Self = Self { pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
+    pub const ALL: Self =
+        Self { fusion: true, pipeline_cache: true, spin_skipping: true, lanes: true, simd: true };
+    pub const NONE: Self =
+        Self { fusion: false, pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
 }
 
 impl Settings {

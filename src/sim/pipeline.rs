@@ -4,10 +4,11 @@
 //! only on its state and on the value that it is given, which is what lets [`super::script`] cache it.
 
 use super::Settings;
-use super::scoreboard::{Cost, Front, Scoreboard};
+use super::fusion::{Fusion, Run};
+use super::scoreboard::{Cost, Scoreboard};
 use crate::cpu::{Cpu, Registers, Step};
 use crate::model::Model;
-use crate::program::{Access, FaultKind, Fence, Instruction, Kind, Op, Pc, Program, RegisterSet, set_bits};
+use crate::program::{Access, FaultKind, Fence, Kind, Op, Pc, Program, RegisterSet, set_bits};
 
 /// Names one of the loads that a core under `rmo` has in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,6 +19,7 @@ pub struct Tags(u16);
 
 impl Tags {
     pub const LIMIT: usize = 16;
+    const NONE: Self = Self(0);
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Tag> {
@@ -59,6 +61,7 @@ pub struct Timing<'a> {
     pub program: &'a Program,
     costs: Vec<Cost>,
     issue_width: u32,
+    fusion: Fusion,
     /// How many loads may be in flight; 0 if a load blocks.
     pub tags: u8,
     /// Whether to list the empty barriers that a stretch passes, for a journal.
@@ -66,12 +69,14 @@ pub struct Timing<'a> {
 }
 
 impl<'a> Timing<'a> {
-    pub fn new(program: &'a Program, Settings { model, config, .. }: &Settings) -> Self {
-        let cost = |instruction| Cost::new(instruction, config);
+    pub fn new(program: &'a Program, Settings { model, config, shortcuts, .. }: &Settings) -> Self {
+        let costs: Vec<_> = program.code.iter().map(|instruction| Cost::new(instruction, config)).collect();
+        let issue_width = config.pipeline.issue_width;
         Self {
             program,
-            costs: program.code.iter().map(cost).collect(),
-            issue_width: config.pipeline.issue_width,
+            fusion: shortcuts.fusion.then(|| Fusion::new(program, &costs, issue_width)).unwrap_or_default(),
+            costs,
+            issue_width,
             tags: if *model == Model::Rmo { config.rmo.loads as u8 } else { 0 },
             lists_slots: false,
         }
@@ -85,6 +90,27 @@ struct InFlight {
     unknown: RegisterSet,
     depends: Registers<Tags>,
     next: Tag,
+}
+
+impl InFlight {
+    /// The loads that any of `registers` depends on.
+    #[inline(always)]
+    fn behind(&self, registers: RegisterSet) -> Tags {
+        Tags(self.depends.read(registers & RegisterSet::ALL).fold(0, |all, tags| all | tags.0))
+    }
+
+    /// Whether a run would make no demand.
+    #[inline(always)]
+    fn lets_pass(&self, run: &Run) -> bool {
+        (run.touched & self.unknown).is_empty() && self.behind(run.steering) == Tags::NONE
+    }
+
+    /// Follows dependence through arithmetic.
+    #[inline(always)]
+    fn flow(&mut self, cost: &Cost) {
+        let tags = self.behind(cost.reads);
+        cost.writes.iter().for_each(|register| self.depends[register] = tags);
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -139,27 +165,32 @@ impl Pipeline {
             _ => {}
         }
         self.slots.clear();
-        // Kept in locals while the stretch runs, so that they stay in the host's registers.
-        let (mut front, mut instructions) = (self.scoreboard.front, 0);
+        let began = self.scoreboard.clock;
+        self.stretch.instructions = 0;
         self.stretch.demand = match self.in_flight {
-            Some(_) => self.run::<true>(timing, &mut front, &mut instructions),
-            None => self.run::<false>(timing, &mut front, &mut instructions),
+            Some(_) => self.run::<true>(timing),
+            None => self.run::<false>(timing),
         };
-        self.stretch.cycles = (front.clock - self.scoreboard.front.clock).min(u32::MAX.into()) as u32;
-        (self.scoreboard.front, self.stretch.instructions) = (front, instructions);
+        self.stretch.cycles = (self.scoreboard.clock - began).min(u32::MAX.into()) as u32;
     }
 
     #[inline(always)]
-    fn run<const NON_BLOCKING: bool>(
-        &mut self,
-        timing: &Timing,
-        front: &mut Front,
-        instructions: &mut u32,
-    ) -> Demand {
+    fn run<const NON_BLOCKING: bool>(&mut self, timing: &Timing) -> Demand {
         let (program, costs, width) = (timing.program, &timing.costs[..], timing.issue_width);
-        while *instructions < Self::PAUSE_AFTER {
+        while let room @ 1.. = Self::PAUSE_AFTER - self.stretch.instructions {
+            let in_flight = self.in_flight.as_deref_mut().filter(|_| NON_BLOCKING);
+            if let Some(run) = timing.fusion.ahead(&self.cpu, room)
+                && in_flight.as_ref().is_none_or(|loads| loads.lets_pass(run))
+            {
+                let passed = timing.fusion.take(run, program, &mut self.cpu, &mut self.scoreboard);
+                if let Some(loads) = in_flight.filter(|loads| loads.behind(run.touched) != Tags::NONE) {
+                    passed.iter().for_each(|each| loads.flow(&each.cost));
+                }
+                self.stretch.instructions += passed.len() as u32;
+                continue;
+            }
             let pc = self.cpu.pc;
-            if NON_BLOCKING && let Some(tag) = self.awaited(program.instruction(pc), timing) {
+            if NON_BLOCKING && let Some(tag) = self.awaited(pc, timing) {
                 return Demand::Await(tag);
             }
             let cost = &costs[pc.index()];
@@ -182,7 +213,7 @@ impl Pipeline {
                     Some(Demand::Fence(fence))
                 }
                 Ok(Step::Halted) => {
-                    self.scoreboard.drain(front);
+                    self.scoreboard.drain();
                     return Demand::Halt;
                 }
                 Err(kind) => {
@@ -190,8 +221,8 @@ impl Pipeline {
                     return Demand::Fault(kind);
                 }
             };
-            self.scoreboard.issue(front, cost, width, self.cpu.next_pc != pc.next().next());
-            *instructions += 1;
+            self.scoreboard.issue(cost, width, self.cpu.next_pc != pc.next().next());
+            self.stretch.instructions += 1;
             if NON_BLOCKING && self.track(pc, timing) {
                 return Demand::Branch;
             }
@@ -202,12 +233,13 @@ impl Pipeline {
         Demand::Pause
     }
 
-    /// A load whose value must be known before `instruction` can run.
-    fn awaited(&self, instruction: &Instruction, timing: &Timing) -> Option<Tag> {
-        let in_flight = self.in_flight.as_ref()?;
+    /// A load whose value must be known before the instruction at `pc` can run.
+    #[inline(always)]
+    fn awaited(&self, pc: Pc, timing: &Timing) -> Option<Tag> {
+        let (in_flight, instruction) = (self.in_flight.as_ref()?, timing.program.instruction(pc));
         let needed = match instruction.op {
             Op::Save | Op::Restore | Op::Return | Op::Halt | Op::Boundary => RegisterSet::ALL,
-            _ => instruction.sources() | instruction.destinations(),
+            _ => timing.costs[pc.index()].touched(),
         };
         let needs_a_tag = instruction.access_kind().is_some_and(Kind::loads);
         if needs_a_tag && in_flight.loads[usize::from(in_flight.next.0)].is_some() {
@@ -224,7 +256,7 @@ impl Pipeline {
     fn track(&mut self, pc: Pc, timing: &Timing) -> bool {
         let Some(in_flight) = &mut self.in_flight else { return false };
         let instruction = timing.program.instruction(pc);
-        let depends = Tags(in_flight.depends.read(instruction.sources()).fold(0, |all, tags| all | tags.0));
+        let depends = in_flight.behind(timing.costs[pc.index()].reads);
         let mut result = depends;
         if instruction.access_kind().is_some_and(Kind::loads) {
             // The core waits for a tag's last load before it reuses the tag, which covers its dependants.
@@ -238,7 +270,7 @@ impl Pipeline {
         }
         in_flight.depends.flow(instruction, result);
         self.stretch.depends = depends;
-        instruction.steers() && depends != Tags::default()
+        instruction.steers() && depends != Tags::NONE
     }
 
     /// Restarts the clock at zero, so that states which will behave alike are equal.

@@ -2,12 +2,13 @@
 
 use super::Config;
 use crate::program::{Alu, Instruction, Op, Register, RegisterSet};
+use std::num::NonZeroU32;
 
 #[derive(Clone, Copy)]
 pub struct Cost {
     /// An access also reads and writes the spare bit, which stands for the one memory port.
-    reads: RegisterSet,
-    writes: RegisterSet,
+    pub reads: RegisterSet,
+    pub writes: RegisterSet,
     /// Cycles until the result can be used.
     latency: u32,
     /// Cycles lost if it transfers control.
@@ -41,79 +42,117 @@ impl Cost {
             is_simple: latency == 1 && penalty == 0,
         }
     }
+
+    #[inline(always)]
+    pub fn touched(&self) -> RegisterSet {
+        self.reads | self.writes
+    }
 }
 
-/// The part of the scoreboard that every instruction changes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Front {
+/// What some instructions do to a scoreboard, if they start a cycle and wait for nothing before them.
+#[derive(Clone, Copy)]
+pub struct Effect {
+    cycles: u32,
+    issued: NonZeroU32,
+    fresh: RegisterSet,
+}
+
+impl Effect {
+    /// `None` if they leave a slow result behind.
+    pub fn of(costs: &[Cost], width: u32, is_taken: bool) -> Option<Self> {
+        let mut scoreboard = Scoreboard::default();
+        costs.iter().for_each(|cost| scoreboard.issue(cost, width, is_taken));
+        let Scoreboard { clock, issued, fresh, slow, .. } = scoreboard;
+        slow.is_empty().then_some(Self {
+            cycles: (clock + 1).try_into().ok()?,
+            issued: issued.try_into().ok()?,
+            fresh,
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Scoreboard {
     /// The cycle of the latest issue, how many instructions issued in it, and what they wrote.
     pub clock: u64,
     issued: u32,
     fresh: RegisterSet,
     /// The registers whose results take more than a cycle, and may not be ready.
     slow: RegisterSet,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Scoreboard {
-    pub front: Front,
     /// For each slow register, when it is ready.
     ready: [u64; Register::COUNT],
 }
 
 impl Default for Scoreboard {
     fn default() -> Self {
-        Self { front: Front::default(), ready: [0; _] }
+        Self { clock: 0, issued: 0, fresh: RegisterSet::NONE, slow: RegisterSet::NONE, ready: [0; _] }
     }
 }
 
 impl Scoreboard {
     #[inline(always)]
-    pub fn issue(&mut self, front: &mut Front, cost: &Cost, width: u32, is_taken: bool) {
-        let mut cycle =
-            front.clock + u64::from((front.issued == width) | !(cost.reads & front.fresh).is_empty());
-        let is_simple = cost.is_simple && ((cost.reads | cost.writes) & front.slow).is_empty();
+    pub fn issue(&mut self, cost: &Cost, width: u32, is_taken: bool) {
+        let mut cycle = self.clock + u64::from(self.is_closed_to(cost, width));
+        let is_simple = cost.is_simple && (cost.touched() & self.slow).is_empty();
         if !is_simple {
-            cycle = self.operands_ready(front, cost, cycle);
+            cycle = self.operands_ready(cost, cycle);
         }
         let (issued, fresh) = std::hint::select_unpredictable(
-            cycle != front.clock,
+            cycle != self.clock,
             Default::default(),
-            (front.issued, front.fresh),
+            (self.issued, self.fresh),
         );
-        (front.issued, front.fresh, front.clock) = (issued + 1, fresh | cost.writes, cycle);
+        (self.issued, self.fresh, self.clock) = (issued + 1, fresh | cost.writes, cycle);
         if !is_simple && is_taken {
-            front.clock += u64::from(cost.penalty);
+            self.clock += u64::from(cost.penalty);
         }
+    }
+
+    /// Whether an instruction must wait for the next cycle, whatever else it waits for.
+    #[inline(always)]
+    fn is_closed_to(&self, cost: &Cost, width: u32) -> bool {
+        (self.issued == width) | !(cost.reads & self.fresh).is_empty()
+    }
+
+    /// Whether instructions that begin with `first`, and use only `touched`, would have their [`Effect`].
+    #[inline(always)]
+    pub fn would_start_afresh(&self, first: &Cost, touched: RegisterSet, width: u32) -> bool {
+        self.is_closed_to(first, width) && (touched & self.slow).is_empty()
+    }
+
+    #[inline(always)]
+    pub fn issue_afresh(&mut self, effect: &Effect) {
+        self.clock += u64::from(effect.cycles);
+        (self.issued, self.fresh) = (effect.issued.get(), effect.fresh);
     }
 
     /// The first cycle from `earliest` in which the slow operands are ready. Notes slow results too.
     #[inline(always)]
-    fn operands_ready(&mut self, front: &mut Front, cost: &Cost, earliest: u64) -> u64 {
-        let operands = (cost.reads & front.slow).iter();
+    fn operands_ready(&mut self, cost: &Cost, earliest: u64) -> u64 {
+        let operands = (cost.reads & self.slow).iter();
         let cycle = operands.fold(earliest, |cycle, source| cycle.max(self.ready[source.index()]));
-        front.slow = front.slow - cost.reads - cost.writes;
+        self.slow = self.slow - cost.reads - cost.writes;
         if cost.latency > 1 {
             let results = cost.writes & RegisterSet::ALL;
             results.iter().for_each(|result| self.ready[result.index()] = cycle + u64::from(cost.latency));
-            front.slow = front.slow | results;
+            self.slow = self.slow | results;
         }
         cycle
     }
 
     /// Runs the clock on until every result is ready.
-    pub fn drain(&self, front: &mut Front) {
-        let last = front.clock + u64::from(front.issued > 0);
-        front.clock = front.slow.iter().fold(last, |cycle, register| cycle.max(self.ready[register.index()]));
+    pub fn drain(&mut self) {
+        let last = self.clock + u64::from(self.issued > 0);
+        self.clock = self.slow.iter().fold(last, |cycle, register| cycle.max(self.ready[register.index()]));
     }
 
     /// Restarts the clock at zero, so that states which will behave alike are equal.
     pub fn normalise(&mut self) {
-        let (clock, slow) = (std::mem::take(&mut self.front.clock), std::mem::take(&mut self.front.slow));
+        let (clock, slow) = (std::mem::take(&mut self.clock), std::mem::take(&mut self.slow));
         let ready = std::mem::replace(&mut self.ready, [0; _]);
         for register in slow.iter().filter(|register| ready[register.index()] > clock) {
             self.ready[register.index()] = ready[register.index()] - clock;
-            self.front.slow = self.front.slow | register;
+            self.slow = self.slow | register;
         }
     }
 }

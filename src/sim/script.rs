@@ -8,7 +8,6 @@ use super::number::Number;
 use super::pipeline::{Demand, Pipeline, Stretch, Timing};
 use super::world::Request;
 use crate::cpu::Start;
-use crate::model::EventId;
 use crate::program::CoreId;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -34,6 +33,23 @@ pub struct Scene {
 }
 
 impl Scene {
+    fn of(pipeline: &Pipeline, memory: &mut Memory<impl Number>) -> Self {
+        let mut scene = Self { next: [SceneId::UNKNOWN; 2], ..Self::default() };
+        scene.show(pipeline, memory);
+        scene
+    }
+
+    /// Field by field, as the pipeline has just written them: a wider copy would stall the host.
+    #[inline(always)]
+    fn show(&mut self, pipeline: &Pipeline, memory: &mut Memory<impl Number>) {
+        let (Self { request, stretch, .. }, Pipeline { access, stretch: shown, .. }) = (self, pipeline);
+        (stretch.cycles, stretch.instructions) = (shown.cycles, shown.instructions);
+        (stretch.demand, stretch.depends, stretch.tag) = (shown.demand, shown.depends, shown.tag);
+        (request.access, request.site) = (*access, pipeline.site);
+        let is_access = matches!(shown.demand, Demand::Load | Demand::Store | Demand::Atomic);
+        request.cell = if is_access { memory.cell(access.address()) } else { Cell::default() };
+    }
+
     /// The next scene, if it is one of the two at hand. Otherwise [`Script::run`] finds it.
     #[inline(always)]
     pub fn after(&self, value: u64) -> Option<SceneId> {
@@ -68,7 +84,7 @@ impl<'a> Script<'a> {
     pub fn new(start: &Start, timing: &'a Timing<'a>, room: usize, memory: &mut Memory<impl Number>) -> Self {
         let live: Vec<_> =
             start.program.core_ids().map(|core| Pipeline::start(start.cpu(core), timing)).collect();
-        let scenes = live.iter().map(|pipeline| scene(pipeline, memory)).collect();
+        let scenes = live.iter().map(|pipeline| Scene::of(pipeline, memory)).collect();
         let (cached, other_values, openings) = Default::default();
         let mut script = Self { timing, scenes, live: live.clone(), cached, other_values, openings, room };
         script.openings = live.into_iter().map(|pipeline| script.cache(pipeline, memory)).collect();
@@ -122,23 +138,38 @@ impl<'a> Script<'a> {
         value: u64,
         memory: &mut Memory<impl Number>,
     ) -> SceneId {
-        if self.is_cached(id) {
-            if let Some(next) = self.peek(id, value, memory) {
-                return next;
-            }
-            self.live[core.index()] = self.pipeline(id).clone();
+        if self.is_cached(id)
+            && let Some(next) = self.leave(core, id, value, memory)
+        {
+            return next;
         }
         let pipeline = &mut self.live[core.index()];
         pipeline.resume(value, self.timing);
-        self.scenes[core.index()] = scene(pipeline, memory);
+        self.scenes[core.index()].show(pipeline, memory);
         SceneId(core.index() as u32)
+    }
+
+    /// The cached scene that follows `id`. If there is none, `core` goes on from a copy of its pipeline.
+    #[inline(never)]
+    fn leave(
+        &mut self,
+        core: CoreId,
+        id: SceneId,
+        value: u64,
+        memory: &mut Memory<impl Number>,
+    ) -> Option<SceneId> {
+        let next = self.peek(id, value, memory);
+        if next.is_none() {
+            self.live[core.index()] = self.pipeline(id).clone();
+        }
+        next
     }
 
     fn cache(&mut self, mut pipeline: Pipeline, memory: &mut Memory<impl Number>) -> SceneId {
         pipeline.normalise();
         let (index, is_new) = self.cached.insert_full(pipeline);
         if is_new {
-            self.scenes.push(scene(&self.cached[index], memory));
+            self.scenes.push(Scene::of(&self.cached[index], memory));
             self.room = self.room.saturating_sub(self.cached[index].size() + size_of::<Scene>());
         }
         SceneId((self.live.len() + index) as u32)
@@ -154,19 +185,5 @@ impl<'a> Script<'a> {
             self.other_values.insert((id, value), next);
             self.room = self.room.saturating_sub(48);
         }
-    }
-}
-
-#[inline]
-fn scene(pipeline: &Pipeline, memory: &mut Memory<impl Number>) -> Scene {
-    let Pipeline { stretch, access, site, .. } = *pipeline;
-    let is_access = matches!(stretch.demand, Demand::Load | Demand::Store | Demand::Atomic);
-    let cell = if is_access { memory.cell(access.address()) } else { Cell::default() };
-    Scene {
-        request: Request { access, cell, site, event: EventId::default() },
-        stretch,
-        values: [0; 2],
-        next: [SceneId::UNKNOWN; 2],
-        may_spin: false,
     }
 }

@@ -1,0 +1,49 @@
+//! Arithmetic whose operation is chosen once, so that running it takes one jump and not three.
+
+use super::Cpu;
+use crate::program::{Alu, Instruction, Logic, Op, Register};
+
+/// Does to the registers what an instruction does, and leaves `pc` alone.
+pub type Kernel = fn(&mut Cpu, &Instruction);
+
+/// There is one for each common instruction that touches only `%r` registers and codes, and cannot fault.
+pub fn kernel(instruction: &Instruction) -> Option<Kernel> {
+    macro_rules! one_for_each {
+        ($($name:ident $(($logic:path))?),*) => {
+            match instruction.op {
+                $(Op::Alu(Alu::$name $(($logic))?) => |cpu, it| compute(cpu, it, Alu::$name $(($logic))?, false),)*
+                $(Op::AluCc(Alu::$name $(($logic))?) => |cpu, it| compute(cpu, it, Alu::$name $(($logic))?, true),)*
+                Op::Move(_) => move_if,
+                Op::Nop => |_, _| {},
+                _ => return None,
+            }
+        };
+    }
+    let kernel: Kernel = one_for_each! {
+        Add, Addc, Sub, Subc, Sll, Srl, Sra, Sllx, Srlx, Srax, Mulx, Umul, Smul, Popc,
+        Logic(Logic::And), Logic(Logic::Andn), Logic(Logic::Or), Logic(Logic::Orn),
+        Logic(Logic::Xor), Logic(Logic::Xnor)
+    };
+    (in_window(instruction) == *instruction).then_some(kernel)
+}
+
+/// Tells the compiler that no register needs a check of its bounds.
+#[inline(always)]
+fn in_window(&Instruction { op, rd, rs1, rs2, immediate }: &Instruction) -> Instruction {
+    let [rd, rs1, rs2] = [rd, rs1, rs2].map(|register| Register(register.0 % 32));
+    Instruction { op, rd, rs1, rs2, immediate }
+}
+
+#[inline(always)]
+fn compute(cpu: &mut Cpu, instruction: &Instruction, alu: Alu, sets_codes: bool) {
+    let instruction = in_window(instruction);
+    let (a, b) = cpu.operands(&instruction);
+    cpu.compute(alu, a, b, instruction.rd, sets_codes).expect("only a division can fault");
+}
+
+fn move_if(cpu: &mut Cpu, instruction: &Instruction) {
+    let (a, b) = cpu.operands(instruction);
+    if matches!(instruction.op, Op::Move(test) if cpu.holds(test, a)) {
+        cpu.registers.set(instruction.rd, b);
+    }
+}
