@@ -90,6 +90,10 @@ def against(work, figure, ours, peer, theirs, times):
     row(work, figure, peer if theirs else "not on PATH", f"{ratio:,.{2 if ratio < 10 else 0}f}×" if ratio else "", f"{times}×", ratio and ratio >= times)
 
 
+def beside_tso(work, rmo, tso):
+    row(f"{work} under `rmo`", millions(rmo), f"`tso`, {millions(tso)}", f"{tso / rmo:.2g}× slower", "3×", tso / rmo <= 3)
+
+
 def duration(seconds):
     return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
@@ -129,13 +133,16 @@ def simulation(simcpu, scratch):
         row(f"`run` sb.s and dekker.s, 1 job, `--no-shortcut {off}`", " and ".join(millions(each.rate) for each in both))
     for path in (sb, dekker):
         tso, rmo = (each.rate for each in in_turn(*(run(path, model, 5 * 10**6, 1, "--max-states", 1000) for model in ("tso", "rmo"))))
-        row(f"`run` {path.name} under `rmo`", millions(rmo), f"`tso`, {millions(tso)}", f"{tso / rmo:.2g}× slower", "3×", tso / rmo <= 3)
+        beside_tso(f"`run` {path.name}", rmo, tso)
     threads = Timed(simcpu, "run", sb, "--engine", "threads", "--iters", 200_000, "--format", "json")
     row("`run --engine threads` sb.s", millions(2e5 / threads.seconds), target="0.1 M/s", is_met=threads.seconds <= 2)
     if shutil.which("sparc64-linux-gnu-gcc"):
-        (loop,) = in_turn(run(PROGRAMS / "long-loop.c", "tso", 4, 1, "--max-cycles", "1e9", "--max-steps", 1000))
-        rate = json.loads(loop.output)["instructions"] / loop.seconds
-        row("a long compiled loop, instructions", millions(rate), target="150 M/s", is_met=rate >= 150e6)
+        loop, under_rmo, array = (json.loads(each.output)["instructions"] / each.seconds for each in in_turn(*(
+            run(PROGRAMS / name, model, 4, 1, "--max-cycles", "1e9", "--max-steps", 1000)
+            for name, model in [("long-loop.c", "tso"), ("long-loop.c", "rmo"), ("array-loop.c", "tso")])))
+        row("a long compiled loop, instructions", millions(loop), target="150 M/s", is_met=loop >= 150e6)
+        beside_tso("that loop", under_rmo, loop)
+        row("a loop in which a quarter of the instructions touch memory", millions(array))
     long, short = in_turn(run(sb, "tso", 10**8, 1), run(sb, "tso", 10**7, 1))
     row("`run` sb.s, 10⁸ iterations against 10⁷", f"{long.megabytes:.0f} and {short.megabytes:.0f} MB", "",
         f"{long.seconds / short.seconds:.2g}× the time", "10×", long.seconds / short.seconds <= 11)

@@ -47,13 +47,14 @@ pub enum Demand {
 
 /// A run of private instructions, and the demand that ends it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(C)] // Kept apart, the two counts are not read as one word, which would stall the host.
 pub struct Stretch {
     pub cycles: u32,
-    pub instructions: u32,
     pub demand: Demand,
     /// Under `rmo`: the loads that the demand depends on, and a load's own tag.
     pub depends: Tags,
     pub tag: Tag,
+    pub instructions: u32,
 }
 
 /// A program, decoded for one machine.

@@ -5,6 +5,7 @@ mod fences;
 mod manual;
 mod races;
 mod search;
+mod shortcuts;
 mod simulator;
 mod theorems;
 mod timing;
@@ -24,10 +25,14 @@ fn example(name: &str) -> &'static str {
     examples::ALL.iter().find(|example| example.name == name).unwrap().text
 }
 
-/// Calls `check` with the seed and the text of `count` random programs, times the scale.
+/// So many, times the scale.
+fn seeds(count: u64) -> std::ops::Range<u64> {
+    0..count * std::env::var("SIMCPU_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+/// Calls `check` with the seed and the text of each random program.
 fn for_random_programs(count: u64, shape: &Shape, mut check: impl FnMut(u64, &str)) {
-    let scale = std::env::var("SIMCPU_SCALE").map_or(1, |scale| scale.parse().unwrap());
-    (0..count * scale).for_each(|seed| check(seed, &random(seed, shape).text));
+    seeds(count).for_each(|seed| check(seed, &random(seed, shape).text));
 }
 
 fn with_spins() -> Shape {

@@ -1,0 +1,177 @@
+//! No shortcut of the simulator changes a count.
+
+use super::simulator::{for_random_machines, random_settings, simulate};
+use super::*;
+use crate::sim::{self, Config, Cycle, Settings, Shortcuts};
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// Runs in lanes that scout every way at once, with and without SIMD, and then with each other
+/// shortcut taken away. Returns how many iterations ended in lanes.
+fn assert_shortcuts_change_nothing(program: &Program, settings: &Settings, iterations: u64) -> u64 {
+    let with = |shortcuts| Settings { shortcuts, ..settings.clone() };
+    let plain = simulate(program, &with(Shortcuts::NONE), iterations, 1);
+    let ended_in_lanes = [
+        Shortcuts::ALL,
+        Shortcuts { simd: false, spin_skipping: false, ..Shortcuts::ALL },
+        Shortcuts { lanes: false, ..Shortcuts::ALL },
+        Shortcuts { pipeline_cache: false, ..Shortcuts::ALL },
+    ]
+    .map(|shortcuts| {
+        let (tally, ended_in_lanes) = sim::simulate_in_lanes(program, &with(shortcuts), iterations);
+        assert_eq!(tally, plain, "{:?}\n{}", with(shortcuts), program.text);
+        ended_in_lanes
+    });
+    ended_in_lanes[0]
+}
+
+#[test]
+fn no_shortcut_changes_a_random_program() {
+    let (mut all, mut in_lanes) = (0, 0);
+    for_random_machines(20, &with_spins(), |program, settings| {
+        // Rare stalls take another way through the lanes than frequent ones, and a low limit cuts some short.
+        let mut other = Settings { max_cycles: Cycle(400), ..settings.clone() };
+        other.config.chance = Config::default().chance;
+        for settings in [settings, &other] {
+            all += 200;
+            in_lanes += assert_shortcuts_change_nothing(program, settings, 200);
+        }
+    });
+    assert!(in_lanes > all / 4, "{in_lanes} of {all}");
+}
+
+#[test]
+fn no_shortcut_changes_a_machine_with_huge_settings() {
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    for_random_machines(12, &Shape::default(), |program, settings| {
+        let mut settings = Settings { max_cycles: Settings::CYCLE_LIMIT, ..settings.clone() };
+        for (key, _) in settings.config.settings() {
+            _ = settings.config.set(&key, ["as it is", "200", "600000", "1000000"].choose(&mut rng).unwrap());
+        }
+        assert_shortcuts_change_nothing(program, &settings, 300);
+    });
+}
+
+#[test]
+fn no_shortcut_looks_further_back_than_the_history_goes() {
+    let stores = |count| format!(".rept {count}\nst %l0, [y]\n.endr\n");
+    let wait = ".rept 24\nudivx %l0, 1, %l0\n.endr\n";
+    let text = format!(
+        "!@ observe 1:%o1\n.data\nx: .word 0\n.align 64\ny: .word 0\n.text\nP0: mov 1, %l0\n{}st %l0, [x]\n{}\
+         P1: ld [x], %o0\nmov 1, %l0\n{wait}inc %l0\nld [x], %o1",
+        stores(230),
+        stores(320)
+    );
+    let machine = "buffer.depth = 16\ncache = { miss = 0, remote = 0 }\n\
+                   chance = { start_skew = 1, warm_percent = 0, jitter = 0, stall_every = 0 }";
+    for staleness in [100, 400, 1000] {
+        let config = Config::from_toml(&format!("{machine}\nnsw.staleness = {staleness}")).unwrap();
+        assert_shortcuts_change_nothing(&assemble(&text), &Settings::new(Model::Nsw, config), 40);
+    }
+}
+
+#[test]
+fn no_shortcut_changes_a_lock() {
+    for model in runnable() {
+        let mut in_lanes = 0;
+        for (seed, name) in (0..).zip(["dekker.s", "peterson.s", "spinlock.s"]) {
+            let program = assemble(example(name));
+            let (usual, odd) =
+                (Settings::new(model, Config::default()), random_settings(seed, model, program.cores.len()));
+            in_lanes += assert_shortcuts_change_nothing(&program, &usual, 700);
+            in_lanes += assert_shortcuts_change_nothing(&program, &odd, 200);
+        }
+        assert!(in_lanes > 300, "{in_lanes} under {model}");
+    }
+}
+
+#[test]
+fn no_shortcut_changes_a_long_lap_a_fault_or_a_hang() {
+    let long_lap = "P0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\n\
+                    P1: .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";
+    let rare_fault = "P0: ldstub [x], %l0\nP1: ldub [x], %l0\nbrnz %l0, out\nnop\nld [x], %l0\nudivx %l0, %l0, %l0\nout: nop";
+    let rare_hang = "P0: ldstub [x], %l0\nP1: ld [x], %l0\nld [x], %l1\ncmp %l0, %l1\nbe out\nnop\n\
+                     stuck: ld [x], %l0\nbrnz %l0, stuck\nnop\nout: nop";
+    for text in [long_lap, rare_fault, rare_hang] {
+        let program = assemble(&format!(".data\nx: .word 0\n.text\n{text}"));
+        for stall_every in ["0", "200"] {
+            let mut settings = Settings::new(Model::Tso, Config::default());
+            settings.config.set("chance.stall_every", stall_every).unwrap();
+            assert!(assert_shortcuts_change_nothing(&program, &settings, 2000) > 0, "{text}");
+        }
+    }
+}
+
+#[test]
+fn no_shortcut_changes_an_iteration_that_outgrows_a_lane() {
+    // A fifth of the iterations end just past 2³² cycles, which 32 bits would take for brief.
+    let program = assemble(
+        ".data\nx: .word 0\n.text\nslow: set 4295, %l1\nlap: subcc %l1, 1, %l1\nbne lap\nnop\nretl\nnop\n\
+         P0: ldub [x], %l0\nbrnz %l0, slow\nnop\nP1: .rept 4\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0",
+    );
+    let config = Config::from_toml("pipeline.branch_penalty = 1000000").unwrap();
+    let settings = Settings { max_cycles: Settings::CYCLE_LIMIT, ..Settings::new(Model::Tso, config) };
+    assert!(simulate(&program, &settings, 200, 1).cycles.range.unwrap().1 > Cycle(1 << 32));
+    assert!(assert_shortcuts_change_nothing(&program, &settings, 200) > 100);
+}
+
+#[test]
+fn lanes_change_nothing_over_many_waves_and_jobs() {
+    let (program, settings) = (assemble(example("dekker.s")), Settings::new(Model::Pso, Config::default()));
+    let alone = Settings { shortcuts: Shortcuts { lanes: false, ..Shortcuts::ALL }, ..settings.clone() };
+    let expected = simulate(&program, &alone, 200_001, 1);
+    assert_eq!(simulate(&program, &settings, 200_001, 2), expected);
+    // Scouting every way makes the graph large at once, so the waves grow.
+    assert_eq!(sim::simulate_in_lanes(&program, &settings, 200_001).0, expected);
+}
+
+/// A loop of arithmetic, accesses and branches of every kind, in any order, on a few registers.
+fn random_loop(rng: &mut ChaCha8Rng, core: usize) -> String {
+    const ARITHMETIC: &str = "add addcc addc addccc sub subcc subc and andcc andn or orn xor xnorcc sll srl sra \
+                              sllx srlx srax mulx umul smulcc mulscc movrnz";
+    const BRANCHES: &str = "ba ba,a bn bn,a be be,a bne,a bl bgu,a bcs bvc";
+    let word = |rng: &mut ChaCha8Rng, words: &str| {
+        words.split(' ').collect::<Vec<_>>().choose(rng).unwrap().to_string()
+    };
+    let (length, others) = (rng.random_range(1..80), [0.03, 0.3, 0.6][rng.random_range(0..3)]);
+    let mut text = format!("P{core}: mov 30, %o5\nset 0x9e3779b9, %l0\nmov -3, %l1\nlap{core}:\n");
+    for line in 0..length {
+        let [a, b, to] = [(); 3].map(|()| word(rng, "%l0 %l1 %l2 %l3 %l0 %l1 %l2 %l3 %g0"));
+        let b = if rng.random_bool(0.3) { rng.random_range(0..32).to_string() } else { b };
+        let target = format!("at{core}_{}", rng.random_range(line + 1..=length.min(line + 5)));
+        let instruction = match rng.random_bool(others).then(|| rng.random_range(0..12)) {
+            None => format!("{} {a}, {b}, {to}", word(rng, ARITHMETIC)),
+            Some(0..=3) => format!("{} {target}", word(rng, BRANCHES)),
+            Some(4) => format!("{} {a}, {target}", word(rng, "brz brnz,a brlz")),
+            Some(5) => format!("call {target}"),
+            Some(6) => format!("ld [x], {to}"),
+            Some(7) => format!("st {a}, [x]"),
+            Some(8) => format!("udivx {a}, 3, {to}"),
+            Some(9) => format!("movge %xcc, {b}, {to}"),
+            Some(10) => format!("wr {a}, {b}, {}", word(rng, "%y %ccr")),
+            Some(_) => format!("rd {}, {to}", word(rng, "%y %ccr")),
+        };
+        text += &format!("at{core}_{line}: {instruction}\n");
+    }
+    text + &format!("at{core}_{length}: nop\nnop\nsubcc %o5, 1, %o5\nbg lap{core}\nadd %l0, %o5, %l0\n")
+}
+
+#[test]
+fn fusion_changes_no_value_and_no_cycle() {
+    for seed in seeds(100) {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let loops = random_loop(rng, 0) + &random_loop(rng, 1);
+        let text =
+            format!("!@ observe 0:%l0 0:%l1 0:%l2 0:%l3 1:%l0 1:%l3 x\n.data\nx: .word 5\n.text\n{loops}");
+        let program = assemble(&text);
+        for model in [Model::Tso, Model::Rmo] {
+            let fused =
+                Settings { max_cycles: Settings::DEFAULT_MAX_CYCLES, ..random_settings(seed, model, 2) };
+            let plain = Settings { shortcuts: Shortcuts::NONE, ..fused.clone() };
+            let tally = simulate(&program, &fused, 3, 1);
+            assert_eq!(tally, simulate(&program, &plain, 3, 1), "{fused:?}\n{text}");
+            assert_eq!(tally.cycles.count(), 3, "{text}");
+        }
+    }
+}
