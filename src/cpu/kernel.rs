@@ -43,7 +43,7 @@ fn compute(cpu: &mut Cpu, instruction: &Instruction, alu: Alu, sets_codes: bool)
 
 fn move_if(cpu: &mut Cpu, instruction: &Instruction) {
     let (a, b) = cpu.operands(instruction);
-    if matches!(instruction.op, Op::Move(test) if cpu.holds(test, a)) {
-        cpu.registers.set(instruction.rd, b);
+    if let Op::Move(test) = instruction.op {
+        cpu.move_if(test, a, b, instruction.rd);
     }
 }

@@ -73,8 +73,7 @@ impl Cpu {
             Op::Alu(alu) => self.compute(alu, a, b, rd, false)?,
             Op::AluCc(alu) => self.compute(alu, a, b, rd, true)?,
             Op::ReadPc => self.registers.set(rd, self.pc.address().0),
-            Op::Move(test) if self.holds(test, a) => self.registers.set(rd, b),
-            Op::Move(_) => {}
+            Op::Move(test) => self.move_if(test, a, b, rd),
             Op::Load { .. } | Op::Store(_) | Op::LoadPair | Op::StorePair | Op::Atomic(..) => {
                 return self.access(program, instruction).map(Step::Access);
             }
@@ -228,6 +227,13 @@ impl Cpu {
         }
         self.registers.set(rd, result);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn move_if(&mut self, test: Test, a: u64, b: u64, rd: Register) {
+        if self.holds(test, a) {
+            self.registers.set(rd, b);
+        }
     }
 
     /// Blocks are 16-byte aligned and never reused, so a stale pointer always finds its block freed.
