@@ -75,7 +75,11 @@ impl<'a> Timing<'a> {
         let issue_width = config.pipeline.issue_width;
         Self {
             program,
-            fusion: shortcuts.fusion.then(|| Fusion::new(program, &costs, issue_width)).unwrap_or_default(),
+            fusion: if shortcuts.fusion {
+                Fusion::new(program, &costs, issue_width)
+            } else {
+                Fusion::default()
+            },
             costs,
             issue_width,
             tags: if *model == Model::Rmo { config.rmo.loads as u8 } else { 0 },

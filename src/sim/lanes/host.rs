@@ -113,8 +113,8 @@ fn sort<const WAYS: usize>(
     sorted: &mut [Selection; Fork::WAYS],
 ) {
     let columns = from.columns(ways);
-    for row in 0..from.table.height().min(Table::ROWS) {
-        let mut least = columns[0][row].shifted(ways[0].offset);
+    for (row, first) in (0..Table::ROWS).zip(columns[0]) {
+        let mut least = first.shifted(ways[0].offset);
         for way in 1..WAYS {
             let lesser = columns[way][row].shifted(ways[way].offset).zip(least, u32::min);
             sorted[way].0[row] = host.differ(lesser, least);

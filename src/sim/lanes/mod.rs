@@ -35,7 +35,7 @@ use graph::{Graph, StateId};
 use host::{AnyHost, Host};
 use queues::Queues;
 use scout::{Scout, TakeTurn};
-use sheet::{Scratch, Sheet};
+use sheet::Sheet;
 use std::cell::RefCell;
 use std::ops::{Range, RangeInclusive};
 use step::Operand;
@@ -54,7 +54,6 @@ pub struct Lanes<'a, 't> {
     graph: Graph<'t>,
     queues: Queues,
     seeds: Box<Seeds>,
-    scratch: Vec<Scratch>,
 }
 
 impl<'a, 't> Lanes<'a, 't> {
@@ -75,17 +74,8 @@ impl<'a, 't> Lanes<'a, 't> {
         tape: &'t RefCell<Tape>,
     ) -> Self {
         let (scout, take_turn) = (Scout::new(start, timing, settings, tape), Scout::take_turn::<H>);
-        let (queues, scratch) = Default::default();
-        Self {
-            settings,
-            budget,
-            scout,
-            take_turn,
-            graph: Graph::new(),
-            queues,
-            seeds: bytemuck::zeroed_box(),
-            scratch,
-        }
+        let (graph, queues, seeds) = (Graph::new(), Queues::default(), bytemuck::zeroed_box());
+        Self { settings, budget, scout, take_turn, graph, queues, seeds }
     }
 
     pub fn is_worthwhile(&self) -> bool {
@@ -130,17 +120,9 @@ impl<'a, 't> Lanes<'a, 't> {
 
     /// Empties the queues, and returns the places of the lanes that strayed.
     fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
-        let Self { settings, budget, scout, take_turn, graph, queues, seeds, scratch } = self;
-        let mut wave = Wave::new(
-            host,
-            queues,
-            seeds,
-            scratch,
-            recorder,
-            iterations.start,
-            settings.max_cycles,
-            budget.demand,
-        );
+        let Self { settings, budget, scout, take_turn, graph, queues, seeds } = self;
+        let mut wave =
+            Wave::new(host, queues, seeds, recorder, iterations.start, settings.max_cycles, budget.demand);
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
         while let Some(state) = wave.queues.next(&mut tables) {
             visits.resize(graph.vertices.len(), 0);

@@ -7,7 +7,8 @@ use crate::sim::core::Core;
 use crate::sim::dice::Dice;
 use crate::sim::number::Number;
 use crate::sim::world::Snapshot;
-use rustc_hash::FxHashSet;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 use std::rc::Rc;
 
 /// What an iteration counts.
@@ -121,7 +122,7 @@ impl<'t> State<'t> {
     }
 }
 
-pub type Cores<'t> = FxHashSet<Rc<Core<Symbol<'t>>>>;
+pub type Cores<'t> = IndexSet<Rc<Core<Symbol<'t>>>, FxBuildHasher>;
 
 fn know(term: Term, variables: &mut Vec<Term>) -> Known {
     let past = |(variable, other): (u16, &Term)| {

@@ -18,7 +18,7 @@ pub struct Wave<'w, 'a, S> {
     host: S,
     pub queues: &'w mut Queues,
     seeds: &'w Seeds,
-    scratch: &'w mut Vec<Scratch>,
+    scratch: Vec<Scratch>,
     recorder: &'w mut Recorder<'a>,
     /// The iteration in the first place.
     first: u64,
@@ -37,13 +37,12 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
         host: S,
         queues: &'w mut Queues,
         seeds: &'w Seeds,
-        scratch: &'w mut Vec<Scratch>,
         recorder: &'w mut Recorder<'a>,
         first: u64,
         max_cycles: Cycle,
         demand: u32,
     ) -> Self {
-        let (held, strays, effort) = Default::default();
+        let (scratch, held, strays, effort) = Default::default();
         Self { host, queues, seeds, scratch, recorder, first, max_cycles, demand, held, strays, effort }
     }
 
@@ -93,7 +92,7 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
             let (scratch, unused) = self.scratch.split_at_mut(column);
             host.apply(step, Sheet { table, scratch }, self.seeds, &mut unused[0]);
         }
-        let sheet = Sheet { table, scratch: self.scratch };
+        let sheet = Sheet { table, scratch: &self.scratch };
         match *exit {
             Exit::Fork(first) => {
                 for (way, chosen) in host.sort(results, sheet, chosen)[..results.len()].iter().enumerate() {
@@ -124,7 +123,7 @@ impl<'w, 'a, S: Host> Wave<'w, 'a, S> {
     #[inline(always)]
     fn copy(&mut self, table: &Table, chosen: &Selection, operands: &[Operand]) -> Table {
         let mut copy = self.queues.pool.table(operands.len(), chosen.count());
-        self.host.append(Sheet { table, scratch: self.scratch }, chosen, operands, &mut copy);
+        self.host.append(Sheet { table, scratch: &self.scratch }, chosen, operands, &mut copy);
         self.effort.packs += (table.height() * operands.len()) as u64;
         copy
     }
