@@ -24,19 +24,19 @@ pub fn kernel(instruction: &Instruction) -> Option<Kernel> {
         Logic(Logic::And), Logic(Logic::Andn), Logic(Logic::Or), Logic(Logic::Orn),
         Logic(Logic::Xor), Logic(Logic::Xnor)
     };
-    (in_window(instruction) == *instruction).then_some(kernel)
+    (with_low_registers(instruction) == *instruction).then_some(kernel)
 }
 
-/// Tells the compiler that no register needs a check of its bounds.
+/// Tells the compiler that its registers are below 32, and need no check of bounds.
 #[inline(always)]
-fn in_window(&Instruction { op, rd, rs1, rs2, immediate }: &Instruction) -> Instruction {
+fn with_low_registers(&Instruction { op, rd, rs1, rs2, immediate }: &Instruction) -> Instruction {
     let [rd, rs1, rs2] = [rd, rs1, rs2].map(|register| Register(register.0 % 32));
     Instruction { op, rd, rs1, rs2, immediate }
 }
 
 #[inline(always)]
 fn compute(cpu: &mut Cpu, instruction: &Instruction, alu: Alu, sets_codes: bool) {
-    let instruction = in_window(instruction);
+    let instruction = with_low_registers(instruction);
     let (a, b) = cpu.operands(&instruction);
     cpu.compute(alu, a, b, instruction.rd, sets_codes).expect("only a division can fault");
 }

@@ -5,8 +5,9 @@ use super::scoreboard::{Cost, Effect, Scoreboard};
 use crate::cpu::{Cpu, Kernel, kernel};
 use crate::program::{Instruction, Op, Program, RegisterSet};
 
-/// What starts at one instruction: some arithmetic, and then perhaps a branch and its delay slot.
+/// An instruction, and the run that it starts: some arithmetic, and then perhaps a branch and its delay slot.
 pub struct Run {
+    /// These three are of the one instruction, and the rest of the whole run.
     first: Instruction,
     kernel: Option<Kernel>,
     pub cost: Cost,
@@ -17,7 +18,7 @@ pub struct Run {
     pub touched: RegisterSet,
     /// Those whose values, as it starts, decide its branch.
     pub steering: RegisterSet,
-    /// By whether the branch is taken, and then by whether the slot runs.
+    /// By whether the branch leaves the straight line, and then by whether the slot runs.
     effects: [[Option<Effect>; 2]; 2],
 }
 
@@ -46,7 +47,7 @@ impl Fusion {
         self.runs.get(cpu.pc.index()).filter(fits)
     }
 
-    /// Takes the run that is [`Fusion::ahead`]. Returns the run of each instruction that it has passed.
+    /// Takes the run that is [`Fusion::ahead`]. Returns the instructions that ran.
     #[inline(always)]
     pub fn take(&self, run: &Run, program: &Program, cpu: &mut Cpu, scoreboard: &mut Scoreboard) -> &[Run] {
         let runs = &self.runs[cpu.pc.index()..][..run.length.into()];
@@ -55,13 +56,13 @@ impl Fusion {
         cpu.pc.0 += u32::from(run.arithmetic);
         cpu.next_pc = cpu.pc.next();
 
-        let (mut passed, mut is_taken, mut slot_runs) = (arithmetic.len(), false, false);
+        let (mut passed, mut jumps, mut slot_runs) = (arithmetic.len(), false, false);
         if let [branch, slot @ ..] = rest
             && let Op::Branch { test, annul, target } = branch.first.op
         {
             let next = cpu.next_pc;
             cpu.decide(program, test, branch.first.rs1, annul, target);
-            (passed, is_taken) = (passed + 1, cpu.next_pc != next.next());
+            (passed, jumps) = (passed + 1, cpu.next_pc != next.next());
             if let [slot] = slot
                 && cpu.pc == next
             {
@@ -75,13 +76,13 @@ impl Fusion {
         let all = &runs[..passed + usize::from(slot_runs)];
         for (index, each) in all.iter().enumerate() {
             if index < passed
-                && let Some(effect) = &each.effects[usize::from(is_taken)][usize::from(slot_runs)]
+                && let Some(effect) = &each.effects[usize::from(jumps)][usize::from(slot_runs)]
                 && scoreboard.would_start_afresh(&each.cost, each.touched, self.issue_width)
             {
                 scoreboard.issue_afresh(effect);
                 break;
             }
-            scoreboard.issue(&each.cost, self.issue_width, is_taken);
+            scoreboard.issue(&each.cost, self.issue_width, jumps);
         }
         all
     }
@@ -100,7 +101,7 @@ impl Run {
         };
         let decisive = if has_branch { costs[arithmetic].reads } else { RegisterSet::NONE };
         let effects =
-            |is_taken| [before_slot, length].map(|count| Effect::of(&costs[..count], issue_width, is_taken));
+            |jumps| [before_slot, length].map(|count| Effect::of(&costs[..count], issue_width, jumps));
         Self {
             first: code[0],
             kernel: kernel(&code[0]),

@@ -47,7 +47,7 @@ pub enum Demand {
 
 /// A run of private instructions, and the demand that ends it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(C)] // Kept apart, the two counts are not read as one word, which would stall the host.
+#[repr(C)] // In this order the two counts cannot be read as one word, which would stall the host.
 pub struct Stretch {
     pub cycles: u32,
     pub demand: Demand,
@@ -112,7 +112,7 @@ impl InFlight {
 
     /// Follows dependence through arithmetic.
     #[inline(always)]
-    fn flow(&mut self, cost: &Cost) {
+    fn follow(&mut self, cost: &Cost) {
         let tags = self.behind(cost.reads);
         cost.writes.iter().for_each(|register| self.depends[register] = tags);
     }
@@ -189,7 +189,7 @@ impl Pipeline {
             {
                 let passed = timing.fusion.take(run, program, &mut self.cpu, &mut self.scoreboard);
                 if let Some(loads) = in_flight.filter(|loads| loads.behind(run.touched) != Tags::NONE) {
-                    passed.iter().for_each(|each| loads.flow(&each.cost));
+                    passed.iter().for_each(|each| loads.follow(&each.cost));
                 }
                 self.stretch.instructions += passed.len() as u32;
                 continue;

@@ -14,6 +14,9 @@ use crate::sim::order::Stage;
 use crate::sim::pipeline::{Tag, Tags};
 use crate::sim::world::{Hardware, Place};
 
+/// So many entries are worth looking through for some to drop. It changes only the speed.
+const TIDY_AT: usize = 8;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Load<N> {
     pub due: Cycle<N>,
@@ -94,7 +97,7 @@ impl<N: Number> Core<N> {
             self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
         }
         let depth = turn.config.buffer.depth as usize;
-        if self.order.entries.len() >= depth.min(8) {
+        if self.order.entries.len() >= depth.min(TIDY_AT) {
             self.forget::<H>(self.clock, turn);
         }
         if kind == Kind::Store && self.order.entries.len() >= depth {

@@ -6,7 +6,7 @@ use crate::sim::number::Number;
 use crate::sim::{Config, Cycle};
 
 impl<N: Number> Core<N> {
-    /// More accesses than any iteration makes. A lane that makes more seems to have missed a stall.
+    /// More accesses than a whole iteration makes, or for a symbol than one turn does.
     const ENDLESS: u64 = N::LARGEST / 4;
 
     #[inline(always)]
@@ -35,7 +35,8 @@ impl<N: Number> Core<N> {
     }
 
     pub fn missed_a_stall(&self) -> bool {
-        self.countdown.is_below(Self::ENDLESS.into())
+        // This turn may have taken even a lifted countdown below zero, where it would compare as huge.
+        self.countdown.plus(Self::ENDLESS).is_below((2 * Self::ENDLESS).into())
     }
 
     #[inline(never)]
@@ -44,5 +45,25 @@ impl<N: Number> Core<N> {
         self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
         self.hindrance = Cycle(turn.dice.throw().any_size_up_to(longest).times(2));
         self.wait(self.clock + Cycle(throw.any_size_up_to(longest)), &mut turn.spent.stall);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::sim::Settings;
+    use crate::sim::pipeline::Timing;
+    use crate::syntax::{Source, parse};
+
+    #[test]
+    fn a_countdown_that_has_used_up_its_lift_has_missed_a_stall() {
+        let program = parse(&Source::new("test.s", "P0: nop")).ok().unwrap().program;
+        let timing = Timing::new(&program, &Settings::new(Model::Tso, Config::default()));
+        let core = Core::<u64>::new(program.core_ids().next().unwrap(), &timing);
+        let lift = Core::<u64>::ENDLESS;
+        let missed = [lift, lift - 1, 0, 0u64.wrapping_sub(3)]
+            .map(|countdown| Core { countdown, ..core.clone() }.missed_a_stall());
+        assert_eq!(missed, [false, true, true, true]);
     }
 }

@@ -57,7 +57,7 @@ pub struct Lanes<'a, 't> {
 }
 
 impl<'a, 't> Lanes<'a, 't> {
-    /// The fewest and the most iterations in a wave. The fewest still fit in the host's second cache.
+    /// The fewest and the most iterations in a wave. The fewest still fit in the host's L2 cache.
     const WAVE: RangeInclusive<u64> = 1 << 13..=1 << 17;
     /// With more cores than this, iterations hardly ever meet.
     pub const MOST_CORES: usize = 8;
@@ -104,9 +104,9 @@ impl<'a, 't> Lanes<'a, 't> {
         for first in (0..count).step_by(Table::LANES) {
             let lanes = Table::LANES.min(count - first);
             let table = self.queues.room(&self.graph.vertices, StateId::START, lanes);
-            for (column, (first, step)) in table.grow(lanes).zip([(first as u32, 1), (0, 0)]) {
-                column[..lanes].iter_mut().zip(0..).for_each(|(number, lane)| *number = first + step * lane);
-            }
+            let mut columns = table.grow(lanes).map(|column| &mut column[..lanes]);
+            columns.next().into_iter().flatten().zip(first as u32..).for_each(|(lane, place)| *lane = place);
+            columns.for_each(|throws| throws.fill(0));
         }
     }
 

@@ -1,12 +1,13 @@
 //! One number of eight lanes, which is what a vector instruction works on.
 //!
 //! A lane holds 32 bits where the machine has 64, and two checks keep it exact. A [recipe](super::recipe)
-//! is refused unless all its numbers fit whenever its variables are at most [`LARGEST`]. A
-//! [table](super::table) that is given a larger variable takes no more turns.
+//! is refused unless all its numbers fit in an `i32` whenever its variables are at most [`LARGEST`]. A
+//! [table](super::table) that is given a larger or a negative variable takes no more turns. Within a turn,
+//! the machine must not compare a negative number, as for any [`Number`](crate::sim::number::Number).
 
 use bytemuck::{Pod, Zeroable};
 
-/// It leaves seven bits for what one turn can add.
+/// It leaves seven bits of an `i32` for what one turn can add.
 pub const LARGEST: u32 = (1 << 24) - 1;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]

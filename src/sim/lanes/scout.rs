@@ -37,7 +37,7 @@ pub struct Scout<'a, 't> {
 impl<'a, 't> Scout<'a, 't> {
     /// Where stalls are rarer than this, one fork as a core halts costs less than one at each access.
     const RARE_STALLS: u32 = 100;
-    /// Where the total of cycles starts. Each core takes its start off it, and a lane cannot go below zero.
+    /// Lent to [`Spent::total`](crate::sim::Spent), which would be negative until the cores halt.
     const CREDIT: u64 = Symbol::LARGEST / 2;
 
     pub fn new(

@@ -1,7 +1,7 @@
 //! A [`Number`] that writes its arithmetic on a [`Tape`].
 
 use super::pack::LARGEST;
-use super::tape::{Tape, Term};
+use super::tape::{Fork, Tape, Term};
 use crate::sim::number::{Number, Operator};
 use smallvec::SmallVec;
 use std::cell::RefCell;
@@ -46,7 +46,7 @@ impl Number for Symbol<'_> {
 
     fn first_least(numbers: impl Iterator<Item = Self>) -> usize {
         let mut tape = None;
-        let terms: SmallVec<[Term; 8]> =
+        let terms: SmallVec<[Term; Fork::WAYS]> =
             numbers.inspect(|it| tape = tape.or(it.tape)).map(|it| it.term).collect();
         match tape {
             Some(tape) => tape.borrow_mut().first_least(&terms),

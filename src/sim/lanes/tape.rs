@@ -201,6 +201,7 @@ impl Tape {
 
     /// Which of `terms` is least, with ties to the first.
     pub fn first_least(&mut self, terms: &[Term]) -> usize {
+        debug_assert!(terms.iter().all(|&term| self.value(term).cast_signed() >= 0), "a number has wrapped");
         let beats = |winner: usize, loser: usize| {
             winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
         };
