@@ -115,8 +115,9 @@ def simulation(simcpu, scratch):
     hardware = None
     if shutil.which("litmus7"):
         (scratch / "SB.litmus").write_text(SB)
-        log = Timed("litmus7", "-a", 2, "-s", "1M", "-r", 10, scratch / "SB.litmus", runs=1).output
-        hardware = 1e7 / float(re.search(r"^Time SB (\S+)", log, re.M)[1])
+        # Its rate can treble from one run to the next, with where the host puts its two cores.
+        logs = [Timed("litmus7", "-a", 2, "-s", "1M", "-r", 10, scratch / "SB.litmus", runs=1).output for _ in range(12)]
+        hardware = 1e7 / min(float(re.search(r"^Time SB (\S+)", log, re.M)[1]) for log in logs)
     peer = hardware and f"litmus7, {millions(hardware)}"
     sb, dekker = EXAMPLES / "sb.s", EXAMPLES / "dekker.s"
     (sb_1, sb_2, sb_pair), (dekker_1, dekker_2, dekker_pair) = (
