@@ -11,6 +11,7 @@ mod logs;
 mod run;
 mod sandbox;
 mod shards;
+mod snapshots;
 mod suites;
 mod sweep;
 mod trace;
