@@ -6,7 +6,7 @@ use super::sites::{Sites, dearest_first};
 use super::{Job, Obstacle};
 use crate::program::{Fence, Line, Op, Pc, Program};
 use crate::syntax::{self, Edit, Site, Source};
-use crate::verify::Find;
+use crate::verify::{Find, Witness};
 use serde::Serialize;
 use std::collections::BTreeSet;
 
@@ -34,7 +34,7 @@ pub struct Audited {
     pub spare_bits: Fence,
     /// Its mask in the slimmed file, in which all changes are made together.
     pub kept: Fence,
-    /// What goes wrong without it, and the pair that is then out of order.
+    /// What goes wrong without it, and a pair that is then out of order and that `kept` orders.
     pub witness: Option<(Find, Option<Overtaking>)>,
     pub without: Measure,
 }
@@ -77,8 +77,13 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
         (0..program.runtime.0).map(Pc).filter(is_skipped).map(|pc| program.origin(pc).line).collect();
     let skipped = Vec::from_iter(skipped);
     let examine = |(index, mask)| auditor.examine(index, mask);
-    let mut fences = masks.into_iter().enumerate().map(examine).collect::<Result<Vec<_>, _>>()?;
+    let (mut fences, failures): (Vec<_>, Vec<_>) =
+        masks.into_iter().enumerate().map(examine).collect::<Result<_, _>>()?;
     auditor.slim(&mut fences)?;
+    for (index, (fence, failure)) in fences.iter_mut().zip(failures).enumerate() {
+        let pair = |execution| Overtaking::find(&auditor.sites, &execution, Some((index, fence.kept)));
+        fence.witness = failure.map(|Witness { find, execution }| (find, pair(execution)));
+    }
 
     let edit = |fence: &Audited| {
         (fence.site, if fence.kept.is_empty() { Edit::Remove } else { Edit::Replace(fence.kept) })
@@ -120,7 +125,8 @@ impl Auditor<'_> {
         Ok(matches!(judgement, Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard)))
     }
 
-    fn examine(&mut self, index: usize, mask: Fence) -> Result<Audited, Obstacle> {
+    /// Also returns the execution that fails without the fence, if there is one.
+    fn examine(&mut self, index: usize, mask: Fence) -> Result<(Audited, Option<Witness>), Obstacle> {
         let (site, pcs) = &self.sites.list[index];
         let origin = pcs.first().map(|&pc| self.sites.program.origin(pc));
         let (site, c_line) = (*site, origin.and_then(|origin| origin.c_line));
@@ -133,8 +139,7 @@ impl Auditor<'_> {
             }
             Judgement::Passes(_) => {}
             Judgement::Fails(failure) => {
-                witness =
-                    Some((failure.find, Overtaking::find(&self.sites, &failure.execution, Some(index))));
+                witness = Some(*failure);
                 for bit in spelled_out(mask).bits().filter(|&bit| bit != mask && has_a_mask(&statement)) {
                     if self.passes([(index, spelled_out(mask).without(bit))])? {
                         spare_bits |= bit;
@@ -144,7 +149,11 @@ impl Auditor<'_> {
             }
         }
         let without = self.judge.measure(&removed, self.judge.job.iterations)?;
-        Ok(Audited { site, c_line, statement, mask, standing, spare_bits, kept: mask, witness, without })
+        let kept = mask;
+        Ok((
+            Audited { site, c_line, statement, mask, standing, spare_bits, kept, witness: None, without },
+            witness,
+        ))
     }
 
     /// Makes the changes one after another, the dearest fences first, each against those made so far.

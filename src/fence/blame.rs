@@ -2,8 +2,8 @@
 
 use super::hitting::Clause;
 use super::sites::Sites;
-use crate::model::{Barrier, Edge, EventId, Execution, Relation, is_acyclic};
-use crate::program::{CoreId, Kind, Line, Program};
+use crate::model::{Barrier, Edge, EventId, Execution, Model, Pair, Relation, is_acyclic};
+use crate::program::{CoreId, Fence, Kind, Line, Program};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -41,14 +41,20 @@ impl Overtaking {
         }
     }
 
-    /// The pair that matters most, among those that `site` lies between if it is given.
-    pub fn find(sites: &Sites, execution: &Execution, site: Option<usize>) -> Option<Self> {
+    /// The pair that matters most. Given a `fence`, as its site and mask, it is a pair that the fence orders.
+    pub fn find(sites: &Sites, execution: &Execution, fence: Option<(usize, Fence)>) -> Option<Self> {
+        let (site, mask) = fence.unzip();
         let spans = |edge: &Edge| {
             let between = execution.barriers.iter().filter(|barrier| separates(execution, barrier, edge));
             site.is_none() || between.map(|barrier| sites.at(barrier.pc)).any(|found| found == site)
         };
         let (kept, mut reordered) = split_program_order(execution)?;
         reordered.retain(spans);
+        // If the mask names no pair, it orders one by way of a private access, which is not an event.
+        let is_named = |edge: &Edge| mask.is_none_or(|mask| names(mask, execution, edge));
+        if reordered.iter().any(is_named) {
+            reordered.retain(is_named);
+        }
         reordered.sort_by_key(|edge| edge.to.0 - edge.from.0);
         let base = [kept, global_communication(execution)].concat();
         let closes_a_cycle =
@@ -59,6 +65,16 @@ impl Overtaking {
             execution.shortest_cycle()?.into_iter().find(|edge| edge.relation == Relation::Po && spans(edge))
         })?;
         Some(Self::new(&sites.program, execution, edge))
+    }
+}
+
+/// Whether a `membar` with `mask` between the two accesses keeps them in order.
+fn names(mask: Fence, execution: &Execution, pair: &Edge) -> bool {
+    let [first, second] = [pair.from, pair.to].map(|id| execution.event(id).access);
+    let same_address = first.overlaps(&second);
+    match execution.topology {
+        Some(_) => Model::tree_waits_at(mask),
+        None => Pair { first: first.kind(), second: second.kind(), same_address, fences: mask }.is_fenced(),
     }
 }
 

@@ -239,7 +239,7 @@ impl Search<'_> {
         let (own, mask) = choice[index];
         let others = choice.iter().copied().filter(|&(site, _)| site != own);
         let orders = match self.judge.judge(&self.sites.with(others))? {
-            Judgement::Fails(witness) => Overtaking::find(&self.sites, &witness.execution, Some(own)),
+            Judgement::Fails(witness) => Overtaking::find(&self.sites, &witness.execution, Some((own, mask))),
             Judgement::Passes(_) => None,
         };
         let (site, pcs) = &self.sites.list[own];

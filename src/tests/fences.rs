@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::fence::{self, Assurance, Goal, Job, Obstacle, Priority, Repair, Standing};
-use crate::program::Fence;
+use crate::program::{Fence, Kind};
 use crate::sim::{Config, Settings};
 use crate::verify::Limits;
 
@@ -155,4 +155,24 @@ P1: mov 1, %l0\nst %l0, [y]\nmembar #Sync\nld [x], %o0\nstbar\n";
     assert!(rows[..2] == [stays, goes] || rows[..2] == [goes, stays], "{rows:?}");
     assert_eq!(rows[2..], [(Standing::Weakenable, Fence::STORE_LOAD), goes]);
     assert_eq!((audit.assurance, audit.text.matches("bar").count()), (Assurance::Proved, 2));
+}
+
+/// The store to `x` is overtaken by both the load and the atomic, but only the atomic must wait for it.
+#[test]
+fn a_fence_is_explained_by_a_pair_that_its_mask_orders() {
+    let text = |fence: &str| {
+        format!(
+            "!@ ~exists 1:%o0=1 /\\ 1:%o1=0\n.data\nx: .word 0\ny: .word 0\n.text
+P0: mov 1, %l0\nst %l0, [x]\n{fence}ld [y], %l1\nswap [y], %l0\nP1: ld [y], %o0\nld [x], %o1\n"
+        )
+    };
+    let kinds = |pair: &Option<fence::Overtaking>| pair.as_ref().map(|it| (it.first.kind, it.second.kind));
+    let expected = (Fence::STORE_STORE, Some((Kind::Store, Kind::Atomic)));
+    let inserted = &repair(&text(""), Model::Pso, Goal::Claim).fences[0];
+    assert_eq!((inserted.mask, kinds(&inserted.orders)), expected);
+    for fence in ["membar #StoreStore\n", "membar #Sync\n"] {
+        let (text, job) = (text(fence), job(Model::Pso, Goal::Claim));
+        let audited = &fence::audit(&Source::new("test.s", &text), &assemble(&text), &job).unwrap().fences[0];
+        assert_eq!((audited.kept, kinds(&audited.witness.as_ref().unwrap().1)), expected, "{fence}");
+    }
 }
