@@ -229,6 +229,7 @@ pub fn fence(program: &Program, model: Model) -> Result<Fenced, Error> {
         None,
         1,
     );
+    let is_misread = !verify::search_for_misreadings(program, model, &job.options).is_empty();
     // The rates before and after are not returned, so they need not be measured.
     let repair = fencing::repair(source, program, &Job { iterations: 1, ..job }, Priority::Count);
     let repair = repair.map_err(|obstacle: Obstacle| Error(obstacle.to_string()))?;
@@ -240,7 +241,7 @@ pub fn fence(program: &Program, model: Model) -> Result<Fenced, Error> {
     Ok(Fenced {
         text: repair.text,
         fences,
-        verified: repair.assurance == Assurance::Proved,
-        minimal: repair.is_minimal,
+        verified: repair.assurance == Assurance::Proved && !is_misread,
+        minimal: repair.is_minimal && !is_misread,
     })
 }

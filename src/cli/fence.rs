@@ -13,7 +13,7 @@ use crate::fence::{self, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
 use crate::report::fence::{Fenced, Fencing};
 use crate::report::{Subject, html};
-use crate::verify::Limits;
+use crate::verify::{self, Limits};
 use clap::{Args, ValueEnum};
 use std::path::{Path, PathBuf};
 
@@ -128,6 +128,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         });
         written?;
         status = status.max(match &fencing.result {
+            _ if !fencing.misreadings.is_empty() => Status::BadInput,
             Fenced::Beyond(_) => Status::Violated,
             Fenced::Repaired(repair) if arguments.check && !repair.fences.is_empty() => Status::Violated,
             _ if fencing.is_verified() => Status::Done,
@@ -169,6 +170,7 @@ impl Arguments {
         let search = searcher.settings(model, &options);
         let job = Job::new(program, goal, settings, options, self.iters, self.jobs.jobs());
         warn_of_widths(console, subject, model, &job.options);
+        let misreadings = verify::search_for_misreadings(program, model, &job.options);
         let result = console.wait_for(&format!("fencing for {model}"), || match self.audit {
             true => fence::audit(source, program, &job).map(Fenced::Audited),
             false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
@@ -187,7 +189,16 @@ impl Arguments {
             }
             Err(obstacle) => Fenced::Beyond(obstacle),
         };
-        Ok(Fencing { subject, job, search, priority, machine: machine.name.clone(), result, output: None })
+        Ok(Fencing {
+            subject,
+            job,
+            search,
+            priority,
+            machine: machine.name.clone(),
+            result,
+            misreadings,
+            output: None,
+        })
     }
 
     /// The flags that repeat the job.

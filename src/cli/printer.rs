@@ -163,6 +163,8 @@ pub fn judge<'a>(
                 _ => "it has no claim or assertion; add `!@ forall COND`, or give --forall",
             };
             errors.insert(format!("--check has nothing to check in {path}: {why}"));
+        } else if let Some(misreading) = finding.misreadings().first().filter(|_| check.is_some()) {
+            errors.insert(format!("--check cannot pass on {path}: {misreading}"));
         } else if status == Status::BadInput {
             errors.insert(format!("--check has nothing to check in {path}: no execution gave an outcome"));
         }
@@ -179,6 +181,9 @@ pub fn warn_of_caveats(findings: &[Finding], remarks: &mut Remarks) {
         let path = &subject.source.path;
         for cut in notes::cuts(subject, &finding.allowed().cuts) {
             remarks.warning(&format!("{path} under {model}: {cut}"));
+        }
+        if let Some(misread) = notes::misread(&finding.misreadings()) {
+            remarks.warning(&format!("{path} under {model}: {}", misread.text));
         }
         if finding.interrupted {
             remarks.warning(&format!("{path} under {model}: interrupted, so the result is partial"));

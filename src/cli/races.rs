@@ -91,6 +91,7 @@ impl Arguments {
         });
         let fails = [report.races.race_free(), report.robustness.is_robust()].contains(&Some(false));
         Ok(match (self.check && fails, report.is_complete()) {
+            _ if self.check && !report.misreadings().is_empty() => Status::BadInput,
             (true, _) => Status::Violated,
             (false, true) => Status::Done,
             (false, false) => Status::Partial,

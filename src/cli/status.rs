@@ -51,6 +51,7 @@ impl Status {
             _ if finding.interrupted => Self::Interrupted,
             None if finding.run.is_none() && !allowed.is_complete() => Self::Partial,
             None => Self::Done,
+            Some(_) if finding.is_misread() => Self::BadInput,
             Some(_) if is_refuted => Self::Violated,
             Some(Check::Allowed) => match finding.verdict() {
                 Verdict::Violated => Self::Violated,

@@ -133,6 +133,7 @@ impl Arguments {
 
     fn status(&self, trace: &Trace) -> Status {
         match trace.verdict() {
+            _ if self.check && !trace.misreadings().is_empty() => Status::BadInput,
             Verdict::Violated if self.check => Status::Violated,
             Verdict::NotSeen | Verdict::Unknown if self.check => Status::Partial,
             _ if trace.is_complete() => Status::Done,

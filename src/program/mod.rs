@@ -6,6 +6,7 @@ mod condition;
 mod fault;
 mod instruction;
 mod layout;
+mod misreading;
 mod register;
 
 pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
@@ -14,9 +15,11 @@ pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Valu
 pub use fault::{Fault, FaultKind};
 pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test};
 pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
+pub use misreading::{Misread, Misreading};
 pub use register::{Register, RegisterSet};
 
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
 /// A line of a source file, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -97,6 +100,10 @@ pub struct Program {
     pub constants: Vec<u64>,
     /// How many calls of `abort` or `__assert_fail`, and traps, the user's code has.
     pub assertions: usize,
+    /// The misreadings that show in the text. `verify::misreadings` adds those that a search finds.
+    pub misreadings: Vec<Misreading>,
+    /// The locations, by index, that a condition tests at a width that nothing declares.
+    pub guessed_widths: BTreeSet<usize>,
 }
 
 impl Program {

@@ -2,7 +2,7 @@
 
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::{Finding, RunEngine, Standing, Subject, Verdict};
-use crate::program::{Condition, CoreId, Fault, Kind, Pc, Quantifier, Width};
+use crate::program::{Condition, CoreId, Fault, Kind, Misreading, Pc, Quantifier, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -18,7 +18,24 @@ pub struct Conclusion {
 /// What a reader must take away, the gravest first.
 pub fn conclusions(finding: &Finding) -> Vec<Conclusion> {
     let bugs = bugs(finding).into_iter().map(|text| conclusion(Standing::Bug, "SIMULATOR BUG", text));
-    bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claim(finding)).collect()
+    let mut conclusions: Vec<_> =
+        bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claim(finding)).collect();
+    if let Some(misread) = misread(&finding.misreadings()) {
+        let is_witnessed =
+            |it: &Conclusion| it.standing <= Standing::Violated || it.standing == Standing::Possible;
+        conclusions.retain(is_witnessed);
+        conclusions.push(misread);
+    }
+    conclusions
+}
+
+/// What stands in place of a proof, if there are any `misreadings`.
+pub fn misread(misreadings: &[Misreading]) -> Option<Conclusion> {
+    const NAMED: usize = 3;
+    let reasons: Vec<_> = misreadings.iter().take(NAMED).map(Misreading::to_string).collect();
+    let text =
+        format!("Nothing is proved, because the check does not read what was meant: {}.", reasons.join("; "));
+    (!reasons.is_empty()).then(|| conclusion(Standing::Unknown, "MISREAD", text))
 }
 
 fn conclusion(standing: Standing, headline: &'static str, text: String) -> Conclusion {
@@ -306,7 +323,7 @@ pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
         let (name, read, stored) = (&location.name, location.width.bytes(), stored.bytes());
         let written: String = claim.text.split_whitespace().collect();
         let is_deliberate = name.contains(':') || written.contains(&format!("{name}:"));
-        (!is_deliberate).then(|| {
+        (!is_deliberate && !subject.program.guessed_widths.contains(&index)).then(|| {
             format!(
                 "the condition reads `{name}` as {}, but the program stores {} there; write `{name}:i{}` to \
                  read what it stores, or `{name}:i{}` if this is meant",

@@ -6,7 +6,7 @@ use super::numbers::counted;
 use super::story::{Clock, Story};
 use super::{Look, Page, SearchSettings, Span, Standing, Subject, Verdict, csv, style, text};
 use crate::model::Model;
-use crate::program::{Dialect, Kind};
+use crate::program::{Dialect, Kind, Misread, Misreading};
 use crate::verify::{Cut, Race, Racer, Races, Robustness};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,6 +26,19 @@ impl RaceReport<'_> {
         self.races.cuts.is_empty()
             && self.races.speculative_cuts.is_empty()
             && self.robustness.is_robust().is_some()
+    }
+
+    /// Those of the code alone, since no condition bears on races.
+    pub fn misreadings(&self) -> Vec<Misreading> {
+        self.subject.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
+    }
+
+    fn race_free(&self) -> Option<bool> {
+        self.races.race_free().filter(|&is_free| !is_free || self.misreadings().is_empty())
+    }
+
+    fn is_robust(&self) -> Option<bool> {
+        self.robustness.is_robust().filter(|&is_robust| !is_robust || self.misreadings().is_empty())
     }
 
     /// One race for each pair of source lines and kinds of access, in the order of the lines.
@@ -74,7 +87,12 @@ impl RaceReport<'_> {
         }
         notes::cuts(self.subject, &self.cuts()).into_iter().for_each(|cut| page.labelled("Limit", cut));
         page.gap();
-        text::conclusions(&mut page, vec![self.on_races(), self.on_robustness()]);
+        let mut conclusions = vec![self.on_races(), self.on_robustness()];
+        if let Some(misread) = notes::misread(&self.misreadings()) {
+            conclusions.retain(|conclusion| conclusion.standing != Standing::Unknown);
+            conclusions.push(misread);
+        }
+        text::conclusions(&mut page, conclusions);
         page.finish()
     }
 
@@ -116,7 +134,7 @@ impl RaceReport<'_> {
             Model::Pso => "Under pso the DRF guarantee promises only the outcomes of sc if each atomic has a full membar on both sides, and otherwise nothing.".into(),
             Model::Rmo | Model::Spec => format!("The DRF guarantee fails under {model}, so that promises nothing by itself."),
         };
-        let (standing, headline, text) = match self.races.race_free() {
+        let (standing, headline, text) = match self.race_free() {
             Some(true) => (
                 Standing::Proved,
                 "RACE-FREE",
@@ -142,7 +160,7 @@ impl RaceReport<'_> {
 
     fn on_robustness(&self) -> Conclusion {
         let model = self.settings.model;
-        let (standing, headline, text) = match self.robustness.is_robust() {
+        let (standing, headline, text) = match self.is_robust() {
             Some(true) => (
                 Standing::Proved,
                 "ROBUST",
@@ -193,8 +211,8 @@ impl RaceReport<'_> {
         let rest = json!({
             "settings": {"limits": limits, "reductions": reductions, "topology": topology},
             "complete": self.is_complete(),
-            "race_free": self.races.race_free(),
-            "robust": self.robustness.is_robust(),
+            "race_free": self.race_free(),
+            "robust": self.is_robust(),
             "races": self.by_line(&self.races.races).into_iter().map(race).collect::<Value>(),
             "speculative_races": self.by_line(&self.races.speculative).into_iter().map(race).collect::<Value>(),
             "cycle": cycle,
@@ -209,11 +227,8 @@ impl RaceReport<'_> {
     pub fn csv(&self) -> String {
         let program = &self.subject.program;
         let row = |race: Race, is_speculative: bool| {
-            let opening = [
-                csv::text(&program.name),
-                self.settings.model.to_string(),
-                csv::optional(self.robustness.is_robust()),
-            ];
+            let opening =
+                [csv::text(&program.name), self.settings.model.to_string(), csv::optional(self.is_robust())];
             let racers = race
                 .racers
                 .into_iter()

@@ -80,6 +80,12 @@ impl SuiteRow {
             facts: first.run.as_ref().map(|_| super::text::facts(first)).unwrap_or_default(),
             caveats: cuts
                 .chain(timeouts)
+                .chain(
+                    findings
+                        .iter()
+                        .find_map(|it| notes::misread(&it.misreadings()))
+                        .map(|it| ("Misread", it.text)),
+                )
                 .chain(notes::compiled(&first.subject).map(|note| ("Compiled", note)))
                 .collect(),
         })

@@ -2,9 +2,9 @@
 //! printer and the exit status take their judgement from here.
 
 use super::Finding;
-use crate::program::{Outcome, Quantifier};
+use crate::program::{Misreading, Outcome, Quantifier};
 use crate::sim::{Ending, Seen};
-use crate::verify::{Allowed, Engine};
+use crate::verify::{self, Allowed, Engine};
 use serde::Serialize;
 
 /// The verdict on a program's claim and assertions.
@@ -63,7 +63,11 @@ impl Finding {
     pub fn verdict(&self) -> Verdict {
         if self.can_fail() {
             Verdict::Violated
-        } else if !self.subject.has_claim() || self.is_vacuous() || self.is_inconsistent() {
+        } else if !self.subject.has_claim()
+            || self.is_vacuous()
+            || self.is_inconsistent()
+            || self.is_misread()
+        {
             Verdict::Unknown
         } else if self.allowed().is_complete() && self.allowed().can_hang == Some(false) {
             Verdict::Proved
@@ -79,7 +83,8 @@ impl Finding {
         let program = &self.subject.program;
         self.subject.quantifier().filter(|&word| word == Quantifier::Exists)?;
         let found = self.possible_outcomes().any(|outcome| program.satisfies(outcome) == Some(true));
-        (found || (self.allowed().is_complete() && !self.is_inconsistent())).then_some(found)
+        (found || (self.allowed().is_complete() && !self.is_inconsistent() && !self.is_misread()))
+            .then_some(found)
     }
 
     pub fn standing(&self) -> Standing {
@@ -88,7 +93,7 @@ impl Finding {
             _ if self.is_inconsistent() => Standing::Bug,
             _ if self.refuted().next().is_some() => Standing::Refuted,
             (Verdict::Violated, _) => Standing::Violated,
-            _ if self.is_vacuous() => Standing::Unknown,
+            _ if self.is_vacuous() || self.is_misread() => Standing::Unknown,
             (_, Some(true)) => Standing::Possible,
             (_, Some(false)) => Standing::Impossible,
             (Verdict::Proved, _) => Standing::Proved,
@@ -131,6 +136,15 @@ impl Finding {
     /// Whether no execution has an outcome, so that any claim would hold for want of a case.
     pub fn is_vacuous(&self) -> bool {
         self.allowed().is_complete() && self.possible_outcomes().next().is_none()
+    }
+
+    /// Why the program that was checked is not the one that its author meant.
+    pub fn misreadings(&self) -> Vec<Misreading> {
+        verify::misreadings(&self.subject.program, self.allowed())
+    }
+
+    pub fn is_misread(&self) -> bool {
+        !self.misreadings().is_empty()
     }
 
     /// The iterations that broke the claim or faulted.

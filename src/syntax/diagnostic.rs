@@ -1,5 +1,6 @@
 //! Errors and warnings that point into the text.
 
+use crate::program::{Misread, Misreading};
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::fmt;
 
@@ -60,6 +61,7 @@ pub struct Diagnostic(Box<Details>);
 struct Details {
     is_error: bool,
     is_fatal: bool,
+    misread: Option<Misread>,
     message: String,
     span: Option<Span>,
     label: String,
@@ -69,13 +71,28 @@ struct Details {
 impl Diagnostic {
     pub fn error(message: impl AsRef<str>) -> Self {
         let message = printable(message.as_ref());
-        let (label, helps) = (String::new(), Vec::new());
-        Self(Box::new(Details { is_error: true, is_fatal: false, message, span: None, label, helps }))
+        let (misread, label, helps) = (None, String::new(), Vec::new());
+        Self(Box::new(Details {
+            is_error: true,
+            is_fatal: false,
+            misread,
+            message,
+            span: None,
+            label,
+            helps,
+        }))
     }
 
     pub fn warning(message: impl AsRef<str>) -> Self {
         let mut warning = Self::error(message);
         warning.0.is_error = false;
+        warning
+    }
+
+    /// A warning that also rules out any proof: see [`Misreading`].
+    pub fn misreading(part: Misread, message: impl AsRef<str>) -> Self {
+        let mut warning = Self::warning(message);
+        warning.0.misread = Some(part);
         warning
     }
 
@@ -205,7 +222,10 @@ impl Diagnostics {
         if self.placed.iter().any(|placed| placed.diagnostic == diagnostic && placed.path == path) {
             return;
         }
-        if self.count(diagnostic.0.is_error) == Self::LIMIT {
+        // However many warnings there are, the first misreading of each part is kept.
+        let misread = diagnostic.0.misread;
+        let is_vital = misread.is_some() && self.placed.iter().all(|it| it.diagnostic.0.misread != misread);
+        if self.count(diagnostic.0.is_error) >= Self::LIMIT && !is_vital {
             self.is_cut = true;
             return;
         }
@@ -260,6 +280,11 @@ impl Diagnostics {
             .filter(|placed| placed.path == old)
             .for_each(|placed| placed.path = new.into());
         self
+    }
+
+    pub fn misreadings(&self) -> impl Iterator<Item = Misreading> {
+        let details = self.placed.iter().map(|placed| &placed.diagnostic.0);
+        details.filter_map(|it| Some(Misreading { part: it.misread?, reason: it.message.clone() }))
     }
 
     pub fn is_empty(&self) -> bool {

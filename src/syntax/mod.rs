@@ -99,8 +99,10 @@ pub struct Parsed {
 }
 
 pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
-    match source.dialect {
+    let mut parsed = match source.dialect {
         Dialect::Litmus => litmus::parse(source),
         Dialect::Assembly | Dialect::CompiledC => assembler::assemble(source, Mnemonics::Sparc),
-    }
+    }?;
+    parsed.program.misreadings = parsed.warnings.misreadings().collect();
+    Ok(parsed)
 }

@@ -14,21 +14,27 @@ pub fn query(
     let of_flag = |diagnostics: Diagnostics| diagnostics.of_flag("--exists", flag);
     let Parsed { program: asked, warnings } =
         parse(&Source { overrides, ..source.clone() }).map_err(of_flag)?;
+    for misreading in asked.misreadings {
+        if !program.misreadings.contains(&misreading) {
+            program.misreadings.push(misreading);
+        }
+    }
     let mut condition = asked.claim.expect("a claim was given").condition;
     let observed = program.observed;
     let filtered = program.locations.split_off(observed);
     renumber(&mut condition, &mut |index| {
         let mut location = asked.locations[index].clone();
         let known = &mut program.locations;
-        if let Some(at) = known.iter().position(|it| (it.place, it.width) == (location.place, location.width))
-        {
-            return at;
-        }
-        if known.iter().any(|other| other.name == location.name) {
-            location.name_its_width();
-        }
-        known.push(location);
-        known.len() - 1
+        let same = known.iter().position(|it| (it.place, it.width) == (location.place, location.width));
+        let at = same.unwrap_or_else(|| {
+            if known.iter().any(|other| other.name == location.name) {
+                location.name_its_width();
+            }
+            known.push(location);
+            known.len() - 1
+        });
+        program.guessed_widths.extend(asked.guessed_widths.contains(&index).then_some(at));
+        at
     });
     program.observed = program.locations.len();
     program.locations.extend(filtered);

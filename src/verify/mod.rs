@@ -17,6 +17,7 @@ pub use axiomatic::admits;
 pub use axiomatic::{Axiom, Refutation, refute};
 pub use races::{Races, Robustness, races, robustness};
 pub use search::{Find, Race, Racer, Witness};
+pub use widths::{misreadings, search_for_misreadings};
 
 use crate::cpu::Start;
 use crate::model::Model;

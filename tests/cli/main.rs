@@ -8,6 +8,7 @@ mod fence;
 mod generate;
 mod html;
 mod logs;
+mod misread;
 mod run;
 mod sandbox;
 mod shards;

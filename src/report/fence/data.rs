@@ -58,7 +58,7 @@ impl Fencing<'_> {
                          "max_cycles": settings.max_cycles, "machine": settings.config},
             "fences": [],
             "verified": self.is_verified(),
-            "minimal": matches!(&self.result, Fenced::Repaired(repair) if repair.is_minimal),
+            "minimal": self.is_verified() && matches!(&self.result, Fenced::Repaired(repair) if repair.is_minimal),
         });
         match &self.result {
             Fenced::Repaired(repair) => {

@@ -8,7 +8,7 @@ use super::numbers::{Rate, counted, grouped};
 use super::{SearchSettings, Standing, Subject, Verdict};
 use crate::fence::{Assurance, Audit, Goal, Job, Measure, Obstacle, Overtaking, Party, Priority, Repair};
 use crate::model::Model;
-use crate::program::Quantifier;
+use crate::program::{Misreading, Quantifier};
 use crate::verify::Find;
 use diffy::{DiffOptions, Hunk, Line};
 
@@ -21,6 +21,7 @@ pub struct Fencing<'a> {
     /// The machine's name.
     pub machine: String,
     pub result: Fenced,
+    pub misreadings: Vec<Misreading>,
     /// The file that was written.
     pub output: Option<String>,
 }
@@ -73,13 +74,13 @@ impl Fencing<'_> {
     }
 
     pub fn is_verified(&self) -> bool {
-        matches!(self.edited(), Some((_, Assurance::Proved, _)))
+        self.misreadings.is_empty() && matches!(self.edited(), Some((_, Assurance::Proved, _)))
     }
 
     /// On the claim of the edited file.
     pub fn verdict(&self) -> Verdict {
         match self.edited() {
-            _ if self.job.goal != Goal::Claim => Verdict::Unknown,
+            _ if self.job.goal != Goal::Claim || !self.misreadings.is_empty() => Verdict::Unknown,
             None => Verdict::Violated,
             Some((_, Assurance::Proved, _)) => Verdict::Proved,
             Some(_) => Verdict::NotSeen,
@@ -131,6 +132,9 @@ impl Fencing<'_> {
     }
 
     pub fn conclusions(&self) -> Vec<Conclusion> {
+        if let Some(misread) = notes::misread(&self.misreadings) {
+            return vec![misread];
+        }
         let (model, goal) = (self.model(), self.goal());
         let conclusion = |standing, headline, text| vec![Conclusion { standing, headline, text }];
         let (with, more) = match &self.result {

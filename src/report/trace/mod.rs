@@ -13,7 +13,7 @@ use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
 use super::{Finding, Run, SearchSettings, Standing, Subject, Verdict};
 use crate::model::{Execution, Model};
-use crate::program::{Condition, CoreId, Fault, Outcome, Pc, Quantifier};
+use crate::program::{Condition, CoreId, Fault, Misreading, Outcome, Pc, Quantifier};
 use crate::sim::{Config, Cycle, Ending};
 use crate::verify::{Allowed, Find, Refutation, Witness};
 use std::sync::Arc;
@@ -180,6 +180,11 @@ impl Trace {
         Some(Finding::of_search(Arc::clone(&self.subject), self.settings.clone(), (**allowed).clone()))
     }
 
+    /// Why the absence of an execution would prove nothing.
+    pub fn misreadings(&self) -> Vec<Misreading> {
+        self.finding().map_or_else(|| self.subject.program.misreadings.clone(), |it| it.misreadings())
+    }
+
     /// Whether the request is answered: by an execution, or by a proof that there is none.
     pub fn is_complete(&self) -> bool {
         let Answer::Absent { allowed, .. } = &self.answer else { return true };
@@ -293,6 +298,9 @@ impl Trace {
             _ if self.subject.program.claim.is_some() => "breaks the claim, faults or hangs".into(),
             _ => "faults or hangs".into(),
         };
+        if let Some(Conclusion { standing, headline, text }) = notes::misread(&self.misreadings()) {
+            return (standing, headline, text);
+        }
         if !self.is_complete() {
             let text = format!("Under {model}, no execution was found that {does}, but the search was cut.");
             return (Standing::Unknown, "UNKNOWN", text);

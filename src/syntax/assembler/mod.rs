@@ -142,6 +142,8 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
         filter: None,
         constants: emitted.constants,
         assertions: emitted.assertions,
+        misreadings: Vec::new(),
+        guessed_widths: Default::default(),
     };
     if checks_slips && !report.diagnostics.has_errors() {
         flow::check_slips(&program, &emitted.written, report);

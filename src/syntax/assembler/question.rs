@@ -122,7 +122,7 @@ impl Asker<'_> {
 
     fn equals(&mut self, location: Piece, value: Piece) -> Result<Condition, Diagnostic> {
         let (mut left, mut right) = (Cursor::new(location), Cursor::new(value));
-        let Mention { location, span, .. } = self.mention(&mut left)?;
+        let Mention { location, span, has_suffix } = self.mention(&mut left)?;
         if !left.is_done() {
             return Err(left.expected("`=` or `!=`"));
         }
@@ -133,7 +133,11 @@ impl Asker<'_> {
         if let Place::Register(core, register) = location.place {
             self.check_written(core, register, span);
         }
-        Ok(Condition::Equals { location: self.index(location)?, value })
+        let is_guessed =
+            !has_suffix && !self.declared.contains_key(&location.name) && self.is_guessed(&location);
+        let location = self.index(location)?;
+        self.program.guessed_widths.extend(is_guessed.then_some(location));
+        Ok(Condition::Equals { location, value })
     }
 
     fn check_written(&mut self, core: CoreId, register: Register, span: Span) {
@@ -316,11 +320,20 @@ impl Asker<'_> {
         }
     }
 
+    fn is_guessed(&self, location: &Location) -> bool {
+        let symbol = location.name.split(['+', '-']).next().and_then(|name| self.symbols.find(name));
+        symbol.is_some_and(|id| self.declared_width(id).is_none())
+    }
+
     fn width_of(&self, id: SymbolId) -> Width {
+        self.declared_width(id).unwrap_or(Width::Word)
+    }
+
+    fn declared_width(&self, id: SymbolId) -> Option<Width> {
         let label =
             self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
         let declared = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
-        declared(id).or_else(|| declared(label)).or(self.symbols[label].width).unwrap_or(Width::Word)
+        declared(id).or_else(|| declared(label)).or(self.symbols[label].width)
     }
 }
 
