@@ -9,8 +9,8 @@ use super::reader::Report;
 use super::sections::Segment;
 use super::symbols::{SymbolId, Symbols};
 use crate::program::{
-    Address, Claim, Condition, CoreId, Instruction, Kind, Location, Place, Program, Region, Register,
-    RegisterSet, Symbol, Width,
+    Address, Claim, Condition, CoreId, Instruction, Kind, Location, Misread, Place, Program, Region,
+    Register, RegisterSet, Symbol, Width,
 };
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use crate::syntax::{condition, single_spaced};
@@ -296,8 +296,8 @@ impl Asker<'_> {
             offset = self.symbols.constant(&expression).map_err(|error| error.at(cursor.since(first)))?;
         }
         if let Some(size) = declared_size(self.symbols, id).filter(|&size| offset as u64 >= size) {
-            let warning = Diagnostic::warning(format!("this lies outside `{name}`, whose size is {size}"));
-            self.warnings.push(warning.at(cursor.since(first)));
+            let message = format!("`{name}{offset:+}` lies outside `{name}`, whose size is {size}");
+            self.warnings.push(Diagnostic::misreading(Misread::Condition, message).at(cursor.since(first)));
         }
         let name = if offset == 0 { name.to_owned() } else { format!("{name}{offset:+}") };
         Ok(memory_location(name, Address(start.wrapping_add(offset) as u64), self.width_of(id)))
