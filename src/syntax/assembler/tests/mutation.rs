@@ -1,4 +1,4 @@
-//! Damaged programs, made from a seed: a quick relative of the fuzzer in fuzz/.
+//! Damaged programs, made from a seed: a quick relative of the fuzzer in .fuzz/.
 
 use crate::syntax::fuzz::check_any_input;
 use rand::{RngExt, SeedableRng};
