@@ -19,5 +19,10 @@ shift 2
 
 # The shard gets its name only when it is whole, so a task that is killed leaves it missing.
 mkdir -p -- "$folder"
-"${SIMCPU:-simcpu}" run "$@" --jobs "${SLURM_CPUS_PER_TASK:-1}" --shard "$index/$shards" >"$folder/shard-$index.part"
-mv -- "$folder/shard-$index.part" "$folder/shard-$index.json"
+part=$folder/shard-$index.part status=0
+"${SIMCPU:-simcpu}" run "$@" --jobs "${SLURM_CPUS_PER_TASK:-1}" --shard "$index/$shards" >"$part" || status=$?
+# A run that ends by itself has written its shard, even if it fails a check.
+if ((status < 100)) && [[ -s $part ]]; then
+    mv -- "$part" "$folder/shard-$index.json"
+fi
+exit "$status"
