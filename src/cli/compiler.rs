@@ -4,12 +4,14 @@ use super::console::Remarks;
 use super::files;
 use super::flags::ProgramFlags;
 use super::status::Failure;
+use super::subprocess;
 use crate::model::Model;
 use crate::report::{Compiled, shell_words};
 use std::env;
 use std::ffi::OsString;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::OnceLock;
 
 const CANDIDATES: [&str; 6] = [
@@ -78,9 +80,11 @@ impl Compiler {
         };
         let (name, rest) = words.split_first().ok_or("--cc names no compiler")?;
         let ask = |flag| {
-            let answer = Command::new(name).args(rest).arg(flag).stdin(Stdio::null()).output();
-            let answer =
-                answer.map_err(|error| format!("cannot run the compiler `{name}`: {error}\n{INSTALL}"))?;
+            let answer = subprocess::output(Command::new(name).args(rest).arg(flag));
+            let answer = answer.map_err(|error| {
+                let advice = if error.kind() == ErrorKind::NotFound { INSTALL } else { "" };
+                format!("cannot run the compiler `{name}`: {error}\n{advice}")
+            })?;
             Ok::<_, String>(String::from_utf8_lossy(&answer.stdout).trim().to_owned())
         };
         let is_clang = ask("--version")?.contains("clang");
@@ -128,7 +132,7 @@ impl Compiler {
 
         let copy = (!is_clean).then(|| CleanCopy::new(&path, &c_text)).transpose()?;
         let file = copy.as_ref().map_or_else(|| vec![path.clone().into()], CleanCopy::arguments);
-        let output = Command::new(&command[0]).args(&command[1..]).args(file).stdin(Stdio::null()).output();
+        let output = subprocess::output(Command::new(&command[0]).args(&command[1..]).args(file));
         let output = output.map_err(|error| format!("cannot run the compiler `{}`: {error}", command[0]))?;
         command.push(path.to_string_lossy().into());
 

@@ -1,6 +1,7 @@
 //! The two output streams, and signals.
 
 use super::progress::Progress;
+use super::signals::{self, InterruptibleWriter};
 use super::status::{Failure, Status};
 use crate::report::{Look, printable, style};
 use crate::syntax::Diagnostics;
@@ -14,7 +15,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 pub struct Console {
-    /// Set by SIGINT or SIGTERM, once [`Console::catch_signals`] has been called.
+    /// Set by a signal, once [`Console::catch_signals`] has been called.
     pub stop: Arc<AtomicBool>,
     look: Look,
     colours_errors: bool,
@@ -24,8 +25,10 @@ pub struct Console {
     progress: Progress,
 }
 
+type Writer = BufWriter<InterruptibleWriter<Stdout>>;
+
 struct Output {
-    writer: BufWriter<Stdout>,
+    writer: Writer,
     flushed: Instant,
     /// How long text may wait for more.
     patience: Duration,
@@ -33,7 +36,7 @@ struct Output {
 }
 
 impl Output {
-    fn attempt(&mut self, action: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) {
+    fn attempt(&mut self, action: impl FnOnce(&mut Writer) -> io::Result<()>) {
         if self.failure.is_none() {
             self.failure = action(&mut self.writer).err();
         }
@@ -96,9 +99,9 @@ impl Console {
         let columns = terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| usize::from(width.0));
         let width = columns.map_or(80, |columns| columns.clamp(60, 120));
         let patience = Duration::from_millis(if io::stdout().is_terminal() { 0 } else { 50 });
-        let writer = BufWriter::with_capacity(1 << 16, io::stdout());
+        let writer = BufWriter::with_capacity(1 << 16, InterruptibleWriter::new(io::stdout()));
         Self {
-            stop: Arc::default(),
+            stop: signals::stop_flag(),
             look: Look { colour: colours(AutoStream::choice(&io::stdout())), width, fold: true },
             colours_errors: colours(AutoStream::choice(&io::stderr())),
             is_watched: io::stderr().is_terminal(),
@@ -113,16 +116,12 @@ impl Console {
 
     /// From now on a signal asks the job to stop. Another, a second later, ends the process.
     pub fn catch_signals(&self) {
-        let (stop, is_watched, mut first) = (Arc::clone(&self.stop), self.is_watched, None);
-        // Without a handler a signal still ends the process, so a failure here loses little.
-        _ = ctrlc::set_handler(move || {
-            stop.store(true, Ordering::Relaxed);
-            if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
-                if is_watched {
-                    Progress::erase();
-                }
-                std::process::exit(Status::Interrupted.code().into());
+        let is_watched = self.is_watched;
+        signals::catch(move || {
+            if is_watched {
+                Progress::erase();
             }
+            std::process::exit(Status::Interrupted.code().into());
         });
     }
 
@@ -154,11 +153,20 @@ impl Console {
     /// Writes to standard error.
     pub fn remark(&self, remarks: Remarks) {
         if !remarks.text.is_empty() {
-            self.progress.beneath(|| {
-                self.output.lock().flush();
-                _ = io::stderr().write_all(remarks.text.as_bytes());
-            });
+            _ = self.print_error(remarks.text.as_bytes());
         }
+    }
+
+    /// Writes `bytes` to standard error as they are, after all that has been printed.
+    pub fn print_error(&self, bytes: &[u8]) -> io::Result<()> {
+        self.progress.beneath(|| {
+            self.flush();
+            InterruptibleWriter::new(io::stderr()).write_all(bytes)
+        })
+    }
+
+    pub fn flush(&self) {
+        self.output.lock().flush();
     }
 
     pub fn note(&self, message: &str) {
@@ -200,11 +208,14 @@ impl Console {
 
     /// Flushes the output, and gives the status to exit with. A closed pipe is no error.
     pub fn close(self, status: Status) -> Status {
+        self.flush();
         let status = if self.is_stopped() { status.max(Status::Interrupted) } else { status };
-        self.output.lock().flush();
-        let failure = self.output.lock().failure.take_if(|error| error.kind() != io::ErrorKind::BrokenPipe);
-        match failure {
-            Some(error) => status.max(self.report(format!("cannot write the output: {error}").into())),
+        let output = self.output.lock();
+        let failure = output.failure.as_ref().filter(|error| error.kind() != io::ErrorKind::BrokenPipe);
+        let message = failure.map(|error| format!("cannot write the output: {error}"));
+        drop(output);
+        match message {
+            Some(message) => status.max(self.report(message.into())),
             None => status,
         }
     }

@@ -1,17 +1,17 @@
 //! `simcpu fence`
 
 use super::console::Console;
-use super::files;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Input, Inputs, Loader, has_extension};
 use super::investigate::{Searcher, warn_of_widths};
+use super::output;
 use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::tracer;
 use super::values::{self, LARGEST, count_in};
 use crate::fence::{self, Goal, Job, Obstacle, Priority};
 use crate::model::Model;
-use crate::report::fence::{Fenced, Fencing};
+use crate::report::fence::{Fenced, Fencing, Saved};
 use crate::report::{Subject, html};
 use crate::verify::{self, Limits};
 use clap::{Args, ValueEnum};
@@ -95,10 +95,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err("`fence` takes one file, not a folder".into());
     };
-    files::check_outputs(&arguments.page.html, &input.path)?;
-    if arguments.page.html.is_some() && arguments.page.html == arguments.output {
-        return Err("--html and -o name the same file".into());
-    }
     let mut remarks = console.remarks();
     let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
     console.remark(remarks);
@@ -110,15 +106,21 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     {
         return Err(format!("-o {}: the output is assembly, so name a .s file", output.display()).into());
     }
+    let machine = arguments.machine.machine()?;
+    // Assembly may be edited in place, but must not replace the C that it came from.
+    let (edit, assembly) = match subject.compiled {
+        None => (arguments.output.as_ref(), None),
+        Some(_) => (None, arguments.output.as_ref()),
+    };
+    output::check(arguments.page.html.iter().chain(assembly), edit, &input.path)?;
     if arguments.format == DataFormat::Csv {
         console.print(Fencing::CSV_HEADER);
     }
-    let machine = arguments.machine.machine()?;
     let (mut status, mut fencings) = (Status::Done, Vec::new());
     for (index, &model) in models.iter().enumerate() {
         let mut fencing = arguments.fence(&subject, model, &machine, console)?;
         // The report is printed even if the file cannot be written, so that the work is not lost.
-        let written = arguments.write(&mut fencing, input);
+        let written = arguments.write(&mut fencing, input, console);
         console.print(match arguments.format {
             DataFormat::Text => {
                 format!("{}{}", if index > 0 { "\n" } else { "" }, fencing.text(console.look()))
@@ -137,7 +139,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         fencings.push(fencing);
     }
     let flags = arguments.words(&models, &machine);
-    arguments.page.write(|| {
+    arguments.page.write(console, || {
         let witnesses: Vec<_> = fencings.iter().filter_map(tracer::failure_before_fencing).collect();
         html::fence(&fencings, &witnesses, &subject.command("fence", flags))
     })?;
@@ -197,7 +199,7 @@ impl Arguments {
             machine: machine.name.clone(),
             result,
             misreadings,
-            output: None,
+            output: Saved::NotAsked,
         })
     }
 
@@ -210,12 +212,15 @@ impl Arguments {
         words
     }
 
-    fn write(&self, fencing: &mut Fencing, input: &Input) -> Result<(), Failure> {
+    fn write(&self, fencing: &mut Fencing, input: &Input, console: &Console) -> Result<(), Failure> {
         let (Some(path), Some((text, ..))) = (&self.output, fencing.edited()) else { return Ok(()) };
-        let bytes =
-            if fencing.subject.compiled.is_some() { text.into() } else { input.decoded()?.encode(text) };
-        files::write_atomically(path, &bytes)?;
-        fencing.output = Some(path.display().to_string());
-        Ok(())
+        let bytes = if fencing.subject.compiled.is_some() {
+            Ok(text.into())
+        } else {
+            input.decoded().map(|old| old.encode(text))
+        };
+        let written = bytes.and_then(|bytes| output::write_edit(console, path, &input.path, &bytes));
+        fencing.output = if written.is_ok() { Saved::To(path.display().to_string()) } else { Saved::Failed };
+        written
     }
 }

@@ -1,9 +1,9 @@
 //! `simcpu gen`: writes tests into a folder.
 
 use super::console::Console;
-use super::files;
 use super::status::{Failure, Status};
 use super::values::{self, Models, Seed, count_in};
+use super::{files, output};
 use crate::generate::{self, Cycle, Family, Shape, Test};
 use crate::model::Model;
 use crate::report::printable;
@@ -82,7 +82,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         console.print(&test.text);
         return Ok(Status::Done);
     }
-    let written = write_all(&tests, folder, arguments.force)?;
+    let written = write_all(&tests, folder, arguments.force, console)?;
     let width = tests.iter().take(SHOWN).map(|(test, _)| test.name.len()).max().unwrap_or(0) + ".s".len();
     for (test, about) in tests.iter().take(SHOWN) {
         console.print(format!("{:width$}  {about}", format!("{}.s", test.name)).trim_end().to_owned() + "\n");
@@ -127,7 +127,12 @@ fn tests(arguments: &Arguments) -> Result<Vec<(Test, String)>, String> {
 }
 
 /// Writes the files that are missing or differ, and counts them. A clash stops all before any is written.
-fn write_all(tests: &[(Test, String)], folder: &Path, force: bool) -> Result<usize, Failure> {
+fn write_all(
+    tests: &[(Test, String)],
+    folder: &Path,
+    force: bool,
+    console: &Console,
+) -> Result<usize, Failure> {
     let (mut pending, mut clashes) = (Vec::new(), Vec::new());
     for (test, _) in tests {
         let path = folder.join(format!("{}.s", test.name));
@@ -152,8 +157,12 @@ fn write_all(tests: &[(Test, String)], folder: &Path, force: bool) -> Result<usi
         return Err(format!("{} already exists with other text{others}\n{advice}", first.display()).into());
     }
     fs::create_dir_all(folder).map_err(|error| files::failure("create", folder, &error))?;
-    for (path, test) in &pending {
-        files::write_atomically(path, test.text.as_bytes())?;
+    for (written, (path, test)) in pending.iter().enumerate() {
+        if console.is_stopped() {
+            let message = format!("interrupted after {written} of {} files", pending.len());
+            return Err(Failure::Message(Status::Interrupted, message));
+        }
+        output::write(console, path, test.text.as_bytes())?;
     }
     Ok(pending.len())
 }

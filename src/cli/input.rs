@@ -136,6 +136,8 @@ impl Loader {
         let bytes = input.bytes()?;
         let text = files::decoded(&input.path, &bytes)?.text;
         let mut source = Source::new(input.path.to_string_lossy(), text);
+        source.path_bytes =
+            input.path.to_str().is_none().then(|| input.path.as_os_str().as_encoded_bytes().into());
         let mut compiled = None;
         match input.content {
             Content::Bundled(Example { name, .. }) => {

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::status::{Failure, Status};
-use super::{Cli, files};
+use super::{Cli, files, output};
 use clap::{Args, Command, CommandFactory};
 use clap_complete::Shell;
 use std::path::PathBuf;
@@ -57,7 +57,7 @@ impl Man {
             std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, &error))?;
             for command in root.get_subcommands().chain([&root]) {
                 let (name, roff) = page(command)?;
-                files::write_atomically(&folder.join(name), &roff)?;
+                output::write(console, &folder.join(name), &roff)?;
             }
         } else {
             let named = |name| root.find_subcommand(name).ok_or(format!("simcpu has no command `{name}`"));

@@ -1,8 +1,8 @@
 //! `--html`: gathers the executions that a page shows, and writes it.
 
 use super::console::Console;
-use super::files;
 use super::input::Inputs;
+use super::output;
 use super::status::{Failure, Status};
 use super::tracer::Tracer;
 use crate::report::trace::{Request, Trace};
@@ -23,14 +23,14 @@ impl PageFlag {
     pub fn check(&self, inputs: &Inputs) -> Result<(), Failure> {
         match (&self.html, &inputs.files[..]) {
             (None, _) => Ok(()),
-            (Some(path), [input]) => files::check_outputs([path], &input.path),
+            (Some(path), [input]) => output::check([path], None, &input.path),
             (Some(_), _) => Err("--html writes one page, so it takes one program".into()),
         }
     }
 
     /// Calls `page` only if one is wanted.
-    pub fn write(&self, page: impl FnOnce() -> String) -> Result<(), Failure> {
-        self.html.as_ref().map_or(Ok(()), |path| files::write_atomically(path, page().as_bytes()))
+    pub fn write(&self, console: &Console, page: impl FnOnce() -> String) -> Result<(), Failure> {
+        self.html.as_ref().map_or(Ok(()), |path| output::write(console, path, page().as_bytes()))
     }
 }
 
@@ -63,7 +63,7 @@ impl<'a> FindingsPage<'a> {
         }
         flags.extend(first.hardware.as_ref().map(|hardware| format!("--against={}", hardware.log)));
         let page = || html::findings(findings, &first.subject.command(name, flags), &mut finder(console));
-        self.flag.write(page).map_or_else(|failure| console.report(failure), |()| Status::Done)
+        self.flag.write(console, page).map_or_else(|failure| console.report(failure), |()| Status::Done)
     }
 }
 

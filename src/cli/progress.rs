@@ -54,7 +54,7 @@ impl Progress {
     }
 
     /// Takes the line away while `write` prints.
-    pub fn beneath(&self, write: impl FnOnce()) {
+    pub fn beneath<T>(&self, write: impl FnOnce() -> T) -> T {
         match &*self.0.lock() {
             Some(bar) => bar.suspend(write),
             None => write(),

@@ -157,7 +157,8 @@ impl Sweeper<'_> {
         flags.extend(vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
         flags.extend(self.arguments.iters.map(|iterations| format!("--iters={iterations}")));
         let command = first.subject.command("sweep", flags);
-        page.write(|| html::sweep(sweeps, &command, &mut page::finder(self.searcher.console)))
+        let console = self.searcher.console;
+        page.write(console, || html::sweep(sweeps, &command, &mut page::finder(console)))
     }
 
     fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {

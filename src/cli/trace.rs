@@ -1,10 +1,10 @@
 //! `simcpu trace`
 
 use super::console::{Console, Remarks};
-use super::files;
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
 use super::investigate::{Searcher, warn_of_widths};
+use super::output;
 use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::tracer::Tracer;
@@ -158,10 +158,10 @@ impl Outputs {
             console.print(trace.text(Look { fold: !self.all, ..console.look() }));
         }
         if let Some(path) = &self.dot {
-            files::write_atomically(path, trace.dot().as_bytes())?;
+            output::write(console, path, trace.dot().as_bytes())?;
         }
         if let Some(path) = &self.perfetto {
-            files::write_atomically(path, trace.perfetto(self.all).as_bytes())?;
+            output::write(console, path, trace.perfetto(self.all).as_bytes())?;
         }
         Ok(())
     }
@@ -178,10 +178,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err(format!("{} is a folder, and trace takes one program", arguments.file.display()).into());
     };
-    files::check_outputs(
-        [&output.dot, &output.perfetto, &arguments.page.html].into_iter().flatten(),
-        &input.path,
-    )?;
     let mut remarks = console.remarks();
     let loaded = loader.load(input, &mut remarks).and_then(|mut subject| {
         let request = arguments.request(&mut subject, &mut remarks)?;
@@ -189,6 +185,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     });
     console.remark(remarks);
     let (subject, request) = loaded?;
+    output::check(
+        [&output.dot, &output.perfetto, &arguments.page.html].into_iter().flatten(),
+        None,
+        &input.path,
+    )?;
     if arguments.check && !subject.has_claim() {
         return Err(format!(
             "--check has nothing to check in {}: it has no claim or assertion",
@@ -212,6 +213,6 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         }
     }
     let flags = [request.flags(), arguments.model.words(&models), limits.words()].concat();
-    arguments.page.write(|| html::traces(&traces, &subject.command("trace", flags)))?;
+    arguments.page.write(console, || html::traces(&traces, &subject.command("trace", flags)))?;
     Ok(status)
 }

@@ -1,6 +1,6 @@
 //! The program that a report is about, with what it takes to point into it and to name it again.
 
-use super::shortened;
+use super::{printable, shortened};
 use crate::program::{Dialect, Line, Outcome, Pc, Program, Quantifier};
 use crate::syntax::{Source, single_spaced};
 use serde::{Deserialize, Serialize};
@@ -91,10 +91,9 @@ impl Subject {
 
     /// A `simcpu` command on this program, ready to paste into a shell.
     pub fn command(&self, name: &str, flags: impl IntoIterator<Item = String>) -> String {
-        let path = &self.source.path;
-        let path = if path.len() > 1 && path.starts_with('-') { format!("./{path}") } else { path.clone() };
-        let mut words = vec!["simcpu".into(), name.into(), path];
-        words.extend(flags);
+        let path = self.source.path_bytes.as_deref().unwrap_or(self.source.path.as_bytes());
+        let folder: &[u8] = if path.len() > 1 && path.starts_with(b"-") { b"./" } else { b"" };
+        let mut words = Vec::from_iter(flags);
         let mut add = |flag: &str, value: &str| match value.starts_with('-') {
             true => words.push(format!("{flag}={value}")),
             false => words.extend([flag.into(), value.into()]),
@@ -111,8 +110,26 @@ impl Subject {
         overrides.setup.iter().for_each(|label| add("--setup", label));
         overrides.finale.iter().for_each(|label| add("--final", label));
         words.extend(self.compiled.iter().flat_map(|compiled| compiled.flags.clone()));
-        shell_words(&words)
+        let mut command = vec!["simcpu".into(), name.into(), printable_word(&[folder, path].concat())];
+        command.extend(words.iter().map(|word| printable_word(word.as_bytes())));
+        command.join(" ")
     }
+}
+
+/// Quotes `word` for a shell in a way that survives printing: a word with a control character, or
+/// that is not UTF-8, is spelled in octal for `printf`.
+fn printable_word(word: &[u8]) -> String {
+    if let Some(text) = str::from_utf8(word).ok().filter(|&text| printable(text) == text) {
+        return shell_words(&[text.into()]);
+    }
+    let spelled = |(index, &byte): (usize, &u8)| {
+        let is_option = index == 0 && byte == b'-';
+        let is_plain = byte.is_ascii_alphanumeric() || b" _-+./:@,=".contains(&byte);
+        if is_plain && !is_option { char::from(byte).into() } else { format!("\\{byte:03o}") }
+    };
+    let text: String = word.iter().enumerate().map(spelled).collect();
+    // Command substitution drops final newlines. `$'...'` keeps them, but older shells lack it.
+    if word.ends_with(b"\n") { format!("$'{text}'") } else { format!("\"$(printf '{text}')\"") }
 }
 
 /// Joins words so that a POSIX shell splits them back, and runs nothing in them.

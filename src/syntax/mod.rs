@@ -29,6 +29,9 @@ use std::path::Path;
 pub struct Source {
     /// The file as the user named it. Its stem names the program.
     pub path: String,
+    /// The bytes of a path that is not UTF-8, which `path` only approximates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub path_bytes: Option<Vec<u8>>,
     /// Decoded, with `\n` line ends.
     pub text: String,
     pub dialect: Dialect,
@@ -65,7 +68,7 @@ impl Source {
         let (path, text) = (path.into(), text.into());
         let by_name = Path::new(&path).extension().is_some_and(|end| end.eq_ignore_ascii_case("litmus"));
         let dialect = if by_name || looks_like_litmus(&text) { Dialect::Litmus } else { Dialect::Assembly };
-        Self { path, text, dialect, overrides: Overrides::default() }
+        Self { path, path_bytes: None, text, dialect, overrides: Overrides::default() }
     }
 
     /// The program's name: the file's, less its folder and extension.

@@ -22,8 +22,7 @@ pub struct Fencing<'a> {
     pub machine: String,
     pub result: Fenced,
     pub misreadings: Vec<Misreading>,
-    /// The file that was written.
-    pub output: Option<String>,
+    pub output: Saved,
 }
 
 #[derive(Debug)]
@@ -39,6 +38,14 @@ pub struct DiffLine {
     pub sign: char,
     pub line: Option<usize>,
     pub text: String,
+}
+
+/// What became of the edited file.
+#[derive(Debug)]
+pub enum Saved {
+    NotAsked,
+    To(String),
+    Failed,
 }
 
 impl Fencing<'_> {

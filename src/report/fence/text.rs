@@ -1,6 +1,6 @@
 //! `fence` for a terminal.
 
-use super::{Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use super::{Fenced, Fencing, Saved, change, cost, mean_cycles, overtaking, per_million, without_tabs};
 use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
 use crate::model::Model;
 use crate::program::{Dialect, Line};
@@ -28,9 +28,13 @@ impl Fencing<'_> {
         text::conclusions(&mut page, self.conclusions());
         page.gap();
         match (&self.output, self.diff().is_empty()) {
-            (Some(output), _) => page.paragraph(Span::default(), 0, Span::faint(format!("Wrote {output}."))),
-            (None, false) => page.line([Span::faint("Nothing was written. Add -o FILE to save it.")]),
-            (None, true) => {}
+            (Saved::To(output), _) => {
+                page.paragraph(Span::default(), 0, Span::faint(format!("Wrote {output}.")))
+            }
+            (Saved::NotAsked, false) => {
+                page.line([Span::faint("Nothing was written. Add -o FILE to save it.")])
+            }
+            (Saved::NotAsked, true) | (Saved::Failed, _) => {}
         }
         page.finish().trim_end().to_owned() + "\n"
     }
