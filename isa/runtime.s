@@ -1,6 +1,6 @@
 ! The built-in runtime. Each paragraph is linked on its own, if the program uses one of its labels
-! and does not define it. Routines are leaves: they keep %o7, so that a fault is blamed on the
-! call, and they have no barriers. They use only %o0 to %o5, %g1, %g4 and %g5.
+! and does not define it. A paragraph may use the labels of later ones. Routines have no barriers.
+! Those that open no window use only %o0 to %o5, %g1, %g4 and %g5.
 
 ! Fresh blocks are zero and never reused. An address holds its block's size in words, from bit 32.
 malloc:
@@ -188,6 +188,78 @@ sched_yield:
 thrd_yield:
         retl
          clr    %o0
+
+! The buffer holds the caller's stack pointer and return address. Its registers are on its stack
+! by the time that longjmp needs them.
+setjmp:
+_setjmp:
+sigsetjmp:
+__sigsetjmp:
+        stx     %sp, [%o0]
+        stx     %o7, [%o0+8]
+        retl
+         clr    %o0
+
+longjmp:
+_longjmp:
+siglongjmp:
+__longjmp_chk:
+        save    %sp, -176, %sp
+        save
+        call    __spill_windows
+         nop
+        restore
+        ldx     [%i0], %fp
+        ldx     [%i0+8], %i7
+        save    %fp, 0, %o0
+        call    __fill_window
+         nop
+        restore
+        sra     %i1, 0, %i1
+        movrz   %i1, 1, %i1
+        ret
+         restore %i1, 0, %o0
+
+! The spill handler: moves each caller's window to the 16 words at its %sp. It is called from a
+! scratch window and opens another, so the last two windows in the file are not callers'.
+__spill_windows:
+        save    %o7, 0, %o7
+1:      canrestore %o0
+        dec     2, %o0
+        brz     %o0, 2f
+         nop
+        takewindow
+        .irp    n, 0, 1, 2, 3, 4, 5, 6, 7
+        stx     %l\n, [%sp+2047+8*\n]
+        .endr
+        .irp    n, 0, 1, 2, 3, 4, 5, 6, 7
+        stx     %i\n, [%sp+2047+64+8*\n]
+        .endr
+        ba,a    1b
+2:      retl
+         restore
+
+! The fill handler: reloads the caller's window from the frame at %o0, unless the window is in the
+! file or there is no caller. It is called from a scratch window.
+__fill_window:
+        canrestore %o1
+        dec     %o1
+        movrnz  %o1, 0, %o0
+        brnz    %o0, 1f
+         nop
+        retl
+         nop
+1:      save    %o7, 0, %o7
+        mov     %i0, %o0
+        .irp    n, 0, 1, 2, 3, 4, 5, 6, 7
+        ldx     [%o0+2047+8*\n], %l\n
+        .endr
+        .irp    n, 0, 1, 2, 3, 4, 5, 6, 7
+        ldx     [%o0+2047+64+8*\n], %i\n
+        .endr
+        putwindow
+        retl
+         restore
 
 ! Compilers read the stack protector's guard at [%g7+40].
         .section .rodata

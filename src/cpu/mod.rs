@@ -13,7 +13,7 @@ pub use registers::Registers;
 
 use crate::program::{
     Access, Action, Address, Alu, Atomic, Bytes, CoreId, Entry, FaultKind, Fence, Instruction, Op, Pc,
-    Program, Register, Test, Update, Width,
+    Program, Register, Test, Update, Width, WindowOp,
 };
 
 const STACK_BIAS: u64 = 2047;
@@ -107,6 +107,8 @@ impl Cpu {
                 self.restore()?;
                 self.registers.set(rd, sum);
             }
+            Op::Window(WindowOp::CanRestore) => self.registers.set(rd, self.registers.depth() as u64),
+            Op::Window(_) => self.registers.flow(instruction, 0),
             Op::Trap(test, kind) if self.holds(test, a) => return Err(kind),
             Op::Trap(..) => {}
             Op::Allocate => self.allocate(rd, b)?,

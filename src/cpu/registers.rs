@@ -1,6 +1,6 @@
 //! A windowed register file, of values or of anything that flows as values do.
 
-use crate::program::{Instruction, Op, Register, RegisterSet};
+use crate::program::{Instruction, Op, Register, RegisterSet, WindowOp};
 use std::ops::{Index, IndexMut, Range};
 
 const OUTS: Range<usize> = 8..16;
@@ -34,7 +34,7 @@ impl<T: Copy + Default> Registers<T> {
     }
 
     pub fn save(&mut self) {
-        self.saved.push(std::array::from_fn(|index| self.visible[LOCALS_AND_INS.start + index]));
+        self.saved.push(self.locals_and_ins());
         self.visible.copy_within(OUTS, INS.start);
         self.visible[OUTS_AND_LOCALS].fill(T::default());
     }
@@ -46,12 +46,27 @@ impl<T: Copy + Default> Registers<T> {
         self.visible[LOCALS_AND_INS].copy_from_slice(&caller);
     }
 
+    /// A window's `%sp` is the `%fp` of the window that it called.
+    #[cold]
+    fn take_oldest(&mut self) {
+        let oldest = if self.saved.is_empty() { Default::default() } else { self.saved.remove(0) };
+        let callee = self.saved.first().copied().unwrap_or_else(|| self.locals_and_ins());
+        self[Register::SP] = callee[Register::FP.index() - LOCALS_AND_INS.start];
+        self.visible[LOCALS_AND_INS].copy_from_slice(&oldest);
+    }
+
+    fn locals_and_ins(&self) -> [T; 16] {
+        std::array::from_fn(|index| self.visible[LOCALS_AND_INS.start + index])
+    }
+
     /// Follows an instruction: shifts the window as it does, and gives its destinations `result`.
     #[inline]
     pub fn flow(&mut self, instruction: &Instruction, result: T) {
         match instruction.op {
             Op::Save => self.save(),
             Op::Restore | Op::Return => self.restore(),
+            Op::Window(WindowOp::TakeOldest) => self.take_oldest(),
+            Op::Window(WindowOp::PutOldest) => self.saved.insert(0, self.locals_and_ins()),
             _ => {}
         }
         for register in instruction.destinations().iter() {

@@ -46,6 +46,7 @@ pub enum Op {
     Return,
     Save,
     Restore,
+    Window(WindowOp),
     /// Faults if the test holds: `Tcc`, and with [`Test::Always`], `illtrap` and `abort`.
     Trap(Test, FaultKind),
     /// The heart of `malloc`: a fresh block of as many bytes as the second operand says.
@@ -53,6 +54,20 @@ pub enum Op {
     /// Stands just before an entry label, and stops every core that did not start there.
     Boundary,
     Halt,
+}
+
+/// The parts of moving register windows to the stack and back. The runtime's spill and fill
+/// handlers do the rest with ordinary stores and loads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WindowOp {
+    /// `flushw`. It does nothing itself: the assembler puts a call of the spill handler before it.
+    Flush,
+    /// Reads how many callers' windows are in the register file.
+    CanRestore,
+    /// Takes the oldest window out of the file, into the current locals, ins and `%sp`.
+    TakeOldest,
+    /// Puts the current locals and ins into the file, as its oldest window.
+    PutOldest,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -176,6 +191,7 @@ impl Instruction {
                 operands | Register::CCR
             }
             Op::Allocate => operands | Register::HEAP,
+            Op::Window(WindowOp::PutOldest) => RegisterSet::LOCALS | RegisterSet::INS,
             _ => operands,
         }
     }

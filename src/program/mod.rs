@@ -13,7 +13,7 @@ pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress}
 pub use bits::set_bits;
 pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
 pub use fault::{Fault, FaultKind};
-pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test};
+pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test, WindowOp};
 pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
 pub use misreading::{Misread, Misreading};
 pub use register::{Register, RegisterSet};
@@ -93,6 +93,8 @@ pub struct Program {
     pub locations: Vec<Location>,
     /// How many of `locations` make an outcome.
     pub observed: usize,
+    /// The arrays that a `.litmus` test names whole. Their locations are `t[0]`, `t[1]` and so on.
+    pub whole_arrays: Vec<String>,
     pub claim: Option<Claim>,
     /// Final states that fail this are dropped, as by herd's `filter`.
     pub filter: Option<Condition>,

@@ -66,20 +66,38 @@ pub fn finding(finding: &Finding) -> String {
 fn assignment(program: &Program, location: &Location, bits: u64) -> String {
     let (name, value) = (name_in_log(location), program.value(bits, location.width, location.signed));
     match location.place {
-        Place::Register(..) => format!("{name}={value}"),
-        Place::Memory(_) => format!("[{name}]={value}"),
+        Place::Memory(_) if array_of(location).is_none() => format!("[{name}]={value}"),
+        _ => format!("{name}={value}"),
     }
 }
 
-/// Registers by core and name, and then memory by name.
+fn array_of(location: &Location) -> Option<&str> {
+    location.name.split_once('[').map(|(array, _)| array)
+}
+
+/// Registers by core and name, and then memory by name. An array that the test names whole is `t={1,2}`.
 fn state(program: &Program, row: &Row) -> String {
     let mut pairs: Vec<_> = program.observed().iter().zip(&row.outcome.0).collect();
     pairs.sort_by_key(|(location, _)| match location.place {
-        Place::Register(core, _) => (core.index(), &location.name),
-        Place::Memory(_) => (usize::MAX, &location.name),
+        Place::Register(core, _) => (core.index(), &*location.name, 0),
+        Place::Memory(address) => (usize::MAX, array_of(location).unwrap_or(&location.name), address.0),
     });
-    let pairs = pairs.into_iter().map(|(location, &bits)| assignment(program, location, bits) + ";");
-    pairs.collect::<Vec<_>>().join(" ")
+    let mut bindings = Vec::new();
+    for group in pairs.chunk_by(|(a, _), (b, _)| array_of(a).is_some() && array_of(a) == array_of(b)) {
+        let size: u64 = group.iter().map(|(location, _)| location.width.bytes()).sum();
+        let is_whole = |array: &&str| {
+            program.whole_arrays.iter().any(|name| name == array)
+                && program.symbols.iter().any(|symbol| symbol.name == *array && symbol.size == size)
+        };
+        if let Some(array) = array_of(group[0].0).filter(is_whole) {
+            let values =
+                group.iter().map(|&(it, &bits)| program.value(bits, it.width, it.signed).to_string());
+            bindings.push(format!("{array}={{{}}};", values.collect::<Vec<_>>().join(",")));
+        } else {
+            bindings.extend(group.iter().map(|&(location, &bits)| assignment(program, location, bits) + ";"));
+        }
+    }
+    bindings.join(" ")
 }
 
 fn condition(program: &Program, whole: &Condition) -> String {

@@ -18,15 +18,19 @@ pub fn read_log(text: &str) -> Result<Vec<HardwareTest>, String> {
     let mut tests: IndexMap<&str, IndexMap<State, u64>> = IndexMap::new();
     let mut lines = text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..).peekable();
     while let Some((line, number)) = lines.next() {
-        let Some(name) = test_name(line) else {
+        // With `-kind false`, litmus7 runs the two lines together: `Test SBHistogram (2 states)`.
+        let (title, joined) = line.split_at(line.rfind("Histogram (").unwrap_or(line.len()));
+        let Some(name) = test_name(title) else {
             if line.starts_with("Histogram (") || histogram_row(line).is_some() {
                 return Err(format!("line {number}: this belongs to no `Test` line and its histogram"));
             }
             continue;
         };
         let shown = name.escape_debug();
-        while lines.next_if(|(line, _)| line.is_empty()).is_some() {}
-        let heading = lines.next().map_or("", |(line, _)| line);
+        let heading = match joined {
+            "" => lines.find(|(line, _)| !line.is_empty()).map_or("", |(line, _)| line),
+            _ => joined,
+        };
         if heading.starts_with("States ") {
             return Err(format!(
                 "line {number}: test {shown} has no counts: is this herd7's log, not litmus7's?"
@@ -80,14 +84,23 @@ fn histogram_row(line: &str) -> Option<(&str, &str)> {
     (!count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit())).then_some((count, state))
 }
 
+/// An array, `t={1,2}`, gives a binding for each element.
 fn read_state(text: &str) -> Option<State> {
-    let binding = |text: &str| {
-        let (location, value) = text.strip_suffix(';')?.split_once('=')?;
+    let mut state = State::new();
+    for binding in text.trim().split_inclusive(';') {
+        let (location, value) = binding.strip_suffix(';')?.split_once('=')?;
         let (location, value) = (location.trim(), value.trim());
-        let bare = location.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(location);
-        (!bare.is_empty() && !value.is_empty()).then(|| (bare.to_owned(), value.to_owned()))
-    };
-    text.trim().split_inclusive(';').map(binding).collect()
+        let name = location.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(location);
+        if name.is_empty() || value.is_empty() {
+            return None;
+        }
+        let element = |(index, value): (usize, &str)| (format!("{name}[{index}]"), value.trim().to_owned());
+        match value.strip_prefix('{') {
+            Some(list) => state.extend(list.strip_suffix('}')?.split(',').enumerate().map(element)),
+            None => state.push((name.to_owned(), value.to_owned())),
+        }
+    }
+    Some(state)
 }
 
 impl HardwareTest {
@@ -114,7 +127,8 @@ fn outcome_of(state: &State, program: &Program) -> Result<Outcome, String> {
             .ok_or_else(|| format!("records {shown}, which the program does not observe"))?;
         let bits = bits_of(value, &locations[index], program)
             .ok_or_else(|| format!("gives {shown} the value {shown_value}, which it cannot hold"))?;
-        if values[index].replace(bits).is_some() {
+        // A log may give an element both alone and in its array.
+        if values[index].replace(bits).is_some_and(|earlier| earlier != bits || !name.ends_with(']')) {
             return Err(format!("records {shown} twice in one state"));
         }
     }
@@ -124,12 +138,17 @@ fn outcome_of(state: &State, program: &Program) -> Result<Outcome, String> {
     values.into_iter().zip(locations).map(value).collect::<Result<_, _>>().map(Outcome)
 }
 
-/// A location's name in the few characters that herd's tools read: `0:o0` and `buf.8`.
+/// A location's name in the few characters that herd's tools read: `0:o0`, `t[1]` and `buf.8`.
 pub fn name_in_log(location: &Location) -> String {
     match location.place {
         Place::Register(..) => location.name.replace('%', ""),
-        Place::Memory(_) => location.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '_', "."),
+        Place::Memory(_) if location.name.ends_with(']') => location.name.clone(),
+        Place::Memory(_) => dotted(&location.name),
     }
+}
+
+fn dotted(name: &str) -> String {
+    name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '_', ".")
 }
 
 /// Versions of litmus7 differ in the case of registers, and print `rax` or `eax` for one register.
@@ -137,6 +156,7 @@ fn is_named(location: &Location, name: &str) -> bool {
     let plain = |name: &str| name.to_ascii_lowercase().replace('%', "").replace(":e", ":r");
     location.name == name
         || name_in_log(location) == name
+        || dotted(&location.name) == name
         || matches!(location.place, Place::Register(..)) && plain(&location.name) == plain(name)
 }
 

@@ -82,3 +82,28 @@ fn a_log_of_other_tests_checks_nothing() {
     sandbox.run("run sb.litmus --iters 10 --against other.log --check").exits(2).warns("no test named SB");
     sandbox.run("run sb.litmus --against sb.litmus").exits(2).warns("no test was found");
 }
+
+#[test]
+fn arrays_are_spelt_as_the_test_names_them_and_read_back() {
+    let test = "X86_64 A\n{ int t[2]; 0:rbx=t; }\nP0;\nmovl $-2,(%rbx);\n";
+    for (question, state) in [
+        ("locations [t;]", ">t={-2,0};"),
+        ("exists (t={-2,0})", ">t={-2,0};"),
+        ("exists (t[0]=-2 /\\ t[1]=0)", ">t[0]=-2; t[1]=0;"),
+    ] {
+        let sandbox = Sandbox::new().with("a.litmus", format!("{test}{question}"));
+        sandbox.write("own.log", sandbox.run("run a.litmus --iters 5 --format litmus").prints(state).out);
+        sandbox.run("run a.litmus --iters 5 --against own.log --check").exits(0);
+        sandbox.write("other.log", "Test A Allowed\nHistogram (1 states)\n5 :>t={0,-2};\n");
+        sandbox.run("run a.litmus --iters 5 --against other.log --check").exits(1);
+    }
+}
+
+#[test]
+fn a_log_without_kinds_is_read() {
+    let sandbox = sandbox().with("bare.log", LOG.replace(" Allowed\n", ""));
+    sandbox
+        .run("run sb.litmus --iters 100 --against bare.log --check --mem sc")
+        .exits(1)
+        .prints("(12 times)");
+}

@@ -136,3 +136,16 @@ pub fn integer_bytes(number: i64, width: Width) -> Result<Vec<u8>, Diagnostic> {
     }
     Ok(bits.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
 }
+
+/// DWARF's LEB128: seven bits to a byte, lowest first, with the top bit set on all but the last.
+pub fn leb128_bytes(number: i64, signed: bool) -> Vec<u8> {
+    let mut rest = if signed { i128::from(number) } else { i128::from(number as u64) };
+    let last = if signed { -64..64 } else { 0..128 };
+    let mut bytes = Vec::new();
+    while !last.contains(&rest) {
+        bytes.push(rest as u8 | 0x80);
+        rest >>= 7;
+    }
+    bytes.push(rest as u8 & 0x7f);
+    bytes
+}

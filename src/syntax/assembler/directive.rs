@@ -1,5 +1,6 @@
 //! Directives for sections and symbols, and the table of all directives.
 
+use super::data::leb128_bytes;
 use super::lexer::{Cursor, Token};
 use super::operand::{no_floating_point, no_thread_local_storage};
 use super::reader::Reader;
@@ -19,6 +20,9 @@ enum Directive {
     Integers(Width),
     Strings {
         terminated: bool,
+    },
+    Leb128 {
+        signed: bool,
     },
     Skip,
     Fill,
@@ -41,12 +45,12 @@ enum Directive {
     Ignored,
 }
 
-const DIRECTIVES: [(&[&str], Directive); 30] = [
+const DIRECTIVES: [(&[&str], Directive); 32] = [
     (&[".text", ".data", ".bss", ".rodata"], Directive::Switch),
-    (&[".word", ".long", ".int", ".uaword", ".4byte"], Directive::Integers(Width::Word)),
-    (&[".byte"], Directive::Integers(Width::Byte)),
-    (&[".half", ".short", ".hword", ".uahalf", ".2byte"], Directive::Integers(Width::Half)),
-    (&[".xword", ".quad", ".nword", ".uaxword", ".8byte"], Directive::Integers(Width::Extended)),
+    (&[".word", ".long", ".int", ".uaword", ".4byte", ".dc.l"], Directive::Integers(Width::Word)),
+    (&[".byte", ".dc.b"], Directive::Integers(Width::Byte)),
+    (&[".half", ".short", ".hword", ".uahalf", ".2byte", ".dc.w", ".dc"], Directive::Integers(Width::Half)),
+    (&[".xword", ".quad", ".nword", ".uaxword", ".8byte", ".dc.a"], Directive::Integers(Width::Extended)),
     (&[".loc"], Directive::Loc),
     (&[".section", ".seg"], Directive::Section),
     (&[".pushsection"], Directive::PushSection),
@@ -54,7 +58,9 @@ const DIRECTIVES: [(&[&str], Directive); 30] = [
     (&[".previous"], Directive::Previous),
     (&[".subsection"], Directive::Subsection),
     (&[".ascii"], Directive::Strings { terminated: false }),
-    (&[".asciz", ".string"], Directive::Strings { terminated: true }),
+    (&[".asciz", ".string", ".string8"], Directive::Strings { terminated: true }),
+    (&[".uleb128"], Directive::Leb128 { signed: false }),
+    (&[".sleb128"], Directive::Leb128 { signed: true }),
     (&[".skip", ".space", ".zero"], Directive::Skip),
     (&[".fill"], Directive::Fill),
     (&[".org"], Directive::Org),
@@ -95,6 +101,13 @@ const DIRECTIVES: [(&[&str], Directive); 30] = [
             ".list",
             ".nolist",
             ".title",
+            ".sbttl",
+            ".psize",
+            ".eject",
+            ".line",
+            ".symver",
+            ".loc_mark_labels",
+            ".noaltmacro",
             ".print",
             ".func",
             ".endfunc",
@@ -133,10 +146,11 @@ impl Reader<'_> {
             Some(Directive::Assign) => {
                 let symbol = cursor.take(Token::Name, "a symbol")?;
                 cursor.expect(",")?;
-                let taken =
-                    self.symbols.find(symbol).filter(|&id| name == ".equiv" && self.symbols[id].is_defined());
-                taken.map_or(Ok(()), |id| Err(self.redefinition(id)))?;
-                self.assign(symbol, cursor)?;
+                match name {
+                    ".eqv" => self.equate(symbol, cursor)?,
+                    ".equiv" => self.check_undefined(symbol).and_then(|()| self.assign(symbol, cursor))?,
+                    _ => self.assign(symbol, cursor)?,
+                }
             }
             Some(Directive::Size) => {
                 let symbol = self.symbols.intern(cursor.take(Token::Name, "a symbol")?);
@@ -161,8 +175,15 @@ impl Reader<'_> {
             Some(Directive::Integers(width)) => self.integers(width, cursor)?,
             Some(Directive::Strings { terminated }) => self.each(cursor, |reader, cursor| {
                 let mut bytes = cursor.string()?;
+                while cursor.token == Token::String {
+                    bytes.extend(cursor.string()?);
+                }
                 bytes.extend(terminated.then_some(0));
                 reader.push(Content::Bytes(bytes))
+            })?,
+            Some(Directive::Leb128 { signed }) => self.each(cursor, |reader, cursor| {
+                let number = reader.constant(cursor)?;
+                reader.push(Content::Bytes(leb128_bytes(number, signed)))
             })?,
             Some(Directive::Skip) => self.skip(cursor)?,
             Some(Directive::Fill) => self.fill(cursor)?,

@@ -7,14 +7,15 @@ use super::reader::Report;
 use super::sections::{Content, Item, Segment, Written};
 use super::select::{Field, Pending, too_wide_for_set};
 use super::symbols::{OFFSET_TABLE, SymbolId, Symbols, Value};
-use crate::program::{Address, FaultKind, Fence, Image, Instruction, Op, Origin, Pc, Register, Test};
+use super::windows::is_flush_trap;
+use crate::program::{
+    Address, FaultKind, Fence, Image, Instruction, Op, Origin, Pc, Register, Test, WindowOp,
+};
 use crate::syntax::diagnostic::Diagnostic;
 use crate::syntax::edit::Site;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use std::ops::Range;
-
-const FLUSH_WINDOWS: i64 = 3;
 
 #[derive(Default)]
 pub struct Emitted {
@@ -142,6 +143,9 @@ impl Emitter<'_, '_> {
     }
 
     fn instruction(&mut self, pending: Pending, pc: Pc, written: Written) -> Instruction {
+        if is_flush_trap(&pending, self.symbols) {
+            return Instruction::bare(Op::Window(WindowOp::Flush));
+        }
         let Pending { mut instruction, operand } = pending;
         let is_users = written.line.0 != 0;
         if let Some((field, immediate)) = operand.filter(|_| !self.report.diagnostics.is_full())
@@ -153,7 +157,8 @@ impl Emitter<'_, '_> {
         let asserts =
             matches!(instruction.op, Op::Trap(test, kind) if test != Test::Never && is_assertion(kind));
         self.out.assertions += usize::from(asserts && is_users);
-        instruction
+        // The operands of a hint are checked, and then it depends on nothing.
+        if instruction.op == Op::Nop { Instruction::bare(Op::Nop) } else { instruction }
     }
 
     fn resolve(
@@ -196,9 +201,6 @@ impl Emitter<'_, '_> {
             Field::Count(limit) => instruction.immediate = within(0..limit.into(), "a shift count")?,
             Field::Imm22 => instruction.immediate = within(0..1 << 22, "22 bits")? << 10,
             Field::Mask => instruction.op = Op::Membar(Fence(within(0..128, "a `membar` mask")? as u8)),
-            Field::TrapNumber if number == FLUSH_WINDOWS && instruction.rs1 == Register::G0 => {
-                instruction.op = Op::Nop
-            }
             Field::TrapNumber => _ = within(0..256, "a trap number")?,
             Field::Part { wide: false, .. } if !(-(1 << 31)..1 << 32).contains(&number) => {
                 return Err(too_wide_for_set(number));

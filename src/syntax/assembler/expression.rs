@@ -4,7 +4,7 @@ use super::lexer::{Cursor, Token, unescape};
 use super::operand::register_named;
 use super::symbols::{SymbolId, Symbols};
 use crate::program::Fence;
-use crate::syntax::diagnostic::Diagnostic;
+use crate::syntax::diagnostic::{Diagnostic, Piece};
 
 /// The most brackets in an expression, and the most operators that act on addresses in it.
 pub const NESTING_LIMIT: usize = 200;
@@ -162,7 +162,7 @@ impl Parser<'_, '_> {
                 return self.cursor.expect(")").map(|()| inner);
             }
             _ => {
-                let atom = self.atom().map_err(|error| error.or_at(self.cursor.span))?;
+                let atom = self.atom(depth).map_err(|error| error.or_at(self.cursor.span))?;
                 self.cursor.advance();
                 return Ok(atom);
             }
@@ -172,9 +172,26 @@ impl Parser<'_, '_> {
         self.combine(operator, Expression::Number(left), right)
     }
 
-    fn atom(&mut self) -> Result<Expression, Diagnostic> {
+    /// The value here of a symbol that `.eqv` defined.
+    fn expand(&mut self, name: &str, formula: &str, depth: usize) -> Result<Expression, Diagnostic> {
+        if depth == NESTING_LIMIT {
+            let help = format!("is `{name}` defined in terms of itself?");
+            return Err(Diagnostic::limit("expression nesting", NESTING_LIMIT).help(help));
+        }
+        self.symbols.spend(20 * formula.len() as u64)?;
+        let cursor = &mut Cursor::new(Piece::new(formula, 0));
+        let mut inner = Parser { cursor, symbols: self.symbols, operators: self.operators };
+        let expression = inner.binary(0, depth + 1).map_err(|error| error.at(self.cursor.span));
+        self.operators = inner.operators;
+        expression
+    }
+
+    fn atom(&mut self, depth: usize) -> Result<Expression, Diagnostic> {
         let text = self.cursor.text;
         match self.cursor.token {
+            Token::Name if let Some(formula) = self.symbols.formula(text) => {
+                self.expand(text, &formula, depth)
+            }
             Token::Name => Ok(self.symbols.mention(text)),
             Token::Number => match local_label(text) {
                 Some((number, is_forward)) => self.symbols.local(number, is_forward).map(Expression::Symbol),
@@ -183,7 +200,15 @@ impl Parser<'_, '_> {
             Token::Character if text.is_ascii() => {
                 Ok(Expression::Number(unescape(&text.as_bytes()[1..])[0].into()))
             }
-            Token::Tag if text.starts_with('#') => named_constant(text).map(Expression::Number),
+            Token::Tag if text.starts_with('#') => {
+                let mut mask = named_constant(text)?;
+                // Masks may follow one another with no `|`.
+                while self.cursor.ahead().token == Token::Tag {
+                    self.cursor.advance();
+                    mask |= named_constant(self.cursor.text)?;
+                }
+                Ok(Expression::Number(mask))
+            }
             Token::Percent if register_named(text).is_some() => Err(self
                 .cursor
                 .expected("a number or a symbol")
@@ -220,7 +245,7 @@ fn number(text: &str) -> Result<i64, Diagnostic> {
 
 /// A `membar` bit, an address space or a kind of prefetch.
 fn named_constant(text: &str) -> Result<i64, Diagnostic> {
-    const OTHERS: [(i64, &str); 13] = [
+    const OTHERS: [(i64, &str); 16] = [
         (0x80, "ASI_P"),
         (0x80, "ASI_PRIMARY"),
         (0x81, "ASI_S"),
@@ -232,8 +257,11 @@ fn named_constant(text: &str) -> Result<i64, Diagnostic> {
         (2, "n_writes"),
         (3, "one_write"),
         (4, "page"),
+        (17, "unified"),
         (20, "n_reads_strong"),
+        (21, "one_read_strong"),
         (22, "n_writes_strong"),
+        (23, "one_write_strong"),
     ];
     let masks = Fence::NAMES.map(|(bit, name)| (i64::from(bit.0), name));
     let found = masks.iter().chain(&OTHERS).find(|(_, name)| name.eq_ignore_ascii_case(&text[1..]));

@@ -69,6 +69,11 @@ impl<'a> Cursor<'a> {
         Span { start: first.start, end: self.previous_end }
     }
 
+    /// The text from this token on.
+    pub fn rest(&self) -> &'a str {
+        self.lexer.source().get(self.lexer.span().start..).unwrap_or("")
+    }
+
     pub fn is_done(&self) -> bool {
         self.token == Token::End
     }

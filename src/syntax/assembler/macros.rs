@@ -1,6 +1,6 @@
 //! `.macro`, `.rept`, `.irp` and `.if`: the directives that choose which statements run.
 
-use super::lexer::{Cursor, Token};
+use super::lexer::{Cursor, Token, unescape};
 use super::reader::{EXPANSION_LIMIT, Flow, Reader};
 use super::scan::{Kind, Statement, is_in_name, quoted_length, scan};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
@@ -76,6 +76,11 @@ impl<'a> Reader<'a> {
         statement: &Statement,
         open: &mut Conditionals,
     ) -> Result<bool, Diagnostic> {
+        let head = match head {
+            ".elsec" => ".else",
+            ".endc" => ".endif",
+            _ => head,
+        };
         let kind = match head {
             ".else" | ".elseif" | ".endif" => "",
             _ if let Some(kind) = head.strip_prefix(".if") => {
@@ -104,10 +109,16 @@ impl<'a> Reader<'a> {
         let mut cursor = Cursor::new(text);
         let holds = match kind {
             "b" | "nb" => return Ok(text.text.is_empty() == (kind == "b")),
-            "c" | "nc" | "eqs" | "nes" => {
-                let (a, b) =
-                    text.text.split_once(',').ok_or_else(|| Diagnostic::error("expected two strings"))?;
-                return Ok((unquote(a.trim()) == unquote(b.trim())) != kind.starts_with('n'));
+            "c" | "nc" => {
+                // As in GNU as, quotes are part of the text, and do not hide a comma.
+                let text = squeezed(text.text);
+                let (a, b) = text.split_once(',').ok_or_else(|| Diagnostic::error("expected two strings"))?;
+                return Ok((a == b) == (kind == "c"));
+            }
+            "eqs" | "nes" => {
+                let first = cursor.string()?;
+                cursor.expect(",")?;
+                (first == cursor.string()?) == (kind == "eqs")
             }
             "def" | "ndef" | "notdef" => {
                 let symbol = self.symbols.find(cursor.take(Token::Name, "a symbol")?);
@@ -382,4 +393,25 @@ fn arguments(mut text: &str) -> impl Iterator<Item = (&str, &str)> {
 
 fn unquote(text: &str) -> &str {
     text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text)
+}
+
+/// `text` as GNU as sees it: character constants are numbers, and outside strings the only spaces
+/// are single ones between two words.
+fn squeezed(mut text: &str) -> String {
+    let mut result = String::new();
+    while let Some(first) = text.chars().next() {
+        let mut length = quoted_length(text.as_bytes()).unwrap_or(1);
+        while !text.is_char_boundary(length) {
+            length += 1;
+        }
+        let token;
+        (token, text) = text.split_at(length);
+        match first {
+            '\'' if length > 1 => result += &unescape(&token.as_bytes()[1..])[0].to_string(),
+            ' ' | '\t' if result.ends_with(is_in_name) && text.starts_with(is_in_name) => result.push(' '),
+            ' ' | '\t' => {}
+            _ => result += token,
+        }
+    }
+    result
 }

@@ -4,6 +4,7 @@
 //! `runtime` adds what is missing, `layout` gives addresses, `emit` makes the code and the bytes,
 //! and `question` adds what the `!@` lines ask.
 
+mod abi;
 mod annotation;
 mod data;
 mod directive;
@@ -26,6 +27,7 @@ mod symbols;
 mod table;
 #[cfg(test)]
 mod tests;
+mod windows;
 
 pub use rewrite::{existing_fences, rewrite};
 
@@ -113,6 +115,7 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
         );
         gaps::choose_slots(&mut layout.text, data, &references, &entries, symbols);
     }
+    windows::add_handler_calls(&mut layout.text, symbols)?;
     let checks_slips = !reader.is_compiled && !report.diagnostics.has_errors();
     layout.add_boundaries(&entries, symbols, checks_slips.then_some(report));
     let table_address = layout.assign_addresses(symbols)?;
@@ -121,6 +124,9 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
     }
     let data_symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
     let emitted = emit::emit(layout, table_address, symbols, report);
+    if reader.is_compiled {
+        abi::check(&emitted.code[..emitted.runtime.index()], &emitted.written)?;
+    }
 
     let mut entry = |start: &Start| entry(start, symbols, report);
     let mut program = Program {
@@ -138,6 +144,7 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
         finale: starts.finale.as_ref().map(&mut entry),
         locations: Vec::new(),
         observed: 0,
+        whole_arrays: Vec::new(),
         claim: None,
         filter: None,
         constants: emitted.constants,

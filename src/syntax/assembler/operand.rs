@@ -7,7 +7,15 @@ use crate::program::Register;
 use crate::syntax::diagnostic::{Diagnostic, Span};
 
 pub const PRIMARY_SPACE: i64 = 0x80;
-const SPECIAL_REGISTERS: [&str; 6] = ["%icc", "%xcc", "%y", "%ccr", "%pc", "%asi"];
+const SPECIAL_REGISTERS: [&str; 7] = ["%icc", "%xcc", "%y", "%ccr", "%pc", "%asi", "%asr27"];
+const SPECIAL_ALIASES: [(&str, &str); 6] = [
+    ("%ncc", "%xcc"),
+    ("%asr0", "%y"),
+    ("%asr2", "%ccr"),
+    ("%asr3", "%asi"),
+    ("%asr5", "%pc"),
+    ("%pause", "%asr27"),
+];
 
 /// An operator that picks some bits of a value, as `%hi(x)` does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +47,7 @@ impl Bits {
     }
 }
 
-const RELOCATIONS: [(&str, Relocation); 19] = [
+const RELOCATIONS: [(&str, Relocation); 21] = [
     ("%hi", Relocation::Plain(Bits::HIGH)),
     ("%lo", Relocation::Plain(Bits::LOW)),
     ("%hh", Relocation::Absolute(Bits::UPPER_HIGH)),
@@ -50,6 +58,8 @@ const RELOCATIONS: [(&str, Relocation); 19] = [
     ("%h44", Relocation::Absolute(Bits { lowest: 22, count: 22 })),
     ("%m44", Relocation::Absolute(Bits { lowest: 12, count: 10 })),
     ("%l44", Relocation::Absolute(Bits { lowest: 0, count: 12 })),
+    ("%h34", Relocation::Absolute(Bits { lowest: 12, count: 22 })),
+    ("%l34", Relocation::Absolute(Bits { lowest: 0, count: 12 })),
     ("%hix", Relocation::InvertedHigh),
     ("%lox", Relocation::InvertedLow),
     ("%pc22", Relocation::Plain(Bits::HIGH)),
@@ -102,8 +112,8 @@ pub fn register_named(name: &str) -> Option<Register> {
 
 impl Operand {
     pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Self, Diagnostic> {
-        if let Some(name) = SPECIAL_REGISTERS.into_iter().find(|name| name.eq_ignore_ascii_case(cursor.text))
-        {
+        let mut specials = SPECIAL_REGISTERS.into_iter().map(|name| (name, name)).chain(SPECIAL_ALIASES);
+        if let Some((_, name)) = specials.find(|(written, _)| written.eq_ignore_ascii_case(cursor.text)) {
             cursor.advance();
             return Ok(Self::Special(name));
         }
@@ -239,6 +249,12 @@ fn register_names() -> impl Iterator<Item = String> {
 pub fn no_floating_point(written: &str) -> Diagnostic {
     Diagnostic::error(format!("floating point is not supported: `{written}`"))
         .help("simcpu runs integer instructions only; in C, avoid `float` and `double`")
+        .help("GCC also keeps integers in these registers under some `-mcpu` flags: use `-mcpu=v9 -mno-vis`")
+}
+
+pub fn not_in_v9(mnemonic: &str) -> Diagnostic {
+    Diagnostic::error(format!("`{mnemonic}` is not supported: it is newer than SPARC V9"))
+        .help("compile with `-mcpu=v9` in place of a later `-mcpu`, and with no `-mvis` or `-mcbcond`")
 }
 
 pub fn no_thread_local_storage() -> Diagnostic {

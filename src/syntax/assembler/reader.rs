@@ -7,7 +7,7 @@ use super::macros::{Conditionals, Macros};
 use super::scan::{Kind, STATEMENT_LIMIT, Statement, is_in_name};
 use super::sections::{Content, Sections, Segment, Written};
 use super::select;
-use super::symbols::{Definition, SymbolId, Symbols};
+use super::symbols::{Definition, Symbol, SymbolId, Symbols};
 use crate::program::{Dialect, Line};
 use crate::syntax::diagnostic::{Diagnostic, Diagnostics, Piece, Span};
 use crate::syntax::{FILE_LIMIT, Source, single_spaced};
@@ -174,8 +174,12 @@ impl<'a> Reader<'a> {
             return Ok(Flow::Next);
         }
         if rest.text.starts_with('=') && !head.is_empty() {
-            let equals = if rest.text.starts_with("==") { 2 } else { 1 };
-            self.assign(&statement.text[..head.len()], &mut Cursor::new(rest.split_at(equals).1))?;
+            let name = &statement.text[..head.len()];
+            if rest.text.starts_with("==") {
+                self.equate(name, &mut Cursor::new(rest.split_at(2).1))?;
+            } else {
+                self.assign(name, &mut Cursor::new(rest.split_at(1).1))?;
+            }
         } else if let Some(flow) = self.expansion(&head, rest, statement, following)? {
             return Ok(flow);
         } else if head.starts_with('.') {
@@ -299,10 +303,27 @@ impl<'a> Reader<'a> {
         }
         let value = self.expression(cursor)?;
         cursor.finish()?;
-        if let Some(label) = self.symbols.find(name).filter(|&id| self.symbols[id].position().is_some()) {
-            return Err(self.redefinition(label));
+        let is_fixed = |symbol: &Symbol| symbol.position().is_some() || symbol.formula.is_some();
+        if let Some(fixed) = self.symbols.find(name).filter(|&id| is_fixed(&self.symbols[id])) {
+            return Err(self.redefinition(fixed));
         }
         self.symbols.assign(name, value, self.written.span);
+        Ok(())
+    }
+
+    pub fn check_undefined(&self, name: &str) -> Result<(), Diagnostic> {
+        let defined = self.symbols.find(name).filter(|&id| self.symbols[id].is_defined());
+        defined.map_or(Ok(()), |id| Err(self.redefinition(id)))
+    }
+
+    /// `.eqv` and `==`. Uses before this line take the value that the formula has here.
+    pub fn equate(&mut self, name: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
+        let formula = cursor.rest();
+        self.check_undefined(name)?;
+        self.assign(name, cursor)?;
+        if let Some(id) = self.symbols.find(name) {
+            self.symbols[id].formula = Some(formula.into());
+        }
         Ok(())
     }
 

@@ -7,6 +7,7 @@ use super::scan::scan;
 use super::sections::{Content, Segment, Written};
 use super::select::{Field, Pending};
 use super::symbols::{Definition, SymbolId};
+use super::windows::{self, FILL_HANDLER, SPILL_HANDLER};
 use crate::program::{FaultKind, Op, Test};
 use crate::syntax::diagnostic::Diagnostic;
 use rustc_hash::FxHashSet;
@@ -30,6 +31,10 @@ impl Reader<'_> {
     pub fn link_runtime(&mut self) -> Result<(), Diagnostic> {
         if self.symbols.find(STACK_CHECK).is_some() {
             self.symbols.mention(THREAD_BLOCK);
+        }
+        if self.sections.items_mut().any(|item| windows::flushes(item, &self.symbols)) {
+            self.symbols.mention(SPILL_HANDLER);
+            self.symbols.mention(FILL_HANDLER);
         }
         if self.missing().next().is_none() {
             return Ok(());

@@ -1,9 +1,10 @@
 //! Fits a statement's operands to one of its mnemonic's forms.
 
 use super::Mnemonics;
+use super::abi::not_64_bit;
 use super::expression::Expression;
 use super::lexer::{Cursor, Token};
-use super::operand::{Bits, Immediate, Operand, Sum, check_space, no_floating_point};
+use super::operand::{Bits, Immediate, Operand, Relocation, Sum, check_space, no_floating_point, not_in_v9};
 use super::symbols::Symbols;
 use super::table::{Expansion, Form, Slot, TABLE, test_of};
 use crate::program::{Alu, Codes, Comparison, FaultKind, Instruction, Logic, Op, Register, Test};
@@ -51,7 +52,7 @@ pub fn forms(mnemonic: &str, mnemonics: Mnemonics) -> Option<&'static [Form]> {
 }
 
 pub fn unknown_mnemonic<'a>(mnemonic: &str, macros: impl Iterator<Item = &'a str>) -> Diagnostic {
-    const FLOATING: [&str; 40] = [
+    const FLOATING: &[&str] = &[
         "fadd",
         "fsub",
         "fmul",
@@ -78,6 +79,15 @@ pub fn unknown_mnemonic<'a>(mnemonic: &str, macros: impl Iterator<Item = &'a str
         "fxor",
         "fp",
         "fmadd",
+        "fnand",
+        "fnor",
+        "fxnor",
+        "fsll",
+        "fsrl",
+        "fsra",
+        "fexpand",
+        "fmean",
+        "fucmp",
         "fmsub",
         "fnm",
         "falign",
@@ -97,8 +107,15 @@ pub fn unknown_mnemonic<'a>(mnemonic: &str, macros: impl Iterator<Item = &'a str
         ["movu", "movo", "movlg", "movue", "movug", "movuge", "movul", "movule", "movf", "movnf"];
     const PRIVILEGED: [&str; 10] =
         ["rdpr", "wrpr", "rdhpr", "wrhpr", "done", "retry", "saved", "restored", "sir", "rett"];
+    // Compare-and-branch, and the integer instructions of VIS.
+    const LATER: [&str; 16] = [
+        "cwb", "cxb", "addxc", "subxc", "umulxhi", "xmulx", "lzcnt", "lzd", "fpmaddx", "bmask", "bshuffle",
+        "cmask", "edge", "array", "pdist", "mwait",
+    ];
     let error = |what: &str| Diagnostic::error(format!("{what} `{mnemonic}`"));
-    if FLOATING.iter().any(|stem| mnemonic.starts_with(stem)) || ON_FCC.contains(&mnemonic) {
+    if LATER.iter().any(|stem| mnemonic.starts_with(stem)) {
+        not_in_v9(mnemonic)
+    } else if FLOATING.iter().any(|stem| mnemonic.starts_with(stem)) || ON_FCC.contains(&mnemonic) {
         no_floating_point(mnemonic)
     } else if PRIVILEGED.contains(&mnemonic) {
         error("privileged instructions are not supported:")
@@ -144,10 +161,8 @@ pub fn select(
     if form.rs2_is_rd {
         instruction.rs2 = instruction.rd;
     }
-    match &mut instruction.op {
-        Op::Branch { annul, .. } => *annul = annuls,
-        Op::Nop => *instruction = Instruction::bare(Op::Nop),
-        _ => {}
+    if let Op::Branch { annul, .. } = &mut instruction.op {
+        *annul = annuls;
     }
     match form.expansion {
         None => Ok(smallvec![pending]),
@@ -201,6 +216,14 @@ fn misfit(form: &Form, operands: &[(Operand, Span)]) -> Option<usize> {
 }
 
 fn mismatch(mnemonic: &str, forms: &[Form], operands: &[(Operand, Span)]) -> Diagnostic {
+    let names_slot = |(operand, _): &(Operand, Span)| {
+        matches!(operand, Operand::Bare(Sum { immediate: Some(immediate), .. })
+            if matches!(immediate.relocation, Some(Relocation::Slot(_))))
+    };
+    if matches!(mnemonic, "ld" | "lduw") && operands.iter().any(names_slot) {
+        // It loads an address of four bytes from the global offset table.
+        return not_64_bit();
+    }
     let as_long = forms.iter().rev().filter(|form| form.slots.len() == operands.len());
     let nearest =
         as_long.filter_map(|form| Some((form, misfit(form, operands)?))).max_by_key(|&(_, index)| index);

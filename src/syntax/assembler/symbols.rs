@@ -29,6 +29,8 @@ pub enum Definition {
 pub struct Symbol {
     pub name: Rc<str>,
     pub definition: Definition,
+    /// The text of an `.eqv`, which is read again at each use.
+    pub formula: Option<Rc<str>>,
     /// Where the user defined it.
     pub span: Option<Span>,
     /// Known once the program is laid out.
@@ -109,6 +111,10 @@ impl Symbols {
         let id = self.anonymous(name);
         self.by_name.insert(self[id].name.clone(), id);
         id
+    }
+
+    pub fn formula(&self, name: &str) -> Option<Rc<str>> {
+        self[self.find(name)?].formula.clone()
     }
 
     /// What a name stands for in an expression.

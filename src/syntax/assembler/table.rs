@@ -3,6 +3,7 @@
 use super::operand::register_named;
 use crate::program::{
     Alu, Atomic, Codes, Comparison, FaultKind, Fence, Instruction, Logic, Op, Pc, Register, Test, Width,
+    WindowOp,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -221,6 +222,10 @@ fn operation(name: &str) -> Op {
         ("return", _) => Op::Return,
         ("save", _) => Op::Save,
         ("restore", _) => Op::Restore,
+        ("flush-windows", _) => Op::Window(WindowOp::Flush),
+        ("can-restore", _) => Op::Window(WindowOp::CanRestore),
+        ("take-window", _) => Op::Window(WindowOp::TakeOldest),
+        ("put-window", _) => Op::Window(WindowOp::PutOldest),
         ("trap", _) => Op::Trap(Test::Always, FaultKind::Trap),
         ("illtrap", _) => Op::Trap(Test::Always, FaultKind::IllegalInstruction),
         ("invalid-free", _) => Op::Trap(Test::Always, FaultKind::InvalidFree),

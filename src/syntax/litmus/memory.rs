@@ -66,6 +66,7 @@ impl<'s, 'a> Memory<'s, 'a> {
         for ((name, variable), &(address, width)) in self.state.variables.iter().zip(&self.places) {
             let size = width.bytes() * variable.length.unwrap_or(1) as u64;
             program.symbols.push(Symbol { name: (*name).into(), address, size });
+            program.whole_arrays.extend(variable.is_named_whole.then(|| (*name).into()));
             let data = &mut program.image.data[(address.0 - Address::DATA.0) as usize..];
             for (bytes, &value) in data.chunks_mut(width.bytes() as usize).zip(&variable.values) {
                 let bits = self.starting_bits(Name::Variable(name), value, width)?;

@@ -25,8 +25,10 @@ impl<'a> Formula<'a> {
             if let Name::Variable(array) = name
                 && state.variables[array].length.is_some()
             {
-                let error = Diagnostic::error(format!("`{array}` is an array")).at(location.span());
-                return Err(error.help(format!("compare one element at a time, as in `{array}[0]=1`")));
+                let first = tests.len();
+                tests.extend(state.elements(array, value)?);
+                let equals = |location| Condition::Equals { location, value: 0 };
+                return Ok(Condition::All((first..tests.len()).map(equals).collect()));
             }
             tests.push((name, state.literal(value)?));
             Ok(Condition::Equals { location: tests.len() - 1, value: 0 })
@@ -152,6 +154,7 @@ pub fn read_locations<'a>(
         let item = Piece::new(item.text.trim_end_matches('*'), item.start).trim();
         match checked_name(item, state)? {
             Name::Variable(array) if let Some(length) = state.variables[array].length => {
+                state.variables[array].is_named_whole = true;
                 names.extend((0..length).map(|index| Name::Element(array, index)));
             }
             name => names.push(name),

@@ -240,7 +240,7 @@ impl<'a> Table<'a> {
             let end = text.bytes().enumerate().position(|(index, byte)| match byte {
                 // `#LoadLoad | #StoreLoad` is one operand, and `lock; inc` one instruction.
                 b'|' => !text[index + 1..].trim_start().starts_with('#'),
-                b';' => !ends_with_lock(&text[..index]),
+                b';' => !ends_with_prefix(&text[..index]),
                 b'\n' => text[index + 1..]
                     .lines()
                     .next()
@@ -277,8 +277,9 @@ impl<'a> Table<'a> {
     }
 }
 
-fn ends_with_lock(text: &str) -> bool {
-    text.trim_end().rsplit(|c| !is_name_char(c)).next().is_some_and(|word| word.eq_ignore_ascii_case("lock"))
+fn ends_with_prefix(text: &str) -> bool {
+    let is_prefix = |word: &str| ["lock", "rep"].iter().any(|prefix| word.eq_ignore_ascii_case(prefix));
+    text.trim_end().rsplit(|c| !is_name_char(c)).next().is_some_and(is_prefix)
         && !text.trim_end().rsplit(':').next().is_some_and(|words| words.trim().contains(char::is_whitespace))
 }
 

@@ -82,6 +82,8 @@ pub struct Variable {
     pub values: Vec<Literal>,
     /// The width of the x86 accesses that reach it.
     pub accessed: Option<Width>,
+    /// Whether the question names this array as a whole.
+    pub is_named_whole: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -172,6 +174,24 @@ impl<'a> State<'a> {
             return self.variable(name).map(Literal::Address);
         }
         number(text).map(Literal::Number)
+    }
+
+    /// Reads `{1,2}` as the value of `array`, and pairs each element with its own.
+    pub fn elements(
+        &mut self,
+        array: &'a str,
+        text: Piece<'a>,
+    ) -> Result<Vec<(Name<'a>, Literal)>, Diagnostic> {
+        let length = self.variables[array].length.unwrap_or(1);
+        let values = between(text, '{', '}').map(|list| split_list(list, &[',']).collect::<Vec<_>>());
+        let values = values.filter(|values| values.len() == length).ok_or_else(|| {
+            Diagnostic::error(format!("`{array}` is an array of {length}"))
+                .at(text.span())
+                .help(format!("give all its values in braces, or compare one element, as in `{array}[0]=1`"))
+        })?;
+        self.variables[array].is_named_whole = true;
+        let pair = |(index, value)| Ok((Name::Element(array, index), self.literal(value)?));
+        values.into_iter().enumerate().map(pair).collect()
     }
 
     /// Reads the text between the braces.

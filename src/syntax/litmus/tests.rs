@@ -399,3 +399,53 @@ fn a_log_that_is_broken_or_for_another_test_is_refused() {
         assert!(error.as_ref().is_err_and(|error| error.contains(expected)), "{error:?}");
     }
 }
+
+#[test]
+fn a_locked_operation_on_the_stack_is_a_fence_and_a_long_nop_is_not() {
+    let with = |between: &str| {
+        format!(
+            "X86_64 SB\n{{ }}\nP0 | P1;\nmovl $1,(x) | movl $1,(y);\n{between} | {between};
+            movl (y),%eax | movl (x),%eax;\nexists (0:rax=0 /\\ 1:rax=0)"
+        )
+    };
+    for fence in ["lock; addl $0,-4(%rsp)", "lock orq $0,(%rsp)", "lock orq $0,-4(%rsp)", "xchg %ebx,(%rsp)"]
+    {
+        assert_eq!(states(&with(fence)).len(), 3, "{fence}");
+    }
+    for nop in [
+        "nopl 0(%rax,%rax,1)",
+        "data16 cs nopw 0x0(%rax,%rax,1)",
+        "nopw %cs:0(%rax)",
+        "rep; nop",
+        "addl $0,(%rsp)",
+    ] {
+        assert_eq!(states(&with(nop)).len(), 4, "{nop}");
+    }
+    refused(&with("data16 movl $1,(z)"), "with this prefix");
+}
+
+#[test]
+fn each_core_has_a_stack_that_holds_values_of_one_size() {
+    check("X86_64", "", "subq $16,%rsp; movl $5,4(%rsp); lock orq $0,(%rsp); movl 4(%rsp),%eax", "0:rax=5");
+    check("X86", "", "MOV [ESP-4],$5; MOV EAX,[ESP-4]", "0:EAX=5");
+    check("X86_64", "0:rsp=x", "movl $5,(%rsp)", "x=5");
+    refused("X86_64 t\n{ }\nP0;\nmovq $1,(%rsp);\nmovl (%rsp),%eax;", "mixed sizes to the stack");
+    refused("X86_64 t\n{ }\nP0;\nleaq 8(%rsp),%rax;", "an address on the stack");
+}
+
+#[test]
+fn a_state_may_name_rip_and_cs() {
+    check("X86_64", "0:rip=0; 0:cs=3", "movl $4,a(%rip)", "0:rip=0 0:cs=3 a=4");
+}
+
+#[test]
+fn a_condition_may_compare_a_whole_array() {
+    let test = |condition| {
+        format!("X86_64 t\n{{ int t[2]; 0:rbx=t; }}\nP0;\nmovl $-2,(%rbx);\nexists ({condition})")
+    };
+    assert!(can_happen(&test("t={-2, 0}"), Model::Tso));
+    assert!(!can_happen(&test("t={0,-2}"), Model::Tso));
+    assert!(!can_happen(&test("t!={-2,0}"), Model::Tso));
+    refused(&test("t={-2}"), "an array of 2");
+    refused(&test("t=1"), "an array of 2");
+}

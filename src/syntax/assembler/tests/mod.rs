@@ -1,9 +1,11 @@
 mod errors;
 mod fences;
+mod gnu;
 mod language;
 mod mutation;
 mod reference;
 mod runtime;
+mod windows;
 
 use crate::cpu::tests::{assemble, run};
 

@@ -60,7 +60,8 @@ fn every_form_assembles() {
             let source = Source::new("test.s", format!("P0: {mnemonic} {}; nop", operands.join(", ")));
             let program =
                 assemble(&source, Mnemonics::Internal).unwrap_or_else(|errors| panic!("{errors}")).program;
-            let made = program.instruction(program.cores[0].pc).op;
+            let calls_a_handler = mnemonic == "flushw";
+            let made = program.code[program.cores[0].pc.index() + 4 * usize::from(calls_a_handler)].op;
             assert_eq!(
                 std::mem::discriminant(&made),
                 std::mem::discriminant(&form.template.op),

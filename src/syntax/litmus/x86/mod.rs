@@ -3,6 +3,7 @@
 mod operand;
 mod register;
 mod sizes;
+mod stack;
 mod statement;
 mod translate;
 
@@ -24,8 +25,10 @@ use translate::Setting;
 pub struct Code(Vec<(CoreId, Data)>);
 
 impl Code {
-    /// Refuses mixed sizes, and records in `state` the width at which each variable is accessed.
+    /// Refuses mixed sizes, and records in `state` the width at which each variable is accessed
+    /// and the stack of each core that uses one.
     pub fn check_sizes(&self, state: &mut State<'_>) -> Result<(), Diagnostic> {
+        (0..state.cores).try_for_each(|core| stack::provide(&self.0, CoreId::new(core), state))?;
         sizes::check(&self.0, state)
     }
 
@@ -99,7 +102,10 @@ fn write_core<'a>(
         match statement {
             Statement::Nop => emit!(out, "nop"),
             Statement::Fence(fence) => emit!(out, "membar {}", fence.0),
-            Statement::Data(data) => translate::translate(&data, setting, out),
+            Statement::Data(mut data) => {
+                stack::align_fence(&mut data);
+                translate::translate(&data, setting, out);
+            }
             Statement::Return => {
                 returns = true;
                 emit!(out, "ba,a L{core}_end");

@@ -93,7 +93,6 @@ impl Pointer {
     fn add_bracket<'a>(&mut self, inner: Piece<'a>, state: &mut State<'a>) -> Result<(), Diagnostic> {
         let parts: Vec<_> = split_list(inner, &[',']).collect();
         let (base, index, scale) = match parts[..] {
-            [base] if base.text.eq_ignore_ascii_case("%rip") => return Ok(()),
             [sum] => return self.add_sum(sum, state),
             [base, index] => (base, index, None),
             [base, index, scale] => (base, index, Some(scale)),
@@ -121,7 +120,9 @@ impl Pointer {
     fn add_term<'a>(&mut self, term: Piece<'a>, state: &mut State<'a>) -> Result<(), Diagnostic> {
         // Narrow registers hold no addresses, so `[si]` is a location.
         let base = register(term, state).filter(|part| part.width >= Width::Word);
-        if let Some((index, scale)) = split_once(term, '*') {
+        if term.text.trim_start_matches('%').eq_ignore_ascii_case("rip") {
+            // An address relative to `rip` is that of the location which it names.
+        } else if let Some((index, scale)) = split_once(term, '*') {
             self.add_index(index, Some(scale), state)?;
         } else if base.is_some() && self.base.is_some() {
             self.add_index(term, None, state)?;

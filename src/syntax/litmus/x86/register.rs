@@ -27,7 +27,11 @@ const WIDTHS: [Width; 4] = [Width::Extended, Width::Word, Width::Half, Width::By
 const HIGH_BYTES: [&str; 4] = ["ah", "bh", "ch", "dh"];
 const SYMBOLIC: [Register; 4] = [Register(26), Register(27), Register(28), Register(29)];
 
+/// As in herd7, a state may name these, but no instruction changes them.
+const INERT: [(Register, &str); 2] = [(Register(30), "rip"), (Register(31), "cs")];
+
 pub const ACCUMULATOR: Register = REGISTERS[0].0;
+pub const STACK_POINTER: Register = REGISTERS[7].0;
 
 /// A register, or the part of one that a name such as `al` picks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,7 +83,11 @@ pub fn whole_register(name: Piece<'_>, architecture: Architecture) -> Result<Reg
         Some(part) => Err(Diagnostic::error(format!("`{}` is only a part of a register", name.text))
             .at(name.span())
             .help(format!("name the whole of it: `{}`", register_name(part.register, architecture)))),
-        None => Err(unknown_register(name, architecture)),
+        None => {
+            let written = name.text.trim_start_matches('%');
+            let inert = INERT.iter().find(|(_, known)| known.eq_ignore_ascii_case(written));
+            inert.map(|&(register, _)| register).ok_or_else(|| unknown_register(name, architecture))
+        }
     }
 }
 
@@ -96,6 +104,9 @@ pub fn unknown_register(name: Piece<'_>, architecture: Architecture) -> Diagnost
 
 /// The name that herd7 prints.
 pub fn register_name(register: Register, architecture: Architecture) -> &'static str {
+    if let Some((_, name)) = INERT.iter().find(|(stand_in, _)| *stand_in == register) {
+        return name;
+    }
     let names = REGISTERS.iter().find(|(stand_in, _)| *stand_in == register);
     names.map_or("symbolic", |(_, names)| names[usize::from(architecture == Architecture::X86)])
 }

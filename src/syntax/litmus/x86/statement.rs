@@ -185,12 +185,25 @@ pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<Statement<'a>
     if is_locked {
         (word, rest) = first_word(after(rest, ";").unwrap_or(rest));
     }
+    // These prefixes only pad a `nop`, make it a `pause`, or hint at a `ret`.
+    let mut is_prefixed = false;
+    while ["cs", "data16", "rep", "repz"].iter().any(|prefix| word.text.eq_ignore_ascii_case(prefix))
+        && !rest.text.is_empty()
+    {
+        (word, rest) = first_word(after(rest, ";").unwrap_or(rest));
+        is_prefixed = true;
+    }
     let mnemonic = word.text.to_ascii_lowercase();
     let (form, from, suffix) = sized_form(&mnemonic).ok_or_else(|| unknown(&mnemonic, word, text))?;
     let refuse = |problem: &str| Diagnostic::error(format!("`{}` {problem}", word.text)).at(text.span());
+    if is_prefixed && !matches!(form, Form::Bare(Statement::Nop | Statement::Return)) {
+        return Err(refuse("is not supported with this prefix"));
+    }
     let texts: Vec<_> = split_list(rest, &[',']).filter(|_| !rest.text.is_empty()).collect();
     let (operation, target, source) = match (form, &texts[..]) {
         (Form::Bare(_) | Form::Jump(_), _) if is_locked => return Err(refuse("cannot take `lock`")),
+        // A long `nop` does not touch its operand.
+        (Form::Bare(statement), [_]) if mnemonic.starts_with("nop") => return Ok(statement),
         (Form::Bare(statement), []) => return Ok(statement),
         (Form::Bare(_), _) => return Err(refuse("takes no operand")),
         (Form::Jump(test), &[label]) => return Ok(Statement::Jump(test, label)),

@@ -1,0 +1,106 @@
+//! Makes `flushw` and `ta 3` write the register windows to the stack.
+//!
+//! A real processor traps to the operating system to spill windows, and again to fill one when a
+//! `restore` finds it gone. Here those handlers are runtime code, so every engine sees their loads
+//! and stores as it sees any others. This pass puts a call of the spill handler before each flush,
+//! and a call of the fill handler before each `restore` and `return`. A program that never flushes
+//! is left as it is.
+
+use super::expression::Expression;
+use super::gaps::References;
+use super::operand::Immediate;
+use super::sections::{Content, Item, Position, runs_delay_slot};
+use super::select::{Field, Pending};
+use super::symbols::Symbols;
+use crate::program::{Instruction, Op, Pc, Register, Test, WindowOp};
+use crate::syntax::diagnostic::Diagnostic;
+
+pub const SPILL_HANDLER: &str = "__spill_windows";
+pub const FILL_HANDLER: &str = "__fill_window";
+/// The number of the software trap that flushes windows.
+const FLUSH_TRAP: i64 = 3;
+
+/// What must happen before an instruction runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Need {
+    SpillCallers,
+    /// The trap also writes the current window.
+    SpillAll,
+    Fill,
+}
+
+pub fn is_flush_trap(pending: &Pending, symbols: &Symbols) -> bool {
+    matches!(&pending.operand, Some((Field::TrapNumber, number))
+        if pending.instruction.rs1 == Register::G0 && symbols.constant(&number.value) == Ok(FLUSH_TRAP))
+}
+
+pub fn flushes(item: &Item, symbols: &Symbols) -> bool {
+    need(item, symbols).is_some_and(|need| need != Need::Fill)
+}
+
+fn need(item: &Item, symbols: &Symbols) -> Option<Need> {
+    let Content::Instruction(pending, _) = &item.content else { return None };
+    match pending.instruction.op {
+        Op::Window(WindowOp::Flush) => Some(Need::SpillCallers),
+        Op::Trap(test, _) if test != Test::Never && is_flush_trap(pending, symbols) => Some(Need::SpillAll),
+        Op::Restore | Op::Return => Some(Need::Fill),
+        _ => None,
+    }
+}
+
+/// The ABI lets windows be spilled and filled at any time. So the call for an instruction in a
+/// delay slot can go before its branch, and the call for a conditional trap need test nothing.
+pub fn add_handler_calls(text: &mut Vec<Item>, symbols: &Symbols) -> Result<(), Diagnostic> {
+    if symbols.find(SPILL_HANDLER).is_none() {
+        return Ok(());
+    }
+    let rigid = References::find(text, [].iter(), symbols).rigid;
+    // The index of the last instruction, if the next one is its delay slot.
+    let mut transfer = None;
+    for item in std::mem::take(text) {
+        if let Some(need) = need(&item, symbols) {
+            let at = transfer.unwrap_or(text.len());
+            let position = text.get(at).unwrap_or(&item).position;
+            let beside = [position.offset.saturating_sub(1), position.offset + 1];
+            if beside.into_iter().all(|offset| rigid.contains(Position { offset, ..position })) {
+                return Err(Diagnostic::error("an operand counts on the length of the code here")
+                    .at(item.written.span)
+                    .label("in a program that flushes windows, this takes several instructions")
+                    .help("use a label in place of a distance such as `.+12`"));
+            }
+            text.splice(at..at, handler_calls(need, &item, position, symbols));
+        }
+        if let Some(instruction) = item.content.instruction() {
+            transfer = runs_delay_slot(instruction).then_some(text.len());
+        }
+        text.push(item);
+    }
+    Ok(())
+}
+
+/// Each call is made from a scratch window, so that it changes none of the program's registers.
+fn handler_calls(need: Need, item: &Item, position: Position, symbols: &Symbols) -> Vec<Item> {
+    let Content::Instruction(_, statement) = &item.content else { return Vec::new() };
+    let bare = |op| Pending::from(Instruction::bare(op));
+    let call = |handler, argument| {
+        let value = Expression::Symbol(symbols.find(handler).expect("both handlers are linked"));
+        let target = Immediate { value, relocation: None, addend: 0, span: item.written.span };
+        let call = Instruction { rd: Register::O7, ..Instruction::bare(Op::Call(Pc::CALLER)) };
+        vec![
+            Instruction { rs1: argument, rd: Register::O0, ..Instruction::bare(Op::Save) }.into(),
+            Pending { instruction: call, operand: Some((Field::Target, target)) },
+            bare(Op::Nop),
+            bare(Op::Restore),
+        ]
+    };
+    let (spill, fill) = (call(SPILL_HANDLER, Register::G0), call(FILL_HANDLER, Register::FP));
+    let code = match need {
+        Need::SpillCallers => spill,
+        Need::SpillAll => [vec![bare(Op::Save)], spill, fill, vec![bare(Op::Restore)]].concat(),
+        Need::Fill => fill,
+    };
+    let content = |pending| Content::Instruction(pending, statement.clone());
+    code.into_iter()
+        .map(|pending| Item { content: content(pending), position, written: item.written })
+        .collect()
+}
