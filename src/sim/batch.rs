@@ -5,8 +5,8 @@ use super::lanes::{Budget, Lanes};
 use super::machine::Machine;
 use super::pipeline::Timing;
 use super::recorder::{Finish, Recorder, outcome_limit};
-use super::world::Hardware;
-use super::{Control, Cycle, Refusal, Settings, Tally, on_hardware};
+use super::world::{Hardware, Mode};
+use super::{Control, Cycle, Refusal, Settings, Tally};
 use crate::cpu::Start;
 use crate::model::Model;
 use crate::program::Program;
@@ -74,7 +74,7 @@ fn simulate_on_budget(
         share,
         jobs,
     };
-    let work = || on_hardware!(settings.model, false, work(&job));
+    let work = || work(&job);
     let tallies = crossbeam::scope(|scope| {
         let helpers: Vec<_> = (1..jobs).filter_map(|_| scope.builder().spawn(|_| work()).ok()).collect();
         let mut tallies = vec![work()];
@@ -118,17 +118,17 @@ struct Worker<'a> {
     recorder: Recorder<'a>,
 }
 
-fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
+fn work(job: &Job) -> Result<Tally, Refusal> {
     /// How many iterations show whether a program is brief enough for lanes.
     const SAMPLE: u64 = 16;
     let machine = Machine::new(job.start, job.timing, job.settings);
     let mut worker = Worker { job, machine, recorder: Recorder::new(job.start.program) };
     if let Some(budget) = job.budget
         && let Some(sample) = job.take(SAMPLE)
-        && worker.run_alone::<H>(job.with_dice(sample).collect())? >= SAMPLE / 2
+        && worker.run_alone(job.with_dice(sample).collect())? >= SAMPLE / 2
     {
         let tape = Default::default();
-        let mut lanes = Lanes::new::<H>(job.start, job.timing, job.settings, budget, &tape);
+        let mut lanes = Lanes::new(job.start, job.timing, job.settings, budget, &tape);
         while lanes.is_worthwhile()
             && let Some(wave) = job.take(lanes.next_wave(job.left_for_each()))
         {
@@ -137,26 +137,46 @@ fn work<H: Hardware>(job: &Job) -> Result<Tally, Refusal> {
             job.control.done.fetch_add(ended, Ordering::Relaxed);
             #[cfg(test)]
             job.control.ended_in_lanes.fetch_add(ended, Ordering::Relaxed);
-            worker.run_alone::<H>(strays)?;
+            worker.run_alone(strays)?;
         }
     }
     while let Some(share) = job.take(job.share) {
-        worker.run_alone::<H>(job.with_dice(share).collect())?;
+        worker.run_alone(job.with_dice(share).collect())?;
     }
     Ok(worker.recorder.into_tally())
+}
+
+/// Runs an iteration on a copy of the machine that is compiled for `model` alone.
+#[inline(always)]
+fn iterate(model: Model, machine: &mut Machine, dice: Dice, control: &Control) -> Option<Finish> {
+    macro_rules! with_a_copy_for_each {
+        ($($name:ident)*) => {
+            match model {
+                $(Model::$name => {
+                    struct $name;
+                    impl Hardware for $name {
+                        const MODE: Option<Mode> = Some(Mode { model: Model::$name, is_traced: false });
+                    }
+                    machine.iterate::<$name>(dice, control)
+                })*
+                Model::Spec => unreachable!("`Settings::model` must be one that can run"),
+            }
+        };
+    }
+    with_a_copy_for_each!(Sc Ibm370 Tso Pso Rmo Nsw Tree)
 }
 
 impl Worker<'_> {
     /// Runs `iterations` one by one, and says how many were brief.
     #[inline(never)]
-    fn run_alone<H: Hardware>(&mut self, iterations: Vec<(u64, Dice)>) -> Result<u64, Refusal> {
+    fn run_alone(&mut self, iterations: Vec<(u64, Dice)>) -> Result<u64, Refusal> {
         const BRIEF: Cycle = Cycle(1 << 14);
         /// A program that strays over this much memory gets a fresh machine.
         const MEMORY_LIMIT: usize = 256 << 20;
         let Self { job, machine, recorder } = self;
         let (mut done, mut brief) = (0, 0);
         for (iteration, dice) in iterations {
-            let Some(finish) = machine.iterate::<H>(dice, job.control) else { break };
+            let Some(finish) = iterate(job.settings.model, machine, dice, job.control) else { break };
             recorder.record(iteration, finish, &machine.values);
             done += 1;
             brief += u64::from(matches!(finish, Finish::Done(cycles) if cycles < BRIEF));

@@ -121,11 +121,6 @@ impl Config {
         flatten(self.table()).into_iter().map(|(key, value)| (key, value.to_string())).collect()
     }
 
-    /// Checks settings that did not come through [`Config::set`].
-    pub fn validate(&self) -> Result<(), String> {
-        flatten(self.table()).into_iter().try_for_each(|(key, value)| checked(&key, &value, &value).map(drop))
-    }
-
     fn table(&self) -> Table {
         Table::try_from(self).unwrap_or_default()
     }

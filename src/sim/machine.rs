@@ -7,7 +7,7 @@ use super::pipeline::Timing;
 use super::recorder::Finish;
 use super::schedule::{Next, Schedule};
 use super::script::Script;
-use super::world::{Hardware, World};
+use super::world::{Hardware, World, staleness};
 use super::{Control, Cycle, Settings, Spent};
 use crate::cpu::{Start, Stopped};
 use crate::program::{CoreId, Register};
@@ -48,17 +48,17 @@ impl<'a> Machine<'a> {
     }
 
     /// `None` if the run was stopped from outside.
-    #[inline(always)]
+    #[inline(never)]
     pub fn iterate<H: Hardware>(&mut self, dice: Dice, control: &Control) -> Option<Finish> {
         let Self { start, settings, world, script, cores, schedule, values, work } = self;
         if let Some(stopped) = start.stopped {
             return Some(stopped.into());
         }
         world.reset();
-        let mut turn = Turn::new(world, script, settings, dice);
+        let mut turn = Turn::<_, H>::new(world, script, settings, dice);
         let mut next = Next::default();
         for (index, core) in cores.iter_mut().enumerate() {
-            core.start::<H>(&mut turn);
+            core.start(&mut turn);
             next = schedule.set(index, core.turns());
         }
         let mut look_at = Self::FIRST_LOOK.min(settings.max_cycles);
@@ -72,7 +72,7 @@ impl<'a> Machine<'a> {
                 if now == Cycle::NEVER {
                     break;
                 }
-                if now > settings.max_cycles || is_hung::<H>(start, cores, &mut turn) {
+                if now > settings.max_cycles || is_hung(start, cores, &mut turn) {
                     return Some(Finish::Timeout);
                 }
                 control.longest.fetch_max(turn.instructions, Ordering::Relaxed);
@@ -83,9 +83,9 @@ impl<'a> Machine<'a> {
             }
             let core = &mut cores[index];
             if is_buffered {
-                core.perform_buffered::<H>(&mut turn);
+                core.perform_buffered(&mut turn);
             } else {
-                core.meet_demand::<H>(&mut turn, || schedule.others(index).min(look_at));
+                core.meet_demand(&mut turn, || schedule.others(index).min(look_at));
             }
             next = schedule.set(index, core.turns());
             last = now;
@@ -114,7 +114,7 @@ pub fn length<N: Number>(cores: &[Core<N>], last: Cycle<N>) -> Cycle<N> {
 pub fn observe<N: Number>(
     start: &Start,
     cores: &[Core<N>],
-    turn: &mut Turn<N>,
+    turn: &mut Turn<N, impl Hardware>,
     values: &mut Vec<u64>,
 ) -> Result<u64, Stopped> {
     let register =
@@ -123,8 +123,8 @@ pub fn observe<N: Number>(
 }
 
 #[cold]
-fn is_hung<H: Hardware>(start: &Start, cores: &[Core], turn: &mut Turn) -> bool {
-    let settled = turn.world.last_change + H::staleness(turn.config);
+fn is_hung(start: &Start, cores: &[Core], turn: &mut Turn<u64, impl Hardware>) -> bool {
+    let settled = turn.world.last_change + staleness(turn.model(), turn.config);
     !cores.iter().all(Core::has_halted)
         && cores.iter().all(|core| core.is_idle_for_ever(start.program, turn.script, turn.world, settled))
 }

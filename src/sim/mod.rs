@@ -35,27 +35,6 @@ use crate::model::{Model, Topology};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-/// Calls `function::<H>(arguments)`, with `H` the [`world::Hardware`] of a model that can run.
-macro_rules! on_hardware {
-    ($model:expr, $traced:literal, $function:ident $arguments:tt) => {
-        on_hardware!($model, $traced, $function $arguments, Sc Ibm370 Tso Pso Rmo Nsw Tree)
-    };
-    ($model:expr, $traced:literal, $function:ident $arguments:tt, $($name:ident)*) => {
-        match $model {
-            $(Model::$name => {
-                struct $name;
-                impl Hardware for $name {
-                    const MODEL: Model = Model::$name;
-                    const TRACED: bool = $traced;
-                }
-                $function::<$name> $arguments
-            })*
-            Model::Spec => unreachable!("`Settings::model` must be one that can run"),
-        }
-    };
-}
-use on_hardware;
-
 /// Everything but the program that decides what iteration K does.
 #[derive(Clone, Debug)]
 pub struct Settings {

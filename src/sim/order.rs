@@ -4,7 +4,7 @@
 use super::Cycle;
 use super::number::Number;
 use super::pipeline::Tag;
-use super::world::{Hardware, Request, Ticket};
+use super::world::{Request, Ticket, backdates};
 use crate::model::{Model, Pair};
 use crate::program::{Access, Bytes, Fence, Kind};
 
@@ -67,28 +67,24 @@ impl<N: Number> Order<N> {
     }
 
     #[inline(always)]
-    pub fn earliest<H: Hardware>(&self, kind: Kind, access: &Access) -> Cycle<N> {
+    pub fn earliest(&self, model: Model, kind: Kind, access: &Access) -> Cycle<N> {
         let bound = |applies: bool, time: Cycle<N>| if applies { time } else { Cycle::ZERO };
         // Where loads and atomics are performed in their turn, the pipeline has already waited for them.
         let mut earliest = bound(kind.loads(), self.load_floor)
             .max(bound(kind.stores(), self.store_floor))
-            .max(bound(H::BACKDATES && always_orders(H::MODEL, Kind::Load, kind), self.after_loads))
-            .max(bound(always_orders(H::MODEL, Kind::Store, kind), self.after_stores))
-            .max(bound(H::BACKDATES && always_orders(H::MODEL, Kind::Atomic, kind), self.after_atomics));
-        let by_address = H::MODEL.orders(Pair {
-            first: Kind::Store,
-            second: kind,
-            same_address: true,
-            fences: Fence::NONE,
-        });
-        if H::BACKDATES
-            || (!always_orders(H::MODEL, Kind::Store, kind) && (by_address || self.has_looked_aside))
+            .max(bound(backdates(model) && always_orders(model, Kind::Load, kind), self.after_loads))
+            .max(bound(always_orders(model, Kind::Store, kind), self.after_stores))
+            .max(bound(backdates(model) && always_orders(model, Kind::Atomic, kind), self.after_atomics));
+        let by_address =
+            model.orders(Pair { first: Kind::Store, second: kind, same_address: true, fences: Fence::NONE });
+        if backdates(model)
+            || (!always_orders(model, Kind::Store, kind) && (by_address || self.has_looked_aside))
         {
             for entry in self.entries.iter().filter(|entry| entry.request.access.overlaps(access)) {
                 let fences = if entry.before_lookaside { Fence::LOOKASIDE } else { Fence::NONE };
                 let pair =
                     Pair { first: entry.request.access.kind(), second: kind, same_address: true, fences };
-                let is_ordered = H::MODEL.orders(pair) && !matches!(entry.stage, Stage::InTransit(_));
+                let is_ordered = model.orders(pair) && !matches!(entry.stage, Stage::InTransit(_));
                 earliest =
                     earliest.max(bound(is_ordered, entry.due.next())).max(bound(kind.loads(), entry.ready));
             }
@@ -136,8 +132,9 @@ impl<N: Number> Order<N> {
     /// What a load finds now or in the `past`, if memory then holds `word`, and which bytes were forwarded.
     /// Only the first `older` entries precede the load.
     #[inline(always)]
-    pub fn forward<H: Hardware>(
+    pub fn forward(
         &self,
+        model: Model,
         load: &Access,
         word: u64,
         past: Option<Cycle<N>>,
@@ -147,7 +144,7 @@ impl<N: Number> Order<N> {
         for entry in &self.entries[..older] {
             let store = &entry.request.access;
             let is_unseen = || entry.stage == Stage::Waiting || past.is_some_and(|time| entry.due > time);
-            if store.overlaps(load) && (!H::BACKDATES || store.kind() == Kind::Store) && is_unseen() {
+            if store.overlaps(load) && (!backdates(model) || store.kind() == Kind::Store) && is_unseen() {
                 word = store.apply(word);
                 forwarded = forwarded | store.bytes;
             }
@@ -177,9 +174,9 @@ impl<N: Number> Order<N> {
 
     /// When each entry makes its next move.
     #[inline(always)]
-    pub fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
-        let is_done = |entry: &Entry<N>| H::BACKDATES && entry.stage == Stage::Performed;
-        let in_line = if always_orders(H::MODEL, Kind::Store, Kind::Store) { 1 } else { usize::MAX };
+    pub fn moves(&self, model: Model) -> impl Iterator<Item = Cycle<N>> {
+        let is_done = move |entry: &Entry<N>| backdates(model) && entry.stage == Stage::Performed;
+        let in_line = if always_orders(model, Kind::Store, Kind::Store) { 1 } else { usize::MAX };
         self.entries
             .iter()
             .take(in_line)
@@ -188,13 +185,13 @@ impl<N: Number> Order<N> {
 
     /// When the next entry moves.
     #[inline(always)]
-    pub fn due<H: Hardware>(&self) -> Cycle<N> {
-        self.moves::<H>().fold(Cycle::NEVER, Cycle::min)
+    pub fn due(&self, model: Model) -> Cycle<N> {
+        self.moves(model).fold(Cycle::NEVER, Cycle::min)
     }
 
     /// Which entry that is.
     #[inline(always)]
-    pub fn first<H: Hardware>(&self) -> usize {
-        N::first_least(self.moves::<H>().map(|time| time.0))
+    pub fn first(&self, model: Model) -> usize {
+        N::first_least(self.moves(model).map(|time| time.0))
     }
 }

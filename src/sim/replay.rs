@@ -1,11 +1,11 @@
 //! One iteration of a run again, with a journal.
 
-use super::dice::{Dice, Stream};
+use super::dice::Stream;
 use super::machine::Machine;
 use super::pipeline::Timing;
 use super::recorder::Finish;
-use super::world::Hardware;
-use super::{Control, Cycle, Ending, Settings, Shortcuts, on_hardware};
+use super::world::AnyModel;
+use super::{Control, Cycle, Ending, Settings, Shortcuts};
 use crate::cpu::Start;
 use crate::model::{Event, Execution, Model};
 use crate::program::{Program, Region};
@@ -28,10 +28,7 @@ pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &
     timing.lists_slots = true;
     let mut machine = Machine::new(&start, &timing, settings);
     let dice = Stream::new(settings.seed, iteration).next_iteration();
-    fn iterate<H: Hardware>(machine: &mut Machine, dice: Dice, control: &Control) -> Option<Finish> {
-        machine.iterate::<H>(dice, control)
-    }
-    let finish = on_hardware!(settings.model, true, iterate(&mut machine, dice, control))?;
+    let finish = machine.iterate::<AnyModel>(dice, control)?;
     let mut execution = std::mem::take(&mut machine.world.journal);
     execution.topology = (settings.model == Model::Tree).then(|| machine.world.topology.clone());
     let region = |event: &Event| program.image.region(event.access.address());

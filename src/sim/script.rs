@@ -65,7 +65,7 @@ fn way(value: u64) -> usize {
 }
 
 pub struct Script<'a> {
-    timing: &'a Timing<'a>,
+    pub timing: &'a Timing<'a>,
     /// One for each of `live`, then one for each of `cached`.
     scenes: Vec<Scene>,
     live: Vec<Pipeline>,

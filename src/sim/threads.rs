@@ -9,8 +9,8 @@ use super::memory::{History, Overwrite};
 use super::pipeline::Timing;
 use super::recorder::{Finish, Recorder};
 use super::script::Script;
-use super::world::{Hardware, World};
-use super::{Control, Cycle, Refusal, Settings, Spent, Tally, on_hardware};
+use super::world::{AnyModel, World, backdates};
+use super::{Control, Cycle, Refusal, Settings, Spent, Tally};
 use crate::cpu::{Registers, Start};
 use crate::model::Model;
 use crate::program::{CoreId, Program, Register};
@@ -87,9 +87,7 @@ pub fn simulate_on_threads(
     let (shared, round, arrivals) = (Mutex::new(shared), CachePadded::default(), CachePadded::default());
     let run = &Run { start, timing, settings, control, iterations, has_room, shared, round, arrivals };
     let started = crossbeam::scope(|scope| {
-        let spawn = |core| {
-            scope.builder().spawn(move |_| on_hardware!(settings.model, false, run_core(run, core))).is_ok()
-        };
+        let spawn = |core| scope.builder().spawn(move |_| run_core(run, core)).is_ok();
         let started = program.core_ids().all(spawn);
         run.round.store(if started { 1 } else { OVER }, Ordering::Release);
         started
@@ -111,7 +109,7 @@ impl Drop for Departure<'_> {
     }
 }
 
-fn run_core<H: Hardware>(run: &Run, id: CoreId) {
+fn run_core(run: &Run, id: CoreId) {
     let _departure = Departure(&run.round);
     let room = Script::room(run.settings) / run.start.program.cores.len();
     let mut script = Script::new(run.start, run.timing, room, &mut run.shared.lock().world.memory);
@@ -124,7 +122,7 @@ fn run_core<H: Hardware>(run: &Run, id: CoreId) {
         let mut dice = stream.next_iteration();
         let own = (0..=id.index()).map(|_| dice.split()).last().unwrap_or(dice);
         history.clear();
-        run.iterate::<H>(iteration, id, &mut core, &mut script, &mut history, own);
+        run.iterate(iteration, id, &mut core, &mut script, &mut history, own);
     }
     run.wait_until(|| false);
 }
@@ -164,7 +162,7 @@ impl<'a> Run<'a> {
         (0..cycles.min(LONGEST) / CYCLES_A_PAUSE).for_each(|_| std::hint::spin_loop());
     }
 
-    fn iterate<H: Hardware>(
+    fn iterate(
         &self,
         iteration: u64,
         id: CoreId,
@@ -188,16 +186,19 @@ impl<'a> Run<'a> {
                 std::mem::swap(history, &mut shared.world.memory.history);
                 let before = shared.world.memory.writes;
                 shared.world.last_change = Cycle::NEVER;
-                let mut turn =
-                    Turn { spent, instructions, ..Turn::new(&mut shared.world, script, self.settings, dice) };
+                let mut turn = Turn {
+                    spent,
+                    instructions,
+                    ..Turn::<_, AnyModel>::new(&mut shared.world, script, self.settings, dice)
+                };
                 if turns == 0 {
-                    core.start::<H>(&mut turn)
+                    core.start(&mut turn)
                 } else {
-                    core.take_turn::<H>(&mut turn)
+                    core.take_turn(&mut turn)
                 }
                 (dice, spent, instructions) = (turn.dice, turn.spent, turn.instructions);
                 std::mem::swap(history, &mut shared.world.memory.history);
-                shared.publish::<H>(id, history, before);
+                shared.publish(self.settings.model, id, history, before);
                 if turns % LOOK_EVERY == LOOK_EVERY - 1 || core.next_time() == Cycle::NEVER {
                     self.look_for_a_hang(id, core, script, history, shared);
                 }
@@ -276,11 +277,11 @@ impl<'a> Run<'a> {
 
 impl Shared<'_> {
     /// Tells the other cores of the writes that a turn made.
-    fn publish<H: Hardware>(&mut self, id: CoreId, history: &History, writes_before: u64) {
+    fn publish(&mut self, model: Model, id: CoreId, history: &History, writes_before: u64) {
         if self.world.last_change != Cycle::NEVER {
             self.idle &= self.left;
         }
-        if H::BACKDATES {
+        if backdates(model) {
             let made =
                 &history.writes[history.writes.len() - (self.world.memory.writes - writes_before) as usize..];
             let running = self

@@ -8,18 +8,35 @@ use crate::cpu::Start;
 use crate::model::{EventId, Execution, Model, Moment, Node, Topology};
 use crate::program::{Access, Action, CoreId, Fault, Pc};
 
-/// The machine that a simulation is compiled for, so that each model's loop holds only its own rules.
-pub trait Hardware {
-    const MODEL: Model;
+/// Which rules the machine follows.
+#[derive(Clone, Copy, Debug)]
+pub struct Mode {
+    pub model: Model,
     /// Whether to keep a journal.
-    const TRACED: bool;
-    /// Whether a load may take its place in the past.
-    const BACKDATES: bool = matches!(Self::MODEL, Model::Rmo | Model::Nsw);
+    pub is_traced: bool,
+}
 
-    /// How long a load can still find a value that has been overwritten.
-    fn staleness<N: Number>(config: &Config) -> Cycle<N> {
-        Cycle::of(if Self::MODEL == Model::Nsw { config.nsw.staleness } else { 0 })
-    }
+/// Fixes the [`Mode`] at compile time, or leaves it open.
+pub trait Hardware {
+    const MODE: Option<Mode>;
+}
+
+/// One copy of the machine, which serves every model.
+pub struct AnyModel;
+
+impl Hardware for AnyModel {
+    const MODE: Option<Mode> = None;
+}
+
+/// Whether a load may take its place in the past.
+#[inline(always)]
+pub fn backdates(model: Model) -> bool {
+    matches!(model, Model::Rmo | Model::Nsw)
+}
+
+/// How long a load can still find a value that has been overwritten.
+pub fn staleness<N: Number>(model: Model, config: &Config) -> Cycle<N> {
+    Cycle::of(if model == Model::Nsw { config.nsw.staleness } else { 0 })
 }
 
 #[inline(never)]
@@ -125,8 +142,9 @@ impl<'a, N: Number> World<'a, N> {
 
     /// Performs a store or an atomic on memory, and returns the word that it found.
     #[inline(always)]
-    pub fn write<H: Hardware>(
+    pub fn write(
         &mut self,
+        mode: Mode,
         core: CoreId,
         request: &Request,
         now: Cycle<N>,
@@ -138,22 +156,22 @@ impl<'a, N: Number> World<'a, N> {
             Action::Store(value) => request.access.bytes.merge(found, value),
             _ => updated(&request.access, found),
         };
-        if H::BACKDATES {
+        if backdates(mode.model) {
             self.memory.remember(request.cell, now);
         }
-        self.memory.line(request.cell, dice).write(core, H::MODEL == Model::Nsw);
+        self.memory.line(request.cell, dice).write(core, mode.model == Model::Nsw);
         self.memory.write(request.cell, new);
         self.last_change = if new == found { self.last_change } else { now };
-        self.performed::<H>(core, request, found, Place::of_write(self.memory.writes, now));
+        self.performed(mode, core, request, found, Place::of_write(self.memory.writes, now));
         found
     }
 
     #[inline(always)]
-    pub fn performed<H: Hardware>(&mut self, core: CoreId, request: &Request, found: u64, place: Place<N>) {
+    pub fn performed(&mut self, mode: Mode, core: CoreId, request: &Request, found: u64, place: Place<N>) {
         if let Err(kind) = request.access.check_not_freed(found) {
             self.fault.get_or_insert(Fault { core, pc: request.site, kind });
         }
-        if H::TRACED {
+        if mode.is_traced {
             self.journal.perform(request.event, found, place.moment());
         }
     }
@@ -168,8 +186,9 @@ impl<'a, N: Number> World<'a, N> {
     }
 
     /// A store leaves its core's own buffer for `node`.
-    pub fn enter<H: Hardware>(
+    pub fn enter(
         &mut self,
+        mode: Mode,
         node: Node,
         core: CoreId,
         ticket: Ticket,
@@ -178,14 +197,15 @@ impl<'a, N: Number> World<'a, N> {
     ) {
         self.transit.push(InTransit { node, core, ticket, request });
         self.memory.writes += 1;
-        if H::TRACED {
+        if mode.is_traced {
             self.journal.hop(request.event, node, Place::of_write(self.memory.writes, now).moment());
         }
     }
 
     /// Moves a store up one node, and says whether it is still short of memory.
-    pub fn promote<H: Hardware>(
+    pub fn promote(
         &mut self,
+        mode: Mode,
         core: CoreId,
         ticket: Ticket,
         now: Cycle<N>,
@@ -195,18 +215,18 @@ impl<'a, N: Number> World<'a, N> {
             world.transit.iter().position(|entry| (entry.core, entry.ticket) == (core, ticket))
         };
         if let Some(index) = find(self) {
-            self.promote_at::<H>(index, now, dice);
+            self.promote_at(mode, index, now, dice);
         }
         find(self).is_some()
     }
 
     /// Older stores to the same address are pushed along ahead of it.
-    fn promote_at<H: Hardware>(&mut self, mut index: usize, now: Cycle<N>, dice: &mut Dice<N>) {
+    fn promote_at(&mut self, mode: Mode, mut index: usize, now: Cycle<N>, dice: &mut Dice<N>) {
         let InTransit { node, core, ticket, request } = self.transit[index];
         let is_ahead =
             |other: &InTransit| other.node == node && other.request.access.overlaps(&request.access);
         while let Some(older) = self.transit[..index].iter().position(is_ahead) {
-            self.promote_at::<H>(older, now, dice);
+            self.promote_at(mode, older, now, dice);
             index = self
                 .transit
                 .iter()
@@ -215,18 +235,18 @@ impl<'a, N: Number> World<'a, N> {
         }
         self.transit.remove(index);
         match self.topology.above(core, node) {
-            Some(node) => self.enter::<H>(node, core, ticket, request, now),
-            None => _ = self.write::<H>(core, &request, now, dice),
+            Some(node) => self.enter(mode, node, core, ticket, request, now),
+            None => _ = self.write(mode, core, &request, now, dice),
         }
     }
 
     /// Empties every node between `core` and memory, and says whether any held a store.
-    pub fn flush<H: Hardware>(&mut self, core: CoreId, now: Cycle<N>, dice: &mut Dice<N>) -> bool {
+    pub fn flush(&mut self, mode: Mode, core: CoreId, now: Cycle<N>, dice: &mut Dice<N>) -> bool {
         let mut moved = false;
         while let Some(index) =
             self.transit.iter().position(|entry| self.topology.path(core).contains(&entry.node))
         {
-            self.promote_at::<H>(index, now, dice);
+            self.promote_at(mode, index, now, dice);
             moved = true;
         }
         moved

@@ -19,54 +19,60 @@ impl<N: Number> Core<N> {
     }
 
     /// When each access that could be the next gets its turn.
-    pub fn moves<H: Hardware>(&self) -> impl Iterator<Item = Cycle<N>> {
-        self.order.moves::<H>()
+    pub fn moves(&self, model: Model) -> impl Iterator<Item = Cycle<N>> {
+        self.order.moves(model)
     }
 
     /// Performs the access that is due, or moves it one node closer to memory.
     #[inline(always)]
-    pub fn perform_buffered<H: Hardware>(&mut self, turn: &mut Turn<N>) {
-        self.perform::<H>(self.order.first::<H>(), turn)
+    pub fn perform_buffered(&mut self, turn: &mut Turn<N, impl Hardware>) {
+        self.perform(self.order.first(turn.model()), turn)
     }
 
     /// The same, for one who knows which of [`Core::moves`] is first.
     #[inline(always)]
-    pub fn perform<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) {
+    pub fn perform(&mut self, index: usize, turn: &mut Turn<N, impl Hardware>) {
         self.now = self.order.entries[index].due;
-        let is_done = if H::MODEL == Model::Tree {
-            self.move_up::<H>(index, turn)
-        } else if H::MODEL == Model::Rmo {
-            self.perform_out_of_order::<H>(index, false, turn);
+        let is_done = if turn.model() == Model::Tree {
+            self.move_up(index, turn)
+        } else if turn.model() == Model::Rmo {
+            self.perform_out_of_order(index, false, turn);
             true
         } else {
-            turn.world.write::<H>(self.id, &self.order.entries[index].request, self.now, &mut turn.dice);
+            turn.world.write(
+                turn.mode(),
+                self.id,
+                &self.order.entries[index].request,
+                self.now,
+                &mut turn.dice,
+            );
             true
         };
-        if H::BACKDATES {
+        if turn.backdates() {
             self.order.entries[index].stage = Stage::Performed;
         } else if is_done && index + 1 == self.order.entries.len() {
             self.order.entries.pop();
         } else if is_done {
             self.order.entries.remove(index);
         }
-        self.due = self.order.due::<H>();
+        self.due = self.order.due(turn.model());
     }
 
     /// Under `tree`: moves a store up one node, and says whether it has reached memory.
-    fn move_up<H: Hardware>(&mut self, index: usize, turn: &mut Turn<N>) -> bool {
+    fn move_up(&mut self, index: usize, turn: &mut Turn<N, impl Hardware>) -> bool {
         let entry = &mut self.order.entries[index];
         let is_on_its_way = match (entry.stage, turn.world.topology.path(self.id).first()) {
             (Stage::InTransit(ticket), _) => {
-                turn.world.promote::<H>(self.id, ticket, self.now, &mut turn.dice)
+                turn.world.promote(turn.mode(), self.id, ticket, self.now, &mut turn.dice)
             }
             (_, Some(&node)) => {
                 self.tickets = self.tickets.wrapping_add(1);
                 entry.stage = Stage::InTransit(Ticket(self.tickets));
-                turn.world.enter::<H>(node, self.id, Ticket(self.tickets), entry.request, self.now);
+                turn.world.enter(turn.mode(), node, self.id, Ticket(self.tickets), entry.request, self.now);
                 true
             }
             (_, None) => {
-                turn.world.write::<H>(self.id, &entry.request, self.now, &mut turn.dice);
+                turn.world.write(turn.mode(), self.id, &entry.request, self.now, &mut turn.dice);
                 false
             }
         };

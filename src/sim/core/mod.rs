@@ -69,20 +69,20 @@ impl<N: Number> Core<N> {
     }
 
     #[inline(always)]
-    pub fn start<H: Hardware>(&mut self, turn: &mut Turn<N>) {
+    pub fn start(&mut self, turn: &mut Turn<N, impl Hardware>) {
         let mut throw = turn.dice.throw();
         self.clock = Cycle(throw.up_to(turn.config.chance.start_skew));
         self.start_countdown(&mut throw, turn);
         self.now = self.clock;
         self.due = Cycle::NEVER;
         self.order.reset();
-        if H::MODEL == Model::Rmo {
+        if turn.model() == Model::Rmo {
             self.loads.fill(Default::default());
             self.control = Cycle::ZERO;
         }
         turn.spent.total = turn.spent.total.minus(self.clock.0);
         self.scene = turn.script.opening(self.id);
-        self.arrive::<H>(turn);
+        self.arrive(turn);
     }
 
     /// When the next buffered access gets its turn, and when the demand does. In the same cycle, every
@@ -97,36 +97,36 @@ impl<N: Number> Core<N> {
     }
 
     /// Takes the first of [`Core::turns`].
-    pub fn take_turn<H: Hardware>(&mut self, turn: &mut Turn<N>) {
+    pub fn take_turn(&mut self, turn: &mut Turn<N, impl Hardware>) {
         if self.due <= self.wake {
-            self.perform_buffered::<H>(turn)
+            self.perform_buffered(turn)
         } else {
-            self.meet_demand::<H>(turn, || Cycle::ZERO)
+            self.meet_demand(turn, || Cycle::ZERO)
         }
     }
 
     /// Gives the pipeline its turn. No other core has one before `quiet_until()`.
     #[inline(always)]
-    pub fn meet_demand<H: Hardware>(&mut self, turn: &mut Turn<N>, quiet_until: impl FnOnce() -> Cycle<N>) {
+    pub fn meet_demand(&mut self, turn: &mut Turn<N, impl Hardware>, quiet_until: impl FnOnce() -> Cycle<N>) {
         self.now = self.wake;
-        let value = if self.here.stretch.demand == Demand::Load && H::MODEL != Model::Rmo {
-            self.load::<H>(turn, quiet_until)
+        let value = if self.here.stretch.demand == Demand::Load && turn.model() != Model::Rmo {
+            self.load(turn, quiet_until)
         } else {
-            let Some(value) = self.serve::<H>(turn) else { return };
+            let Some(value) = self.serve(turn) else { return };
             value
         };
         self.scene = self.next_scene(value, turn);
-        self.arrive::<H>(turn);
+        self.arrive(turn);
     }
 
     /// Runs the pipeline on to a demand that must wait for its turn.
     #[inline(always)]
-    fn arrive<H: Hardware>(&mut self, turn: &mut Turn<N>) {
+    fn arrive(&mut self, turn: &mut Turn<N, impl Hardware>) {
         loop {
             let scene = turn.script.scene(self.scene);
             let Stretch { cycles, instructions, demand, .. } = scene.stretch;
             self.here = *scene;
-            if H::TRACED {
+            if turn.mode().is_traced {
                 for &pc in &turn.script.pipeline(self.scene).slots {
                     turn.world.journal.pass(self.id, pc, Fence::NONE, self.clock.0.decide());
                 }
@@ -134,16 +134,16 @@ impl<N: Number> Core<N> {
             self.clock += Cycle::of(cycles);
             turn.instructions = turn.instructions.plus(u64::from(instructions));
             // A chain of tests, commonest first, is predicted better than a jump through a table.
-            let value = if demand == Demand::Load && H::MODEL != Model::Rmo {
+            let value = if demand == Demand::Load && turn.model() != Model::Rmo {
                 self.risk_a_stall(turn);
-                return self.wait_in_order::<H>(Kind::Load, turn);
-            } else if demand == Demand::Store && H::MODEL != Model::Rmo {
+                return self.wait_in_order(Kind::Load, turn);
+            } else if demand == Demand::Store && turn.model() != Model::Rmo {
                 self.risk_a_stall(turn);
-                if self.is_near() { self.store::<H>(turn) } else { self.sleep() }
+                if self.is_near() { self.store(turn) } else { self.sleep() }
             } else if demand == Demand::Halt {
-                return self.halt::<H>(turn);
+                return self.halt(turn);
             } else {
-                self.serve_or_sleep::<H>(demand, turn)
+                self.serve_or_sleep(demand, turn)
             };
             let Some(value) = value else { return };
             self.scene = self.next_scene(value, turn);
@@ -151,21 +151,21 @@ impl<N: Number> Core<N> {
     }
 
     #[inline(never)]
-    fn serve_or_sleep<H: Hardware>(&mut self, demand: Demand, turn: &mut Turn<N>) -> Option<u64> {
+    fn serve_or_sleep(&mut self, demand: Demand, turn: &mut Turn<N, impl Hardware>) -> Option<u64> {
         if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
             self.risk_a_stall(turn);
         }
         let needs_a_turn = match demand {
             Demand::Pause | Demand::Fault(_) => true,
-            Demand::Fence(_) => H::MODEL == Model::Tree,
-            _ => H::MODEL != Model::Rmo,
+            Demand::Fence(_) => turn.model() == Model::Tree,
+            _ => turn.model() != Model::Rmo,
         };
-        if !needs_a_turn && self.is_near() { self.serve::<H>(turn) } else { self.sleep() }
+        if !needs_a_turn && self.is_near() { self.serve(turn) } else { self.sleep() }
     }
 
     #[inline(always)]
-    fn halt<H: Hardware>(&mut self, turn: &mut Turn<N>) {
-        if H::MODEL == Model::Rmo {
+    fn halt(&mut self, turn: &mut Turn<N, impl Hardware>) {
+        if turn.model() == Model::Rmo {
             self.wait(self.now, &mut turn.spent.miss);
         }
         turn.spent.total = turn.spent.total.plus(self.clock.0);
@@ -174,7 +174,7 @@ impl<N: Number> Core<N> {
 
     /// The scene that follows once the demand is answered with `value`.
     #[inline(always)]
-    fn next_scene(&self, value: u64, turn: &mut Turn<N>) -> SceneId {
+    fn next_scene(&self, value: u64, turn: &mut Turn<N, impl Hardware>) -> SceneId {
         self.here
             .after(value)
             .unwrap_or_else(|| turn.script.run(self.id, self.scene, value, &mut turn.world.memory))
@@ -194,13 +194,13 @@ impl<N: Number> Core<N> {
 
     /// Answers any demand but a blocking load, or sets `wake` to try it again.
     #[inline(never)]
-    fn serve<H: Hardware>(&mut self, turn: &mut Turn<N>) -> Option<u64> {
+    fn serve(&mut self, turn: &mut Turn<N, impl Hardware>) -> Option<u64> {
         let stretch = &self.here.stretch;
         match stretch.demand {
-            Demand::Load | Demand::Store | Demand::Atomic if H::MODEL == Model::Rmo => self.issue::<H>(turn),
-            Demand::Store => self.store::<H>(turn),
-            Demand::Atomic => self.atomic::<H>(turn),
-            Demand::Fence(fence) => self.fence::<H>(fence, turn),
+            Demand::Load | Demand::Store | Demand::Atomic if turn.model() == Model::Rmo => self.issue(turn),
+            Demand::Store => self.store(turn),
+            Demand::Atomic => self.atomic(turn),
+            Demand::Fence(fence) => self.fence(fence, turn),
             Demand::Await(tag) => self.await_load(tag),
             Demand::Branch => Some(self.branch(turn)),
             Demand::Fault(kind) => {
@@ -211,13 +211,13 @@ impl<N: Number> Core<N> {
         }
     }
 
-    fn fence<H: Hardware>(&mut self, fence: Fence, turn: &mut Turn<N>) -> Option<u64> {
-        if H::MODEL != Model::Tree {
+    fn fence(&mut self, fence: Fence, turn: &mut Turn<N, impl Hardware>) -> Option<u64> {
+        if turn.model() != Model::Tree {
             self.order.fence(fence);
         } else if Model::tree_waits_at(fence) {
-            self.empty_the_path::<H>(turn)?;
+            self.empty_the_path(turn)?;
         }
-        if H::TRACED {
+        if turn.mode().is_traced {
             turn.world.journal.pass(self.id, self.here.request.site, fence, self.clock.0.decide());
         }
         self.wait(self.clock + Cycle::of(turn.config.ordering.barrier), &mut turn.spent.barrier);
@@ -233,8 +233,8 @@ impl<N: Number> Core<N> {
 
     /// Notes in the journal that the demanded access is issued.
     #[inline(always)]
-    fn note_issue<H: Hardware>(&mut self, turn: &mut Turn<N>) {
-        if H::TRACED {
+    fn note_issue(&mut self, turn: &mut Turn<N, impl Hardware>) {
+        if turn.mode().is_traced {
             let Request { access, site, event, .. } = &mut self.here.request;
             *event = turn.world.journal.issue(self.id, *site, *access, self.clock.0.decide());
         }
@@ -242,7 +242,7 @@ impl<N: Number> Core<N> {
 
     /// How long a store or an atomic takes to become visible, once the core has issued it.
     #[inline(always)]
-    fn write_latency(&self, turn: &mut Turn<N>) -> Cycle<N> {
+    fn write_latency(&self, turn: &mut Turn<N, impl Hardware>) -> Cycle<N> {
         let line = turn
             .world
             .memory

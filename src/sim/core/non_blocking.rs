@@ -34,7 +34,7 @@ impl<N: Number> Core<N> {
         (due <= self.now && self.due > self.now).then_some(value)
     }
 
-    pub(super) fn branch(&mut self, turn: &mut Turn<N>) -> u64 {
+    pub(super) fn branch(&mut self, turn: &mut Turn<N, impl Hardware>) -> u64 {
         let decided = self.after(self.here.stretch.depends);
         self.control = self.control.max(decided);
         if decided > self.clock && !turn.dice.throw().percent(turn.config.rmo.predicted_percent) {
@@ -43,18 +43,18 @@ impl<N: Number> Core<N> {
         0
     }
 
-    pub(super) fn issue<H: Hardware>(&mut self, turn: &mut Turn<N>) -> Option<u64> {
+    pub(super) fn issue(&mut self, turn: &mut Turn<N, impl Hardware>) -> Option<u64> {
         let stretch = &self.here.stretch;
         let (kind, tag, mut ready) =
             (self.here.request.access.kind(), stretch.tag, self.after(stretch.depends));
-        self.make_room::<H>(kind, tag, turn)?;
-        self.note_issue::<H>(turn);
+        self.make_room(kind, tag, turn)?;
+        self.note_issue(turn);
         let request = &self.here.request;
         if kind.stores() {
             ready = ready.max(self.control);
         }
         let config = turn.config;
-        let mut earliest = self.order.earliest::<H>(kind, &request.access);
+        let mut earliest = self.order.earliest(turn.model(), kind, &request.access);
         if kind == Kind::Atomic && config.ordering.atomics_drain {
             earliest = earliest.max(self.order.drained());
         }
@@ -84,7 +84,7 @@ impl<N: Number> Core<N> {
         let (index, next) = (self.order.entries.len(), self.due);
         self.buffer(due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
         if due <= self.now {
-            self.perform_out_of_order::<H>(index, true, turn);
+            self.perform_out_of_order(index, true, turn);
             self.order.entries[index].stage = Stage::Performed;
             self.due = next;
         }
@@ -92,13 +92,13 @@ impl<N: Number> Core<N> {
     }
 
     /// Waits for a free tag, or for room in the store buffer.
-    fn make_room<H: Hardware>(&mut self, kind: Kind, tag: Tag, turn: &mut Turn<N>) -> Option<()> {
+    fn make_room(&mut self, kind: Kind, tag: Tag, turn: &mut Turn<N, impl Hardware>) -> Option<()> {
         if kind.loads() {
             self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
         }
         let depth = turn.config.buffer.depth as usize;
         if self.order.entries.len() >= depth.min(TIDY_AT) {
-            self.forget::<H>(self.clock, turn);
+            self.forget(self.clock, turn);
         }
         if kind == Kind::Store && self.order.entries.len() >= depth {
             let stores = self.order.entries.iter().filter(|entry| entry.request.access.kind() == Kind::Store);
@@ -114,25 +114,25 @@ impl<N: Number> Core<N> {
     }
 
     /// A load that `is_late` takes its place in the past.
-    pub(super) fn perform_out_of_order<H: Hardware>(
+    pub(super) fn perform_out_of_order(
         &mut self,
         index: usize,
         is_late: bool,
-        turn: &mut Turn<N>,
+        turn: &mut Turn<N, impl Hardware>,
     ) {
         let entry = &self.order.entries[index];
-        let (request, world) = (&entry.request, &mut *turn.world);
+        let (mode, request, world) = (turn.mode(), &entry.request, &mut *turn.world);
         let found = if request.access.kind() == Kind::Load {
             let past = is_late.then_some(entry.due);
             let (word, writes) = world.memory.read_at(request.cell, past);
-            let (found, forwarded) = self.order.forward::<H>(&request.access, word, past, index);
+            let (found, forwarded) = self.order.forward(mode.model, &request.access, word, past, index);
             if !forwarded.contains(request.access.bytes) {
                 world.memory.line(request.cell, &mut turn.dice).read(self.id);
             }
-            world.performed::<H>(self.id, request, found, Place::after(writes, entry.due));
+            world.performed(mode, self.id, request, found, Place::after(writes, entry.due));
             found
         } else {
-            world.write::<H>(self.id, request, self.now, &mut turn.dice)
+            world.write(mode, self.id, request, self.now, &mut turn.dice)
         };
         if request.access.kind().loads() {
             self.loads[usize::from(entry.tag.0)].value = request.access.bytes.extract(found);

@@ -7,14 +7,13 @@ use crate::sim::number::Number;
 use crate::sim::order::Stage;
 use crate::sim::pipeline::Demand;
 use crate::sim::script::{Scene, Script};
-use crate::sim::world::Hardware;
 
 impl<N: Number> Core<N> {
     /// Blanks what no later turn reads, so that cores which will behave alike are equal.
-    pub fn put_away<H: Hardware>(&mut self) {
+    pub fn put_away(&mut self, model: Model) {
         let is_hindered = match self.here.stretch.demand {
             Demand::Store => true,
-            Demand::Load | Demand::Atomic => H::MODEL == Model::Rmo,
+            Demand::Load | Demand::Atomic => model == Model::Rmo,
             _ => false,
         };
         if !is_hindered {
@@ -29,8 +28,8 @@ impl<N: Number> Core<N> {
         (self.now, self.due, self.here) = (Cycle::ZERO, Cycle::ZERO, Scene::default());
     }
 
-    pub fn take_out<H: Hardware>(&mut self, script: &Script) {
-        (self.due, self.here) = (self.order.due::<H>(), *script.scene(self.scene));
+    pub fn take_out(&mut self, model: Model, script: &Script) {
+        (self.due, self.here) = (self.order.due(model), *script.scene(self.scene));
     }
 
     /// Every number in the core, with the two that are always in use first.

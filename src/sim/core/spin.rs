@@ -22,15 +22,15 @@ impl<N: Number> Core<N> {
     /// If the demanded load starts a lap that ends back here, the core will repeat it until something
     /// else happens, so the clock jumps over those laps.
     #[inline(never)]
-    pub(super) fn skip_idle_laps<H: Hardware>(
+    pub(super) fn skip_idle_laps(
         &mut self,
-        turn: &mut Turn<N>,
+        turn: &mut Turn<N, impl Hardware>,
         quiet_until: impl FnOnce() -> Cycle<N>,
     ) {
         let quiet = quiet_until().min(self.due).saturating_sub(self.clock.next());
         // To look for a lap costs about as much as to run it. A symbol looks only once, for all its lanes.
         let longest = if N::IS_SYMBOL { u64::MAX } else { quiet.0.decide() / 4 };
-        let Some(lap) = self.idle_lap::<H>(longest, turn) else { return };
+        let Some(lap) = self.idle_lap(longest, turn) else { return };
         let laps = quiet.0.over(lap.cycles).apply(Operator::Min, self.countdown.over(lap.loads));
         self.clock += Cycle(laps.times(lap.cycles));
         self.now = self.clock;
@@ -38,15 +38,16 @@ impl<N: Number> Core<N> {
         turn.instructions = turn.instructions.plus(laps.times(lap.instructions));
     }
 
-    fn idle_lap<H: Hardware>(&self, longest: u64, turn: &mut Turn<N>) -> Option<Lap> {
+    fn idle_lap(&self, longest: u64, turn: &mut Turn<N, impl Hardware>) -> Option<Lap> {
         const MOST_LOADS: u64 = 64;
         let (mut lap, mut at) = (Lap::default(), self.scene);
         // What the later loads must wait for. It is compared last, which spares a symbol needless forks.
         let mut earliest = Cycle::ZERO;
         while lap.cycles < longest && lap.loads < MOST_LOADS && turn.script.is_cached(at) {
             let request = &turn.script.scene(at).request;
-            let (load, word) = (&request.access, self.read_fresh::<H>(request, turn.world));
-            let (found, forwarded) = self.order.forward::<H>(load, word, None, self.order.entries.len());
+            let (load, word) = (&request.access, self.read_fresh(turn.model(), request, turn.world));
+            let (found, forwarded) =
+                self.order.forward(turn.model(), load, word, None, self.order.entries.len());
             let hits = forwarded.contains(load.bytes) || turn.world.memory.is_held(request.cell, self.id);
             if !hits || load.check_not_freed(found).is_err() {
                 return None;
@@ -62,7 +63,7 @@ impl<N: Number> Core<N> {
             if at == self.scene {
                 return (lap.cycles > 0 && earliest <= self.clock).then_some(lap);
             }
-            earliest = earliest.max(self.order.earliest::<H>(Kind::Load, &request.access));
+            earliest = earliest.max(self.order.earliest(turn.model(), Kind::Load, &request.access));
         }
         None
     }

@@ -3,6 +3,7 @@
 use super::{Core, Turn};
 use crate::sim::dice::Throw;
 use crate::sim::number::Number;
+use crate::sim::world::Hardware;
 use crate::sim::{Config, Cycle};
 
 impl<N: Number> Core<N> {
@@ -10,7 +11,7 @@ impl<N: Number> Core<N> {
     const ENDLESS: u64 = N::LARGEST / 4;
 
     #[inline(always)]
-    pub(super) fn start_countdown(&mut self, throw: &mut Throw<N>, turn: &Turn<N>) {
+    pub(super) fn start_countdown(&mut self, throw: &mut Throw<N>, turn: &Turn<N, impl Hardware>) {
         // An ignored countdown runs on past zero, so it starts from high up.
         let lift = if turn.ignores_stalls { Self::ENDLESS } else { 0 };
         self.countdown = Self::accesses_until_a_stall(throw, turn.config).plus(lift);
@@ -25,7 +26,7 @@ impl<N: Number> Core<N> {
     }
 
     #[inline(always)]
-    pub(super) fn risk_a_stall(&mut self, turn: &mut Turn<N>) {
+    pub(super) fn risk_a_stall(&mut self, turn: &mut Turn<N, impl Hardware>) {
         self.hindrance = Cycle::ZERO;
         if (N::IS_SYMBOL && turn.ignores_stalls) || N::ZERO.is_below(self.countdown) {
             self.countdown = self.countdown.minus(1u64);
@@ -40,7 +41,7 @@ impl<N: Number> Core<N> {
     }
 
     #[inline(never)]
-    fn stall(&mut self, turn: &mut Turn<N>) {
+    fn stall(&mut self, turn: &mut Turn<N, impl Hardware>) {
         let (mut throw, longest) = (turn.dice.throw(), turn.config.chance.stall);
         self.countdown = Self::accesses_until_a_stall(&mut throw, turn.config);
         self.hindrance = Cycle(turn.dice.throw().any_size_up_to(longest).times(2));

@@ -1,12 +1,16 @@
 //! What a core needs to take a turn.
 
+use crate::model::Model;
 use crate::sim::dice::Dice;
 use crate::sim::number::Number;
 use crate::sim::script::Script;
-use crate::sim::world::World;
+use crate::sim::world::{Hardware, Mode, World, backdates};
 use crate::sim::{Config, Settings, Spent};
+use std::marker::PhantomData;
 
-pub struct Turn<'t, 'a, N = u64> {
+pub struct Turn<'t, 'a, N, H> {
+    pub mode: Mode,
+    pub hardware: PhantomData<H>,
     pub world: &'t mut World<'a, N>,
     pub script: &'t mut Script<'a>,
     pub config: &'t Config,
@@ -18,7 +22,22 @@ pub struct Turn<'t, 'a, N = u64> {
     pub instructions: N,
 }
 
-impl<'t, 'a, N: Number> Turn<'t, 'a, N> {
+impl<'t, 'a, N: Number, H: Hardware> Turn<'t, 'a, N, H> {
+    #[inline(always)]
+    pub fn mode(&self) -> Mode {
+        H::MODE.unwrap_or(self.mode)
+    }
+
+    #[inline(always)]
+    pub fn model(&self) -> Model {
+        self.mode().model
+    }
+
+    #[inline(always)]
+    pub fn backdates(&self) -> bool {
+        backdates(self.model())
+    }
+
     #[inline(always)]
     pub fn new(
         world: &'t mut World<'a, N>,
@@ -28,6 +47,8 @@ impl<'t, 'a, N: Number> Turn<'t, 'a, N> {
     ) -> Self {
         let (config, skips_spins) = (&settings.config, settings.shortcuts.spin_skipping);
         Self {
+            mode: Mode { model: settings.model, is_traced: script.timing.lists_slots },
+            hardware: PhantomData,
             world,
             script,
             config,

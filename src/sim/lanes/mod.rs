@@ -29,12 +29,11 @@ use super::Settings;
 use super::dice::{Dice, Stream};
 use super::pipeline::Timing;
 use super::recorder::Recorder;
-use super::world::Hardware;
 use crate::cpu::Start;
 use graph::{Graph, StateId};
 use host::{AnyHost, Host};
 use queues::Queues;
-use scout::{Scout, TakeTurn};
+use scout::Scout;
 use sheet::Sheet;
 use std::cell::RefCell;
 use std::ops::{Range, RangeInclusive};
@@ -50,7 +49,6 @@ pub struct Lanes<'a, 't> {
     settings: &'a Settings,
     budget: Budget,
     scout: Scout<'a, 't>,
-    take_turn: TakeTurn<'a, 't>,
     graph: Graph<'t>,
     queues: Queues,
     seeds: Box<Seeds>,
@@ -66,16 +64,16 @@ impl<'a, 't> Lanes<'a, 't> {
     /// If one wave takes a state's turn more often than this, its lanes may be in a loop that never ends.
     const MOST_VISITS: u32 = 256;
 
-    pub fn new<H: Hardware>(
+    pub fn new(
         start: &'a Start,
         timing: &'a Timing,
         settings: &'a Settings,
         budget: Budget,
         tape: &'t RefCell<Tape>,
     ) -> Self {
-        let (scout, take_turn) = (Scout::new(start, timing, settings, tape), Scout::take_turn::<H>);
+        let scout = Scout::new(start, timing, settings, tape);
         let (graph, queues, seeds) = (Graph::new(), Queues::default(), bytemuck::zeroed_box());
-        Self { settings, budget, scout, take_turn, graph, queues, seeds }
+        Self { settings, budget, scout, graph, queues, seeds }
     }
 
     pub fn is_worthwhile(&self) -> bool {
@@ -120,7 +118,7 @@ impl<'a, 't> Lanes<'a, 't> {
 
     /// Empties the queues, and returns the places of the lanes that strayed.
     fn run_on<S: Host>(&mut self, host: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
-        let Self { settings, budget, scout, take_turn, graph, queues, seeds } = self;
+        let Self { settings, budget, scout, graph, queues, seeds } = self;
         let mut wave =
             Wave::new(host, queues, seeds, recorder, iterations.start, settings.max_cycles, budget.demand);
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
@@ -138,7 +136,7 @@ impl<'a, 't> Lanes<'a, 't> {
                 let values: Vec<_> = (0..held.width()).map(|column| held.numbers(column)[0]).collect();
                 let seed = Dice(seeds[values[0] as usize]);
                 let can_scout = !budget.is_spent() && graph.size() <= Self::ROOM && !scout.is_full();
-                let arrival = can_scout.then(|| take_turn(scout, graph.state(state), seed, &values));
+                let arrival = can_scout.then(|| scout.take_turn(graph.state(state), seed, &values));
                 let Some(arrival) = arrival.filter(|_| !scout.is_full()) else {
                     wave.give_up(held);
                     continue;

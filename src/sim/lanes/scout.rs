@@ -9,7 +9,7 @@ use crate::sim::dice::Dice;
 use crate::sim::number::Number;
 use crate::sim::pipeline::Timing;
 use crate::sim::script::Script;
-use crate::sim::world::{Hardware, World};
+use crate::sim::world::{AnyModel, World, backdates, staleness};
 use crate::sim::{Cycle, Settings, machine};
 use std::cell::RefCell;
 
@@ -21,9 +21,6 @@ pub enum Arrival<'t> {
     /// A fault, a stall that was ignored, or more recent writes than a load can look back over.
     Elsewhere,
 }
-
-/// [`Scout::take_turn`], for some model.
-pub type TakeTurn<'a, 't> = fn(&mut Scout<'a, 't>, &State<'t>, Dice, &[u32]) -> Arrival<'t>;
 
 pub struct Scout<'a, 't> {
     start: &'a Start<'a>,
@@ -62,26 +59,27 @@ impl<'a, 't> Scout<'a, 't> {
     }
 
     /// Takes the turn from `state` of the iteration that began with `seed`, and has these `values`.
-    pub fn take_turn<H: Hardware>(&mut self, state: &State<'t>, seed: Dice, values: &[u32]) -> Arrival<'t> {
+    pub fn take_turn(&mut self, state: &State<'t>, seed: Dice, values: &[u32]) -> Arrival<'t> {
+        let model = self.settings.model;
         self.tape.borrow_mut().rewind(seed);
         let input = |(index, &value)| Symbol::on(self.tape, self.tape.borrow_mut().input(index, value));
         let variables: Vec<_> = (0..u8::MAX).zip(values).map(input).collect();
         let Iteration { place, dice, counts: Counts { spent, instructions }, mut cores, world } =
             state.with(&variables);
         self.world.restore(world);
-        cores.iter_mut().for_each(|core| core.take_out::<H>(&self.script));
+        cores.iter_mut().for_each(|core| core.take_out(model, &self.script));
         let had_halted: Vec<_> = cores.iter().map(Core::has_halted).collect();
 
         let ignores_stalls = !(1..Self::RARE_STALLS).contains(&self.settings.config.chance.stall_every);
-        let fresh = Turn::new(&mut self.world, &mut self.script, self.settings, dice);
+        let fresh = Turn::<_, AnyModel>::new(&mut self.world, &mut self.script, self.settings, dice);
         let mut turn = Turn { spent, instructions, ignores_stalls, ..fresh };
         let now = if cores.is_empty() {
             turn.spent.total = Self::CREDIT.into();
             cores.extend(self.start.program.core_ids().map(|id| Core::new(id, self.timing)));
-            cores.iter_mut().for_each(|core| core.start::<H>(&mut turn));
+            cores.iter_mut().for_each(|core| core.start(&mut turn));
             Cycle::ZERO
         } else {
-            give_next_turn::<H, _>(&mut cores, &mut turn, self.settings.max_cycles)
+            give_next_turn(&mut cores, &mut turn, self.settings.max_cycles)
         };
 
         let halts =
@@ -103,36 +101,33 @@ impl<'a, 't> Scout<'a, 't> {
             return Arrival::End(values, results.map(|result| result.term).collect());
         }
         let mut world = self.world.snapshot();
-        if H::BACKDATES {
+        if backdates(model) {
             let running = cores.iter().filter(|core| !core.has_halted());
             let earliest_load = running.fold(Cycle::NEVER, |time, core| time.min(core.clock));
-            world.history.keep_after(earliest_load.saturating_sub(H::staleness(&self.settings.config)), now);
+            world
+                .history
+                .keep_after(earliest_load.saturating_sub(staleness(model, &self.settings.config)), now);
         }
-        cores.iter_mut().for_each(Core::put_away::<H>);
+        cores.iter_mut().for_each(|core| core.put_away(model));
         let (state, variables) = State::of(Iteration { place, dice, counts, cores, world });
         Arrival::State(Box::new(state), variables)
     }
 }
 
 /// Does as the [schedule](crate::sim::schedule) does, and returns the time.
-fn give_next_turn<H: Hardware, N: Number>(
-    cores: &mut [Core<N>],
-    turn: &mut Turn<N>,
-    limit: Cycle,
-) -> Cycle<N> {
+fn give_next_turn<N: Number>(cores: &mut [Core<N>], turn: &mut Turn<N, AnyModel>, limit: Cycle) -> Cycle<N> {
     // Each buffered access is compared with all the rest, which takes one fork where `due` would take two.
-    let buffered = cores
-        .iter()
-        .enumerate()
-        .flat_map(|(id, core)| core.moves::<H>().zip(0..).map(move |(due, index)| (due, id, Some(index))));
+    let buffered = cores.iter().enumerate().flat_map(|(id, core)| {
+        core.moves(turn.model()).zip(0..).map(move |(due, index)| (due, id, Some(index)))
+    });
     let demands = cores.iter().enumerate().map(|(id, core)| (core.turns().1, id, None));
     let turns: Vec<_> = buffered.chain(demands).collect();
     let (now, first, access) = turns[N::first_least(turns.iter().map(|(time, ..)| time.0))];
     let others = turns.iter().filter(|&&(_, id, _)| id != first);
     match access {
-        Some(index) => cores[first].perform::<H>(index, turn),
+        Some(index) => cores[first].perform(index, turn),
         None => cores[first]
-            .meet_demand::<H>(turn, || others.fold(Cycle::of(limit.0), |least, &(time, ..)| least.min(time))),
+            .meet_demand(turn, || others.fold(Cycle::of(limit.0), |least, &(time, ..)| least.min(time))),
     }
     now
 }
