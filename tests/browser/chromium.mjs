@@ -75,10 +75,14 @@ export class Tab extends EventEmitter {
     return new Promise((resolve, reject) => this.#calls.set(id, { resolve, reject }));
   }
 
-  async open(path, { width = 1200, height = 900, scheme = "light" } = {}) {
+  async open(path, { width = 1200, height = 900, scheme = "light", motion = "no-preference" } = {}) {
     [this.url, this.problems] = [pathToFileURL(path).href, []];
     await this.call("Emulation.setDeviceMetricsOverride", { width, height, deviceScaleFactor: 1, mobile: false });
-    await this.call("Emulation.setEmulatedMedia", { features: [{ name: "prefers-color-scheme", value: scheme }] });
+    const features = [
+      { name: "prefers-color-scheme", value: scheme },
+      { name: "prefers-reduced-motion", value: motion },
+    ];
+    await this.call("Emulation.setEmulatedMedia", { features });
     await Promise.all([once(this, "Page.loadEventFired"), this.call("Page.navigate", { url: this.url })]);
   }
 
@@ -102,6 +106,24 @@ export class Tab extends EventEmitter {
     const text = key === "Enter" ? "\r" : undefined;
     await this.call("Input.dispatchKeyEvent", { type: "keyDown", key, text });
     await this.call("Input.dispatchKeyEvent", { type: "keyUp", key });
+  }
+
+  /** Clicks with the mouse, at a position in the window. */
+  async click({ x, y }) {
+    for (const type of ["mousePressed", "mouseReleased"]) {
+      await this.call("Input.dispatchMouseEvent", { type, x, y, button: "left", clickCount: 1 });
+    }
+  }
+
+  /** Where each visible element that matches is in the window. `x` and `y` are its middle. */
+  boxes(selector) {
+    return this.evaluate((selector) => {
+      const visible = [...document.querySelectorAll(selector)].filter((element) => element.checkVisibility());
+      return visible.map((element) => {
+        const { left, right, top, bottom } = element.getBoundingClientRect();
+        return { left, right, top, bottom, x: (left + right) / 2, y: (top + bottom) / 2 };
+      });
+    }, selector);
   }
 
   async close() {

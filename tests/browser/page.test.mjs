@@ -30,7 +30,7 @@ function page(name, words, view, body) {
 
 async function choose(text) {
   await tab.evaluate((text) => {
-    [...document.querySelectorAll("[data-scene]")].find((button) => button.textContent.includes(text)).focus();
+    [...document.querySelectorAll("[data-trace]")].find((button) => button.textContent.includes(text)).focus();
   }, text);
   await tab.press("Enter");
 }
@@ -39,7 +39,7 @@ const position = async () => (await tab.texts("output"))[0].split(" / ").map(Num
 
 page("a reader chooses an outcome and steps through it", ["run", "sb.s", "--iters", "1e4"], {}, async () => {
   await choose("0:%o0=1 1:%o0=0");
-  assert.match((await tab.texts(".scene h3")).join(), /^Under tso, iteration \d+ ends with 0:%o0=1 1:%o0=0\.$/);
+  assert.match((await tab.texts(".trace h3")).join(), /^Under tso, iteration \d+ ends with 0:%o0=1 1:%o0=0\.$/);
   assert.deepEqual(await tab.texts(".edge.cycle"), []);
 
   await choose("0:%o0=0 1:%o0=0");
@@ -47,7 +47,7 @@ page("a reader chooses an outcome and steps through it", ["run", "sb.s", "--iter
   assert.equal((await tab.texts(".edge.cycle")).length, 4);
   assert.match((await tab.texts(".caption"))[0], /reads .=0 initial ▶ passes line/);
 
-  await tab.evaluate(() => document.querySelector(".scene:not([hidden]) ol").focus());
+  await tab.evaluate(() => document.querySelector(".trace:not([hidden]) ol").focus());
   await tab.press("Home");
   assert.deepEqual([await position(), await tab.texts(".cell")], [[0, 6], ["x=0", "y=0"]]);
   const buffered = new Set();
@@ -73,19 +73,131 @@ for (const words of [
   ["sweep", "sb.s", "--vary", "buffer.delay=0,20", "--vary", "buffer.depth=1,2", "--iters", "1e3"],
 ]) {
   page(`every execution of \`${words[0]}\` plays on a phone`, words, PHONE, async () => {
-    const scenes = await tab.evaluate(() => document.querySelectorAll(".scene").length);
-    assert.ok(scenes > 0);
-    for (let index = 0; index < scenes; index++) {
+    const traces = await tab.evaluate(() => document.querySelectorAll(".trace").length);
+    assert.ok(traces > 0);
+    for (let index = 0; index < traces; index++) {
       const shown = await tab.evaluate((id) => {
-        document.querySelector(`[data-scene="${id}"]`)?.click();
+        document.querySelector(`[data-trace="${id}"]`)?.click();
         document.querySelectorAll(`#${id} .step`).forEach((step) => step.click());
         const { scrollWidth, clientWidth } = document.documentElement;
-        return [[...document.querySelectorAll(".scene:not([hidden])")].map((it) => it.id), scrollWidth - clientWidth];
-      }, `scene-${index}`);
-      assert.deepEqual(shown, [[`scene-${index}`], 0], "one scene shows, and the page does not scroll sideways");
+        return [[...document.querySelectorAll(".trace:not([hidden])")].map((it) => it.id), scrollWidth - clientWidth];
+      }, `trace-${index}`);
+      assert.deepEqual(shown, [[`trace-${index}`], 0], "one trace shows, and the page does not scroll sideways");
     }
   });
 }
+
+const LAPTOP = { width: 1200, height: 650 };
+const DEKKER = ["run", "dekker.s", "--mem", "pso", "--iters", "1e3"];
+const scrollTo = (selector) => tab.evaluate((it) => document.querySelector(it).scrollIntoView({ block: "center" }), selector);
+
+for (const [device, view] of Object.entries({ laptop: LAPTOP, phone: PHONE })) {
+  page(`clicks at one position step through a whole execution on a ${device}`, DEKKER, view, async () => {
+    await scrollTo(".trace:not([hidden]) .controls");
+    const [back, forward] = await tab.boxes("[data-move]");
+    const [start, length] = await position();
+    assert.ok(length > 9);
+    for (let step = start; step > 0; step--) await tab.click(back);
+    for (let step = 1; step <= length; step++) {
+      await tab.click(forward);
+      assert.deepEqual(await position(), [step, length]);
+    }
+  });
+
+  page(`choosing an outcome shows its player on a ${device}`, DEKKER, { ...view, motion: "reduce" }, async () => {
+    await scrollTo(".histogram .choice");
+    await tab.click((await tab.boxes(".histogram .choice"))[0]);
+    assert.match((await tab.texts(".trace h3"))[0], /count=2/);
+    const [{ top, bottom }] = await tab.boxes(".player");
+    assert.ok(top >= 0 && bottom <= view.height, `the player spans ${top} to ${bottom}`);
+  });
+}
+
+page("each step has its source line, and the late store is marked", ["trace", "sb.s"], {}, async () => {
+  const statements = await tab.texts(".step .statement");
+  assert.equal(statements.length, (await position())[1]);
+  statements.forEach((statement) => assert.match(statement, /^\d+ (st %l0, \[.\]|ld \[.\], %o0)$/));
+  const [early] = (await tab.texts(".step.early .statement"))[0].split(" ");
+  assert.deepEqual(await tab.texts(".step mark"), Array(2).fill(`▷ passed by line ${early}`));
+  assert.match((await tab.texts(".chip.late")).join(), /^.=1$/);
+});
+
+const DATA = ".data\nx: .word 0\ny: .word 0\n.text\n";
+for (const [name, text, action, line] of [
+  ["a fault", `${DATA}P0: ld [x], %o0\nudivx %o0, %o0, %o1\n`, /faults: division by zero/, /udivx/],
+  ["a fault before any access", `${DATA}P0: udivx %g0, %g0, %o1\n`, /faults: division by zero/, /udivx/],
+  ["a hang", `${DATA}P0: ld [x], %o0\nbrz %o0, P0\nnop\n`, /never finishes/, /ld|brz|nop/],
+  ["a fault in the final function", `!@ final last\n${DATA}P0: ld [x], %o0\nretl\nnop\nlast: udivx %g0, %g0, %o1\n`, /final function ✗ faults/],
+]) {
+  writeFileSync(join(folder, `${name}.s`), text);
+  page(`an execution ends at ${name}`, ["trace", `${name}.s`], {}, async () => {
+    const [step, length] = await position();
+    assert.equal(step, length);
+    assert.match((await tab.texts(".caption"))[0], action);
+    if (line) assert.match((await tab.texts(".processor.now .here"))[0], line);
+  });
+}
+
+// Core 1 all but always divides by zero. The claim breaks only if it waits out core 0's long loop.
+writeFileSync(
+  join(folder, "rare.s"),
+  `!@ forall 1:%o0=0\n${DATA}P0: mov 2000, %l0\nwait: deccc %l0\nbne wait\nnop\nmov 1, %l0\nst %l0, [x]\n` +
+    "P1: ld [x], %o0\nudivx %o0, %o0, %o1\n",
+);
+
+page("a page opens on the failure that was seen", ["run", "rare.s", "--iters", "20"], {}, async () => {
+  assert.match((await tab.texts(".histogram tr.bad")).join(), /1:%o0=1.*unseen/);
+  assert.match((await tab.texts(".trace h3"))[0], /iteration 0 faults/);
+});
+
+page("a page of traces opens on one that fails", ["trace", "dekker.s", "--mem", "sc,tso"], {}, async () => {
+  assert.deepEqual(await tab.texts('[aria-pressed="true"]'), ["tso"]);
+});
+
+const sweep = (...words) => ["sweep", "sb.s", "--iters", "1e3", ...words];
+
+page("a sweep is drawn in order and to scale", sweep("--vary", "buffer.delay=100,0,50,25"), {}, async () => {
+  assert.deepEqual(await tab.texts("figure:first-child .tick"), ["0", "25", "50", "100"]);
+  const ticks = (await tab.boxes("figure:first-child .tick")).map(({ x }) => x);
+  assert.deepEqual(ticks.map((x) => Math.round((100 * (x - ticks[0])) / (ticks[3] - ticks[0]))), [0, 25, 50, 100]);
+});
+
+page("a sweep's settings are those of its executions", sweep("--vary", "buffer.delay=1,100,10"), {}, async () => {
+  assert.match((await tab.texts(".sweep svg"))[0], /log scale/);
+  assert.match((await tab.texts("#execution .command"))[0], /buffer\.delay=100\b/);
+  await tab.evaluate(() => (document.querySelector("#repeat details").open = true));
+  assert.ok((await tab.texts(".settings div")).includes("buffer.delay100"));
+});
+
+const FLAT = sweep("--mem", "sc", "--vary", "buffer.delay=0,10,20", "--vary", "buffer.depth=4,2");
+
+page("lines that coincide say so, and a rate of zero lies flat", FLAT, {}, async () => {
+  assert.deepEqual(await tab.texts("figure:first-child .legend .series"), ["○ buffer.depth=2 and 4 (the lines coincide)"]);
+  const [line] = await tab.boxes("figure:first-child g.series");
+  assert.ok(line.bottom - line.top < 30, `the line is ${line.bottom - line.top} pixels high`);
+});
+
+page("a phone shows every model, and each rate has one spelling", ["run", "sb.s", "--mem", "all", "--iters", "3e3"], PHONE, async () => {
+  const cells = await tab.boxes(".matrix td[data-model]");
+  assert.equal(cells.length, 5 * 7);
+  assert.ok(cells.every(({ left, right }) => left >= 0 && right <= PHONE.width));
+  await tab.evaluate(() => document.querySelectorAll("#outcomes details").forEach((it) => (it.open = true)));
+  const shares = await tab.texts(".histogram .number");
+  for (const rate of await tab.texts(".matrix .possible")) assert.ok(rate === "unseen" || shares.includes(rate), rate);
+});
+
+page("a box that is wider than a phone says so", ["trace", "iriw.s", "--mem", "rmo"], PHONE, async () => {
+  await tab.call("Page.captureScreenshot"); // Sizes are observed only when a frame is drawn.
+  assert.equal((await tab.texts(".player .sideways")).length, 1);
+});
+
+page("a cell with no execution does not look like a button", ["allowed", "iriw.s", "--mem", "all"], {}, async () => {
+  const looks = await tab.evaluate(() => {
+    const styles = [...document.querySelectorAll(".matrix td > :not(button, .tag)")].map((it) => getComputedStyle(it));
+    return [...new Set(styles.map((it) => `${it.backgroundColor} ${it.borderTopStyle} ${it.cursor}`))];
+  });
+  assert.deepEqual(looks, ["rgba(0, 0, 0, 0) none auto"]);
+});
 
 page("the theme follows the system until it is switched", ["allowed", "sb.s"], { scheme: "dark" }, async () => {
   const paper = () => tab.evaluate(() => getComputedStyle(document.body).backgroundColor);

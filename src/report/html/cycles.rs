@@ -9,15 +9,15 @@ const WIDTH: f64 = 420.0;
 const TOP: f64 = 32.0;
 const BASE: f64 = 132.0;
 
-/// The same for every model, so that the charts compare.
+/// The horizontal axis. All models share it, so that their charts can be compared.
 #[derive(Clone, Copy)]
-struct Axis {
+struct CycleAxis {
     start: u64,
     /// The cycles in one bin.
     step: u64,
 }
 
-impl Axis {
+impl CycleAxis {
     fn end(self) -> u64 {
         self.start + BINS * self.step
     }
@@ -33,7 +33,7 @@ pub fn section(findings: &[Finding]) -> Markup {
     let quantiles =
         |share| runs.iter().filter_map(move |(_, run)| run.tally.cycles.quantile(share)).map(|it| it.0);
     let Some((start, end)) = quantiles(0.0).min().zip(quantiles(0.995).max()) else { return html! {} };
-    let axis = Axis { start, step: (end - start) / (BINS - 1) + 1 };
+    let axis = CycleAxis { start, step: (end - start) / (BINS - 1) + 1 };
     html! {
         section #cycles {
             h2 { "Cycles per iteration" }
@@ -47,7 +47,7 @@ pub fn section(findings: &[Finding]) -> Markup {
     }
 }
 
-fn chart(run: &Run, axis: Axis) -> Markup {
+fn chart(run: &Run, axis: CycleAxis) -> Markup {
     let cycles = &run.tally.cycles;
     let (Some(mean), Some((least, most))) = (cycles.mean(), cycles.range) else {
         return html! { p.note { "No iteration finished." } };

@@ -1,6 +1,8 @@
-//! The page of `fence`: the diff, what each fence is for, the price, and what goes wrong without.
+//! The page of `fence`: the diff, what each fence is for, its cost, and a failure without it.
 
-use super::{Document, LINE, SENTENCE, clipped, scene};
+use super::document::{Document, MachineSettings};
+use super::markup::{LINE, SENTENCE, clipped};
+use super::traces;
 use crate::fence::{Audit, Repair};
 use crate::report::fence::{
     Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million, without_tabs,
@@ -10,9 +12,10 @@ use crate::report::numbers::counted;
 use crate::report::trace::Trace;
 use maud::{Markup, html};
 
+/// The most fences listed.
 const FENCES: usize = 200;
 
-/// For one program under at least one model. `witnesses` are failures of the file as it stands.
+/// The page for one program under at least one model. `witnesses` are failures of the file as it stands.
 pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String {
     let first = &fencings[0];
     let document = Document {
@@ -22,7 +25,7 @@ pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String
         conclusions: fencings.iter().flat_map(Fencing::conclusions).collect(),
         caveats: Vec::from_iter(notes::compiled(first.subject).map(|note| ("Compiled", note))),
         command,
-        machine: Some((first.job.settings.seed, &first.job.settings.config)),
+        machine: Some(MachineSettings::new(first.job.settings.seed, &first.job.settings.config)),
     };
     document.around(&html! {
         @for fencing in fencings.iter().filter(|fencing| fencing.edited().is_some()) {
@@ -34,10 +37,10 @@ pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String
                     Fenced::Beyond(_) => {},
                 }
                 (diff(fencing))
-                (prices(fencing))
+                (costs(fencing))
             }
         }
-        (scene::tabs(witnesses, "What goes wrong in the file as it stands"))
+        (traces::tabs(witnesses, "What goes wrong in the file as it stands"))
     })
 }
 
@@ -94,7 +97,7 @@ fn diff(fencing: &Fencing) -> Markup {
     }
 }
 
-fn prices(fencing: &Fencing) -> Markup {
+fn costs(fencing: &Fencing) -> Markup {
     let Some((text, _, [before, after])) = fencing.edited() else { return html! {} };
     let rows = [("as it stands", before, None), ("edited", after, change(after, before))];
     html! {

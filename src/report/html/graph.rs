@@ -1,6 +1,6 @@
 //! The execution graph as SVG: a column for each core, in program order.
 
-use super::clipped;
+use super::markup::{LINE, clipped};
 use crate::model::{EventId, Relation};
 use crate::report::numbers::grouped;
 use crate::report::story::{Arrow, Graph, Narrator};
@@ -10,19 +10,20 @@ use rustc_hash::FxHashMap;
 const HEIGHT: i32 = 42;
 const MARGIN: i32 = 46;
 /// With more arrows than this, those off the cycle go without labels.
-const CROWD: usize = 24;
+const MOST_LABELLED: usize = 24;
 const LONGEST_LABEL: usize = 26;
 
-struct Layout {
+struct GraphLayout {
     /// Each drawn access's column and row.
     places: FxHashMap<EventId, (i32, i32)>,
     width: i32,
+    /// The space between two columns.
     gutter: i32,
-    /// The room between two rows, and above the first.
+    /// The space between two rows, and above the first.
     gap: i32,
     columns: i32,
     /// How many arrows run through the gap above each row.
-    traffic: FxHashMap<i32, usize>,
+    crossings: FxHashMap<i32, usize>,
 }
 
 /// An arrow's path, and where its label is anchored.
@@ -31,7 +32,7 @@ struct Route {
     label: (i32, i32, &'static str),
 }
 
-impl Layout {
+impl GraphLayout {
     fn top(&self, row: i32) -> i32 {
         self.gap + row * (HEIGHT + self.gap)
     }
@@ -71,11 +72,11 @@ impl Layout {
             let label = (x1 + (x2 - x1) * share / 4, y1 + (y2 - y1) * share / 4 + 4, "middle");
             return Route { path: format!("M{x1} {y1}L{x2} {y2}"), label };
         }
-        // To a far column it runs between two rows, clear of the boxes.
+        // An arrow to a far column runs between two rows, clear of the boxes.
         let below = from.1.max(to.1);
-        let traffic = self.traffic.entry(below).or_default();
+        let crossings = self.crossings.entry(below).or_default();
         let lanes = if below == 0 { [11, 25, 18] } else { [self.gap - 10, 14, self.gap - 18] };
-        let rise = lanes[std::mem::replace(traffic, *traffic + 1) % lanes.len()];
+        let rise = lanes[std::mem::replace(crossings, *crossings + 1) % lanes.len()];
         let lane = self.top(below) - rise;
         let (half, whole) = (side * self.gutter / 2, side * self.gutter);
         let path = format!(
@@ -89,7 +90,7 @@ impl Layout {
     }
 }
 
-/// `id` must be unique in the page.
+/// Draws `graph`. `id` must be unique in the page, since it names the arrowheads.
 pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
     let cores: Vec<_> = graph.columns.iter().enumerate().filter(|(_, column)| !column.is_empty()).collect();
     let label = |event| clipped(&narrator.label(event), LONGEST_LABEL);
@@ -102,7 +103,7 @@ pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
     let columns = cores.len() as i32;
     let (gutter, gap) = if columns > 2 { (72, 56) } else { (120, 36) };
     let width = (8 * longest + 22).max(112);
-    let mut layout = Layout { places, width, gutter, gap, columns, traffic: FxHashMap::default() };
+    let mut layout = GraphLayout { places, width, gutter, gap, columns, crossings: FxHashMap::default() };
     let (width, height) = (2 * MARGIN + columns * (width + gutter) - gutter, layout.top(rows) - gap + 8);
     let mut arrows: Vec<_> = graph.arrows.iter().map(|arrow| (arrow, layout.route(arrow))).collect();
     arrows.sort_by_key(|(arrow, _)| arrow.is_on_cycle);
@@ -110,7 +111,7 @@ pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
     let is_on_cycle = |event| graph.arrows.iter().any(|arrow| arrow.is_on_cycle && arrow.edge.from == event);
     let relations = [Relation::Po, Relation::Rf, Relation::Co, Relation::Fr];
     html! {
-        figure.graph.cyclic[has_cycle].crowded[graph.arrows.len() > CROWD] {
+        figure.graph.cyclic[has_cycle].crowded[graph.arrows.len() > MOST_LABELLED] {
             div.scrolls { svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label="The execution graph"
                 style={ "max-width:" (width * 9 / 8) "px;min-width:" (width * 5 / 8) "px" } {
                 defs { @for name in relations.map(Relation::name) {
@@ -132,7 +133,7 @@ pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
                 @for &event in graph.columns.iter().flatten() {
                     @let ((x, y), pc) = (layout.middle(layout.places[&event]), narrator.event(event).pc);
                     g.node.cycle[is_on_cycle(event)] data-event=(event.0) {
-                        title { (clipped(&narrator.statement(pc), super::LINE)) }
+                        title { (clipped(&narrator.statement(pc), LINE)) }
                         rect x=(x - layout.width / 2) y=(y - HEIGHT / 2) width=(layout.width) height=(HEIGHT) rx="7" {}
                         text x=(x) y=(y - 2) { (label(event)) }
                         text.faint x=(x) y=(y + 13) { (narrator.line(pc)) }

@@ -1,75 +1,81 @@
 //! The outcomes: a histogram for each run, and the models side by side.
 
-use super::board::{Board, Cell, Line, What};
-use super::{NAME, clipped, tone};
+use super::endings::{EndingCell, EndingKind, EndingRow, EndingTable};
+use super::markup::{NAME, clipped, rate_unit, tone};
 use crate::program::{Outcome, Program, Quantifier};
 use crate::report::Finding;
 use crate::report::histogram::Mark;
 use crate::report::numbers::{Rate, counted, grouped};
 use maud::{Markup, html};
 
-pub fn section(board: &Board, title: &str) -> Markup {
-    let labels = labels(board);
-    let mut legend = Mark::legend(board.lines.iter().filter_map(|line| line.mark));
-    legend.extend(board.lines.iter().any(Line::is_weak).then(|| "weak: sc forbids it".into()));
-    let is_run = board.findings[0].run.is_some();
+pub fn section(table: &EndingTable, title: &str) -> Markup {
+    let labels = labels(table);
+    let mut legend = Mark::legend(table.rows.iter().filter_map(|row| row.mark));
+    legend.extend(table.rows.iter().any(EndingRow::is_weak).then(|| "weak: sc forbids it".into()));
+    let is_run = table.findings[0].run.is_some();
     html! {
         section #outcomes {
             h2 { (title) }
-            @if board.lines.is_empty() { p { "No outcome was found." } }
+            @if table.rows.is_empty() { p { "No outcome was found." } }
             @else {
-                @if !board.traces.is_empty() { p.note { "Choose one to see how it comes about, or why it cannot." } }
-                @if board.findings.len() == 1 { (histogram(board, &labels, 0)) } @else { (matrix(board, &labels)) }
+                @if !table.traces.is_empty() { p.note {
+                    "Choose an outcome to see how it comes about, or why it cannot."
+                    @if table.rows.iter().flat_map(|row| &row.cells).any(|cell| cell.trace.is_none()) {
+                        " This page has executions only for those in boxes."
+                    }
+                } }
+                @if table.findings.len() == 1 { (histogram(table, &labels, 0)) } @else { (matrix(table, &labels)) }
             }
-            @if board.folded > 0 {
-                p.note { "… and " (counted(board.folded, "more outcome")) ". " code { "--format csv" } " lists them all." }
+            @if table.omitted > 0 {
+                p.note { "… and " (counted(table.omitted, "more outcome")) ". " code { "--format csv" } " lists them all." }
             }
             p.legend { @for entry in legend { span { (entry) } " " } }
-            @for (column, finding) in board.findings.iter().enumerate().filter(|_| is_run && board.findings.len() > 1) {
-                details { summary { "Histogram under " (finding.model()) } (histogram(board, &labels, column)) }
+            @for (column, finding) in table.findings.iter().enumerate().filter(|_| is_run && table.findings.len() > 1) {
+                details { summary { "Histogram under " (finding.model()) } (histogram(table, &labels, column)) }
             }
         }
     }
 }
 
-/// Each line's name. Of many locations, only the first few that differ between lines are given.
-fn labels(board: &Board) -> Vec<Markup> {
+/// Names each row. If there are many locations, those that differ between rows are shown first.
+fn labels(table: &EndingTable) -> Vec<Markup> {
     const LOCATIONS: usize = 16;
-    let program = &board.findings[0].subject.program;
-    let outcome =
-        |line: &Line<'_>| if let What::Outcome(outcome) = line.what { Some(outcome.clone()) } else { None };
-    let outcomes: Vec<Outcome> = board.lines.iter().filter_map(outcome).collect();
+    let program = &table.findings[0].subject.program;
+    let outcome = |row: &EndingRow<'_>| {
+        if let EndingKind::Outcome(outcome) = row.kind { Some(outcome.clone()) } else { None }
+    };
+    let outcomes: Vec<Outcome> = table.rows.iter().filter_map(outcome).collect();
     let varies = |at: usize| outcomes.windows(2).any(|pair| pair[0].0[at] != pair[1].0[at]);
     let mut shown: Vec<_> = (0..program.observed).collect();
     shown.sort_by_cached_key(|&at| !varies(at));
     shown.truncate(LOCATIONS);
     shown.sort_unstable();
-    board.lines.iter().map(|line| label(program, line, &shown)).collect()
+    table.rows.iter().map(|row| label(program, row, &shown)).collect()
 }
 
-fn label(program: &Program, line: &Line, shown: &[usize]) -> Markup {
+fn label(program: &Program, row: &EndingRow, shown: &[usize]) -> Markup {
     let asks = program.claim.as_ref().is_some_and(|claim| claim.quantifier == Quantifier::Exists);
     html! {
-        @match line.what {
-            What::Outcome(outcome) => code.state {
+        @match row.kind {
+            EndingKind::Outcome(outcome) => code.state {
                 @for (_, (name, value)) in program.state(outcome).enumerate().filter(|(at, _)| shown.contains(at)) {
                     span { (clipped(name, NAME)) "=" b { (clipped(&value.to_string(), NAME)) } } " "
                 }
                 @if shown.len() < program.observed { "…" }
                 @if shown.is_empty() { "finishes" }
             },
-            What::SingledOut => i { @if asks { "any that satisfies the condition" } @else { "any that breaks the claim" } },
-            What::Fault => i { "fault" },
-            What::Hang => i { "hang" },
-            What::Timeout => i { "timeout" },
-            What::Filtered => i { "filtered" },
+            EndingKind::RuledOut => i { @if asks { "any that satisfies the condition" } @else { "any that breaks the claim" } },
+            EndingKind::Fault => i { "fault" },
+            EndingKind::Hang => i { "hang" },
+            EndingKind::Timeout => i { "timeout" },
+            EndingKind::Filtered => i { "filtered" },
         }
-        @if let Some(mark) = line.mark { " " span.mark title=(mark.parts().2) { (mark.parts().0) } }
+        @if let Some(mark) = row.mark { " " span.mark title=(mark.parts().2) { (mark.parts().0) } }
     }
 }
 
-const fn class(line: &Line, is_weak: bool) -> &'static str {
-    match line.mark {
+const fn class(row: &EndingRow, is_weak: bool) -> &'static str {
+    match row.mark {
         Some(Mark::Asked) => "asked",
         Some(_) => "bad",
         None if is_weak => "unsure",
@@ -78,16 +84,16 @@ const fn class(line: &Line, is_weak: bool) -> &'static str {
 }
 
 /// `content` as a button, if there is an execution to show.
-fn chooser(cell: &Cell, content: &Markup) -> Markup {
+fn chooser(cell: &EndingCell, content: &Markup) -> Markup {
     html! {
         @match cell.trace {
-            Some(index) => button.choice type="button" data-scene={ "scene-" (index) } { (content) },
-            None => span.choice { (content) },
+            Some(index) => button.choice type="button" data-trace={ "trace-" (index) } { (content) },
+            None => span.inert title="This page has no execution for it" { (content) },
         }
     }
 }
 
-/// Shares from a little under one iteration up to all of them.
+/// A logarithmic scale of shares, from a little under one iteration up to all of them.
 #[derive(Clone, Copy)]
 struct LogScale {
     decades: u32,
@@ -103,13 +109,14 @@ impl LogScale {
     }
 
     fn axis(self) -> Markup {
-        let name = |decade: u32| match decade {
-            0..=3 => ["100%", "10%", "1%", "0.1%"][decade as usize].into(),
-            _ => format!("1e-{decade}"),
+        let name = |decade: u32| {
+            let (exponent, unit) = rate_unit(1.0 / 10f64.powi(decade as i32));
+            let power = exponent - decade as i32;
+            format!("{:.*}{unit}", (-power).max(0) as usize, 10f64.powi(power))
         };
         html! {
             div.axis {
-                @for decade in (0..self.decades).step_by(self.decades.div_ceil(4) as usize) {
+                @for decade in (0..self.decades).step_by(self.decades.div_ceil(3) as usize) {
                     span style={ "left:" (self.percent(0.1f64.powi(decade as i32))) } { (name(decade)) }
                 }
             }
@@ -127,8 +134,8 @@ impl LogScale {
     }
 }
 
-fn tags(finding: &Finding, line: &Line, cell: &Cell) -> Markup {
-    let is_outcome = matches!(line.what, What::Outcome(_));
+fn tags(finding: &Finding, row: &EndingRow, cell: &EndingCell) -> Markup {
+    let is_outcome = matches!(row.kind, EndingKind::Outcome(_));
     html! {
         @if cell.weak == Some(true) { span.tag.unsure { "weak" } }
         @if cell.weak.is_none() && cell.is_possible() { span.tag title="The search under sc was cut" { "weak?" } }
@@ -138,11 +145,11 @@ fn tags(finding: &Finding, line: &Line, cell: &Cell) -> Markup {
     }
 }
 
-fn histogram(board: &Board, labels: &[Markup], column: usize) -> Markup {
-    let finding = &board.findings[column];
+fn histogram(table: &EndingTable, labels: &[Markup], column: usize) -> Markup {
+    let finding = &table.findings[column];
     let (is_run, scale) = (finding.run.is_some(), LogScale::new(finding.iterations()));
-    let rows = board.lines.iter().zip(labels).map(|(line, label)| (line, label, &line.cells[column]));
-    let is_listed = |cell: &Cell| board.findings.len() == 1 || cell.is_possible();
+    let entries = table.rows.iter().zip(labels).map(|(row, label)| (row, label, &row.cells[column]));
+    let is_listed = |cell: &EndingCell| table.findings.len() == 1 || cell.is_possible();
     let (allowed, at_least) =
         (finding.allowed(), if finding.allowed().is_complete() { "" } else { "at least " });
     html! {
@@ -154,12 +161,12 @@ fn histogram(board: &Board, labels: &[Markup], column: usize) -> Markup {
                 } }
             }
             tbody {
-                @for (line, label, cell) in rows.filter(|(.., cell)| is_listed(cell)) {
+                @for (row, label, cell) in entries.filter(|(.., cell)| is_listed(cell)) {
                     @let rate = Rate::new(cell.count(), finding.iterations());
-                    tr.(class(line, cell.weak == Some(true))) {
+                    tr.(class(row, cell.weak == Some(true))) {
                         th scope="row" { (chooser(cell, label)) }
-                        td.tags { (tags(finding, line, cell)) }
-                        @if is_run && (matches!(line.what, What::SingledOut | What::Hang)) { td colspan="4" {} }
+                        td.tags { (tags(finding, row, cell)) }
+                        @if is_run && (matches!(row.kind, EndingKind::RuledOut | EndingKind::Hang)) { td colspan="4" {} }
                         @else if is_run {
                             td.number { (grouped(rate.hits)) }
                             td.number { (rate.share_text()) }
@@ -179,41 +186,42 @@ fn histogram(board: &Board, labels: &[Markup], column: usize) -> Markup {
     }
 }
 
-fn matrix(board: &Board, labels: &[Markup]) -> Markup {
-    let entry = |finding: &Finding, line: &Line, cell: &Cell| match cell.allowed {
-        _ if cell.seen.is_some() => html! { (Rate::new(cell.count(), finding.iterations()).brief_text()) },
-        _ if matches!(line.what, What::Timeout | What::Filtered) => html! { span.faint { "0" } },
-        Some(true) if finding.run.is_some() && !matches!(line.what, What::Hang) => html! { "unseen" },
+fn matrix(table: &EndingTable, labels: &[Markup]) -> Markup {
+    let entry = |finding: &Finding, row: &EndingRow, cell: &EndingCell| match cell.allowed {
+        _ if cell.seen.is_some() => html! { (Rate::new(cell.count(), finding.iterations()).share_text()) },
+        _ if matches!(row.kind, EndingKind::Timeout | EndingKind::Filtered) => html! { span.faint { "0%" } },
+        Some(true) if finding.run.is_some() && !matches!(row.kind, EndingKind::Hang) => html! { "unseen" },
         Some(true) => html! { span aria-label="allowed" { "●" } },
         Some(false) => html! { span.faint aria-label="forbidden" { "–" } },
         None => html! { span aria-label="not known" { "?" } },
     };
     html! {
         div.scrolls { table.matrix {
-            thead { tr { th { "outcome" } th {} @for finding in board.findings { th { (finding.model()) } } } }
+            thead { tr { th { "outcome" } th {} @for finding in table.findings { th { (finding.model()) } } } }
             tbody {
-                @for (line, label) in board.lines.iter().zip(labels) {
-                    tr.(class(line, line.is_weak())) {
-                        th scope="row" { span.choice { (label) } }
+                @for (row, label) in table.rows.iter().zip(labels) {
+                    tr.(class(row, row.is_weak())) {
+                        th scope="row" { (label) }
                         td.tags {
-                            @if line.is_weak() { span.tag.unsure { "weak" } }
-                            @if let Some(count @ 1..) = line.cells.iter().map(|cell| cell.on_hardware).max() {
+                            @if row.is_weak() { span.tag.unsure { "weak" } }
+                            @if let Some(count @ 1..) = row.cells.iter().map(|cell| cell.on_hardware).max() {
                                 span.tag { (grouped(count)) " on hardware" }
                             }
                         }
-                        @for (finding, cell) in board.findings.iter().zip(&line.cells) {
-                            td.possible[cell.is_possible()] { (chooser(cell, &entry(finding, line, cell))) }
+                        @for (finding, cell) in table.findings.iter().zip(&row.cells) {
+                            td.possible[cell.is_possible()] data-model=(finding.model()) { (chooser(cell, &entry(finding, row, cell))) }
                         }
                     }
                 }
             }
             tfoot { tr {
-                th { "verdict" } td {}
-                @for standing in board.findings.iter().map(Finding::standing) {
-                    td.(tone(standing).0) { (standing.word().to_lowercase()) }
+                th { "verdict" } td.tags {}
+                @for finding in table.findings {
+                    @let standing = finding.standing();
+                    td.(tone(standing).0) data-model=(finding.model()) { (standing.word().to_lowercase()) }
                 }
             } }
         } }
-        p.legend { @if board.findings[0].run.is_none() { span { "● allowed" } " " } span { "– forbidden" } " " span { "? not known" } }
+        p.legend { @if table.findings[0].run.is_none() { span { "● allowed" } " " } span { "– forbidden" } " " span { "? not known" } }
     }
 }

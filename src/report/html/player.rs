@@ -1,32 +1,34 @@
-//! A story to step through: a picture of the machine, and the list of steps that drives it.
+//! The player that steps through an execution: its controls, a diagram of the machine, and a timeline.
 
-use super::{LINE, NAME, clipped};
+use super::markup::{LINE, NAME, clipped};
 use crate::cpu::Start;
 use crate::model::EventId;
-use crate::program::{Bytes, WordAddress};
+use crate::program::{Bytes, CoreId, Pc, WordAddress};
 use crate::report::numbers::counted;
 use crate::report::story::{Clock, Frame, Holder, Scene, Story};
+use crate::report::trace::End;
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, PreEscaped, html};
 use serde::Serialize;
 use std::cmp::Reverse;
 
 /// What the script needs to draw the machine after one step.
-#[derive(Serialize)]
-struct State {
-    core: usize,
-    /// `None` while a buffer moves.
+#[derive(Clone, Default, Serialize)]
+struct StepState {
+    /// `None` for a fault in the `setup` or `final` function.
+    core: Option<usize>,
+    /// `None` when a buffer acts, and no instruction.
     line: Option<u32>,
     event: Option<EventId>,
     /// The memory cell that the step writes, or reads from.
     cell: Option<usize>,
     writes: bool,
-    /// The waiting stores: each one's buffer, event and text.
-    stores: Vec<(usize, EventId, String)>,
+    /// Each buffered store's buffer, event and text, and whether a reordering passes it.
+    stores: Vec<(usize, EventId, String, bool)>,
     memory: Vec<String>,
 }
 
-struct Picture<'a> {
+struct Diagram<'a> {
     story: &'a Story<'a>,
     start: Start<'a>,
     /// The cores' buffers, and then the shared ones from the cores towards memory.
@@ -35,7 +37,7 @@ struct Picture<'a> {
     cells: IndexMap<(WordAddress, Bytes), EventId>,
 }
 
-impl<'a> Picture<'a> {
+impl<'a> Diagram<'a> {
     const CELLS: usize = 16;
     const STORES: usize = 24;
 
@@ -67,16 +69,17 @@ impl<'a> Picture<'a> {
         self.cells.iter().map(value).collect()
     }
 
-    fn state(&self, frame: &Frame, scene: &Scene) -> State {
+    fn state(&self, frame: &Frame, scene: &Scene) -> StepState {
         use crate::report::story::Source::{Initial, Memory};
         let (narrator, step) = (&self.story.narrator, frame.step);
         let is_at_memory = step.act.writes_memory() || matches!(step.act.source(), Some(Initial | Memory(_)));
         let access = frame.access().filter(|_| is_at_memory).map(|id| narrator.event(id).access);
         let store = |&(holder, id): &(Holder, EventId)| {
-            Some((self.holders.get_index_of(&holder)?, id, clipped(&narrator.entry(id), NAME)))
+            let is_late = self.story.reorderings.iter().any(|reordering| reordering.late == id);
+            Some((self.holders.get_index_of(&holder)?, id, clipped(&narrator.entry(id), NAME), is_late))
         };
-        State {
-            core: step.core.index(),
+        StepState {
+            core: Some(step.core.index()),
             line: step.act.is_instruction().then(|| narrator.program().line(step.pc).0),
             event: frame.access(),
             cell: access.and_then(|access| self.cells.get_index_of(&(access.word, access.bytes))),
@@ -90,7 +93,7 @@ impl<'a> Picture<'a> {
         let (narrator, cores) = (&self.story.narrator, self.story.narrator.program().cores.len());
         let span = |holder| {
             let owners = narrator.owners(holder);
-            let column = |core: Option<&crate::program::CoreId>| core.map_or(0, |core| core.index()) + 1;
+            let column = |core: Option<&CoreId>| core.map_or(0, |core| core.index()) + 1;
             format!("grid-column:{}/{}", column(owners.first()), column(owners.last()) + 1)
         };
         html! {
@@ -109,40 +112,101 @@ impl<'a> Picture<'a> {
         }
     }
 
+    /// The line number and the statement at `pc`.
+    fn statement(&self, pc: Pc) -> Markup {
+        let narrator = &self.story.narrator;
+        let (line, text) = (narrator.program().line(pc), clipped(&narrator.statement(pc), LINE));
+        html! { code.statement { span { (line) } " " (text) } }
+    }
+
+    /// Names the access that passes the one in `frame`, if a reordering does so.
+    fn passed_by(&self, frame: &Frame) -> Option<String> {
+        let narrator = &self.story.narrator;
+        let reordering = self.story.reorderings.iter().find(|it| Some(it.late) == frame.access())?;
+        let early = narrator.event(reordering.early);
+        Some(match early.core == frame.step.core {
+            true => format!("passed by {}", narrator.line(early.pc)),
+            false => format!("seen early by core {}", early.core),
+        })
+    }
+
     fn row(&self, frame: &Frame) -> Markup {
         let (narrator, step) = (&self.story.narrator, frame.step);
-        let (deed, detail) = narrator.phrases(frame);
+        let (action, detail) = narrator.phrases(frame);
         html! {
             @if frame.skipped > 0 { li.gap { "⋮ " (counted(frame.skipped, "step")) " left out" } }
             li.step.early[frame.reordering.is_some()].late[frame.is_overtaken].moves[!step.act.is_instruction()] {
                 span.time { @if self.story.clock == Clock::Cycles { (step.time) } @else { (frame.number) } }
-                span.lane { span.deed style={ "--core:" (step.core.index()) } {
-                    span.who { "core " (step.core) ", " (narrator.line(step.pc)) ": " }
-                    b { (clipped(&deed, LINE)) }
-                    @if !detail.is_empty() { " " small { (detail) } }
-                    @if let Some(reordering) = frame.reordering { " " em { "▶ " (reordering.brief(narrator)) } }
-                    @if let Some(repeat) = frame.repeat { " " i { (repeat) } }
+                span.lane { span.entry style={ "--core:" (step.core.index()) } {
+                    (self.statement(step.pc))
+                    span.action {
+                        span.who { "core " (step.core) ", " (narrator.line(step.pc)) ": " }
+                        b { (clipped(&action, LINE)) }
+                        @if !detail.is_empty() { " " small { (detail) } }
+                        @if let Some(reordering) = frame.reordering { " " em { "▶ " (reordering.brief(narrator)) } }
+                        @if let Some(passer) = self.passed_by(frame) { " " mark { "▷ " (passer) } }
+                        @if let Some(repeat) = frame.repeat { " " i { (repeat) } }
+                    }
                 } }
             }
         }
     }
+
+    /// A last step that shows `core` failing at `pc`, with buffers and memory as they are in `last`.
+    fn failure(&self, core: CoreId, pc: Pc, action: &str, last: &StepState) -> (StepState, Markup) {
+        let narrator = &self.story.narrator;
+        let column = Some(core.index()).filter(|&index| index < narrator.program().cores.len());
+        let state = StepState {
+            core: column,
+            line: Some(narrator.program().line(pc).0),
+            stores: last.stores.clone(),
+            memory: last.memory.clone(),
+            ..StepState::default()
+        };
+        let row = html! {
+            li.step.fails {
+                span.time { "end" }
+                span.lane { span.entry style={ "--core:" (column.unwrap_or(0)) } {
+                    (self.statement(pc))
+                    span.action {
+                        @if column.is_some() { span.who { "core " (core) ", " (narrator.line(pc)) ": " } }
+                        @else { "the " (core) " function " }
+                        b { "✗ " (clipped(action, LINE)) }
+                    }
+                } }
+            }
+        };
+        (state, row)
+    }
 }
 
-/// The machine with its controls, and the timeline, of at most `limit` steps.
-pub fn parts(story: &Story, limit: usize) -> (Markup, Markup) {
-    let picture = Picture::new(story, limit);
-    let (mut states, mut rows) = (Vec::new(), Vec::new());
-    story.play(limit, |frame, scene| {
-        states.push(picture.state(frame, scene));
-        rows.push(picture.row(frame));
-    });
+/// The machine with its controls, and the timeline. They show at most `limit` steps, and then any
+/// fault or hang. `None` if there is nothing to show.
+pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)> {
+    let diagram = Diagram::new(story, limit);
+    let mut steps = Vec::new();
+    story.play(limit, |frame, scene| steps.push((diagram.state(frame, scene), diagram.row(frame))));
+    let initial = || StepState { memory: diagram.memory(&Scene::default()), ..StepState::default() };
+    let last = steps.last().map_or_else(initial, |(state, _)| state.clone());
+    match end {
+        End::Fault(fault) => {
+            steps.push(diagram.failure(fault.core, fault.pc, &format!("faults: {}", fault.kind), &last));
+        }
+        End::Hang(stuck) => {
+            steps.extend(stuck.iter().map(|&(core, pc)| diagram.failure(core, pc, "never finishes", &last)));
+        }
+        _ => {}
+    }
+    if steps.is_empty() {
+        return None;
+    }
+    let (states, rows): (Vec<_>, Vec<_>) = steps.into_iter().unzip();
     // Without `<`, no text can close the element or open a comment in it.
     let data = crate::report::json::line(&states).replace('<', "\\u003c");
     let cores = story.narrator.program().cores.len();
     let machine = html! {
         div.player {
-            (picture.machine())
-            p.caption aria-live="polite" {}
+            // The controls come first, so that they stay put when a buffer or the caption grows.
             div.controls {
                 button type="button" data-move="-1" aria-label="Previous step" { "←" }
                 button.play type="button" { "Play" }
@@ -150,6 +214,8 @@ pub fn parts(story: &Story, limit: usize) -> (Markup, Markup) {
                 input type="range" min="0" max=(rows.len()) aria-label="Step";
                 output {}
             }
+            (diagram.machine())
+            p.caption aria-live="polite" {}
             script type="application/json" { (PreEscaped(data)) }
         }
     };
@@ -162,5 +228,5 @@ pub fn parts(story: &Story, limit: usize) -> (Markup, Markup) {
             ol tabindex="0" aria-label="Steps; the arrow keys move through them" { @for row in rows { (row) } }
         }
     };
-    (machine, timeline)
+    Some((machine, timeline))
 }

@@ -1,6 +1,6 @@
 //! The source, with a column for each core.
 
-use super::{LINE, NAME, clipped};
+use super::markup::{LINE, NAME, clipped};
 use crate::program::{Dialect, Op, Pc, Program, Register, Test};
 use crate::report::Subject;
 use crate::report::numbers::counted;
@@ -72,7 +72,7 @@ fn lines_of<'a>(subject: &'a Subject, file: &[&'a str], entry: Pc) -> BTreeMap<u
     lines
 }
 
-/// The first of the labels and comments that lead up to a line.
+/// The number of the first of the labels and comments that stand just above line `number`.
 fn labels_before(file: &[&str], number: usize) -> usize {
     let leads_in = |line: &&&str| {
         let code = line.split('!').next().unwrap_or_default().trim();
