@@ -1,4 +1,7 @@
-//! Cycles among the events of an execution.
+//! Cycles in a list of edges, for executions that may be too long for a matrix.
+//!
+//! Topological sorting (Kahn 1962), run in both directions, removes the events that are on no cycle. A
+//! 0-1 breadth-first search from each of the others then finds the cycle that is easiest to read.
 
 use super::{Edge, EventId, Relation};
 use rustc_hash::FxHashMap;
@@ -16,7 +19,7 @@ pub fn is_acyclic(events: usize, edges: &[Edge]) -> bool {
 
 /// The shortest cycle among `edges`, with each run of `po` or `co` edges joined into one.
 pub fn shortest_cycle(events: usize, edges: &[Edge]) -> Option<Vec<Edge>> {
-    /// Enough to find the shortest in any execution that a person would read.
+    /// This many starts find the shortest cycle in any execution that a person would read.
     const STARTS: usize = 256;
     /// Each start may visit every edge, so a long execution gets fewer.
     const VISITS: usize = 4_000_000;
@@ -26,7 +29,7 @@ pub fn shortest_cycle(events: usize, edges: &[Edge]) -> Option<Vec<Edge>> {
     cycles.take((VISITS / edges.len().max(1)).clamp(1, STARTS)).map(joined).min_by_key(Vec::len)
 }
 
-/// What is left once every event with no way in, or no way out, has been peeled off.
+/// The events that are left after repeatedly removing those with no edge in, and those with no edge out.
 fn on_or_between_cycles(leaving: &[Vec<Edge>]) -> Vec<EventId> {
     let mut links = [vec![Vec::new(); leaving.len()], vec![Vec::new(); leaving.len()]];
     for edge in leaving.iter().flatten() {
@@ -48,7 +51,7 @@ fn on_or_between_cycles(leaving: &[Vec<Edge>]) -> Vec<EventId> {
     (0..leaving.len()).filter(|&event| !peeled[event]).map(EventId).collect()
 }
 
-/// A cycle with the fewest edges between cores.
+/// A cycle through `start` with the fewest edges other than `po`.
 fn cycle_through(start: EventId, leaving: &[Vec<Edge>]) -> Option<Vec<Edge>> {
     let mut reached_by = FxHashMap::default();
     let mut frontier = VecDeque::new();

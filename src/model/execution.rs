@@ -1,11 +1,12 @@
-//! One execution: who accessed what and when, and the relations that follow from that.
+//! The events of one execution. A machine also records when each took effect, from which the `rf` and
+//! `co` of its [`ExecutionGraph`] follow.
 
-use super::{Node, Topology, shortest_cycle};
-use crate::program::{Access, Bytes, CoreId, Fence, Pc, WordAddress};
+use super::{ExecutionGraph, Node, Topology, shortest_cycle};
+use crate::program::{Access, CoreId, Fence, Pc};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-/// An index into [`Execution::events`].
+/// An index into [`Execution::events`]. An [`ExecutionGraph`] gives higher ids to its other events.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
 pub struct EventId(pub usize);
 
@@ -17,10 +18,11 @@ pub struct Moment {
 }
 
 impl Moment {
-    /// Of a store that is still buffered when the execution faults or hangs.
+    /// The moment of an access that is not performed, such as a store that is still buffered at a fault.
     pub const NEVER: Self = Self { order: u64::MAX, time: u64::MAX };
 }
 
+/// An access to shared memory.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Event {
     pub core: CoreId,
@@ -38,6 +40,16 @@ pub struct Event {
 }
 
 impl Event {
+    /// An access that has no place in time.
+    pub const fn new(core: CoreId, pc: Pc, access: Access, found: u64) -> Self {
+        Self { core, pc, access, found, issued: 0, performed: Moment::NEVER, hops: Vec::new() }
+    }
+
+    /// What it leaves in its own bytes, in place within the word.
+    pub fn stored_bytes(&self) -> u64 {
+        self.access.apply(self.found) & self.access.bytes.0
+    }
+
     pub fn read(&self) -> Option<u64> {
         self.access.kind().loads().then(|| self.access.bytes.extract(self.found))
     }
@@ -90,8 +102,6 @@ pub struct Edge {
     pub to: EventId,
 }
 
-type Coherence = FxHashMap<(WordAddress, Bytes), Vec<EventId>>;
-
 impl Execution {
     pub const EVENT_LIMIT: usize = 1_000_000;
 
@@ -108,8 +118,7 @@ impl Execution {
         let id = EventId(self.events.len());
         self.truncated |= id.0 == Self::EVENT_LIMIT;
         if !self.truncated {
-            let performed = Moment::NEVER;
-            self.events.push(Event { core, pc, access, found: 0, issued, performed, hops: Vec::new() });
+            self.events.push(Event { issued, ..Event::new(core, pc, access, 0) });
         }
         id
     }
@@ -153,24 +162,33 @@ impl Execution {
         self.in_program_order(first, second) && self.event(second).performed < self.event(first).performed
     }
 
-    /// For each byte, its stores in the order in which they reached memory.
-    fn coherence(&self) -> Coherence {
-        let mut stores: Vec<_> = self.ids().filter(|&id| self.event(id).access.kind().stores()).collect();
-        stores.sort_by_key(|&id| {
-            let event = self.event(id);
-            (event.performed, std::cmp::Reverse(event.hops.len()), event.hops.last().map(|hop| hop.1))
-        });
-        let mut coherence = Coherence::default();
-        for id in stores {
-            let access = self.event(id).access;
-            access.bytes.each().for_each(|byte| coherence.entry((access.word, byte)).or_default().push(id));
+    /// The graph in which `co` is the order in which stores reached memory, and `rf` follows from that.
+    pub fn graph(&self) -> ExecutionGraph<'_> {
+        let mut graph = ExecutionGraph::new(self);
+        for location in &mut graph.locations {
+            let writes = &mut location.writes;
+            writes[1..].sort_by_key(|write| {
+                let event = self.event(write.event);
+                (event.performed, std::cmp::Reverse(event.hops.len()), event.hops.last().map(|hop| hop.1))
+            });
+            writes.iter_mut().enumerate().for_each(|(rank, write)| write.rank = rank);
+            let stores: Vec<_> = writes[1..].iter().map(|write| write.event).collect();
+            let mut by_id = writes[1..].to_vec();
+            by_id.sort_by_key(|write| write.event);
+            let (mut by_id, mut own_latest) = (by_id.iter().peekable(), FxHashMap::default());
+            for read in &mut location.reads {
+                while let Some(write) = by_id.next_if(|write| write.event < read.event) {
+                    own_latest.insert(self.event(write.event).core, write.rank);
+                }
+                let own = own_latest.get(&self.event(read.event).core).map_or(0, |&rank| rank);
+                read.source = Some(self.visible_stores(read.event, &stores).max(own));
+            }
         }
-        coherence
+        graph
     }
 
-    /// How many of a byte's `stores` are at or before the one that `load` reads: the latest that
-    /// precedes it in memory order or in program order, or that has reached a node on its path.
-    fn source_rank(&self, load: EventId, stores: &[EventId], own: Option<usize>) -> usize {
+    /// How many of a location's `stores` are in memory, or in a node on the core's path, when `load` is performed.
+    fn visible_stores(&self, load: EventId, stores: &[EventId]) -> usize {
         let reader = self.event(load);
         let in_memory = stores.partition_point(|&store| self.event(store).performed < reader.performed);
         let in_a_node = self.topology.as_ref().and_then(|topology| {
@@ -180,48 +198,15 @@ impl Execution {
             let mut on_the_way = stores[in_memory..].iter().take(4096);
             on_the_way.rposition(|&store| self.event(store).hops.iter().any(is_visible))
         });
-        let seen = in_memory + in_a_node.map_or(0, |index| index + 1);
-        seen.max(own.map_or(0, |index| index + 1))
+        in_memory + in_a_node.map_or(0, |index| index + 1)
     }
 
-    /// Every `rf` edge, and `co` and `fr` edges to the next store only. A load with no `rf` edge
-    /// reads the initial value.
+    /// See [`ExecutionGraph::immediate_communication`].
     pub fn communication(&self) -> Vec<Edge> {
-        let coherence = self.coherence();
-        let mut edges = Vec::new();
-        let mut rank = FxHashMap::default();
-        for (&(_, byte), stores) in &coherence {
-            rank.extend(stores.iter().enumerate().map(|(index, &store)| ((store, byte), index)));
-            edges.extend(stores.windows(2).map(|pair| Edge {
-                from: pair[0],
-                relation: Relation::Co,
-                to: pair[1],
-            }));
-        }
-        let mut own_latest = FxHashMap::default();
-        for id in self.ids() {
-            let Event { core, access, .. } = self.event(id);
-            for byte in access.bytes.each() {
-                let stores = coherence.get(&(access.word, byte)).map_or(&[][..], Vec::as_slice);
-                if access.kind().loads() {
-                    let seen =
-                        self.source_rank(id, stores, own_latest.get(&(core, access.word, byte)).copied());
-                    let source = stores[..seen].last().filter(|&&store| store != id);
-                    edges.extend(source.map(|&from| Edge { from, relation: Relation::Rf, to: id }));
-                    let next = stores.get(seen).filter(|&&store| store != id);
-                    edges.extend(next.map(|&to| Edge { from: id, relation: Relation::Fr, to }));
-                }
-                if let Some(&index) = rank.get(&(id, byte)) {
-                    own_latest.insert((core, access.word, byte), index);
-                }
-            }
-        }
-        edges.sort_unstable();
-        edges.dedup();
-        edges
+        self.graph().immediate_communication()
     }
 
-    /// From each event to its core's next.
+    /// The `po` edges from each access to its core's next.
     pub fn program_order(&self) -> Vec<Edge> {
         let mut latest = FxHashMap::default();
         let step =

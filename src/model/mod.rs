@@ -1,14 +1,19 @@
-//! The memory models: which pairs of one core's accesses stay in order.
+//! The memory models, which say which pairs of one core's accesses stay in order, and the execution
+//! graph on which they are judged.
 
 mod cycle;
 mod execution;
+mod graph;
+mod relation;
 mod topology;
 
 pub use cycle::{is_acyclic, shortest_cycle};
 pub use execution::{Barrier, Edge, Event, EventId, Execution, Moment, Relation};
+pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
+pub use relation::BitRelation;
 pub use topology::{Node, Topology};
 
-use crate::program::{Fence, Kind};
+use crate::program::{Access, Fence, Kind};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -47,6 +52,11 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
+    #[inline]
+    pub fn of(first: &Access, second: &Access, fences: Fence) -> Self {
+        Self { first: first.kind(), second: second.kind(), same_address: first.overlaps(second), fences }
+    }
+
     #[inline(always)]
     pub const fn is_fenced(self) -> bool {
         let Self { first, second, same_address, fences } = self;

@@ -6,6 +6,7 @@ mod manual;
 mod races;
 mod search;
 mod shortcuts;
+mod shrink;
 mod simulator;
 mod theorems;
 mod timing;
@@ -25,14 +26,16 @@ fn example(name: &str) -> &'static str {
     examples::ALL.iter().find(|example| example.name == name).unwrap().text
 }
 
-/// So many, times the scale.
+/// The first `count` seeds, times `SIMCPU_SCALE`.
 fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("SIMCPU_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 
-/// Calls `check` with the seed and the text of each random program.
-fn for_random_programs(count: u64, shape: &Shape, mut check: impl FnMut(u64, &str)) {
-    seeds(count).for_each(|seed| check(seed, &random(seed, shape).text));
+/// Calls `check` with the seed and the text of each random program. One that fails is shrunk.
+pub fn for_random_programs(count: u64, shape: &Shape, mut check: impl FnMut(u64, &str)) {
+    for seed in seeds(count) {
+        shrink::check_and_shrink(&random(seed, shape).text, shrink::never_faults, |text| check(seed, text));
+    }
 }
 
 fn with_spins() -> Shape {

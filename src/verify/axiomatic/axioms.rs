@@ -1,26 +1,12 @@
-//! The axioms. Each only forbids, so an execution that breaks one while half built stays broken.
+//! The built-in models as axioms. They differ only in which program order they preserve.
 
-use super::relation::{Events, Pairs};
+use super::candidates::Consistency;
+use crate::model::SharedLocation;
+use crate::model::{BitRelation, Communication, Dependence, EventId, ExecutionGraph, Model, Pair};
+use crate::program::{Fence, Kind};
+use crate::verify::guesses::Guesses;
 use serde::Serialize;
-use std::fmt;
-
-/// The communication on one cell: bytes that every access touches either all or none of.
-#[derive(Clone)]
-pub struct Cell {
-    /// Program order between the cell's accesses, less the pairs of loads that the model may swap.
-    pub po_loc: Pairs,
-    pub rf: Pairs,
-    pub co: Pairs,
-    pub fr: Pairs,
-    pub stores: Events,
-}
-
-pub struct Candidate {
-    pub po: Pairs,
-    /// The program order that the model preserves, by its own rule, by barriers and by dependence.
-    pub ppo: Pairs,
-    pub cells: Vec<Cell>,
-}
+use std::{fmt, slice};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -30,22 +16,73 @@ pub enum Axiom {
     GlobalOrder,
 }
 
+/// A model's axioms for one set of events, with the relations that `rf` and `co` do not change.
+pub struct Axioms<'a> {
+    /// The others are not checked.
+    pub enforced: &'a [Axiom],
+    pub po: BitRelation,
+    /// `po` on one address, less the pairs of loads if the model may swap those.
+    pub po_loc: BitRelation,
+    /// Preserved program order.
+    pub ppo: BitRelation,
+    rmw: BitRelation,
+}
+
+impl<'a> Axioms<'a> {
+    /// Checks the first two axioms on `locations`, and the third on the whole graph.
+    pub fn check(&self, x: &ExecutionGraph, locations: &[SharedLocation]) -> Result<(), Axiom> {
+        for location in locations {
+            let Communication { rf, co, fr } = &x.communication(slice::from_ref(location));
+            self.empty(Axiom::Atomicity, fr.seq(co) & &self.rmw)?;
+            self.acyclic(Axiom::Coherence, self.po_loc.within(&location.accesses) | rf | co | fr)?;
+        }
+        let Communication { rf, co, fr } = x.communication(&x.locations);
+        // A load may read its own core's store before other cores can, so that `rf` orders nothing.
+        let rfe = rf - &self.po;
+        self.acyclic(Axiom::GlobalOrder, rfe | &self.ppo | &co | &fr)
+    }
+
+    pub fn new(model: Model, guesses: &Guesses, enforced: &'a [Axiom], x: &ExecutionGraph) -> Self {
+        let [ordered, po_loc, store_then_load] = x.po_where([
+            &|pair| model.orders(pair),
+            &|pair| {
+                pair.same_address
+                    && (pair.first.stores() || model.orders(Pair { fences: Fence::NONE, ..pair }))
+            },
+            &|pair| pair.same_address && pair.first.stores() && pair.second.loads(),
+        ]);
+        let event = |id: EventId| x.execution.event(id);
+        let ctrl_orders = |to| model.dependence() == Dependence::All && event(to).access.kind() != Kind::Load;
+        let dependencies =
+            x.addr.iter().chain(&x.data).chain(x.ctrl.iter().filter(|pair| ctrl_orders(pair.1)));
+        let is_awaited = |load| !guesses.may_guess(model, &event(load).access, event(load).found);
+        let dep = x.relation(dependencies.copied().filter(|pair| is_awaited(pair.0)));
+        let ppo = ordered | &dep | &dep.seq(&store_then_load) | &x.relation(x.via_private.iter().copied());
+        Self { enforced, po: x.po(), po_loc, ppo, rmw: x.rmw() }
+    }
+
+    fn empty(&self, axiom: Axiom, relation: BitRelation) -> Result<(), Axiom> {
+        if relation.is_empty() || !self.enforced.contains(&axiom) { Ok(()) } else { Err(axiom) }
+    }
+
+    fn acyclic(&self, axiom: Axiom, relation: BitRelation) -> Result<(), Axiom> {
+        if relation.is_acyclic() || !self.enforced.contains(&axiom) { Ok(()) } else { Err(axiom) }
+    }
+}
+
+impl Consistency for Axioms<'_> {
+    /// Every axiom is monotone: deciding more of `rf` and `co` only adds pairs to what it checks.
+    fn rules_out(&self, partial: &ExecutionGraph, changed: usize) -> bool {
+        self.check(partial, &partial.locations[changed..=changed]).is_err()
+    }
+
+    fn allows(&self, complete: &ExecutionGraph) -> bool {
+        self.check(complete, &complete.locations).is_ok()
+    }
+}
+
 impl Axiom {
     pub const ALL: [Self; 3] = [Self::Atomicity, Self::Coherence, Self::GlobalOrder];
-
-    /// Whether the axiom holds. The first two are about one cell, so only `cell` is looked at.
-    pub fn holds(self, x: &Candidate, cell: &Cell) -> bool {
-        let Cell { po_loc, rf, co, fr, .. } = cell;
-        match self {
-            Self::Atomicity => fr.then(co).is_irreflexive(),
-            Self::Coherence => (po_loc.clone() | rf | co | fr).is_acyclic(),
-            Self::GlobalOrder => {
-                // A load may read its own core's store before others can, so only `rfe` is global.
-                let with = |order: Pairs, Cell { rf, co, fr, .. }: &Cell| order | &(rf - &x.po) | co | fr;
-                x.cells.iter().fold(x.ppo.clone(), with).is_acyclic()
-            }
-        }
-    }
 
     /// What the axiom demands, in words.
     pub const fn meaning(self) -> &'static str {

@@ -1,53 +1,80 @@
-//! Puts the cores' runs together, and looks for one legal execution of each ending.
+//! Takes one run of each core in every way, and looks for one allowed graph for each ending.
 
-use super::Budget;
-use super::axioms::Axiom;
-use super::relation::members;
-use super::runs::{EVENT_LIMIT, End, Mood, Run, Runs};
-use super::solve::Solver;
+use super::Effort;
+use super::candidates::{self, Consistency, Decision, search};
+use super::dependencies::EventSets;
+use super::runs::{CoreRun, Reads, RunEnd, RunFinder};
 use crate::cpu::{Start, Stopped, Words};
-use crate::model::Model;
-use crate::program::{Access, Bytes, CoreId, Place, WordAddress};
+use crate::model::{Barrier, EventId, Execution, ExecutionGraph, SharedLocation, Write};
+use crate::program::{Access, Bytes, CoreId, Place};
+use crate::verify::Find;
 use crate::verify::search::ALONE_TOO_LONG;
-use crate::verify::{Cut, Find, Limit};
 
 /// Decides which endings are worth an execution, and receives those that have one.
-pub trait Client {
+pub trait Collector {
     fn wants(&self, find: &Find) -> bool;
-    fn receive(&mut self, find: Find, solver: &Solver, runs: &[&Run]);
+    fn receive(&mut self, find: Find, graph: &ExecutionGraph);
     fn is_satisfied(&self) -> bool;
 }
 
-pub struct Enumeration<'a, 's, C> {
+pub struct Enumeration<'a, 's, M, C> {
     pub start: &'a Start<'a>,
-    pub model: Model,
-    pub axioms: &'a [Axiom],
-    pub runs: &'a mut Runs<'s>,
-    pub client: &'a mut C,
+    /// Prepares the model for a graph whose `rf` and `co` are not yet decided.
+    pub model: &'a dyn Fn(&ExecutionGraph) -> M,
+    pub finder: &'a mut RunFinder<'s>,
+    pub collector: &'a mut C,
 }
 
-pub fn all_runs(start: &Start, runs: &mut Runs, mood: Mood, budget: &mut Budget) -> Vec<Vec<Run>> {
-    start.program.core_ids().map(|core| runs.of(core, mood, budget)).collect()
+/// The events of `runs`, core after core.
+pub fn events_of(runs: &[&CoreRun]) -> Execution {
+    let mut all = Execution::default();
+    all.events.reserve(runs.iter().map(|run| run.events.len()).sum());
+    for run in runs {
+        let first = all.events.len();
+        all.barriers
+            .extend(run.barriers.iter().map(|it| Barrier { before: EventId(first + it.before.0), ..*it }));
+        all.events.extend_from_slice(&run.events);
+    }
+    all
 }
 
-impl<C: Client> Enumeration<'_, '_, C> {
+pub fn add_dependencies(graph: &mut ExecutionGraph, runs: &[&CoreRun], sets: &EventSets) {
+    let ExecutionGraph { addr, data, ctrl, via_private, .. } = graph;
+    let (mut relations, mut first) = ([addr, data, ctrl, via_private], 0);
+    for run in runs {
+        for (sources, to) in run.dependencies.iter().zip(first..) {
+            for (pairs, &set) in relations.iter_mut().zip(sources).filter(|(_, set)| !set.is_empty()) {
+                pairs.extend(sets.members(set).map(|from| (EventId(first + from), EventId(to))));
+            }
+        }
+        first += run.events.len();
+    }
+}
+
+impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
+    pub fn run(&mut self, reads: Reads, effort: &mut Effort) {
+        let runs = self.finder.of_every_core(reads, effort);
+        self.combine(&mut Vec::new(), &runs, effort);
+    }
+
     /// Extends `chosen` with a run of each core in `rest`.
-    pub fn combine<'r>(&mut self, chosen: &mut Vec<&'r Run>, rest: &'r [Vec<Run>], budget: &mut Budget) {
-        let Some((runs, rest)) = rest.split_first() else { return self.examine(chosen, budget) };
+    fn combine<'r>(&mut self, chosen: &mut Vec<&'r CoreRun>, rest: &'r [Vec<CoreRun>], effort: &mut Effort) {
+        let Some((runs, rest)) = rest.split_first() else { return self.examine(chosen, effort) };
         for run in runs {
-            if self.client.is_satisfied() || !budget.take_state() {
+            let events = chosen.iter().fold(run.events.len(), |sum, run| sum + run.events.len());
+            if self.collector.is_satisfied() || !effort.take_graph(events) {
                 return;
             }
             chosen.push(run);
             if self.every_value_has_a_writer(chosen) {
-                self.combine(chosen, rest, budget);
+                self.combine(chosen, rest, effort);
             }
             chosen.pop();
         }
     }
 
     /// Whether each byte that is read is initial, stored by a chosen run, or storable by a later core.
-    fn every_value_has_a_writer(&self, chosen: &[&Run]) -> bool {
+    fn every_value_has_a_writer(&self, chosen: &[&CoreRun]) -> bool {
         let events = || chosen.iter().flat_map(|run| &run.events);
         events().filter(|event| event.access.kind().loads()).all(|load| {
             let word = load.access.word;
@@ -60,13 +87,13 @@ impl<C: Client> Enumeration<'_, '_, C> {
             };
             let made = events().filter(|event| event.access.word == word && event.access.kind().stores());
             let later = self
-                .runs
+                .finder
                 .stores
                 .get(&word)
                 .into_iter()
                 .flatten()
                 .filter(|(core, _)| core.index() >= chosen.len());
-            let stores = (made.map(|event| (event.access.bytes, event.leaves())))
+            let stores = (made.map(|event| (event.access.bytes, event.stored_bytes())))
                 .chain(later.map(|(_, store): &(CoreId, Access)| (store.bytes, store.apply(0))));
             let mut covered = agreeing(load.access.bytes, self.start.word(word));
             covered == load.access.bytes
@@ -77,86 +104,75 @@ impl<C: Client> Enumeration<'_, '_, C> {
         })
     }
 
-    fn examine(&mut self, runs: &[&Run], budget: &mut Budget) {
+    fn examine(&mut self, runs: &[&CoreRun], effort: &mut Effort) {
         let faults = runs.iter().filter_map(|run| {
-            if let End::Faulted(fault) = run.end { Some(Find::Fault(fault)) } else { None }
+            if let RunEnd::Faulted(fault) = run.end { Some(Find::Fault(fault)) } else { None }
         });
-        let faults: Vec<_> = faults.filter(|find| self.client.wants(find)).collect();
-        if faults.is_empty() && runs.iter().any(|run| run.end != End::Halted) {
+        let faults: Vec<_> = faults.filter(|find| self.collector.wants(find)).collect();
+        if faults.is_empty() && runs.iter().any(|run| run.end != RunEnd::Halted) {
             return;
         }
-        if runs.iter().map(|run| run.events.len()).sum::<usize>() > EVENT_LIMIT {
-            return budget.note(Cut { limit: Limit::Events, bound: EVENT_LIMIT as u64, culprit: None });
-        }
-        let Some(mut solver) = Solver::new(self.start, self.model, runs, self.axioms) else { return };
-        if faults.is_empty() {
-            self.choose_final_stores(&mut solver, &mut Vec::new(), 0, runs, budget);
-        } else if solver.solve(0, budget) {
-            faults.into_iter().for_each(|find| self.client.receive(find, &solver, runs));
-        }
-    }
-
-    /// Fixes the last store to each cell that can matter to the outcome, from `from` on.
-    fn choose_final_stores(
-        &mut self,
-        solver: &mut Solver,
-        last: &mut Vec<(usize, usize)>,
-        from: usize,
-        runs: &[&Run],
-        budget: &mut Budget,
-    ) {
-        let matters = |&cell: &usize| {
-            solver.candidate.cells[cell].stores != 0
-                && self.is_read_at_the_end(solver.sites[cell].word, solver.sites[cell].bytes)
-        };
-        let Some(cell) = (from..solver.sites.len()).find(matters) else {
-            if let Some(find) = self.ending(solver, last, runs, budget).filter(|find| self.client.wants(find))
-            {
-                let cells = solver.candidate.cells.clone();
-                if solver.solve(0, budget) {
-                    self.client.receive(find, solver, runs);
-                }
-                solver.candidate.cells = cells;
-            }
+        let (start, execution) = (self.start, events_of(runs));
+        let graph = &mut ExecutionGraph::new(&execution);
+        // A dependency takes 16 bytes, and there can be one for half of all pairs.
+        effort.check_memory(8 * graph.size() * graph.size());
+        if !effort.take_passes(graph.size(), graph.size())
+            || effort.is_spent
+            || !candidates::order_frees(start, graph)
+        {
             return;
-        };
-        let before = solver.candidate.cells[cell].clone();
-        for store in members(before.stores).filter(|&store| before.co.0[store] == 0) {
-            solver.end_with(cell, store);
-            last.push((cell, store));
-            if solver.holds(cell, 0, budget) {
-                self.choose_final_stores(solver, last, cell + 1, runs, budget);
-            }
-            last.pop();
-            solver.candidate.cells[cell].clone_from(&before);
         }
+        add_dependencies(graph, runs, &self.finder.sets);
+        let (model, rf_and_co) = (&(self.model)(graph), candidates::rf_and_co(graph));
+        let complete = |graph: &mut ExecutionGraph,
+                        finds: &[Find],
+                        collector: &mut C,
+                        effort: &mut Effort| {
+            search(start, graph, &rf_and_co, model, effort, |graph, _| {
+                let is_allowed = model.allows(graph);
+                finds.iter().filter(|_| is_allowed).for_each(|find| collector.receive(find.clone(), graph));
+                is_allowed
+            });
+        };
+        if !faults.is_empty() {
+            return complete(graph, &faults, self.collector, effort);
+        }
+        // The last writes settle the outcome, so the rest need only be decided if that is a new one.
+        let matters = |at: &usize| self.is_read_at_the_end(&graph.locations[*at]);
+        let last: Vec<_> =
+            (0..graph.locations.len()).filter(matters).map(|at| (at, Decision::Last)).collect();
+        search(start, graph, &last, model, effort, |graph, effort| {
+            if let Some(find) = self.ending(graph, runs, effort).filter(|find| self.collector.wants(find)) {
+                complete(graph, &[find], self.collector, effort);
+            }
+            false
+        });
     }
 
-    fn is_read_at_the_end(&self, word: WordAddress, bytes: Bytes) -> bool {
+    /// Whether the outcome can depend on which store to `location` is last.
+    fn is_read_at_the_end(&self, &SharedLocation { word, bytes, ref writes, .. }: &SharedLocation) -> bool {
         let program = self.start.program;
-        program.finale.is_some()
-            || program.locations.iter().any(|location| match location.place {
+        let is_observed = || {
+            program.locations.iter().any(|location| match location.place {
                 Place::Memory(address) => {
                     address.word() == word && Bytes::at(address, location.width).overlaps(bytes)
                 }
                 Place::Register(..) => false,
             })
+        };
+        writes.len() > 1 && (program.finale.is_some() || is_observed())
     }
 
-    fn ending(
-        &mut self,
-        solver: &Solver,
-        last: &[(usize, usize)],
-        runs: &[&Run],
-        budget: &mut Budget,
-    ) -> Option<Find> {
+    fn ending(&mut self, graph: &ExecutionGraph, runs: &[&CoreRun], effort: &mut Effort) -> Option<Find> {
         let mut memory = Words::over(|word| {
             let private = runs.iter().find_map(|run| run.private.get(&word).copied());
-            let stored = last.iter().filter(|&&(cell, _)| solver.sites[cell].word == word);
-            let merge = |value, &(cell, store): &(usize, usize)| {
-                solver.sites[cell].bytes.merge(value, solver.events[store].leaves())
+            let merge = |value, at: &SharedLocation| match at.writes.iter().find(|it| it.rank == Write::LAST)
+            {
+                Some(last) => at.bytes.merge(value, graph.execution.event(last.event).stored_bytes()),
+                None => value,
             };
-            stored.fold(private.unwrap_or_else(|| self.start.word(word)), merge)
+            let locations = graph.locations.iter().filter(|location| location.word == word);
+            locations.fold(private.unwrap_or_else(|| self.start.word(word)), merge)
         });
         let mut values = Vec::new();
         match self.start.finish(
@@ -165,14 +181,14 @@ impl<C: Client> Enumeration<'_, '_, C> {
             &mut values,
         ) {
             Ok(steps) => {
-                budget.take_steps(steps);
-                memory.stores.iter().for_each(|store| self.runs.widths.notice(store));
+                effort.take_steps(steps);
+                memory.stores.iter().for_each(|store| self.finder.widths.notice(store));
                 self.start.program.outcome(&values).map(Find::Outcome)
             }
             Err(Stopped::Fault(fault)) => Some(Find::Fault(fault)),
             Err(Stopped::TooLong) => {
-                budget.take_steps(Start::STEP_LIMIT);
-                budget.note(ALONE_TOO_LONG);
+                effort.take_steps(Start::STEP_LIMIT);
+                effort.note(ALONE_TOO_LONG);
                 None
             }
         }

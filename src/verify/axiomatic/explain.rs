@@ -1,15 +1,15 @@
 //! Why an outcome is forbidden: an execution that would give it, and the axiom that it breaks.
 
-use super::Budget;
-use super::axioms::{Axiom, Candidate};
-use super::enumerate::{Client, Enumeration, all_runs};
-use super::relation::Pairs;
-use super::runs::{Mood, Run, Runs};
-use super::solve::Solver;
+use super::Effort;
+use super::axioms::{Axiom, Axioms};
+use super::enumerate::{Collector, Enumeration};
+use super::runs::{Reads, RunFinder};
 use crate::cpu::Start;
-use crate::model::{self, Barrier, Edge, EventId, Execution, Model, Relation};
+use crate::model::{self, BitRelation, Communication, Edge, Execution, ExecutionGraph, Model, Relation};
 use crate::program::{Outcome, Program};
+use crate::verify::guesses::Guesses;
 use crate::verify::{Find, Limits, Options};
+use std::slice;
 
 #[derive(Clone, Debug)]
 pub struct Refutation {
@@ -26,10 +26,12 @@ pub struct Refutation {
 
 struct FirstRefutation<'a> {
     wanted: &'a dyn Fn(&Outcome) -> bool,
+    model: Model,
+    guesses: &'a Guesses,
     found: Option<Refutation>,
 }
 
-/// For `wanted` outcomes that `model` forbids. `None` if no execution, legal or not, gives one within
+/// Explains why `model` forbids the `wanted` outcomes. `None` if no execution, legal or not, gives one within
 /// the limits: the program's stores cannot supply such values. `tree` has no axioms.
 pub fn refute(
     program: &Program,
@@ -38,59 +40,47 @@ pub fn refute(
     wanted: &dyn Fn(&Outcome) -> bool,
 ) -> Option<Refutation> {
     let start = &Start::new(program);
-    let mut client = FirstRefutation { wanted, found: None };
-    // Plainest first: short loops, values that some legal run stores, and as many axioms as can hold.
+    let guesses = &Guesses::new(start, model);
+    let mut collector = FirstRefutation { wanted, model, guesses, found: None };
+    // The plainest explanation has short loops, values that some legal run stores, and one broken axiom.
     for (unroll, values_from) in [(1, model), (1, Model::Spec), (options.limits.unroll, model)] {
         let options = Options { limits: Limits { unroll, ..Limits::QUICK }, ..options.clone() };
-        let mut discovery = Runs::new(start, values_from, &options);
-        discovery.discover(&mut Budget::new(&options));
-        let mut runs = Runs::new(start, model, &options);
-        (runs.stores, runs.escaped) = (discovery.stores, discovery.escaped);
-        for (obeyed, mood) in [(2, Mood::Strict), (1, Mood::Careless), (0, Mood::Careless)] {
-            let budget = &mut Budget::new(&options);
-            let all = all_runs(start, &mut runs, mood, budget);
-            let axioms = &Axiom::ALL[..obeyed];
-            Enumeration { start, model, axioms, runs: &mut runs, client: &mut client }.combine(
-                &mut Vec::new(),
-                &all,
-                budget,
-            );
-            if client.found.is_some() {
-                return client.found;
+        let mut discovery = RunFinder::new(start, values_from, &options);
+        discovery.discover(&mut Effort::new(&options));
+        let mut finder = RunFinder::new(start, model, &options);
+        (finder.stores, finder.escaped) = (discovery.stores, discovery.escaped);
+        for (enforced, reads) in [(2, Reads::Coherent), (1, Reads::Incoherent), (0, Reads::Incoherent)] {
+            let model = &|graph: &ExecutionGraph| Axioms::new(model, guesses, &Axiom::ALL[..enforced], graph);
+            Enumeration { start, model, finder: &mut finder, collector: &mut collector }
+                .run(reads, &mut Effort::new(&options));
+            if collector.found.is_some() {
+                return collector.found;
             }
         }
     }
     None
 }
 
-impl Client for FirstRefutation<'_> {
+impl Collector for FirstRefutation<'_> {
     fn wants(&self, find: &Find) -> bool {
         self.found.is_none() && matches!(find, Find::Outcome(outcome) if (self.wanted)(outcome))
     }
 
-    fn receive(&mut self, find: Find, solver: &Solver, runs: &[&Run]) {
-        let (Find::Outcome(outcome), Some((axiom, cycle))) = (find, broken_axiom(&solver.candidate)) else {
+    fn receive(&mut self, find: Find, x: &ExecutionGraph) {
+        let mut axioms = Axioms::new(self.model, self.guesses, &[], x);
+        let (Find::Outcome(outcome), Some((axiom, cycle))) = (find, broken_axiom(&mut axioms, x)) else {
             return;
         };
-        let mut execution = Execution::default();
-        for run in runs {
-            let first = execution.events.len();
-            let shifted =
-                |barrier: &Barrier| Barrier { before: EventId(first + barrier.before.0), ..*barrier };
-            execution.barriers.extend(run.barriers.iter().map(shifted));
-            for event in &run.events {
-                let id = execution.issue(event.core, event.site, event.access, 0);
-                execution.perform(id, event.found, model::Moment::NEVER);
-            }
-        }
         let mut communication = Vec::new();
-        for cell in &solver.candidate.cells {
-            let (co, fr) = (&cell.co - &cell.co.then(&cell.co), &cell.fr - &cell.fr.then(&cell.co));
-            communication.extend(edges([(&cell.rf, Relation::Rf), (&co, Relation::Co), (&fr, Relation::Fr)]));
+        for location in x.locations.chunks(1) {
+            let Communication { rf, co, fr } = x.communication(location);
+            let (next_co, next_fr) = (co.clone() - &co.seq(&co), fr.clone() - &fr.seq(&co));
+            communication
+                .extend(edges(x, [(&rf, Relation::Rf), (&next_co, Relation::Co), (&next_fr, Relation::Fr)]));
         }
         communication.sort_unstable();
         communication.dedup();
-        let preserved = edges([(&solver.candidate.ppo, Relation::Po)]);
+        let (execution, preserved) = (x.execution.clone(), edges(x, [(&axioms.ppo, Relation::Po)]));
         self.found = Some(Refutation { outcome, axiom, execution, communication, cycle, preserved });
     }
 
@@ -99,37 +89,35 @@ impl Client for FirstRefutation<'_> {
     }
 }
 
-fn edges<const N: usize>(relations: [(&Pairs, Relation); N]) -> Vec<Edge> {
-    let labelled = |(pairs, relation): (&Pairs, Relation)| {
-        pairs
-            .iter()
-            .map(|(from, to)| Edge { from: EventId(from), relation, to: EventId(to) })
-            .collect::<Vec<_>>()
-    };
-    relations.into_iter().flat_map(labelled).collect()
+/// The pairs as labelled edges, less those that leave an initial write, which is on no cycle.
+fn edges<const N: usize>(x: &ExecutionGraph, relations: [(&BitRelation, Relation); N]) -> Vec<Edge> {
+    let mut edges = Vec::new();
+    for (pairs, relation) in relations {
+        pairs.for_each(|from, to| edges.push(Edge { from, relation, to }));
+    }
+    edges.retain(|edge| edge.from.0 < x.execution.events.len());
+    edges
 }
 
-pub fn broken_axiom(x: &Candidate) -> Option<(Axiom, Vec<Edge>)> {
-    let broken = |axiom: Axiom| Some((axiom, x.cells.iter().find(|cell| !axiom.holds(x, cell))?));
-    let (axiom, cell) = Axiom::ALL.into_iter().find_map(broken)?;
+/// The first axiom that fails, and the shortest cycle in the relations that it names.
+fn broken_axiom(axioms: &mut Axioms, x: &ExecutionGraph) -> Option<(Axiom, Vec<Edge>)> {
+    use Relation::{Co, Fr, Po, Rf};
+    let (axiom, location) = Axiom::ALL.iter().find_map(|axiom| {
+        axioms.enforced = slice::from_ref(axiom);
+        Some((*axiom, x.locations.chunks(1).find(|location| axioms.check(x, location).is_err())?))
+    })?;
+    let Communication { rf, co, fr } = &x.communication(location);
     let edges = match axiom {
-        Axiom::Atomicity => edges([(&cell.fr, Relation::Fr), (&cell.co, Relation::Co)]),
-        Axiom::Coherence => edges([
-            (&cell.po_loc, Relation::Po),
-            (&cell.rf, Relation::Rf),
-            (&cell.co, Relation::Co),
-            (&cell.fr, Relation::Fr),
-        ]),
+        Axiom::Atomicity => edges(x, [(fr, Fr), (co, Co)]),
+        Axiom::Coherence => {
+            edges(x, [(&axioms.po_loc.within(&location[0].accesses), Po), (rf, Rf), (co, Co), (fr, Fr)])
+        }
         Axiom::GlobalOrder => {
-            let global = x.cells.iter().flat_map(|cell| {
-                edges([
-                    (&(&cell.rf - &x.po), Relation::Rf),
-                    (&cell.co, Relation::Co),
-                    (&cell.fr, Relation::Fr),
-                ])
-            });
-            global.chain(edges([(&x.ppo, Relation::Po)])).collect()
+            let each = x.locations.chunks(1).map(|location| x.communication(location));
+            let global =
+                each.flat_map(|it| edges(x, [(&(it.rf - &axioms.po), Rf), (&it.co, Co), (&it.fr, Fr)]));
+            global.chain(edges(x, [(&axioms.ppo, Po)])).collect()
         }
     };
-    Some((axiom, model::shortest_cycle(x.po.0.len(), &edges)?))
+    Some((axiom, model::shortest_cycle(x.execution.events.len(), &edges)?))
 }

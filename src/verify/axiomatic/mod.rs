@@ -1,50 +1,63 @@
-//! The axiomatic engine: builds executions from `po`, `rf` and `co`, and tests the axioms on them.
-//! It shares the interpreter and [`Model::orders`] with the machines, and nothing else.
+//! The axiomatic engine, after herd (Alglave, Maranget and Tautschnig, "Herding cats", 2014). It shares
+//! the interpreter and [`Model::orders`] with the machines, and nothing else.
+//!
+//! `runs` lists what each core can do alone, `enumerate` takes one run of each core, `candidates`
+//! chooses `rf` and `co` for their events, and `axioms` judges each graph. An ending is reported only
+//! if some complete graph that has it is allowed.
+//!
+//! The search leaves out candidates on these assumptions, which hold for every built-in model:
+//!
+//! | assumption | made by | to do without it |
+//! |---|---|---|
+//! | axioms are monotone | `Consistency::rules_out` | return `false` |
+//! | no load reads a later store of its own core | `RunFinder::readable` | offer those values too |
+//! | no load reads what its core has overwritten | `Reads::Coherent` and `Reads::Speculative` | `Reads::Incoherent` |
+//! | memory that one core uses is coherent | `RunFinder::is_private` | turn `private_memory` off |
+//! | no value justifies itself, but for `spec`'s guesses | `RunFinder::discover` | supply such values |
 
 mod axioms;
+mod candidates;
+mod dependencies;
 mod enumerate;
 mod explain;
-mod preserved;
-mod relation;
 mod runs;
-mod solve;
+#[cfg(test)]
+mod tests;
 
 pub use axioms::Axiom;
 pub use explain::{Refutation, refute};
 
 use super::{Allowed, Cut, Find, Limit, Limits, Options};
 use crate::cpu::Start;
-use crate::model::Model;
-use enumerate::{Client, Enumeration, all_runs};
-use runs::{Mood, Run, Runs};
-use solve::Solver;
+use crate::model::{ExecutionGraph, Model};
+use axioms::Axioms;
+use enumerate::{Collector, Enumeration};
+use runs::{Reads, RunFinder};
 use std::collections::BTreeSet;
 
 pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
-    let mut budget = Budget::new(options);
-    let mut runs = Runs::new(start, model, options);
-    runs.discover(&mut budget);
-    let all = all_runs(start, &mut runs, Mood::Strict, &mut budget);
-    let mut allowed = Allowed::default();
-    let mut enumeration =
-        Enumeration { start, model, axioms: &Axiom::ALL, runs: &mut runs, client: &mut allowed };
-    enumeration.combine(&mut Vec::new(), &all, &mut budget);
+    let mut effort = Effort::new(options);
+    let mut finder = RunFinder::new(start, model, options);
+    finder.discover(&mut effort);
+    let (mut allowed, guesses) = (Allowed::default(), finder.guesses.clone());
+    let model = |graph: &ExecutionGraph| Axioms::new(model, &guesses, &Axiom::ALL, graph);
+    Enumeration { start, model: &model, finder: &mut finder, collector: &mut allowed }
+        .run(Reads::Coherent, &mut effort);
     if allowed.is_satisfied() {
-        budget.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
+        effort.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
     }
-    let guesses = runs.guesses.values();
-    let can_hang = budget.cuts.is_empty().then_some(false);
+    let can_hang = effort.cuts.is_empty().then_some(false);
     Allowed {
         can_hang,
-        cuts: budget.cuts,
-        states: budget.states,
-        guesses,
-        other_widths: runs.widths.seen,
+        cuts: effort.cuts,
+        states: effort.states,
+        guesses: guesses.values(),
+        other_widths: finder.widths.seen,
         ..allowed
     }
 }
 
-impl Client for Allowed {
+impl Collector for Allowed {
     fn wants(&self, find: &Find) -> bool {
         match find {
             Find::Outcome(outcome) => !self.outcomes.contains(outcome),
@@ -53,7 +66,7 @@ impl Client for Allowed {
         }
     }
 
-    fn receive(&mut self, find: Find, _: &Solver, _: &[&Run]) {
+    fn receive(&mut self, find: Find, _: &ExecutionGraph) {
         match find {
             Find::Outcome(outcome) => _ = self.outcomes.insert(outcome),
             Find::Fault(fault) => _ = self.faults.insert(fault),
@@ -66,8 +79,8 @@ impl Client for Allowed {
     }
 }
 
-/// What is left of the limits. Once one is spent, everything unwinds.
-pub struct Budget<'a> {
+/// What the search has spent. Once it passes a limit, every loop of the search ends.
+pub struct Effort<'a> {
     options: &'a Options,
     states: u64,
     steps: u64,
@@ -75,13 +88,9 @@ pub struct Budget<'a> {
     is_spent: bool,
 }
 
-impl<'a> Budget<'a> {
+impl<'a> Effort<'a> {
     fn new(options: &'a Options) -> Self {
         Self { options, states: 0, steps: 0, cuts: BTreeSet::new(), is_spent: false }
-    }
-
-    fn is_spent(&self) -> bool {
-        self.is_spent
     }
 
     fn take_state(&mut self) -> bool {
@@ -94,6 +103,17 @@ impl<'a> Budget<'a> {
         self.steps += steps;
         self.check(self.options.is_stopped(), Limit::Interrupted, 0)
             && self.check(self.steps > self.options.limits.steps, Limit::Steps, self.options.limits.steps)
+    }
+
+    /// Charges for a pass over `events`, `times` over. A short list is covered by the cost of a state.
+    fn take_passes(&mut self, events: usize, times: usize) -> bool {
+        const SHORT: usize = 256;
+        events <= SHORT || self.take_steps((events - SHORT).saturating_mul(times) as u64)
+    }
+
+    /// Charges for a state whose work grows with the square of its `events`.
+    fn take_graph(&mut self, events: usize) -> bool {
+        self.take_state() && self.take_passes(events, events / 8)
     }
 
     fn check_memory(&mut self, bytes: usize) {
@@ -117,28 +137,30 @@ impl<'a> Budget<'a> {
 /// Whether a finished execution is a run of the program and obeys the axioms, by its own `rf` and `co`.
 #[cfg(test)]
 pub fn admits(program: &crate::program::Program, model: Model, execution: &crate::model::Execution) -> bool {
-    use crate::model::{EventId, Relation};
     let (start, options) = (&Start::new(program), &Options::default());
-    let budget = &mut Budget::new(options);
-    let of = |core| execution.ids().filter(move |&id| execution.event(id).core == core);
-    let ids: Vec<_> = program.core_ids().flat_map(of).collect();
-    let mut runs = Runs::new(start, model, options);
-    runs.escaped = Some(execution.events.iter().map(|event| event.access.word).collect());
-    runs.script =
-        Some(program.core_ids().map(|core| of(core).map(|id| execution.event(id).found).collect()).collect());
-    let all = all_runs(start, &mut runs, Mood::Strict, budget);
-    let chosen: Vec<_> = all.iter().flatten().filter(|run| run.end == runs::End::Halted).collect();
-    let Some(mut solver) = Solver::new(start, model, &chosen, &Axiom::ALL) else { return false };
-    let accesses = solver.events.iter().map(|event| event.access);
-    if chosen.len() != all.len() || !accesses.eq(ids.iter().map(|&id| execution.event(id).access)) {
+    let of = |core| execution.events.iter().filter(move |event| event.core == core);
+    let mut finder = RunFinder::new(start, model, options);
+    finder.escaped = Some(execution.events.iter().map(|event| event.access.word).collect());
+    finder.replay =
+        Some(program.core_ids().map(|core| of(core).map(|event| event.found).collect()).collect());
+    let all = finder.of_every_core(Reads::Coherent, &mut Effort::new(options));
+    let runs: Vec<_> = all.iter().flatten().filter(|run| run.end == runs::RunEnd::Halted).collect();
+    let mut replayed = enumerate::events_of(&runs);
+    let recorded: Vec<_> = program.core_ids().flat_map(of).cloned().collect();
+    if runs.len() != all.len()
+        || !replayed.events.iter().map(|it| it.access).eq(recorded.iter().map(|it| it.access))
+    {
         return false;
     }
-    // Every edge of the execution's own is imposed, so the solver can only confirm it or fail.
-    let place = |id: EventId| ids.iter().position(|&other| other == id).unwrap();
-    for edge in execution.communication() {
-        if edge.relation != Relation::Rf || !execution.in_program_order(edge.from, edge.to) {
-            solver.candidate.ppo.0[place(edge.from)] |= 1 << place(edge.to);
-        }
-    }
-    solver.solve(0, budget)
+    replayed.events = recorded;
+    let mut graph = replayed.graph();
+    enumerate::add_dependencies(&mut graph, &runs, &finder.sets);
+    let values_agree = graph.locations.iter().all(|at| {
+        let written = |source| candidates::value(start, &graph, at, source) & at.bytes.0;
+        at.reads
+            .iter()
+            .all(|read| read.source.map(written) == Some(replayed.event(read.event).found & at.bytes.0))
+    });
+    values_agree
+        && Axioms::new(model, &finder.guesses, &Axiom::ALL, &graph).check(&graph, &graph.locations).is_ok()
 }

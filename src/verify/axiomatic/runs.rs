@@ -1,38 +1,20 @@
-//! Every way in which one core can run, if each load may return anything that some store writes.
+//! Lists the runs of one core: every way in which it can go, if each load may return anything that some
+//! store writes. Which stores there are depends on the runs in turn, so they are found as a least fixed point.
 
-use super::Budget;
-use super::preserved::Preserved;
-use super::relation::Events;
+use super::Effort;
+use super::dependencies::{DependencyTracker, EventSet, EventSets};
 use crate::cpu::{Cpu, Start, Step};
-use crate::model::{Barrier, EventId, Model};
+use crate::model::{Barrier, Event, EventId, Model};
 use crate::program::{Access, Action, CoreId, FREED, Fault, Kind, Op, Pc, Region, WordAddress};
 use crate::verify::guesses::Guesses;
 use crate::verify::widths::WidthWatch;
 use crate::verify::{Cut, Limit, Options};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
-
-pub const EVENT_LIMIT: usize = Events::BITS as usize;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Event {
-    pub core: CoreId,
-    pub site: Pc,
-    pub access: Access,
-    pub found: u64,
-    /// The core's own earlier events that this one must follow.
-    pub follows: Events,
-}
-
-impl Event {
-    /// What it leaves in its own bytes.
-    pub fn leaves(&self) -> u64 {
-        self.access.apply(self.found) & self.access.bytes.0
-    }
-}
+use std::ops::ControlFlow::{self, Break, Continue};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum End {
+pub enum RunEnd {
     Halted,
     Faulted(Fault),
     Cut,
@@ -40,222 +22,252 @@ pub enum End {
 
 /// One core's run, or the start of one.
 #[derive(Clone)]
-pub struct Run {
+pub struct CoreRun {
     pub cpu: Cpu,
     pub events: Vec<Event>,
+    /// For each event, where its `addr`, `data`, `ctrl` and `via_private` edges come from.
+    pub dependencies: Vec<[EventSet; 4]>,
     pub barriers: Vec<Barrier>,
     pub private: FxHashMap<WordAddress, u64>,
-    pub end: End,
+    pub end: RunEnd,
 }
 
+impl CoreRun {
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&self.events[..])
+            + size_of_val(&self.dependencies[..])
+            + 32 * self.private.len()
+    }
+}
+
+/// A run that is still being extended.
 #[derive(Clone)]
-struct Runner {
-    run: Run,
-    preserved: Preserved,
+struct OpenRun {
+    run: CoreRun,
+    tracker: DependencyTracker,
     /// How often each branch on a loaded value has been reached.
     visits: BTreeMap<Pc, u32>,
-    /// Some store's address came from a load.
-    stored_blindly: bool,
+    /// Some store's address came from a load, so a later load may not know of that store.
+    has_unresolved_store: bool,
     /// A store hit a freed block. That shows only when it is performed, so the core runs on.
     late_fault: Option<Fault>,
 }
 
+/// What the loads of a run may return. Each kind over-approximates the values that legal executions read.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Mood {
-    /// Only runs that could be part of a legal execution.
-    Strict,
-    /// Also runs that cannot, to find the stores that a core can make before a load of its own is
-    /// decided. Such a store may be what that load then reads.
-    Hopeful,
-    /// Runs that ignore the core's own stores too, to explain why they are not legal.
-    Careless,
+pub enum Reads {
+    /// The core's own latest store, or a store of another core.
+    Coherent,
+    /// The same, but the run also goes on past wrong guesses and faults. That finds the stores that a
+    /// core can make before a load of its own is decided, which may be what that load then reads.
+    Speculative,
+    /// Also values that the core has itself overwritten, to explain why such a run is forbidden.
+    Incoherent,
 }
 
-pub struct Runs<'a> {
+pub struct RunFinder<'a> {
     start: &'a Start<'a>,
     model: Model,
     pub guesses: Guesses,
+    pub sets: EventSets,
     /// For each word, the plain stores that each core can make.
     pub stores: FxHashMap<WordAddress, BTreeSet<(CoreId, Access)>>,
     /// Stack words that another core touches; `None` if all memory counts as shared.
     pub escaped: Option<FxHashSet<WordAddress>>,
-    /// `stores` or `escaped` grew.
+    /// Whether `stores` or `escaped` grew in this round.
     grown: bool,
     is_discovering: bool,
     unroll: u32,
     pub widths: WidthWatch,
-    /// In place of `stores`: for each core, what its shared accesses find, in order.
-    pub script: Option<Vec<Vec<u64>>>,
+    /// For each core, the words that its shared accesses find, in order. This takes the place of `stores`.
+    pub replay: Option<Vec<Vec<u64>>>,
 }
 
-impl<'a> Runs<'a> {
+impl<'a> RunFinder<'a> {
     pub fn new(start: &'a Start<'a>, model: Model, options: &Options) -> Self {
         let guesses = Guesses::new(start, model);
         let (escaped, widths) =
             (options.reductions.private_memory.then(FxHashSet::default), WidthWatch::new(start));
-        let (stores, grown, is_discovering, script) = Default::default();
+        let (stores, grown, is_discovering, replay, sets) = Default::default();
         Self {
             start,
             model,
             guesses,
+            sets,
             stores,
             escaped,
             grown,
             is_discovering,
             unroll: options.limits.unroll,
             widths,
-            script,
+            replay,
         }
     }
 
     /// Finds the stores, round by round. A value passes through no more stores than an execution
     /// has, so that many rounds are enough even for a counter.
-    pub fn discover(&mut self, budget: &mut Budget) {
+    pub fn discover(&mut self, effort: &mut Effort) {
         let mut rounds = 0;
         self.is_discovering = true;
         loop {
             self.grown = false;
             let escaped = self.escaped.as_ref().map(FxHashSet::len);
-            let stores = |run: &Run| run.events.iter().filter(|event| event.access.kind().stores()).count();
+            let stores =
+                |run: &CoreRun| run.events.iter().filter(|event| event.access.kind().stores()).count();
             let cores = self.start.program.core_ids();
-            let most = |core| self.of(core, Mood::Hopeful, budget).iter().map(stores).max().unwrap_or(0);
+            let most = |core| self.of(core, Reads::Speculative, effort).iter().map(stores).max().unwrap_or(0);
             let longest_chain: usize = cores.map(most).sum();
             rounds = if escaped == self.escaped.as_ref().map(FxHashSet::len) { rounds + 1 } else { 0 };
-            if !self.grown || rounds > longest_chain || budget.is_spent() {
+            if !self.grown || rounds > longest_chain || effort.is_spent {
                 self.is_discovering = false;
                 return;
             }
         }
     }
 
-    pub fn of(&mut self, core: CoreId, mood: Mood, budget: &mut Budget) -> Vec<Run> {
-        let (events, barriers, private) = Default::default();
-        let run = Run { cpu: self.start.cpu(core), events, barriers, private, end: End::Cut };
-        let mut open = vec![Runner {
+    pub fn of_every_core(&mut self, reads: Reads, effort: &mut Effort) -> Vec<Vec<CoreRun>> {
+        self.start.program.core_ids().map(|core| self.of(core, reads, effort)).collect()
+    }
+
+    fn of(&mut self, core: CoreId, reads: Reads, effort: &mut Effort) -> Vec<CoreRun> {
+        let (events, dependencies, barriers, private) = Default::default();
+        let run =
+            CoreRun { cpu: self.start.cpu(core), events, dependencies, barriers, private, end: RunEnd::Cut };
+        let mut open = vec![OpenRun {
             run,
-            preserved: Preserved::default(),
+            tracker: DependencyTracker::default(),
             visits: BTreeMap::new(),
-            stored_blindly: false,
+            has_unresolved_store: false,
             late_fault: None,
         }];
         let (mut runs, mut bytes) = (Vec::new(), 0);
-        while let Some(mut runner) = open.pop().filter(|_| budget.take_state()) {
-            if let Some(end) = self.follow(core, &mut runner, mood, &mut open, budget) {
-                bytes +=
-                    size_of::<Run>() + size_of_val(&runner.run.events[..]) + 32 * runner.run.private.len();
-                budget.check_memory(bytes * self.start.program.cores.len());
-                runs.push(Run { end: runner.late_fault.map_or(end, End::Faulted), ..runner.run });
+        while let Some(mut state) = open.pop().filter(|_| effort.take_state()) {
+            match self.follow(core, &mut state, reads, &mut open, effort) {
+                Break(end) => {
+                    bytes += state.run.bytes();
+                    effort.check_memory(bytes * self.start.program.cores.len() + self.sets.bytes);
+                    runs.push(CoreRun { end: state.late_fault.map_or(end, RunEnd::Faulted), ..state.run });
+                }
+                Continue(access) => {
+                    let words = self.readable(core, &state, &access, reads);
+                    effort.take_passes(state.run.events.len(), words.len());
+                    effort.check_memory((open.len() + words.len()) * state.run.bytes() + self.sets.bytes);
+                    let copies = std::iter::repeat_n(state, if effort.is_spent { 0 } else { words.len() });
+                    for (mut next, found) in copies.zip(words) {
+                        self.perform(core, &mut next, access, found, true);
+                        open.push(next);
+                    }
+                }
             }
         }
         runs
     }
 
-    /// Runs to an end, or to a shared access, where it leaves a runner in `open` for each value.
+    /// RunFinder to an end, or up to a shared access. The other way of a predicted branch is left in `open`.
     fn follow(
         &mut self,
         core: CoreId,
-        runner: &mut Runner,
-        mood: Mood,
-        open: &mut Vec<Runner>,
-        budget: &mut Budget,
-    ) -> Option<End> {
+        state: &mut OpenRun,
+        reads: Reads,
+        open: &mut Vec<OpenRun>,
+        effort: &mut Effort,
+    ) -> ControlFlow<RunEnd, Access> {
         let program = self.start.program;
-        while runner.run.end == End::Cut && budget.take_steps(1) {
-            let (pc, site) = (runner.run.cpu.pc, runner.run.cpu.site(program));
+        while state.run.end == RunEnd::Cut && effort.take_steps(1) {
+            let (pc, site) = (state.run.cpu.pc, state.run.cpu.site(program));
             let instruction = program.instruction(pc);
-            let is_loaded = runner.preserved.provenance(instruction.sources()).is_loaded;
-            let mut cut = |limit, bound: usize| {
-                if mood == Mood::Strict {
-                    budget.note(Cut { limit, bound: bound as u64, culprit: Some((core, site)) });
-                }
-                Some(End::Cut)
-            };
-            if runner.run.events.len() == EVENT_LIMIT {
-                return cut(Limit::Events, EVENT_LIMIT);
-            }
-            if instruction.steers() && is_loaded && self.script.is_none() {
-                let visits = runner.visits.entry(pc).or_default();
+            let is_loaded = state.tracker.is_loaded(instruction.sources());
+            if instruction.steers() && is_loaded && self.replay.is_none() {
+                let visits = state.visits.entry(pc).or_default();
                 *visits += 1;
                 if *visits > self.unroll {
-                    return cut(Limit::Unroll, self.unroll as usize);
+                    if reads == Reads::Coherent {
+                        effort.note(Cut {
+                            limit: Limit::Unroll,
+                            bound: self.unroll.into(),
+                            culprit: Some((core, site)),
+                        });
+                    }
+                    return Break(RunEnd::Cut);
                 }
             }
-            let is_hopeful =
-                mood != Mood::Strict && is_loaded && matches!(self.model, Model::Rmo | Model::Spec);
+            let is_speculative =
+                reads != Reads::Coherent && is_loaded && matches!(self.model, Model::Rmo | Model::Spec);
             if let (Op::Branch { test, annul, target }, true, Model::Spec) =
-                (instruction.op, is_hopeful && mood == Mood::Hopeful, self.model)
+                (instruction.op, is_speculative && reads == Reads::Speculative, self.model)
             {
-                let mut other = runner.clone();
+                let mut other = state.clone();
                 other.run.cpu.branch(test, annul, target, true);
                 open.push(other);
-                runner.run.cpu.branch(test, annul, target, false);
+                state.run.cpu.branch(test, annul, target, false);
                 continue;
             }
-            match runner.run.cpu.step(program) {
-                Err(_) if is_hopeful && mood == Mood::Hopeful && !instruction.has_delay_slot() => {
-                    runner.run.cpu.skip()
+            match state.run.cpu.step(program) {
+                Err(_) if is_speculative && reads == Reads::Speculative && !instruction.has_delay_slot() => {
+                    state.run.cpu.skip()
                 }
-                Err(kind) => return Some(End::Faulted(Fault { core, pc: site, kind })),
-                Ok(Step::Halted) => return Some(End::Halted),
-                Ok(Step::Private) => runner.preserved.compute(instruction, self.model),
+                Err(kind) => return Break(RunEnd::Faulted(Fault { core, pc: site, kind })),
+                Ok(Step::Halted) => return Break(RunEnd::Halted),
+                Ok(Step::Private) => state.tracker.compute(instruction, &mut self.sets),
                 Ok(Step::Fence(fence)) => {
-                    let before = EventId(runner.run.events.len());
-                    runner.run.barriers.push(Barrier { core, pc, fence, before, issued: 0 });
-                    runner.preserved.fence(fence);
+                    let before = EventId(state.run.events.len());
+                    // A fence that is passed again with no event in between orders nothing more.
+                    if !state
+                        .run
+                        .barriers
+                        .iter()
+                        .rev()
+                        .take_while(|it| it.before == before)
+                        .any(|it| it.fence == fence)
+                    {
+                        state.run.barriers.push(Barrier { core, pc, fence, before, issued: 0 });
+                    }
+                    state.tracker.fence(fence);
                 }
                 Ok(Step::Access(access)) => {
-                    budget.take_steps(runner.preserved.len() as u64);
+                    effort.take_steps(state.tracker.len() as u64);
                     self.widths.notice(&access);
-                    let is_blind = runner.preserved.provenance(instruction.address_sources()).is_loaded;
-                    runner.stored_blindly |= is_hopeful && is_blind && access.kind().stores();
-                    if self.is_private(core, &access) {
-                        let word = runner
-                            .run
-                            .private
-                            .entry(access.word)
-                            .or_insert_with(|| self.start.word(access.word));
-                        let found = std::mem::replace(word, access.apply(*word));
-                        self.pass(core, runner, access, found, 0);
-                        continue;
+                    let is_unresolved = state.tracker.is_loaded(instruction.address_sources());
+                    state.has_unresolved_store |= is_speculative && is_unresolved && access.kind().stores();
+                    if !self.is_private(core, &access) {
+                        return Continue(access);
                     }
-                    for found in self.findings(core, runner, &access, mood) {
-                        let mut next = runner.clone();
-                        self.pass(core, &mut next, access, found, 1 << runner.run.events.len());
-                        open.push(next);
-                    }
-                    return None;
+                    let word =
+                        state.run.private.entry(access.word).or_insert_with(|| self.start.word(access.word));
+                    let found = std::mem::replace(word, access.apply(*word));
+                    self.perform(core, state, access, found, false);
                 }
             }
         }
-        Some(runner.run.end)
+        Break(state.run.end)
     }
 
-    fn pass(&mut self, core: CoreId, runner: &mut Runner, access: Access, found: u64, itself: Events) {
-        let (program, run) = (self.start.program, &mut runner.run);
+    /// Extends the run by an access that finds the word `found`.
+    fn perform(&mut self, core: CoreId, state: &mut OpenRun, access: Access, found: u64, is_shared: bool) {
+        let (program, run) = (self.start.program, &mut state.run);
         let site = run.cpu.site(program);
         let is_guessable = self.guesses.may_guess(self.model, &access, found);
-        let follows = runner.preserved.access(
-            program.instruction(run.cpu.pc),
-            &access,
-            itself,
-            is_guessable,
-            self.model,
-        );
-        if itself != 0 {
-            let event = Event { core, site, access, found, follows };
-            run.events.push(event);
+        let (instruction, sets) = (program.instruction(run.cpu.pc), &mut self.sets);
+        let id = is_shared.then_some(EventId(run.events.len()));
+        let dependencies = id.map(|_| state.tracker.dependencies(instruction, sets));
+        let via_private = state.tracker.access(instruction, &access, id, is_guessable, self.model, sets);
+        if let Some([addr, data, ctrl]) = dependencies {
+            let event = Event::new(core, site, access, found);
             if access.kind().stores() && self.is_discovering {
-                let store = Access { action: Action::Store(event.leaves()), ..access };
+                let store = Access { action: Action::Store(event.stored_bytes()), ..access };
                 self.grown |= self.stores.entry(access.word).or_default().insert((core, store));
             }
+            run.events.push(event);
+            run.dependencies.push([addr, data, ctrl, via_private]);
         }
         run.cpu.finish_access(program, &access, found);
         if let Err(kind) = access.check_not_freed(found) {
             let fault = Fault { core, pc: site, kind };
-            if access.kind() == Kind::Store && itself != 0 {
-                runner.late_fault.get_or_insert(fault);
+            if access.kind() == Kind::Store && is_shared {
+                state.late_fault.get_or_insert(fault);
             } else {
-                run.end = End::Faulted(fault);
+                run.end = RunEnd::Faulted(fault);
             }
         }
     }
@@ -263,9 +275,9 @@ impl<'a> Runs<'a> {
     fn is_private(&mut self, core: CoreId, access: &Access) -> bool {
         let Some(escaped) = &mut self.escaped else { return false };
         match self.start.program.image.region(access.word.address()) {
-            _ if self.start.program.cores.len() == 1 && self.script.is_none() => true,
+            _ if self.start.program.cores.len() == 1 && self.replay.is_none() => true,
             // Any load may be guessed, and guesses are tried only at events.
-            _ if self.model == Model::Spec && self.script.is_none() => false,
+            _ if self.model == Model::Spec && self.replay.is_none() => false,
             Region::Constant => true,
             Region::Stack(owner) if owner == core && access.kind() != Kind::Atomic => {
                 !escaped.contains(&access.word)
@@ -278,23 +290,23 @@ impl<'a> Runs<'a> {
         }
     }
 
-    /// Each word that a shared access could find: the core's own view, under any of the others' stores.
-    fn findings(&self, core: CoreId, runner: &Runner, access: &Access, mood: Mood) -> BTreeSet<u64> {
-        if let Some(script) = &self.script {
-            return script[core.index()].get(runner.run.events.len()).copied().into_iter().collect();
+    /// Each word that a shared access could find: the core's own view, with any stores of other cores laid over it.
+    fn readable(&self, core: CoreId, state: &OpenRun, access: &Access, reads: Reads) -> BTreeSet<u64> {
+        if let Some(replay) = &self.replay {
+            return replay[core.index()].get(state.run.events.len()).copied().into_iter().collect();
         }
-        let own = runner
+        let own = state
             .run
             .events
             .iter()
             .filter(|event| event.access.word == access.word && event.access.kind().stores());
-        let own = own.map(|event| Access { action: Action::Store(event.leaves()), ..event.access });
+        let own = own.map(|event| Access { action: Action::Store(event.stored_bytes()), ..event.access });
         let others =
             self.stores.get(&access.word).into_iter().flatten().filter(|(writer, _)| *writer != core);
         let mut stores: Vec<_> =
             others.map(|&(_, store)| store).filter(|store| store.overlaps(access)).collect();
         let mut base = self.start.word(access.word);
-        if runner.stored_blindly || mood == Mood::Careless {
+        if state.has_unresolved_store || reads == Reads::Incoherent {
             stores.extend(own);
         } else {
             base = own.clone().fold(base, |word, store| store.apply(word));
@@ -317,7 +329,7 @@ impl<'a> Runs<'a> {
                 words.iter().take(beneath).map(|&word| access.view(store.apply(word))).collect::<Vec<_>>(),
             );
         }
-        if mood == Mood::Hopeful && self.model == Model::Spec {
+        if reads == Reads::Speculative && self.model == Model::Spec {
             words.extend(self.guesses.for_load(access));
         }
         words
