@@ -80,7 +80,8 @@ fn joined(mut cycle: Vec<Edge>) -> Vec<Edge> {
         (0..count).find(|&at| !absorbs(cycle[(at + count - 1) % count].relation, cycle[at].relation));
     cycle.rotate_left(opening.unwrap_or(0));
     cycle.dedup_by(|second, first| {
-        let joins = absorbs(first.relation, second.relation);
+        // An edge from an access to itself would hide the other access, which is the explanation.
+        let joins = absorbs(first.relation, second.relation) && first.from != second.to;
         if joins {
             first.to = second.to;
         }

@@ -4,6 +4,7 @@ mod engines;
 mod fences;
 mod manual;
 mod races;
+mod refutations;
 mod search;
 mod shortcuts;
 mod shrink;
