@@ -44,7 +44,7 @@ pub struct Audit {
     pub fences: Vec<Audited>,
     /// Lines whose fences cannot be edited as one: two on a line, or a macro's with several masks.
     pub skipped: Vec<Line>,
-    /// The slimmed file, and how sure it is.
+    /// The file with every change made, and how far it is known to meet the goal.
     pub text: String,
     pub assurance: Assurance,
     pub before: Measure,
@@ -156,7 +156,7 @@ impl Auditor<'_> {
         ))
     }
 
-    /// Makes the changes one after another, the dearest fences first, each against those made so far.
+    /// Makes the changes one after another, the most costly fences first, each against those made so far.
     fn slim(&mut self, fences: &mut [Audited]) -> Result<(), Obstacle> {
         let mut order = Vec::from_iter(0..fences.len());
         let cycles = |index: usize| fences[index].without.mean_cycles.unwrap_or(f64::INFINITY);
@@ -196,7 +196,7 @@ impl Audited {
     }
 }
 
-/// x86's fences have none to weaken.
+/// False for x86's fences, which cannot be weakened.
 fn has_a_mask(statement: &str) -> bool {
     !statement.to_ascii_lowercase().ends_with("fence")
 }

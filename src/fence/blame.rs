@@ -21,7 +21,7 @@ pub struct Overtaking {
     pub core: CoreId,
     pub first: Party,
     pub second: Party,
-    /// False under `tree` if the two ran in order, and what `first` read had not reached everyone.
+    /// False if the two ran in order under `tree`, but the store that `first` read had not reached memory.
     #[serde(skip)]
     pub is_overtaken: bool,
 }
@@ -71,10 +71,9 @@ impl Overtaking {
 /// Whether a `membar` with `mask` between the two accesses keeps them in order.
 fn names(mask: Fence, execution: &Execution, pair: &Edge) -> bool {
     let [first, second] = [pair.from, pair.to].map(|id| execution.event(id).access);
-    let same_address = first.overlaps(&second);
     match execution.topology {
         Some(_) => Model::tree_waits_at(mask),
-        None => Pair { first: first.kind(), second: second.kind(), same_address, fences: mask }.is_fenced(),
+        None => Pair::of(&first, &second, mask).is_fenced(),
     }
 }
 
@@ -82,8 +81,8 @@ fn separates(execution: &Execution, barrier: &Barrier, pair: &Edge) -> bool {
     barrier.core == execution.event(pair.from).core && pair.from < barrier.before && barrier.before <= pair.to
 }
 
-/// Past this many events, an execution is not worth re-timing.
-const RETIMED_EVENTS: usize = 400;
+/// A longer execution has too many pairs to test, so it gets a larger clause that is quicker to find.
+const PAIRWISE_EVENTS: usize = 400;
 
 /// Every pair in program order: those performed in that order, and those that were not.
 fn split_program_order(execution: &Execution) -> Option<(Vec<Edge>, Vec<Edge>)> {
@@ -91,7 +90,7 @@ fn split_program_order(execution: &Execution) -> Option<(Vec<Edge>, Vec<Edge>)> 
         |to: EventId| (0..to.0).map(move |from| Edge { from: EventId(from), relation: Relation::Po, to });
     let pairs =
         execution.ids().flat_map(earlier).filter(|edge| execution.in_program_order(edge.from, edge.to));
-    (execution.events.len() <= RETIMED_EVENTS)
+    (execution.events.len() <= PAIRWISE_EVENTS)
         .then(|| pairs.partition(|edge| !execution.is_reordered(edge.from, edge.to)))
 }
 

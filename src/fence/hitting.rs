@@ -1,53 +1,62 @@
-//! Hitting sets: choices of sites that leave no clause without one.
+//! Minimum hitting sets: the smallest sets of sites that contain a site of every clause.
+//!
+//! The search is branch and bound, with iterative deepening on the size. It branches on the shortest
+//! clause that is not yet hit. If it runs out of effort, a greedy set is returned, with no claim to be least.
 
 /// Sites by index, of which at least one must have a fence. Those listed first are tried first.
 pub type Clause = Vec<usize>;
 
-pub struct Hitting {
+pub struct HittingSets {
     /// Each is sorted, and has no site that it could do without.
     pub sets: Vec<Vec<usize>>,
-    /// The fewest sites that can do; `None` if that was too hard to settle.
+    /// The size of a minimum hitting set; `None` if the search ran out of effort.
     pub least: Option<usize>,
 }
 
-struct Search<'a> {
+struct HittingSearch<'a> {
     clauses: &'a [Clause],
     chosen: Vec<usize>,
-    /// Sites whose sets an earlier branch has already listed.
-    barred: Vec<usize>,
+    /// An earlier branch has already listed every set with one of these sites.
+    excluded: Vec<usize>,
     sets: Vec<Vec<usize>>,
     wanted: usize,
     effort: u64,
 }
 
 /// Up to `wanted` of the smallest sets, and as many of each of the next `extra` sizes.
-pub fn hitting_sets(clauses: &[Clause], extra: usize, wanted: usize) -> Hitting {
+pub fn hitting_sets(clauses: &[Clause], extra: usize, wanted: usize) -> HittingSets {
     const EFFORT: u64 = 20_000_000;
-    let mut search =
-        Search { clauses, chosen: Vec::new(), barred: Vec::new(), sets: Vec::new(), wanted, effort: EFFORT };
+    let mut search = HittingSearch {
+        clauses,
+        chosen: Vec::new(),
+        excluded: Vec::new(),
+        sets: Vec::new(),
+        wanted,
+        effort: EFFORT,
+    };
     let Some(least) = (0..=clauses.len()).find(|&size| {
         search.extend(size);
         !search.sets.is_empty()
     }) else {
-        return Hitting { sets: vec![greedy(clauses)], least: None };
+        return HittingSets { sets: vec![greedy(clauses)], least: None };
     };
     for size in least + 1..=least + extra {
         search.wanted = search.sets.len() + wanted;
         search.extend(size);
     }
-    Hitting { sets: search.sets, least: Some(least) }
+    HittingSets { sets: search.sets, least: Some(least) }
 }
 
 fn hits(set: &[usize], clause: &Clause) -> bool {
     clause.iter().any(|site| set.contains(site))
 }
 
-impl Search<'_> {
+impl HittingSearch<'_> {
     /// Lists the sets that have exactly `room` more sites than `chosen`.
     fn extend(&mut self, room: usize) {
         self.effort = self.effort.saturating_sub(self.clauses.iter().map(Vec::len).sum::<usize>() as u64);
         let open =
-            |clause: &Clause| clause.iter().copied().filter(|site| !self.barred.contains(site)).collect();
+            |clause: &Clause| clause.iter().copied().filter(|site| !self.excluded.contains(site)).collect();
         let mut unhit: Vec<Clause> =
             self.clauses.iter().filter(|clause| !hits(&self.chosen, clause)).map(open).collect();
         unhit.sort_by_key(Vec::len);
@@ -67,7 +76,7 @@ impl Search<'_> {
         if disjoint_count(&unhit) > room {
             return;
         }
-        let barred = self.barred.len();
+        let excluded = self.excluded.len();
         for &site in tightest {
             if self.sets.len() >= self.wanted || self.effort == 0 {
                 break;
@@ -75,9 +84,9 @@ impl Search<'_> {
             self.chosen.push(site);
             self.extend(room - 1);
             self.chosen.pop();
-            self.barred.push(site);
+            self.excluded.push(site);
         }
-        self.barred.truncate(barred);
+        self.excluded.truncate(excluded);
     }
 }
 

@@ -1,5 +1,8 @@
-//! The search for fences. Each bad execution gives a clause of sites, and a hitting set of the
-//! clauses is the next choice to try, until one passes.
+//! Counterexample-guided fence insertion, as in Memorax (Abdulla, Atig, Chen, Leonardsson and Rezine, 2012).
+//!
+//! Each bad execution gives a clause of sites, and a minimum hitting set of the clauses is the next
+//! placement to try. Every placement that meets the goal hits every clause, so the first hitting set that
+//! passes has the fewest fences. Their masks are then weakened, one bit at a time.
 
 use super::blame::{self, Overtaking};
 use super::hitting::{Clause, hitting_sets};
@@ -17,7 +20,7 @@ pub struct Inserted {
     pub site: Site,
     pub mask: Fence,
     pub c_line: Option<Line>,
-    /// What goes wrong without it.
+    /// The pair of accesses that it keeps in order.
     pub orders: Option<Overtaking>,
 }
 
@@ -35,21 +38,21 @@ pub struct Repair {
     pub after: Measure,
 }
 
-/// Masks by site.
-type Choice = Vec<(usize, Fence)>;
+/// The sites that have a fence, each with its mask.
+type Placement = Vec<(usize, Fence)>;
 
-/// Sites at which the strongest fences meet the goal, and how surely.
+/// Sites at which the strongest fences meet the goal, and how far that is known.
 type Passing = (Vec<usize>, Assurance);
 
-/// A set that passes, without the bits that can go.
+/// A placement that passes, after the bits that it does not need have been dropped.
 struct Weakened {
-    choice: Choice,
+    placement: Placement,
     standard: Assurance,
     /// Each bit that stays was shown to be needed.
     is_tight: bool,
 }
 
-struct Search<'a> {
+struct FenceSearch<'a> {
     sites: Sites,
     judge: Judge<'a>,
     /// Every bit that can matter. Lines are chosen with this mask, and weakened afterwards.
@@ -65,13 +68,15 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
     let sites = Sites::of_slots(slotted, slots);
     judge.adopt(&sites.program);
     let strongest = useful_bits(job.settings.model);
-    let mut search = Search { sites, judge, strongest, clauses: Vec::new(), prices: FxHashMap::default() };
+    let mut search =
+        FenceSearch { sites, judge, strongest, clauses: Vec::new(), prices: FxHashMap::default() };
 
     loop {
         let (first, least) = search.first_that_passes()?;
-        let Weakened { choice, standard, is_tight } = search.best(first, priority)?;
-        let fences =
-            (0..choice.len()).map(|index| search.describe(&choice, index)).collect::<Result<Vec<_>, _>>()?;
+        let Weakened { placement, standard, is_tight } = search.best(first, priority)?;
+        let fences = (0..placement.len())
+            .map(|index| search.describe(&placement, index))
+            .collect::<Result<Vec<_>, _>>()?;
 
         let edits: Vec<_> = fences.iter().map(|fence| (fence.site, Edit::Insert(fence.mask))).collect();
         let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
@@ -80,7 +85,7 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
             search.judge.compare_under_sc(&fenced)?;
         }
         let Some(assurance) = search.judge.confirm(&fenced, &standard)? else {
-            search.reconsider(&choice)?;
+            search.reconsider(&placement)?;
             continue;
         };
         let knows_failures = job.goal != Goal::Sc || search.judge.sequential.is_complete();
@@ -91,7 +96,7 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
     }
 }
 
-impl Search<'_> {
+impl FenceSearch<'_> {
     fn fenced_at(&self, set: &[usize]) -> Program {
         self.sites.with(set.iter().map(|&site| (site, self.strongest)))
     }
@@ -100,7 +105,7 @@ impl Search<'_> {
         if let Some(&known) = self.prices.get(set) {
             return Ok(known);
         }
-        // Other things equal, leave the user's lines whole.
+        // Between equal prices, prefer a fence that does not split a label from its instruction.
         let splits = set.iter().filter(|&&site| self.sites.list[site].0.after_label).count();
         let price = self.judge.price(&self.fenced_at(set))? + 1e-6 * splits as f64;
         self.prices.insert(set.to_vec(), price);
@@ -115,10 +120,10 @@ impl Search<'_> {
         }
     }
 
-    /// Learns a clause from a choice whose edited file has failed. That file has no slots to blame, so
-    /// the failure must be found again in the program that has them.
-    fn reconsider(&mut self, choice: &Choice) -> Result<(), Obstacle> {
-        let set: Vec<_> = choice.iter().map(|&(site, _)| site).collect();
+    /// Learns a clause from a placement whose edited file has failed. A clause is made of the sites that
+    /// an execution passes, so the failure must be found again in the program that has every site.
+    fn reconsider(&mut self, placement: &Placement) -> Result<(), Obstacle> {
+        let set: Vec<_> = placement.iter().map(|&(site, _)| site).collect();
         let witness = self.judge.find_again(&self.fenced_at(&set))?;
         self.learn(&set, &witness)
     }
@@ -148,7 +153,8 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Where an execution has no memory order to reason on, the judge is asked instead, by halves.
+    /// Adds to `failing` as many of `more` as it can while the program still fails, by bisection. This
+    /// finds a clause where the witness cannot: under `tree`, or if it is truncated.
     fn add_while_failing(&mut self, failing: &mut Vec<usize>, more: &[usize]) -> Result<(), Obstacle> {
         let wider = [&failing[..], more].concat();
         if matches!(self.judge.judge(&self.fenced_at(&wider))?, Judgement::Fails(_)) {
@@ -172,7 +178,7 @@ impl Search<'_> {
         }
     }
 
-    /// The few cheapest sets that are as sure as `first`. Their order may change once they are weakened.
+    /// The few cheapest sets that pass, preferring those that are proved. Their order may change once they are weakened.
     fn cheapest_that_pass(&mut self, first: Passing, priority: Priority) -> Result<Vec<Passing>, Obstacle> {
         const CANDIDATES: usize = 128;
         let (finalists, attempts) = if self.judge.is_slow { (1, 4) } else { (4, 64) };
@@ -195,7 +201,7 @@ impl Search<'_> {
             tried.push(set.clone());
             if let Some(assurance) = self.attempt(&set)? {
                 passing.push((price, (set, assurance)));
-                // A proof is worth more than cycles.
+                // A set that is proved beats any cheaper one that is not.
                 if passing.iter().any(|(_, (_, it))| *it == Assurance::Proved) {
                     passing.retain(|(_, (_, it))| *it == Assurance::Proved);
                 }
@@ -205,39 +211,39 @@ impl Search<'_> {
         Ok(passing.into_iter().take(finalists).map(|(_, passing)| passing).collect())
     }
 
-    /// The cheapest of those sets, once they are weakened.
+    /// Weakens the cheapest sets that pass, and returns the one that is then cheapest.
     fn best(&mut self, first: Passing, priority: Priority) -> Result<Weakened, Obstacle> {
         let mut finalists = Vec::new();
         for (set, assurance) in self.cheapest_that_pass(first, priority)? {
             let weakened = self.weaken(&set, assurance)?;
-            finalists.push((self.judge.price(&self.sites.with(weakened.choice.clone()))?, weakened));
+            finalists.push((self.judge.price(&self.sites.with(weakened.placement.clone()))?, weakened));
         }
         finalists.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(finalists.swap_remove(0).1)
     }
 
     fn weaken(&mut self, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
-        let mut choice: Choice = set.iter().map(|&site| (site, self.strongest)).collect();
+        let mut placement: Placement = set.iter().map(|&site| (site, self.strongest)).collect();
         let mut is_tight = !matches!(standard, Assurance::Tested { .. });
         let bits = if is_tight { dearest_first(self.strongest) } else { Vec::new() };
         for (bit, index) in bits.into_iter().flat_map(|bit| (0..set.len()).map(move |index| (bit, index))) {
-            let mut weaker = choice.clone();
+            let mut weaker = placement.clone();
             weaker[index].1 = weaker[index].1.without(bit);
             if weaker[index].1.is_empty() {
                 continue;
             }
             match self.judge.judge(&self.sites.with(weaker.clone()))? {
-                Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => choice = weaker,
+                Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => placement = weaker,
                 Judgement::Passes(_) => is_tight = false,
                 Judgement::Fails(_) => {}
             }
         }
-        Ok(Weakened { choice, standard, is_tight })
+        Ok(Weakened { placement, standard, is_tight })
     }
 
-    fn describe(&mut self, choice: &Choice, index: usize) -> Result<Inserted, Obstacle> {
-        let (own, mask) = choice[index];
-        let others = choice.iter().copied().filter(|&(site, _)| site != own);
+    fn describe(&mut self, placement: &Placement, index: usize) -> Result<Inserted, Obstacle> {
+        let (own, mask) = placement[index];
+        let others = placement.iter().copied().filter(|&(site, _)| site != own);
         let orders = match self.judge.judge(&self.sites.with(others))? {
             Judgement::Fails(witness) => Overtaking::find(&self.sites, &witness.execution, Some((own, mask))),
             Judgement::Passes(_) => None,

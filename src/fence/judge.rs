@@ -21,7 +21,7 @@ pub enum Assurance {
 }
 
 impl Assurance {
-    /// Whether a fence may go on the strength of this, where the program as it was had `standard`.
+    /// Whether this is enough to remove a fence from a program whose assurance was `standard`.
     pub(super) fn is_as_good_as(&self, standard: &Self) -> bool {
         matches!(
             (self, standard),
@@ -50,13 +50,13 @@ pub struct Judge<'a> {
     /// What the original program does under `sc`.
     pub sequential: Allowed,
     stress: Settings,
-    /// Iterations that take a few seconds at most.
+    /// How many iterations take a few seconds at most.
     affordable: u64,
     /// Whether a timeout on the stress machine means a hang, since there is none under `sc`.
     trusts_timeouts: bool,
     /// How many more searches may run out before the program counts as too large to explore.
-    patience: u32,
-    /// Once some fences are proved, any that are only tested lose to them, and need less testing.
+    full_searches_left: u32,
+    /// Whether some placement is proved. One that is only tested will then not be chosen, so it is tested less.
     has_a_proof: bool,
     /// Whether some judgement needed more than a quick search.
     pub is_slow: bool,
@@ -70,14 +70,15 @@ impl<'a> Judge<'a> {
         let stress =
             Settings { config: Config::preset("stress").unwrap_or_default(), ..job.settings.clone() };
         let affordable = sim::affordable_iterations(program, &stress);
-        let patience = if sequential.cuts.iter().any(|cut| cut.limit.ends_a_search()) { 0 } else { 2 };
+        let full_searches_left =
+            if sequential.cuts.iter().any(|cut| cut.limit.ends_a_search()) { 0 } else { 2 };
         let mut judge = Self {
             job,
             sequential,
             stress,
             affordable,
             trusts_timeouts: false,
-            patience,
+            full_searches_left,
             has_a_proof: false,
             is_slow: false,
         };
@@ -85,7 +86,7 @@ impl<'a> Judge<'a> {
         let tally = judge.simulate(
             program,
             &under_sc,
-            if patience == 0 { affordable / 10 } else { affordable / 1000 },
+            if full_searches_left == 0 { affordable / 10 } else { affordable / 1000 },
         )?;
         judge.trusts_timeouts = tally.seen(&Ending::Timeout).is_none();
         let seen = tally.endings.keys().filter_map(|ending| {
@@ -123,7 +124,7 @@ impl<'a> Judge<'a> {
         if let Find::Outcome(outcome) = find { self.is_bad(program, outcome) } else { true }
     }
 
-    /// Cheap ways of finding a failure come before dear ones.
+    /// Whether `program` meets the goal. Short simulations and searches are tried before long ones.
     pub fn judge(&mut self, program: &Program) -> Result<Judgement, Obstacle> {
         if self.is_slow
             && let Some(witness) = self.stress_test(program, self.affordable / 500, false)?
@@ -138,31 +139,31 @@ impl<'a> Judge<'a> {
         if let Some(witness) = self.stress_test(program, self.affordable / 50, false)? {
             return Ok(Judgement::Fails(witness));
         }
-        if self.patience > 0 {
+        if self.full_searches_left > 0 {
             cuts = match self.search(program, u64::MAX)? {
                 Ok(judgement) => return Ok(judgement),
                 Err(cuts) => cuts,
             };
-            // A search that gives up on an endless loop does so quickly.
-            self.patience -= u32::from(cuts.iter().all(|cut| cut.limit != Limit::Endless));
+            // A search that gives up on an endless loop costs little, so it is not counted.
+            self.full_searches_left -= u32::from(cuts.iter().all(|cut| cut.limit != Limit::Endless));
         }
         let iterations = self.job.stress_iterations.div_ceil(if self.has_a_proof { 20 } else { 1 });
         let settings = self.stress.clone();
         let tally = self.simulate(program, &settings, iterations)?;
         Ok(match self.first_failure(program, &settings, &tally, self.trusts_timeouts) {
             Some(witness) => Judgement::Fails(witness),
-            // One that timed out might yet have failed, so it is no evidence.
+            // An iteration that timed out might have failed later, so only those that finished count.
             None => Judgement::Passes(Assurance::Tested { cuts, iterations: tally.cycles.count() }),
         })
     }
 
-    /// The same, with a whole search even if others have run out.
+    /// Like [`Self::judge`], but makes a full search even if earlier ones have run out.
     pub fn judge_in_full(&mut self, program: &Program) -> Result<Judgement, Obstacle> {
-        self.patience += 1;
+        self.full_searches_left += 1;
         self.judge(program)
     }
 
-    /// The cuts, if the search runs out within `states`.
+    /// Explores at most `states`. The inner error holds the cuts, if the search ran out.
     fn search(
         &mut self,
         program: &Program,
@@ -188,7 +189,7 @@ impl<'a> Judge<'a> {
         };
         self.check_stop()?;
         Ok(match found {
-            Ok(witness) if self.learns_from(&witness) => return self.search(program, states),
+            Ok(witness) if self.learns_sc_outcome(&witness) => return self.search(program, states),
             Ok(witness) => Ok(Judgement::Fails(Box::new(witness))),
             Err(cuts) if cuts.is_empty() => {
                 self.has_a_proof = true;
@@ -199,8 +200,9 @@ impl<'a> Judge<'a> {
         })
     }
 
-    /// An execution without a cycle shows an outcome of `sc` that a cut search had missed.
-    fn learns_from(&mut self, witness: &Witness) -> bool {
+    /// Whether the witness has no cycle, and so shows an outcome of `sc` that a cut search missed. If so, it
+    /// is recorded.
+    fn learns_sc_outcome(&mut self, witness: &Witness) -> bool {
         let Find::Outcome(outcome) = &witness.find else { return false };
         self.job.goal != Goal::Claim
             && !self.sequential.is_complete()
@@ -238,9 +240,9 @@ impl<'a> Judge<'a> {
                 find,
                 execution: sim::replay(program, settings, seen.first, &self.control())?.execution,
             };
-            // A timeout that an interleaving gives is only a slow iteration.
+            // A timeout with no cycle could happen under `sc` too, so it is only a slow iteration.
             let is_slow = *ending == Ending::Timeout && witness.execution.shortest_cycle().is_none();
-            (!is_slow && !self.learns_from(&witness)).then(|| Box::new(witness))
+            (!is_slow && !self.learns_sc_outcome(&witness)).then(|| Box::new(witness))
         })
     }
 
@@ -288,8 +290,8 @@ impl<'a> Judge<'a> {
         Ok(())
     }
 
-    /// Judges the edited file itself, whose fences have passed as surely as `expected`. `None` if it
-    /// fails, which only a proof rules out.
+    /// Judges the edited file itself, whose fences passed earlier with `expected`. Returns `None` if it
+    /// fails now. After a proof, a failure can only mean that the new lines changed the program.
     pub fn confirm(&mut self, edited: &Program, expected: &Assurance) -> Result<Option<Assurance>, Obstacle> {
         self.adopt(edited);
         match self.judge_in_full(edited)? {
@@ -309,7 +311,7 @@ impl<'a> Judge<'a> {
         self.stress_test(program, iterations, self.trusts_timeouts)?.ok_or(Obstacle::Unconfirmed)
     }
 
-    /// From now on `sc`'s outcomes are those of `program`, whose code may lie elsewhere.
+    /// Takes `sc`'s outcomes from `program` if they hold code addresses, which new lines move.
     pub fn adopt(&mut self, program: &Program) {
         if self.job.goal != Goal::Claim && self.sequential.outcomes.iter().any(|it| names_code(program, it)) {
             self.sequential = verify::allowed(program, Model::Sc, &self.job.options);

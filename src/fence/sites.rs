@@ -22,7 +22,7 @@ impl Sites {
         Self { program, list, indices }
     }
 
-    /// Leaves out each slot that only repeats the one before it.
+    /// Leaves out each slot that is equivalent to the one before it: no access, branch or join lies between them.
     pub fn of_slots(program: Program, mut slots: Vec<(Site, Vec<Pc>)>) -> Self {
         let all = Self::new(program, slots.clone());
         let joins = joins(&all.program);
@@ -69,7 +69,7 @@ fn joins(program: &Program) -> FxHashSet<Pc> {
     targets.chain(labels).chain(program.cores.iter().map(|entry| entry.pc)).collect()
 }
 
-/// The ordering bits that `model` does not already give for nothing.
+/// The ordering bits that order some pair which `model` leaves unordered.
 pub fn useful_bits(model: Model) -> Fence {
     let pairs = [Kind::Load, Kind::Store]
         .into_iter()
@@ -79,7 +79,7 @@ pub fn useful_bits(model: Model) -> Fence {
     Fence::FULL.bits().filter(is_useful).fold(Fence::NONE, |all, bit| all | bit)
 }
 
-/// The bits of a mask, the dearest first, which is the order in which to try dropping them.
+/// The bits of a mask, the most costly first, which is the order in which to try dropping them.
 pub fn dearest_first(mask: Fence) -> Vec<Fence> {
     let mut bits: Vec<_> = mask.bits().collect();
     bits.sort_by_key(|&bit| bit != Fence::STORE_LOAD);

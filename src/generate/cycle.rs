@@ -1,11 +1,11 @@
-//! Cycles of edges: reading them, one spelling for each, and their usual names.
+//! Parses a cycle of edges, rotates it into a canonical form, and gives it its usual name.
 
-use super::edge::{Direction, Edge};
+use super::edge::{CycleEdge, Direction};
 use super::listing::LOAD_LIMIT;
 use std::fmt;
 use std::str::FromStr;
 
-/// Each access has a letter.
+/// A test's comments name each access by a letter.
 const EDGE_LIMIT: usize = 26;
 
 /// The families that the literature has named, by the first and last access of each core.
@@ -50,7 +50,7 @@ const FAMILIES: [(&str, &str); 34] = [
 /// rotations of one cycle are equal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Cycle {
-    edges: Vec<Edge>,
+    edges: Vec<CycleEdge>,
 }
 
 /// A core's first and last access, in the order that decides which core is core 0.
@@ -66,7 +66,7 @@ enum Ends {
 
 impl Ends {
     /// `core` has the edge that leaves each access of one core.
-    fn of(core: &[Edge]) -> Self {
+    fn of(core: &[CycleEdge]) -> Self {
         use Direction::{Read, Write};
         match (core.len(), core[0].from, core[core.len() - 1].from) {
             (1, Write, _) => Self::W,
@@ -80,7 +80,7 @@ impl Ends {
 }
 
 impl Cycle {
-    pub(super) fn new(mut edges: Vec<Edge>) -> Result<Self, String> {
+    pub(super) fn new(mut edges: Vec<CycleEdge>) -> Result<Self, String> {
         if let Some((a, b)) = edges.iter().zip(edges.iter().cycle().skip(1)).find(|(a, b)| a.to != b.from) {
             let access = |direction| if direction == Direction::Read { "a load" } else { "a store" };
             return Err(format!(
@@ -92,7 +92,7 @@ impl Cycle {
         let Some(last) = edges.iter().position(|edge| edge.changes_core()) else {
             return Err("a cycle needs an edge between cores: `Rfe`, `Fre` or `Coe`".into());
         };
-        if edges.iter().all(|edge| edge.link().is_none()) {
+        if edges.iter().all(|edge| edge.separator().is_none()) {
             return Err("a cycle needs an edge of program order, such as `PodWR`".into());
         }
         if let [lone] = edges.iter().filter(|edge| edge.changes_location()).collect::<Vec<_>>()[..] {
@@ -116,11 +116,11 @@ impl Cycle {
     }
 
     /// The edge that leaves each access.
-    pub(super) fn edges(&self) -> &[Edge] {
+    pub(super) fn edges(&self) -> &[CycleEdge] {
         &self.edges
     }
 
-    pub(super) fn cores(&self) -> impl Iterator<Item = &[Edge]> {
+    pub(super) fn cores(&self) -> impl Iterator<Item = &[CycleEdge]> {
         self.edges.split_inclusive(|edge| edge.changes_core())
     }
 
@@ -143,13 +143,15 @@ impl Cycle {
     }
 }
 
-/// One core's edges. A direction is added where neither neighbour implies it.
-fn inner_name(edges: &[Edge]) -> String {
-    let name = |(index, edge): (usize, &Edge)| {
-        let next_is_open =
-            edges.get(index + 1).and_then(|next| next.link()).is_some_and(|link| !link.is_dependence());
+/// The part of a name for one core's edges. A direction is added where neither neighbour implies it.
+fn inner_name(edges: &[CycleEdge]) -> String {
+    let name = |(index, edge): (usize, &CycleEdge)| {
+        let next_is_open = edges
+            .get(index + 1)
+            .and_then(|next| next.separator())
+            .is_some_and(|separator| !separator.is_dependence());
         let direction =
-            if edge.link().is_some() && next_is_open { edge.to.to_string() } else { String::new() };
+            if edge.separator().is_some() && next_is_open { edge.to.to_string() } else { String::new() };
         edge.short_name() + &direction
     };
     edges.iter().enumerate().map(name).collect::<Vec<_>>().join("-")
@@ -167,11 +169,11 @@ impl FromStr for Cycle {
         if !(2..=EDGE_LIMIT).contains(&words.len()) {
             return Err(format!("a cycle has from 2 to {EDGE_LIMIT} edges, as in `PodWR Fre PodWR Fre`"));
         }
-        let meanings = words.iter().map(|word| Edge::named(word)).collect::<Result<Vec<_>, _>>()?;
-        let settle = |(index, edges): (usize, &Vec<Edge>)| {
+        let meanings = words.iter().map(|word| CycleEdge::named(word)).collect::<Result<Vec<_>, _>>()?;
+        let settle = |(index, edges): (usize, &Vec<CycleEdge>)| {
             let (before, after) =
                 (&meanings[(index + words.len() - 1) % words.len()], &meanings[(index + 1) % words.len()]);
-            let fits = |edge: &&Edge| {
+            let fits = |edge: &&CycleEdge| {
                 before.iter().any(|b| b.to == edge.from) && after.iter().any(|a| a.from == edge.to)
             };
             match edges.iter().filter(fits).collect::<Vec<_>>()[..] {
@@ -186,6 +188,6 @@ impl FromStr for Cycle {
 
 impl fmt::Display for Cycle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.edges.iter().map(Edge::to_string).collect::<Vec<_>>().join(" "))
+        f.pad(&self.edges.iter().map(CycleEdge::to_string).collect::<Vec<_>>().join(" "))
     }
 }

@@ -1,8 +1,9 @@
-//! The smallest cycles that one model allows and another forbids, as the explorer decides.
+//! Finds the smallest cycles that one model allows and another forbids. Cycles are enumerated in order
+//! of length, and the explorer runs the test of each under both models.
 
 use super::Test;
 use super::cycle::Cycle;
-use super::edge::{Direction, Edge, Link, Relation};
+use super::edge::{CycleEdge, Direction, EdgeKind, Separator};
 use crate::model::Model;
 use crate::program::Program;
 use crate::syntax::{self, Source};
@@ -25,13 +26,15 @@ pub fn distinguish(a: Model, b: Model) -> Result<Vec<Difference>, String> {
     if a == b {
         return Err(format!("no test tells {a} from itself"));
     }
-    let alphabet: Vec<_> = Edge::all().filter(is_useful).collect();
+    let alphabet: Vec<_> = CycleEdge::all().filter(is_useful).collect();
     for length in 2..=LONGEST {
         let mut found = BTreeSet::new();
         extend(&mut Vec::new(), length, &alphabet, &mut found);
         let mut cycles: Vec<_> = found.into_iter().collect();
-        cycles.sort_by_key(ornaments);
-        for peers in cycles.chunk_by(|one, other| ornaments(one) == ornaments(other)) {
+        cycles.sort_by_key(fences_and_dependences);
+        for peers in
+            cycles.chunk_by(|one, other| fences_and_dependences(one) == fences_and_dependences(other))
+        {
             let differences = peers.iter().filter_map(|cycle| difference(cycle, a, b).transpose());
             let differences = differences.collect::<Result<Vec<_>, _>>()?;
             if !differences.is_empty() {
@@ -42,23 +45,31 @@ pub fn distinguish(a: Model, b: Model) -> Result<Vec<Difference>, String> {
     Err(format!("{a} and {b} agree on every cycle of up to {LONGEST} accesses"))
 }
 
-/// Leaves out fences for some other pair, and edges that say the same as one that is kept.
-fn is_useful(edge: &Edge) -> bool {
+/// False for an edge whose fence names some other pair of accesses, or that is equivalent to a useful edge.
+fn is_useful(edge: &CycleEdge) -> bool {
     let is_store_then_load = (edge.from, edge.to) == (Direction::Write, Direction::Read);
-    match edge.relation {
-        Relation::Communication { external } => external || is_store_then_load,
-        Relation::Order { link, same_location: true } => link == Link::Nothing && !is_store_then_load,
-        Relation::Order { link: link @ Link::Membar(_), .. } => link == Link::membar_for(edge.from, edge.to),
-        Relation::Order { .. } => true,
+    match edge.kind {
+        EdgeKind::Communication { external } => external || is_store_then_load,
+        EdgeKind::Order { separator, same_location: true } => {
+            separator == Separator::Nothing && !is_store_then_load
+        }
+        EdgeKind::Order { separator: separator @ Separator::Membar(_), .. } => {
+            separator == Separator::membar_for(edge.from, edge.to)
+        }
+        EdgeKind::Order { .. } => true,
     }
 }
 
-fn ornaments(cycle: &Cycle) -> usize {
-    cycle.edges().iter().filter(|edge| edge.link().is_some_and(|link| link != Link::Nothing)).count()
+fn fences_and_dependences(cycle: &Cycle) -> usize {
+    cycle
+        .edges()
+        .iter()
+        .filter(|edge| edge.separator().is_some_and(|separator| separator != Separator::Nothing))
+        .count()
 }
 
 /// Some rotation of every cycle starts with its least edge, so only those are tried.
-fn extend(edges: &mut Vec<Edge>, length: usize, alphabet: &[Edge], found: &mut BTreeSet<Cycle>) {
+fn extend(edges: &mut Vec<CycleEdge>, length: usize, alphabet: &[CycleEdge], found: &mut BTreeSet<Cycle>) {
     if edges.len() == length {
         return found.extend(Cycle::new(edges.clone()));
     }

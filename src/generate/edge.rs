@@ -19,7 +19,7 @@ impl fmt::Display for Direction {
 
 /// What stands between two accesses of one core. The order is that of the parts of a test's name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Link {
+pub enum Separator {
     Membar(Fence),
     Address,
     Data,
@@ -27,27 +27,27 @@ pub enum Link {
     Nothing,
 }
 
-/// Each link's name in an edge, and in the name of a test.
-const LINKS: [(Link, &str, &str); 12] = [
-    (Link::Nothing, "Po", "po"),
-    (Link::Address, "DpAddr", "addr"),
-    (Link::Data, "DpData", "data"),
-    (Link::Control, "DpCtrl", "ctrl"),
-    (Link::Membar(Fence::FULL), "MFence", "mfence"),
-    (Link::Membar(Fence::LOAD_LOAD), "LoadLoad", "ll"),
-    (Link::Membar(Fence::STORE_LOAD), "StoreLoad", "sl"),
-    (Link::Membar(Fence::LOAD_STORE), "LoadStore", "ls"),
-    (Link::Membar(Fence::STORE_STORE), "StoreStore", "ss"),
-    (Link::Membar(Fence::LOOKASIDE), "Lookaside", "lookaside"),
-    (Link::Membar(Fence::MEM_ISSUE), "MemIssue", "memissue"),
-    (Link::Membar(Fence::SYNC), "Sync", "sync"),
+/// Each separator's name in an edge, and in the name of a test.
+const SEPARATORS: [(Separator, &str, &str); 12] = [
+    (Separator::Nothing, "Po", "po"),
+    (Separator::Address, "DpAddr", "addr"),
+    (Separator::Data, "DpData", "data"),
+    (Separator::Control, "DpCtrl", "ctrl"),
+    (Separator::Membar(Fence::FULL), "MFence", "mfence"),
+    (Separator::Membar(Fence::LOAD_LOAD), "LoadLoad", "ll"),
+    (Separator::Membar(Fence::STORE_LOAD), "StoreLoad", "sl"),
+    (Separator::Membar(Fence::LOAD_STORE), "LoadStore", "ls"),
+    (Separator::Membar(Fence::STORE_STORE), "StoreStore", "ss"),
+    (Separator::Membar(Fence::LOOKASIDE), "Lookaside", "lookaside"),
+    (Separator::Membar(Fence::MEM_ISSUE), "MemIssue", "memissue"),
+    (Separator::Membar(Fence::SYNC), "Sync", "sync"),
 ];
 
 /// Other ways to start an edge's name.
 const SYNONYMS: [(&str, &str); 4] =
     [("Ws", "Co"), ("Fence", "MFence"), ("Stbar", "StoreStore"), ("Ctrl", "DpCtrl")];
 
-impl Link {
+impl Separator {
     /// The one `membar` bit that orders this pair.
     pub const fn membar_for(from: Direction, to: Direction) -> Self {
         Self::Membar(match (from, to) {
@@ -68,36 +68,36 @@ impl Link {
     }
 
     fn names(self) -> (&'static str, &'static str) {
-        let entry = LINKS.iter().find(|(link, ..)| *link == self);
+        let entry = SEPARATORS.iter().find(|(separator, ..)| *separator == self);
         entry.map_or(("MFence", "mfence"), |&(_, in_edge, in_test)| (in_edge, in_test))
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Relation {
+pub enum EdgeKind {
     /// Program order.
-    Order { link: Link, same_location: bool },
+    Order { separator: Separator, same_location: bool },
     /// Reads-from, from-read or coherence, as the directions say.
     Communication { external: bool },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Edge {
-    pub relation: Relation,
+pub struct CycleEdge {
+    pub kind: EdgeKind,
     pub from: Direction,
     pub to: Direction,
 }
 
-impl Edge {
+impl CycleEdge {
     /// Program order, to another location.
-    pub const fn order(link: Link, from: Direction, to: Direction) -> Self {
-        Self { relation: Relation::Order { link, same_location: false }, from, to }
+    pub const fn order(separator: Separator, from: Direction, to: Direction) -> Self {
+        Self { kind: EdgeKind::Order { separator, same_location: false }, from, to }
     }
 
     /// `Rfe`, `Fre` or `Coe`. Nothing leads from one core's load to another's.
     pub fn between_cores(from: Direction, to: Direction) -> Option<Self> {
         (from == Write || to == Write).then_some(Self {
-            relation: Relation::Communication { external: true },
+            kind: EdgeKind::Communication { external: true },
             from,
             to,
         })
@@ -105,18 +105,18 @@ impl Edge {
 
     /// Every edge that has a name.
     pub fn all() -> impl Iterator<Item = Self> {
-        let orders = LINKS.into_iter().flat_map(|(link, ..)| {
-            [false, true].map(|same_location| Relation::Order { link, same_location })
+        let orders = SEPARATORS.into_iter().flat_map(|(separator, ..)| {
+            [false, true].map(|same_location| EdgeKind::Order { separator, same_location })
         });
-        let relations =
-            [true, false].map(|external| Relation::Communication { external }).into_iter().chain(orders);
+        let kinds =
+            [true, false].map(|external| EdgeKind::Communication { external }).into_iter().chain(orders);
         let pairs = [(Read, Read), (Read, Write), (Write, Read), (Write, Write)];
-        relations.flat_map(move |relation| pairs.map(|(from, to)| Self { relation, from, to })).filter(
-            |edge| match edge.relation {
-                Relation::Order { link, .. } => link.can_join(edge.from, edge.to),
-                Relation::Communication { .. } => edge.from == Write || edge.to == Write,
-            },
-        )
+        kinds.flat_map(move |kind| pairs.map(|(from, to)| Self { kind, from, to })).filter(|edge| match edge
+            .kind
+        {
+            EdgeKind::Order { separator, .. } => separator.can_join(edge.from, edge.to),
+            EdgeKind::Communication { .. } => edge.from == Write || edge.to == Write,
+        })
     }
 
     /// The edges that a word may mean: several, if it has a `*` for a direction.
@@ -148,39 +148,39 @@ impl Edge {
     }
 
     pub const fn changes_core(self) -> bool {
-        matches!(self.relation, Relation::Communication { external: true })
+        matches!(self.kind, EdgeKind::Communication { external: true })
     }
 
     pub const fn changes_location(self) -> bool {
-        matches!(self.relation, Relation::Order { same_location: false, .. })
+        matches!(self.kind, EdgeKind::Order { same_location: false, .. })
     }
 
-    /// `None` for a communication.
-    pub const fn link(self) -> Option<Link> {
-        if let Relation::Order { link, .. } = self.relation { Some(link) } else { None }
+    /// What stands between the two accesses, or `None` if the edge is not one of program order.
+    pub const fn separator(self) -> Option<Separator> {
+        if let EdgeKind::Order { separator, .. } = self.kind { Some(separator) } else { None }
     }
 
     /// As a part of a test's name: `po`, `addr`, `rfi`.
     pub fn short_name(self) -> String {
-        match self.relation {
-            Relation::Order { link, same_location } => {
-                format!("{}{}", link.names().1, if same_location { "s" } else { "" })
+        match self.kind {
+            EdgeKind::Order { separator, same_location } => {
+                format!("{}{}", separator.names().1, if same_location { "s" } else { "" })
             }
-            Relation::Communication { .. } => self.to_string().to_lowercase(),
+            EdgeKind::Communication { .. } => self.to_string().to_lowercase(),
         }
     }
 
     /// How many directions end the edge's name.
     fn spelled_directions(self) -> usize {
-        self.link().map_or(0, |link| if link.is_dependence() { 1 } else { 2 })
+        self.separator().map_or(0, |separator| if separator.is_dependence() { 1 } else { 2 })
     }
 }
 
-impl fmt::Display for Edge {
+impl fmt::Display for CycleEdge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { relation, from, to } = *self;
-        match relation {
-            Relation::Communication { external } => {
+        let Self { kind, from, to } = *self;
+        match kind {
+            EdgeKind::Communication { external } => {
                 let name = match (from, to) {
                     (Write, Read) => "Rf",
                     (Read, _) => "Fr",
@@ -188,9 +188,9 @@ impl fmt::Display for Edge {
                 };
                 write!(f, "{name}{}", if external { 'e' } else { 'i' })
             }
-            Relation::Order { link, same_location } => {
-                write!(f, "{}{}", link.names().0, if same_location { 's' } else { 'd' })?;
-                if link.is_dependence() { write!(f, "{to}") } else { write!(f, "{from}{to}") }
+            EdgeKind::Order { separator, same_location } => {
+                write!(f, "{}{}", separator.names().0, if same_location { 's' } else { 'd' })?;
+                if separator.is_dependence() { write!(f, "{to}") } else { write!(f, "{from}{to}") }
             }
         }
     }

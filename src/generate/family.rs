@@ -5,7 +5,7 @@
 
 use super::cycle::Cycle;
 use super::edge::Direction::{self, Read, Write};
-use super::edge::{Edge, Link};
+use super::edge::{CycleEdge, Separator};
 use std::collections::BTreeSet;
 
 /// The cycles on one location, which test coherence.
@@ -45,19 +45,25 @@ impl Family {
     }
 
     /// Adds a core that starts with `first`, and the edge to the next core, in every way.
-    fn extend(self, edges: &mut Vec<Edge>, first: Direction, cores_left: usize, found: &mut BTreeSet<Cycle>) {
+    fn extend(
+        self,
+        edges: &mut Vec<CycleEdge>,
+        first: Direction,
+        cores_left: usize,
+        found: &mut BTreeSet<Cycle>,
+    ) {
         if edges.first().is_some_and(|edge| edge.from == first) {
             found.extend(Cycle::new(edges.clone()));
         }
         if cores_left == 0 {
             return;
         }
-        let pairs = [Read, Write]
-            .into_iter()
-            .flat_map(|last| self.links(first, last).map(move |link| Edge::order(link, first, last)));
+        let pairs = [Read, Write].into_iter().flat_map(|last| {
+            self.separators(first, last).map(move |separator| CycleEdge::order(separator, first, last))
+        });
         for pair in pairs.map(Some).chain((first == Write).then_some(None)) {
             for next in [Read, Write].into_iter().filter(|&next| pair.is_some() || next == Read) {
-                let Some(onward) = Edge::between_cores(pair.map_or(first, |pair| pair.to), next) else {
+                let Some(onward) = CycleEdge::between_cores(pair.map_or(first, |pair| pair.to), next) else {
                     continue;
                 };
                 let length = edges.len();
@@ -68,12 +74,13 @@ impl Family {
         }
     }
 
-    fn links(self, from: Direction, to: Direction) -> impl Iterator<Item = Link> {
-        let dependences = [Link::Address, Link::Data, Link::Control].into_iter();
-        let dependences = dependences.filter(move |link| self.dependences && link.can_join(from, to));
-        [Link::Nothing]
+    fn separators(self, from: Direction, to: Direction) -> impl Iterator<Item = Separator> {
+        let dependences = [Separator::Address, Separator::Data, Separator::Control].into_iter();
+        let dependences =
+            dependences.filter(move |separator| self.dependences && separator.can_join(from, to));
+        [Separator::Nothing]
             .into_iter()
-            .chain(self.fences.then_some(Link::membar_for(from, to)))
+            .chain(self.fences.then_some(Separator::membar_for(from, to)))
             .chain(dependences)
     }
 }

@@ -1,4 +1,4 @@
-//! Programs that we write ourselves: the teaching set, tests from cycles, and random programs.
+//! The programs that simcpu supplies: the teaching set, tests from cycles, and random programs.
 
 mod cycle;
 mod distinguish;

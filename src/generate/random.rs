@@ -15,7 +15,7 @@ use std::ops::RangeInclusive;
 const SPILL_SLOT: u32 = 2223;
 const PUBLISHED_SLOT: u32 = 2239;
 
-/// What a random program may contain. A switch allows a thing; not every program has it.
+/// What a random program may contain. A switch permits a feature, but not every program then has it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Shape {
     pub cores: RangeInclusive<usize>,
@@ -75,31 +75,31 @@ impl Default for Shape {
 
 /// The program for `seed`. It observes every location and every register that it loads.
 pub fn random(seed: u64, shape: &Shape) -> Test {
-    let mut dice = Dice(ChaCha8Rng::seed_from_u64(seed));
-    let cores = dice.within(&shape.cores, CoreId::LIMIT);
-    let locations = dice.within(&shape.locations, 26);
-    let mixed = shape.mixed_sizes && dice.one_in(3);
-    let publishes = shape.published_stack && cores > 1 && dice.one_in(6);
-    let cell = |index| {
-        let width = match dice.below(8) {
+    let mut rng = SeededRng(ChaCha8Rng::seed_from_u64(seed));
+    let cores = rng.within(&shape.cores, CoreId::LIMIT);
+    let locations = rng.within(&shape.locations, 26);
+    let mixed = shape.mixed_sizes && rng.one_in(3);
+    let publishes = shape.published_stack && cores > 1 && rng.one_in(6);
+    let variable = |index| {
+        let width = match rng.below(8) {
             _ if mixed => Width::Extended,
             0 if shape.atomics => Width::Byte,
             1 if shape.atomics => Width::Extended,
             _ => Width::Word,
         };
-        Cell { name: location_name(index), width, first_writer: None }
+        SharedVariable { name: location_name(index), width, first_writer: None }
     };
-    let cells = (0..locations).map(cell).collect();
+    let variables = (0..locations).map(variable).collect();
     let (code, observed, core) = Default::default();
     let mut writer =
-        Writer { shape, dice, mixed, publishes, cells, code, observed, core, stores: 0, labels: 0 };
+        RandomWriter { shape, rng, mixed, publishes, variables, code, observed, core, stores: 0, labels: 0 };
     (0..cores).for_each(|core| writer.write_core(core));
     Test { name: format!("random-{seed}"), text: writer.finish(seed) }
 }
 
-struct Dice(ChaCha8Rng);
+struct SeededRng(ChaCha8Rng);
 
-impl Dice {
+impl SeededRng {
     fn below(&mut self, bound: usize) -> usize {
         self.0.random_range(0..bound)
     }
@@ -119,7 +119,7 @@ impl Dice {
 }
 
 /// A shared location, alone in its eight bytes.
-struct Cell {
+struct SharedVariable {
     name: String,
     width: Width,
     first_writer: Option<usize>,
@@ -127,37 +127,37 @@ struct Cell {
 
 /// The core that is being written.
 #[derive(Default)]
-struct Core {
+struct CurrentCore {
     index: usize,
     loaded: Vec<Register>,
     /// A load whose value waits in the spill slot.
     spilled: Option<Register>,
-    last_cell: Option<usize>,
+    last_variable: Option<usize>,
     /// Branch targets that are still to be placed.
     open_labels: Vec<String>,
 }
 
-struct Writer<'a> {
+struct RandomWriter<'a> {
     shape: &'a Shape,
-    dice: Dice,
+    rng: SeededRng,
     mixed: bool,
     publishes: bool,
-    cells: Vec<Cell>,
+    variables: Vec<SharedVariable>,
     code: Listing,
     observed: Vec<String>,
-    core: Core,
+    core: CurrentCore,
     stores: i64,
     labels: usize,
 }
 
-impl Writer<'_> {
+impl RandomWriter<'_> {
     fn write_core(&mut self, index: usize) {
-        self.core = Core { index, ..Core::default() };
+        self.core = CurrentCore { index, ..CurrentCore::default() };
         self.code.line("");
         self.code.label(format_args!("P{index}"));
-        let accesses = self.dice.within(&self.shape.accesses, LOAD_LIMIT);
+        let accesses = self.rng.within(&self.shape.accesses, LOAD_LIMIT);
         // Publishing the slot, or fetching its address, takes the place of one access.
-        let pointer_at = self.publishes.then(|| self.dice.below(accesses.max(2) - 1));
+        let pointer_at = self.publishes.then(|| self.rng.below(accesses.max(2) - 1));
         for position in 0..accesses {
             if position > 0 {
                 self.between_accesses();
@@ -165,12 +165,12 @@ impl Writer<'_> {
             let has_slot = pointer_at.is_some_and(|at| index == 0 || at < position);
             if pointer_at == Some(position) {
                 self.pass_pointer();
-            } else if has_slot && !self.dice.one_in(3) {
+            } else if has_slot && !self.rng.one_in(3) {
                 self.access_published_slot();
-            } else if !(self.shape.spins && self.dice.one_in(4) && self.spin()) {
-                self.access_cell();
+            } else if !(self.shape.spins && self.rng.one_in(4) && self.spin()) {
+                self.access_variable();
             }
-            if self.dice.one_in(2) {
+            if self.rng.one_in(2) {
                 self.close_labels();
             }
         }
@@ -179,46 +179,46 @@ impl Writer<'_> {
 
     fn between_accesses(&mut self) {
         self.maybe_fence();
-        if self.shape.spills && self.dice.one_in(6) {
+        if self.shape.spills && self.rng.one_in(6) {
             self.spill_or_reload();
             self.maybe_fence();
         }
         if let Some(register) = self.maybe_loaded(self.shape.branches, 4) {
             let label = self.new_label();
-            if self.dice.one_in(2) {
-                let mnemonic = if self.dice.one_in(2) { "brz" } else { "brnz" };
+            if self.rng.one_in(2) {
+                let mnemonic = if self.rng.one_in(2) { "brz" } else { "brnz" };
                 self.code.branch(mnemonic, format_args!("{register}, {label}"));
             } else {
-                self.code.op("cmp", format_args!("{register}, {}", self.dice.below(3)));
-                self.code.branch(if self.dice.one_in(2) { "be" } else { "bne" }, &label);
+                self.code.op("cmp", format_args!("{register}, {}", self.rng.below(3)));
+                self.code.branch(if self.rng.one_in(2) { "be" } else { "bne" }, &label);
             }
             self.core.open_labels.push(label);
-            if self.dice.one_in(3) {
+            if self.rng.one_in(3) {
                 self.close_labels();
             }
         }
     }
 
     fn maybe_fence(&mut self) {
-        if !self.shape.fences || !self.dice.one_in(4) {
+        if !self.shape.fences || !self.rng.one_in(4) {
             return;
         }
-        match self.dice.below(8) {
+        match self.rng.below(8) {
             0 => self.code.op("stbar", ""),
-            1 => self.code.op("membar", Fence::NAMES[4 + self.dice.below(3)].0),
-            2 | 3 => self.code.op("membar", Fence(1 + self.dice.below(31) as u8)),
-            _ => self.code.op("membar", Fence::NAMES[self.dice.below(4)].0),
+            1 => self.code.op("membar", Fence::NAMES[4 + self.rng.below(3)].0),
+            2 | 3 => self.code.op("membar", Fence(1 + self.rng.below(31) as u8)),
+            _ => self.code.op("membar", Fence::NAMES[self.rng.below(4)].0),
         }
     }
 
     /// A private slot carries order and dependence, though no other core can see it.
     fn spill_or_reload(&mut self) {
         let slot = format!("[%sp+{SPILL_SLOT}]");
-        if self.core.spilled.is_none() && !self.dice.one_in(5) {
-            let register = self.dice.pick(&self.core.loaded).unwrap_or(Register::L0);
+        if self.core.spilled.is_none() && !self.rng.one_in(5) {
+            let register = self.rng.pick(&self.core.loaded).unwrap_or(Register::L0);
             self.code.op("stx", format_args!("{register}, {slot}"));
             self.core.spilled = Some(register);
-            if self.dice.one_in(3) {
+            if self.rng.one_in(3) {
                 return;
             }
         }
@@ -248,39 +248,41 @@ impl Writer<'_> {
 
     /// Waits for a location that an earlier core stores to, if there is one.
     fn spin(&mut self) -> bool {
-        let written =
-            |&cell: &usize| self.cells[cell].first_writer.is_some_and(|core| core < self.core.index);
-        let candidates: Vec<_> = (0..self.cells.len()).filter(written).collect();
-        let Some(cell) = self.dice.pick(&candidates) else { return false };
+        let written = |&variable: &usize| {
+            self.variables[variable].first_writer.is_some_and(|core| core < self.core.index)
+        };
+        let candidates: Vec<_> = (0..self.variables.len()).filter(written).collect();
+        let Some(variable) = self.rng.pick(&candidates) else { return false };
         let (label, register) = (self.new_label(), self.new_register());
-        let Cell { name, width, .. } = &self.cells[cell];
+        let SharedVariable { name, width, .. } = &self.variables[variable];
         self.code.label(&label);
         self.code.op(mnemonics(*width).0, format_args!("[{name}], {register}"));
         self.code.branch("brz", format_args!("{register}, {label}"));
-        self.core.last_cell = Some(cell);
+        self.core.last_variable = Some(variable);
         true
     }
 
-    fn access_cell(&mut self) {
-        // Weak outcomes mostly need a change of location, so a repeat gets a second throw.
-        let mut cell = self.dice.below(self.cells.len());
-        if self.core.last_cell == Some(cell) {
-            cell = self.dice.below(self.cells.len());
+    fn access_variable(&mut self) {
+        // Weak outcomes mostly need a change of location, so a repeated one is drawn once more.
+        let mut variable = self.rng.below(self.variables.len());
+        if self.core.last_variable == Some(variable) {
+            variable = self.rng.below(self.variables.len());
         }
-        self.core.last_cell = Some(cell);
-        let Cell { ref name, width: whole, .. } = self.cells[cell];
+        self.core.last_variable = Some(variable);
+        let SharedVariable { ref name, width: whole, .. } = self.variables[variable];
         let (mut address, mut width) = (name.clone(), whole);
         if self.mixed {
-            width = [Width::Byte, Width::Half, Width::Word, Width::Word, Width::Extended][self.dice.below(5)];
-            // The last two places of each width, so that most accesses overlap.
-            let offset = 8u64.saturating_sub(width.bytes() * if self.dice.one_in(3) { 2 } else { 1 });
+            width = [Width::Byte, Width::Half, Width::Word, Width::Word, Width::Extended][self.rng.below(5)];
+            // Only the last two offsets for each width are used, so that most accesses overlap.
+            let offset = 8u64.saturating_sub(width.bytes() * if self.rng.one_in(3) { 2 } else { 1 });
             if offset > 0 {
                 address = format!("{address}+{offset}");
             }
         }
         if let Some(source) = self.maybe_loaded(self.shape.dependences, 3) {
             self.code.op("set", format_args!("{address}, %l2"));
-            if self.cells.get(cell + 1).is_some_and(|next| next.width == whole) && self.dice.one_in(2) {
+            if self.variables.get(variable + 1).is_some_and(|next| next.width == whole) && self.rng.one_in(2)
+            {
                 self.code.op("and", format_args!("{source}, 1, %l1"));
                 self.code.op("sllx", "%l1, 3, %l1");
                 self.code.remark("an odd value selects the next location");
@@ -293,23 +295,22 @@ impl Writer<'_> {
         let stores = self.stores;
         self.access(&address, width);
         if self.stores > stores {
-            self.cells[cell].first_writer.get_or_insert(self.core.index);
+            self.variables[variable].first_writer.get_or_insert(self.core.index);
         }
     }
 
     fn access(&mut self, address: &str, width: Width) {
         let (load, store) = mnemonics(width);
-        if self.shape.atomics && width != Width::Half && self.dice.one_in(6) {
+        if self.shape.atomics && width != Width::Half && self.rng.one_in(6) {
             self.atomic(address, width);
-        } else if self.dice.below(5)
-            < if self.stores == 0 { 4 } else { 2 + usize::from(self.core.index == 0) }
+        } else if self.rng.below(5) < if self.stores == 0 { 4 } else { 2 + usize::from(self.core.index == 0) }
         {
             self.value_in(Register::L0);
             self.code.op(store, format_args!("%l0, [{address}]"));
         } else {
             let signed = match width {
-                Width::Byte if self.mixed && self.dice.one_in(3) => "ldsb",
-                Width::Word if self.mixed && self.dice.one_in(3) => "ldsw",
+                Width::Byte if self.mixed && self.rng.one_in(3) => "ldsb",
+                Width::Word if self.mixed && self.rng.one_in(3) => "ldsw",
                 _ => load,
             };
             let register = self.new_register();
@@ -322,7 +323,7 @@ impl Writer<'_> {
         if width == Width::Byte {
             self.stores += 1;
             self.code.op("ldstub", format_args!("[{address}], {register}"));
-        } else if width == Width::Word && self.dice.one_in(2) {
+        } else if width == Width::Word && self.rng.one_in(2) {
             self.value_in(register);
             self.code.op("swap", format_args!("[{address}], {register}"));
         } else {
@@ -335,7 +336,7 @@ impl Writer<'_> {
             }
             match self.maybe_loaded(self.shape.dependences, 3) {
                 Some(source) => self.code.op("mov", format_args!("{source}, %l3")),
-                None => self.code.op("mov", format_args!("{}, %l3", self.dice.below(4).saturating_sub(1))),
+                None => self.code.op("mov", format_args!("{}, %l3", self.rng.below(4).saturating_sub(1))),
             }
             self.value_in(register);
             let mnemonic = if width == Width::Word { "cas" } else { "casx" };
@@ -348,9 +349,9 @@ impl Writer<'_> {
     fn value_in(&mut self, register: Register) {
         self.stores += 1;
         // A negative number changes every byte that it is stored to.
-        let constant = if self.mixed && self.dice.one_in(2) { -self.stores } else { self.stores };
+        let constant = if self.mixed && self.rng.one_in(2) { -self.stores } else { self.stores };
         match self.maybe_loaded(self.shape.dependences, 3) {
-            Some(source) if self.dice.one_in(2) => self.code.op("mov", format_args!("{source}, {register}")),
+            Some(source) if self.rng.one_in(2) => self.code.op("mov", format_args!("{source}, {register}")),
             Some(source) => {
                 self.code.op("xor", format_args!("{source}, {source}, %l1"));
                 self.code.op("add", format_args!("%l1, {constant}, {register}"));
@@ -360,7 +361,7 @@ impl Writer<'_> {
     }
 
     fn maybe_loaded(&mut self, allowed: bool, odds: usize) -> Option<Register> {
-        if allowed && self.dice.one_in(odds) { self.dice.pick(&self.core.loaded) } else { None }
+        if allowed && self.rng.one_in(odds) { self.rng.pick(&self.core.loaded) } else { None }
     }
 
     fn new_register(&mut self) -> Register {
@@ -381,21 +382,21 @@ impl Writer<'_> {
 
     fn finish(mut self, seed: u64) -> String {
         let suffix = if self.mixed { ":i64" } else { "" };
-        self.observed.extend(self.cells.iter().map(|cell| format!("{}{suffix}", cell.name)));
+        self.observed.extend(self.variables.iter().map(|variable| format!("{}{suffix}", variable.name)));
         let mut head = Listing::default();
         head.paragraph(&format!("A random program, from seed {seed}."));
         head.line(format_args!("!@ observe {}", self.observed.join(" ")));
         head.line("");
         head.op(".data", "");
-        for cell in &self.cells {
+        for variable in &self.variables {
             head.op(".align", 8);
-            let directive = match cell.width {
+            let directive = match variable.width {
                 Width::Byte => ".byte",
                 Width::Half => ".half",
                 Width::Word => ".word",
                 Width::Extended => ".xword",
             };
-            head.data(&cell.name, directive);
+            head.data(&variable.name, directive);
         }
         if self.publishes {
             head.op(".align", 8);

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 pub struct Guesses(BTreeSet<u64>);
 
 impl Guesses {
-    /// None, under any model but `spec`.
+    /// The range is empty under any model but `spec`.
     pub fn new(start: &Start, model: Model) -> Self {
         if model != Model::Spec {
             return Self::default();
