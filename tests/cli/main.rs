@@ -2,6 +2,7 @@
 
 mod allowed;
 mod c;
+mod cases;
 mod catalog;
 mod check;
 mod distribution;
