@@ -1,7 +1,11 @@
 //! A cycle-approximate SPARC multiprocessor simulator and exact checker for weak memory.
 //!
 //! The `simcpu` command is the main way in. This library does its four main jobs from Rust:
-//! [`parse`], [`allowed`], [`simulate`] and [`fence`](fn@fence). Here a test checks a spinlock:
+//! [`parse`], [`allowed`], [`simulate`] and [`fence`](fn@fence). A [`Search`] sets the engine and
+//! the limits, and also finds witnesses and races. With `default-features = false`, the crate leaves
+//! out the command and the crates that only it needs.
+//!
+//! Here a test checks a spinlock:
 //!
 //! ```
 //! use simcpu::{Model, Simulation, Verdict};
@@ -34,8 +38,12 @@
 //! ```
 #![warn(missing_docs)]
 #![forbid(unsafe_code)]
+// Much of the crate serves only the commands. The default build still reports dead code.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod analysis;
 mod api;
+#[cfg(feature = "cli")]
 mod cli;
 mod cpu;
 mod fence;
@@ -49,11 +57,14 @@ mod syntax;
 mod tests;
 mod verify;
 
-pub use api::{Allowed, Error, Fault, Fence, Fenced, Histogram, Outcome, Program, Simulation};
+pub use analysis::Verdict;
+pub use api::{Access, Allowed, Error, ErrorKind, Fault, Fence, Fenced, Histogram, Outcome, Program};
+pub use api::{Race, Races, Search, Simulation, Wanted, Witness};
 pub use api::{allowed, fence, parse, simulate};
 pub use model::Model;
-pub use report::Verdict;
+pub use verify::Engine;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main;
 #[cfg(fuzzing)]

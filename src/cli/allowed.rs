@@ -3,12 +3,11 @@
 use super::console::Console;
 use super::flags::{Format, JobFlags, LimitFlags, ModelFlags, OutputFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
-use super::investigate::Searcher;
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
 use super::status::{Check, Failure, Status};
 use super::values;
-use crate::report::{Batch, Finding};
+use crate::analysis::{Analyser, Batch};
 use crate::verify::{Engine, Limits};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -79,11 +78,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
     let jobs = arguments.jobs.jobs().min(inputs.files.len());
-    let searcher = Searcher {
+    let analyser = Analyser {
         engines,
-        sharers: jobs,
+        parallel_searches: jobs,
         finds_weak: arguments.output.format != Some(Format::Litmus) || arguments.page.html.is_some(),
-        ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::DEFAULT)
+        ..arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console)
     };
     let batch = Batch {
         files: inputs.files.len(),
@@ -94,21 +93,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
     let status = printer.print_all(jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
-        let (mut findings, mut sequential) = (Vec::new(), None);
-        for &model in &models {
-            let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
-            let interrupted = console.is_stopped();
-            findings.push(Finding {
-                subject: Arc::clone(&subject),
-                search,
-                run: None,
-                hardware: None,
-                interrupted,
-            });
-            if interrupted {
-                break;
-            }
-        }
+        let findings = analyser.allowed(&subject, &models)?;
         page.keep(&findings);
         Ok(findings)
     });

@@ -3,6 +3,7 @@
 use super::progress::Progress;
 use super::signals::{self, InterruptibleWriter};
 use super::status::{Failure, Status};
+use crate::analysis::Caller;
 use crate::report::{Look, printable, style};
 use crate::syntax::Diagnostics;
 use anstream::AutoStream;
@@ -201,11 +202,6 @@ impl Console {
         if self.is_watched { self.progress.during(what, total, done, work) } else { work() }
     }
 
-    /// The same, for work whose length is not known.
-    pub fn wait_for<T>(&self, what: &str, work: impl FnOnce() -> T) -> T {
-        self.watch(what, 0, || 0, work)
-    }
-
     /// Flushes the output, and gives the status to exit with. A closed pipe is no error.
     pub fn close(self, status: Status) -> Status {
         self.flush();
@@ -218,5 +214,15 @@ impl Console {
             Some(message) => status.max(self.report(message.into())),
             None => status,
         }
+    }
+}
+
+impl Caller for Console {
+    fn stop_flag(&self) -> &Arc<AtomicBool> {
+        &self.stop
+    }
+
+    fn show_progress(&self, what: &str, total: u64, done: &(dyn Fn() -> u64 + Sync), work: &mut dyn FnMut()) {
+        self.watch(what, total, done, work);
     }
 }

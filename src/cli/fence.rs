@@ -1,19 +1,18 @@
 //! `simcpu fence`
 
 use super::console::Console;
-use super::flags::{self, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags};
+use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Input, Inputs, Loader, has_extension};
-use super::investigate::{Searcher, warn_of_widths};
 use super::output;
 use super::page::PageFlag;
+use super::printer::warn_of_widths;
 use super::status::{Failure, Status};
-use super::tracer;
 use super::values::{self, LARGEST, count_in};
-use crate::fence::{self, Goal, Job, Obstacle, Priority};
+use crate::analysis::{FenceRequest, Fencing, Machine, Saved};
+use crate::fence::{Goal, Priority};
 use crate::model::Model;
-use crate::report::fence::{Fenced, Fencing, Saved};
-use crate::report::{Subject, html};
-use crate::verify::{self, Limits};
+use crate::report::html;
+use crate::verify::Limits;
 use clap::{Args, ValueEnum};
 use std::path::{Path, PathBuf};
 
@@ -106,7 +105,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     {
         return Err(format!("-o {}: the output is assembly, so name a .s file", output.display()).into());
     }
-    let machine = arguments.machine.machine()?;
+    let request = arguments.request(arguments.machine.machine()?);
     // Assembly may be edited in place, but must not replace the C that it came from.
     let (edit, assembly) = match subject.compiled {
         None => (arguments.output.as_ref(), None),
@@ -116,9 +115,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.format == DataFormat::Csv {
         console.print(Fencing::CSV_HEADER);
     }
+    let analyser = arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console);
     let (mut status, mut fencings) = (Status::Done, Vec::new());
     for (index, &model) in models.iter().enumerate() {
-        let mut fencing = arguments.fence(&subject, model, &machine, console)?;
+        warn_of_widths(console, &analyser, &subject, model)?;
+        let mut fencing = analyser.fence(&subject, model, &request)?;
         // The report is printed even if the file cannot be written, so that the work is not lost.
         let written = arguments.write(&mut fencing, input, console);
         console.print(match arguments.format {
@@ -129,78 +130,35 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             DataFormat::Csv => fencing.csv(),
         });
         written?;
-        status = status.max(match &fencing.result {
-            _ if !fencing.misreadings.is_empty() => Status::BadInput,
-            Fenced::Beyond(_) => Status::Violated,
-            Fenced::Repaired(repair) if arguments.check && !repair.fences.is_empty() => Status::Violated,
-            _ if fencing.is_verified() => Status::Done,
-            _ => Status::Partial,
-        });
+        status = status.max(Status::of_fencing(&fencing, arguments.check));
         fencings.push(fencing);
     }
-    let flags = arguments.words(&models, &machine);
+    let flags = arguments.words(&models, &request.machine);
     arguments.page.write(console, || {
-        let witnesses: Vec<_> = fencings.iter().filter_map(tracer::failure_before_fencing).collect();
+        let witnesses: Vec<_> = fencings.iter().filter_map(Fencing::failure_before_fencing).collect();
         html::fence(&fencings, &witnesses, &subject.command("fence", flags))
     })?;
     Ok(status)
 }
 
 impl Arguments {
-    fn fence<'a>(
-        &self,
-        subject: &'a Subject,
-        model: Model,
-        machine: &Machine,
-        console: &Console,
-    ) -> Result<Fencing<'a>, Failure> {
-        let (source, program) = (&subject.source, &subject.program);
-        let goal = match self.goal {
-            None => Goal::usual_for(program),
-            Some(GoalName::Claim) if program.claim.is_none() && program.assertions == 0 => {
-                return Err(format!("--goal claim: {} has no condition and no assertion", source.path).into());
-            }
-            Some(GoalName::Claim) => Goal::Claim,
-            Some(GoalName::Sc) => Goal::Sc,
-            Some(GoalName::Robust) => Goal::Robust,
-        };
-        let priority =
-            if matches!(self.minimize, Minimize::Cycles) { Priority::Cycles } else { Priority::Count };
-        let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
-        let options = searcher.options(program, model)?;
-        let settings = machine.settings(model, options.topology.clone());
-        let search = searcher.settings(model, &options);
-        let job = Job::new(program, goal, settings, options, self.iters, self.jobs.jobs());
-        warn_of_widths(console, subject, model, &job.options);
-        let misreadings = verify::search_for_misreadings(program, model, &job.options);
-        let result = console.wait_for(&format!("fencing for {model}"), || match self.audit {
-            true => fence::audit(source, program, &job).map(Fenced::Audited),
-            false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
-        });
-        let result = match result {
-            Ok(result) => result,
-            Err(Obstacle::Syntax(diagnostics)) => return Err(diagnostics.into()),
-            Err(cause @ Obstacle::Interrupted) => {
-                return Err(Failure::Message(Status::Interrupted, cause.to_string()));
-            }
-            Err(cause @ (Obstacle::Refused(_) | Obstacle::Unconfirmed | Obstacle::FailsInOrder)) => {
-                return Err(Failure::Message(Status::Partial, format!("{}: {cause}", source.path)));
-            }
-            Err(cause @ Obstacle::PositionDependent) => {
-                return Err(format!("cannot edit {}: {cause}", source.path).into());
-            }
-            Err(obstacle) => Fenced::Beyond(obstacle),
-        };
-        Ok(Fencing {
-            subject,
-            job,
-            search,
-            priority,
-            machine: machine.name.clone(),
-            result,
-            misreadings,
-            output: Saved::NotAsked,
-        })
+    fn request(&self, machine: Machine) -> FenceRequest {
+        FenceRequest {
+            goal: self.goal.map(|goal| match goal {
+                GoalName::Claim => Goal::Claim,
+                GoalName::Sc => Goal::Sc,
+                GoalName::Robust => Goal::Robust,
+            }),
+            audit: self.audit,
+            priority: match self.minimize {
+                Minimize::Count => Priority::Count,
+                Minimize::Cycles => Priority::Cycles,
+            },
+            machine,
+            iterations: self.iters,
+            measures_rates: true,
+            jobs: self.jobs.jobs(),
+        }
     }
 
     /// The flags that repeat the job.

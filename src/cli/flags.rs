@@ -4,8 +4,9 @@ use super::console::Console;
 use super::files;
 use super::status::{Check, Failure};
 use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
-use crate::model::{Model, Topology};
-use crate::program::{Program, Quantifier};
+use crate::analysis::{Analyser, Machine};
+use crate::model::Model;
+use crate::program::Quantifier;
 use crate::report::Look;
 use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
@@ -80,7 +81,7 @@ pub struct ModelFlags {
     mem: Vec<Models>,
     /// Which cores share buffers under `tree`, as in "((0 2) (1 3))"
     #[arg(long, value_name = "TREE")]
-    pub topology: Option<String>,
+    topology: Option<String>,
 }
 
 impl ModelFlags {
@@ -116,15 +117,6 @@ impl ModelFlags {
         let names: Vec<_> = models.iter().map(|model| model.name()).collect();
         let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
         ["--mem".into(), names.join(",")].into_iter().chain(topology).collect()
-    }
-
-    /// The tree that `model` should give `program`, if the user chose one.
-    pub fn topology(&self, model: Model, program: &Program) -> Result<Option<Topology>, Failure> {
-        let parse = |text: &String| {
-            Topology::parse(text, program.cores.len())
-                .map_err(|cause| format!("--topology does not fit {}: {cause}", program.name).into())
-        };
-        self.topology.as_ref().filter(|_| model == Model::Tree).map(parse).transpose()
     }
 }
 
@@ -162,19 +154,6 @@ enum Shortcut {
     Lanes,
     Simd,
     All,
-}
-
-/// What [`MachineFlags`] come to, with a random seed drawn.
-#[derive(Clone, Debug)]
-pub struct Machine {
-    pub config: Config,
-    pub seed: u64,
-    pub max_cycles: Cycle,
-    shortcuts: Shortcuts,
-    /// For a heading.
-    pub name: String,
-    /// The flags that give this machine again.
-    pub flags: Vec<String>,
 }
 
 impl MachineFlags {
@@ -217,25 +196,6 @@ impl MachineFlags {
     }
 }
 
-impl Machine {
-    pub fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
-        self.config.set(key, value)?;
-        self.flags.extend(["--set".into(), format!("{}={}", key.trim(), value.trim())]);
-        Ok(())
-    }
-
-    pub fn settings(&self, model: Model, topology: Option<Topology>) -> Settings {
-        Settings {
-            model,
-            config: self.config.clone(),
-            topology,
-            seed: self.seed,
-            max_cycles: self.max_cycles,
-            shortcuts: self.shortcuts,
-        }
-    }
-}
-
 /// A preset, or else a file.
 pub fn read_config(name: &str) -> Result<Config, Failure> {
     if let Some(preset) = Config::preset(name) {
@@ -267,7 +227,7 @@ enum Reduction {
 #[command(next_help_heading = "Limits of the search")]
 pub struct LimitFlags {
     /// The most states [default: 20M; 500k in run and sweep]
-    #[arg(long, value_name = "N", value_parser = count_in(1..=1_000_000_000))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=Limits::MOST_STATES))]
     max_states: Option<u64>,
     /// The most memory [default: 2G; 128M in run and sweep]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
@@ -276,13 +236,13 @@ pub struct LimitFlags {
     #[arg(long, value_name = "N", value_parser = count_in(1..=LARGEST))]
     max_steps: Option<u64>,
     /// The most stores in one buffer [default: 64]
-    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=Limits::MOST_DEPTH as u64))]
     max_buffer: Option<u64>,
     /// The most accesses performed ahead of a load [default: 16]
-    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=Limits::MOST_DEPTH as u64))]
     max_window: Option<u64>,
     /// How often the axiomatic engine goes round a loop [default: 3]
-    #[arg(long, value_name = "N", value_parser = count_in(1..=4096))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=Limits::MOST_DEPTH as u64))]
     unroll: Option<u64>,
     /// Turn off ways of saving work, to cross-check an answer; the search may then be cut
     #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
@@ -290,8 +250,13 @@ pub struct LimitFlags {
 }
 
 impl LimitFlags {
-    /// `usual`, but for what the flags change.
-    pub fn limits(&self, usual: Limits) -> Limits {
+    /// An analyser with the `usual` limits, except where the flags set others.
+    pub fn analyser<'a>(&self, usual: Limits, model: &ModelFlags, console: &'a Console) -> Analyser<'a> {
+        let (reductions, topology) = (self.reductions(), model.topology.clone());
+        Analyser { reductions, topology, ..Analyser::new(console, self.limits(usual)) }
+    }
+
+    fn limits(&self, usual: Limits) -> Limits {
         // Whoever allows more states wants them searched, not stopped by the next small default.
         let usual =
             if self.max_states.is_some_and(|states| states > usual.states) { Limits::DEFAULT } else { usual };
@@ -319,7 +284,7 @@ impl LimitFlags {
         given.chain(self.no_reduce.iter().map(|off| values::word("--no-reduce", off))).collect()
     }
 
-    pub fn reductions(&self) -> Reductions {
+    fn reductions(&self) -> Reductions {
         let is_on = |reduction| !self.no_reduce.iter().any(|&off| off == reduction || off == Reduction::All);
         Reductions {
             partial_order: is_on(Reduction::PartialOrder),

@@ -2,7 +2,7 @@
 //!
 //! Each command is a file with an `Arguments` struct and a `run` function. The rest is shared:
 //! `flags` and `values` read the command line, `input` and `compiler` load programs, `batch` goes
-//! through many of them, `investigate` calls the engines, and `printer` and `console` deliver.
+//! through many of them, and `printer` and `console` deliver.
 
 mod allowed;
 mod batch;
@@ -14,7 +14,6 @@ mod files;
 mod flags;
 mod generate;
 mod input;
-mod investigate;
 mod manual;
 mod merge;
 mod output;
@@ -28,7 +27,6 @@ mod status;
 mod subprocess;
 mod sweep;
 mod trace;
-mod tracer;
 mod values;
 
 use clap::{ColorChoice, Parser, Subcommand};

@@ -4,9 +4,8 @@ use super::console::Console;
 use super::input::Inputs;
 use super::output;
 use super::status::{Failure, Status};
-use super::tracer::Tracer;
-use crate::report::trace::{Request, Trace};
-use crate::report::{Finding, RunEngine, html};
+use crate::analysis::{Finding, RunEngine, budgeted_tracer};
+use crate::report::html;
 use clap::Args;
 use std::path::PathBuf;
 use std::sync::OnceLock;
@@ -62,28 +61,8 @@ impl<'a> FindingsPage<'a> {
             flags.extend((run.engine == RunEngine::Threads).then(|| "--engine=threads".into()));
         }
         flags.extend(first.hardware.as_ref().map(|hardware| format!("--against={}", hardware.log)));
-        let page = || html::findings(findings, &first.subject.command(name, flags), &mut finder(console));
+        let page =
+            || html::findings(findings, &first.subject.command(name, flags), &mut budgeted_tracer(console));
         self.flag.write(console, page).map_or_else(|failure| console.report(failure), |()| Status::Done)
-    }
-}
-
-/// Finds a page's executions, the first at any price, and the rest while a budget lasts.
-pub fn finder(console: &Console) -> impl FnMut(&Finding, Request) -> Option<Trace> {
-    /// In states searched and accesses replayed.
-    const BUDGET: u64 = 1_500_000;
-    /// A refutation enumerates executions, of which there are far more than states.
-    const EXECUTIONS_PER_STATE: u64 = 100;
-    let mut spent = 0u64;
-    move |finding, request| {
-        let states = finding.allowed().states;
-        let searches = if matches!(request, Request::Iteration(_)) { 0 } else { states };
-        if console.is_stopped() || (spent > 0 && spent.saturating_add(searches) > BUDGET) {
-            return None;
-        }
-        let trace =
-            Tracer::new(console, &finding.subject, finding.search.settings.clone()).trace(request).ok()?;
-        spent +=
-            searches + trace.execution().map_or(states * EXECUTIONS_PER_STATE, |it| it.events.len() as u64);
-        trace.is_complete().then_some(trace)
     }
 }

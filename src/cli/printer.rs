@@ -4,8 +4,10 @@ use super::batch;
 use super::console::{Console, Remarks};
 use super::flags::{Format, OutputFlags};
 use super::status::{Check, Failure, Status};
+use crate::analysis::{Analyser, Batch, Finding, ShardResult, Subject};
+use crate::model::Model;
 use crate::program::Quantifier;
-use crate::report::{Batch, Finding, Look, Piece, Suite, SuiteRow, csv, json, litmus, notes, text};
+use crate::report::{Look, Suite, SuiteRow, csv, finding, json, litmus, notes};
 
 pub struct Printer<'a> {
     console: &'a Console,
@@ -120,10 +122,10 @@ impl<'a> Printer<'a> {
                 .map(csv::header)
                 .unwrap_or_default(),
             text: match self.format {
-                Format::Text if self.has_details => text::report(&findings, self.look),
+                Format::Text if self.has_details => finding::report(&findings, self.look),
                 Format::Text => String::new(),
                 Format::Json => {
-                    each(&|finding| json::finding(finding, Piece::seal(finding, &self.batch, position)))
+                    each(&|finding| json::finding(finding, ShardResult::seal(finding, &self.batch, position)))
                 }
                 Format::Csv => each(&csv::finding),
                 Format::Litmus => each(&litmus::finding),
@@ -201,4 +203,19 @@ pub fn warn_of_caveats(findings: &[Finding], remarks: &mut Remarks) {
     if let Some((compiled, note)) = compiled {
         remarks.note(&format!("compiled with {}\n{note}", crate::report::shell_words(&compiled.command)));
     }
+}
+
+/// Warns of a condition that reads the wrong width, for a command that prints no finding.
+pub fn warn_of_widths(
+    console: &Console,
+    analyser: &Analyser,
+    subject: &Subject,
+    model: Model,
+) -> Result<(), Failure> {
+    let mut remarks = console.remarks();
+    if let Some(allowed) = analyser.probe_widths(&subject.program, model)? {
+        notes::width_warnings(subject, &allowed).iter().for_each(|warning| remarks.warning(warning));
+    }
+    console.remark(remarks);
+    Ok(())
 }

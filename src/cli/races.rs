@@ -3,12 +3,11 @@
 use super::console::Console;
 use super::flags::{DataFormat, JobFlags, LimitFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
-use super::investigate::Searcher;
 use super::status::{Failure, Status};
+use crate::analysis::{RaceReport, Subject};
 use crate::model::Model;
-use crate::report::races::RaceReport;
-use crate::report::{Look, Subject};
-use crate::verify::{self, Limits};
+use crate::report::Look;
+use crate::verify::Limits;
 use clap::Args;
 use std::path::PathBuf;
 
@@ -72,12 +71,7 @@ impl Arguments {
         is_first: bool,
         console: &Console,
     ) -> Result<Status, Failure> {
-        let searcher = Searcher::new(console, &self.model, &self.limits, Limits::DEFAULT);
-        let (program, options) = (&subject.program, searcher.options(&subject.program, model)?);
-        let (races, robustness) = console.wait_for(&format!("searching under {model}"), || {
-            (verify::races(program, model, &options), verify::robustness(program, model, &options))
-        });
-        let report = RaceReport { subject, settings: searcher.settings(model, &options), races, robustness };
+        let report = self.limits.analyser(Limits::DEFAULT, &self.model, console).races(subject, model)?;
         console.print(match self.format {
             DataFormat::Text => {
                 format!(
@@ -89,12 +83,6 @@ impl Arguments {
             DataFormat::Json => report.json(),
             DataFormat::Csv => report.csv(),
         });
-        let fails = [report.races.race_free(), report.robustness.is_robust()].contains(&Some(false));
-        Ok(match (self.check && fails, report.is_complete()) {
-            _ if self.check && !report.misreadings().is_empty() => Status::BadInput,
-            (true, _) => Status::Violated,
-            (false, true) => Status::Done,
-            (false, false) => Status::Partial,
-        })
+        Ok(Status::of_races(&report, self.check))
     }
 }

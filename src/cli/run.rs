@@ -1,25 +1,20 @@
 //! `simcpu run`
 
-use super::console::{Console, Remarks};
+use super::console::Console;
 use super::files;
 use super::flags::{
     self, CheckFlag, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags,
 };
 use super::input::{Inputs, Loader};
-use super::investigate::{Searcher, Simulator};
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
+use crate::analysis::{Analyser, Batch, Finding, HardwareLog, RunEngine, Shard, Simulator};
 use crate::report::numbers::{counted, grouped};
-use crate::report::{Batch, Finding, Hardware, RunEngine, Shard, Subject};
-use crate::syntax::{HardwareTest, read_log};
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
-use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -76,37 +71,6 @@ enum Scheduler {
     Threads,
 }
 
-/// A litmus7 log, by test name.
-struct Log {
-    path: String,
-    tests: FxHashMap<String, HardwareTest>,
-    /// The names of those that some program has matched.
-    used: Mutex<BTreeSet<String>>,
-}
-
-impl Log {
-    fn read(path: &Path) -> Result<Self, Failure> {
-        let name = path.display().to_string();
-        let tests = read_log(&files::read_text(path)?).map_err(|cause| format!("{name}: {cause}"))?;
-        Ok(Self {
-            path: name,
-            tests: tests.into_iter().map(|test| (test.name.clone(), test)).collect(),
-            used: Mutex::default(),
-        })
-    }
-
-    fn hardware(&self, subject: &Subject, remarks: &mut Remarks) -> Result<Option<Hardware>, Failure> {
-        let (program, path) = (&subject.program, &subject.source.path);
-        let Some(test) = self.tests.get(&program.name) else {
-            remarks.warning(&format!("{path}: the log has no test named {}", program.name));
-            return Ok(None);
-        };
-        self.used.lock().insert(test.name.clone());
-        let counts = test.outcomes(program).map_err(|cause| format!("{path}: {cause}"))?;
-        Ok(Some(Hardware { log: self.path.clone(), counts }))
-    }
-}
-
 impl Arguments {
     fn refuse_conflicts(&self) -> Result<(), Failure> {
         match self.shard {
@@ -126,7 +90,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let models = arguments.model.models(console, flags::cannot_run)?;
     let loader = Loader::new(&arguments.program, &models)?;
     let machine = arguments.machine.machine()?;
-    let log = arguments.against.as_deref().map(Log::read).transpose()?;
+    let log = match &arguments.against {
+        Some(path) => Some(HardwareLog::read(path.display().to_string(), &files::read_text(path)?)?),
+        None => None,
+    };
     let inputs = Inputs::gather(&arguments.files, arguments.check.by.is_some(), console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
 
@@ -135,12 +102,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let engine = if arguments.engine == Scheduler::Threads { RunEngine::Threads } else { RunEngine::Batch };
     let (file_jobs, jobs) =
         if engine == RunEngine::Batch && files >= 4 * jobs { (jobs, 1) } else { (1, jobs) };
-    let simulator =
-        Simulator { console, model_flags: &arguments.model, machine, engine, shard: arguments.shard, jobs };
+    let simulator = Simulator { machine, engine, iterations: arguments.iters, shard: arguments.shard, jobs };
     let format = arguments.output.format.or(arguments.shard.map(|_| Format::Json));
-    let searcher = Searcher {
+    let analyser = Analyser {
         finds_weak: format != Some(Format::Litmus) || arguments.page.html.is_some(),
-        ..Searcher::new(console, &arguments.model, &arguments.limits, Limits::QUICK)
+        ..arguments.limits.analyser(Limits::QUICK, &arguments.model, console)
     };
 
     let batch =
@@ -150,29 +116,20 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let (started, simulated) = (Instant::now(), AtomicU64::new(0));
     let status = printer.print_all(file_jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
-        let hardware = log.as_ref().map(|log| log.hardware(&subject, remarks)).transpose()?.flatten();
-        let planned =
-            arguments.iters.map_or_else(|| simulator.usual_iterations(&subject.program, &models), Ok)?;
-        let (mut findings, mut sequential) = (Vec::new(), None);
-        for &model in &models {
-            let search = Arc::new(searcher.search(&subject.program, model, &mut sequential)?);
-            let run = simulator.run(&subject, model, planned)?;
-            simulated.fetch_add(run.tally.iterations(), Ordering::Relaxed);
-            let (subject, hardware, interrupted) =
-                (Arc::clone(&subject), hardware.clone(), console.is_stopped());
-            findings.push(Finding { subject, search, run: Some(run), hardware, interrupted });
-            if interrupted {
-                break;
-            }
+        let hardware = log.as_ref().map(|log| log.counts_for(&subject)).transpose()?.flatten();
+        if log.is_some() && hardware.is_none() {
+            let (path, name) = (&subject.source.path, &subject.program.name);
+            remarks.warning(&format!("{path}: the log has no test named {name}"));
         }
+        let findings = analyser.run(&subject, &models, &simulator, hardware.as_ref())?;
+        simulated.fetch_add(findings.iter().map(Finding::iterations).sum(), Ordering::Relaxed);
         page.keep(&findings);
         Ok(findings)
     });
-    if let Some(Log { tests, used, .. }) = log {
-        let (all, unused) = (tests.len(), tests.len() - used.into_inner().len());
-        if unused > 0 && unused < all {
-            console.note(&format!("{unused} of the log's {all} tests were not compared with any program"));
-        }
+    if let Some((unused, all)) =
+        log.map(|log| log.unused()).filter(|&(unused, all)| 0 < unused && unused < all)
+    {
+        console.note(&format!("{unused} of the log's {all} tests were not compared with any program"));
     }
     let (iterations, seconds) = (simulated.into_inner(), started.elapsed().as_secs_f64());
     if iterations > 0 {

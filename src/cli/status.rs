@@ -1,6 +1,6 @@
 //! Exit statuses, and the failures that end a job.
 
-use crate::report::{Finding, Verdict};
+use crate::analysis::{Fenced, Fencing, Finding, JobError, RaceReport, Trace, Verdict};
 use crate::syntax::Diagnostics;
 use clap::ValueEnum;
 use std::process::ExitCode;
@@ -73,6 +73,35 @@ impl Status {
             }
         }
     }
+
+    pub fn of_trace(trace: &Trace, is_check: bool) -> Self {
+        match trace.verdict() {
+            _ if is_check && !trace.misreadings().is_empty() => Self::BadInput,
+            Verdict::Violated if is_check => Self::Violated,
+            Verdict::NotSeen | Verdict::Unknown if is_check => Self::Partial,
+            _ if trace.is_complete() => Self::Done,
+            _ => Self::Partial,
+        }
+    }
+
+    pub fn of_fencing(fencing: &Fencing, is_check: bool) -> Self {
+        match &fencing.result {
+            _ if !fencing.misreadings.is_empty() => Self::BadInput,
+            Fenced::Beyond(_) => Self::Violated,
+            Fenced::Repaired(repair) if is_check && !repair.fences.is_empty() => Self::Violated,
+            _ if fencing.is_verified() => Self::Done,
+            _ => Self::Partial,
+        }
+    }
+
+    pub fn of_races(report: &RaceReport, is_check: bool) -> Self {
+        match report.is_complete() {
+            _ if is_check && !report.misreadings().is_empty() => Self::BadInput,
+            _ if is_check && report.fails() => Self::Violated,
+            true => Self::Done,
+            false => Self::Partial,
+        }
+    }
 }
 
 /// Why a command, or its work on one file, gave no result. A plain message converts to bad input.
@@ -107,5 +136,16 @@ impl From<&str> for Failure {
 impl From<Diagnostics> for Failure {
     fn from(diagnostics: Diagnostics) -> Self {
         Self::Syntax(diagnostics)
+    }
+}
+
+impl From<JobError> for Failure {
+    fn from(error: JobError) -> Self {
+        match error {
+            JobError::Syntax(diagnostics) => Self::Syntax(diagnostics),
+            JobError::Unsuitable(message) => Self::Message(Status::BadInput, message),
+            JobError::Limit(message) => Self::Message(Status::Partial, message),
+            JobError::Interrupted(message) => Self::Message(Status::Interrupted, message),
+        }
     }
 }

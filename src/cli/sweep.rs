@@ -1,17 +1,17 @@
 //! `simcpu sweep`
 
-use super::console::{Console, Remarks};
+use super::console::Console;
 use super::flags::{
-    self, CheckFlag, DataFormat, JobFlags, LimitFlags, Machine, MachineFlags, ModelFlags, ProgramFlags,
+    self, CheckFlag, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags,
 };
 use super::input::{Inputs, Loader};
-use super::investigate::{Searcher, Simulator};
-use super::page::{self, PageFlag};
+use super::page::PageFlag;
 use super::printer::{judge, warn_of_caveats};
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
+use crate::analysis::{Machine, RunEngine, Simulator, Sweep, budgeted_tracer};
 use crate::model::Model;
-use crate::report::{Finding, Point, RunEngine, Subject, Sweep, html};
+use crate::report::html;
 use crate::verify::Limits;
 use clap::Args;
 use std::path::PathBuf;
@@ -118,57 +118,27 @@ fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Fa
     })
 }
 
-struct Sweeper<'a> {
-    arguments: &'a Arguments,
-    searcher: Searcher<'a>,
-    simulators: Vec<(Vec<String>, Simulator<'a>)>,
-}
-
-impl Sweeper<'_> {
-    fn sweep(&self, subject: &Arc<Subject>, model: Model) -> Result<Sweep, Failure> {
-        const USUAL_ITERATIONS: u64 = 100_000;
-        let usual = || self.simulators[0].1.usual_iterations(&subject.program, &[model]);
-        let planned =
-            self.arguments.iters.map_or_else(|| usual().map(|usual| usual.min(USUAL_ITERATIONS)), Ok)?;
-        let search = Arc::new(self.searcher.search(&subject.program, model, &mut None)?);
-        let mut points = Vec::new();
-        for (values, simulator) in &self.simulators {
-            let run = Some(simulator.run(subject, model, planned)?);
-            let interrupted = simulator.console.is_stopped();
-            let finding = Finding {
-                subject: Arc::clone(subject),
-                search: Arc::clone(&search),
-                run,
-                hardware: None,
-                interrupted,
-            };
-            points.push(Point { values: values.clone(), finding });
-            if interrupted {
-                break;
-            }
-        }
-        Ok(Sweep { keys: self.arguments.vary.iter().map(|axis| axis.key.clone()).collect(), points })
-    }
-
-    fn write_page(&self, sweeps: &[Sweep], models: &[Model], base: &Machine) -> Result<(), Failure> {
-        let Arguments { vary, model, limits, page, .. } = self.arguments;
+impl Arguments {
+    fn write_page(
+        &self,
+        sweeps: &[Sweep],
+        models: &[Model],
+        base: &Machine,
+        console: &Console,
+    ) -> Result<(), Failure> {
+        let Arguments { vary, model, limits, page, .. } = self;
         let Some(first) = sweeps.first().map(|sweep| &sweep.points[0].finding) else { return Ok(()) };
         let mut flags = [model.words(models), base.flags.clone(), limits.words()].concat();
         flags.extend(vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
-        flags.extend(self.arguments.iters.map(|iterations| format!("--iters={iterations}")));
+        flags.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
         let command = first.subject.command("sweep", flags);
-        let console = self.searcher.console;
-        page.write(console, || html::sweep(sweeps, &command, &mut page::finder(console)))
+        page.write(console, || html::sweep(sweeps, &command, &mut budgeted_tracer(console)))
     }
 
-    fn print(&self, sweep: &Sweep, is_first: bool, mut remarks: Remarks) -> Status {
-        let (console, format) = (self.searcher.console, self.arguments.format);
-        let status = judge(
-            sweep.points.iter().map(|point| &point.finding),
-            self.arguments.check.by,
-            true,
-            &mut remarks,
-        );
+    fn print(&self, sweep: &Sweep, is_first: bool, console: &Console) -> Status {
+        let (format, mut remarks) = (self.format, console.remarks());
+        let status =
+            judge(sweep.points.iter().map(|point| &point.finding), self.check.by, true, &mut remarks);
         if format != DataFormat::Text {
             warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
         }
@@ -187,16 +157,13 @@ impl Sweeper<'_> {
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let models = arguments.model.models(console, flags::cannot_run)?;
     let loader = Loader::new(&arguments.program, &models)?;
-    let (model_flags, jobs) = (&arguments.model, arguments.jobs.jobs());
-    let simulator =
-        |machine| Simulator { console, model_flags, machine, engine: RunEngine::Batch, shard: None, jobs };
+    let (iterations, jobs) = (arguments.iters, arguments.jobs.jobs());
+    let simulator = |machine| Simulator { machine, engine: RunEngine::Batch, iterations, shard: None, jobs };
     let base = arguments.machine.machine()?;
-    let machines = grid(&arguments.vary, &base)?;
-    let sweeper = Sweeper {
-        arguments,
-        searcher: Searcher::new(console, model_flags, &arguments.limits, Limits::QUICK),
-        simulators: machines.into_iter().map(|(values, machine)| (values, simulator(machine))).collect(),
-    };
+    let grid = grid(&arguments.vary, &base)?;
+    let grid: Vec<_> = grid.into_iter().map(|(values, machine)| (values, simulator(machine))).collect();
+    let keys: Vec<_> = arguments.vary.iter().map(|axis| axis.key.clone()).collect();
+    let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
     let is_over = || console.is_over(arguments.check.by.is_some());
     let (mut status, mut is_first) = (Status::Done, true);
     let inputs = Inputs::gather(&arguments.files, arguments.check.by.is_some(), console)?;
@@ -208,11 +175,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         let swept = loaded.and_then(|subject| {
             let mut sweeps = Vec::new();
             for &model in models.iter().take_while(|_| !is_over()) {
-                let sweep = sweeper.sweep(&subject, model)?;
-                status = status.max(sweeper.print(&sweep, std::mem::take(&mut is_first), console.remarks()));
+                let sweep = analyser.sweep(&subject, model, keys.clone(), &grid)?;
+                status = status.max(arguments.print(&sweep, std::mem::take(&mut is_first), console));
                 sweeps.extend(arguments.page.html.is_some().then_some(sweep));
             }
-            sweeper.write_page(&sweeps, &models, &base)
+            arguments.write_page(&sweeps, &models, &base, console)
         });
         if let Err(failure) = swept {
             status = status.max(console.report(failure));

@@ -3,14 +3,13 @@
 use super::console::{Console, Remarks};
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
 use super::input::{Inputs, Loader};
-use super::investigate::{Searcher, warn_of_widths};
 use super::output;
 use super::page::PageFlag;
+use super::printer::warn_of_widths;
 use super::status::{Failure, Status};
-use super::tracer::Tracer;
 use super::values::{LARGEST, count_in};
-use crate::report::trace::{Iteration, Request, Trace};
-use crate::report::{Look, Subject, Verdict, html};
+use crate::analysis::{Iteration, Request, Subject, Trace};
+use crate::report::{Look, html};
 use crate::syntax;
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
@@ -102,7 +101,7 @@ enum Format {
 impl Arguments {
     /// `--outcome` may add to what the subject observes.
     fn request(&self, subject: &mut Subject, remarks: &mut Remarks) -> Result<Request, Failure> {
-        let flags::Machine { config, seed, max_cycles, name, flags, .. } = self.machine.machine()?;
+        let machine = self.machine.machine()?;
         if let Some(number) = self.iter {
             if let Some(iterations) = self.run.iters.filter(|&iterations| number >= iterations) {
                 remarks.warning(&format!(
@@ -110,10 +109,9 @@ impl Arguments {
                     iterations - 1
                 ));
             }
-            let iteration = Iteration { number, seed, max_cycles, config, machine: name, flags };
-            return Ok(Request::Iteration(Box::new(iteration)));
+            return Ok(Request::Iteration(Box::new(Iteration { number, machine })));
         }
-        if self.machine.seed.is_some() || name != "default" {
+        if self.machine.seed.is_some() || machine.name != "default" {
             remarks.note(
                 "without --iter the trace is found by a search, so the seed and the machine play no part",
             );
@@ -129,16 +127,6 @@ impl Arguments {
             None if self.hang => Request::Hang,
             None => Request::Failure,
         })
-    }
-
-    fn status(&self, trace: &Trace) -> Status {
-        match trace.verdict() {
-            _ if self.check && !trace.misreadings().is_empty() => Status::BadInput,
-            Verdict::Violated if self.check => Status::Violated,
-            Verdict::NotSeen | Verdict::Unknown if self.check => Status::Partial,
-            _ if trace.is_complete() => Status::Done,
-            _ => Status::Partial,
-        }
     }
 }
 
@@ -198,15 +186,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         .into());
     }
 
-    let searcher = Searcher::new(console, &arguments.model, limits, Limits::DEFAULT);
+    let analyser = limits.analyser(Limits::DEFAULT, &arguments.model, console);
     let (mut traces, mut status) = (Vec::new(), Status::Done);
     for &model in &models {
-        let options = searcher.options(&subject.program, model)?;
-        warn_of_widths(console, &subject, model, &options);
-        let settings = searcher.settings(model, &options);
-        let trace = Tracer::new(console, &subject, settings).trace(request.clone())?;
+        warn_of_widths(console, &analyser, &subject, model)?;
+        let trace = analyser.trace(&subject, model, request.clone())?;
         output.deliver(&trace, traces.is_empty(), console)?;
-        status = status.max(arguments.status(&trace));
+        status = status.max(Status::of_trace(&trace, arguments.check));
         traces.push(trace);
         if console.is_stopped() {
             break;

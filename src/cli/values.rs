@@ -1,7 +1,7 @@
 //! The values of flags, as people type them.
 
+use crate::analysis::Shard;
 use crate::model::Model;
-use crate::report::Shard;
 use crate::report::numbers::grouped;
 use crate::syntax::near_miss;
 use clap::builder::{PossibleValue, TypedValueParser};

@@ -1,7 +1,8 @@
 //! CSV: a row for each way in which a program can end, under the same columns for every program.
 
+use super::notes;
 use super::numbers::Rate;
-use super::{Finding, notes};
+use crate::analysis::Finding;
 use crate::sim::{Ending, Seen};
 
 /// Rows of fields, quoted as they need.

@@ -1,243 +1,122 @@
-//! What was found out about one program under one model, by `allowed` or by `run`.
+//! The terminal report of `run`, `allowed` and `merge` on one program.
 
-use super::{Shard, Subject};
-use crate::model::Model;
-use crate::program::{Fault, Outcome};
-use crate::sim::{Config, Cycle, Ending, Seen, Tally};
-use crate::verify::{Allowed, Cut, Engine, Limits, Reductions};
-use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use super::numbers::{Rate, counted, grouped};
+use super::states::{fold, more_to_list};
+use super::text::{caveats, conclusions, facts, heading, trace};
+use super::{Look, Page, comparison, histogram, notes};
+use crate::analysis::{Finding, Run};
 
-#[derive(Clone, Debug)]
-pub struct Finding {
-    pub subject: Arc<Subject>,
-    pub search: Arc<Search>,
-    pub run: Option<Run>,
-    pub hardware: Option<Hardware>,
-    pub interrupted: bool,
+/// One finding in full, or the findings of several models side by side.
+pub fn report(findings: &[Finding], look: Look) -> String {
+    let mut page = Page::new(look);
+    match findings {
+        [] => {}
+        [finding] => single(&mut page, finding),
+        _ => comparison::print(&mut page, findings),
+    }
+    page.finish()
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SearchSettings {
-    pub model: Model,
-    /// The engine that gave [`Search::allowed`].
-    pub engine: Engine,
-    pub limits: Limits,
-    pub reductions: Reductions,
-    /// As `--topology` gave it.
-    pub topology: Option<String>,
+fn single(page: &mut Page, finding: &Finding) {
+    heading(page, &finding.subject, finding.model().name(), &facts(finding));
+    histogram::print(page, finding);
+    page.gap();
+    troubles(page, finding);
+    if let Some(run) = &finding.run {
+        coverage(page, finding);
+        cycles(page, run);
+    } else {
+        search(page, finding);
+    }
+    caveats(page, std::slice::from_ref(finding));
+    page.gap();
+    conclusions(page, notes::conclusions(finding));
+    trace(page, finding);
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Search {
-    pub settings: SearchSettings,
-    pub allowed: Allowed,
-    pub baseline: Baseline,
-    /// The answers of the other engines, under `--engine all`.
-    pub others: Vec<(Engine, Allowed)>,
-}
-
-/// What sequential consistency allows, which decides what is weak.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Baseline {
-    /// All that the model does.
-    Same,
-    Searched(Allowed),
-    /// Nothing that will be printed needs it.
-    Skipped,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum RunEngine {
-    Batch,
-    Threads,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Run {
-    pub engine: RunEngine,
-    pub seed: u64,
-    pub max_cycles: Cycle,
-    pub config: Config,
-    /// The preset or file, and what `--set` changed.
-    pub machine: String,
-    /// The flags that give `trace` this machine and seed.
-    pub flags: Vec<String>,
-    /// The iterations asked for, of all shards together.
-    pub planned: u64,
-    pub shard: Option<Shard>,
-    pub tally: Tally,
-}
-
-/// The counts that a log from a real machine gives.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Hardware {
-    pub log: String,
-    pub counts: Vec<(Outcome, u64)>,
-}
-
-/// One outcome, with all that is known of it.
-#[derive(Clone, Copy, Debug)]
-pub struct Row<'a> {
-    pub outcome: &'a Outcome,
-    pub allowed: Option<bool>,
-    pub weak: Option<bool>,
-    pub satisfies: Option<bool>,
-    pub violates: bool,
-    pub seen: Option<Seen>,
-    pub on_hardware: u64,
-}
-
-/// The faults of one kind, core and source line.
-#[derive(Clone, Copy, Debug)]
-pub struct FaultRow {
-    pub fault: Fault,
-    pub allowed: Option<bool>,
-    pub seen: Option<Seen>,
-}
-
-impl Row<'_> {
-    pub fn count(&self) -> u64 {
-        self.seen.map_or(0, |seen| seen.count)
-    }
-}
-
-impl FaultRow {
-    pub fn count(&self) -> u64 {
-        self.seen.map_or(0, |seen| seen.count)
-    }
-}
-
-impl Hardware {
-    pub fn total(&self) -> u64 {
-        self.counts.iter().fold(0, |total, (_, count)| total.saturating_add(*count))
-    }
-}
-
-impl Run {
-    pub fn count(&self, ending: &Ending) -> u64 {
-        self.tally.seen(ending).map_or(0, |seen| seen.count)
-    }
-}
-
-impl SearchSettings {
-    /// `--mem`, and `--topology` where it matters.
-    pub fn model_flags(&self) -> Vec<String> {
-        let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        ["--mem".into(), self.model.to_string()].into_iter().chain(topology).collect()
-    }
-}
-
-impl Search {
-    pub fn is_weak(&self, outcome: &Outcome) -> Option<bool> {
-        match &self.baseline {
-            Baseline::Same => Some(self.allowed.admits(outcome) == Some(false)),
-            Baseline::Searched(sequential) => sequential.admits(outcome).map(|admitted| !admitted),
-            Baseline::Skipped => None,
-        }
-    }
-
-    /// How many of the allowed outcomes are known to be weak.
-    pub fn weak_count(&self) -> usize {
-        self.allowed.outcomes.iter().filter(|outcome| self.is_weak(outcome) == Some(true)).count()
-    }
-
-    /// What cut any engine's search.
-    pub fn cuts(&self) -> impl Iterator<Item = &Cut> {
-        self.answers().flat_map(|(_, answer)| &answer.cuts)
-    }
-
-    pub fn admits_fault(&self, fault: &Fault) -> Option<bool> {
-        let found = self.allowed.faults.contains(fault);
-        (found || self.allowed.is_complete()).then_some(found)
-    }
-
-    /// Every engine's answer.
-    pub fn answers(&self) -> impl Iterator<Item = (Engine, &Allowed)> + Clone {
-        let others = self.others.iter().map(|(engine, allowed)| (*engine, allowed));
-        [(self.settings.engine, &self.allowed)].into_iter().chain(others)
-    }
-}
-
-impl Finding {
-    /// One search alone, with nothing to say what is weak.
-    pub fn of_search(subject: Arc<Subject>, settings: SearchSettings, allowed: Allowed) -> Self {
-        let search = Arc::new(Search { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() });
-        Self { subject, search, run: None, hardware: None, interrupted: false }
-    }
-
-    pub fn model(&self) -> Model {
-        self.search.settings.model
-    }
-
-    pub fn allowed(&self) -> &Allowed {
-        &self.search.allowed
-    }
-
-    /// The iterations that ran.
-    pub fn iterations(&self) -> u64 {
-        self.run.as_ref().map_or(0, |run| run.tally.iterations())
-    }
-
-    pub fn endings(&self) -> impl Iterator<Item = (&Ending, Seen)> {
-        self.run.iter().flat_map(|run| &run.tally.endings).map(|(ending, seen)| (ending, *seen))
-    }
-
-    pub fn seen_outcomes(&self) -> impl Iterator<Item = (&Outcome, Seen)> {
-        self.endings().filter_map(|(ending, seen)| match ending {
-            Ending::Outcome(outcome) => Some((outcome, seen)),
-            _ => None,
-        })
-    }
-
-    /// Every outcome that is allowed, was simulated or was logged, in the order of their values.
-    pub fn rows(&self) -> Vec<Row<'_>> {
-        let mut known: BTreeMap<_, (Option<Seen>, u64)> =
-            self.allowed().outcomes.iter().map(|outcome| (outcome, (None, 0))).collect();
-        for (outcome, seen) in self.seen_outcomes() {
-            known.entry(outcome).or_default().0 = Some(seen);
-        }
-        for (outcome, count) in self.hardware.iter().flat_map(|hardware| &hardware.counts) {
-            let logged = &mut known.entry(outcome).or_default().1;
-            *logged = logged.saturating_add(*count);
-        }
-        let program = &self.subject.program;
-        let row = |(outcome, (seen, on_hardware))| Row {
-            outcome,
-            allowed: self.allowed().admits(outcome),
-            weak: self.search.is_weak(outcome),
-            satisfies: program.satisfies(outcome),
-            violates: program.claim.as_ref().is_some_and(|claim| claim.is_violated_by(outcome)),
-            seen,
-            on_hardware,
+/// Faults, hangs and timeouts.
+fn troubles(page: &mut Page, finding: &Finding) {
+    let (shown, folded) = fold(finding.faults(), 1, page, |row| u8::from(row.seen.is_some()));
+    for row in shown {
+        let times = match row.seen {
+            Some(seen) => format!("{}: ", counted(seen.count, "time")),
+            None if finding.run.is_some() => "unseen: ".into(),
+            None => String::new(),
         };
-        known.into_iter().map(row).collect()
+        page.labelled("Fault", times + &notes::fault(&finding.subject, &row.fault));
     }
+    if !folded.is_empty() {
+        page.labelled("", more_to_list(folded.len()));
+    }
+    if let Some(hang) = notes::hang(&finding.subject, finding.allowed()) {
+        page.labelled("Hang", hang);
+    }
+    if let (Some(run), Some(seen)) = (&finding.run, finding.timeouts()) {
+        let (count, cycles) = (counted(seen.count, "iteration"), counted(run.max_cycles.0, "cycle"));
+        page.labelled("Timeout", format!("{count} passed the limit of {cycles}, which --max-cycles raises"));
+    }
+}
 
-    /// Every fault that is allowed or was simulated. Those that would print alike are one.
-    pub fn faults(&self) -> Vec<FaultRow> {
-        let simulated = self.endings().filter_map(|(ending, seen)| match ending {
-            Ending::Fault(fault) => Some((*fault, Some(seen))),
-            _ => None,
-        });
-        let mut rows = BTreeMap::new();
-        for (fault, seen) in self.allowed().faults.iter().map(|fault| (*fault, None)).chain(simulated) {
-            let allowed = self.search.admits_fault(&fault);
-            let key = (fault.core, self.subject.program.line(fault.pc), fault.kind, allowed == Some(false));
-            let row = rows.entry(key).or_insert(FaultRow { fault, allowed, seen: None });
-            match (&mut row.seen, seen) {
-                (Some(sum), Some(seen)) => sum.add(seen),
-                (sum, seen) => *sum = sum.or(seen),
-            }
+fn coverage(page: &mut Page, finding: &Finding) {
+    let (covered, allowed) = (finding.covered(), finding.allowed().outcomes.len());
+    let text = if finding.allowed().is_complete() {
+        format!("{} of {} seen", grouped(covered), counted(allowed, "allowed outcome"))
+    } else {
+        let seen = finding.seen_outcomes().count();
+        format!(
+            "{} seen, of at least {} allowed",
+            counted(seen, "outcome"),
+            grouped(allowed + seen - covered)
+        )
+    };
+    page.labelled("Coverage", text);
+}
+
+fn cycles(page: &mut Page, run: &Run) {
+    let (cycles, spent) = (&run.tally.cycles, &run.tally.spent);
+    let (Some(mean), Some((least, most))) = (cycles.mean(), cycles.range) else { return };
+    let [median, tail] = [0.5, 0.99].map(|quantile| cycles.quantile(quantile).unwrap_or(most).0);
+    let figures =
+        [("min", least.0), ("mean", mean.round() as u64), ("p50", median), ("p99", tail), ("max", most.0)];
+    page.labelled("Cycles", figures.map(|(name, value)| format!("{name} {}", grouped(value))).join(" · "));
+    let causes = [
+        ("pipeline", spent.pipeline()),
+        ("miss", spent.miss),
+        ("barrier", spent.barrier),
+        ("buffer full", spent.buffer_full),
+        ("stall", spent.stall),
+    ];
+    let share = |(name, cycles): (&str, u64)| match 100.0 * Rate::new(cycles, spent.total).share() {
+        percent if cycles > 0 && percent < 0.5 => format!("{name} <1%"),
+        percent => format!("{name} {percent:.0}%"),
+    };
+    page.labelled("Spent on", causes.map(share).join(" · "));
+}
+
+fn search(page: &mut Page, finding: &Finding) {
+    let allowed = finding.allowed();
+    let weak = finding.search.weak_count();
+    let at_least = if allowed.is_complete() { "" } else { "at least " };
+    let outcomes = counted(allowed.outcomes.len(), "outcome");
+    let text = match allowed.outcomes.is_empty() {
+        true if allowed.is_complete() => "no outcome".into(),
+        true => "no outcome was found before the cut".into(),
+        false => format!("{at_least}{outcomes}, {} weak", grouped(weak)),
+    };
+    page.labelled("Allowed", text);
+    for (index, (engine, answer)) in finding.search.answers().enumerate() {
+        let extent = if answer.is_complete() { "complete" } else { "cut" };
+        let mut text = format!("{extent} after {}", counted(answer.states, "state"));
+        if !finding.search.others.is_empty() {
+            text = format!("{engine}: {}, {text}", counted(answer.outcomes.len(), "outcome"));
         }
-        rows.into_values().collect()
+        page.labelled(if index == 0 { "Search" } else { "" }, text);
     }
-
-    /// How many of the outcomes known to be allowed the run showed.
-    pub fn covered(&self) -> usize {
-        self.seen_outcomes().filter(|(outcome, _)| self.allowed().outcomes.contains(outcome)).count()
+    if !finding.search.others.is_empty() && !finding.is_inconsistent() {
+        let all_complete = finding.search.answers().all(|(_, answer)| answer.is_complete());
+        page.labelled(
+            "",
+            if all_complete { "the engines agree" } else { "the engines agree as far as they got" },
+        );
     }
 }

@@ -3,7 +3,8 @@
 use super::numbers::{Rate, grouped};
 use super::states::{Label, StateRow, States, columns, fold};
 use super::table::bar;
-use super::{Align, Finding, Page, Row, Span, Subject, Table, style};
+use super::{Align, Page, Span, Table, style};
+use crate::analysis::{Finding, Row, Subject};
 use crate::sim::Ending;
 use anstyle::Style;
 use std::cmp::Reverse;

@@ -1,17 +1,13 @@
 //! JSON: one object on one line for each program and model. Nothing in it depends on the host.
 
+use super::notes;
 use super::numbers::Rate;
-use super::shard::Sealed;
-use super::{FaultRow, Finding, Run, RunEngine, Subject, Verdict, notes};
+use crate::analysis::{FORMAT, FaultRow, Finding, Run, RunEngine, Sealed, Subject, VERSION, Verdict};
 use crate::model::Model;
 use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, Value, Width};
 use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
 use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
 use serde::{Serialize, Serializer};
-
-/// Raised only when stored results need a migration.
-pub const FORMAT: u32 = 1;
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The fields that open every command's object. Flatten it into the command's own.
 #[derive(Serialize)]

@@ -1,6 +1,6 @@
 //! The logs of herd7 and litmus7, as `mcompare7` and people's scripts read them.
 
-use super::{Finding, Row};
+use crate::analysis::{Finding, Row};
 use crate::program::{Condition, Location, Place, Program, Quantifier};
 use crate::syntax::name_in_log;
 

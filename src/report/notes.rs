@@ -1,7 +1,7 @@
 //! A finding in sentences, for any printer that people read.
 
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
-use super::{Finding, RunEngine, Standing, Subject, Verdict};
+use crate::analysis::{Finding, RunEngine, Standing, Subject, Verdict};
 use crate::program::{Condition, CoreId, Fault, Kind, Misreading, Pc, Quantifier, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};

@@ -4,70 +4,21 @@ use super::json::{self, CutObject, Headed, Header, Place};
 use super::notes::{self, Conclusion};
 use super::numbers::counted;
 use super::story::{Clock, Story};
-use super::{Look, Page, SearchSettings, Span, Standing, Subject, Verdict, csv, style, text};
+use super::{Look, Page, Span, csv, style, text};
+use crate::analysis::{RaceReport, SearchSettings, Standing, Verdict};
 use crate::model::Model;
-use crate::program::{Dialect, Kind, Misread, Misreading};
-use crate::verify::{Cut, Race, Racer, Races, Robustness};
+use crate::program::Kind;
+use crate::verify::{Race, Robustness};
 use serde_json::{Value, json};
-use std::collections::{BTreeMap, BTreeSet};
-
-pub struct RaceReport<'a> {
-    pub subject: &'a Subject,
-    pub settings: SearchSettings,
-    pub races: Races,
-    pub robustness: Robustness,
-}
+use std::collections::BTreeSet;
 
 impl RaceReport<'_> {
     pub const CSV_HEADER: &'static str =
         "program,model,robust,location,line_a,access_a,line_b,access_b,speculative\n";
 
-    pub fn is_complete(&self) -> bool {
-        self.races.cuts.is_empty()
-            && self.races.speculative_cuts.is_empty()
-            && self.robustness.is_robust().is_some()
-    }
-
-    /// Those of the code alone, since no condition bears on races.
-    pub fn misreadings(&self) -> Vec<Misreading> {
-        self.subject.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
-    }
-
-    fn race_free(&self) -> Option<bool> {
-        self.races.race_free().filter(|&is_free| !is_free || self.misreadings().is_empty())
-    }
-
-    fn is_robust(&self) -> Option<bool> {
-        self.robustness.is_robust().filter(|&is_robust| !is_robust || self.misreadings().is_empty())
-    }
-
-    /// One race for each pair of source lines and kinds of access, in the order of the lines.
-    fn by_line(&self, races: &BTreeSet<Race>) -> Vec<Race> {
-        let key = |racer: &Racer| (self.subject.program.line(racer.pc), racer.kind);
-        let mut lines = BTreeMap::new();
-        for mut race in races.iter().copied() {
-            race.racers.sort_by_key(key);
-            let column = race
-                .racers
-                .map(|racer| (self.subject.program.dialect == Dialect::Litmus).then_some(racer.core));
-            lines.entry((race.racers.each_ref().map(key), column)).or_insert(race);
-        }
-        lines.into_values().collect()
-    }
-
     fn story(&self) -> Option<Story<'_>> {
         let Robustness::Fragile(execution) = &self.robustness else { return None };
         Some(Story::new(self.subject, self.settings.model, execution, Clock::Moves))
-    }
-
-    fn cuts(&self) -> BTreeSet<Cut> {
-        let of_robustness = if let Robustness::Unknown(cuts) = &self.robustness { Some(cuts) } else { None };
-        [&self.races.cuts, &self.races.speculative_cuts]
-            .into_iter()
-            .chain(of_robustness)
-            .flatten()
-            .copied()
-            .collect()
     }
 
     pub fn text(&self, look: Look) -> String {

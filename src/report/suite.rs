@@ -3,7 +3,8 @@
 use super::histogram::print_legend;
 use super::numbers::{counted, grouped, listed};
 use super::text::standing_style;
-use super::{Align, Finding, Look, Page, Span, Standing, Table, notes, style};
+use super::{Align, Look, Page, Span, Table, notes, style};
+use crate::analysis::{Finding, Standing};
 use crate::model::Model;
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -3,25 +3,10 @@
 use super::json::{self, CycleFigures, Header, Settings};
 use super::numbers::{Rate, grouped};
 use super::table::bar;
-use super::{Align, Finding, Look, Page, Span, Table, Verdict, csv, notes, style, text};
+use super::{Align, Look, Page, Span, Table, csv, notes, style, text};
+use crate::analysis::{Finding, Point, Sweep};
 use crate::sim::{Cycles, Ending};
 use serde::Serialize;
-
-/// The runs of one program under one model.
-#[derive(Clone, Debug)]
-pub struct Sweep {
-    /// The settings that vary; the last varies fastest.
-    pub keys: Vec<String>,
-    /// At least one.
-    pub points: Vec<Point>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Point {
-    /// One for each key.
-    pub values: Vec<String>,
-    pub finding: Finding,
-}
 
 impl Point {
     fn rate(&self, seen: Option<crate::sim::Seen>) -> Rate {
@@ -86,18 +71,6 @@ struct PointObject {
 }
 
 impl Sweep {
-    /// The point that says most of the claim: the first that shows the gravest standing.
-    pub fn decisive(&self) -> &Finding {
-        let findings = self.points.iter().map(|point| &point.finding);
-        findings
-            .min_by_key(|finding| (finding.standing(), finding.failures().is_none()))
-            .expect("a sweep has a point")
-    }
-
-    pub fn verdict(&self) -> Verdict {
-        self.decisive().verdict()
-    }
-
     pub fn text(&self, look: Look) -> String {
         const BAR_WIDTH: usize = 24;
         let (first, mut page) = (&self.points[0].finding, Page::new(look));
@@ -170,7 +143,7 @@ impl Sweep {
             cycles: point.cycles(),
         };
         json::line(&Object {
-            header: Header::new("sweep", &first.subject, first.model(), self.verdict()),
+            header: Header::new("sweep", &first.subject, first.model(), self.decisive().verdict()),
             complete: first.allowed().is_complete(),
             interrupted: self.points.iter().any(|point| point.finding.interrupted),
             seed: first.run.as_ref().map(|run| run.seed),

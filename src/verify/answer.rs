@@ -8,18 +8,24 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+/// A way of computing what a model allows. Each is a different formalism, so they check one another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Engine {
+    /// Explores the states of the model's own machine.
     #[default]
     Operational,
+    /// Explores a machine that performs accesses early, and checks each against the model.
     Speculative,
+    /// Enumerates execution graphs, and checks each against the model's axioms.
     Axiomatic,
 }
 
 impl Engine {
-    pub const ALL: [Self; 3] = [Self::Operational, Self::Speculative, Self::Axiomatic];
+    pub(crate) const ALL: [Self; 3] = [Self::Operational, Self::Speculative, Self::Axiomatic];
 
+    /// Whether this engine can answer for `model`.
     pub fn covers(self, model: Model) -> bool {
         self == Self::Operational || model != Model::Tree
     }
@@ -58,6 +64,10 @@ impl Limits {
     /// What `run` spends on the allowed set.
     pub const QUICK: Self = Self { states: 500_000, memory: 128 << 20, steps: 50_000_000, ..Self::DEFAULT };
     pub const OUTCOMES: usize = 1_000_000;
+    /// The highest limit on states that a user may set.
+    pub const MOST_STATES: u64 = 1_000_000_000;
+    /// The highest limit on a buffer, a window or unrolling that a user may set.
+    pub const MOST_DEPTH: usize = 4096;
 }
 
 /// The ways in which a search saves work. None changes a complete answer, except that under `spec`

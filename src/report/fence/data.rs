@@ -1,6 +1,7 @@
 //! `fence` as JSON and CSV.
 
-use super::{Fenced, Fencing, cost};
+use super::cost;
+use crate::analysis::{Fenced, Fencing};
 use crate::fence::{Assurance, Measure, Obstacle};
 use crate::program::{Fence, Line};
 use crate::report::csv;
@@ -58,7 +59,7 @@ impl Fencing<'_> {
                          "max_cycles": settings.max_cycles, "machine": settings.config},
             "fences": [],
             "verified": self.is_verified(),
-            "minimal": self.is_verified() && matches!(&self.result, Fenced::Repaired(repair) if repair.is_minimal),
+            "minimal": self.is_minimal(),
         });
         match &self.result {
             Fenced::Repaired(repair) => {

@@ -5,33 +5,11 @@ mod text;
 
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, counted, grouped};
-use super::{SearchSettings, Standing, Subject, Verdict};
-use crate::fence::{Assurance, Audit, Goal, Job, Measure, Obstacle, Overtaking, Party, Priority, Repair};
-use crate::model::Model;
-use crate::program::{Misreading, Quantifier};
+use crate::analysis::{Fenced, Fencing, Standing};
+use crate::fence::{Assurance, Goal, Measure, Obstacle, Overtaking, Party, Priority, Repair};
+use crate::program::Quantifier;
 use crate::verify::Find;
 use diffy::{DiffOptions, Hunk, Line};
-
-#[derive(Debug)]
-pub struct Fencing<'a> {
-    pub subject: &'a Subject,
-    pub job: Job,
-    pub search: SearchSettings,
-    pub priority: Priority,
-    /// The machine's name.
-    pub machine: String,
-    pub result: Fenced,
-    pub misreadings: Vec<Misreading>,
-    pub output: Saved,
-}
-
-#[derive(Debug)]
-pub enum Fenced {
-    Repaired(Repair),
-    Audited(Audit),
-    /// No fence can help, or an audit found too few.
-    Beyond(Obstacle),
-}
 
 /// A line of a unified diff: its sign, its number in the original, and its text.
 pub struct DiffLine {
@@ -40,30 +18,7 @@ pub struct DiffLine {
     pub text: String,
 }
 
-/// What became of the edited file.
-#[derive(Debug)]
-pub enum Saved {
-    NotAsked,
-    To(String),
-    Failed,
-}
-
 impl Fencing<'_> {
-    pub fn model(&self) -> Model {
-        self.job.settings.model
-    }
-
-    /// The edited file, how sure it is, and the simulations before and after.
-    pub fn edited(&self) -> Option<(&str, &Assurance, [Measure; 2])> {
-        match &self.result {
-            Fenced::Repaired(Repair { text, assurance, before, after, .. })
-            | Fenced::Audited(Audit { text, assurance, before, after, .. }) => {
-                Some((text, assurance, [*before, *after]))
-            }
-            Fenced::Beyond(_) => None,
-        }
-    }
-
     /// For a heading.
     pub fn facts(&self) -> Vec<String> {
         let goal = match self.job.goal {
@@ -78,20 +33,6 @@ impl Fencing<'_> {
             Goal::Robust => "goal: robust",
         };
         vec![goal.into(), format!("seed {}", self.job.settings.seed), format!("machine {}", self.machine)]
-    }
-
-    pub fn is_verified(&self) -> bool {
-        self.misreadings.is_empty() && matches!(self.edited(), Some((_, Assurance::Proved, _)))
-    }
-
-    /// On the claim of the edited file.
-    pub fn verdict(&self) -> Verdict {
-        match self.edited() {
-            _ if self.job.goal != Goal::Claim || !self.misreadings.is_empty() => Verdict::Unknown,
-            None => Verdict::Violated,
-            Some((_, Assurance::Proved, _)) => Verdict::Proved,
-            Some(_) => Verdict::NotSeen,
-        }
     }
 
     /// The changes, in hunks with two lines around them.

@@ -1,6 +1,7 @@
 //! `fence` for a terminal.
 
-use super::{Fenced, Fencing, Saved, change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use super::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use crate::analysis::{Fenced, Fencing, Saved};
 use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
 use crate::model::Model;
 use crate::program::{Dialect, Line};

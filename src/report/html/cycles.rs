@@ -1,7 +1,7 @@
 //! How long the iterations took, and where the cycles went.
 
+use crate::analysis::{Finding, Run};
 use crate::report::numbers::{Rate, grouped};
-use crate::report::{Finding, Run};
 use maud::{Markup, html};
 
 const BINS: u64 = 60;

@@ -2,10 +2,11 @@
 
 use super::markup::{LINE, SENTENCE, caveats, clipped, command, tone};
 use super::source;
+use crate::analysis::{Finding, RunEngine, Subject};
 use crate::model::Model;
 use crate::report::notes::{self, Conclusion};
 use crate::report::numbers::{counted, listed};
-use crate::report::{Finding, RunEngine, Subject, json, shell_words};
+use crate::report::shell_words;
 use crate::sim::Config;
 use indexmap::IndexSet;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -73,7 +74,7 @@ impl Document<'_> {
                         (caveats(&self.caveats))
                     }
                     main { (sections) (source::section(subject)) (self.repetition()) }
-                    footer { "simcpu " (json::VERSION) " · program " (subject.hash()) }
+                    footer { "simcpu " (crate::analysis::VERSION) " · program " (subject.hash()) }
                     script { (PreEscaped(include_str!("page.js"))) }
                 }
             }

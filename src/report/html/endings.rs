@@ -1,9 +1,8 @@
 //! Which endings a page lists, and which of them get an execution to look at.
 
+use crate::analysis::{Finding, Iteration, Request, Row, RunEngine, Standing, Trace};
 use crate::program::Outcome;
 use crate::report::histogram::Mark;
-use crate::report::trace::{Iteration, Request, Trace};
-use crate::report::{Finding, Row, RunEngine, Standing};
 use crate::sim::{Ending, Seen};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

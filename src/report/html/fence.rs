@@ -3,13 +3,11 @@
 use super::document::{Document, MachineSettings};
 use super::markup::{LINE, SENTENCE, clipped};
 use super::traces;
+use crate::analysis::{Fenced, Fencing, Trace};
 use crate::fence::{Audit, Repair};
-use crate::report::fence::{
-    Fenced, Fencing, change, cost, mean_cycles, overtaking, per_million, without_tabs,
-};
+use crate::report::fence::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
 use crate::report::notes;
 use crate::report::numbers::counted;
-use crate::report::trace::Trace;
 use maud::{Markup, html};
 
 /// The most fences listed.

@@ -1,7 +1,8 @@
 //! Small pieces of markup that several sections use.
 
+use crate::analysis::Standing;
 use crate::report::numbers::counted;
-use crate::report::{Standing, printable, shortened};
+use crate::report::{printable, shortened};
 use maud::{Markup, html};
 
 /// The most characters shown of a name.

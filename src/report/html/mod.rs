@@ -20,8 +20,8 @@ pub use endings::Finder;
 pub use fence::fence;
 pub use sweep::sweep;
 
-use super::trace::Trace;
-use super::{Finding, comparison};
+use super::comparison;
+use crate::analysis::{Finding, Trace};
 use document::{Document, MachineSettings, caveats_of};
 use endings::EndingTable;
 use maud::html;
@@ -55,7 +55,9 @@ pub fn traces(traces: &[Trace], command: &str) -> String {
         conclusions: traces.iter().map(Trace::conclusion).collect(),
         caveats: Vec::new(),
         command,
-        machine: first.iteration().map(|iteration| MachineSettings::new(iteration.seed, &iteration.config)),
+        machine: first
+            .iteration()
+            .map(|iteration| MachineSettings::new(iteration.machine.seed, &iteration.machine.config)),
     };
     document.around(&traces::tabs(traces, "The execution"))
 }

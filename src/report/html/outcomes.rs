@@ -2,8 +2,8 @@
 
 use super::endings::{EndingCell, EndingKind, EndingRow, EndingTable};
 use super::markup::{NAME, clipped, rate_unit, tone};
+use crate::analysis::Finding;
 use crate::program::{Outcome, Program, Quantifier};
-use crate::report::Finding;
 use crate::report::histogram::Mark;
 use crate::report::numbers::{Rate, counted, grouped};
 use maud::{Markup, html};

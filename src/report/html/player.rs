@@ -1,12 +1,12 @@
 //! The player that steps through an execution: its controls, a diagram of the machine, and a timeline.
 
 use super::markup::{LINE, NAME, clipped};
+use crate::analysis::End;
 use crate::cpu::Start;
 use crate::model::EventId;
 use crate::program::{Bytes, CoreId, Pc, WordAddress};
 use crate::report::numbers::counted;
 use crate::report::story::{Clock, Frame, Holder, Scene, Story};
-use crate::report::trace::End;
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, PreEscaped, html};
 use serde::Serialize;

@@ -2,8 +2,8 @@
 //! other has a line for each of its values.
 
 use super::markup::{NAME, clipped, rate_unit};
+use crate::analysis::{Point, Sweep};
 use crate::report::numbers::listed;
-use crate::report::{Point, Sweep};
 use indexmap::IndexSet;
 use maud::{Markup, html};
 

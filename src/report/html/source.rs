@@ -1,8 +1,8 @@
 //! The source, with a column for each core.
 
 use super::markup::{LINE, NAME, clipped};
+use crate::analysis::Subject;
 use crate::program::{Dialect, Op, Pc, Program, Register, Test};
-use crate::report::Subject;
 use crate::report::numbers::counted;
 use maud::{Markup, html};
 use std::collections::BTreeMap;

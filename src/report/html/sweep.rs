@@ -5,8 +5,9 @@ use super::endings::{EndingTable, Finder};
 use super::markup::{NAME, clipped};
 use super::plot::{Plot, Quantity, Reading};
 use super::{outcomes, traces};
+use crate::analysis::{Point, Sweep};
 use crate::report::numbers::{Rate, counted, grouped};
-use crate::report::{Point, Sweep, text};
+use crate::report::text;
 use maud::{Markup, html};
 use std::cmp::Reverse;
 

@@ -2,10 +2,10 @@
 
 use super::markup::{LINE, SENTENCE, caveats, clipped, command};
 use super::{graph, player};
+use crate::analysis::{End, Trace, Verdict};
 use crate::model::Edge;
-use crate::report::Verdict;
 use crate::report::story::{Narrator, Story};
-use crate::report::trace::{End, Refuted, Trace};
+use crate::report::trace::Refuted;
 use maud::{Markup, html};
 
 /// All traces of a page share this many steps, but each gets from `FEWEST_STEPS` to `MOST_STEPS`.

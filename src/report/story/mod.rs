@@ -19,7 +19,7 @@ pub use narrator::Narrator;
 pub use spins::Repeat;
 pub use steps::{Act, Source, Step};
 
-use super::Subject;
+use crate::analysis::Subject;
 use crate::model::{Edge, EventId, Execution, Model, Moment, Relation, shortest_cycle};
 use rustc_hash::FxHashMap;
 use spins::Spins;

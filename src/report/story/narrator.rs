@@ -1,9 +1,10 @@
 //! The words for an execution's accesses, addresses and values.
 
 use super::{Holder, Source};
+use crate::analysis::Subject;
 use crate::model::{Event, EventId, Execution};
 use crate::program::{Address, CoreId, FREED, Pc, Program, Region, Value, Width};
-use crate::report::{Subject, notes};
+use crate::report::notes;
 use std::collections::BTreeSet;
 
 pub struct Narrator<'a> {

@@ -1,10 +1,10 @@
 //! A story must agree with itself: what it says a load read is what its own picture holds there.
 
 use super::{Act, Clock, Holder, Source, Story};
+use crate::analysis::Subject;
 use crate::cpu::Start;
 use crate::generate::examples;
 use crate::model::{Execution, Model};
-use crate::report::Subject;
 use crate::sim::{self, Config, Control, Settings};
 use crate::syntax::{self, parse};
 use crate::verify::{self, Find, Limits, Options};

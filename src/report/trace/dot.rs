@@ -1,6 +1,6 @@
 //! The execution graph, for Graphviz.
 
-use super::Trace;
+use crate::analysis::Trace;
 use crate::model::Relation;
 use crate::report::story::{Arrow, Graph, Narrator};
 use crate::report::{printable, shortened};

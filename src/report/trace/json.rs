@@ -1,6 +1,7 @@
 //! A trace as JSON.
 
-use super::{Answer, End, Refuted, Trace};
+use super::Refuted;
+use crate::analysis::{Answer, End, Trace};
 use crate::model::{Edge, EventId};
 use crate::program::{CoreId, FaultKind, Fence, Kind, Line, Value};
 use crate::report::json::{self, CutObject, Header, Place, State};
@@ -139,7 +140,7 @@ impl Trace {
             fault: None,
             stuck: Vec::new(),
             iteration: self.iteration().map(|it| it.number),
-            seed: self.iteration().map(|it| it.seed),
+            seed: self.iteration().map(|it| it.machine.seed),
             cycles: None,
             truncated: false,
             steps: Vec::new(),
@@ -154,8 +155,8 @@ impl Trace {
             settings: Settings {
                 limits: self.iteration().is_none().then_some(self.settings.limits),
                 topology: self.settings.topology.as_deref(),
-                max_cycles: self.iteration().map(|it| it.max_cycles),
-                machine: self.iteration().map(|it| &it.config),
+                max_cycles: self.iteration().map(|it| it.machine.max_cycles),
+                machine: self.iteration().map(|it| &it.machine.config),
             },
         };
         match &self.answer {

@@ -1,4 +1,4 @@
-//! One execution that was asked for, or the reason why there is none.
+//! What `trace` found, and the sentences that its printers share.
 
 mod dot;
 mod json;
@@ -11,158 +11,11 @@ pub use refuted::Refuted;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
-use super::{Finding, Run, SearchSettings, Standing, Subject, Verdict};
+use crate::analysis::{Answer, End, Iteration, Machine, Request, Standing, Trace, Verdict};
 use crate::model::{Execution, Model};
-use crate::program::{Condition, CoreId, Fault, Misreading, Outcome, Pc, Quantifier};
-use crate::sim::{Config, Cycle, Ending};
-use crate::verify::{Allowed, Find, Refutation, Witness};
-use std::sync::Arc;
-
-#[derive(Clone, Debug)]
-pub struct Trace {
-    pub subject: Arc<Subject>,
-    /// For an iteration, only the model and the topology count.
-    pub settings: SearchSettings,
-    pub request: Request,
-    pub answer: Answer,
-}
-
-#[derive(Clone, Debug)]
-pub enum Request {
-    Iteration(Box<Iteration>),
-    Outcome {
-        text: String,
-        condition: Condition,
-    },
-    Fault,
-    Hang,
-    /// A violation of the program's own claim, or else a fault or a hang.
-    Failure,
-}
-
-/// All that decides one iteration of a run.
-#[derive(Clone, Debug)]
-pub struct Iteration {
-    pub number: u64,
-    pub seed: u64,
-    pub max_cycles: Cycle,
-    pub config: Config,
-    /// As in [`Run`].
-    pub machine: String,
-    pub flags: Vec<String>,
-}
-
-#[derive(Clone, Debug)]
-pub enum Answer {
-    Shown {
-        end: End,
-        execution: Execution,
-        cycles: Option<Cycle>,
-    },
-    /// The search found no such execution.
-    Absent {
-        allowed: Box<Allowed>,
-        refutation: Option<Refutation>,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum End {
-    Outcome(Outcome),
-    Fault(Fault),
-    Hang(Vec<(CoreId, Pc)>),
-    Timeout,
-    Filtered,
-    /// The execution was wanted for its cycle, and stops there.
-    Cycle,
-}
-
-impl From<Ending> for End {
-    fn from(ending: Ending) -> Self {
-        match ending {
-            Ending::Outcome(outcome) => Self::Outcome(outcome),
-            Ending::Fault(fault) => Self::Fault(fault),
-            Ending::Timeout => Self::Timeout,
-            Ending::Filtered => Self::Filtered,
-        }
-    }
-}
-
-impl From<Find> for End {
-    fn from(find: Find) -> Self {
-        match find {
-            Find::Outcome(outcome) => Self::Outcome(outcome),
-            Find::Fault(fault) => Self::Fault(fault),
-            Find::Hang(stuck) => Self::Hang(stuck),
-            Find::Cycle => Self::Cycle,
-        }
-    }
-}
-
-impl From<Witness> for Answer {
-    fn from(Witness { find, execution }: Witness) -> Self {
-        Self::Shown { end: find.into(), execution, cycles: None }
-    }
-}
-
-impl Iteration {
-    pub fn of(run: &Run, number: u64) -> Self {
-        let (config, machine, flags) = (run.config.clone(), run.machine.clone(), run.flags.clone());
-        Self { number, seed: run.seed, max_cycles: run.max_cycles, config, machine, flags }
-    }
-}
-
-impl Request {
-    /// Exactly this outcome.
-    pub fn exactly(subject: &Subject, outcome: &Outcome) -> Self {
-        let tests =
-            outcome.0.iter().enumerate().map(|(location, &value)| Condition::Equals { location, value });
-        let pairs: Vec<_> =
-            subject.program.state(outcome).map(|(name, value)| format!("{name}={value}")).collect();
-        let text = if pairs.is_empty() { "true".into() } else { pairs.join(" /\\ ") };
-        Self::Outcome { text, condition: Condition::All(tests.collect()) }
-    }
-
-    /// The `trace` flags that ask for it.
-    pub fn flags(&self) -> Vec<String> {
-        match self {
-            Self::Iteration(it) => [&["--iter".into(), it.number.to_string()], &it.flags[..]].concat(),
-            Self::Outcome { text, .. } => vec!["--outcome".into(), text.clone()],
-            Self::Fault => vec!["--fault".into()],
-            Self::Hang => vec!["--hang".into()],
-            Self::Failure => Vec::new(),
-        }
-    }
-}
+use crate::program::Quantifier;
 
 impl Trace {
-    /// A witness that was found for some other purpose.
-    pub fn of_witness(subject: Arc<Subject>, settings: SearchSettings, witness: Witness) -> Self {
-        let request = match &witness.find {
-            Find::Outcome(outcome) => Request::exactly(&subject, outcome),
-            Find::Fault(_) => Request::Fault,
-            Find::Hang(_) => Request::Hang,
-            Find::Cycle => Request::Failure,
-        };
-        Self { subject, settings, request, answer: witness.into() }
-    }
-
-    pub const fn model(&self) -> Model {
-        self.settings.model
-    }
-
-    pub fn iteration(&self) -> Option<&Iteration> {
-        if let Request::Iteration(iteration) = &self.request { Some(iteration) } else { None }
-    }
-
-    pub const fn end(&self) -> Option<&End> {
-        if let Answer::Shown { end, .. } = &self.answer { Some(end) } else { None }
-    }
-
-    pub const fn execution(&self) -> Option<&Execution> {
-        if let Answer::Shown { execution, .. } = &self.answer { Some(execution) } else { None }
-    }
-
     pub fn story(&self) -> Option<Story<'_>> {
         let execution = self.execution()?;
         let clock = if self.iteration().is_some() { Clock::Cycles } else { Clock::Moves };
@@ -174,40 +27,6 @@ impl Trace {
         Some(Refuted::new(&self.subject, self.model(), refutation.as_ref()?))
     }
 
-    /// What a search that found no witness has shown of the whole program.
-    pub fn finding(&self) -> Option<Finding> {
-        let Answer::Absent { allowed, .. } = &self.answer else { return None };
-        Some(Finding::of_search(Arc::clone(&self.subject), self.settings.clone(), (**allowed).clone()))
-    }
-
-    /// Why the absence of an execution would prove nothing.
-    pub fn misreadings(&self) -> Vec<Misreading> {
-        self.finding().map_or_else(|| self.subject.program.misreadings.clone(), |it| it.misreadings())
-    }
-
-    /// Whether the request is answered: by an execution, or by a proof that there is none.
-    pub fn is_complete(&self) -> bool {
-        let Answer::Absent { allowed, .. } = &self.answer else { return true };
-        let asks_for_hangs = matches!(self.request, Request::Hang | Request::Failure);
-        allowed.is_complete() && (!asks_for_hangs || allowed.can_hang == Some(false))
-    }
-
-    /// On the program's own claim.
-    pub fn verdict(&self) -> Verdict {
-        let claim = self.subject.program.claim.as_ref();
-        match self.end() {
-            None => self.finding().map_or(Verdict::Unknown, |finding| finding.verdict()),
-            Some(End::Fault(_) | End::Hang(_)) => Verdict::Violated,
-            Some(End::Outcome(outcome)) if claim.is_some_and(|claim| claim.is_violated_by(outcome)) => {
-                Verdict::Violated
-            }
-            Some(End::Outcome(_)) if self.subject.has_claim() && self.iteration().is_some() => {
-                Verdict::NotSeen
-            }
-            Some(_) => Verdict::Unknown,
-        }
-    }
-
     /// The command that prints this trace.
     pub fn command(&self) -> String {
         self.subject.command("trace", [self.request.flags(), self.settings.model_flags()].concat())
@@ -216,11 +35,11 @@ impl Trace {
     /// For a heading: where the execution comes from.
     pub fn facts(&self) -> Vec<String> {
         let mut facts = match (self.iteration(), &self.answer) {
-            (Some(Iteration { number, seed, machine, .. }), _) => {
+            (Some(Iteration { number, machine: Machine { seed, name, .. } }), _) => {
                 vec![
                     format!("iteration {}", grouped(number)),
                     format!("seed {seed}"),
-                    format!("machine {machine}"),
+                    format!("machine {name}"),
                 ]
             }
             (None, Answer::Shown { .. }) => vec!["found by search".into()],
@@ -278,7 +97,7 @@ impl Trace {
                 (Standing::Violated, "HANGS", format!("hangs: {}", notes::stuck(subject, stuck)))
             }
             End::Timeout => {
-                let limit = self.iteration().map_or(0, |it| it.max_cycles.0);
+                let limit = self.iteration().map_or(0, |it| it.machine.max_cycles.0);
                 (Standing::Unknown, "TIMEOUT", format!("does not finish within {}", counted(limit, "cycle")))
             }
             End::Filtered => {

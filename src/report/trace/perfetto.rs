@@ -1,6 +1,6 @@
 //! Chrome's trace-event format, which Perfetto opens. A cycle, or a step, shows as a microsecond.
 
-use super::Trace;
+use crate::analysis::Trace;
 use crate::report::json;
 use crate::report::story::{Act, Clock, Story};
 use rustc_hash::FxHashMap;

@@ -1,8 +1,8 @@
 //! Why an outcome is forbidden: a cycle, and for each `po` edge in it, what keeps that order.
 
+use crate::analysis::Subject;
 use crate::model::{Edge, EventId, Model, Pair, Relation};
 use crate::program::{Fence, Kind};
-use crate::report::Subject;
 use crate::report::story::{Graph, Narrator};
 use crate::verify::{Axiom, Refutation};
 use rustc_hash::FxHashMap;

@@ -1,6 +1,6 @@
 //! A trace for a terminal.
 
-use super::Trace;
+use crate::analysis::Trace;
 use crate::report::story::{Story, print_cycle};
 use crate::report::{Look, Page, Span, histogram, text};
 

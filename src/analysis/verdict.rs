@@ -1,10 +1,11 @@
-//! What a finding amounts to. A wrong "proved" is the worst thing that we can print, so every
-//! printer and the exit status take their judgement from here.
+//! The one verdict. A wrong "proved" is the worst thing that we can print, so each job states its
+//! [`Evidence`], and one rule judges that for every printer, the exit status and the library.
 
-use super::Finding;
+use super::{End, Fencing, Finding, Trace};
+use crate::fence::{Assurance, Goal};
 use crate::program::{Misreading, Outcome, Quantifier};
-use crate::sim::{Ending, Seen};
-use crate::verify::{self, Allowed, Engine};
+use crate::sim::Ending;
+use crate::verify;
 use serde::Serialize;
 
 /// The verdict on a program's claim and assertions.
@@ -34,6 +35,33 @@ impl Verdict {
     }
 }
 
+/// What a job has learnt about a claim.
+#[derive(Clone, Copy, Debug, Default)]
+struct Evidence {
+    /// Some execution breaks the claim, faults or hangs.
+    fails: bool,
+    has_claim: bool,
+    /// The absence of a failure means nothing: the program was misread or has no execution, or our
+    /// own results contradict each other.
+    is_unsound: bool,
+    /// Every execution was examined.
+    is_exhaustive: bool,
+    /// Some executions were run to their end.
+    is_tested: bool,
+}
+
+impl Evidence {
+    const fn verdict(self) -> Verdict {
+        match self {
+            Self { fails: true, .. } => Verdict::Violated,
+            Self { has_claim: false, .. } | Self { is_unsound: true, .. } => Verdict::Unknown,
+            Self { is_exhaustive: true, .. } => Verdict::Proved,
+            Self { is_tested: true, .. } => Verdict::NotSeen,
+            _ => Verdict::Unknown,
+        }
+    }
+}
+
 /// A finding in one word, for a table. Unlike a verdict, it also answers an `exists`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
@@ -50,32 +78,16 @@ pub enum Standing {
     Unclaimed,
 }
 
-/// Something that one engine found, and another ruled out.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Disagreement {
-    pub finds: Engine,
-    pub denies: Engine,
-    /// [`Ending::Timeout`] stands for a hang.
-    pub ending: Ending,
-}
-
 impl Finding {
     pub fn verdict(&self) -> Verdict {
-        if self.can_fail() {
-            Verdict::Violated
-        } else if !self.subject.has_claim()
-            || self.is_vacuous()
-            || self.is_inconsistent()
-            || self.is_misread()
-        {
-            Verdict::Unknown
-        } else if self.allowed().is_complete() && self.allowed().can_hang == Some(false) {
-            Verdict::Proved
-        } else if self.seen_outcomes().next().is_some() {
-            Verdict::NotSeen
-        } else {
-            Verdict::Unknown
-        }
+        let evidence = Evidence {
+            fails: self.can_violate() || self.can_fault() || self.can_hang(),
+            has_claim: self.subject.has_claim(),
+            is_unsound: self.is_vacuous() || self.is_inconsistent() || self.is_misread(),
+            is_exhaustive: self.allowed().is_complete() && self.allowed().can_hang == Some(false),
+            is_tested: self.seen_outcomes().next().is_some(),
+        };
+        evidence.verdict()
     }
 
     /// The answer to an `exists`; `None` without one, or if the search was cut before it could tell.
@@ -120,7 +132,7 @@ impl Finding {
             || self.endings().any(|(ending, _)| matches!(ending, Ending::Fault(_)))
     }
 
-    /// The same, but `None` if the search was cut before it could tell.
+    /// Whether a fault is possible; `None` if the search was cut before it could tell.
     pub fn admits_a_fault(&self) -> Option<bool> {
         (self.can_fault() || self.allowed().is_complete()).then_some(self.can_fault())
     }
@@ -129,11 +141,7 @@ impl Finding {
         self.search.answers().any(|(_, allowed)| allowed.can_hang == Some(true))
     }
 
-    fn can_fail(&self) -> bool {
-        self.can_violate() || self.can_fault() || self.can_hang()
-    }
-
-    /// Whether no execution has an outcome, so that any claim would hold for want of a case.
+    /// Whether no execution has an outcome, so that any claim holds vacuously.
     pub fn is_vacuous(&self) -> bool {
         self.allowed().is_complete() && self.possible_outcomes().next().is_none()
     }
@@ -146,88 +154,61 @@ impl Finding {
     pub fn is_misread(&self) -> bool {
         !self.misreadings().is_empty()
     }
+}
 
-    /// The iterations that broke the claim or faulted.
-    pub fn failures(&self) -> Option<Seen> {
+impl Trace {
+    /// The verdict on the program's own claim, whatever execution was asked for.
+    pub fn verdict(&self) -> Verdict {
+        if let Some(finding) = self.finding() {
+            return finding.verdict();
+        }
         let claim = self.subject.program.claim.as_ref();
-        self.seen_where(|ending| match ending {
-            Ending::Outcome(outcome) => claim.is_some_and(|claim| claim.is_violated_by(outcome)),
-            Ending::Fault(_) => true,
-            Ending::Timeout | Ending::Filtered => false,
-        })
-    }
-
-    /// The iterations that broke the claim, or that `exists` asks about.
-    pub fn singled_out(&self) -> Option<Seen> {
-        let claim = self.subject.program.claim.as_ref()?;
-        self.seen_where(|ending| matches!(ending, Ending::Outcome(outcome) if claim.singles_out(outcome)))
-    }
-
-    pub fn timeouts(&self) -> Option<Seen> {
-        self.run.as_ref()?.tally.seen(&Ending::Timeout)
-    }
-
-    pub fn seen_where(&self, wanted: impl Fn(&Ending) -> bool) -> Option<Seen> {
-        let chosen = self.endings().filter(|(ending, _)| wanted(ending)).map(|(_, seen)| seen);
-        chosen.reduce(|mut sum, seen| {
-            sum.add(seen);
-            sum
-        })
-    }
-
-    /// The outcomes in the hardware log that the model forbids.
-    pub fn refuted(&self) -> impl Iterator<Item = &(Outcome, u64)> {
-        let logged = self.hardware.iter().flat_map(|hardware| &hardware.counts);
-        logged.filter(|(outcome, _)| self.allowed().admits(outcome) == Some(false))
-    }
-
-    /// Whether there is a hardware log, and the model is known to allow all of it.
-    pub fn fits_hardware(&self) -> bool {
-        let is_allowed = |(outcome, _): &(Outcome, u64)| self.allowed().outcomes.contains(outcome);
-        self.hardware.as_ref().is_some_and(|hardware| hardware.counts.iter().all(is_allowed))
-    }
-
-    /// What the simulator did though the model forbids it, which is always our bug.
-    pub fn forbidden(&self) -> impl Iterator<Item = (&Ending, Seen)> {
-        self.endings().filter(|(ending, _)| match ending {
-            Ending::Outcome(outcome) => self.allowed().admits(outcome) == Some(false),
-            Ending::Fault(fault) => self.search.admits_fault(fault) == Some(false),
-            Ending::Timeout | Ending::Filtered => false,
-        })
-    }
-
-    /// For each pair of engines, the first thing that one has and a complete other lacks.
-    pub fn disagreements(&self) -> Vec<Disagreement> {
-        let answers = self.search.answers();
-        let pairs = answers.clone().flat_map(|first| answers.clone().map(move |second| (first, second)));
-        pairs
-            .filter(|((finds, _), (denies, lacking))| finds != denies && lacking.is_complete())
-            .filter_map(|((finds, having), (denies, lacking))| {
-                Some(Disagreement { finds, denies, ending: first_surplus(having, lacking)? })
-            })
-            .collect()
-    }
-
-    pub fn is_inconsistent(&self) -> bool {
-        self.forbidden().next().is_some() || !self.disagreements().is_empty()
+        let evidence = Evidence {
+            fails: match self.end() {
+                Some(End::Outcome(outcome)) => claim.is_some_and(|claim| claim.is_violated_by(outcome)),
+                end => matches!(end, Some(End::Fault(_) | End::Hang(_))),
+            },
+            has_claim: self.subject.has_claim(),
+            is_unsound: !self.misreadings().is_empty(),
+            is_exhaustive: false,
+            is_tested: self.iteration().is_some() && matches!(self.end(), Some(End::Outcome(_))),
+        };
+        evidence.verdict()
     }
 }
 
-fn first_surplus(having: &Allowed, lacking: &Allowed) -> Option<Ending> {
-    let outcome = having.outcomes.difference(&lacking.outcomes).next().cloned().map(Ending::Outcome);
-    let fault = having.faults.difference(&lacking.faults).next().copied().map(Ending::Fault);
-    let hang = (having.can_hang == Some(true) && lacking.can_hang == Some(false)).then_some(Ending::Timeout);
-    outcome.or(fault).or(hang)
+impl Fencing<'_> {
+    /// The verdict on the claim of the edited file. The other goals say nothing of the claim.
+    pub fn verdict(&self) -> Verdict {
+        if self.job.goal == Goal::Claim { self.verdict_on_goal() } else { Verdict::Unknown }
+    }
+
+    /// Whether the edited file is proved to meet the goal.
+    pub fn is_verified(&self) -> bool {
+        self.verdict_on_goal() == Verdict::Proved
+    }
+
+    fn verdict_on_goal(&self) -> Verdict {
+        let is_unsound = !self.misreadings.is_empty();
+        let evidence = Evidence {
+            fails: self.edited().is_none() && !is_unsound,
+            has_claim: true,
+            is_unsound,
+            is_exhaustive: matches!(self.edited(), Some((_, Assurance::Proved, _))),
+            is_tested: true,
+        };
+        evidence.verdict()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::analysis::{Baseline, Run, RunEngine, Search, SearchSettings, Subject};
     use crate::model::Model;
-    use crate::report::{Baseline, Run, RunEngine, Search, SearchSettings, Subject};
-    use crate::sim::{Config, Settings, Tally};
+    use crate::sim::{Config, Seen, Settings, Tally};
     use crate::syntax::{Source, parse};
-    use crate::verify::{Cut, Limit, Limits, Reductions};
+    use crate::verify::{Allowed, Cut, Engine, Limit, Limits, Reductions};
     use std::sync::Arc;
 
     fn allowing(values: &[u64]) -> Allowed {

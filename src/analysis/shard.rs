@@ -1,6 +1,5 @@
 //! One share of a run, carrying all that `merge` needs to print what the whole run would.
 
-use super::json::{FORMAT, VERSION};
 use super::{Compiled, Finding, Hardware, Run, Search};
 use crate::model::Model;
 use crate::syntax::Source;
@@ -8,6 +7,10 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64;
+
+/// The version of the JSON format, which is raised only when stored results need a migration.
+pub const FORMAT: u32 = 1;
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Share `index` of `count`, from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,7 +20,7 @@ pub struct Shard {
 }
 
 impl Shard {
-    /// Its iterations, of a run of `total`.
+    /// The iterations that this shard runs, out of `total`.
     pub fn range(self, total: u64) -> Range<u64> {
         let end = |index: u32| (u128::from(total) * u128::from(index) / u128::from(self.count)) as u64;
         end(self.index - 1)..end(self.index)
@@ -41,8 +44,8 @@ pub struct Batch {
 
 /// A shard's result for one program and model.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Piece {
-    /// Of the simulator that ran it, from the object around it. Later versions still read it.
+pub struct ShardResult {
+    /// The version of simcpu that ran it, which is stored in the enclosing object.
     #[serde(skip)]
     version: String,
     pub batch: Batch,
@@ -57,7 +60,7 @@ pub struct Piece {
     pub interrupted: bool,
 }
 
-/// A piece as a JSON string, so that tools which round large numbers leave it whole.
+/// A [`ShardResult`] as a JSON string, so that tools which round large numbers leave it whole.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sealed {
     index: u32,
@@ -70,12 +73,12 @@ fn checksum(data: &str) -> String {
     format!("{:016x}", xxh3_64(data.as_bytes()))
 }
 
-impl Piece {
+impl ShardResult {
     /// `None` unless the finding is of a shard.
     pub fn seal(finding: &Finding, batch: &Batch, position: usize) -> Option<Sealed> {
         let run = finding.run.as_ref()?;
         let Shard { index, count } = run.shard?;
-        let data = super::json::line(&Self {
+        let data = serde_json::to_string(&Self {
             version: VERSION.into(),
             batch: batch.clone(),
             position,
@@ -87,10 +90,11 @@ impl Piece {
             hardware: finding.hardware.clone(),
             interrupted: finding.interrupted,
         });
+        let data = data.expect("every map in a result has keys that JSON can hold") + "\n";
         Some(Sealed { index, count, checksum: checksum(&data), data })
     }
 
-    /// Reads the pieces in a shard's output, one at a time.
+    /// Reads the results in a shard's output, one at a time.
     pub fn read(bytes: &[u8]) -> impl Iterator<Item = Result<(Shard, Self), String>> {
         #[derive(Deserialize)]
         struct Object {
@@ -109,23 +113,23 @@ impl Piece {
                 return Err(format!("it comes from simcpu {version}, whose format {VERSION} cannot read"));
             }
             let shard = Shard { index: sealed.index, count: sealed.count };
-            let is_sound = |piece: &Self| {
+            let is_sound = |result: &Self| {
                 checksum(&sealed.data) == sealed.checksum
-                    && piece.run.shard == Some(shard)
+                    && result.run.shard == Some(shard)
                     && (1..=shard.count).contains(&shard.index)
             };
-            let piece = serde_json::from_str(&sealed.data)
+            let result = serde_json::from_str(&sealed.data)
                 .ok()
                 .filter(is_sound)
-                .map(|piece| Self { version, ..piece });
-            Ok((shard, piece.ok_or(format!("shard {shard} is damaged; run it again"))?))
+                .map(|result| Self { version, ..result });
+            Ok((shard, result.ok_or(format!("shard {shard} is damaged; run it again"))?))
         })
     }
 
     /// The first thing that shows `other` to be of another run.
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
         let (run, other_run) = (&self.run, &other.run);
-        let logged = |piece: &Self| piece.hardware.as_ref().map(|hardware| hardware.counts.clone());
+        let logged = |result: &Self| result.hardware.as_ref().map(|hardware| hardware.counts.clone());
         let differences = [
             ("version of simcpu", self.version != other.version),
             ("program", self.program_hash != other.program_hash),

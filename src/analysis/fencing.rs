@@ -1,0 +1,151 @@
+//! The job of `fence`: inserts or audits fences, and finds the failure that they prevent.
+
+use super::{Analyser, JobError, Machine, SearchSettings, Subject, Trace};
+use crate::fence::{self, Assurance, Audit, Goal, Job, Measure, Obstacle, Priority, Repair};
+use crate::model::Model;
+use crate::program::Misreading;
+use crate::verify::{self, Find, Robustness, Witness};
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub struct FenceRequest {
+    /// Without one, the claim is the goal, or the outcomes of `sc` if there is no condition.
+    pub goal: Option<Goal>,
+    /// Test the fences that are there, instead of adding any.
+    pub audit: bool,
+    pub priority: Priority,
+    /// The machine on which fences are priced.
+    pub machine: Machine,
+    /// The iterations for each failure rate. Without a number, a long program gets fewer.
+    pub iterations: Option<u64>,
+    /// Whether the failure rates before and after are wanted.
+    pub measures_rates: bool,
+    pub jobs: usize,
+}
+
+#[derive(Debug)]
+pub struct Fencing<'a> {
+    pub subject: &'a Subject,
+    pub job: Job,
+    pub search: SearchSettings,
+    pub priority: Priority,
+    /// The machine's name.
+    pub machine: String,
+    pub result: Fenced,
+    pub misreadings: Vec<Misreading>,
+    /// The caller sets this when it saves the edited text.
+    pub output: Saved,
+}
+
+#[derive(Debug)]
+pub enum Fenced {
+    Repaired(Repair),
+    Audited(Audit),
+    /// No fence can help, or an audit found too few.
+    Beyond(Obstacle),
+}
+
+/// What became of the edited file.
+#[derive(Debug)]
+pub enum Saved {
+    NotAsked,
+    To(String),
+    Failed,
+}
+
+impl Analyser<'_> {
+    pub fn fence<'s>(
+        &self,
+        subject: &'s Subject,
+        model: Model,
+        request: &FenceRequest,
+    ) -> Result<Fencing<'s>, JobError> {
+        let (source, program, path) = (&subject.source, &subject.program, &subject.source.path);
+        let &FenceRequest { goal, priority, ref machine, iterations, jobs, .. } = request;
+        if goal == Some(Goal::Claim) && program.claim.is_none() && program.assertions == 0 {
+            return Err(JobError::Unsuitable(format!(
+                "--goal claim: {path} has no condition and no assertion"
+            )));
+        }
+        let options = self.options(program, model)?;
+        let misreadings = verify::search_for_misreadings(program, model, &options);
+        let settings = machine.settings(model, options.topology.clone())?;
+        let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
+        let mut job = Job::new(program, goal, settings, options, iterations, jobs);
+        if !request.measures_rates {
+            job.iterations = 1;
+        }
+        let result = self.caller.wait_for(&format!("fencing for {model}"), || match request.audit {
+            true => fence::audit(source, program, &job).map(Fenced::Audited),
+            false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
+        });
+        let result = result.or_else(|obstacle| match obstacle {
+            Obstacle::Syntax(diagnostics) => Err(JobError::Syntax(diagnostics)),
+            Obstacle::Interrupted => Err(JobError::Interrupted(obstacle.to_string())),
+            Obstacle::Refused(_) | Obstacle::Unconfirmed | Obstacle::FailsInOrder => {
+                Err(JobError::Limit(format!("{path}: {obstacle}")))
+            }
+            Obstacle::PositionDependent => {
+                Err(JobError::Unsuitable(format!("cannot edit {path}: {obstacle}")))
+            }
+            Obstacle::WrongUnderSc(_) | Obstacle::NoRoom(_) | Obstacle::AlreadyBroken(_) => {
+                Ok(Fenced::Beyond(obstacle))
+            }
+        })?;
+        let (search, machine) = (self.settings(model), machine.name.clone());
+        Ok(Fencing { subject, job, search, priority, machine, result, misreadings, output: Saved::NotAsked })
+    }
+}
+
+impl Fencing<'_> {
+    pub fn model(&self) -> Model {
+        self.job.settings.model
+    }
+
+    /// The edited file, how sure it is, and the simulations before and after.
+    pub fn edited(&self) -> Option<(&str, &Assurance, [Measure; 2])> {
+        match &self.result {
+            Fenced::Repaired(Repair { text, assurance, before, after, .. })
+            | Fenced::Audited(Audit { text, assurance, before, after, .. }) => {
+                Some((text, assurance, [*before, *after]))
+            }
+            Fenced::Beyond(_) => None,
+        }
+    }
+
+    /// Whether it is proved that no fewer or weaker new fences would do.
+    pub fn is_minimal(&self) -> bool {
+        self.is_verified() && matches!(&self.result, Fenced::Repaired(repair) if repair.is_minimal)
+    }
+
+    /// An execution of the unedited file that misses the goal, if there is one.
+    pub fn failure_before_fencing(&self) -> Option<Trace> {
+        let (program, options, mut settings) =
+            (&self.subject.program, &self.job.options, self.search.clone());
+        let witness = match (&self.result, self.job.goal) {
+            (Fenced::Beyond(Obstacle::WrongUnderSc(witness)), _) => {
+                (settings.model, settings.topology) = (Model::Sc, None);
+                (**witness).clone()
+            }
+            (Fenced::Beyond(Obstacle::AlreadyBroken(witness)), _) => (**witness).clone(),
+            (Fenced::Audited(_), _) => return None,
+            (Fenced::Repaired(repair), _) if repair.fences.is_empty() => return None,
+            (_, Goal::Robust) => match verify::robustness(program, settings.model, options) {
+                Robustness::Fragile(execution) => Witness { find: Find::Cycle, execution: *execution },
+                _ => return None,
+            },
+            (_, goal) => {
+                let under_sc = (goal == Goal::Sc).then(|| verify::allowed(program, Model::Sc, options));
+                let misses = |find: &Find| match (find, &under_sc) {
+                    (Find::Outcome(outcome), Some(under_sc)) => under_sc.admits(outcome) == Some(false),
+                    (Find::Outcome(outcome), None) => {
+                        program.claim.as_ref().is_some_and(|claim| claim.singles_out(outcome))
+                    }
+                    _ => true,
+                };
+                verify::witness(program, settings.model, options, &misses).ok()?
+            }
+        };
+        Some(Trace::of_witness(Arc::new(self.subject.clone()), settings, witness))
+    }
+}

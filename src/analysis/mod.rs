@@ -1,0 +1,124 @@
+//! Each job from start to end, and the one verdict. The command line and the library both call this
+//! layer. Its results are plain data, which `report` prints.
+//!
+//! A job is a method of [`Analyser`], in a file of its own.
+
+mod caller;
+mod consistency;
+mod fencing;
+mod finding;
+mod hardware;
+mod merge;
+mod races;
+mod search;
+mod shard;
+mod simulate;
+mod subject;
+mod sweep;
+mod trace;
+mod tracer;
+mod verdict;
+
+pub use caller::Caller;
+pub use fencing::{FenceRequest, Fenced, Fencing, Saved};
+pub use finding::{Baseline, FaultRow, Finding, Hardware, Row, Run, RunEngine, Search, SearchSettings};
+pub use hardware::HardwareLog;
+pub use merge::Merger;
+pub use races::RaceReport;
+pub use shard::{Batch, FORMAT, Sealed, Shard, ShardResult, VERSION};
+pub use simulate::{Machine, Simulator};
+pub use subject::{Compiled, Subject};
+pub use sweep::{Point, Sweep};
+pub use trace::{Answer, End, Iteration, Request, Trace};
+pub use tracer::budgeted_tracer;
+pub use verdict::{Standing, Verdict};
+
+use crate::model::{Model, Topology};
+use crate::program::Program;
+use crate::syntax::Diagnostics;
+use crate::verify::{Engine, Limits, Options, Reductions};
+use std::sync::Arc;
+
+/// Why a job gave no result. Each text is a sentence for the user.
+#[derive(Debug, thiserror::Error)]
+pub enum JobError {
+    #[error(transparent)]
+    Syntax(#[from] Diagnostics),
+    /// The settings do not suit the program.
+    #[error("{0}")]
+    Unsuitable(String),
+    #[error("{0}")]
+    Limit(String),
+    #[error("{0}")]
+    Interrupted(String),
+}
+
+/// The settings that all jobs share.
+#[derive(Clone)]
+pub struct Analyser<'a> {
+    pub caller: &'a dyn Caller,
+    pub limits: Limits,
+    pub reductions: Reductions,
+    /// Which cores share buffers under `tree`, as the user wrote it.
+    pub topology: Option<String>,
+    /// The allowed set is computed by each of these that covers the model.
+    pub engines: Vec<Engine>,
+    /// Whether to search under `sc` as well, to learn which outcomes are weak.
+    pub finds_weak: bool,
+    /// How many programs are searched at one time, and so share the limit on memory.
+    pub parallel_searches: usize,
+}
+
+impl<'a> Analyser<'a> {
+    /// Uses the operational engine and every reduction.
+    pub fn new(caller: &'a dyn Caller, limits: Limits) -> Self {
+        Self {
+            caller,
+            limits,
+            reductions: Reductions::ALL,
+            topology: None,
+            engines: vec![Engine::Operational],
+            finds_weak: true,
+            parallel_searches: 1,
+        }
+    }
+
+    /// Searches as an earlier job did, to find the executions behind its results.
+    pub fn repeating(caller: &'a dyn Caller, settings: &SearchSettings) -> Self {
+        let (reductions, topology) = (settings.reductions, settings.topology.clone());
+        Self { reductions, topology, ..Self::new(caller, settings.limits) }
+    }
+
+    fn topology_text(&self, model: Model) -> Option<&String> {
+        self.topology.as_ref().filter(|_| model == Model::Tree)
+    }
+
+    fn topology(&self, program: &Program, model: Model) -> Result<Option<Topology>, JobError> {
+        let misfit =
+            |cause| JobError::Unsuitable(format!("--topology does not fit {}: {cause}", program.name));
+        let parse = |text: &String| Topology::parse(text, program.cores.len()).map_err(misfit);
+        self.topology_text(model).map(parse).transpose()
+    }
+
+    /// What `verify` needs for a search with the operational engine.
+    fn options(&self, program: &Program, model: Model) -> Result<Options, JobError> {
+        Ok(Options {
+            limits: self.limits,
+            reductions: self.reductions,
+            topology: self.topology(program, model)?,
+            stop: Arc::clone(self.caller.stop_flag()),
+            ..Options::default()
+        })
+    }
+
+    /// What a result records of [`Analyser::options`].
+    fn settings(&self, model: Model) -> SearchSettings {
+        SearchSettings {
+            model,
+            engine: Engine::Operational,
+            limits: self.limits,
+            reductions: self.reductions,
+            topology: self.topology_text(model).cloned(),
+        }
+    }
+}

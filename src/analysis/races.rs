@@ -1,0 +1,73 @@
+//! The job of `races`: data races, and robustness.
+
+use super::{Analyser, JobError, SearchSettings, Subject};
+use crate::model::Model;
+use crate::program::{Dialect, Misread, Misreading};
+use crate::verify::{self, Cut, Race, Racer, Races, Robustness};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub struct RaceReport<'a> {
+    pub subject: &'a Subject,
+    pub settings: SearchSettings,
+    pub races: Races,
+    pub robustness: Robustness,
+}
+
+impl Analyser<'_> {
+    pub fn races<'s>(&self, subject: &'s Subject, model: Model) -> Result<RaceReport<'s>, JobError> {
+        let (program, options) = (&subject.program, self.options(&subject.program, model)?);
+        let (races, robustness) = self.caller.wait_for(&format!("searching under {model}"), || {
+            (verify::races(program, model, &options), verify::robustness(program, model, &options))
+        });
+        Ok(RaceReport { subject, settings: self.settings(model), races, robustness })
+    }
+}
+
+impl RaceReport<'_> {
+    pub fn is_complete(&self) -> bool {
+        self.races.cuts.is_empty()
+            && self.races.speculative_cuts.is_empty()
+            && self.robustness.is_robust().is_some()
+    }
+
+    /// The misreadings of the code alone, since no condition bears on races.
+    pub fn misreadings(&self) -> Vec<Misreading> {
+        self.subject.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
+    }
+
+    /// `None` if a cut or a misreading leaves it open.
+    pub fn race_free(&self) -> Option<bool> {
+        self.races.race_free().filter(|&is_free| !is_free || self.misreadings().is_empty())
+    }
+
+    /// `None` if a cut or a misreading leaves it open.
+    pub fn is_robust(&self) -> Option<bool> {
+        self.robustness.is_robust().filter(|&is_robust| !is_robust || self.misreadings().is_empty())
+    }
+
+    /// Whether the program is known to have a race, or known not to be robust.
+    pub fn fails(&self) -> bool {
+        [self.races.race_free(), self.robustness.is_robust()].contains(&Some(false))
+    }
+
+    /// What cut any of the searches.
+    pub fn cuts(&self) -> BTreeSet<Cut> {
+        let of_robustness = if let Robustness::Unknown(cuts) = &self.robustness { Some(cuts) } else { None };
+        let of_races = [&self.races.cuts, &self.races.speculative_cuts];
+        of_races.into_iter().chain(of_robustness).flatten().copied().collect()
+    }
+
+    /// One race for each pair of source lines and kinds of access, in the order of the lines.
+    pub fn by_line(&self, races: &BTreeSet<Race>) -> Vec<Race> {
+        let program = &self.subject.program;
+        let key = |racer: &Racer| (program.line(racer.pc), racer.kind);
+        let mut lines = BTreeMap::new();
+        for mut race in races.iter().copied() {
+            race.racers.sort_by_key(key);
+            // The cores of a litmus test share their lines, and differ by column.
+            let column = race.racers.map(|racer| (program.dialect == Dialect::Litmus).then_some(racer.core));
+            lines.entry((race.racers.each_ref().map(key), column)).or_insert(race);
+        }
+        lines.into_values().collect()
+    }
+}

@@ -1,0 +1,106 @@
+//! The job of `allowed`: asks the engines, and compares with `sc` to learn what is weak.
+
+use super::{Analyser, Baseline, Finding, JobError, Search, SearchSettings, Subject};
+use crate::model::Model;
+use crate::program::{Place, Program};
+use crate::verify::{self, Allowed, Engine, Limit, Limits, Options};
+use parking_lot::RwLock;
+use std::sync::Arc;
+
+impl Analyser<'_> {
+    /// Finds all that each model allows. After an interruption, the later models are left out.
+    pub fn allowed(&self, subject: &Arc<Subject>, models: &[Model]) -> Result<Vec<Finding>, JobError> {
+        self.for_each_model(subject, models, Ok)
+    }
+
+    /// A brief search that shows at which widths the program stores to the locations in its condition.
+    /// It serves the jobs whose own searches stop at the first thing that they find.
+    pub fn probe_widths(&self, program: &Program, model: Model) -> Result<Option<Allowed>, JobError> {
+        let options =
+            Options { limits: Limits { states: 50_000, ..Limits::QUICK }, ..self.options(program, model)? };
+        let tests_memory = program.claim.is_some()
+            && program.locations.iter().any(|location| matches!(location.place, Place::Memory(_)));
+        Ok(tests_memory.then(|| verify::allowed(program, model, &options)))
+    }
+
+    /// Searches under each model, and lets `extend` add to the finding.
+    pub(super) fn for_each_model(
+        &self,
+        subject: &Arc<Subject>,
+        models: &[Model],
+        extend: impl Fn(Finding) -> Result<Finding, JobError>,
+    ) -> Result<Vec<Finding>, JobError> {
+        let (mut findings, mut under_sc) = (Vec::new(), None);
+        for &model in models {
+            let search = self.search(&subject.program, model, &mut under_sc)?;
+            let finding = extend(Finding::new(Arc::clone(subject), search))?;
+            let interrupted = self.caller.is_stopped();
+            findings.push(Finding { interrupted, ..finding });
+            if interrupted {
+                break;
+            }
+        }
+        Ok(findings)
+    }
+
+    /// `under_sc` caches the answer under `sc` from one model of a program to the next.
+    pub(super) fn search(
+        &self,
+        program: &Program,
+        model: Model,
+        under_sc: &mut Option<Allowed>,
+    ) -> Result<Search, JobError> {
+        let options = self.options(program, model)?;
+        let engines = self.engines.iter().filter(|engine| engine.covers(model));
+        let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
+        let mut others: Vec<_> = engines.map(answer).collect();
+        if others.is_empty() {
+            let why = "has no single memory order, so only the operational engine covers it";
+            return Err(JobError::Unsuitable(format!("{model} {why}")));
+        }
+        let best = others.iter().position(|(_, answer)| answer.is_complete()).unwrap_or(0);
+        let (engine, allowed) = others.remove(best);
+
+        // Every model allows all that `sc` does, and `sc` allows something. So a sole outcome is not weak.
+        let has_one_ending = allowed.is_complete()
+            && allowed.outcomes.len() == 1
+            && allowed.faults.is_empty()
+            && allowed.can_hang == Some(false)
+            && program.filter.is_none();
+        let baseline = if model == Model::Sc || has_one_ending {
+            Baseline::Same
+        } else if self.finds_weak {
+            let search = || self.ask(program, Model::Sc, &Options { topology: None, ..options });
+            Baseline::Searched(under_sc.get_or_insert_with(search).clone())
+        } else {
+            Baseline::Skipped
+        };
+        if model == Model::Sc && engine == Engine::Operational {
+            under_sc.get_or_insert_with(|| allowed.clone());
+        }
+        Ok(Search { settings: SearchSettings { engine, ..self.settings(model) }, allowed, baseline, others })
+    }
+
+    /// Searches that run at one time share the limit on memory. One that outgrows its share starts
+    /// again when it can have all of it, so that no answer depends on `--jobs`.
+    fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
+        const LEAST_SHARE: u64 = 256 << 20;
+        static MEMORY: RwLock<()> = RwLock::new(());
+        let within = |memory: u64| {
+            let options = Options { limits: Limits { memory, ..options.limits }, ..options.clone() };
+            let search = || verify::allowed(program, model, &options);
+            self.caller.wait_for(&format!("searching under {model}"), search)
+        };
+        let whole = options.limits.memory;
+        let share = (whole / self.parallel_searches as u64).max(LEAST_SHARE).min(whole);
+        let sharing = MEMORY.read();
+        let answer = within(share);
+        drop(sharing);
+        if share == whole || answer.cuts.iter().all(|cut| cut.limit != Limit::Memory) {
+            return answer;
+        }
+        drop(answer);
+        let _alone = MEMORY.write();
+        within(whole)
+    }
+}

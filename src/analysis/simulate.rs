@@ -1,0 +1,126 @@
+//! The job of `run`: simulates many iterations, beside a search for the allowed set.
+
+use super::{Analyser, Finding, Hardware, JobError, Run, RunEngine, Shard, Subject};
+use crate::model::{Model, Topology};
+use crate::program::Program;
+use crate::sim::{self, Config, Control, Cycle, Settings, Shortcuts};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+/// The simulated machine and its seed, for any model.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub config: Config,
+    pub seed: u64,
+    pub max_cycles: Cycle,
+    pub shortcuts: Shortcuts,
+    /// The name that a heading shows.
+    pub name: String,
+    /// The flags that give this machine again.
+    pub flags: Vec<String>,
+}
+
+impl Default for Machine {
+    fn default() -> Self {
+        let Settings { config, seed, max_cycles, shortcuts, .. } =
+            Settings::new(Model::Tso, Config::default());
+        Self { config, seed, max_cycles, shortcuts, name: "default".into(), flags: Vec::new() }
+    }
+}
+
+impl Machine {
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
+        self.config.set(key, value)?;
+        self.flags.extend(["--set".into(), format!("{}={}", key.trim(), value.trim())]);
+        Ok(())
+    }
+
+    pub(super) fn settings(&self, model: Model, topology: Option<Topology>) -> Result<Settings, JobError> {
+        if !model.can_run() {
+            return Err(JobError::Unsuitable(format!("no hardware does {model}, so it cannot be simulated")));
+        }
+        let (seed, max_cycles, shortcuts) = (self.seed, self.max_cycles, self.shortcuts);
+        Ok(Settings { topology, seed, max_cycles, shortcuts, ..Settings::new(model, self.config.clone()) })
+    }
+}
+
+/// How to simulate.
+#[derive(Clone, Debug)]
+pub struct Simulator {
+    pub machine: Machine,
+    pub engine: RunEngine,
+    /// The iterations of all shards together. Without a number, a long program gets fewer.
+    pub iterations: Option<u64>,
+    pub shard: Option<Shard>,
+    /// How many OS threads share the iterations.
+    pub jobs: usize,
+}
+
+impl Analyser<'_> {
+    /// Searches and simulates under each model. After an interruption, the later models are left out.
+    pub fn run(
+        &self,
+        subject: &Arc<Subject>,
+        models: &[Model],
+        simulator: &Simulator,
+        hardware: Option<&Hardware>,
+    ) -> Result<Vec<Finding>, JobError> {
+        const USUAL_ON_THREADS: u64 = 100_000;
+        let most = if simulator.engine == RunEngine::Threads { USUAL_ON_THREADS } else { u64::MAX };
+        let planned = self.plan(&subject.program, models, simulator, most)?;
+        self.for_each_model(subject, models, |finding| {
+            let run = self.simulate(subject, finding.model(), simulator, planned)?;
+            Ok(Finding { run: Some(run), hardware: hardware.cloned(), ..finding })
+        })
+    }
+
+    /// The iterations asked for, or else an affordable number up to `most`. All the models get the
+    /// same number, so that their counts can be compared.
+    pub(super) fn plan(
+        &self,
+        program: &Program,
+        models: &[Model],
+        simulator: &Simulator,
+        most: u64,
+    ) -> Result<u64, JobError> {
+        let afford = |most: u64, &model: &Model| {
+            let settings = simulator.machine.settings(model, self.topology(program, model)?)?;
+            Ok(most.min(sim::affordable_iterations(program, &settings)))
+        };
+        simulator.iterations.map_or_else(|| models.iter().try_fold(most, afford), Ok)
+    }
+
+    /// Simulates this shard's part of `planned` iterations, with no search.
+    pub fn simulate(
+        &self,
+        subject: &Subject,
+        model: Model,
+        simulator: &Simulator,
+        planned: u64,
+    ) -> Result<Run, JobError> {
+        let (program, &Simulator { ref machine, engine, shard, jobs, .. }) = (&subject.program, simulator);
+        let settings = machine.settings(model, self.topology(program, model)?)?;
+        let range = shard.map_or(0..planned, |shard| shard.range(planned));
+        let control = self.control();
+        let done = || control.done.load(Ordering::Relaxed);
+        let tally = self.caller.count(model.name(), range.end - range.start, &done, || match engine {
+            RunEngine::Batch => sim::simulate(program, &settings, range, jobs, &control),
+            RunEngine::Threads => sim::simulate_on_threads(program, &settings, planned, &control),
+        });
+        Ok(Run {
+            engine,
+            seed: machine.seed,
+            max_cycles: machine.max_cycles,
+            config: machine.config.clone(),
+            machine: machine.name.clone(),
+            flags: machine.flags.clone(),
+            planned,
+            shard,
+            tally: tally.map_err(|refusal| JobError::Limit(format!("{}: {refusal}", subject.source.path)))?,
+        })
+    }
+
+    pub(super) fn control(&self) -> Control {
+        Control { stop: Arc::clone(self.caller.stop_flag()), ..Control::default() }
+    }
+}
