@@ -31,14 +31,14 @@ pub struct Fencing<'a> {
     pub priority: Priority,
     /// The machine's name.
     pub machine: String,
-    pub result: Fenced,
+    pub result: FenceResult,
     pub misreadings: Vec<Misreading>,
     /// The caller sets this when it saves the edited text.
     pub output: Saved,
 }
 
 #[derive(Debug)]
-pub enum Fenced {
+pub enum FenceResult {
     Repaired(Repair),
     Audited(Audit),
     /// No fence can help, or an audit found too few.
@@ -76,8 +76,8 @@ impl Analyser<'_> {
             job.iterations = 1;
         }
         let result = self.caller.wait_for(&format!("fencing for {model}"), || match request.audit {
-            true => fence::audit(source, program, &job).map(Fenced::Audited),
-            false => fence::repair(source, program, &job, priority).map(Fenced::Repaired),
+            true => fence::audit(source, program, &job).map(FenceResult::Audited),
+            false => fence::repair(source, program, &job, priority).map(FenceResult::Repaired),
         });
         let result = result.or_else(|obstacle| match obstacle {
             Obstacle::Syntax(diagnostics) => Err(JobError::Syntax(diagnostics)),
@@ -89,7 +89,7 @@ impl Analyser<'_> {
                 Err(JobError::Unsuitable(format!("cannot edit {path}: {obstacle}")))
             }
             Obstacle::WrongUnderSc(_) | Obstacle::NoRoom(_) | Obstacle::AlreadyBroken(_) => {
-                Ok(Fenced::Beyond(obstacle))
+                Ok(FenceResult::Beyond(obstacle))
             }
         })?;
         let (search, machine) = (self.settings(model), machine.name.clone());
@@ -105,17 +105,17 @@ impl Fencing<'_> {
     /// The edited file, how sure it is, and the simulations before and after.
     pub fn edited(&self) -> Option<(&str, &Assurance, [Measure; 2])> {
         match &self.result {
-            Fenced::Repaired(Repair { text, assurance, before, after, .. })
-            | Fenced::Audited(Audit { text, assurance, before, after, .. }) => {
+            FenceResult::Repaired(Repair { text, assurance, before, after, .. })
+            | FenceResult::Audited(Audit { text, assurance, before, after, .. }) => {
                 Some((text, assurance, [*before, *after]))
             }
-            Fenced::Beyond(_) => None,
+            FenceResult::Beyond(_) => None,
         }
     }
 
     /// Whether it is proved that no fewer or weaker new fences would do.
     pub fn is_minimal(&self) -> bool {
-        self.is_verified() && matches!(&self.result, Fenced::Repaired(repair) if repair.is_minimal)
+        self.is_verified() && matches!(&self.result, FenceResult::Repaired(repair) if repair.is_minimal)
     }
 
     /// An execution of the unedited file that misses the goal, if there is one.
@@ -123,13 +123,13 @@ impl Fencing<'_> {
         let (program, options, mut settings) =
             (&self.subject.program, &self.job.options, self.search.clone());
         let witness = match (&self.result, self.job.goal) {
-            (Fenced::Beyond(Obstacle::WrongUnderSc(witness)), _) => {
+            (FenceResult::Beyond(Obstacle::WrongUnderSc(witness)), _) => {
                 (settings.model, settings.topology) = (Model::Sc, None);
                 (**witness).clone()
             }
-            (Fenced::Beyond(Obstacle::AlreadyBroken(witness)), _) => (**witness).clone(),
-            (Fenced::Audited(_), _) => return None,
-            (Fenced::Repaired(repair), _) if repair.fences.is_empty() => return None,
+            (FenceResult::Beyond(Obstacle::AlreadyBroken(witness)), _) => (**witness).clone(),
+            (FenceResult::Audited(_), _) => return None,
+            (FenceResult::Repaired(repair), _) if repair.fences.is_empty() => return None,
             (_, Goal::Robust) => match verify::robustness(program, settings.model, options) {
                 Robustness::Fragile(execution) => Witness { find: Find::Cycle, execution: *execution },
                 _ => return None,

@@ -12,16 +12,16 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub subject: Arc<Subject>,
-    pub search: Arc<Search>,
+    pub search: Arc<SearchResult>,
     pub run: Option<Run>,
-    pub hardware: Option<Hardware>,
+    pub hardware: Option<HardwareCounts>,
     pub interrupted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SearchSettings {
     pub model: Model,
-    /// The engine that gave [`Search::allowed`].
+    /// The engine that gave [`SearchResult::allowed`].
     pub engine: Engine,
     pub limits: Limits,
     pub reductions: Reductions,
@@ -30,7 +30,7 @@ pub struct SearchSettings {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Search {
+pub struct SearchResult {
     pub settings: SearchSettings,
     pub allowed: Allowed,
     pub baseline: Baseline,
@@ -74,7 +74,7 @@ pub struct Run {
 
 /// The counts that a log from a real machine gives.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Hardware {
+pub struct HardwareCounts {
     pub log: String,
     pub counts: Vec<(Outcome, u64)>,
 }
@@ -111,7 +111,7 @@ impl FaultRow {
     }
 }
 
-impl Hardware {
+impl HardwareCounts {
     pub fn total(&self) -> u64 {
         self.counts.iter().fold(0, |total, (_, count)| total.saturating_add(*count))
     }
@@ -131,7 +131,7 @@ impl SearchSettings {
     }
 }
 
-impl Search {
+impl SearchResult {
     /// One engine's answer, with nothing to say what is weak.
     pub const fn alone(settings: SearchSettings, allowed: Allowed) -> Self {
         Self { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() }
@@ -169,7 +169,7 @@ impl Search {
 
 impl Finding {
     /// A search with no run beside it.
-    pub fn new(subject: Arc<Subject>, search: Search) -> Self {
+    pub fn new(subject: Arc<Subject>, search: SearchResult) -> Self {
         Self { subject, search: Arc::new(search), run: None, hardware: None, interrupted: false }
     }
 

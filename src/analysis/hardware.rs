@@ -1,6 +1,6 @@
 //! Matches programs with the tests in a litmus7 log from real hardware.
 
-use super::{Hardware, JobError, Subject};
+use super::{HardwareCounts, JobError, Subject};
 use crate::syntax::{HardwareTest, read_log};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -20,11 +20,11 @@ impl HardwareLog {
     }
 
     /// The counts for the test that has the program's name, if there is one.
-    pub fn counts_for(&self, subject: &Subject) -> Result<Option<Hardware>, JobError> {
+    pub fn counts_for(&self, subject: &Subject) -> Result<Option<HardwareCounts>, JobError> {
         let Some(test) = self.tests.get(&subject.program.name) else { return Ok(None) };
         self.used.lock().insert(test.name.clone());
         let misfit = |cause| JobError::Unsuitable(format!("{}: {cause}", subject.source.path));
-        Ok(Some(Hardware {
+        Ok(Some(HardwareCounts {
             log: self.path.clone(),
             counts: test.outcomes(&subject.program).map_err(misfit)?,
         }))

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// The shards of one program and model that have been read.
-struct Sum {
+struct MergedRun {
     /// The lowest shard. Where shards may differ, as in a file's path, the report follows this one.
     lowest: ShardResult,
     tally: Tally,
@@ -27,7 +27,7 @@ struct FirstShard {
 pub struct Merger {
     first: Option<FirstShard>,
     /// By the program's position in the batch, and the model.
-    sums: BTreeMap<(usize, Model), Sum>,
+    sums: BTreeMap<(usize, Model), MergedRun>,
 }
 
 impl Merger {
@@ -57,7 +57,7 @@ impl Merger {
         if let Some((what, _)) = differences.into_iter().find(|(_, differs)| *differs) {
             return Err(other_run(&first.file, what));
         }
-        let blank = || Sum { lowest: result.clone(), tally: Tally::default(), files: BTreeMap::new() };
+        let blank = || MergedRun { lowest: result.clone(), tally: Tally::default(), files: BTreeMap::new() };
         let sum = self.sums.entry((result.position, result.search.settings.model)).or_insert_with(blank);
         if let Some((what, other)) = sum.lowest.difference(&result).zip(sum.files.values().next()) {
             return Err(other_run(other, what));
@@ -101,7 +101,7 @@ impl Merger {
         };
         let ShardResult { source, compiled, .. } = first.lowest.clone();
         let subject = Arc::new(Subject { program: parse(&source)?.program, source, compiled });
-        let finding = |Sum { lowest, tally, .. }: &Sum| Finding {
+        let finding = |MergedRun { lowest, tally, .. }: &MergedRun| Finding {
             run: Some(Run { shard: None, tally: tally.clone(), ..lowest.run.clone() }),
             hardware: lowest.hardware.clone(),
             ..Finding::new(Arc::clone(&subject), lowest.search.clone())

@@ -20,8 +20,10 @@ mod tracer;
 mod verdict;
 
 pub use caller::Caller;
-pub use fencing::{FenceRequest, Fenced, Fencing, Saved};
-pub use finding::{Baseline, FaultRow, Finding, Hardware, Row, Run, RunEngine, Search, SearchSettings};
+pub use fencing::{FenceRequest, FenceResult, Fencing, Saved};
+pub use finding::{
+    Baseline, FaultRow, Finding, HardwareCounts, Row, Run, RunEngine, SearchResult, SearchSettings,
+};
 pub use hardware::HardwareLog;
 pub use merge::Merger;
 pub use races::RaceReport;

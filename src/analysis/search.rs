@@ -1,6 +1,6 @@
 //! The job of `allowed`: asks the engines, and compares with `sc` to learn what is weak.
 
-use super::{Analyser, Baseline, Finding, JobError, Search, SearchSettings, Subject};
+use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
 use crate::model::Model;
 use crate::program::{Place, Program};
 use crate::verify::{self, Allowed, Engine, Limit, Limits, Options};
@@ -49,7 +49,7 @@ impl Analyser<'_> {
         program: &Program,
         model: Model,
         under_sc: &mut Option<Allowed>,
-    ) -> Result<Search, JobError> {
+    ) -> Result<SearchResult, JobError> {
         let options = self.options(program, model)?;
         let engines = self.engines.iter().filter(|engine| engine.covers(model));
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
@@ -78,7 +78,12 @@ impl Analyser<'_> {
         if model == Model::Sc && engine == Engine::Operational {
             under_sc.get_or_insert_with(|| allowed.clone());
         }
-        Ok(Search { settings: SearchSettings { engine, ..self.settings(model) }, allowed, baseline, others })
+        Ok(SearchResult {
+            settings: SearchSettings { engine, ..self.settings(model) },
+            allowed,
+            baseline,
+            others,
+        })
     }
 
     /// Searches that run at one time share the limit on memory. One that outgrows its share starts

@@ -1,6 +1,6 @@
 //! One share of a run, carrying all that `merge` needs to print what the whole run would.
 
-use super::{Compiled, Finding, Hardware, Run, Search};
+use super::{Compiled, Finding, HardwareCounts, Run, SearchResult};
 use crate::model::Model;
 use crate::syntax::Source;
 use serde::{Deserialize, Serialize};
@@ -54,9 +54,9 @@ pub struct ShardResult {
     pub program_hash: String,
     pub source: Source,
     pub compiled: Option<Compiled>,
-    pub search: Search,
+    pub search: SearchResult,
     pub run: Run,
-    pub hardware: Option<Hardware>,
+    pub hardware: Option<HardwareCounts>,
     pub interrupted: bool,
 }
 
@@ -85,7 +85,7 @@ impl ShardResult {
             program_hash: finding.subject.hash(),
             source: finding.subject.source.clone(),
             compiled: finding.subject.compiled.clone(),
-            search: Search::clone(&finding.search),
+            search: SearchResult::clone(&finding.search),
             run: run.clone(),
             hardware: finding.hardware.clone(),
             interrupted: finding.interrupted,
@@ -97,13 +97,13 @@ impl ShardResult {
     /// Reads the results in a shard's output, one at a time.
     pub fn read(bytes: &[u8]) -> impl Iterator<Item = Result<(Shard, Self), String>> {
         #[derive(Deserialize)]
-        struct Object {
+        struct StoredObject {
             format: Option<u32>,
             version: Option<String>,
             shard: Option<Sealed>,
         }
         serde_json::Deserializer::from_slice(bytes).into_iter().map(|object| {
-            let Object { format, version, shard } = object.map_err(|error| match error.is_eof() {
+            let StoredObject { format, version, shard } = object.map_err(|error| match error.is_eof() {
                 true => "it ends in the middle of a result; run that shard again".to_owned(),
                 false => format!("this is not the JSON of a shard ({error})"),
             })?;

@@ -1,6 +1,6 @@
 //! The job of `run`: simulates many iterations, beside a search for the allowed set.
 
-use super::{Analyser, Finding, Hardware, JobError, Run, RunEngine, Shard, Subject};
+use super::{Analyser, Finding, HardwareCounts, JobError, Run, RunEngine, Shard, Subject};
 use crate::model::{Model, Topology};
 use crate::program::Program;
 use crate::sim::{self, Config, Control, Cycle, Settings, Shortcuts};
@@ -63,7 +63,7 @@ impl Analyser<'_> {
         subject: &Arc<Subject>,
         models: &[Model],
         simulator: &Simulator,
-        hardware: Option<&Hardware>,
+        hardware: Option<&HardwareCounts>,
     ) -> Result<Vec<Finding>, JobError> {
         const USUAL_ON_THREADS: u64 = 100_000;
         let most = if simulator.engine == RunEngine::Threads { USUAL_ON_THREADS } else { u64::MAX };

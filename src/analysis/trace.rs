@@ -1,6 +1,6 @@
 //! One execution that was asked for, or the reason why there is none.
 
-use super::{Finding, Machine, Run, Search, SearchSettings, Subject};
+use super::{Finding, Machine, Run, SearchResult, SearchSettings, Subject};
 use crate::model::{Execution, Model};
 use crate::program::{Condition, CoreId, Fault, Misreading, Outcome, Pc};
 use crate::sim::{Cycle, Ending};
@@ -154,7 +154,7 @@ impl Trace {
         let Answer::Absent { allowed, .. } = &self.answer else { return None };
         Some(Finding::new(
             Arc::clone(&self.subject),
-            Search::alone(self.settings.clone(), (**allowed).clone()),
+            SearchResult::alone(self.settings.clone(), (**allowed).clone()),
         ))
     }
 

@@ -204,7 +204,7 @@ impl Fencing<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::{Baseline, Run, RunEngine, Search, SearchSettings, Subject};
+    use crate::analysis::{Baseline, Run, RunEngine, SearchResult, SearchSettings, Subject};
     use crate::model::Model;
     use crate::sim::{Config, Seen, Settings, Tally};
     use crate::syntax::{Source, parse};
@@ -246,7 +246,12 @@ mod tests {
         };
         Finding {
             subject: Arc::new(Subject { source, program, compiled: None }),
-            search: Arc::new(Search { settings, allowed, baseline: Baseline::Skipped, others: Vec::new() }),
+            search: Arc::new(SearchResult {
+                settings,
+                allowed,
+                baseline: Baseline::Skipped,
+                others: Vec::new(),
+            }),
             run: Some(run),
             hardware: None,
             interrupted: false,

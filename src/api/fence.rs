@@ -50,14 +50,14 @@ impl Search {
         let fencing = self.analyser().fence(&program.subject, model, &request).map_err(Error::of_job)?;
         let (verified, minimal) = (fencing.is_verified(), fencing.is_minimal());
         match fencing.result {
-            analysis::Fenced::Repaired(repair) => {
+            analysis::FenceResult::Repaired(repair) => {
                 let fences = repair.fences.iter();
                 let fences =
                     fences.map(|fence| Fence { line: fence.site.line.0, mask: fence.mask.names().collect() });
                 Ok(Fenced { fences: fences.collect(), text: repair.text, verified, minimal })
             }
-            analysis::Fenced::Beyond(obstacle) => Err(Error::new(ErrorKind::Unfenceable, obstacle)),
-            analysis::Fenced::Audited(_) => unreachable!("no audit was asked for"),
+            analysis::FenceResult::Beyond(obstacle) => Err(Error::new(ErrorKind::Unfenceable, obstacle)),
+            analysis::FenceResult::Audited(_) => unreachable!("no audit was asked for"),
         }
     }
 }

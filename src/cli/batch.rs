@@ -5,7 +5,7 @@ use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// As much as the main thread usually has.
+/// Workers get as much stack as the main thread usually has.
 const STACK_SIZE: usize = 8 << 20;
 
 /// Calls `work` for each index below `count`, on up to `jobs` threads, and `deliver` with each
@@ -27,7 +27,7 @@ pub fn in_order<T: Send>(
                 break;
             }
             let result = work(index);
-            // Whoever closes a gap delivers, so no thread is woken just to print.
+            // The worker that finishes the next item in order delivers it, so no thread is woken just to print.
             let (results, deliver) = &mut *waiting.lock();
             results.insert(index, result);
             while let Some(next) = results.remove(&delivered.load(Ordering::Relaxed)) {

@@ -64,7 +64,7 @@ impl Examples {
 /// Explain each memory model in a few lines
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:\n  simcpu models\n  simcpu models tso pso")]
-pub struct Models {
+pub struct ModelList {
     /// The models to explain [default: all]
     #[arg(value_name = "MODEL", value_parser = Suggesting(values::model, Model::ALL.map(Model::name).into()))]
     models: Vec<Model>,
@@ -110,7 +110,7 @@ const fn explanation(model: Model) -> &'static str {
     }
 }
 
-impl Models {
+impl ModelList {
     pub fn run(&self, console: &Console) -> Result<Status, Failure> {
         let models = if self.models.is_empty() { &Model::ALL[..] } else { &self.models };
         let entries: Vec<_> = models.iter().map(|&model| (model.name(), explanation(model).into())).collect();

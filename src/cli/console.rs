@@ -31,7 +31,7 @@ type Writer = BufWriter<InterruptibleWriter<Stdout>>;
 struct Output {
     writer: Writer,
     flushed: Instant,
-    /// How long text may wait for more.
+    /// How long text may stay in the buffer before it is flushed.
     patience: Duration,
     failure: Option<io::Error>,
 }
@@ -131,7 +131,7 @@ impl Console {
     }
 
     /// Whether to begin no more work: after a signal, or once the reader has left, as `| head` does.
-    /// A check goes on without a reader, since its exit status still speaks.
+    /// A check goes on without a reader, since its exit status is still wanted.
     pub fn is_over(&self, is_check: bool) -> bool {
         self.is_stopped() || (!is_check && self.output.lock().failure.is_some())
     }

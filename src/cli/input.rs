@@ -24,11 +24,11 @@ pub struct Inputs {
 #[derive(Debug)]
 pub struct Input {
     pub path: PathBuf,
-    content: Content,
+    content: InputContent,
 }
 
 #[derive(Debug)]
-enum Content {
+enum InputContent {
     File,
     StandardInput(Vec<u8>),
     Bundled(&'static Example),
@@ -58,7 +58,9 @@ impl Inputs {
         let mut inputs = Self::default();
         for path in paths {
             let content = match fs::metadata(path) {
-                _ if path == Path::new("-") => Content::StandardInput(files::read_bytes(path, FILE_LIMIT)?),
+                _ if path == Path::new("-") => {
+                    InputContent::StandardInput(files::read_bytes(path, FILE_LIMIT)?)
+                }
                 Ok(found) if found.is_dir() => {
                     let before = inputs.files.len();
                     inputs.has_folder = true;
@@ -66,12 +68,15 @@ impl Inputs {
                     if inputs.files.len() > before {
                         continue;
                     }
-                    Content::Missing(format!("the folder {} has no .s, .c or .litmus file", path.display()))
+                    InputContent::Missing(format!(
+                        "the folder {} has no .s, .c or .litmus file",
+                        path.display()
+                    ))
                 }
                 Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => {
                     absent(path, is_check)
                 }
-                _ => Content::File,
+                _ => InputContent::File,
             };
             inputs.files.push(Input { path: path.clone(), content });
         }
@@ -88,7 +93,7 @@ impl Inputs {
         {
             Ok(entries) => entries,
             Err(error) => {
-                let content = Content::Missing(format!("cannot list {}: {error}", folder.display()));
+                let content = InputContent::Missing(format!("cannot list {}: {error}", folder.display()));
                 return self.files.push(Input { path: folder.into(), content });
             }
         };
@@ -99,16 +104,16 @@ impl Inputs {
             if kind.is_dir() {
                 self.add_folder(&path);
             } else if (kind.is_file() || kind.is_symlink()) && has_extension(&path, &["s", "c", "litmus"]) {
-                self.files.push(Input { path, content: Content::File });
+                self.files.push(Input { path, content: InputContent::File });
             }
         }
     }
 }
 
-fn absent(path: &Path, is_check: bool) -> Content {
+fn absent(path: &Path, is_check: bool) -> InputContent {
     let name = path.to_string_lossy();
     let hint = match bundled(&name) {
-        Some(example) if !is_check => return Content::Bundled(example),
+        Some(example) if !is_check => return InputContent::Bundled(example),
         Some(Example { name, .. }) => {
             format!(
                 "\n--check never falls back on a bundled program; `simcpu examples {name} > {name}` saves it"
@@ -117,7 +122,7 @@ fn absent(path: &Path, is_check: bool) -> Content {
         None => near_miss(&name, examples::ALL.iter().map(|example| example.name))
             .map_or(String::new(), |near| format!("\ndid you mean the bundled `{near}`?")),
     };
-    Content::Missing(format!("cannot read {name}: no such file or directory{hint}"))
+    InputContent::Missing(format!("cannot read {name}: no such file or directory{hint}"))
 }
 
 /// Turns inputs into programs, as the flags say.
@@ -140,10 +145,10 @@ impl Loader {
             input.path.to_str().is_none().then(|| input.path.as_os_str().as_encoded_bytes().into());
         let mut compiled = None;
         match input.content {
-            Content::Bundled(Example { name, .. }) => {
+            InputContent::Bundled(Example { name, .. }) => {
                 remarks.note(&format!("there is no file {}, so this is the bundled {name}", source.path));
             }
-            Content::StandardInput(_) => {}
+            InputContent::StandardInput(_) => {}
             _ if has_extension(&input.path, &["c"]) => {
                 let is_clean = source.text.as_bytes() == &*bytes;
                 let (assembly, record) =
@@ -168,10 +173,10 @@ impl Loader {
 impl Input {
     fn bytes(&self) -> Result<Cow<'_, [u8]>, Failure> {
         match &self.content {
-            Content::File => files::read_bytes(&self.path, FILE_LIMIT).map(Cow::Owned),
-            Content::StandardInput(bytes) => Ok(bytes.into()),
-            Content::Bundled(example) => Ok(example.text.as_bytes().into()),
-            Content::Missing(why) => Err(why.clone().into()),
+            InputContent::File => files::read_bytes(&self.path, FILE_LIMIT).map(Cow::Owned),
+            InputContent::StandardInput(bytes) => Ok(bytes.into()),
+            InputContent::Bundled(example) => Ok(example.text.as_bytes().into()),
+            InputContent::Missing(why) => Err(why.clone().into()),
         }
     }
 

@@ -68,7 +68,7 @@ enum Command {
     Gen(generate::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
-    Models(catalog::Models),
+    Models(catalog::ModelList),
     Configs(catalog::Configs),
     Completions(manual::Completions),
     Man(manual::Man),

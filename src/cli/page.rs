@@ -50,7 +50,7 @@ impl<'a> FindingsPage<'a> {
         }
     }
 
-    /// `flags` are those of the command `name`, but for a run's own. A failure is reported here.
+    /// `flags` repeat the command `name`; those of the run are added here. A failure is reported here.
     pub fn write(&self, name: &str, mut flags: Vec<String>, console: &Console) -> Status {
         let Some(findings @ [first, ..]) = self.findings.get().map(Vec::as_slice) else {
             return Status::Done;

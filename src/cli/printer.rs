@@ -19,7 +19,7 @@ pub struct Printer<'a> {
     has_details: bool,
 }
 
-/// What one file came to, ready to be written in its turn.
+/// The output for one file, ready to be written in its turn.
 struct Delivery {
     remarks: Remarks,
     status: Status,
@@ -104,7 +104,7 @@ impl<'a> Printer<'a> {
             Ok(findings) => (findings, Status::Done),
             Err(failure) => (Vec::new(), remarks.failure(failure)),
         };
-        // In a folder, or beside a log, a program with no claim of its own is in good company.
+        // In a folder, or beside a log, a program with no claim of its own is no error.
         let needs_claim = !self.batch.has_folder && !self.batch.has_log;
         status = status.max(judge(&findings, self.check, needs_claim, &mut remarks));
         let is_text = self.format == Format::Text;

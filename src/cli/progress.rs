@@ -38,7 +38,7 @@ impl Progress {
                     finished.recv_timeout(Duration::from_millis(millis)) == Err(RecvTimeoutError::Timeout)
                 };
                 if lasts(250) {
-                    bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(Box::new(Line), 20));
+                    bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(Box::new(StatusLine), 20));
                     while lasts(100) {
                         bar.set_position(done());
                         bar.tick();
@@ -63,22 +63,22 @@ impl Progress {
 
     /// For a process that ends at once. It leaves the bar alone, whose lock a blocked write may hold.
     pub fn erase() {
-        _ = Line.clear_line();
+        _ = StatusLine.clear_line();
     }
 }
 
 /// One line of standard error, which stops short of the terminal's edge. At the edge, the echo of
 /// Ctrl-C would move the cursor down, and leave the line behind for good.
 #[derive(Debug)]
-struct Line;
+struct StatusLine;
 
-impl TermLike for Line {
+impl TermLike for StatusLine {
     fn width(&self) -> u16 {
         let columns = terminal_size::terminal_size_of(io::stderr()).map_or(80, |(width, _)| width.0);
         columns.saturating_sub("^C^C".len() as u16).max(1)
     }
 
-    /// So what does not fit is not drawn, and the cursor has nowhere to move.
+    /// With a height of one line, what does not fit is not drawn, and the cursor never moves.
     fn height(&self) -> u16 {
         1
     }

@@ -1,6 +1,6 @@
 //! Exit statuses, and the failures that end a job.
 
-use crate::analysis::{Fenced, Fencing, Finding, JobError, RaceReport, Trace, Verdict};
+use crate::analysis::{FenceResult, Fencing, Finding, JobError, RaceReport, Trace, Verdict};
 use crate::syntax::Diagnostics;
 use clap::ValueEnum;
 use std::process::ExitCode;
@@ -87,8 +87,8 @@ impl Status {
     pub fn of_fencing(fencing: &Fencing, is_check: bool) -> Self {
         match &fencing.result {
             _ if !fencing.misreadings.is_empty() => Self::BadInput,
-            Fenced::Beyond(_) => Self::Violated,
-            Fenced::Repaired(repair) if is_check && !repair.fences.is_empty() => Self::Violated,
+            FenceResult::Beyond(_) => Self::Violated,
+            FenceResult::Repaired(repair) if is_check && !repair.fences.is_empty() => Self::Violated,
             _ if fencing.is_verified() => Self::Done,
             _ => Self::Partial,
         }

@@ -80,7 +80,7 @@ struct RunFlags {
 struct Outputs {
     /// How to print the trace
     #[arg(long, short, default_value = "text", ignore_case = true)]
-    format: Format,
+    format: TraceFormat,
     /// Show every step, however many
     #[arg(long)]
     all: bool,
@@ -93,7 +93,7 @@ struct Outputs {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-enum Format {
+enum TraceFormat {
     Text,
     Json,
 }
@@ -132,7 +132,7 @@ impl Arguments {
 
 impl Outputs {
     fn deliver(&self, trace: &Trace, is_first: bool, console: &Console) -> Result<(), Failure> {
-        if self.format == Format::Json {
+        if self.format == TraceFormat::Json {
             let mut remarks = console.remarks();
             trace
                 .caveats()

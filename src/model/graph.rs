@@ -113,7 +113,7 @@ impl<'a> ExecutionGraph<'a> {
     }
 
     /// For each of `rules`, the pairs of accesses in program order that it picks.
-    pub fn po_where<const N: usize>(&self, rules: [&dyn Fn(Pair) -> bool; N]) -> [BitRelation; N] {
+    pub(crate) fn po_where<const N: usize>(&self, rules: [&dyn Fn(Pair) -> bool; N]) -> [BitRelation; N] {
         let Execution { events, barriers, .. } = self.execution;
         let mut picked = rules.map(|_| BitRelation::empty(self.size()));
         for (from, first) in events.iter().enumerate() {

@@ -51,7 +51,7 @@ impl Mark {
 }
 
 /// One line of the histogram.
-struct Line<'a> {
+struct HistogramLine<'a> {
     label: Label<'a>,
     mark: Option<Mark>,
     weak: Option<bool>,
@@ -59,8 +59,8 @@ struct Line<'a> {
     on_hardware: u64,
 }
 
-fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<Line<'a>> {
-    let outcome = |row: &Row<'a>| Line {
+fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<HistogramLine<'a>> {
+    let outcome = |row: &Row<'a>| HistogramLine {
         label: Label::Outcome(row.outcome),
         mark: Mark::of(&finding.subject, row),
         weak: row.weak,
@@ -76,7 +76,7 @@ fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<Line<'a>> {
         ("filtered", None, run.count(&Ending::Filtered), false),
     ] {
         if count > 0 || is_possible {
-            lines.push(Line {
+            lines.push(HistogramLine {
                 label: Label::Other(name.into()),
                 mark,
                 weak: Some(false),
@@ -125,7 +125,7 @@ pub fn print_legend(page: &mut Page, legend: &[String]) {
     }
 }
 
-impl<'a> Line<'a> {
+impl<'a> HistogramLine<'a> {
     fn state_row(&self, finding: &Finding) -> StateRow<'a> {
         let is_unseen = finding.run.is_some() && self.count == 0 && self.on_hardware == 0;
         Mark::row(self.mark, self.label.clone(), if is_unseen { style::FAINT } else { style::PLAIN })
@@ -137,7 +137,7 @@ impl<'a> Line<'a> {
 }
 
 /// The columns to the right of the states.
-fn statistics(finding: &Finding, lines: &[Line], bar_width: usize) -> Table {
+fn statistics(finding: &Finding, lines: &[HistogramLine], bar_width: usize) -> Table {
     let iterations = finding.iterations();
     let counts = |rate: Rate| {
         let style = if rate.hits == 0 { style::FAINT } else { style::PLAIN };

@@ -20,14 +20,14 @@ pub struct Header<'a> {
     program_hash: String,
     model: Model,
     verdict: Verdict,
-    condition: Option<Condition<'a>>,
+    condition: Option<ConditionObject<'a>>,
     assertions: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     compiler: Option<&'a [String]>,
 }
 
 #[derive(Serialize)]
-struct Condition<'a> {
+struct ConditionObject<'a> {
     quantifier: Quantifier,
     text: &'a str,
 }
@@ -47,7 +47,7 @@ impl<'a> Header<'a> {
             condition: program
                 .claim
                 .as_ref()
-                .map(|claim| Condition { quantifier: claim.quantifier, text: &claim.text }),
+                .map(|claim| ConditionObject { quantifier: claim.quantifier, text: &claim.text }),
             assertions: program.assertions,
             compiler: subject.compiled.as_ref().map(|compiled| &*compiled.command),
         }
@@ -69,18 +69,18 @@ pub fn line(object: &impl Serialize) -> String {
 }
 
 /// An outcome as `{"x": 1, "0:%o0": 0}`.
-pub struct State<'a>(pub &'a Program, pub &'a Outcome);
+pub struct StateObject<'a>(pub &'a Program, pub &'a Outcome);
 
-impl Serialize for State<'_> {
+impl Serialize for StateObject<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0.state(self.1))
     }
 }
 
 /// A core's number, or `"setup"` or `"final"`.
-pub struct Core(pub CoreId);
+pub struct CoreName(pub CoreId);
 
-impl Serialize for Core {
+impl Serialize for CoreName {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.0 {
             CoreId::SETUP | CoreId::FINAL => serializer.collect_str(&self.0),
@@ -91,15 +91,15 @@ impl Serialize for Core {
 
 /// A core at an instruction.
 #[derive(Serialize)]
-pub struct Place<'a> {
-    core: Core,
+pub struct PlaceObject<'a> {
+    core: CoreName,
     line: Line,
     source: &'a str,
 }
 
-impl<'a> Place<'a> {
+impl<'a> PlaceObject<'a> {
     pub fn new(subject: &'a Subject, (core, pc): (CoreId, Pc)) -> Self {
-        Self { core: Core(core), line: subject.program.line(pc), source: subject.statement(pc) }
+        Self { core: CoreName(core), line: subject.program.line(pc), source: subject.statement(pc) }
     }
 }
 
@@ -110,39 +110,39 @@ pub struct CutObject<'a> {
     bound: u64,
     flag: Option<&'static str>,
     #[serde(flatten)]
-    culprit: Option<Place<'a>>,
+    culprit: Option<PlaceObject<'a>>,
 }
 
 impl<'a> CutObject<'a> {
     pub fn new(subject: &'a Subject, cut: &Cut) -> Self {
-        let culprit = cut.culprit.map(|place| Place::new(subject, place));
+        let culprit = cut.culprit.map(|place| PlaceObject::new(subject, place));
         Self { limit: cut.limit, bound: cut.bound, flag: notes::flag(cut.limit), culprit }
     }
 }
 
 /// All that decides a finding, beside the program and the model.
 #[derive(Serialize)]
-pub struct Settings<'a> {
+pub struct SettingsObject<'a> {
     engine: Engine,
     limits: Limits,
     reductions: Reductions,
     #[serde(skip_serializing_if = "Option::is_none")]
     topology: Option<&'a str>,
     #[serde(flatten)]
-    machine: Option<Machine<'a>>,
+    machine: Option<MachineObject<'a>>,
 }
 
 #[derive(Serialize)]
-struct Machine<'a> {
+struct MachineObject<'a> {
     simulator: RunEngine,
     max_cycles: Cycle,
     machine: &'a Config,
 }
 
-impl<'a> Settings<'a> {
+impl<'a> SettingsObject<'a> {
     pub fn new(finding: &'a Finding) -> Self {
         let search = &finding.search.settings;
-        let machine = |run: &'a Run| Machine {
+        let machine = |run: &'a Run| MachineObject {
             simulator: run.engine,
             max_cycles: run.max_cycles,
             machine: &run.config,
@@ -175,7 +175,7 @@ impl CycleFigures {
 }
 
 #[derive(Serialize)]
-struct Object<'a> {
+struct FindingObject<'a> {
     #[serde(flatten)]
     header: Header<'a>,
     exists: Option<bool>,
@@ -186,7 +186,7 @@ struct Object<'a> {
     run: Option<RunFields>,
     outcomes: Vec<OutcomeObject<'a>>,
     faults: Vec<FaultObject<'a>>,
-    stuck: Vec<Place<'a>>,
+    stuck: Vec<PlaceObject<'a>>,
     cuts: Vec<CutObject<'a>>,
     states: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -195,7 +195,7 @@ struct Object<'a> {
     engines: Option<Engines>,
     #[serde(skip_serializing_if = "Option::is_none")]
     hardware: Option<HardwareObject<'a>>,
-    settings: Settings<'a>,
+    settings: SettingsObject<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
     shard: Option<Sealed>,
 }
@@ -208,12 +208,12 @@ struct RunFields {
     timeouts: u64,
     filtered: u64,
     cycles: CycleFigures,
-    spent: Spent,
+    spent: SpentObject,
     instructions: u64,
 }
 
 #[derive(Serialize)]
-struct Spent {
+struct SpentObject {
     pipeline: u64,
     #[serde(flatten)]
     rest: crate::sim::Spent,
@@ -229,7 +229,7 @@ struct Counted {
 
 #[derive(Serialize)]
 struct OutcomeObject<'a> {
-    state: State<'a>,
+    state: StateObject<'a>,
     weak: Option<bool>,
     satisfies: Option<bool>,
     #[serde(flatten)]
@@ -241,7 +241,7 @@ struct OutcomeObject<'a> {
 #[derive(Serialize)]
 struct FaultObject<'a> {
     #[serde(flatten)]
-    place: Place<'a>,
+    place: PlaceObject<'a>,
     kind: FaultKind,
     #[serde(flatten)]
     counted: Option<Counted>,
@@ -265,7 +265,7 @@ struct EngineObject {
 struct HardwareObject<'a> {
     log: &'a str,
     iterations: u64,
-    forbidden: Vec<State<'a>>,
+    forbidden: Vec<StateObject<'a>>,
 }
 
 /// The line of `allowed` or `run`. A shard's also carries all that `merge` needs.
@@ -279,20 +279,20 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
     };
     let rows = finding.rows();
     let outcomes = rows.iter().map(|row| OutcomeObject {
-        state: State(program, row.outcome),
+        state: StateObject(program, row.outcome),
         weak: row.weak,
         satisfies: row.satisfies,
         counted: counted(row.seen, row.allowed),
         hardware: finding.hardware.as_ref().map(|_| row.on_hardware),
     });
     let fault = |FaultRow { fault, allowed, seen }| FaultObject {
-        place: Place::new(subject, (fault.core, fault.pc)),
+        place: PlaceObject::new(subject, (fault.core, fault.pc)),
         kind: fault.kind,
         counted: counted(seen, allowed),
     };
     let guesses = allowed.guesses.iter().map(|&bits| program.value(bits, Width::Extended, true));
     let command = if finding.run.is_some() { "run" } else { "allowed" };
-    line(&Object {
+    line(&FindingObject {
         header: Header::new(command, subject, finding.model(), finding.verdict()),
         exists: finding.exists(),
         complete: allowed.is_complete(),
@@ -301,7 +301,7 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         run: finding.run.as_ref().map(run_fields),
         outcomes: outcomes.collect(),
         faults: finding.faults().into_iter().map(fault).collect(),
-        stuck: allowed.stuck.iter().map(|&place| Place::new(subject, place)).collect(),
+        stuck: allowed.stuck.iter().map(|&place| PlaceObject::new(subject, place)).collect(),
         cuts: allowed.cuts.iter().map(|cut| CutObject::new(subject, cut)).collect(),
         states: allowed.states,
         guesses: (finding.model() == Model::Spec).then(|| guesses.collect()),
@@ -309,9 +309,9 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         hardware: finding.hardware.as_ref().map(|hardware| HardwareObject {
             log: &hardware.log,
             iterations: hardware.total(),
-            forbidden: finding.refuted().map(|(outcome, _)| State(program, outcome)).collect(),
+            forbidden: finding.refuted().map(|(outcome, _)| StateObject(program, outcome)).collect(),
         }),
-        settings: Settings::new(finding),
+        settings: SettingsObject::new(finding),
         shard,
     })
 }
@@ -324,7 +324,7 @@ fn run_fields(run: &Run) -> RunFields {
         timeouts: run.count(&Ending::Timeout),
         filtered: run.count(&Ending::Filtered),
         cycles: CycleFigures::new(&run.tally.cycles),
-        spent: Spent { pipeline: run.tally.spent.pipeline(), rest: run.tally.spent },
+        spent: SpentObject { pipeline: run.tally.spent.pipeline(), rest: run.tally.spent },
         instructions: run.tally.instructions,
     }
 }

@@ -48,7 +48,7 @@ fn frequency(finding: &Finding, seen: Seen) -> String {
     format!("{} of {} ({})", grouped(rate.hits), counted(rate.trials, "iteration"), rate.share_text())
 }
 
-/// For something that is possible: how often the run did it.
+/// A clause on how often the run showed something that is known to be possible.
 fn in_the_run(finding: &Finding, seen: Option<Seen>) -> String {
     match seen {
         Some(seen) => format!(", and did in {}", frequency(finding, seen)),
@@ -88,7 +88,7 @@ fn on_question(finding: &Finding) -> Option<Conclusion> {
             let run = in_the_run(finding, finding.singled_out());
             conclusion(Standing::Possible, "POSSIBLE", format!("Under {model}, the condition can hold{run}."))
         }
-        // The verdict says why.
+        // The conclusion on the claim already says that there is no outcome.
         Some(false) if finding.is_vacuous() => return None,
         Some(false) => {
             let text = format!(
@@ -215,7 +215,7 @@ fn core_at(subject: &Subject, (core, pc): (CoreId, Pc)) -> String {
 }
 
 /// What an access does to the location named after it.
-pub const fn deed(kind: Kind) -> &'static str {
+pub const fn access_to(kind: Kind) -> &'static str {
     match kind {
         Kind::Load => "load of",
         Kind::Store => "store to",

@@ -1,6 +1,6 @@
 //! What `races` found, as text, JSON and CSV.
 
-use super::json::{self, CutObject, Headed, Header, Place};
+use super::json::{self, CutObject, Headed, Header, PlaceObject};
 use super::notes::{self, Conclusion};
 use super::numbers::counted;
 use super::story::{Clock, Story};
@@ -140,7 +140,7 @@ impl RaceReport<'_> {
     pub fn json(&self) -> String {
         let (subject, program) = (self.subject, &self.subject.program);
         let access = |core, pc, kind: Kind| {
-            let mut access = json!(Place::new(subject, (core, pc)));
+            let mut access = json!(PlaceObject::new(subject, (core, pc)));
             access["kind"] = json!(kind);
             access
         };

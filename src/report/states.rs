@@ -37,13 +37,13 @@ pub struct States<'a> {
     rows: &'a [StateRow<'a>],
 }
 
-struct Column {
+struct ValueColumn {
     name: String,
     /// One for each row that is an outcome.
     values: Vec<String>,
 }
 
-impl Column {
+impl ValueColumn {
     fn pair(&self, row: usize) -> String {
         format!("{}={}", self.name, self.values[row])
     }
@@ -63,7 +63,10 @@ impl<'a> States<'a> {
                 printable(&program.value(outcome.0[index], location.width, location.signed).to_string())
                     .into()
             };
-            Column { name: printable(&location.name).into(), values: outcomes.iter().map(value).collect() }
+            ValueColumn {
+                name: printable(&location.name).into(),
+                values: outcomes.iter().map(value).collect(),
+            }
         });
         let columns: Vec<_> = columns.collect();
         let room = room.saturating_sub(FRAME);
@@ -93,9 +96,9 @@ impl<'a> States<'a> {
     }
 
     /// Each name on one line, or else with a register's core above it.
-    fn named(columns: &[&Column], room: usize) -> Option<Self> {
+    fn named(columns: &[&ValueColumn], room: usize) -> Option<Self> {
         let names = columns.iter().map(|column| column.name.clone()).collect();
-        let split = |column: &&Column| match column.name.split_once(':') {
+        let split = |column: &&ValueColumn| match column.name.split_once(':') {
             Some((core, register)) if core.parse::<u8>().is_ok() => (format!("{core}:"), register.to_owned()),
             _ => (String::new(), column.name.clone()),
         };
@@ -105,7 +108,7 @@ impl<'a> States<'a> {
         })
     }
 
-    fn lettered(columns: &[&Column], room: usize) -> Option<Self> {
+    fn lettered(columns: &[&ValueColumn], room: usize) -> Option<Self> {
         let letters: Vec<_> = ('a'..='z').chain('A'..='Z').take(columns.len()).map(String::from).collect();
         let key = letters.iter().zip(columns).map(|(letter, column)| format!("{letter}={}", column.name));
         let keys = vec![("Columns: ", key.collect::<Vec<_>>())];
@@ -113,8 +116,8 @@ impl<'a> States<'a> {
         Some(Self { keys, ..fitted? })
     }
 
-    fn grid(columns: &[&Column], headings: Vec<Vec<String>>, gap: usize, room: usize) -> Option<Self> {
-        let widest = |(index, column): (usize, &&Column)| {
+    fn grid(columns: &[&ValueColumn], headings: Vec<Vec<String>>, gap: usize, room: usize) -> Option<Self> {
+        let widest = |(index, column): (usize, &&ValueColumn)| {
             let texts = column.values.iter().chain(headings.iter().map(|heading| &heading[index]));
             texts.map(|text| text.width()).max().unwrap_or(0)
         };
@@ -136,7 +139,7 @@ impl<'a> States<'a> {
     }
 
     /// The first outcome in full, and of the others what differs from it, where that is shorter.
-    fn listed(columns: &[&Column], outcomes: usize) -> Self {
+    fn listed(columns: &[&ValueColumn], outcomes: usize) -> Self {
         let cell = |row: usize| {
             let differing = columns.iter().filter(|column| column.values[row] != column.values[0]);
             let pairs = if row > 0 && differing.clone().count() + 2 < columns.len() {
@@ -149,7 +152,7 @@ impl<'a> States<'a> {
         Self { heading: vec!["outcome".into()], cells: (0..outcomes).map(cell).collect(), ..Self::default() }
     }
 
-    /// Gives the rows that are no outcome their cells.
+    /// Fills in the cells of the rows that are not outcomes.
     fn beside(self, rows: &'a [StateRow<'a>]) -> Self {
         let mut outcomes = self.cells.into_iter();
         let cell = |row: &StateRow| match &row.label {

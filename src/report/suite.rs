@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 #[derive(Clone, Debug, Default)]
 pub struct Suite {
     pub rows: Vec<SuiteRow>,
-    /// How many files were named, with those that gave no result.
+    /// How many files were named, including those that gave no result.
     pub files: usize,
 }
 
@@ -19,14 +19,14 @@ pub struct Suite {
 #[derive(Clone, Debug)]
 pub struct SuiteRow {
     path: String,
-    cells: Vec<Cell>,
+    cells: Vec<SuiteCell>,
     /// The facts of its run, if there was one.
     facts: Vec<String>,
     caveats: Vec<(&'static str, String)>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Cell {
+struct SuiteCell {
     model: Model,
     standing: Standing,
     complete: bool,
@@ -42,7 +42,7 @@ impl Standing {
         self.words().0
     }
 
-    /// Its name, a short one for a narrow table, and its meaning.
+    /// The word for a standing, a short form for a narrow table, and its meaning.
     const fn words(self) -> (&'static str, &'static str, &'static str) {
         match self {
             Self::Bug => ("SIMULATOR BUG", "BUG", "simcpu contradicts itself"),
@@ -61,7 +61,7 @@ impl Standing {
 impl SuiteRow {
     pub fn new(findings: &[Finding]) -> Option<Self> {
         let first = findings.first()?;
-        let cell = |finding: &Finding| Cell {
+        let cell = |finding: &Finding| SuiteCell {
             model: finding.model(),
             standing: finding.standing(),
             complete: finding.allowed().is_complete(),

@@ -1,6 +1,6 @@
 //! How rates and cycles move with one or two settings of the machine.
 
-use super::json::{self, CycleFigures, Header, Settings};
+use super::json::{self, CycleFigures, Header, SettingsObject};
 use super::numbers::{Rate, grouped};
 use super::table::bar;
 use super::{Align, Look, Page, Span, Table, csv, notes, style, text};
@@ -45,7 +45,7 @@ impl Point {
 }
 
 #[derive(Serialize)]
-struct Object<'a> {
+struct SweepObject<'a> {
     #[serde(flatten)]
     header: Header<'a>,
     complete: bool,
@@ -53,7 +53,7 @@ struct Object<'a> {
     seed: Option<u64>,
     vary: &'a [String],
     points: Vec<PointObject>,
-    settings: Settings<'a>,
+    settings: SettingsObject<'a>,
 }
 
 #[derive(Serialize)]
@@ -142,14 +142,14 @@ impl Sweep {
             outcomes_seen: point.finding.seen_outcomes().count(),
             cycles: point.cycles(),
         };
-        json::line(&Object {
+        json::line(&SweepObject {
             header: Header::new("sweep", &first.subject, first.model(), self.decisive().verdict()),
             complete: first.allowed().is_complete(),
             interrupted: self.points.iter().any(|point| point.finding.interrupted),
             seed: first.run.as_ref().map(|run| run.seed),
             vary: &self.keys,
             points: self.points.iter().map(point).collect(),
-            settings: Settings::new(first),
+            settings: SettingsObject::new(first),
         })
     }
 

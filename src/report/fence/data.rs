@@ -1,11 +1,11 @@
 //! `fence` as JSON and CSV.
 
 use super::cost;
-use crate::analysis::{Fenced, Fencing};
+use crate::analysis::{FenceResult, Fencing};
 use crate::fence::{Assurance, Measure, Obstacle};
 use crate::program::{Fence, Line};
 use crate::report::csv;
-use crate::report::json::{self, CutObject, Headed, Header, Place, State};
+use crate::report::json::{self, CutObject, Headed, Header, PlaceObject, StateObject};
 use crate::report::numbers::Rate;
 use crate::syntax::Site;
 use crate::verify::Find;
@@ -39,10 +39,10 @@ impl Fencing<'_> {
     fn found(&self, find: &Find) -> Value {
         match find {
             Find::Outcome(outcome) => {
-                json!({"kind": "outcome", "state": State(&self.subject.program, outcome)})
+                json!({"kind": "outcome", "state": StateObject(&self.subject.program, outcome)})
             }
             Find::Fault(fault) => {
-                json!({"kind": "fault", "fault": fault.kind, "at": Place::new(self.subject, (fault.core, fault.pc))})
+                json!({"kind": "fault", "fault": fault.kind, "at": PlaceObject::new(self.subject, (fault.core, fault.pc))})
             }
             Find::Hang(_) => json!({"kind": "hang"}),
             Find::Cycle => json!({"kind": "cycle"}),
@@ -62,14 +62,14 @@ impl Fencing<'_> {
             "minimal": self.is_minimal(),
         });
         match &self.result {
-            Fenced::Repaired(repair) => {
+            FenceResult::Repaired(repair) => {
                 let fences = repair
                     .fences
                     .iter()
                     .map(|it| placed(it.site, it.c_line, it.mask, json!({"orders": it.orders})));
                 rest["fences"] = fences.collect();
             }
-            Fenced::Audited(audit) => {
+            FenceResult::Audited(audit) => {
                 let fences = audit.fences.iter().map(|it| {
                     let witness = it.witness.as_ref();
                     let more = json!({
@@ -81,13 +81,13 @@ impl Fencing<'_> {
                 });
                 (rest["audit"], rest["not_audited"]) = (fences.collect(), json!(audit.skipped));
             }
-            Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
+            FenceResult::Beyond(Obstacle::WrongUnderSc(witness)) => {
                 rest["obstacle"] = json!({"reason": "wrong-under-sc", "witness": self.found(&witness.find)});
             }
-            Fenced::Beyond(Obstacle::AlreadyBroken(witness)) => {
+            FenceResult::Beyond(Obstacle::AlreadyBroken(witness)) => {
                 rest["obstacle"] = json!({"reason": "too-few-fences", "witness": self.found(&witness.find)});
             }
-            Fenced::Beyond(_) => rest["obstacle"] = json!({"reason": "no-place"}),
+            FenceResult::Beyond(_) => rest["obstacle"] = json!({"reason": "no-place"}),
         }
         if let Some((_, assurance, [before, after])) = self.edited() {
             if let Assurance::Bounded(cuts) | Assurance::Tested { cuts, .. } = assurance {
@@ -122,13 +122,13 @@ impl Fencing<'_> {
             opening.into_iter().chain(fence).chain(figures)
         };
         match &self.result {
-            Fenced::Repaired(repair) => csv::rows(
+            FenceResult::Repaired(repair) => csv::rows(
                 repair
                     .fences
                     .iter()
                     .map(|it| row(it.site, it.mask, json!("inserted"), it.mask, Default::default())),
             ),
-            Fenced::Audited(audit) => csv::rows(audit.fences.iter().map(|it| {
+            FenceResult::Audited(audit) => csv::rows(audit.fences.iter().map(|it| {
                 let figures = [
                     it.without.failures.to_string(),
                     it.without.iterations.to_string(),
@@ -136,7 +136,7 @@ impl Fencing<'_> {
                 ];
                 row(it.site, it.mask, json!(it.standing), it.kept, figures)
             })),
-            Fenced::Beyond(_) => String::new(),
+            FenceResult::Beyond(_) => String::new(),
         }
     }
 }

@@ -5,7 +5,7 @@ mod text;
 
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, counted, grouped};
-use crate::analysis::{Fenced, Fencing, Standing};
+use crate::analysis::{FenceResult, Fencing, Standing};
 use crate::fence::{Assurance, Goal, Measure, Obstacle, Overtaking, Party, Priority, Repair};
 use crate::program::Quantifier;
 use crate::verify::Find;
@@ -19,7 +19,7 @@ pub struct DiffLine {
 }
 
 impl Fencing<'_> {
-    /// For a heading.
+    /// The facts about the job that a heading lists.
     pub fn facts(&self) -> Vec<String> {
         let goal = match self.job.goal {
             Goal::Claim if self.subject.has_claim() && self.subject.quantifier().is_none() => {
@@ -86,31 +86,31 @@ impl Fencing<'_> {
         let (model, goal) = (self.model(), self.goal());
         let conclusion = |standing, headline, text| vec![Conclusion { standing, headline, text }];
         let (with, more) = match &self.result {
-            Fenced::Repaired(repair) if repair.fences.is_empty() => {
+            FenceResult::Repaired(repair) if repair.fences.is_empty() => {
                 ("As it is".into(), " It needs no fence.".into())
             }
-            Fenced::Repaired(repair) => {
+            FenceResult::Repaired(repair) => {
                 (format!("With {}", counted(repair.fences.len(), "new fence")), self.minimality(repair))
             }
-            Fenced::Audited(audit) if audit.text == self.subject.source.text => {
+            FenceResult::Audited(audit) if audit.text == self.subject.source.text => {
                 ("As it is".into(), String::new())
             }
-            Fenced::Audited(_) => ("With the changes above, made together".into(), String::new()),
-            Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
+            FenceResult::Audited(_) => ("With the changes above, made together".into(), String::new()),
+            FenceResult::Beyond(Obstacle::WrongUnderSc(witness)) => {
                 let text = format!(
                     "Even under sc {}. That takes no reordering, so no barrier prevents it.",
                     self.failure(&witness.find)
                 );
                 return conclusion(Standing::Violated, "NO FENCE CAN HELP", text);
             }
-            Fenced::Beyond(Obstacle::AlreadyBroken(witness)) => {
+            FenceResult::Beyond(Obstacle::AlreadyBroken(witness)) => {
                 let failure = self.failure(&witness.find);
                 let text = format!(
                     "With all its fences, under {model} {failure}. Run `fence` without --audit to add what is missing."
                 );
                 return conclusion(Standing::Violated, "TOO FEW FENCES", text);
             }
-            Fenced::Beyond(obstacle) => {
+            FenceResult::Beyond(obstacle) => {
                 let pair = if let Obstacle::NoRoom(Some(pair)) = obstacle {
                     overtaking(pair)
                 } else {
@@ -163,8 +163,8 @@ impl Fencing<'_> {
 }
 
 pub fn party(party: &Party) -> String {
-    let deed = notes::deed(party.kind);
-    format!("{deed} {} (line {})", party.location, party.line)
+    let access = notes::access_to(party.kind);
+    format!("{access} {} (line {})", party.location, party.line)
 }
 
 /// `core 0's store to x (line 3) before its load of y (line 4)`
@@ -173,7 +173,7 @@ pub fn overtaking(pair: &Overtaking) -> String {
     format!("core {}'s {}{seen} before its {}", pair.core, party(&pair.first), party(&pair.second))
 }
 
-/// Failures in a million iterations; for none, the bound at 95%.
+/// Failures in a million iterations. If there were none, this gives the upper bound at 95% confidence.
 pub fn per_million(measure: Measure) -> String {
     let rate = Rate::new(measure.failures, measure.iterations);
     let shown = |share: f64| {

@@ -1,7 +1,7 @@
 //! `fence` for a terminal.
 
 use super::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
-use crate::analysis::{Fenced, Fencing, Saved};
+use crate::analysis::{FenceResult, Fencing, Saved};
 use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
 use crate::model::Model;
 use crate::program::{Dialect, Line};
@@ -15,13 +15,13 @@ impl Fencing<'_> {
         let mut page = Page::new(look);
         text::heading(&mut page, self.subject, self.model().name(), &self.facts());
         match &self.result {
-            Fenced::Repaired(repair) => self.repair(&mut page, repair),
-            Fenced::Audited(audit) => self.audit(&mut page, audit),
-            Fenced::Beyond(Obstacle::WrongUnderSc(witness)) => {
+            FenceResult::Repaired(repair) => self.repair(&mut page, repair),
+            FenceResult::Audited(audit) => self.audit(&mut page, audit),
+            FenceResult::Beyond(Obstacle::WrongUnderSc(witness)) => {
                 Story::new(self.subject, Model::Sc, &witness.execution, Clock::Moves)
                     .print_columns(&mut page);
             }
-            Fenced::Beyond(_) => {}
+            FenceResult::Beyond(_) => {}
         }
         page.gap();
         notes::compiled(self.subject).into_iter().for_each(|note| page.labelled("Compiled", note));

@@ -3,7 +3,7 @@
 use super::document::{Document, MachineSettings};
 use super::markup::{LINE, SENTENCE, clipped};
 use super::traces;
-use crate::analysis::{Fenced, Fencing, Trace};
+use crate::analysis::{FenceResult, Fencing, Trace};
 use crate::fence::{Audit, Repair};
 use crate::report::fence::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
 use crate::report::notes;
@@ -30,9 +30,9 @@ pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String
             section.fences {
                 h2 { "Fences under " (fencing.model()) }
                 @match &fencing.result {
-                    Fenced::Repaired(repair) => (inserted(fencing, repair)),
-                    Fenced::Audited(audit) => (audited(fencing, audit)),
-                    Fenced::Beyond(_) => {},
+                    FenceResult::Repaired(repair) => (inserted(fencing, repair)),
+                    FenceResult::Audited(audit) => (audited(fencing, audit)),
+                    FenceResult::Beyond(_) => {},
                 }
                 (diff(fencing))
                 (costs(fencing))

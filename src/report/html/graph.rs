@@ -3,7 +3,7 @@
 use super::markup::{LINE, clipped};
 use crate::model::{EventId, Relation};
 use crate::report::numbers::grouped;
-use crate::report::story::{Arrow, Graph, Narrator};
+use crate::report::story::{Arrow, Diagram, Narrator};
 use maud::{Markup, html};
 use rustc_hash::FxHashMap;
 
@@ -91,7 +91,7 @@ impl GraphLayout {
 }
 
 /// Draws `graph`. `id` must be unique in the page, since it names the arrowheads.
-pub fn figure(narrator: &Narrator, graph: &Graph, id: &str) -> Markup {
+pub fn figure(narrator: &Narrator, graph: &Diagram, id: &str) -> Markup {
     let cores: Vec<_> = graph.columns.iter().enumerate().filter(|(_, column)| !column.is_empty()).collect();
     let label = |event| clipped(&narrator.label(event), LONGEST_LABEL);
     let mut places = FxHashMap::default();

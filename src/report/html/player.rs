@@ -6,7 +6,7 @@ use crate::cpu::Start;
 use crate::model::EventId;
 use crate::program::{Bytes, CoreId, Pc, WordAddress};
 use crate::report::numbers::counted;
-use crate::report::story::{Clock, Frame, Holder, Scene, Story};
+use crate::report::story::{BufferState, Clock, Frame, StoreBuffer, Story};
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, PreEscaped, html};
 use serde::Serialize;
@@ -32,7 +32,7 @@ struct Diagram<'a> {
     story: &'a Story<'a>,
     start: Start<'a>,
     /// The cores' buffers, and then the shared ones from the cores towards memory.
-    holders: IndexSet<Holder>,
+    holders: IndexSet<StoreBuffer>,
     /// The memory that is drawn, with an access that names each cell.
     cells: IndexMap<(WordAddress, Bytes), EventId>,
 }
@@ -46,7 +46,7 @@ impl<'a> Diagram<'a> {
         let paths = execution.topology.iter().flat_map(|tree| program.core_ids().map(|core| tree.path(core)));
         let mut nodes: Vec<_> = paths.flat_map(|path| path.iter().rev().enumerate()).collect();
         nodes.sort_by_key(|&(depth, _)| Reverse(depth));
-        let shared = nodes.into_iter().map(|(_, &node)| Holder::Shared(node));
+        let shared = nodes.into_iter().map(|(_, &node)| StoreBuffer::Shared(node));
         let mut accesses: Vec<_> = story.cycle.iter().map(|edge| edge.from).collect();
         story.play(limit, |frame, _| accesses.extend(frame.access()));
         let mut cells: IndexMap<_, _> = accesses
@@ -55,11 +55,11 @@ impl<'a> Diagram<'a> {
             .collect();
         cells.truncate(Self::CELLS);
         cells.sort_by_cached_key(|_, &id| execution.event(id).access.address());
-        let holders = program.core_ids().map(Holder::Core).chain(shared).collect();
+        let holders = program.core_ids().map(StoreBuffer::Core).chain(shared).collect();
         Self { story, start: Start::new(program), holders, cells }
     }
 
-    fn memory(&self, scene: &Scene) -> Vec<String> {
+    fn memory(&self, scene: &BufferState) -> Vec<String> {
         let narrator = &self.story.narrator;
         let value = |(&(word, bytes), &id): (&(WordAddress, Bytes), &EventId)| {
             let (written, new) = scene.written.get(&word).copied().unwrap_or_default();
@@ -69,12 +69,12 @@ impl<'a> Diagram<'a> {
         self.cells.iter().map(value).collect()
     }
 
-    fn state(&self, frame: &Frame, scene: &Scene) -> StepState {
-        use crate::report::story::Source::{Initial, Memory};
+    fn state(&self, frame: &Frame, scene: &BufferState) -> StepState {
+        use crate::report::story::ReadFrom::{Initial, Memory};
         let (narrator, step) = (&self.story.narrator, frame.step);
         let is_at_memory = step.act.writes_memory() || matches!(step.act.source(), Some(Initial | Memory(_)));
         let access = frame.access().filter(|_| is_at_memory).map(|id| narrator.event(id).access);
-        let store = |&(holder, id): &(Holder, EventId)| {
+        let store = |&(holder, id): &(StoreBuffer, EventId)| {
             let is_late = self.story.reorderings.iter().any(|reordering| reordering.late == id);
             Some((self.holders.get_index_of(&holder)?, id, clipped(&narrator.entry(id), NAME), is_late))
         };
@@ -104,7 +104,7 @@ impl<'a> Diagram<'a> {
                 }
                 div.memory {
                     h4 { "memory" }
-                    @for (&id, value) in self.cells.values().zip(self.memory(&Scene::default())) {
+                    @for (&id, value) in self.cells.values().zip(self.memory(&BufferState::default())) {
                         span.cell { (clipped(&narrator.address(id), NAME)) "=" b { (value) } }
                     }
                 }
@@ -186,7 +186,7 @@ pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)>
     let diagram = Diagram::new(story, limit);
     let mut steps = Vec::new();
     story.play(limit, |frame, scene| steps.push((diagram.state(frame, scene), diagram.row(frame))));
-    let initial = || StepState { memory: diagram.memory(&Scene::default()), ..StepState::default() };
+    let initial = || StepState { memory: diagram.memory(&BufferState::default()), ..StepState::default() };
     let last = steps.last().map_or_else(initial, |(state, _)| state.clone());
     match end {
         End::Fault(fault) => {

@@ -1,6 +1,6 @@
 //! A story in a terminal: a column for each core, and time going down.
 
-use super::{Clock, Frame, Holder, Scene, Story};
+use super::{BufferState, Clock, Frame, StoreBuffer, Story};
 use crate::program::{CoreId, Line, Pc};
 use crate::report::numbers::counted;
 use crate::report::{Page, Span, printable, style};
@@ -21,7 +21,7 @@ struct Grid {
 impl Grid {
     const NARROWEST: usize = 23;
     const WIDEST: usize = 56;
-    /// A rail, and a space after it.
+    /// The width of a column's vertical rule and the space after it.
     const RAIL: usize = 2;
 
     fn new(width: usize, margin: usize, cores: usize) -> Self {
@@ -66,7 +66,7 @@ impl Story<'_> {
         let unit = Span::faint(format!("{unit:>0$} ", grid.margin));
         page.line([unit].into_iter().chain((0..cores).map(heading)));
 
-        let mut printer = Printer { story: self, grid, latest: None, clipped: BTreeMap::new() };
+        let mut printer = ColumnPrinter { story: self, grid, latest: None, clipped: BTreeMap::new() };
         let limit = if page.look.fold { Self::EXCERPT } else { usize::MAX };
         self.play(limit, |frame, scene| printer.print(page, frame, scene));
         if !printer.clipped.is_empty() {
@@ -79,7 +79,7 @@ impl Story<'_> {
     }
 }
 
-struct Printer<'a> {
+struct ColumnPrinter<'a> {
     story: &'a Story<'a>,
     grid: Grid,
     /// The last instruction that was shown.
@@ -88,8 +88,8 @@ struct Printer<'a> {
     clipped: BTreeMap<(Line, String), String>,
 }
 
-impl Printer<'_> {
-    fn print(&mut self, page: &mut Page, frame: &Frame, scene: &Scene) {
+impl ColumnPrinter<'_> {
+    fn print(&mut self, page: &mut Page, frame: &Frame, scene: &BufferState) {
         if frame.skipped > 0 {
             let note = format!("⋮ {} left out; --all shows them", counted(frame.skipped, "step"));
             page.line([Span::spaces(self.grid.margin + 1), Span::faint(note)]);
@@ -117,7 +117,7 @@ impl Printer<'_> {
         }
     }
 
-    /// `None` for a buffer's doing, and for a further access of the same line of C.
+    /// `None` for a buffer that drains, and for a further access of the same line of C.
     fn source_line(&mut self, frame: &Frame) -> Option<Vec<Span>> {
         let (narrator, pc) = (&self.story.narrator, frame.step.pc);
         let line = frame.step.act.is_instruction().then(|| narrator.program().line(pc))?;
@@ -137,25 +137,30 @@ impl Printer<'_> {
         Some(vec![number, Span::plain(start)])
     }
 
-    fn phrases(&self, frame: &Frame, scene: &Scene, tone: Style) -> Vec<(String, Style)> {
+    fn phrases(&self, frame: &Frame, scene: &BufferState, tone: Style) -> Vec<(String, Style)> {
         let narrator = &self.story.narrator;
-        let (deed, detail) = narrator.phrases(frame);
+        let (description, detail) = narrator.phrases(frame);
         if frame.access().is_none() {
-            // In assembly, the source line has said it.
-            return Vec::from_iter(narrator.subject.compiled.as_ref().map(|_| (deed, style::ACCENT)));
+            // In assembly, the source line already shows the barrier.
+            return Vec::from_iter(narrator.subject.compiled.as_ref().map(|_| (description, style::ACCENT)));
         }
-        let mut phrases = vec![(deed, tone), (detail, style::FAINT)];
+        let mut phrases = vec![(description, tone), (detail, style::FAINT)];
         phrases.extend(frame.reordering.map(|reordering| (reordering.brief(narrator), style::CAUTION)));
         // Each buffer between the core and memory that holds something.
         let shared = narrator.execution.topology.iter().flat_map(|tree| tree.path(frame.step.core));
-        for holder in [Holder::Core(frame.step.core)].into_iter().chain(shared.copied().map(Holder::Shared)) {
+        for holder in
+            [StoreBuffer::Core(frame.step.core)].into_iter().chain(shared.copied().map(StoreBuffer::Shared))
+        {
             const LISTED: usize = 8;
             let stores: Vec<_> = scene.held_by(holder).collect();
             let mut entries: Vec<_> =
                 stores.iter().take(LISTED).map(|&store| narrator.entry(store)).collect();
             entries.extend((stores.len() > LISTED).then(|| format!("+{} more", stores.len() - LISTED)));
-            let name =
-                if let Holder::Shared(_) = holder { narrator.holder(holder) + " " } else { String::new() };
+            let name = if let StoreBuffer::Shared(_) = holder {
+                narrator.holder(holder) + " "
+            } else {
+                String::new()
+            };
             phrases
                 .extend((!stores.is_empty()).then(|| (format!("{name}[{}]", entries.join(" ")), style::BAR)));
         }

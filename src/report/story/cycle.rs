@@ -1,4 +1,4 @@
-//! The cycle that makes an execution weak, and the edges of it that run against time.
+//! The cycle that makes an execution weak, and the edges in it whose target took effect before their source.
 
 use super::steps::reads_the_past;
 use super::{Narrator, Story};
@@ -19,7 +19,7 @@ enum How {
     PassedTheBuffer,
     RanAhead,
     ReadThePast,
-    /// Under `tree`.
+    /// This happens only under `tree`.
     SawANeighbour,
 }
 
@@ -42,7 +42,7 @@ impl Reordering {
     }
 
     pub fn sentence(&self, narrator: &Narrator) -> String {
-        let (early, late) = (narrator.name(self.early), narrator.deed(self.late));
+        let (early, late) = (narrator.name(self.early), narrator.description(self.late));
         let verb =
             |id| if narrator.event(id).access.kind() == Kind::Store { "reached memory" } else { "ran" };
         let (did, done) = (verb(self.early), verb(self.late));

@@ -1,33 +1,33 @@
-//! Plays a story: the steps worth showing, each with the state of the buffers after it.
+//! Replays an execution as frames: the steps worth showing, each with the state of the buffers after it.
 
-use super::{Act, Reordering, Repeat, Step, Story};
+use super::{Action, Reordering, Repeat, Step, Story};
 use crate::model::{EventId, Node};
 use crate::program::{Bytes, CoreId, WordAddress};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Holder {
+pub enum StoreBuffer {
     Core(CoreId),
     Shared(Node),
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Scene {
-    /// The stores short of memory, in the order in which they came to where they are.
-    pub waiting: Vec<(Holder, EventId)>,
+pub struct BufferState {
+    /// The stores that have not reached memory, in the order in which they entered their present buffers.
+    pub waiting: Vec<(StoreBuffer, EventId)>,
     /// The bytes of memory that have been written, and what they hold.
     pub written: FxHashMap<WordAddress, (Bytes, u64)>,
 }
 
-impl Scene {
-    pub fn held_by(&self, holder: Holder) -> impl Iterator<Item = EventId> {
+impl BufferState {
+    pub fn held_by(&self, holder: StoreBuffer) -> impl Iterator<Item = EventId> {
         self.waiting.iter().filter(move |(other, _)| *other == holder).map(|&(_, store)| store)
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Frame {
-    /// From 1. Folded rounds do not count, and skipped steps do.
+    /// The step's number, from 1. Folded iterations of a spin loop are not counted, but steps that an excerpt skips are.
     pub number: usize,
     pub step: Step,
     /// How many steps an excerpt leaves out just before this one.
@@ -35,15 +35,15 @@ pub struct Frame {
     pub repeat: Option<Repeat>,
     /// The reordering that happens in this step.
     pub reordering: Option<Reordering>,
-    /// Whether its access is one that a reordering leaves behind.
+    /// Whether a later access overtakes this step's access.
     pub is_overtaken: bool,
-    /// An earlier load of its core that has yet to run, whether that matters or not.
+    /// An earlier load of the same core that has not been performed, even if the outcome does not depend on it.
     pub passes: Option<EventId>,
 }
 
 impl Frame {
     pub fn access(&self) -> Option<EventId> {
-        self.step.event.filter(|_| !matches!(self.step.act, Act::Barrier(_)))
+        self.step.event.filter(|_| !matches!(self.step.act, Action::Barrier(_)))
     }
 }
 
@@ -78,8 +78,8 @@ impl Story<'_> {
     }
 
     /// Shows at most `limit` frames to `watch`.
-    pub fn play(&self, limit: usize, mut watch: impl FnMut(&Frame, &Scene)) {
-        let (kept, mut scene) = (self.excerpt(limit), Scene::default());
+    pub fn play(&self, limit: usize, mut watch: impl FnMut(&Frame, &BufferState)) {
+        let (kept, mut scene) = (self.excerpt(limit), BufferState::default());
         let (mut number, mut skipped) = (0, 0);
         for step in &self.steps {
             self.apply(step, &mut scene);
@@ -106,7 +106,7 @@ impl Story<'_> {
             passes: None,
         };
         let Some(event) = plain.access() else { return plain };
-        let takes_effect = !matches!(step.act, Act::Buffer | Act::Hop(_));
+        let takes_effect = !matches!(step.act, Action::Buffer | Action::Hop(_));
         Frame {
             repeat: self.spins.after(event).filter(|_| step.act.is_instruction()),
             reordering: self.reorderings.iter().copied().find(|it| it.early == event && takes_effect),
@@ -116,14 +116,14 @@ impl Story<'_> {
         }
     }
 
-    fn apply(&self, step: &Step, scene: &mut Scene) {
+    fn apply(&self, step: &Step, scene: &mut BufferState) {
         let Some(id) = step.event else { return };
         if !step.act.is_instruction() {
             scene.waiting.retain(|&(_, store)| store != id);
         }
         match step.act {
-            Act::Buffer if !self.is_folded(id) => scene.waiting.push((Holder::Core(step.core), id)),
-            Act::Hop(node) if !self.is_folded(id) => scene.waiting.push((Holder::Shared(node), id)),
+            Action::Buffer if !self.is_folded(id) => scene.waiting.push((StoreBuffer::Core(step.core), id)),
+            Action::Hop(node) if !self.is_folded(id) => scene.waiting.push((StoreBuffer::Shared(node), id)),
             act if act.writes_memory() => {
                 let event = self.execution().event(id);
                 let (bytes, word) = scene.written.entry(event.access.word).or_default();

@@ -5,7 +5,7 @@ use crate::model::{Edge, EventId, Relation};
 use crate::program::Fence;
 use rustc_hash::FxHashSet;
 
-pub struct Graph {
+pub struct Diagram {
     /// For each core, the accesses that are drawn, in program order.
     pub columns: Vec<Vec<EventId>>,
     pub arrows: Vec<Arrow>,
@@ -38,7 +38,7 @@ impl Arrow {
     }
 }
 
-impl Graph {
+impl Diagram {
     /// Of the accesses that `is_shown` picks, the `limit` nearest to `cycle`, or else to the end.
     pub fn new(
         narrator: &Narrator,
@@ -92,13 +92,13 @@ impl Graph {
 
 impl Story<'_> {
     /// With at most `limit` accesses.
-    pub fn graph(&self, limit: usize) -> Graph {
+    pub fn graph(&self, limit: usize) -> Diagram {
         let has_a_value = |id| {
             let event = self.execution().event(id);
             event.performed != crate::model::Moment::NEVER || !event.access.kind().loads()
         };
         let is_shown = |id| !self.is_folded(id) && has_a_value(id);
-        let mut graph = Graph::new(&self.narrator, &self.communication, &self.cycle, limit, is_shown);
+        let mut graph = Diagram::new(&self.narrator, &self.communication, &self.cycle, limit, is_shown);
         for arrow in graph.arrows.iter_mut().filter(|arrow| arrow.is_on_cycle) {
             arrow.is_reordered = self.runs_against_time(&arrow.edge);
         }

@@ -13,11 +13,11 @@ mod steps;
 mod tests;
 
 pub use cycle::{Reordering, print_cycle};
-pub use frames::{Frame, Holder, Scene};
-pub use graph::{Arrow, Graph};
+pub use frames::{BufferState, Frame, StoreBuffer};
+pub use graph::{Arrow, Diagram};
 pub use narrator::Narrator;
 pub use spins::Repeat;
-pub use steps::{Act, Source, Step};
+pub use steps::{Action, ReadFrom, Step};
 
 use crate::analysis::Subject;
 use crate::model::{Edge, EventId, Execution, Model, Moment, Relation, shortest_cycle};
@@ -27,9 +27,9 @@ use spins::Spins;
 /// What the times of an execution count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Clock {
-    /// Of the simulator.
+    /// The simulator's clock cycles.
     Cycles,
-    /// Of a search, where only their order means anything.
+    /// The moves of a search, of which only the order means anything.
     Moves,
 }
 
@@ -41,7 +41,7 @@ pub struct Story<'a> {
     pub communication: Vec<Edge>,
     /// Why no interleaving gives this execution; empty if one does.
     pub cycle: Vec<Edge>,
-    /// The edges of the cycle that run against time.
+    /// The edges of the cycle whose target took effect before their source.
     pub reorderings: Vec<Reordering>,
     steps: Vec<Step>,
     spins: Spins,
@@ -51,7 +51,7 @@ pub struct Story<'a> {
 impl<'a> Story<'a> {
     pub fn new(subject: &'a Subject, model: Model, execution: &'a Execution, clock: Clock) -> Self {
         let communication = settled_communication(execution);
-        // A load of the core's own store follows it in the program too, which says more.
+        // Where a load reads its own core's store, the `po` edge explains more than the `rf` edge.
         let is_forwarding =
             |edge: &Edge| edge.relation == Relation::Rf && execution.in_program_order(edge.from, edge.to);
         let mut edges = execution.program_order();
@@ -77,14 +77,14 @@ impl<'a> Story<'a> {
     }
 
     pub fn has_buffered_stores(&self) -> bool {
-        self.steps.iter().any(|step| step.act == Act::Buffer)
+        self.steps.iter().any(|step| step.act == Action::Buffer)
     }
 
     pub fn is_on_cycle(&self, event: EventId) -> bool {
         self.cycle.iter().any(|edge| edge.from == event)
     }
 
-    /// Whether the event belongs to a round of a loop that only repeats the round before.
+    /// Whether the event belongs to an iteration of a spin loop that only repeats the one before.
     pub fn is_folded(&self, event: EventId) -> bool {
         self.spins.hides(event)
     }

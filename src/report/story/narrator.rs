@@ -1,6 +1,6 @@
 //! The words for an execution's accesses, addresses and values.
 
-use super::{Holder, Source};
+use super::{ReadFrom, StoreBuffer};
 use crate::analysis::Subject;
 use crate::model::{Event, EventId, Execution};
 use crate::program::{Address, CoreId, FREED, Pc, Program, Region, Value, Width};
@@ -34,13 +34,13 @@ impl<'a> Narrator<'a> {
 
     /// `core 0's load of flag1 (line 16)`
     pub fn name(&self, id: EventId) -> String {
-        format!("core {}'s {}", self.event(id).core, self.deed(id))
+        format!("core {}'s {}", self.event(id).core, self.description(id))
     }
 
     /// `load of flag1 (line 16)`
-    pub fn deed(&self, id: EventId) -> String {
+    pub fn description(&self, id: EventId) -> String {
         let event = self.event(id);
-        let what = notes::deed(event.access.kind());
+        let what = notes::access_to(event.access.kind());
         format!("{what} {} ({})", self.address(id), self.line(event.pc))
     }
 
@@ -94,32 +94,36 @@ impl<'a> Narrator<'a> {
     }
 
     /// In a few words, such as `from core 1, line 12`.
-    pub fn source(&self, source: Source) -> String {
+    pub fn source(&self, source: ReadFrom) -> String {
         let writer = |store| format!("core {}, {}", self.event(store).core, self.line(self.event(store).pc));
         match source {
-            Source::Initial => "initial".into(),
-            Source::Memory(store) => format!("from {}", writer(store)),
-            Source::OwnBuffer(_) => "from own buffer".into(),
-            Source::SharedBuffer(store) => format!("from {}, in a shared buffer", writer(store)),
-            Source::Old(None) => "an old value: the initial one".into(),
-            Source::Old(Some(store)) => format!("an old value, from {}", writer(store)),
-            Source::Several => "from several stores".into(),
+            ReadFrom::Initial => "initial".into(),
+            ReadFrom::Memory(store) => format!("from {}", writer(store)),
+            ReadFrom::OwnBuffer(_) => "from own buffer".into(),
+            ReadFrom::SharedBuffer(store) => format!("from {}, in a shared buffer", writer(store)),
+            ReadFrom::Old(None) => "an old value: the initial one".into(),
+            ReadFrom::Old(Some(store)) => format!("an old value, from {}", writer(store)),
+            ReadFrom::Several => "from several stores".into(),
         }
     }
 
     /// The cores whose stores go through a buffer.
-    pub fn owners(&self, holder: Holder) -> Vec<CoreId> {
+    pub fn owners(&self, holder: StoreBuffer) -> Vec<CoreId> {
         let tree = self.execution.topology.as_ref();
         let owns = |&core: &CoreId| match holder {
-            Holder::Core(owner) => owner == core,
-            Holder::Shared(node) => tree.is_some_and(|tree| tree.path(core).contains(&node)),
+            StoreBuffer::Core(owner) => owner == core,
+            StoreBuffer::Shared(node) => tree.is_some_and(|tree| tree.path(core).contains(&node)),
         };
         self.program().core_ids().filter(owns).collect()
     }
 
     /// `buffer`, or `shared 0+1` for the one that cores 0 and 1 share.
-    pub fn holder(&self, holder: Holder) -> String {
+    pub fn holder(&self, holder: StoreBuffer) -> String {
         let owners: Vec<_> = self.owners(holder).iter().map(CoreId::to_string).collect();
-        if let Holder::Core(_) = holder { "buffer".into() } else { format!("shared {}", owners.join("+")) }
+        if let StoreBuffer::Core(_) = holder {
+            "buffer".into()
+        } else {
+            format!("shared {}", owners.join("+"))
+        }
     }
 }

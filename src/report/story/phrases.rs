@@ -1,37 +1,37 @@
 //! What a step does, in a few words.
 
-use super::{Act, Frame, Narrator, Repeat};
+use super::{Action, Frame, Narrator, Repeat};
 use crate::program::Value;
 use crate::report::numbers::grouped;
 use std::fmt;
 
 impl Narrator<'_> {
-    /// The deed, such as `reads x=1`, and a detail, which may be empty.
+    /// The action, such as `reads x=1`, and a detail, which may be empty.
     pub fn phrases(&self, frame: &Frame) -> (String, String) {
         let step = frame.step;
         let text = |value: Option<Value>| value.map_or(String::new(), |value| value.to_string());
         let words = step.event.map(|id| (self.address(id), text(self.read(id)), text(self.written(id))));
         let (address, read, written) = words.unwrap_or_default();
-        let deed = match step.act {
-            Act::Load(_) => format!("reads {address}={read}"),
-            Act::Atomic(_) if read == written => format!("keeps {address}={read}"),
-            Act::Atomic(_) => format!("turns {address}={read} into {written}"),
-            Act::Store => format!("writes {address}={written}"),
-            Act::Buffer => format!("buffers {address}={written}"),
-            Act::Hop(_) => format!("{address}={written} moves up"),
-            Act::Drain => format!("{address}={written} reaches memory"),
-            Act::Barrier(fence) => format!("membar {fence}"),
+        let description = match step.act {
+            Action::Load(_) => format!("reads {address}={read}"),
+            Action::Atomic(_) if read == written => format!("keeps {address}={read}"),
+            Action::Atomic(_) => format!("turns {address}={read} into {written}"),
+            Action::Store => format!("writes {address}={written}"),
+            Action::Buffer => format!("buffers {address}={written}"),
+            Action::Hop(_) => format!("{address}={written} moves up"),
+            Action::Drain => format!("{address}={written} reaches memory"),
+            Action::Barrier(fence) => format!("membar {fence}"),
         };
         let mut detail = match step.act {
-            Act::Load(source) | Act::Atomic(source) => self.source(source),
-            Act::Store => "to memory".into(),
+            Action::Load(source) | Action::Atomic(source) => self.source(source),
+            Action::Store => "to memory".into(),
             _ => String::new(),
         };
         if let Some(load) = frame.passes.filter(|_| frame.reordering.is_none()) {
             let comma = if detail.is_empty() { "" } else { ", " };
             detail += &format!("{comma}ahead of {}", self.line(self.event(load).pc));
         }
-        (deed, detail)
+        (description, detail)
     }
 }
 

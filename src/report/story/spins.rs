@@ -1,4 +1,4 @@
-//! Finds the rounds of a loop that read what the round before read, and change nothing.
+//! Finds the iterations of a spin loop that read what the one before read, and change nothing.
 
 use crate::model::{Edge, EventId, Execution, Relation};
 use crate::program::{CoreId, Kind};
@@ -14,7 +14,7 @@ pub struct Repeat {
 
 pub struct Spins {
     hidden: Vec<bool>,
-    /// By the last access of the round that is shown.
+    /// The key is the last access of the iteration that is shown.
     repeats: FxHashMap<EventId, Repeat>,
 }
 

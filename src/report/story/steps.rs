@@ -11,15 +11,15 @@ pub struct Step {
     pub time: u64,
     pub core: CoreId,
     pub pc: Pc,
-    pub act: Act,
+    pub act: Action,
     /// The access; for a barrier, the core's last access before it.
     pub event: Option<EventId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Act {
-    Load(Source),
-    Atomic(Source),
+pub enum Action {
+    Load(ReadFrom),
+    Atomic(ReadFrom),
     /// A store that goes straight to memory.
     Store,
     /// A store enters its core's buffer.
@@ -33,18 +33,18 @@ pub enum Act {
 
 /// Where a load found its value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum ReadFrom {
     Initial,
     Memory(EventId),
     OwnBuffer(EventId),
     SharedBuffer(EventId),
-    /// What a store left, or else the initial value, though memory has moved on since.
+    /// A stale value, which memory no longer holds: that of this store, or else the initial value.
     Old(Option<EventId>),
     /// Some of its bytes came from one store, and some from another.
     Several,
 }
 
-impl Source {
+impl ReadFrom {
     pub const fn store(self) -> Option<EventId> {
         match self {
             Self::Memory(store) | Self::OwnBuffer(store) | Self::SharedBuffer(store) => Some(store),
@@ -54,17 +54,17 @@ impl Source {
     }
 }
 
-impl Act {
+impl Action {
     pub const fn writes_memory(self) -> bool {
         matches!(self, Self::Atomic(_) | Self::Store | Self::Drain)
     }
 
-    /// Whether it is an instruction's doing, and not a buffer's.
+    /// Whether an instruction takes this step, as opposed to a buffer that drains.
     pub const fn is_instruction(self) -> bool {
         !matches!(self, Self::Hop(_) | Self::Drain)
     }
 
-    pub const fn source(self) -> Option<Source> {
+    pub const fn source(self) -> Option<ReadFrom> {
         match self {
             Self::Load(source) | Self::Atomic(source) => Some(source),
             _ => None,
@@ -96,10 +96,11 @@ pub fn in_order(execution: &Execution, model: Model, clock: Clock, communication
     let (global, local) = gather(execution, model);
     let mut steps = merge(global, local);
     if clock == Clock::Moves {
-        // A store that drains at once need not be told twice.
+        // A store that drains at once is shown as one step.
         steps.dedup_by(|next, step| {
-            let passes_through = (step.act, next.act, step.event) == (Act::Buffer, Act::Drain, next.event);
-            step.act = if passes_through { Act::Store } else { step.act };
+            let passes_through =
+                (step.act, next.act, step.event) == (Action::Buffer, Action::Drain, next.event);
+            step.act = if passes_through { Action::Store } else { step.act };
             passes_through
         });
     }
@@ -125,7 +126,7 @@ fn gather(execution: &Execution, model: Model) -> (Vec<Step>, Vec<Local>) {
     let mut barriers = execution.barriers.iter().peekable();
     for id in (0..=execution.events.len()).map(EventId) {
         while let Some(barrier) = barriers.next_if(|barrier| barrier.before <= id) {
-            let (core, act) = (barrier.core, Act::Barrier(barrier.fence));
+            let (core, act) = (barrier.core, Action::Barrier(barrier.fence));
             let step = Step { time: barrier.issued, core, pc: barrier.pc, act, event: latest[core.index()] };
             local[core.index()].push_back((place(id) - 1, step));
         }
@@ -136,18 +137,19 @@ fn gather(execution: &Execution, model: Model) -> (Vec<Step>, Vec<Local>) {
         let waits = event.issued < event.performed.time || !event.hops.is_empty();
         let act = match event.access.kind() {
             Kind::Load if reads_the_past(execution, model, id) => {
-                on_issue(Act::Load(Source::Initial));
+                on_issue(Action::Load(ReadFrom::Initial));
                 continue;
             }
-            Kind::Load => Act::Load(Source::Initial),
-            Kind::Atomic => Act::Atomic(Source::Initial),
+            Kind::Load => Action::Load(ReadFrom::Initial),
+            Kind::Atomic => Action::Atomic(ReadFrom::Initial),
             Kind::Store if waits && model != Model::Sc => {
-                on_issue(Act::Buffer);
-                Act::Drain
+                on_issue(Action::Buffer);
+                Action::Drain
             }
-            Kind::Store => Act::Store,
+            Kind::Store => Action::Store,
         };
-        let moves = event.hops.iter().map(|&(node, at)| (Act::Hop(node), at)).chain([(act, event.performed)]);
+        let moves =
+            event.hops.iter().map(|&(node, at)| (Action::Hop(node), at)).chain([(act, event.performed)]);
         global.extend(moves.filter(|&(_, at)| at != Moment::NEVER).map(|(act, at)| (at, step(act, at.time))));
     }
     global.sort_by_key(|&(moment, _)| moment);
@@ -176,7 +178,7 @@ fn merge(global: Vec<Step>, mut local: Vec<Local>) -> Vec<Step> {
 
 fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge]) {
     #[derive(Clone, Copy, PartialEq)]
-    enum Stage {
+    enum StepKey {
         Own,
         Shared,
         Memory,
@@ -189,26 +191,26 @@ fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge
             Relation::Po | Relation::Co => {}
         }
     }
-    let mut stages = vec![Stage::Own; execution.events.len()];
+    let mut stages = vec![StepKey::Own; execution.events.len()];
     for step in steps {
         let Some(id) = step.event else { continue };
-        if let Act::Load(source) | Act::Atomic(source) = &mut step.act {
+        if let Action::Load(source) | Action::Atomic(source) = &mut step.act {
             let stores = |relation| related.get(&(id, relation)).map_or(&[][..], |stores| stores);
-            let is_old = stores(Relation::Fr).iter().any(|store| stages[store.0] == Stage::Memory);
+            let is_old = stores(Relation::Fr).iter().any(|store| stages[store.0] == StepKey::Memory);
             *source = match *stores(Relation::Rf) {
-                [_, _, ..] => Source::Several,
-                ref store if is_old => Source::Old(store.first().copied()),
-                [] => Source::Initial,
+                [_, _, ..] => ReadFrom::Several,
+                ref store if is_old => ReadFrom::Old(store.first().copied()),
+                [] => ReadFrom::Initial,
                 [store] => match stages[store.0] {
-                    Stage::Own if execution.event(store).core == step.core => Source::OwnBuffer(store),
-                    Stage::Shared => Source::SharedBuffer(store),
-                    _ => Source::Memory(store),
+                    StepKey::Own if execution.event(store).core == step.core => ReadFrom::OwnBuffer(store),
+                    StepKey::Shared => ReadFrom::SharedBuffer(store),
+                    _ => ReadFrom::Memory(store),
                 },
             };
         }
         match step.act {
-            Act::Hop(_) => stages[id.0] = Stage::Shared,
-            act if act.writes_memory() => stages[id.0] = Stage::Memory,
+            Action::Hop(_) => stages[id.0] = StepKey::Shared,
+            act if act.writes_memory() => stages[id.0] = StepKey::Memory,
             _ => {}
         }
     }

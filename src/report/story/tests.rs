@@ -1,6 +1,6 @@
 //! A story must agree with itself: what it says a load read is what its own picture holds there.
 
-use super::{Act, Clock, Holder, Source, Story};
+use super::{Action, Clock, ReadFrom, StoreBuffer, Story};
 use crate::analysis::Subject;
 use crate::cpu::Start;
 use crate::generate::examples;
@@ -26,21 +26,23 @@ fn check(subject: &Subject, model: Model, execution: &Execution, clock: Clock) -
     story.play(usize::MAX, |frame, scene| {
         assert!(std::mem::replace(&mut time, frame.step.time) <= time, "{name}: time runs back at {frame:?}");
         (marked, waiting) = (marked + usize::from(frame.reordering.is_some()), scene.waiting.len());
-        let (Some(id), Act::Load(source)) = (frame.access(), frame.step.act) else { return };
+        let (Some(id), Action::Load(source)) = (frame.access(), frame.step.act) else { return };
         let load = execution.event(id);
         let (bytes, new) = scene.written.get(&load.access.word).copied().unwrap_or_default();
         let in_memory = load.access.bytes.extract(bytes.merge(start.word(load.access.word), new));
         let holder =
             |store| scene.waiting.iter().find(|(_, other)| *other == store).map(|&(holder, _)| holder);
         let agrees = match source {
-            Source::Initial | Source::Memory(_) => load.read() == Some(in_memory),
+            ReadFrom::Initial | ReadFrom::Memory(_) => load.read() == Some(in_memory),
             // A load that runs ahead may read a store that its core has yet to reach.
-            Source::OwnBuffer(store) => holder(store).is_none_or(|holder| holder == Holder::Core(load.core)),
-            Source::SharedBuffer(store) => {
-                story.is_folded(store) || matches!(holder(store), Some(Holder::Shared(_)))
+            ReadFrom::OwnBuffer(store) => {
+                holder(store).is_none_or(|holder| holder == StoreBuffer::Core(load.core))
             }
-            Source::Old(_) => model == Model::Nsw,
-            Source::Several => false,
+            ReadFrom::SharedBuffer(store) => {
+                story.is_folded(store) || matches!(holder(store), Some(StoreBuffer::Shared(_)))
+            }
+            ReadFrom::Old(_) => model == Model::Nsw,
+            ReadFrom::Several => false,
         };
         let written = source.store().map(|store| execution.event(store).written());
         assert!(agrees && written.is_none_or(|written| written == load.read()), "{name}: {frame:?}");

@@ -2,7 +2,7 @@
 
 use crate::analysis::Trace;
 use crate::model::Relation;
-use crate::report::story::{Arrow, Graph, Narrator};
+use crate::report::story::{Arrow, Diagram, Narrator};
 use crate::report::{printable, shortened};
 use std::fmt::Write;
 
@@ -29,7 +29,7 @@ impl Trace {
     }
 }
 
-fn nodes(dot: &mut String, narrator: &Narrator, graph: &Graph) {
+fn nodes(dot: &mut String, narrator: &Narrator, graph: &Diagram) {
     for (core, column) in graph.columns.iter().enumerate() {
         _ = writeln!(dot, "  subgraph cluster_{core} {{\n    label=\"core {core}\"; color=gray70;");
         for &id in column {
@@ -40,7 +40,7 @@ fn nodes(dot: &mut String, narrator: &Narrator, graph: &Graph) {
     }
 }
 
-fn edge(dot: &mut String, graph: &Graph, arrow: &Arrow) {
+fn edge(dot: &mut String, graph: &Diagram, arrow: &Arrow) {
     let edge = arrow.edge;
     let (colour, style) = match edge.relation {
         Relation::Po => ("black", "solid"),

@@ -4,39 +4,39 @@ use super::Refuted;
 use crate::analysis::{Answer, End, Trace};
 use crate::model::{Edge, EventId};
 use crate::program::{CoreId, FaultKind, Fence, Kind, Line, Value};
-use crate::report::json::{self, CutObject, Header, Place, State};
-use crate::report::story::{Act, Clock, Frame, Holder, Narrator, Scene, Source, Story};
+use crate::report::json::{self, CutObject, Header, PlaceObject, StateObject};
+use crate::report::story::{Action, BufferState, Clock, Frame, Narrator, ReadFrom, StoreBuffer, Story};
 use crate::sim::{Config, Cycle};
 use crate::verify::{Axiom, Limits};
 use serde::Serialize;
 use std::collections::BTreeSet;
 
 #[derive(Serialize)]
-struct Object<'a> {
+struct TraceObject<'a> {
     #[serde(flatten)]
     header: Header<'a>,
     /// `null` if the search was cut before it could tell.
     found: Option<bool>,
     complete: bool,
     ending: Option<&'static str>,
-    state: Option<State<'a>>,
+    state: Option<StateObject<'a>>,
     satisfies: Option<bool>,
-    fault: Option<FaultObject<'a>>,
-    stuck: Vec<Place<'a>>,
+    fault: Option<TraceFaultObject<'a>>,
+    stuck: Vec<PlaceObject<'a>>,
     iteration: Option<u64>,
     seed: Option<u64>,
     cycles: Option<Cycle>,
     truncated: bool,
-    steps: Vec<Step<'a>>,
+    steps: Vec<StepObject<'a>>,
     reorderings: Vec<String>,
     axiom: Option<Axiom>,
     cycle: Vec<Link>,
     cuts: Vec<CutObject<'a>>,
-    settings: Settings<'a>,
+    settings: TraceSettingsObject<'a>,
 }
 
 #[derive(Serialize)]
-struct Settings<'a> {
+struct TraceSettingsObject<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     limits: Option<Limits>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -48,35 +48,35 @@ struct Settings<'a> {
 }
 
 #[derive(Serialize)]
-struct FaultObject<'a> {
+struct TraceFaultObject<'a> {
     #[serde(flatten)]
-    place: Place<'a>,
+    place: PlaceObject<'a>,
     kind: FaultKind,
 }
 
 #[derive(Serialize)]
-struct Step<'a> {
+struct StepObject<'a> {
     step: usize,
     cycle: Option<u64>,
     #[serde(flatten)]
-    place: Place<'a>,
+    place: PlaceObject<'a>,
     action: &'static str,
     #[serde(flatten)]
-    access: Option<Access>,
+    access: Option<AccessObject>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    from: Option<Origin>,
+    from: Option<SourceObject>,
     #[serde(skip_serializing_if = "Option::is_none")]
     mask: Option<Vec<&'static str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    repeat: Option<Repeat>,
+    repeat: Option<RepeatObject>,
     #[serde(skip_serializing_if = "Option::is_none")]
     skipped: Option<usize>,
     reordered: bool,
-    buffers: Vec<Buffer>,
+    buffers: Vec<BufferObject>,
 }
 
 #[derive(Serialize)]
-struct Access {
+struct AccessObject {
     event: EventId,
     kind: Kind,
     address: String,
@@ -86,29 +86,29 @@ struct Access {
     written: Option<Value>,
 }
 
-/// An access outside its own step.
+/// A reference to an access from somewhere other than its own step.
 #[derive(Serialize)]
 struct Named {
     core: CoreId,
     line: Line,
     #[serde(flatten)]
-    access: Access,
+    access: AccessObject,
 }
 
 #[derive(Serialize)]
-struct Origin {
+struct SourceObject {
     place: &'static str,
     store: Option<Named>,
 }
 
 #[derive(Serialize)]
-struct Repeat {
+struct RepeatObject {
     accesses: usize,
     rounds: usize,
 }
 
 #[derive(Serialize)]
-struct Buffer {
+struct BufferObject {
     cores: Vec<CoreId>,
     shared: bool,
     stores: Vec<Named>,
@@ -130,7 +130,7 @@ impl Trace {
     pub fn json(&self, all: bool) -> String {
         const EXCERPT: usize = 10_000;
         let (subject, story, refuted) = (&*self.subject, self.story(), self.refuted());
-        let mut object = Object {
+        let mut object = TraceObject {
             header: Header::new("trace", subject, self.model(), self.verdict()),
             found: self.is_complete().then_some(story.is_some()),
             complete: self.is_complete(),
@@ -152,7 +152,7 @@ impl Trace {
                 .or(refuted.as_ref().map(forbidden_cycle))
                 .unwrap_or_default(),
             cuts: Vec::new(),
-            settings: Settings {
+            settings: TraceSettingsObject {
                 limits: self.iteration().is_none().then_some(self.settings.limits),
                 topology: self.settings.topology.as_deref(),
                 max_cycles: self.iteration().map(|it| it.machine.max_cycles),
@@ -169,17 +169,17 @@ impl Trace {
         }
         match self.end() {
             Some(End::Outcome(outcome)) => {
-                object.state = Some(State(&subject.program, outcome));
+                object.state = Some(StateObject(&subject.program, outcome));
                 object.satisfies = subject.program.satisfies(outcome);
             }
             Some(End::Fault(fault)) => {
-                object.fault = Some(FaultObject {
-                    place: Place::new(subject, (fault.core, fault.pc)),
+                object.fault = Some(TraceFaultObject {
+                    place: PlaceObject::new(subject, (fault.core, fault.pc)),
                     kind: fault.kind,
                 });
             }
             Some(End::Hang(stuck)) => {
-                object.stuck = stuck.iter().map(|&at| Place::new(subject, at)).collect()
+                object.stuck = stuck.iter().map(|&at| PlaceObject::new(subject, at)).collect()
             }
             _ => {}
         }
@@ -204,9 +204,9 @@ impl End {
     }
 }
 
-fn access(narrator: &Narrator, event: EventId) -> Access {
+fn access(narrator: &Narrator, event: EventId) -> AccessObject {
     let (kind, address) = (narrator.event(event).access.kind(), narrator.address(event));
-    Access { event, kind, address, read: narrator.read(event), written: narrator.written(event) }
+    AccessObject { event, kind, address, read: narrator.read(event), written: narrator.written(event) }
 }
 
 fn named(narrator: &Narrator, id: EventId) -> Named {
@@ -214,42 +214,42 @@ fn named(narrator: &Narrator, id: EventId) -> Named {
     Named { core: event.core, line: narrator.program().line(event.pc), access: access(narrator, id) }
 }
 
-fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &Scene) -> Step<'a> {
+fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &BufferState) -> StepObject<'a> {
     let (narrator, step) = (&story.narrator, frame.step);
-    let origin = |source: Source| Origin {
+    let origin = |source: ReadFrom| SourceObject {
         place: match source {
-            Source::Initial => "initial",
-            Source::Memory(_) => "memory",
-            Source::OwnBuffer(_) => "own-buffer",
-            Source::SharedBuffer(_) => "shared-buffer",
-            Source::Old(_) => "old",
-            Source::Several => "several",
+            ReadFrom::Initial => "initial",
+            ReadFrom::Memory(_) => "memory",
+            ReadFrom::OwnBuffer(_) => "own-buffer",
+            ReadFrom::SharedBuffer(_) => "shared-buffer",
+            ReadFrom::Old(_) => "old",
+            ReadFrom::Several => "several",
         },
         store: source.store().map(|store| named(narrator, store)),
     };
-    let buffer = |holder| Buffer {
+    let buffer = |holder| BufferObject {
         cores: narrator.owners(holder),
-        shared: matches!(holder, Holder::Shared(_)),
+        shared: matches!(holder, StoreBuffer::Shared(_)),
         stores: scene.held_by(holder).map(|store| named(narrator, store)).collect(),
     };
     let holders: BTreeSet<_> = scene.waiting.iter().map(|&(holder, _)| holder).collect();
-    Step {
+    StepObject {
         step: frame.number,
         cycle: (story.clock == Clock::Cycles).then_some(step.time),
-        place: Place::new(narrator.subject, (step.core, step.pc)),
+        place: PlaceObject::new(narrator.subject, (step.core, step.pc)),
         action: match step.act {
-            Act::Load(_) => "load",
-            Act::Atomic(_) => "atomic",
-            Act::Store => "store",
-            Act::Buffer => "buffer",
-            Act::Hop(_) => "share",
-            Act::Drain => "drain",
-            Act::Barrier(_) => "barrier",
+            Action::Load(_) => "load",
+            Action::Atomic(_) => "atomic",
+            Action::Store => "store",
+            Action::Buffer => "buffer",
+            Action::Hop(_) => "share",
+            Action::Drain => "drain",
+            Action::Barrier(_) => "barrier",
         },
         access: frame.access().map(|event| access(narrator, event)),
         from: step.act.source().map(origin),
-        mask: if let Act::Barrier(fence) = step.act { Some(Fence::names(fence).collect()) } else { None },
-        repeat: frame.repeat.map(|it| Repeat { accesses: it.accesses, rounds: it.rounds }),
+        mask: if let Action::Barrier(fence) = step.act { Some(Fence::names(fence).collect()) } else { None },
+        repeat: frame.repeat.map(|it| RepeatObject { accesses: it.accesses, rounds: it.rounds }),
         skipped: Some(frame.skipped).filter(|&skipped| skipped > 0),
         reordered: frame.reordering.is_some(),
         buffers: holders.into_iter().map(buffer).collect(),

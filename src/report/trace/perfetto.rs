@@ -2,7 +2,7 @@
 
 use crate::analysis::Trace;
 use crate::report::json;
-use crate::report::story::{Act, Clock, Story};
+use crate::report::story::{Action, Clock, Story};
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
@@ -57,10 +57,10 @@ fn add_steps(events: &mut Vec<Value>, story: &Story, limit: usize) {
         if step.act.is_instruction() {
             issued.insert(event, (thread, time));
         }
-        if step.act == Act::Buffer {
+        if step.act == Action::Buffer {
             waiting.insert(event);
             events.push(span("b", event, time));
-        } else if step.act == Act::Drain && waiting.swap_remove(&event) {
+        } else if step.act == Action::Drain && waiting.swap_remove(&event) {
             events.push(span("e", event, time));
         }
     });

@@ -3,7 +3,7 @@
 use crate::analysis::Subject;
 use crate::model::{Edge, EventId, Model, Pair, Relation};
 use crate::program::{Fence, Kind};
-use crate::report::story::{Graph, Narrator};
+use crate::report::story::{Diagram, Narrator};
 use crate::verify::{Axiom, Refutation};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -34,8 +34,8 @@ impl<'a> Refuted<'a> {
         )
     }
 
-    pub fn graph(&self, limit: usize) -> Graph {
-        Graph::new(&self.narrator, &self.refutation.communication, &self.cycle, limit, |_| true)
+    pub fn graph(&self, limit: usize) -> Diagram {
+        Diagram::new(&self.narrator, &self.refutation.communication, &self.cycle, limit, |_| true)
     }
 
     /// Why the model keeps a `po` edge.
