@@ -54,6 +54,25 @@ pub struct Communication {
     pub fr: BitRelation,
 }
 
+impl Communication {
+    /// Adds as much of the three relations on one more location as is decided.
+    pub fn add(&mut self, SharedLocation { writes, reads, .. }: &SharedLocation) {
+        let to_later_writes = |relation: &mut BitRelation, from: EventId, rank: usize| {
+            for later in &writes[1..] {
+                if later.rank > rank && later.event != from {
+                    relation.insert(from, later.event);
+                }
+            }
+        };
+        writes.iter().for_each(|write| to_later_writes(&mut self.co, write.event, write.rank));
+        for read in reads {
+            let Some(source) = read.source else { continue };
+            self.rf.insert(writes[source].event, read.event);
+            to_later_writes(&mut self.fr, read.event, writes[source].rank);
+        }
+    }
+}
+
 impl Write {
     /// The rank of a write that follows all that have a place in `co`. Two ranks lie between it and `LAST`.
     pub const UNPLACED: usize = Self::LAST - 3;
@@ -140,26 +159,13 @@ impl<'a> ExecutionGraph<'a> {
         self.relation(atomics.map(|id| (id, id)))
     }
 
-    /// As much of `rf`, `co` and `fr` on `locations` as is decided.
-    pub fn communication(&self, locations: &[SharedLocation]) -> Communication {
+    /// As much of `rf`, `co` and `fr` on `location` as is decided.
+    #[inline(always)]
+    pub fn communication(&self, location: &SharedLocation) -> Communication {
         let empty = || BitRelation::empty(self.size());
-        let mut all = Communication { rf: empty(), co: empty(), fr: empty() };
-        for SharedLocation { writes, reads, .. } in locations {
-            let to_later_writes = |relation: &mut BitRelation, from: EventId, rank: usize| {
-                for later in &writes[1..] {
-                    if later.rank > rank && later.event != from {
-                        relation.insert(from, later.event);
-                    }
-                }
-            };
-            writes.iter().for_each(|write| to_later_writes(&mut all.co, write.event, write.rank));
-            for read in reads {
-                let Some(source) = read.source else { continue };
-                all.rf.insert(writes[source].event, read.event);
-                to_later_writes(&mut all.fr, read.event, writes[source].rank);
-            }
-        }
-        all
+        let mut communication = Communication { rf: empty(), co: empty(), fr: empty() };
+        communication.add(location);
+        communication
     }
 
     /// The edges between accesses that a picture shows, once `co` is total: every `rf`, and `co` and

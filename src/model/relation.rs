@@ -9,48 +9,54 @@ use std::ops::{BitAnd, BitOr, Sub};
 #[derive(Clone, Debug)]
 pub struct BitRelation {
     events: usize,
-    words: SmallVec<[u64; 32]>,
+    /// The words in a row.
+    width: usize,
+    words: SmallVec<[u64; INLINE]>,
 }
+
+const INLINE: usize = 32;
 
 const fn bit(event: usize) -> u64 {
     1 << (event % 64)
 }
 
-/// Calls `visit` with each event in a row.
-#[inline(always)]
-fn for_each_in(row: &[u64], mut visit: impl FnMut(usize)) {
-    for (index, mut word) in row.iter().copied().enumerate() {
-        while word != 0 {
-            visit(64 * index + word.trailing_zeros() as usize);
-            word &= word - 1;
-        }
-    }
-}
-
 impl BitRelation {
+    #[inline(always)]
     pub fn empty(events: usize) -> Self {
-        Self { events, words: smallvec![0; events * events.div_ceil(64)] }
+        let width = events.div_ceil(64);
+        let words = if events <= INLINE {
+            SmallVec::from_buf_and_len([0; INLINE], events)
+        } else {
+            smallvec![0; events * width]
+        };
+        Self { events, width, words }
     }
 
     #[inline(always)]
     fn row(&self, from: usize) -> &[u64] {
-        let width = self.events.div_ceil(64);
-        &self.words[from * width..][..width]
+        &self.words[from * self.width..][..self.width]
     }
 
     #[inline(always)]
     pub fn insert(&mut self, from: EventId, to: EventId) {
-        self.words[from.0 * self.events.div_ceil(64) + to.0 / 64] |= bit(to.0);
+        self.words[from.0 * self.width + to.0 / 64] |= bit(to.0);
     }
 
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(EventId, EventId)) {
-        (0..self.events).for_each(|from| for_each_in(self.row(from), |to| visit(EventId(from), EventId(to))));
+        for (index, &(mut word)) in self.words.iter().enumerate() {
+            while word != 0 {
+                let (from, column) =
+                    if self.width == 1 { (index, 0) } else { (index / self.width, index % self.width) };
+                visit(EventId(from), EventId(64 * column + word.trailing_zeros() as usize));
+                word &= word - 1;
+            }
+        }
     }
 
     /// The pairs of which both ends are among `events`.
     pub fn within(&self, events: &[EventId]) -> Self {
-        let (mut result, width) = (Self::empty(self.events), self.events.div_ceil(64));
+        let (mut result, width) = (Self::empty(self.events), self.width);
         for column in 0..width {
             let set = events.iter().filter(|to| to.0 / 64 == column).fold(0, |set, to| set | bit(to.0));
             for from in events {
@@ -62,7 +68,7 @@ impl BitRelation {
 
     /// Sequential composition, `self ; next`.
     pub fn seq(&self, next: &Self) -> Self {
-        let (mut result, width) = (Self::empty(self.events), self.events.div_ceil(64));
+        let (mut result, width) = (Self::empty(self.events), self.width);
         self.for_each(|from, middle| {
             let row = &mut result.words[from.0 * width..];
             row.iter_mut().zip(next.row(middle.0)).for_each(|(word, more)| *word |= more);
@@ -74,12 +80,17 @@ impl BitRelation {
         self.words.iter().all(|&word| word == 0)
     }
 
-    /// Removes events that lead to none of those that are left, until only cycles would remain.
     pub fn is_acyclic(&self) -> bool {
-        let (words, width) = (&self.words[..], self.events.div_ceil(64));
-        let mut left: SmallVec<[u64; 2]> = smallvec![0; width];
-        let left = &mut left[..];
-        (0..self.events).for_each(|event| left[event / 64] |= bit(event));
+        // With a constant width, the compiler drops the loops over a row.
+        if self.width == 1 { self.peels_away(&mut [0]) } else { self.peels_away(&mut vec![0; self.width]) }
+    }
+
+    /// Whether no event is `left` after repeatedly removing those that lead to none that is left.
+    #[inline(always)]
+    fn peels_away(&self, left: &mut [u64]) -> bool {
+        let (words, width) = (&self.words[..], left.len());
+        left.fill(u64::MAX);
+        left.last_mut().into_iter().for_each(|last| *last >>= 64 * width - self.events);
         loop {
             let mut has_shrunk = false;
             // Program order leads to higher ids, so going downwards removes a whole chain in one pass.

@@ -1,12 +1,11 @@
 //! The built-in models as axioms. They differ only in which program order they preserve.
 
 use super::candidates::Consistency;
-use crate::model::SharedLocation;
 use crate::model::{BitRelation, Communication, Dependence, EventId, ExecutionGraph, Model, Pair};
 use crate::program::{Fence, Kind};
 use crate::verify::guesses::Guesses;
 use serde::Serialize;
-use std::{fmt, slice};
+use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -29,17 +28,19 @@ pub struct Axioms<'a> {
 }
 
 impl<'a> Axioms<'a> {
-    /// Checks the first two axioms on `locations`, and the third on the whole graph.
-    pub fn check(&self, x: &ExecutionGraph, locations: &[SharedLocation]) -> Result<(), Axiom> {
-        for location in locations {
-            let Communication { rf, co, fr } = &x.communication(slice::from_ref(location));
+    /// Checks the first two axioms on the location with the index `at`, and the third on the whole graph.
+    pub fn check(&self, x: &ExecutionGraph, at: usize) -> Result<(), Axiom> {
+        let (location, mut com) = (&x.locations[at], x.communication(&x.locations[at]));
+        let Communication { rf, co, fr } = &com;
+        if !self.rmw.is_empty() {
             self.empty(Axiom::Atomicity, fr.seq(co) & &self.rmw)?;
-            self.acyclic(Axiom::Coherence, self.po_loc.within(&location.accesses) | rf | co | fr)?;
         }
-        let Communication { rf, co, fr } = x.communication(&x.locations);
+        self.acyclic(Axiom::Coherence, self.po_loc.within(&location.accesses) | rf | co | fr)?;
+
+        x.locations[..at].iter().chain(&x.locations[at + 1..]).for_each(|other| com.add(other));
         // A load may read its own core's store before other cores can, so that `rf` orders nothing.
-        let rfe = rf - &self.po;
-        self.acyclic(Axiom::GlobalOrder, rfe | &self.ppo | &co | &fr)
+        let rfe = com.rf - &self.po;
+        self.acyclic(Axiom::GlobalOrder, rfe | &self.ppo | &com.co | &com.fr)
     }
 
     pub fn new(model: Model, guesses: &Guesses, enforced: &'a [Axiom], x: &ExecutionGraph) -> Self {
@@ -61,6 +62,11 @@ impl<'a> Axioms<'a> {
         Self { enforced, po: x.po(), po_loc, ppo, rmw: x.rmw() }
     }
 
+    #[cfg(test)]
+    pub fn hold(&self, x: &ExecutionGraph) -> bool {
+        (0..x.locations.len()).all(|at| self.check(x, at).is_ok())
+    }
+
     fn empty(&self, axiom: Axiom, relation: BitRelation) -> Result<(), Axiom> {
         if relation.is_empty() || !self.enforced.contains(&axiom) { Ok(()) } else { Err(axiom) }
     }
@@ -73,11 +79,12 @@ impl<'a> Axioms<'a> {
 impl Consistency for Axioms<'_> {
     /// Every axiom is monotone: deciding more of `rf` and `co` only adds pairs to what it checks.
     fn rules_out(&self, partial: &ExecutionGraph, changed: usize) -> bool {
-        self.check(partial, &partial.locations[changed..=changed]).is_err()
+        self.check(partial, changed).is_err()
     }
 
-    fn allows(&self, complete: &ExecutionGraph) -> bool {
-        self.check(complete, &complete.locations).is_ok()
+    /// Each axiom was checked after the last decision that it depends on.
+    fn allows(&self, _: &ExecutionGraph) -> bool {
+        true
     }
 }
 

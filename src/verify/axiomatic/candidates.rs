@@ -13,6 +13,7 @@ pub trait Consistency {
     /// location `changed`. This may use only monotone checks, and `false` is always a safe answer.
     fn rules_out(&self, partial: &ExecutionGraph, changed: usize) -> bool;
 
+    /// The verdict on a complete graph, of which no part was ruled out on the way.
     fn allows(&self, complete: &ExecutionGraph) -> bool;
 }
 

@@ -80,6 +80,9 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
             let word = load.access.word;
             let agreeing = |bytes: Bytes, value: u64| {
                 let differing = Bytes(value ^ load.found);
+                if !differing.overlaps(bytes) {
+                    return bytes;
+                }
                 bytes
                     .each()
                     .filter(|byte| !byte.overlaps(differing))

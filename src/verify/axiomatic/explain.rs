@@ -72,7 +72,7 @@ impl Collector for FirstRefutation<'_> {
             return;
         };
         let mut communication = Vec::new();
-        for location in x.locations.chunks(1) {
+        for location in &x.locations {
             let Communication { rf, co, fr } = x.communication(location);
             let (next_co, next_fr) = (co.clone() - &co.seq(&co), fr.clone() - &fr.seq(&co));
             communication
@@ -102,18 +102,18 @@ fn edges<const N: usize>(x: &ExecutionGraph, relations: [(&BitRelation, Relation
 /// The first axiom that fails, and the shortest cycle in the relations that it names.
 fn broken_axiom(axioms: &mut Axioms, x: &ExecutionGraph) -> Option<(Axiom, Vec<Edge>)> {
     use Relation::{Co, Fr, Po, Rf};
-    let (axiom, location) = Axiom::ALL.iter().find_map(|axiom| {
+    let (axiom, at) = Axiom::ALL.iter().find_map(|axiom| {
         axioms.enforced = slice::from_ref(axiom);
-        Some((*axiom, x.locations.chunks(1).find(|location| axioms.check(x, location).is_err())?))
+        Some((*axiom, (0..x.locations.len()).find(|&at| axioms.check(x, at).is_err())?))
     })?;
-    let Communication { rf, co, fr } = &x.communication(location);
+    let Communication { rf, co, fr } = &x.communication(&x.locations[at]);
     let edges = match axiom {
         Axiom::Atomicity => edges(x, [(fr, Fr), (co, Co)]),
         Axiom::Coherence => {
-            edges(x, [(&axioms.po_loc.within(&location[0].accesses), Po), (rf, Rf), (co, Co), (fr, Fr)])
+            edges(x, [(&axioms.po_loc.within(&x.locations[at].accesses), Po), (rf, Rf), (co, Co), (fr, Fr)])
         }
         Axiom::GlobalOrder => {
-            let each = x.locations.chunks(1).map(|location| x.communication(location));
+            let each = x.locations.iter().map(|location| x.communication(location));
             let global =
                 each.flat_map(|it| edges(x, [(&(it.rf - &axioms.po), Rf), (&it.co, Co), (&it.fr, Fr)]));
             global.chain(edges(x, [(&axioms.ppo, Po)])).collect()

@@ -161,6 +161,5 @@ pub fn admits(program: &crate::program::Program, model: Model, execution: &crate
             .iter()
             .all(|read| read.source.map(written) == Some(replayed.event(read.event).found & at.bytes.0))
     });
-    values_agree
-        && Axioms::new(model, &finder.guesses, &Axiom::ALL, &graph).check(&graph, &graph.locations).is_ok()
+    values_agree && Axioms::new(model, &finder.guesses, &Axiom::ALL, &graph).hold(&graph)
 }
