@@ -4,7 +4,7 @@ use super::console::Console;
 use super::status::{Failure, Status};
 use super::values::{self, Models, Seed, count_in};
 use super::{files, output};
-use crate::generate::{self, Cycle, Family, Shape, Test};
+use crate::generate::{self, EdgeCycle, Family, GeneratedTest, Shape};
 use crate::model::Model;
 use crate::report::printable;
 use clap::{ArgGroup, Args};
@@ -101,9 +101,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
 }
 
 /// Each test, with a few words about it.
-fn tests(arguments: &Arguments) -> Result<Vec<(Test, String)>, String> {
+fn tests(arguments: &Arguments) -> Result<Vec<(GeneratedTest, String)>, String> {
     let &Arguments { fences, dependences, .. } = arguments;
-    let of_cycle = |cycle: Cycle| (cycle.test(), cycle.to_string());
+    let of_cycle = |cycle: EdgeCycle| (cycle.test(), cycle.to_string());
     Ok(if let Some(cores) = arguments.cores {
         Family { cores, fences, dependences }.cycles()?.into_iter().map(of_cycle).collect()
     } else if let Some((a, b)) = arguments.distinguish {
@@ -128,7 +128,7 @@ fn tests(arguments: &Arguments) -> Result<Vec<(Test, String)>, String> {
 
 /// Writes the files that are missing or differ, and counts them. A clash stops all before any is written.
 fn write_all(
-    tests: &[(Test, String)],
+    tests: &[(GeneratedTest, String)],
     folder: &Path,
     force: bool,
     console: &Console,

@@ -49,7 +49,7 @@ const FAMILIES: [(&str, &str); 34] = [
 /// A cycle that sequential consistency forbids. It starts at core 0's first access, and all
 /// rotations of one cycle are equal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Cycle {
+pub struct EdgeCycle {
     edges: Vec<CycleEdge>,
 }
 
@@ -79,7 +79,7 @@ impl Ends {
     }
 }
 
-impl Cycle {
+impl EdgeCycle {
     pub(super) fn new(mut edges: Vec<CycleEdge>) -> Result<Self, String> {
         if let Some((a, b)) = edges.iter().zip(edges.iter().cycle().skip(1)).find(|(a, b)| a.to != b.from) {
             let access = |direction| if direction == Direction::Read { "a load" } else { "a store" };
@@ -158,7 +158,7 @@ fn inner_name(edges: &[CycleEdge]) -> String {
 }
 
 /// Reads edges with spaces or commas between them. A neighbour may settle a `*`.
-impl FromStr for Cycle {
+impl FromStr for EdgeCycle {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -186,7 +186,7 @@ impl FromStr for Cycle {
     }
 }
 
-impl fmt::Display for Cycle {
+impl fmt::Display for EdgeCycle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.edges.iter().map(CycleEdge::to_string).collect::<Vec<_>>().join(" "))
     }

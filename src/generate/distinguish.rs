@@ -1,8 +1,8 @@
 //! Finds the smallest cycles that one model allows and another forbids. Cycles are enumerated in order
 //! of length, and the explorer runs the test of each under both models.
 
-use super::Test;
-use super::cycle::Cycle;
+use super::GeneratedTest;
+use super::cycle::EdgeCycle;
 use super::edge::{CycleEdge, Direction, EdgeKind, Separator};
 use crate::model::Model;
 use crate::program::Program;
@@ -16,7 +16,7 @@ const LONGEST: usize = 6;
 /// A test that tells two models apart.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Difference {
-    pub test: Test,
+    pub test: GeneratedTest,
     pub allowed_by: Model,
     pub forbidden_by: Model,
 }
@@ -60,7 +60,7 @@ fn is_useful(edge: &CycleEdge) -> bool {
     }
 }
 
-fn fences_and_dependences(cycle: &Cycle) -> usize {
+fn fences_and_dependences(cycle: &EdgeCycle) -> usize {
     cycle
         .edges()
         .iter()
@@ -69,9 +69,14 @@ fn fences_and_dependences(cycle: &Cycle) -> usize {
 }
 
 /// Some rotation of every cycle starts with its least edge, so only those are tried.
-fn extend(edges: &mut Vec<CycleEdge>, length: usize, alphabet: &[CycleEdge], found: &mut BTreeSet<Cycle>) {
+fn extend(
+    edges: &mut Vec<CycleEdge>,
+    length: usize,
+    alphabet: &[CycleEdge],
+    found: &mut BTreeSet<EdgeCycle>,
+) {
     if edges.len() == length {
-        return found.extend(Cycle::new(edges.clone()));
+        return found.extend(EdgeCycle::new(edges.clone()));
     }
     for &edge in alphabet {
         if edges.last().is_none_or(|last| last.to == edge.from && edges[0] <= edge) {
@@ -82,8 +87,8 @@ fn extend(edges: &mut Vec<CycleEdge>, length: usize, alphabet: &[CycleEdge], fou
     }
 }
 
-fn difference(cycle: &Cycle, a: Model, b: Model) -> Result<Option<Difference>, String> {
-    let Test { name, text } = cycle.test();
+fn difference(cycle: &EdgeCycle, a: Model, b: Model) -> Result<Option<Difference>, String> {
+    let GeneratedTest { name, text } = cycle.test();
     let program =
         syntax::parse(&Source::new(format!("{name}.s"), text)).map_err(|errors| errors.to_string())?.program;
     let (allowed_by, forbidden_by) = match (allows(&program, a)?, allows(&program, b)?) {

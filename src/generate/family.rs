@@ -3,7 +3,7 @@
 //! A core has two accesses to different locations, or one store that the next core reads. Any
 //! other cycle through several locations has a shortcut, and so tests nothing new.
 
-use super::cycle::Cycle;
+use super::cycle::EdgeCycle;
 use super::edge::Direction::{self, Read, Write};
 use super::edge::{CycleEdge, Separator};
 use std::collections::BTreeSet;
@@ -31,11 +31,12 @@ impl Family {
     }
 
     /// Each cycle once, those with fewer cores first.
-    pub fn cycles(self) -> Result<Vec<Cycle>, String> {
+    pub fn cycles(self) -> Result<Vec<EdgeCycle>, String> {
         if !(2..=self.core_limit()).contains(&self.cores) {
             return Err(format!("this family can have from 2 to {} cores", self.core_limit()));
         }
-        let mut found = COHERENCE.iter().map(|text| text.parse()).collect::<Result<BTreeSet<Cycle>, _>>()?;
+        let mut found =
+            COHERENCE.iter().map(|text| text.parse()).collect::<Result<BTreeSet<EdgeCycle>, _>>()?;
         for first in [Read, Write] {
             self.extend(&mut Vec::new(), first, self.cores, &mut found);
         }
@@ -50,10 +51,10 @@ impl Family {
         edges: &mut Vec<CycleEdge>,
         first: Direction,
         cores_left: usize,
-        found: &mut BTreeSet<Cycle>,
+        found: &mut BTreeSet<EdgeCycle>,
     ) {
         if edges.first().is_some_and(|edge| edge.from == first) {
-            found.extend(Cycle::new(edges.clone()));
+            found.extend(EdgeCycle::new(edges.clone()));
         }
         if cores_left == 0 {
             return;

@@ -11,14 +11,14 @@ mod realise;
 #[cfg(test)]
 mod tests;
 
-pub use cycle::Cycle;
+pub use cycle::EdgeCycle;
 pub use distinguish::{Difference, distinguish};
 pub use family::Family;
 pub use random::{Shape, random};
 
 /// A program in commented SPARC assembly.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Test {
+pub struct GeneratedTest {
     /// The file name, without `.s`.
     pub name: String,
     pub text: String,

@@ -3,7 +3,7 @@
 //! Each line holds one label or one instruction, and every delay slot holds a `nop`, so a fence
 //! can go before or after any access by editing lines. No execution faults.
 
-use super::Test;
+use super::GeneratedTest;
 use super::listing::{LOAD_LIMIT, Listing, location_name, result_register};
 use crate::program::{CoreId, Fence, Register, Width};
 use rand::seq::IndexedRandom;
@@ -74,7 +74,7 @@ impl Default for Shape {
 }
 
 /// The program for `seed`. It observes every location and every register that it loads.
-pub fn random(seed: u64, shape: &Shape) -> Test {
+pub fn random(seed: u64, shape: &Shape) -> GeneratedTest {
     let mut rng = SeededRng(ChaCha8Rng::seed_from_u64(seed));
     let cores = rng.within(&shape.cores, CoreId::LIMIT);
     let locations = rng.within(&shape.locations, 26);
@@ -94,7 +94,7 @@ pub fn random(seed: u64, shape: &Shape) -> Test {
     let mut writer =
         RandomWriter { shape, rng, mixed, publishes, variables, code, observed, core, stores: 0, labels: 0 };
     (0..cores).for_each(|core| writer.write_core(core));
-    Test { name: format!("random-{seed}"), text: writer.finish(seed) }
+    GeneratedTest { name: format!("random-{seed}"), text: writer.finish(seed) }
 }
 
 struct SeededRng(ChaCha8Rng);

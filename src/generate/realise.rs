@@ -1,8 +1,8 @@
 //! Writes the program whose condition holds only if an execution has a given cycle. The method is that
 //! of diy (Alglave, Maranget, Sarkar and Sewell, "Fences in weak memory models", 2010).
 
-use super::Test;
-use super::cycle::Cycle;
+use super::GeneratedTest;
+use super::cycle::EdgeCycle;
 use super::edge::{CycleEdge, Direction, Separator};
 use super::listing::{Listing, location_name, result_register};
 use crate::program::{Fence, Register};
@@ -21,12 +21,12 @@ struct CoherenceOrder {
     needs_observer: bool,
 }
 
-impl Cycle {
-    pub fn test(&self) -> Test {
+impl EdgeCycle {
+    pub fn test(&self) -> GeneratedTest {
         self.test_with_note("Sequential consistency forbids every such cycle.")
     }
 
-    pub(super) fn test_with_note(&self, note: &str) -> Test {
+    pub(super) fn test_with_note(&self, note: &str) -> GeneratedTest {
         let (accesses, orders) = assign(self.edges());
         let mut writer = TestWriter::default();
         let mut accesses = accesses.into_iter().enumerate();
@@ -72,7 +72,7 @@ impl Cycle {
         (0..orders.len()).for_each(|location| head.data(&location_name(location), ".word"));
         head.line("");
         head.op(".text", "");
-        Test { name, text: head.join(writer.code) }
+        GeneratedTest { name, text: head.join(writer.code) }
     }
 }
 

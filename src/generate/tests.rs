@@ -22,7 +22,7 @@ fn misbehaves(text: &str, model: Model) -> bool {
     found
 }
 
-fn cycle(text: &str) -> Cycle {
+fn cycle(text: &str) -> EdgeCycle {
     text.parse().unwrap()
 }
 
@@ -127,7 +127,7 @@ fn impossible_cycles_are_refused_with_the_reason() {
         ("DpDatadR Fre PodWW Rfe", "unknown edge"),
         ("PodW* Pod*R Fre PodWR Fre", "nothing settles"),
     ] {
-        assert!(edges.parse::<Cycle>().is_err_and(|error| error.contains(expected)), "{edges}");
+        assert!(edges.parse::<EdgeCycle>().is_err_and(|error| error.contains(expected)), "{edges}");
     }
 }
 
@@ -156,7 +156,7 @@ fn a_family_has_each_named_test_once() {
             .cycles()
             .unwrap()
             .iter()
-            .map(Cycle::name)
+            .map(EdgeCycle::name)
             .collect::<Vec<_>>()
     };
     assert_eq!(names(2).join(" "), "CoRW1 CoWW 2+2W CoRR CoRW2 CoWR LB MP R S SB");

@@ -2,7 +2,7 @@
 //! that it leaves out are those in which a load's source has another value, and those that a
 //! [`Consistency`] rules out.
 
-use super::Effort;
+use super::Quota;
 use crate::cpu::Start;
 use crate::model::{ExecutionGraph, SharedLocation, Write};
 use crate::program::{Action, FREED};
@@ -44,16 +44,16 @@ pub fn search<'a>(
     graph: &mut ExecutionGraph<'a>,
     decisions: &[(usize, Decision)],
     model: &impl Consistency,
-    effort: &mut Effort,
-    mut visit: impl FnMut(&mut ExecutionGraph<'a>, &mut Effort) -> bool,
+    quota: &mut Quota,
+    mut visit: impl FnMut(&mut ExecutionGraph<'a>, &mut Quota) -> bool,
 ) {
     // For each decision that stands: the write that was picked, and its rank before that.
     let mut made: Vec<(usize, usize)> = Vec::with_capacity(decisions.len());
     let (mut untried, mut is_done) = (0, false);
     loop {
         match decisions.get(made.len()) {
-            _ if is_done || effort.is_spent => {}
-            None => is_done = visit(graph, effort),
+            _ if is_done || quota.is_spent => {}
+            None => is_done = visit(graph, quota),
             Some(&(at, decision)) => {
                 if let Some(write) = decision.next_option(start, graph, &graph.locations[at], untried) {
                     let location = &mut graph.locations[at];
@@ -63,7 +63,7 @@ pub fn search<'a>(
                         Decision::Rank(rank) => location.writes[write].rank = rank,
                         Decision::Last => location.writes[write].rank = Write::LAST,
                     }
-                    if effort.take_graph(graph.size()) && !model.rules_out(graph, at) {
+                    if quota.take_graph(graph.size()) && !model.rules_out(graph, at) {
                         untried = 0;
                         continue;
                     }

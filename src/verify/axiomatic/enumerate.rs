@@ -1,6 +1,6 @@
 //! Takes one run of each core in every way, and looks for one allowed graph for each ending.
 
-use super::Effort;
+use super::Quota;
 use super::candidates::{self, Consistency, Decision, search};
 use super::dependencies::EventSets;
 use super::runs::{CoreRun, Reads, RunEnd, RunFinder};
@@ -52,22 +52,22 @@ pub fn add_dependencies(graph: &mut ExecutionGraph, runs: &[&CoreRun], sets: &Ev
 }
 
 impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
-    pub fn run(&mut self, reads: Reads, effort: &mut Effort) {
-        let runs = self.finder.of_every_core(reads, effort);
-        self.combine(&mut Vec::new(), &runs, effort);
+    pub fn run(&mut self, reads: Reads, quota: &mut Quota) {
+        let runs = self.finder.of_every_core(reads, quota);
+        self.combine(&mut Vec::new(), &runs, quota);
     }
 
     /// Extends `chosen` with a run of each core in `rest`.
-    fn combine<'r>(&mut self, chosen: &mut Vec<&'r CoreRun>, rest: &'r [Vec<CoreRun>], effort: &mut Effort) {
-        let Some((runs, rest)) = rest.split_first() else { return self.examine(chosen, effort) };
+    fn combine<'r>(&mut self, chosen: &mut Vec<&'r CoreRun>, rest: &'r [Vec<CoreRun>], quota: &mut Quota) {
+        let Some((runs, rest)) = rest.split_first() else { return self.examine(chosen, quota) };
         for run in runs {
             let events = chosen.iter().fold(run.events.len(), |sum, run| sum + run.events.len());
-            if self.collector.is_satisfied() || !effort.take_graph(events) {
+            if self.collector.is_satisfied() || !quota.take_graph(events) {
                 return;
             }
             chosen.push(run);
             if self.every_value_has_a_writer(chosen) {
-                self.combine(chosen, rest, effort);
+                self.combine(chosen, rest, quota);
             }
             chosen.pop();
         }
@@ -107,7 +107,7 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
         })
     }
 
-    fn examine(&mut self, runs: &[&CoreRun], effort: &mut Effort) {
+    fn examine(&mut self, runs: &[&CoreRun], quota: &mut Quota) {
         let faults = runs.iter().filter_map(|run| {
             if let RunEnd::Faulted(fault) = run.end { Some(Find::Fault(fault)) } else { None }
         });
@@ -118,35 +118,32 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
         let (start, execution) = (self.start, events_of(runs));
         let graph = &mut ExecutionGraph::new(&execution);
         // A dependency takes 16 bytes, and there can be one for half of all pairs.
-        effort.check_memory(8 * graph.size() * graph.size());
-        if !effort.take_passes(graph.size(), graph.size())
-            || effort.is_spent
+        quota.check_memory(8 * graph.size() * graph.size());
+        if !quota.take_passes(graph.size(), graph.size())
+            || quota.is_spent
             || !candidates::order_frees(start, graph)
         {
             return;
         }
         add_dependencies(graph, runs, &self.finder.sets);
         let (model, rf_and_co) = (&(self.model)(graph), candidates::rf_and_co(graph));
-        let complete = |graph: &mut ExecutionGraph,
-                        finds: &[Find],
-                        collector: &mut C,
-                        effort: &mut Effort| {
-            search(start, graph, &rf_and_co, model, effort, |graph, _| {
+        let complete = |graph: &mut ExecutionGraph, finds: &[Find], collector: &mut C, quota: &mut Quota| {
+            search(start, graph, &rf_and_co, model, quota, |graph, _| {
                 let is_allowed = model.allows(graph);
                 finds.iter().filter(|_| is_allowed).for_each(|find| collector.receive(find.clone(), graph));
                 is_allowed
             });
         };
         if !faults.is_empty() {
-            return complete(graph, &faults, self.collector, effort);
+            return complete(graph, &faults, self.collector, quota);
         }
         // The last writes settle the outcome, so the rest need only be decided if that is a new one.
         let matters = |at: &usize| self.is_read_at_the_end(&graph.locations[*at]);
         let last: Vec<_> =
             (0..graph.locations.len()).filter(matters).map(|at| (at, Decision::Last)).collect();
-        search(start, graph, &last, model, effort, |graph, effort| {
-            if let Some(find) = self.ending(graph, runs, effort).filter(|find| self.collector.wants(find)) {
-                complete(graph, &[find], self.collector, effort);
+        search(start, graph, &last, model, quota, |graph, quota| {
+            if let Some(find) = self.ending(graph, runs, quota).filter(|find| self.collector.wants(find)) {
+                complete(graph, &[find], self.collector, quota);
             }
             false
         });
@@ -166,7 +163,7 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
         writes.len() > 1 && (program.finale.is_some() || is_observed())
     }
 
-    fn ending(&mut self, graph: &ExecutionGraph, runs: &[&CoreRun], effort: &mut Effort) -> Option<Find> {
+    fn ending(&mut self, graph: &ExecutionGraph, runs: &[&CoreRun], quota: &mut Quota) -> Option<Find> {
         let mut memory = Words::over(|word| {
             let private = runs.iter().find_map(|run| run.private.get(&word).copied());
             let merge = |value, at: &SharedLocation| match at.writes.iter().find(|it| it.rank == Write::LAST)
@@ -184,14 +181,14 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
             &mut values,
         ) {
             Ok(steps) => {
-                effort.take_steps(steps);
+                quota.take_steps(steps);
                 memory.stores.iter().for_each(|store| self.finder.widths.notice(store));
                 self.start.program.outcome(&values).map(Find::Outcome)
             }
             Err(Stopped::Fault(fault)) => Some(Find::Fault(fault)),
             Err(Stopped::TooLong) => {
-                effort.take_steps(Start::STEP_LIMIT);
-                effort.note(ALONE_TOO_LONG);
+                quota.take_steps(Start::STEP_LIMIT);
+                quota.note(ALONE_TOO_LONG);
                 None
             }
         }

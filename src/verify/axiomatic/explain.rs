@@ -1,6 +1,6 @@
 //! Why an outcome is forbidden: an execution that would give it, and the axiom that it breaks.
 
-use super::Effort;
+use super::Quota;
 use super::axioms::{Axiom, Axioms};
 use super::enumerate::{Collector, Enumeration};
 use super::runs::{Reads, RunFinder};
@@ -46,13 +46,13 @@ pub fn refute(
     for (unroll, values_from) in [(1, model), (1, Model::Spec), (options.limits.unroll, model)] {
         let options = Options { limits: Limits { unroll, ..Limits::QUICK }, ..options.clone() };
         let mut discovery = RunFinder::new(start, values_from, &options);
-        discovery.discover(&mut Effort::new(&options));
+        discovery.discover(&mut Quota::new(&options));
         let mut finder = RunFinder::new(start, model, &options);
         (finder.stores, finder.escaped) = (discovery.stores, discovery.escaped);
         for (enforced, reads) in [(2, Reads::Coherent), (1, Reads::Incoherent), (0, Reads::Incoherent)] {
             let model = &|graph: &ExecutionGraph| Axioms::new(model, guesses, &Axiom::ALL[..enforced], graph);
             Enumeration { start, model, finder: &mut finder, collector: &mut collector }
-                .run(reads, &mut Effort::new(&options));
+                .run(reads, &mut Quota::new(&options));
             if collector.found.is_some() {
                 return collector.found;
             }

@@ -36,21 +36,21 @@ use runs::{Reads, RunFinder};
 use std::collections::BTreeSet;
 
 pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
-    let mut effort = Effort::new(options);
+    let mut quota = Quota::new(options);
     let mut finder = RunFinder::new(start, model, options);
-    finder.discover(&mut effort);
+    finder.discover(&mut quota);
     let (mut allowed, guesses) = (Allowed::default(), finder.guesses.clone());
     let model = |graph: &ExecutionGraph| Axioms::new(model, &guesses, &Axiom::ALL, graph);
     Enumeration { start, model: &model, finder: &mut finder, collector: &mut allowed }
-        .run(Reads::Coherent, &mut effort);
+        .run(Reads::Coherent, &mut quota);
     if allowed.is_satisfied() {
-        effort.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
+        quota.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
     }
-    let can_hang = effort.cuts.is_empty().then_some(false);
+    let can_hang = quota.cuts.is_empty().then_some(false);
     Allowed {
         can_hang,
-        cuts: effort.cuts,
-        states: effort.states,
+        cuts: quota.cuts,
+        states: quota.states,
         guesses: guesses.values(),
         other_widths: finder.widths.seen,
         ..allowed
@@ -80,7 +80,7 @@ impl Collector for Allowed {
 }
 
 /// What the search has spent. Once it passes a limit, every loop of the search ends.
-pub struct Effort<'a> {
+pub struct Quota<'a> {
     options: &'a Options,
     states: u64,
     steps: u64,
@@ -88,7 +88,7 @@ pub struct Effort<'a> {
     is_spent: bool,
 }
 
-impl<'a> Effort<'a> {
+impl<'a> Quota<'a> {
     fn new(options: &'a Options) -> Self {
         Self { options, states: 0, steps: 0, cuts: BTreeSet::new(), is_spent: false }
     }
@@ -143,7 +143,7 @@ pub fn admits(program: &crate::program::Program, model: Model, execution: &crate
     finder.escaped = Some(execution.events.iter().map(|event| event.access.word).collect());
     finder.replay =
         Some(program.core_ids().map(|core| of(core).map(|event| event.found).collect()).collect());
-    let all = finder.of_every_core(Reads::Coherent, &mut Effort::new(options));
+    let all = finder.of_every_core(Reads::Coherent, &mut Quota::new(options));
     let runs: Vec<_> = all.iter().flatten().filter(|run| run.end == runs::RunEnd::Halted).collect();
     let mut replayed = enumerate::events_of(&runs);
     let recorded: Vec<_> = program.core_ids().flat_map(of).cloned().collect();

@@ -1,7 +1,7 @@
 //! Lists the runs of one core: every way in which it can go, if each load may return anything that some
 //! store writes. Which stores there are depends on the runs in turn, so they are found as a least fixed point.
 
-use super::Effort;
+use super::Quota;
 use super::dependencies::{DependencyTracker, EventSet, EventSets};
 use crate::cpu::{Cpu, Start, Step};
 use crate::model::{Barrier, Event, EventId, Model};
@@ -107,7 +107,7 @@ impl<'a> RunFinder<'a> {
 
     /// Finds the stores, round by round. A value passes through no more stores than an execution
     /// has, so that many rounds are enough even for a counter.
-    pub fn discover(&mut self, effort: &mut Effort) {
+    pub fn discover(&mut self, quota: &mut Quota) {
         let mut rounds = 0;
         self.is_discovering = true;
         loop {
@@ -116,21 +116,21 @@ impl<'a> RunFinder<'a> {
             let stores =
                 |run: &CoreRun| run.events.iter().filter(|event| event.access.kind().stores()).count();
             let cores = self.start.program.core_ids();
-            let most = |core| self.of(core, Reads::Speculative, effort).iter().map(stores).max().unwrap_or(0);
+            let most = |core| self.of(core, Reads::Speculative, quota).iter().map(stores).max().unwrap_or(0);
             let longest_chain: usize = cores.map(most).sum();
             rounds = if escaped == self.escaped.as_ref().map(FxHashSet::len) { rounds + 1 } else { 0 };
-            if !self.grown || rounds > longest_chain || effort.is_spent {
+            if !self.grown || rounds > longest_chain || quota.is_spent {
                 self.is_discovering = false;
                 return;
             }
         }
     }
 
-    pub fn of_every_core(&mut self, reads: Reads, effort: &mut Effort) -> Vec<Vec<CoreRun>> {
-        self.start.program.core_ids().map(|core| self.of(core, reads, effort)).collect()
+    pub fn of_every_core(&mut self, reads: Reads, quota: &mut Quota) -> Vec<Vec<CoreRun>> {
+        self.start.program.core_ids().map(|core| self.of(core, reads, quota)).collect()
     }
 
-    fn of(&mut self, core: CoreId, reads: Reads, effort: &mut Effort) -> Vec<CoreRun> {
+    fn of(&mut self, core: CoreId, reads: Reads, quota: &mut Quota) -> Vec<CoreRun> {
         let (events, dependencies, barriers, private) = Default::default();
         let run =
             CoreRun { cpu: self.start.cpu(core), events, dependencies, barriers, private, end: RunEnd::Cut };
@@ -142,18 +142,18 @@ impl<'a> RunFinder<'a> {
             late_fault: None,
         }];
         let (mut runs, mut bytes) = (Vec::new(), 0);
-        while let Some(mut state) = open.pop().filter(|_| effort.take_state()) {
-            match self.follow(core, &mut state, reads, &mut open, effort) {
+        while let Some(mut state) = open.pop().filter(|_| quota.take_state()) {
+            match self.follow(core, &mut state, reads, &mut open, quota) {
                 Break(end) => {
                     bytes += state.run.bytes();
-                    effort.check_memory(bytes * self.start.program.cores.len() + self.sets.bytes);
+                    quota.check_memory(bytes * self.start.program.cores.len() + self.sets.bytes);
                     runs.push(CoreRun { end: state.late_fault.map_or(end, RunEnd::Faulted), ..state.run });
                 }
                 Continue(access) => {
                     let words = self.readable(core, &state, &access, reads);
-                    effort.take_passes(state.run.events.len(), words.len());
-                    effort.check_memory((open.len() + words.len()) * state.run.bytes() + self.sets.bytes);
-                    let copies = std::iter::repeat_n(state, if effort.is_spent { 0 } else { words.len() });
+                    quota.take_passes(state.run.events.len(), words.len());
+                    quota.check_memory((open.len() + words.len()) * state.run.bytes() + self.sets.bytes);
+                    let copies = std::iter::repeat_n(state, if quota.is_spent { 0 } else { words.len() });
                     for (mut next, found) in copies.zip(words) {
                         self.perform(core, &mut next, access, found, true);
                         open.push(next);
@@ -171,10 +171,10 @@ impl<'a> RunFinder<'a> {
         state: &mut OpenRun,
         reads: Reads,
         open: &mut Vec<OpenRun>,
-        effort: &mut Effort,
+        quota: &mut Quota,
     ) -> ControlFlow<RunEnd, Access> {
         let program = self.start.program;
-        while state.run.end == RunEnd::Cut && effort.take_steps(1) {
+        while state.run.end == RunEnd::Cut && quota.take_steps(1) {
             let (pc, site) = (state.run.cpu.pc, state.run.cpu.site(program));
             let instruction = program.instruction(pc);
             let is_loaded = state.tracker.is_loaded(instruction.sources());
@@ -183,7 +183,7 @@ impl<'a> RunFinder<'a> {
                 *visits += 1;
                 if *visits > self.unroll {
                     if reads == Reads::Coherent {
-                        effort.note(Cut {
+                        quota.note(Cut {
                             limit: Limit::Unroll,
                             bound: self.unroll.into(),
                             culprit: Some((core, site)),
@@ -226,7 +226,7 @@ impl<'a> RunFinder<'a> {
                     state.tracker.fence(fence);
                 }
                 Ok(Step::Access(access)) => {
-                    effort.take_steps(state.tracker.len() as u64);
+                    quota.take_steps(state.tracker.len() as u64);
                     self.widths.notice(&access);
                     let is_unresolved = state.tracker.is_loaded(instruction.address_sources());
                     state.has_unresolved_store |= is_speculative && is_unresolved && access.kind().stores();

@@ -17,7 +17,7 @@ P0: ld [x], %o0\nld [y], %o1\nld [%o0+z], %o2\nmembar #LoadStore\nst %o1, [z]\nb
     );
     let (start, options) = (Start::new(&program), Options::default());
     let mut finder = RunFinder::new(&start, Model::Rmo, &options);
-    let all = finder.of_every_core(Reads::Coherent, &mut Effort::new(&options));
+    let all = finder.of_every_core(Reads::Coherent, &mut Quota::new(&options));
     let runs = [&all[0][0]];
     let execution = enumerate::events_of(&runs);
     let mut graph = ExecutionGraph::new(&execution);
@@ -65,14 +65,14 @@ fn neither_pruning_nor_private_memory_changes_an_answer() {
             options.reductions.private_memory = true;
             let expected = allowed(start, model, &options).outcomes;
             options.reductions.private_memory = false;
-            let (effort, mut found) = (&mut Effort::new(&options), Allowed::default());
+            let (quota, mut found) = (&mut Quota::new(&options), Allowed::default());
             let mut finder = RunFinder::new(start, model, &options);
-            finder.discover(effort);
+            finder.discover(quota);
             let guesses = finder.guesses.clone();
             let judge = |graph: &ExecutionGraph| Unpruned(Axioms::new(model, &guesses, &Axiom::ALL, graph));
             Enumeration { start, model: &judge, finder: &mut finder, collector: &mut found }
-                .run(Reads::Incoherent, effort);
-            assert_eq!((found.outcomes, effort.is_spent), (expected, false), "{model}");
+                .run(Reads::Incoherent, quota);
+            assert_eq!((found.outcomes, quota.is_spent), (expected, false), "{model}");
         }
     });
 }
