@@ -164,7 +164,7 @@ impl<'a> RunFinder<'a> {
         runs
     }
 
-    /// RunFinder to an end, or up to a shared access. The other way of a predicted branch is left in `open`.
+    /// Runs to an end, or up to a shared access. The other way of a predicted branch is left in `open`.
     fn follow(
         &mut self,
         core: CoreId,
@@ -213,14 +213,8 @@ impl<'a> RunFinder<'a> {
                 Ok(Step::Fence(fence)) => {
                     let before = EventId(state.run.events.len());
                     // A fence that is passed again with no event in between orders nothing more.
-                    if !state
-                        .run
-                        .barriers
-                        .iter()
-                        .rev()
-                        .take_while(|it| it.before == before)
-                        .any(|it| it.fence == fence)
-                    {
+                    let recent = state.run.barriers.iter().rev().take_while(|it| it.before == before);
+                    if !recent.map(|it| it.fence).any(|passed| passed == fence) {
                         state.run.barriers.push(Barrier { core, pc, fence, before, issued: 0 });
                     }
                     state.tracker.fence(fence);

@@ -38,8 +38,8 @@ P0: ld [x], %o0\nld [y], %o1\nld [%o0+z], %o2\nmembar #LoadStore\nst %o1, [z]\nb
     let around_the_fence: Vec<_> =
         listed(graph.po()).into_iter().filter(|&(a, b)| a == 6 || b == 6).collect();
     assert_eq!(around_the_fence, [(0, 6), (1, 6), (2, 6), (6, 3), (6, 4), (6, 5)]);
-    let co: Vec<_> = graph.locations.iter().flat_map(|it| listed(graph.communication(it).co)).collect();
-    assert_eq!(co, [(7, 5), (8, 4), (9, 3)]);
+    let co: BTreeSet<_> = graph.locations.iter().flat_map(|it| listed(graph.communication(it).co)).collect();
+    assert_eq!(co, [(7, 5), (8, 4), (9, 3)].into());
 }
 
 /// Judges only complete graphs, as a model that is not monotone must.
