@@ -87,13 +87,14 @@ for (const words of [
   });
 }
 
-const LAPTOP = { width: 1200, height: 650 };
+const LAPTOP = { width: 1200, height: 550 };
 const DEKKER = ["run", "dekker.s", "--mem", "pso", "--iters", "1e3"];
-const scrollTo = (selector) => tab.evaluate((it) => document.querySelector(it).scrollIntoView({ block: "center" }), selector);
+const scrollTo = (selector, block) =>
+  tab.evaluate((selector, block) => document.querySelector(selector).scrollIntoView({ block }), selector, block);
 
 for (const [device, view] of Object.entries({ laptop: LAPTOP, phone: PHONE })) {
   page(`clicks at one position step through a whole execution on a ${device}`, DEKKER, view, async () => {
-    await scrollTo(".trace:not([hidden]) .controls");
+    await scrollTo(".trace:not([hidden]) .controls", "center");
     const [back, forward] = await tab.boxes("[data-move]");
     const [start, length] = await position();
     assert.ok(length > 9);
@@ -105,7 +106,7 @@ for (const [device, view] of Object.entries({ laptop: LAPTOP, phone: PHONE })) {
   });
 
   page(`choosing an outcome shows its player on a ${device}`, DEKKER, { ...view, motion: "reduce" }, async () => {
-    await scrollTo(".histogram .choice");
+    await scrollTo(".histogram .choice", "start");
     await tab.click((await tab.boxes(".histogram .choice"))[0]);
     assert.match((await tab.texts(".trace h3"))[0], /count=2/);
     const [{ top, bottom }] = await tab.boxes(".player");
@@ -189,6 +190,8 @@ page("a phone shows every model, and each rate has one spelling", ["run", "sb.s"
 page("a box that is wider than a phone says so", ["trace", "iriw.s", "--mem", "rmo"], PHONE, async () => {
   await tab.call("Page.captureScreenshot"); // Sizes are observed only when a frame is drawn.
   assert.equal((await tab.texts(".player .sideways")).length, 1);
+  const cells = await tab.boxes(".cell");
+  assert.deepEqual(cells.map(({ left, right }) => left >= 0 && right <= PHONE.width), [true, true], "memory is in view");
 });
 
 page("a cell with no execution does not look like a button", ["allowed", "iriw.s", "--mem", "all"], {}, async () => {
