@@ -1,7 +1,7 @@
 //! The program that a job is about, with the text that it came from.
 
 use crate::program::{Program, Quantifier};
-use crate::syntax::Source;
+use crate::syntax::{Preprocessing, Source};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -30,6 +30,10 @@ impl Subject {
         let text = self.compiled.as_ref().map_or(text, |compiled| &compiled.c_text);
         let mut bytes = serde_json::to_vec(&(dialect, overrides)).unwrap_or_default();
         bytes.extend(text.bytes());
+        if let Some(Preprocessing { flags, headers }) = &self.source.preprocessing {
+            let definitions = flags.iter().filter(|flag| !flag.starts_with("-I"));
+            bytes.extend(definitions.chain(headers.values()).flat_map(|text| text.bytes()));
+        }
         if self.compiled.is_some() {
             bytes.extend(self.program.origins.iter().flat_map(|origin| origin.statement.bytes()));
         }

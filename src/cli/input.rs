@@ -9,7 +9,10 @@ use crate::analysis::{Compiled, Subject};
 use crate::generate::examples::{self, Example};
 use crate::model::Model;
 use crate::program::Dialect;
-use crate::syntax::{Decoded, FILE_LIMIT, Overrides, Source, near_miss, parse, point_into_c};
+use crate::syntax::{
+    Decoded, Diagnostics, FILE_LIMIT, Overrides, Preprocessing, Source, annotations_in_c_comments, near_miss,
+    parse, point_into_c,
+};
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -103,7 +106,9 @@ impl Inputs {
             let path = folder.join(name);
             if kind.is_dir() {
                 self.add_folder(&path);
-            } else if (kind.is_file() || kind.is_symlink()) && has_extension(&path, &["s", "c", "litmus"]) {
+            } else if (kind.is_file() || kind.is_symlink())
+                && has_extension(&path, &["s", "sx", "c", "litmus"])
+            {
                 self.files.push(Input { path, content: InputContent::File });
             }
         }
@@ -143,6 +148,7 @@ impl Loader {
         let mut source = Source::new(input.path.to_string_lossy(), text);
         source.path_bytes =
             input.path.to_str().is_none().then(|| input.path.as_os_str().as_encoded_bytes().into());
+        source.overrides = self.overrides.clone();
         let mut compiled = None;
         match input.content {
             InputContent::Bundled(Example { name, .. }) => {
@@ -151,13 +157,21 @@ impl Loader {
             InputContent::StandardInput(_) => {}
             _ if has_extension(&input.path, &["c"]) => {
                 let is_clean = source.text.as_bytes() == &*bytes;
-                let (assembly, record) =
-                    self.compiler.compile(&input.path, source.text, is_clean, remarks)?;
+                let (assembly, record) = self.compiler.compile(&input.path, &source, is_clean, remarks)?;
+                let mut lost = Diagnostics::default();
+                annotations_in_c_comments(&source.text)
+                    .for_each(|it| lost.push(&source.path, &source.text, it));
+                remarks.diagnostics(&lost);
                 (source.text, source.dialect, compiled) = (assembly, Dialect::CompiledC, Some(record));
+            }
+            _ if source.preprocessing.is_some() => {
+                let flags = self.compiler.preprocessor_flags()?;
+                let mut read =
+                    |path: &str| Path::new(path).is_file().then(|| files::read_text(path.as_ref()).ok())?;
+                source.preprocessing = Some(Preprocessing::gather(&source, flags, &mut read));
             }
             _ => {}
         }
-        source.overrides = self.overrides.clone();
         let placed = |mut diagnostics| {
             if let Some(Compiled { c_text, .. }) = &compiled {
                 point_into_c(&mut diagnostics, &source.path, &source.text, c_text);

@@ -79,6 +79,15 @@ impl Condition {
             Self::Any(parts) => parts.iter().any(|part| part.holds(values)),
         }
     }
+
+    /// The location and the value of each comparison, from left to right.
+    pub fn tests(&self) -> Vec<(usize, u64)> {
+        match self {
+            Self::Equals { location, value } => vec![(*location, *value)],
+            Self::Not(inner) => inner.tests(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::tests).collect(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -62,6 +62,8 @@ impl Subject {
         overrides.setup.iter().for_each(|label| add("--setup", label));
         overrides.finale.iter().for_each(|label| add("--final", label));
         words.extend(self.compiled.iter().flat_map(|compiled| compiled.flags.clone()));
+        let preprocessing = self.source.preprocessing.iter().filter(|it| !it.flags.is_empty());
+        words.extend(preprocessing.map(|it| format!("--cflags={}", shell_words(&it.flags))));
         let mut command = vec!["simcpu".into(), name.into(), printable_word(&[folder, path].concat())];
         command.extend(words.iter().map(|word| printable_word(word.as_bytes())));
         command.join(" ")

@@ -3,6 +3,14 @@
 use super::Diagnostics;
 use crate::program::Line;
 
+/// The most dimensions of a C array whose elements' width is asked of the compiler.
+pub const ARRAY_DIMENSIONS: usize = 3;
+
+/// The symbol whose size, in compiled C, is that of an element of `array` after `depth` subscripts.
+pub fn element_symbol(array: &str, depth: usize) -> String {
+    format!("__element{depth}_of_{array}")
+}
+
 /// For each line of `assembly`, the line of the main C file that the last `.loc` named. It reads
 /// the text alone, since assembly with errors gives no program.
 fn c_lines(assembly: &str) -> Vec<Option<Line>> {

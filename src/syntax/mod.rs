@@ -10,13 +10,19 @@ mod edit;
 pub mod fuzz;
 mod litmus;
 mod log;
+mod preprocessor;
 mod query;
+#[cfg(test)]
+mod tests;
+mod vacuity;
 
-pub use compiled::point_into_c;
+pub use assembler::annotations_in_c_comments;
+pub use compiled::{ARRAY_DIMENSIONS, element_symbol, point_into_c};
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};
 pub use log::{HardwareTest, name_in_log, read_log};
+pub use preprocessor::Preprocessing;
 pub use query::query;
 
 use crate::program::{Dialect, Program, Quantifier};
@@ -36,6 +42,9 @@ pub struct Source {
     pub text: String,
     pub dialect: Dialect,
     pub overrides: Overrides,
+    /// Present if the text goes through the C preprocessor.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub preprocessing: Option<Preprocessing>,
 }
 
 /// Flags that replace the file's `!@` lines.
@@ -68,7 +77,26 @@ impl Source {
         let (path, text) = (path.into(), text.into());
         let by_name = Path::new(&path).extension().is_some_and(|end| end.eq_ignore_ascii_case("litmus"));
         let dialect = if by_name || looks_like_litmus(&text) { Dialect::Litmus } else { Dialect::Assembly };
-        Self { path, path_bytes: None, text, dialect, overrides: Overrides::default() }
+        let source = Self {
+            path,
+            path_bytes: None,
+            text,
+            dialect,
+            overrides: Overrides::default(),
+            preprocessing: None,
+        };
+        Self { preprocessing: source.is_named_for_preprocessing().then(Preprocessing::default), ..source }
+    }
+
+    /// Whether a compiler driver would preprocess the file before assembling it.
+    fn is_named_for_preprocessing(&self) -> bool {
+        self.dialect == Dialect::Assembly && self.has_extension(&["S", "sx"])
+    }
+
+    fn has_extension(&self, extensions: &[&str]) -> bool {
+        Path::new(&self.path)
+            .extension()
+            .is_some_and(|end| extensions.iter().any(|extension| end == *extension))
     }
 
     /// The program's name: the file's, less its folder and extension.
@@ -105,7 +133,25 @@ pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
     let mut parsed = match source.dialect {
         Dialect::Litmus => litmus::parse(source),
         Dialect::Assembly | Dialect::CompiledC => assembler::assemble(source, Mnemonics::Sparc),
-    }?;
+    }
+    .map_err(|errors| if source.has_extension(&CPP_EXTENSIONS) { refuse_cpp(source) } else { errors })?;
+    if let Some(warning) = vacuity::check_assertions(&parsed.program) {
+        parsed.warnings.push(&source.path, &source.text, warning);
+    }
     parsed.program.misreadings = parsed.warnings.misreadings().collect();
     Ok(parsed)
+}
+
+const CPP_EXTENSIONS: [&str; 8] = ["cpp", "cc", "cxx", "c++", "cp", "CPP", "hpp", "ii"];
+
+/// What to do with a C++ file, to follow "C++ is not supported".
+pub const CPP_ADVICE: &str = "write it in C, where <stdatomic.h> has the same atomics; or declare the entry \
+    functions `extern \"C\"`, and run the .s file that a SPARC C++ compiler prints with `-O2 -S -fno-exceptions`";
+
+fn refuse_cpp(source: &Source) -> Diagnostics {
+    Diagnostics::single(
+        &source.path,
+        &source.text,
+        Diagnostic::error("C++ is not supported").help(CPP_ADVICE),
+    )
 }

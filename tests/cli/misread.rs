@@ -1,6 +1,6 @@
 //! Where the check is known to read the wrong thing, no command proves anything.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{BOTH_MISS, Reply, Sandbox, claiming_sb};
 
 /// `a+8` is read as 4 bytes, which are the high half of what is stored.
 const HALF_READ: &str = "!@ ~exists a+8=1\n.data\na: .skip 32\n.text\nP0: mov 1, %l0\nstx %l0, [a+8]\n";
@@ -26,4 +26,119 @@ fn nor_does_the_library() {
     let program = simcpu::parse("t.s", HALF_READ).unwrap();
     assert_eq!(simcpu::allowed(&program, simcpu::Model::Tso).verdict, simcpu::Verdict::Unknown);
     assert!(!simcpu::fence(&program, simcpu::Model::Tso).unwrap().verified);
+}
+
+#[test]
+fn the_library_preprocesses_too() {
+    let verdict = |name| {
+        let program = simcpu::parse(name, guarded_sb("#if 0")).unwrap();
+        (simcpu::allowed(&program, simcpu::Model::Tso).verdict, program.warnings().contains("`#if`"))
+    };
+    assert_eq!(verdict("t.S"), (simcpu::Verdict::Violated, false));
+    assert_eq!(verdict("t.s"), (simcpu::Verdict::Proved, true));
+}
+
+/// Store buffering, with both barriers under `guard`.
+fn guarded_sb(guard: &str) -> String {
+    claiming_sb().replace("        ld", &format!("{guard}\n        membar #StoreLoad\n#endif\n        ld"))
+}
+
+#[test]
+fn a_capital_s_file_is_preprocessed_with_no_compiler() {
+    let text = format!("#include <config.h>\n{}", guarded_sb("#if FENCED"));
+    let sandbox =
+        Sandbox::new().with("d/t.S", &text).with("h/config.h", "#ifndef FENCED\n#define FENCED 0\n#endif\n");
+    let run = |line: &str| Reply::of(sandbox.command(line).env("PATH", sandbox.path()));
+    run("allowed d --check --cflags=-Ih").exits(1);
+    run("allowed d/t.S --check --cflags '-I h -DFENCED'").exits(0).prints("PROVED");
+    run("allowed d/t.S --check --cflags=-DFENCED").exits(2).warns("the header config.h was not found");
+    run("allowed d/t.S --cflags=-Ih").prints("--cflags=-Ih");
+
+    run("fence d/t.S --cflags=-Ih --iters 10 -o d/fenced.S").exits(0).prints("With 2 new fences");
+    let fenced = sandbox.read("d/fenced.S");
+    assert_eq!(fenced.replace("]\n        membar #StoreLoad\n#if", "]\n#if"), text);
+    run("allowed d/fenced.S --check --cflags=-Ih").exits(0);
+
+    // A shard holds its headers.
+    sandbox
+        .write("shard.json", run("run d/t.S --cflags=-Ih --iters 10 --shard 1/1 --format json").exits(0).out);
+    std::fs::remove_dir_all(sandbox.path().join("h")).unwrap();
+    run("merge shard.json --check").exits(1);
+}
+
+#[test]
+fn misread_code_is_not_race_free_either() {
+    let sandbox =
+        Sandbox::new().with("t.s", claiming_sb().replace("P1:", "retl\nnop\np1:").replace(BOTH_MISS, "x=2"));
+    sandbox
+        .run("races t.s --check")
+        .exits(2)
+        .prints("no core starts at `p1`")
+        .omits("RACE-FREE")
+        .omits("ROBUST ");
+    assert!(sandbox.json("races t.s")["race_free"].is_null());
+}
+
+#[test]
+fn a_sign_that_only_the_search_shows_is_a_misreading() {
+    let text = "!@ ~exists 0:%o0=-1\n.data\nx: .word -1\n.text\nP0: ld [x], %l0\nmov %l0, %o0\n";
+    let sandbox = Sandbox::new().with("t.s", text);
+    sandbox.run("allowed t.s --check").exits(2).prints("can end as 4294967295 but never as -1");
+    sandbox.run("fence t.s --iters 10").exits(2).omits("PROVED");
+    sandbox.run("allowed t.s --check --never 0:%o0:i32=-1").exits(1);
+    sandbox.run("allowed t.s --check --init x=1").exits(0);
+}
+
+#[test]
+fn a_store_that_bears_a_guess_out_or_a_byte_atomic_is_no_misreading() {
+    let sandbox = Sandbox::new()
+        .with("guess.s", "!@ forall a=1\n.data\na: .skip 16\n.text\nP0: stx %g0, [a]\nmov 1, %l0\nst %l0, [a]\n")
+        .with("byte.s", "!@ forall b=1\n.data\nb: .byte 0, 0, 0, 0\n.text\nP0: set b, %l0\nset 1 << 24, %l1\ncas [%l0], %g0, %l1\n");
+    sandbox.run("allowed guess.s --check").exits(0);
+    assert_eq!(sandbox.run("allowed byte.s --check").exits(0).err, "");
+}
+
+#[test]
+fn cpp_has_a_message_of_its_own() {
+    let sandbox =
+        Sandbox::new().with("t.cpp", "#include <atomic>\nstd::atomic<int> x;\nvoid P0() { x = 1; }\n");
+    sandbox.run("allowed t.cpp").exits(2).warns("C++ is not supported").warns("extern \"C\"");
+}
+
+#[test]
+#[ignore = "needs sparc64-linux-gnu-gcc and clang"]
+fn what_is_checked_in_c_survives_the_optimiser_at_its_own_width() {
+    let sandbox = Sandbox::new().with("last.h", "static inline void P1(void) { x = 2; }\n");
+    let first = "volatile int x; void P0(void) { x = 1; }";
+    for (claim, text, status) in [
+        ("x=1", format!("{first} static void P1(void) {{ x = 2; }}"), 1),
+        ("x=1", format!("{first} inline void P1(void) {{ x = 2; }}"), 1),
+        ("x=1", format!("{first}\n#include \"last.h\""), 1),
+        ("x=1", format!("{first} /* There is no P1. */"), 0),
+        ("x=5", "static int x; int y; void P0(void) { x = 5; } void P1(void) { y = x; }".into(), 0),
+        ("x=5", "static int x; void P0(void) { x = 5; }".into(), 0),
+        ("a+8=1", "long a[4]; void P0(void) { a[1] = 1; }".into(), 0),
+        ("a=1 /\\ a+4=2", "int a[2]; void P0(void) { a[0] = 1; a[1] = 2; }".into(), 0),
+        ("a+6=1", "static _Atomic short a[2][2] = {{7}}; void P0(void) { a[1][1] = 1; }".into(), 0),
+        ("p=y", "int y, *p; void P0(void) { p = &y; p[0] = 1; }".into(), 0),
+        ("s+8!=1", "struct { int a; long b; } s = {1, 2}; void P0(void) { s.b = 1; }".into(), 2),
+    ] {
+        sandbox.write("t.c", &text);
+        for compiler in ["sparc64-linux-gnu-gcc", "clang"] {
+            let reply = sandbox.run(&format!("allowed t.c --check --cc {compiler} --forall '{claim}'"));
+            assert_eq!(
+                (reply.code, reply.err.is_empty()),
+                (status, status != 2),
+                "{compiler}: {text}\n{reply:?}"
+            );
+        }
+    }
+    sandbox.write("t.c", "void abort(void);\nstatic void P0(void) {\n    abort();\n}\n");
+    for compiler in ["sparc64-linux-gnu-gcc", "clang"] {
+        assert_eq!(
+            sandbox.json(&format!("allowed t.c --cc {compiler}"))["faults"][0]["line"],
+            3,
+            "{compiler}"
+        );
+    }
 }

@@ -1,15 +1,16 @@
 //! Sorts the `!@` lines, and the flags that replace them, and finds the cores' entry labels.
 
+use super::entries::{EXTERN_C, mangled_number};
 use super::expression::Expression;
 use super::lexer::{Cursor, Token};
 use super::reader::Report;
 use super::sections::Segment;
 use super::symbols::{SymbolId, Symbols};
-use crate::program::{CoreId, Quantifier};
+use crate::program::{CoreId, Misread, Quantifier};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 
-const WORDS: [&str; 8] = ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final"];
+pub const WORDS: [&str; 8] = ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final"];
 /// `%o0` to `%o5`.
 const ARGUMENT_LIMIT: usize = 6;
 
@@ -57,6 +58,8 @@ pub struct Clauses<'a> {
     pub claim: Option<(Quantifier, Clause<'a>)>,
     pub observe: Vec<Clause<'a>>,
     pub init: Vec<Clause<'a>>,
+    /// The file's own `init` lines, if `--init` takes their place.
+    pub replaced_init: Vec<Clause<'a>>,
     cores: Vec<Clause<'a>>,
     setup: Option<Clause<'a>>,
     finale: Option<Clause<'a>>,
@@ -66,6 +69,14 @@ impl<'a> Clauses<'a> {
     pub fn gather(lines: impl Iterator<Item = Piece<'a>>, source: &'a Source, report: &mut Report) -> Self {
         let mut clauses = Self::default();
         for line in lines {
+            if let Some(second) = line.text.find("!@") {
+                let message = "a second `!@` on one line is a comment, and has no effect";
+                let misreading =
+                    Diagnostic::misreading(Misread::Code, message).at(line.split_at(second).1.span());
+                report.add(
+                    misreading.help("give it a line of its own; in C, end the string before it with `\\n`"),
+                );
+            }
             if !report.diagnostics.is_full()
                 && let Err(error) = clauses.add(line.trim())
             {
@@ -75,6 +86,9 @@ impl<'a> Clauses<'a> {
         let flags = &source.overrides;
         if let Some((quantifier, flag, text)) = flags.flagged_claim() {
             clauses.claim = Some((quantifier, Clause::of_flag(flag, text)));
+        }
+        if !flags.init.is_empty() {
+            clauses.replaced_init = std::mem::take(&mut clauses.init);
         }
         for (flag, values, list) in [
             ("--observe", &flags.observe, &mut clauses.observe),
@@ -89,6 +103,11 @@ impl<'a> Clauses<'a> {
         clauses.finale =
             flags.finale.as_ref().map(|label| Clause::of_flag("--final", label)).or(clauses.finale);
         clauses
+    }
+
+    /// Whether a line or a flag names the cores, in place of the labels `Pn`.
+    pub fn names_cores(&self) -> bool {
+        !self.cores.is_empty()
     }
 
     fn add(&mut self, line: Piece<'a>) -> Result<(), Diagnostic> {
@@ -222,7 +241,7 @@ fn start<'a>(
 
 fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {
     let symbol = symbols.find(name).filter(|&id| symbols[id].is_defined()).ok_or_else(|| {
-        symbols.undefined(name).help("in C, the function must not be `static`, or the compiler may drop it")
+        symbols.undefined(name).help("in a compiler's assembly, a `static` function may have been dropped")
     })?;
     let is_code = |&label: &SymbolId| {
         symbols[label].position().is_some_and(|at| at.segment == Segment::Text && at.offset.is_multiple_of(4))
@@ -250,8 +269,10 @@ fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<Start<'a>>, Diagnostic> {
         let error = Diagnostic::error("the program has no cores")
             .help("core 0 starts at the label `P0:` in `.text` (in C, `void P0(void)`), and core 1 at `P1:`")
             .help("or name the functions that the cores run: `!@ cores producer consumer`");
+        let is_cpp = symbols.iter().any(|(_, symbol)| mangled_number(&symbol.name).is_some());
         return Err(match symbols.find("p0").and_then(|id| symbols[id].span) {
             Some(span) => error.at(span).label("did you mean `P0`?"),
+            None if is_cpp => error.help(EXTERN_C),
             None => error,
         });
     }

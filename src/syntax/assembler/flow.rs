@@ -15,26 +15,36 @@ pub fn written_registers(
     entry: Pc,
     only: Option<fn(&Instruction) -> bool>,
 ) -> RegisterSet {
-    let mut written = RegisterSet::NONE;
-    let mut seen = vec![false; program.code.len()];
+    let code = walk(program, entry, only.is_none()).into_iter().map(|pc| program.instruction(pc));
+    let (mut written, mut has_windows) = (RegisterSet::NONE, false);
+    for instruction in code.filter(|instruction| only.is_none_or(|accepts| accepts(instruction))) {
+        written = written | instruction.destinations();
+        has_windows |= instruction.op == Op::Save;
+    }
+    if has_windows && only.is_none() {
+        written = written | written.ins_as_outs() | RegisterSet::INS;
+    }
+    written
+}
+
+/// Every instruction that a core which starts at `entry` may run. A delay slot may come twice.
+pub fn reachable(program: &Program, entry: Pc) -> Vec<Pc> {
+    walk(program, entry, true)
+}
+
+fn walk(program: &Program, entry: Pc, enters_runtime: bool) -> Vec<Pc> {
+    let (mut seen, mut reached) = (vec![false; program.code.len()], Vec::new());
     let mut starts = vec![entry];
-    let (mut has_computed_jump, mut has_windows) = (false, false);
+    let mut has_computed_jump = false;
     while let Some(pc) = starts.pop() {
-        if std::mem::replace(&mut seen[pc.index()], true) || only.is_some() && pc >= program.runtime {
+        if std::mem::replace(&mut seen[pc.index()], true) || !enters_runtime && pc >= program.runtime {
             continue;
         }
         let instruction = program.instruction(pc);
-        let with_slot = &program.code[pc.index()..=pc.index() + usize::from(runs_delay_slot(instruction))];
-        for instruction in
-            with_slot.iter().filter(|instruction| only.is_none_or(|accepts| accepts(instruction)))
-        {
-            written = written | instruction.destinations();
-            has_windows |= instruction.op == Op::Save;
-        }
+        let slot = runs_delay_slot(instruction).then(|| pc.next());
+        reached.extend([pc].into_iter().chain(slot));
         let after_slot = pc.next().next();
-        if with_slot.len() == 2 && with_slot[1].has_delay_slot() {
-            starts.push(pc.next());
-        }
+        starts.extend(slot.filter(|&slot| program.instruction(slot).has_delay_slot()));
         match instruction.op {
             Op::Halt | Op::Trap(Test::Always, _) => {}
             Op::Boundary if pc.next() != entry => {}
@@ -50,10 +60,7 @@ pub fn written_registers(
             _ => starts.push(pc.next()),
         }
     }
-    if has_windows && only.is_none() {
-        written = written | written.ins_as_outs() | RegisterSet::INS;
-    }
-    written
+    reached
 }
 
 /// An access that the stack's bias makes misaligned, as in code for 32-bit SPARC.

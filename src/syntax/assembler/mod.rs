@@ -9,6 +9,7 @@ mod annotation;
 mod data;
 mod directive;
 mod emit;
+mod entries;
 mod expression;
 mod flow;
 mod gaps;
@@ -16,6 +17,7 @@ mod layout;
 mod lexer;
 mod macros;
 mod operand;
+mod preprocessed;
 mod question;
 mod reader;
 mod rewrite;
@@ -23,12 +25,15 @@ mod runtime;
 mod scan;
 mod sections;
 mod select;
+mod stops;
 mod symbols;
 mod table;
 #[cfg(test)]
 mod tests;
 mod windows;
 
+pub use flow::{reachable, written_registers};
+pub use preprocessed::annotations_in_c_comments;
 pub use rewrite::{existing_fences, rewrite};
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
@@ -74,8 +79,9 @@ fn run(source: &Source, mnemonics: Mnemonics, wants_slots: bool) -> Result<Assem
     if source.text.trim().is_empty() {
         return Err(refuse(Diagnostic::error("the file is empty")));
     }
-    let statements = scan::scan(&source.text).map_err(refuse)?;
+    let (statements, warnings) = preprocessed::statements(source).map_err(refuse)?;
     let mut reader = Reader::new(source, mnemonics, wants_slots);
+    warnings.into_iter().for_each(|warning| reader.report.add(warning));
     if reader.run(&statements) == Flow::Abandon {
         return Err(reader.report.diagnostics);
     }
@@ -154,9 +160,11 @@ fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic
     };
     if checks_slips && !report.diagnostics.has_errors() {
         flow::check_slips(&program, &emitted.written, report);
+        stops::check(&program, &emitted.written, entries::displaced(&clauses, symbols), report);
     }
     if !program.cores.is_empty() {
-        question::ask(&mut program, &clauses, symbols, report);
+        entries::check(&program, &clauses, symbols, reader.is_compiled, report);
+        question::ask(&mut program, &clauses, symbols, reader.is_compiled, report);
     }
     Ok(Assembled {
         parsed: Parsed { program, warnings: Diagnostics::default() },

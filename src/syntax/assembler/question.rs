@@ -10,10 +10,10 @@ use super::sections::Segment;
 use super::symbols::{SymbolId, Symbols};
 use crate::program::{
     Address, Claim, Condition, CoreId, Instruction, Kind, Location, Misread, Place, Program, Region,
-    Register, RegisterSet, Symbol, Width,
+    Register, Symbol, Width,
 };
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
-use crate::syntax::{condition, single_spaced};
+use crate::syntax::{ARRAY_DIMENSIONS, condition, element_symbol, single_spaced, vacuity};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most locations in an outcome.
@@ -23,6 +23,8 @@ const LOCATION_LIMIT: usize = 10_000;
 struct Mention {
     location: Location,
     has_suffix: bool,
+    /// Whether nothing says how wide it is.
+    is_guessed: bool,
     span: Span,
 }
 
@@ -34,10 +36,18 @@ struct Asker<'a> {
     /// The suffixes that `observe` gave, which hold where the location is named again without one.
     declared: FxHashMap<String, (Width, bool)>,
     warnings: Vec<Diagnostic>,
-    written: FxHashMap<CoreId, RegisterSet>,
+    /// Where the claim first names each location.
+    tested: FxHashMap<usize, Span>,
+    is_compiled: bool,
 }
 
-pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, report: &mut Report) {
+pub fn ask(
+    program: &mut Program,
+    clauses: &Clauses,
+    symbols: &mut Symbols,
+    is_compiled: bool,
+    report: &mut Report,
+) {
     // With errors in the code, what it seems never to write means nothing.
     let is_sound = !report.diagnostics.has_errors();
     let mut asker = Asker {
@@ -47,13 +57,21 @@ pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, repo
         names: FxHashSet::default(),
         declared: FxHashMap::default(),
         warnings: Vec::new(),
-        written: FxHashMap::default(),
+        tested: FxHashMap::default(),
+        is_compiled,
     };
     let warn = |asker: &mut Asker, clause: &Clause, report: &mut Report| {
         asker.warnings.drain(..).filter(|_| is_sound).for_each(|warning| clause.complain(report, warning));
     };
+    let mut given = FxHashSet::default();
     for clause in &clauses.init {
-        clause.each(report, "`LOCATION=VALUE`", |cursor| asker.init(cursor));
+        clause.each(report, "`LOCATION=VALUE`", |cursor| {
+            asker.init(cursor).map(|place| _ = given.insert(place))
+        });
+        warn(&mut asker, clause, report);
+    }
+    for clause in &clauses.replaced_init {
+        asker.check_replaced(clause, &given);
         warn(&mut asker, clause, report);
     }
     for clause in &clauses.observe {
@@ -76,6 +94,12 @@ pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, repo
             Ok(condition) => asker.program.claim = Some(Claim { quantifier, condition, text }),
             Err(error) => errors.push(error),
         }
+        if errors.is_empty() && is_sound {
+            let found = vacuity::check_claim(asker.program, report.source.dialect, &[]);
+            asker
+                .warnings
+                .extend(found.into_iter().map(|(location, warning)| warning.at(asker.tested[&location])));
+        }
         errors.into_iter().for_each(|error| clause.complain(report, error));
         warn(&mut asker, &clause, report);
     } else if clauses.observe.is_empty()
@@ -87,10 +111,11 @@ pub fn ask(program: &mut Program, clauses: &Clauses, symbols: &mut Symbols, repo
 }
 
 impl Asker<'_> {
-    fn init(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let Mention { location, span, .. } = self.mention(cursor)?;
+    fn init(&mut self, cursor: &mut Cursor) -> Result<Place, Diagnostic> {
+        let Mention { location, span, is_guessed, .. } = self.mention(cursor)?;
         cursor.expect("=")?;
-        let value = location.width.truncate(self.value(cursor)?);
+        let value = self.value_for(&location, Misread::Code, cursor)?;
+        self.check_init(&location, is_guessed, span);
         match location.place {
             Place::Register(_, Register::G0) => return Err(Diagnostic::error("%g0 is always zero").at(span)),
             Place::Register(core, register) => {
@@ -109,11 +134,29 @@ impl Asker<'_> {
                 bytes[start..start + size].copy_from_slice(&value.to_be_bytes()[8 - size..]);
             }
         }
-        Ok(())
+        Ok(location.place)
+    }
+
+    /// Warns of a starting value that the code may never see.
+    fn check_init(&mut self, location: &Location, is_guessed: bool, span: Span) {
+        let (Place::Memory(address), name) = (location.place, &location.name) else { return };
+        if self.is_compiled && self.program.image.region(address) == Region::Constant {
+            let message =
+                format!("`{name}` is a constant, so the compiler may have built its old value into the code");
+            self.warnings.push(
+                Diagnostic::misreading(Misread::Code, message).at(span).help("declare it without `const`"),
+            );
+        } else if is_guessed {
+            let bits = 8 * location.width.bytes();
+            let warning =
+                Diagnostic::warning(format!("`{name}` has no declared width, so this sets {bits} bits"));
+            self.warnings
+                .push(warning.at(span).help(format!("give it one, as in `{name}:i64` or `{name}:i{bits}`")));
+        }
     }
 
     fn observe(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let Mention { location, has_suffix, span } = self.mention(cursor)?;
+        let Mention { location, has_suffix, span, .. } = self.mention(cursor)?;
         if has_suffix && !self.names.contains(&location.name) {
             self.declared.insert(location.name.clone(), (location.width, location.signed));
         }
@@ -122,33 +165,40 @@ impl Asker<'_> {
 
     fn equals(&mut self, location: Piece, value: Piece) -> Result<Condition, Diagnostic> {
         let (mut left, mut right) = (Cursor::new(location), Cursor::new(value));
-        let Mention { location, span, has_suffix } = self.mention(&mut left)?;
+        let Mention { location, span, is_guessed, .. } = self.mention(&mut left)?;
         if !left.is_done() {
             return Err(left.expected("`=` or `!=`"));
         }
-        let value = location.width.truncate(self.value(&mut right)?);
+        let value = self.value_for(&location, Misread::Condition, &mut right)?;
         if !right.is_done() {
             return Err(right.expected("`/\\` or `\\/`"));
         }
-        if let Place::Register(core, register) = location.place {
-            self.check_written(core, register, span);
-        }
-        let is_guessed =
-            !has_suffix && !self.declared.contains_key(&location.name) && self.is_guessed(&location);
         let location = self.index(location)?;
+        self.tested.entry(location).or_insert(span);
         self.program.guessed_widths.extend(is_guessed.then_some(location));
         Ok(Condition::Equals { location, value })
     }
 
-    fn check_written(&mut self, core: CoreId, register: Register, span: Span) {
-        let entry = &self.program.cores[core.index()];
-        let written =
-            *self.written.entry(core).or_insert_with(|| written_registers(self.program, entry.pc, None));
-        let is_given = entry.registers.iter().any(|&(given, _)| given == register);
-        if !written.contains(register) && !is_given && ![Register::SP, Register::O7].contains(&register) {
-            let warning = Diagnostic::warning(format!("core {core} never writes {register}"));
-            self.warnings.push(warning.at(span).label("this is always 0"));
+    /// Warns of the first starting value in `clause` that `--init` drops without giving another.
+    fn check_replaced(&mut self, clause: &Clause, given: &FxHashSet<Place>) {
+        let mut cursor = Cursor::new(clause.body);
+        let mut dropped = None;
+        while dropped.is_none()
+            && let Ok(mention) = self.mention(&mut cursor)
+            && cursor.eat("=")
+            && self.value(&mut cursor).is_ok()
+        {
+            dropped = (!given.contains(&mention.location.place)).then_some(mention);
+            _ = cursor.eat(",") || cursor.eat(";");
         }
+        // Nothing else about a line that is replaced matters.
+        self.warnings = Vec::from_iter(dropped.map(|Mention { location, span, .. }| {
+            let message = format!(
+                "`{}` does not get this value, since --init replaces every `!@ init` line",
+                location.name
+            );
+            Diagnostic::warning(message).at(span).help("repeat it in another --init to keep it")
+        }));
     }
 
     /// Every register that a load or an atomic writes, and every named symbol that can change.
@@ -166,7 +216,7 @@ impl Asker<'_> {
             let Symbol { name, address, size } = self.program.symbols[index].clone();
             let symbol = self.symbols.find(&name).filter(|&id| self.symbols[id].is_named());
             if let Some(id) = symbol.filter(|&id| size > 0 && self.symbols[id].is_in(Segment::Data)) {
-                let aligned = self.width_of(id).bytes().min(1 << address.0.trailing_zeros());
+                let aligned = self.width_of(id, 0).0.bytes().min(1 << address.0.trailing_zeros());
                 self.index(memory_location(
                     name,
                     address,
@@ -205,13 +255,31 @@ impl Asker<'_> {
         number.map(|number| number as u64).map_err(|error| error.at(cursor.since(first)))
     }
 
+    /// A value cut to the width of `location`, which misreads `part` unless it fits.
+    fn value_for(
+        &mut self,
+        location: &Location,
+        part: Misread,
+        cursor: &mut Cursor,
+    ) -> Result<u64, Diagnostic> {
+        let first = cursor.span;
+        let (value, Location { name, width, .. }) = (self.value(cursor)?, location);
+        if !width.holds((value as i64).into()) {
+            let message =
+                format!("`{name}` has {} bits, which cannot hold {}", 8 * width.bytes(), value as i64);
+            let help = format!("only the low bits would count; a suffix such as `{name}:i64` sets the width");
+            self.warnings.push(Diagnostic::misreading(part, message).at(cursor.since(first)).help(help));
+        }
+        Ok(width.truncate(value))
+    }
+
     /// `1:%o0` or `buf+8`, with an optional suffix such as `:i64`.
     fn mention(&mut self, cursor: &mut Cursor) -> Result<Mention, Diagnostic> {
         let first = cursor.span;
         let is_register = cursor.token == Token::Number
             || cursor.ahead().text == ":" && cursor.ahead().ahead().token == Token::Percent;
-        let mut location = match cursor.token {
-            _ if is_register => self.register(cursor)?,
+        let (mut location, is_guessed) = match cursor.token {
+            _ if is_register => (self.register(cursor)?, false),
             Token::Name => self.memory(cursor)?,
             Token::Percent => {
                 let help = format!("say which core's register this is, as in `0:{}`", cursor.text);
@@ -229,8 +297,9 @@ impl Asker<'_> {
             if has_suffix { Some(suffix(cursor)?) } else { self.declared.get(&location.name).copied() };
         (location.width, location.signed) = declared.unwrap_or((location.width, location.signed));
         let span = cursor.since(first);
+        let is_guessed = is_guessed && declared.is_none();
         if let Place::Memory(address) = location.place {
-            if declared.is_none() {
+            if is_guessed {
                 self.check_byte_array(&location, span);
             }
             let (name, bytes) = (&location.name, location.width.bytes());
@@ -248,7 +317,7 @@ impl Asker<'_> {
                 )));
             }
         }
-        Ok(Mention { location, has_suffix, span })
+        Ok(Mention { location, has_suffix, is_guessed, span })
     }
 
     fn register(&mut self, cursor: &mut Cursor) -> Result<Location, Diagnostic> {
@@ -277,7 +346,8 @@ impl Asker<'_> {
         Ok(register_location(CoreId::new(number), register, &name))
     }
 
-    fn memory(&mut self, cursor: &mut Cursor) -> Result<Location, Diagnostic> {
+    /// Also says whether its width is only a guess.
+    fn memory(&mut self, cursor: &mut Cursor) -> Result<(Location, bool), Diagnostic> {
         let (first, name) = (cursor.span, cursor.advance());
         let id = self.symbols.find(name).ok_or_else(|| self.symbols.undefined(name).at(first))?;
         let value = self.symbols.evaluate(&Expression::Symbol(id)).map_err(|error| error.at(first))?;
@@ -300,7 +370,8 @@ impl Asker<'_> {
             self.warnings.push(Diagnostic::misreading(Misread::Condition, message).at(cursor.since(first)));
         }
         let name = if offset == 0 { name.to_owned() } else { format!("{name}{offset:+}") };
-        Ok(memory_location(name, Address(start.wrapping_add(offset) as u64), self.width_of(id)))
+        let (width, is_guessed) = self.width_of(id, offset);
+        Ok((memory_location(name, Address(start.wrapping_add(offset) as u64), width), is_guessed))
     }
 
     /// GCC writes an initialised `long` array as `.byte` lines, which gives it the width of a byte.
@@ -320,20 +391,20 @@ impl Asker<'_> {
         }
     }
 
-    fn is_guessed(&self, location: &Location) -> bool {
-        let symbol = location.name.split(['+', '-']).next().and_then(|name| self.symbols.find(name));
-        symbol.is_some_and(|id| self.declared_width(id).is_none())
-    }
-
-    fn width_of(&self, id: SymbolId) -> Width {
-        self.declared_width(id).unwrap_or(Width::Word)
-    }
-
-    fn declared_width(&self, id: SymbolId) -> Option<Width> {
+    /// The width at which a symbol is read at `offset`, and whether that is only a guess.
+    fn width_of(&self, id: SymbolId, offset: i64) -> (Width, bool) {
         let label =
             self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
-        let declared = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
-        declared(id).or_else(|| declared(label)).or(self.symbols[label].width)
+        let size = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
+        let element = |depth| size(self.symbols.find(&element_symbol(&self.symbols[id].name, depth))?);
+        let element = (1..=ARRAY_DIMENSIONS).rev().find_map(element);
+        let element = element.filter(|width| (offset as u64).is_multiple_of(width.bytes()));
+        if let Some(width) = element.or_else(|| size(id)).or_else(|| size(label)) {
+            return (width, false);
+        }
+        // A compiler's first directive gives the first member's width at best.
+        let directive = self.symbols[label].width;
+        (directive.unwrap_or(Width::Word), directive.is_none() || self.is_compiled)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Writes fences into assembly text, and takes them out, leaving its comments and layout alone.
 
-use super::scan::{Kind, Statement, scan};
+use super::preprocessed::statements;
+use super::scan::{Kind, Statement};
 use super::{Assembled, Mnemonics, assemble_with_slots, select};
 use crate::program::{Fence, Instruction, Line, Op, Pc, Program};
 use crate::syntax::{Edit, Site, Source};
@@ -11,7 +12,7 @@ use std::ops::Range;
 /// A line with two fences, or one whose mask differs between a macro's uses, cannot be edited as
 /// one fence, and is left out.
 pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
-    let statements = scan(&source.text).unwrap_or_default();
+    let (statements, _) = statements(source).unwrap_or_default();
     let fences = copies_of_fences(program).into_iter().filter_map(|(line, copies)| {
         let Op::Membar(fence) = program.instruction(copies[0]).op else { return None };
         let is_uniform = copies.iter().all(|&pc| program.instruction(pc).op == Op::Membar(fence));
@@ -36,11 +37,12 @@ fn only_fence<'a, 'b>(statements: &'a [Statement<'b>], line: Line) -> Option<&'a
     let mut fences = from.iter().take_while(|statement| statement.line == line).filter(|statement| {
         statement.kind == Kind::Operation && matches!(&*statement.head().0, "membar" | "stbar")
     });
-    fences.next().filter(|_| fences.next().is_none())
+    fences.next().filter(|fence| fence.is_verbatim && fences.next().is_none())
 }
 
 pub fn rewrite(source: &Source, edits: &[(Site, Edit)]) -> String {
-    let (Ok(statements), Ok(assembled)) = (scan(&source.text), assemble_with_slots(source, Mnemonics::Sparc))
+    let (Ok((statements, _)), Ok(assembled)) =
+        (statements(source), assemble_with_slots(source, Mnemonics::Sparc))
     else {
         return source.text.clone();
     };

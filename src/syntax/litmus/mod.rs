@@ -18,8 +18,8 @@ pub use fences::{edit, existing_fences, with_slots};
 
 use super::diagnostic::{Diagnostic, Diagnostics, Piece};
 use super::edit::Slots;
-use super::{Parsed, Source};
-use crate::program::{Condition, Dialect, Place, Program};
+use super::{Parsed, Source, vacuity};
+use crate::program::{Condition, Dialect, Misread, Place, Program};
 use assembly::Assembly;
 use memory::Memory;
 use question::{Formula, Question};
@@ -81,7 +81,13 @@ fn build<'a>(
         Diagnostic::warning(format!("`{name}` is in neither the code nor the initial state, so it stays 0"))
             .suggest(name, state.variables.keys().take(known))
     });
-    for warning in unused.chain(ask(&question, &memory, &mut program)) {
+    let doubts = ask(&question, &memory, &mut program);
+    let is_unused = |&index: &usize| {
+        state.variables.get_index_of(&*program.locations[index].name).is_some_and(|id| id >= known)
+    };
+    let constant: Vec<_> = (0..program.locations.len()).filter(is_unused).collect();
+    let vacuous = vacuity::check_claim(&program, Dialect::Litmus, &constant).into_iter().map(|(_, it)| it);
+    for warning in unused.chain(doubts).chain(vacuous) {
         warnings.push(&source.path, &source.text, warning);
     }
     let program = Program {
@@ -186,9 +192,10 @@ fn ask<'a>(question: &Question<'a>, memory: &Memory<'_, 'a>, program: &mut Progr
         let location = &locations[index(name)];
         if !memory.fits(value, location.width) {
             let (name, bits) = (&location.name, 8 * location.width.bytes());
-            let warning = Diagnostic::warning(format!(
-                "`{name}` is compared with a value of more than its {bits} bits"
-            ));
+            let warning = Diagnostic::misreading(
+                Misread::Condition,
+                format!("`{name}` is compared with a value of more than its {bits} bits"),
+            );
             warnings.push(
                 warning.help("only the low bits count; a declaration such as `uint64_t x;` sets the width"),
             );

@@ -1,5 +1,7 @@
 //! C in one step: has a SPARC compiler print the assembly. No shell is involved.
 
+mod probe;
+
 use super::console::Remarks;
 use super::files;
 use super::flags::ProgramFlags;
@@ -8,11 +10,13 @@ use super::subprocess;
 use crate::analysis::Compiled;
 use crate::model::Model;
 use crate::report::shell_words;
+use crate::syntax::{CPP_ADVICE, Source};
+use probe::Probes;
 use std::env;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Output};
 use std::sync::OnceLock;
 
 const CANDIDATES: [&str; 6] = [
@@ -111,12 +115,12 @@ impl Compiler {
         flags.into_iter().filter_map(|(flag, is_wanted)| is_wanted.then_some(flag)).collect()
     }
 
-    /// The assembly for the C file at `path`. Unless that `is_clean`, the compiler gets a copy of
-    /// `c_text`, since compilers read neither UTF-16 nor no-break spaces.
+    /// The assembly for the C file at `path`, whose text and flags are in `source`. Unless the file
+    /// `is_clean`, the compiler gets a copy, since compilers read neither UTF-16 nor no-break spaces.
     pub fn compile(
         &self,
         path: &Path,
-        c_text: String,
+        source: &Source,
         is_clean: bool,
         remarks: &mut Remarks,
     ) -> Result<(String, Compiled), Failure> {
@@ -130,22 +134,45 @@ impl Compiler {
         }
         let is_like_a_flag = path.to_string_lossy().starts_with(['-', '@']);
         let path = if is_like_a_flag { Path::new(".").join(path) } else { path.into() };
-
-        let copy = (!is_clean).then(|| CleanCopy::new(&path, &c_text)).transpose()?;
-        let file = copy.as_ref().map_or_else(|| vec![path.clone().into()], CleanCopy::arguments);
-        let output = subprocess::output(Command::new(&command[0]).args(&command[1..]).args(file));
-        let output = output.map_err(|error| format!("cannot run the compiler `{}`: {error}", command[0]))?;
+        let copy = (!is_clean).then(|| clean_copy(&path, &source.text)).transpose()?;
+        let mut job = Job { words: command.iter().map(OsString::from).collect(), file: &path };
+        if let Some(copy) = &copy {
+            job.words.extend(["-iquote".into(), Path::new(".").join(&path).with_file_name("").into()]);
+            job.file = &copy.path;
+        }
         command.push(path.to_string_lossy().into());
 
+        let output = job.run([job.file])?;
         let said = String::from_utf8_lossy(&output.stderr);
         if !output.status.success() {
-            return Err(format!("the compiler failed: {}\n{said}", shell_words(&command)).into());
+            let is_cpp =
+                ["std::", "include <atomic>", "include <thread>"].iter().any(|it| source.text.contains(it));
+            let advice = if is_cpp { format!("C++ is not supported: {CPP_ADVICE}") } else { String::new() };
+            return Err(format!("the compiler failed: {}\n{said}{advice}", shell_words(&command)).into());
         }
         if !said.trim().is_empty() {
             remarks.warning(&format!("the compiler says:\n{said}"));
         }
-        let assembly = files::decoded(&path, &output.stdout)?.text;
-        Ok((assembly, Compiled { command, flags: self.repeating(&defaults), c_text }))
+        let plain = files::decoded(&path, &output.stdout)?.text;
+        let probes = Probes::new(&source.text, &plain, &source.overrides);
+        let assembly = job.with_probes(probes, found.is_clang)?.unwrap_or(plain);
+        Ok((assembly, Compiled { command, flags: self.repeating(&defaults), c_text: source.text.clone() }))
+    }
+
+    /// The `-D`, `-U` and `-I` among our flags, each as one word.
+    pub fn preprocessor_flags(&self) -> Result<Vec<String>, Failure> {
+        let (mut words, mut flags) = (self.chosen.iter().flatten().chain(&self.cflags), Vec::new());
+        while let Some(word) = words.next() {
+            match &**word {
+                "-D" | "-U" | "-I" => flags.extend(words.next().map(|value| format!("{word}{value}"))),
+                _ if ["-D", "-U", "-I"].iter().any(|flag| word.starts_with(flag)) => flags.push(word.clone()),
+                _ if word.starts_with("-i") || word.starts_with("-Wp,") => {
+                    return Err(format!("--cflags: a .S file takes -D, -U and -I, but not {word}").into());
+                }
+                _ => {}
+            }
+        }
+        Ok(flags)
     }
 
     fn repeating(&self, defaults: &[String]) -> Vec<String> {
@@ -156,25 +183,61 @@ impl Compiler {
     }
 }
 
-/// A C file's clean text in a scratch folder, under its own name.
-struct CleanCopy {
-    _folder: tempfile::TempDir,
-    copy: PathBuf,
-    home: PathBuf,
+/// A compiler's command, and the file that it is to read.
+struct Job<'a> {
+    words: Vec<OsString>,
+    file: &'a Path,
 }
 
-impl CleanCopy {
-    fn new(path: &Path, text: &str) -> Result<Self, Failure> {
-        let folder = tempfile::tempdir()
-            .map_err(|error| files::failure("make a folder in", &env::temp_dir(), &error))?;
-        let copy = folder.path().join(path.file_name().unwrap_or_default());
-        let name = path.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-        files::write_atomically(&copy, format!("#line 1 \"{name}\"\n{text}").as_bytes())?;
-        Ok(Self { _folder: folder, copy, home: Path::new(".").join(path).with_file_name("") })
+impl Job<'_> {
+    fn run(&self, more: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Output, Failure> {
+        let output = subprocess::output(Command::new(&self.words[0]).args(&self.words[1..]).args(more));
+        output
+            .map_err(|error| format!("cannot run the compiler `{}`: {error}", self.words[0].display()).into())
     }
 
-    fn arguments(&self) -> Vec<OsString> {
-        vec!["-iquote".into(), self.home.clone().into(), self.copy.clone().into()]
+    /// The assembly of the file followed by those of `probes` that compile, if any do.
+    fn with_probes(&self, mut probes: Probes, is_clang: bool) -> Result<Option<String>, Failure> {
+        let all_errors = if is_clang { "-ferror-limit=0" } else { "-fmax-errors=0" };
+        while !probes.is_empty() {
+            // The assembly is named after this file, which must be the user's name for lines to be found.
+            let main = ScratchFile::new(self.file, &probes.text())?;
+            let flags = ["-w", all_errors, "-include"].map(Path::new);
+            let output = self.run(flags.into_iter().chain([self.file, &main.path]))?;
+            if output.status.success() {
+                return Ok(Some(files::decoded(self.file, &output.stdout)?.text));
+            }
+            let said = String::from_utf8_lossy(&output.stderr);
+            if !probes.drop_refused(&said) {
+                let file = self.file.display();
+                return Err(format!(
+                    "the compiler failed when asked to keep what is checked in {file}:\n{said}"
+                )
+                .into());
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn clean_copy(path: &Path, text: &str) -> Result<ScratchFile, Failure> {
+    let name = path.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+    ScratchFile::new(path, &format!("#line 1 \"{name}\"\n{text}"))
+}
+
+/// A file in a folder of its own, which lasts as long as this does.
+struct ScratchFile {
+    _folder: tempfile::TempDir,
+    path: PathBuf,
+}
+
+impl ScratchFile {
+    fn new(namesake: &Path, text: &str) -> Result<Self, Failure> {
+        let folder = tempfile::tempdir()
+            .map_err(|error| files::failure("make a folder in", &env::temp_dir(), &error))?;
+        let path = folder.path().join(namesake.file_name().unwrap_or_default());
+        files::write_atomically(&path, text.as_bytes())?;
+        Ok(Self { _folder: folder, path })
     }
 }
 
