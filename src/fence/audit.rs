@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 /// What becomes of the program when one fence changes and all the others stay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Standing {
+pub enum Necessity {
     /// It needs every bit.
     Needed,
     /// It is needed, but some bit is not.
@@ -29,7 +29,7 @@ pub struct Audited {
     pub c_line: Option<Line>,
     pub statement: String,
     pub mask: Fence,
-    pub standing: Standing,
+    pub standing: Necessity,
     /// The bits that can each go on their own.
     pub spare_bits: Fence,
     /// Its mask in the slimmed file, in which all changes are made together.
@@ -132,10 +132,10 @@ impl Auditor<'_> {
         let (site, c_line) = (*site, origin.and_then(|origin| origin.c_line));
         let statement = origin.map_or(String::new(), |origin| origin.statement.to_string());
         let removed = self.sites.with([(index, Fence::NONE)]);
-        let (mut standing, mut spare_bits, mut witness) = (Standing::Unknown, Fence::NONE, None);
+        let (mut standing, mut spare_bits, mut witness) = (Necessity::Unknown, Fence::NONE, None);
         match self.judge.judge(&removed)? {
             Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard) => {
-                (standing, spare_bits) = (Standing::Redundant, spelled_out(mask));
+                (standing, spare_bits) = (Necessity::Redundant, spelled_out(mask));
             }
             Judgement::Passes(_) => {}
             Judgement::Fails(failure) => {
@@ -145,7 +145,7 @@ impl Auditor<'_> {
                         spare_bits |= bit;
                     }
                 }
-                standing = if spare_bits.is_empty() { Standing::Needed } else { Standing::Weakenable };
+                standing = if spare_bits.is_empty() { Necessity::Needed } else { Necessity::Weakenable };
             }
         }
         let without = self.judge.measure(&removed, self.judge.job.iterations)?;
@@ -169,7 +169,7 @@ impl Auditor<'_> {
             Ok::<_, Obstacle>(())
         };
         for &index in &order {
-            if fences[index].standing == Standing::Redundant {
+            if fences[index].standing == Necessity::Redundant {
                 try_mask(fences, index, Fence::NONE)?;
             }
         }

@@ -2,7 +2,7 @@
 
 use super::hitting::Clause;
 use super::sites::Sites;
-use crate::model::{Barrier, Edge, EventId, Execution, Model, Pair, Relation, is_acyclic};
+use crate::model::{Barrier, Edge, EdgeLabel, EventId, Execution, Model, Pair, is_acyclic};
 use crate::program::{CoreId, Fence, Kind, Line, Program};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
@@ -62,7 +62,7 @@ impl Overtaking {
         let edge = reordered.iter().take(64).find(closes_a_cycle).or(reordered.first()).copied();
         // Under `tree` a fence may wait for a neighbour's store, with no pair out of order at all.
         let edge = edge.or_else(|| {
-            execution.shortest_cycle()?.into_iter().find(|edge| edge.relation == Relation::Po && spans(edge))
+            execution.shortest_cycle()?.into_iter().find(|edge| edge.relation == EdgeLabel::Po && spans(edge))
         })?;
         Some(Self::new(&sites.program, execution, edge))
     }
@@ -87,7 +87,7 @@ const PAIRWISE_EVENTS: usize = 400;
 /// Every pair in program order: those performed in that order, and those that were not.
 fn split_program_order(execution: &Execution) -> Option<(Vec<Edge>, Vec<Edge>)> {
     let earlier =
-        |to: EventId| (0..to.0).map(move |from| Edge { from: EventId(from), relation: Relation::Po, to });
+        |to: EventId| (0..to.0).map(move |from| Edge { from: EventId(from), relation: EdgeLabel::Po, to });
     let pairs =
         execution.ids().flat_map(earlier).filter(|edge| execution.in_program_order(edge.from, edge.to));
     (execution.events.len() <= PAIRWISE_EVENTS)
@@ -97,7 +97,7 @@ fn split_program_order(execution: &Execution) -> Option<(Vec<Edge>, Vec<Edge>)> 
 /// All but the `rf` edges within a core, which forwarding lets run against memory order.
 fn global_communication(execution: &Execution) -> Vec<Edge> {
     let mut edges = execution.communication();
-    edges.retain(|edge| edge.relation != Relation::Rf || !execution.in_program_order(edge.from, edge.to));
+    edges.retain(|edge| edge.relation != EdgeLabel::Rf || !execution.in_program_order(edge.from, edge.to));
     edges
 }
 

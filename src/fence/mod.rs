@@ -7,7 +7,7 @@ mod insert;
 mod judge;
 mod sites;
 
-pub use audit::{Audit, Audited, Standing, audit};
+pub use audit::{Audit, Audited, Necessity, audit};
 pub use blame::{Overtaking, Party};
 pub use insert::{Repair, repair};
 pub use judge::{Assurance, Measure};

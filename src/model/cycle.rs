@@ -3,7 +3,7 @@
 //! Topological sorting (Kahn 1962), run in both directions, removes the events that are on no cycle. A
 //! 0-1 breadth-first search from each of the others then finds the cycle that is easiest to read.
 
-use super::{Edge, EventId, Relation};
+use super::{Edge, EdgeLabel, EventId};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -58,7 +58,7 @@ fn cycle_through(start: EventId, leaving: &[Vec<Edge>]) -> Option<Vec<Edge>> {
     let mut at = start;
     while !reached_by.contains_key(&start) {
         for &edge in &leaving[at.0] {
-            if edge.relation == Relation::Po { frontier.push_front(edge) } else { frontier.push_back(edge) }
+            if edge.relation == EdgeLabel::Po { frontier.push_front(edge) } else { frontier.push_back(edge) }
         }
         let edge =
             std::iter::from_fn(|| frontier.pop_front()).find(|edge| !reached_by.contains_key(&edge.to))?;
@@ -72,8 +72,11 @@ fn cycle_through(start: EventId, leaving: &[Vec<Edge>]) -> Option<Vec<Edge>> {
 }
 
 fn joined(mut cycle: Vec<Edge>) -> Vec<Edge> {
-    let absorbs = |first: Relation, second: Relation| {
-        matches!((first, second), (Relation::Po, Relation::Po) | (Relation::Co | Relation::Fr, Relation::Co))
+    let absorbs = |first: EdgeLabel, second: EdgeLabel| {
+        matches!(
+            (first, second),
+            (EdgeLabel::Po, EdgeLabel::Po) | (EdgeLabel::Co | EdgeLabel::Fr, EdgeLabel::Co)
+        )
     };
     let count = cycle.len();
     let opening =

@@ -84,7 +84,7 @@ pub struct Execution {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Relation {
+pub enum EdgeLabel {
     /// Program order.
     Po,
     /// From a store to a load that reads it.
@@ -98,7 +98,7 @@ pub enum Relation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
 pub struct Edge {
     pub from: EventId,
-    pub relation: Relation,
+    pub relation: EdgeLabel,
     pub to: EventId,
 }
 
@@ -210,7 +210,7 @@ impl Execution {
     pub fn program_order(&self) -> Vec<Edge> {
         let mut latest = FxHashMap::default();
         let step =
-            |to| Some(Edge { from: latest.insert(self.event(to).core, to)?, relation: Relation::Po, to });
+            |to| Some(Edge { from: latest.insert(self.event(to).core, to)?, relation: EdgeLabel::Po, to });
         self.ids().filter_map(step).collect()
     }
 

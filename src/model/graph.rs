@@ -5,7 +5,7 @@
 //! are stored by location, and the dependencies as pairs. That takes little room even for a witness
 //! with a million events. The matrices that axioms work on are derived on demand.
 
-use super::{BitRelation, Edge, EventId, Execution, Pair, Relation};
+use super::{Edge, EdgeLabel, EventId, Execution, Pair, Relation};
 use crate::program::{Bytes, Fence, Kind, WordAddress};
 use smallvec::{SmallVec, smallvec};
 
@@ -49,15 +49,15 @@ pub struct Read {
 }
 
 pub struct Communication {
-    pub rf: BitRelation,
-    pub co: BitRelation,
-    pub fr: BitRelation,
+    pub rf: Relation,
+    pub co: Relation,
+    pub fr: Relation,
 }
 
 impl Communication {
     /// Adds as much of the three relations on one more location as is decided.
     pub fn add(&mut self, SharedLocation { writes, reads, .. }: &SharedLocation) {
-        let to_later_writes = |relation: &mut BitRelation, from: EventId, rank: usize| {
+        let to_later_writes = |relation: &mut Relation, from: EventId, rank: usize| {
             for later in &writes[1..] {
                 if later.rank > rank && later.event != from {
                     relation.insert(from, later.event);
@@ -110,20 +110,20 @@ impl<'a> ExecutionGraph<'a> {
         self.execution.events.len() + self.execution.barriers.len() + self.locations.len()
     }
 
-    pub fn relation(&self, pairs: impl IntoIterator<Item = (EventId, EventId)>) -> BitRelation {
-        let mut relation = BitRelation::empty(self.size());
+    pub fn relation(&self, pairs: impl IntoIterator<Item = (EventId, EventId)>) -> Relation {
+        let mut relation = Relation::empty(self.size());
         pairs.into_iter().for_each(|(from, to)| relation.insert(from, to));
         relation
     }
 
     /// Program order, on accesses and fences.
-    pub fn po(&self) -> BitRelation {
+    pub fn po(&self) -> Relation {
         let Execution { events, barriers, .. } = self.execution;
         let accesses = events.iter().enumerate().map(|(id, it)| (it.core, 2 * id + 1, id));
         let fences = barriers.iter().zip(events.len()..).map(|(it, id)| (it.core, 2 * it.before.0, id));
         let mut order: SmallVec<[_; 32]> = accesses.chain(fences).collect();
         order.sort_unstable();
-        let mut po = BitRelation::empty(self.size());
+        let mut po = Relation::empty(self.size());
         for (at, &(core, _, from)) in order.iter().enumerate() {
             let later = order[at + 1..].iter().take_while(|next| next.0 == core);
             later.for_each(|&(.., to)| po.insert(EventId(from), EventId(to)));
@@ -132,9 +132,9 @@ impl<'a> ExecutionGraph<'a> {
     }
 
     /// For each of `rules`, the pairs of accesses in program order that it picks.
-    pub(crate) fn po_where<const N: usize>(&self, rules: [&dyn Fn(Pair) -> bool; N]) -> [BitRelation; N] {
+    pub(crate) fn po_where<const N: usize>(&self, rules: [&dyn Fn(Pair) -> bool; N]) -> [Relation; N] {
         let Execution { events, barriers, .. } = self.execution;
-        let mut picked = rules.map(|_| BitRelation::empty(self.size()));
+        let mut picked = rules.map(|_| Relation::empty(self.size()));
         for (from, first) in events.iter().enumerate() {
             let later = barriers.iter().filter(|it| it.core == first.core && it.before.0 > from);
             let (mut later, mut fences) = (later.peekable(), Fence::NONE);
@@ -153,7 +153,7 @@ impl<'a> ExecutionGraph<'a> {
     }
 
     /// From the read of each atomic to its write. An atomic is one event that does both.
-    pub fn rmw(&self) -> BitRelation {
+    pub fn rmw(&self) -> Relation {
         let atomics =
             self.execution.ids().filter(|&id| self.execution.event(id).access.kind() == Kind::Atomic);
         self.relation(atomics.map(|id| (id, id)))
@@ -162,7 +162,7 @@ impl<'a> ExecutionGraph<'a> {
     /// As much of `rf`, `co` and `fr` on `location` as is decided.
     #[inline(always)]
     pub fn communication(&self, location: &SharedLocation) -> Communication {
-        let empty = || BitRelation::empty(self.size());
+        let empty = || Relation::empty(self.size());
         let mut communication = Communication { rf: empty(), co: empty(), fr: empty() };
         communication.add(location);
         communication
@@ -176,11 +176,11 @@ impl<'a> ExecutionGraph<'a> {
         for SharedLocation { writes, reads, .. } in &self.locations {
             let mut co = writes.clone();
             co.sort_by_key(|write| write.rank);
-            co.windows(2).for_each(|pair| add(pair[0].event, Relation::Co, pair[1].event));
+            co.windows(2).for_each(|pair| add(pair[0].event, EdgeLabel::Co, pair[1].event));
             for (read, source) in reads.iter().filter_map(|read| Some((read.event, writes[read.source?]))) {
-                add(source.event, Relation::Rf, read);
+                add(source.event, EdgeLabel::Rf, read);
                 let next = co.get(co.partition_point(|write| write.rank <= source.rank));
-                next.into_iter().for_each(|next| add(read, Relation::Fr, next.event));
+                next.into_iter().for_each(|next| add(read, EdgeLabel::Fr, next.event));
             }
         }
         edges.retain(|edge| edge.from != edge.to && edge.from.0 < self.execution.events.len());

@@ -8,9 +8,9 @@ mod relation;
 mod topology;
 
 pub use cycle::{is_acyclic, shortest_cycle};
-pub use execution::{Barrier, Edge, Event, EventId, Execution, Moment, Relation};
+pub use execution::{Barrier, Edge, EdgeLabel, Event, EventId, Execution, Moment};
 pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
-pub use relation::BitRelation;
+pub use relation::Relation;
 pub use topology::{Node, Topology};
 
 use crate::program::{Access, Fence, Kind};

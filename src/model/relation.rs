@@ -7,7 +7,7 @@ use std::ops::{BitAnd, BitOr, Sub};
 /// A square matrix of bits, row by row. It is not a `FixedBitSet`, since a search builds millions of
 /// small ones, and those must not allocate.
 #[derive(Clone, Debug)]
-pub struct BitRelation {
+pub struct Relation {
     events: usize,
     /// The words in a row.
     width: usize,
@@ -20,7 +20,7 @@ const fn bit(event: usize) -> u64 {
     1 << (event % 64)
 }
 
-impl BitRelation {
+impl Relation {
     #[inline(always)]
     pub fn empty(events: usize) -> Self {
         let width = events.div_ceil(64);
@@ -115,7 +115,7 @@ impl BitRelation {
 
 macro_rules! word_by_word {
     ($($name:ident $method:ident $combine:expr;)*) => {$(
-        impl $name<&Self> for BitRelation {
+        impl $name<&Self> for Relation {
             type Output = Self;
             #[inline(always)]
             fn $method(mut self, other: &Self) -> Self {

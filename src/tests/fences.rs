@@ -1,7 +1,7 @@
 //! Fence insertion and audit, against brute force and on the classic locks.
 
 use super::*;
-use crate::fence::{self, Assurance, Goal, Job, Obstacle, Priority, Repair, Standing};
+use crate::fence::{self, Assurance, Goal, Job, Necessity, Obstacle, Priority, Repair};
 use crate::program::{Fence, Kind};
 use crate::sim::{Config, Settings};
 use crate::verify::Limits;
@@ -151,9 +151,9 @@ P1: mov 1, %l0\nst %l0, [y]\nmembar #Sync\nld [x], %o0\nstbar\n";
     let audit =
         fence::audit(&Source::new("test.s", text), &assemble(text), &job(Model::Tso, Goal::Claim)).unwrap();
     let rows: Vec<_> = audit.fences.iter().map(|fence| (fence.standing, fence.kept)).collect();
-    let (stays, goes) = ((Standing::Redundant, Fence::STORE_LOAD), (Standing::Redundant, Fence::NONE));
+    let (stays, goes) = ((Necessity::Redundant, Fence::STORE_LOAD), (Necessity::Redundant, Fence::NONE));
     assert!(rows[..2] == [stays, goes] || rows[..2] == [goes, stays], "{rows:?}");
-    assert_eq!(rows[2..], [(Standing::Weakenable, Fence::STORE_LOAD), goes]);
+    assert_eq!(rows[2..], [(Necessity::Weakenable, Fence::STORE_LOAD), goes]);
     assert_eq!((audit.assurance, audit.text.matches("bar").count()), (Assurance::Proved, 2));
 }
 

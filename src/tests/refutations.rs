@@ -1,7 +1,7 @@
 //! The cycle of a refutation breaks the axiom that it names, by the definitions in docs/models.md.
 
 use super::*;
-use crate::model::{Edge, EventId, Pair, Relation};
+use crate::model::{Edge, EdgeLabel, EventId, Pair};
 use crate::program::{Bytes, Fence, Kind};
 use crate::verify::{Axiom, Refutation};
 
@@ -20,17 +20,19 @@ fn breaks(refutation: &Refutation, cycle: &[Edge], axiom: Axiom, model: Model) -
     let Refutation { execution, communication, .. } = refutation;
     let (events, access) = (execution.events.len(), |id| execution.event(id).access);
     let has = |from, relation, to| communication.contains(&Edge { from, relation, to });
-    let co = |from, to| leads(events, from, to, |a, b| has(a, Relation::Co, b));
+    let co = |from, to| leads(events, from, to, |a, b| has(a, EdgeLabel::Co, b));
     let is_in_the_execution = |&Edge { from, relation, to }: &Edge| match relation {
         _ if from == to => false,
-        Relation::Po => execution.in_program_order(from, to),
-        Relation::Rf => {
+        EdgeLabel::Po => execution.in_program_order(from, to),
+        EdgeLabel::Rf => {
             let (store, load) = (execution.event(from), execution.event(to));
             let agrees = |byte: Bytes| (store.access.apply(store.found) ^ load.found) & byte.0 == 0;
             has(from, relation, to) && (store.access.bytes & load.access.bytes).each().any(agrees)
         }
-        Relation::Co => co(from, to),
-        Relation::Fr => execution.ids().any(|next| has(from, relation, next) && (next == to || co(next, to))),
+        EdgeLabel::Co => co(from, to),
+        EdgeLabel::Fr => {
+            execution.ids().any(|next| has(from, relation, next) && (next == to || co(next, to)))
+        }
     };
     let joins_up = cycle.iter().zip(cycle.iter().cycle().skip(1)).all(|(a, b)| a.to == b.from);
     let Some(first) = cycle.first().filter(|_| joins_up && cycle.iter().all(is_in_the_execution)) else {
@@ -41,13 +43,13 @@ fn breaks(refutation: &Refutation, cycle: &[Edge], axiom: Axiom, model: Model) -
         && !cycle.iter().fold(Bytes::ALL, |shared, edge| shared & access(edge.to).bytes).is_empty();
     let po_is_kept_by = |keeps: &dyn Fn(EventId, EventId) -> bool| {
         let is_step = |a, b| execution.in_program_order(a, b) && keeps(a, b);
-        cycle.iter().all(|edge| edge.relation != Relation::Po || leads(events, edge.from, edge.to, is_step))
+        cycle.iter().all(|edge| edge.relation != EdgeLabel::Po || leads(events, edge.from, edge.to, is_step))
     };
     match axiom {
         // An atomic reads something older than a store that comes before the atomic in `co`.
         Axiom::Atomicity => {
             let intervenes = |it: &Edge| {
-                it.relation == Relation::Fr && access(it.from).kind() == Kind::Atomic && co(it.to, it.from)
+                it.relation == EdgeLabel::Fr && access(it.from).kind() == Kind::Atomic && co(it.to, it.from)
             };
             is_on_one_byte && cycle.len() == 2 && cycle.iter().any(intervenes)
         }
@@ -60,7 +62,7 @@ fn breaks(refutation: &Refutation, cycle: &[Edge], axiom: Axiom, model: Model) -
         }
         Axiom::GlobalOrder => {
             let is_forwarding =
-                |it: &Edge| it.relation == Relation::Rf && execution.in_program_order(it.from, it.to);
+                |it: &Edge| it.relation == EdgeLabel::Rf && execution.in_program_order(it.from, it.to);
             let is_preserved = |a: EventId, b: EventId| {
                 let own = execution.barriers.iter().filter(|it| it.core == execution.event(a).core);
                 let fences = own

@@ -2,7 +2,7 @@
 
 use super::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
 use crate::analysis::{FenceResult, Fencing, Saved};
-use crate::fence::{Audit, Audited, Measure, Obstacle, Repair, Standing};
+use crate::fence::{Audit, Audited, Measure, Necessity, Obstacle, Repair};
 use crate::model::Model;
 use crate::program::{Dialect, Line};
 use crate::report::numbers::{counted, listed};
@@ -100,11 +100,11 @@ impl Fencing<'_> {
         let mut table = Table::new(columns.into_iter().chain(figures));
         for fence in &audit.fences {
             let (standing, look) = match fence.standing {
-                Standing::Needed => ("needed", style::GOOD),
-                Standing::Weakenable => ("can be weakened", style::CAUTION),
-                Standing::Redundant if fence.kept.is_empty() => ("redundant", style::CAUTION),
-                Standing::Redundant => ("redundant alone", style::CAUTION),
-                Standing::Unknown => ("not known", style::PLAIN),
+                Necessity::Needed => ("needed", style::GOOD),
+                Necessity::Weakenable => ("can be weakened", style::CAUTION),
+                Necessity::Redundant if fence.kept.is_empty() => ("redundant", style::CAUTION),
+                Necessity::Redundant => ("redundant alone", style::CAUTION),
+                Necessity::Unknown => ("not known", style::PLAIN),
             };
             table.push([
                 Span::plain(self.site(fence.site, fence.c_line)),
@@ -138,8 +138,8 @@ impl Fencing<'_> {
                     pair.as_ref().map_or(String::new(), |pair| format!(" It keeps {}.", overtaking(pair)));
                 format!("if it goes, {}.{keeps}{shrinks}", self.failure(find))
             }
-            (None, Standing::Redundant) if fence.kept.is_empty() => "it can go.".into(),
-            (None, Standing::Redundant) => {
+            (None, Necessity::Redundant) if fence.kept.is_empty() => "it can go.".into(),
+            (None, Necessity::Redundant) => {
                 format!("it could go on its own, but must stay once the others have gone.{shrinks}")
             }
             (None, _) => "nothing failed without it, but a limit cut the search, so it stays.".into(),

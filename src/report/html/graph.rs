@@ -1,7 +1,7 @@
 //! The execution graph as SVG: a column for each core, in program order.
 
 use super::markup::{LINE, clipped};
-use crate::model::{EventId, Relation};
+use crate::model::{EdgeLabel, EventId};
 use crate::report::numbers::grouped;
 use crate::report::story::{Arrow, Diagram, Narrator};
 use maud::{Markup, html};
@@ -44,16 +44,16 @@ impl GraphLayout {
     fn route(&mut self, arrow: &Arrow) -> Route {
         let (from, to) = (self.places[&arrow.edge.from], self.places[&arrow.edge.to]);
         let ((x1, y1), (x2, y2)) = (self.middle(from), self.middle(to));
-        if arrow.edge.relation == Relation::Po && to.1 == from.1 + 1 {
+        if arrow.edge.relation == EdgeLabel::Po && to.1 == from.1 + 1 {
             let x = x1 - self.width / 2 + 20;
             let path = format!("M{x} {}V{}", y1 + HEIGHT / 2, y2 - HEIGHT / 2 - 1);
             return Route { path, label: (x + 9, (y1 + y2) / 2 + 3, "start") };
         }
         // Each relation has a port of its own on a box's side, so that arrows do not merge.
         let port = match arrow.edge.relation {
-            Relation::Rf => -11,
-            Relation::Po | Relation::Co => 0,
-            Relation::Fr => 11,
+            EdgeLabel::Rf => -11,
+            EdgeLabel::Po | EdgeLabel::Co => 0,
+            EdgeLabel::Fr => 11,
         };
         let (y1, y2) = (y1 + port, y2 + port);
         if from.0 == to.0 {
@@ -68,7 +68,7 @@ impl GraphLayout {
         if (to.0 - from.0).abs() == 1 {
             let (y1, y2) = (y1 - 3 * side, y2 - 3 * side);
             // Arrows cross in the middle, so labels keep away from it.
-            let share = if arrow.edge.relation == Relation::Rf { 3 } else { 1 };
+            let share = if arrow.edge.relation == EdgeLabel::Rf { 3 } else { 1 };
             let label = (x1 + (x2 - x1) * share / 4, y1 + (y2 - y1) * share / 4 + 4, "middle");
             return Route { path: format!("M{x1} {y1}L{x2} {y2}"), label };
         }
@@ -109,12 +109,12 @@ pub fn figure(narrator: &Narrator, graph: &Diagram, id: &str) -> Markup {
     arrows.sort_by_key(|(arrow, _)| arrow.is_on_cycle);
     let has_cycle = graph.arrows.iter().any(|arrow| arrow.is_on_cycle);
     let is_on_cycle = |event| graph.arrows.iter().any(|arrow| arrow.is_on_cycle && arrow.edge.from == event);
-    let relations = [Relation::Po, Relation::Rf, Relation::Co, Relation::Fr];
+    let relations = [EdgeLabel::Po, EdgeLabel::Rf, EdgeLabel::Co, EdgeLabel::Fr];
     html! {
         figure.graph.cyclic[has_cycle].crowded[graph.arrows.len() > MOST_LABELLED] {
             div.scrolls { svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label="The execution graph"
                 style={ "max-width:" (width * 9 / 8) "px;min-width:" (width * 5 / 8) "px" } {
-                defs { @for name in relations.map(Relation::name) {
+                defs { @for name in relations.map(EdgeLabel::name) {
                     marker.(name) id={ (id) "-" (name) } viewBox="0 0 10 10" refX="8" refY="5" orient="auto"
                         markerWidth="11" markerHeight="11" markerUnits="userSpaceOnUse" { path d="M0 0L10 5 0 10z" {} }
                 } }
@@ -141,7 +141,7 @@ pub fn figure(narrator: &Narrator, graph: &Diagram, id: &str) -> Markup {
                 }
             } }
             figcaption.legend {
-                @for (name, meaning) in relations.map(Relation::name).into_iter().zip(["program order", "reads from", "coherence", "from-read"]) {
+                @for (name, meaning) in relations.map(EdgeLabel::name).into_iter().zip(["program order", "reads from", "coherence", "from-read"]) {
                     span { span.swatch.(name) {} (name) ": " (meaning) } " "
                 }
                 @if has_cycle { span { b { "thick: the cycle" } } " " }

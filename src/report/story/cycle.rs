@@ -2,7 +2,7 @@
 
 use super::steps::reads_the_past;
 use super::{Narrator, Story};
-use crate::model::{Edge, EventId, Execution, Model, Relation};
+use crate::model::{Edge, EdgeLabel, EventId, Execution, Model};
 use crate::program::Kind;
 use crate::report::{Page, Span, style};
 
@@ -28,7 +28,7 @@ impl Reordering {
         let (late, early) = (edge.from, edge.to);
         let (first, second) = (execution.event(late), execution.event(early));
         let how = match edge.relation {
-            Relation::Rf if first.core != second.core && second.performed < first.performed => {
+            EdgeLabel::Rf if first.core != second.core && second.performed < first.performed => {
                 How::SawANeighbour
             }
             _ if !execution.is_reordered(late, early) => return None,
@@ -69,7 +69,7 @@ impl Reordering {
     }
 }
 
-impl Relation {
+impl EdgeLabel {
     pub const fn name(self) -> &'static str {
         match self {
             Self::Po => "po",
@@ -154,7 +154,7 @@ impl Story<'_> {
 
     pub fn print_cycle(&self, page: &mut Page) {
         let remark = |edge: &Edge| {
-            let word = if edge.relation == Relation::Rf { "seen early" } else { "reordered" };
+            let word = if edge.relation == EdgeLabel::Rf { "seen early" } else { "reordered" };
             self.runs_against_time(edge).then(|| word.into())
         };
         print_cycle(page, &self.narrator, &self.cycle, remark);

@@ -1,7 +1,7 @@
 //! An execution as a graph small enough to draw.
 
 use super::{Narrator, Story};
-use crate::model::{Edge, EventId, Relation};
+use crate::model::{Edge, EdgeLabel, EventId};
 use crate::program::Fence;
 use rustc_hash::FxHashSet;
 
@@ -31,7 +31,7 @@ impl Arrow {
         };
         let remark = match self.edge.relation {
             _ if !self.is_reordered => "",
-            Relation::Rf => ", early",
+            EdgeLabel::Rf => ", early",
             _ => ", reordered",
         };
         format!("{}{fences}{remark}", self.edge.relation.name())
@@ -77,7 +77,7 @@ impl Diagram {
             let between = execution.barriers[start..].iter().take_while(|barrier| barrier.before <= to);
             let own = between.filter(|barrier| barrier.core == execution.event(from).core);
             let fences = own.fold(Fence::NONE, |all, barrier| all | barrier.fence);
-            Arrow { fences, ..plain(Edge { from, relation: Relation::Po, to }) }
+            Arrow { fences, ..plain(Edge { from, relation: EdgeLabel::Po, to }) }
         };
         let mut arrows: Vec<_> = columns.iter().flat_map(|column| column.windows(2)).map(next).collect();
         let is_drawn = |edge: &Edge| drawn.contains(&edge.from) && drawn.contains(&edge.to);

@@ -20,7 +20,7 @@ pub use spins::Repeat;
 pub use steps::{Action, ReadFrom, Step};
 
 use crate::analysis::Subject;
-use crate::model::{Edge, EventId, Execution, Model, Moment, Relation, shortest_cycle};
+use crate::model::{Edge, EdgeLabel, EventId, Execution, Model, Moment, shortest_cycle};
 use rustc_hash::FxHashMap;
 use spins::Spins;
 
@@ -53,7 +53,7 @@ impl<'a> Story<'a> {
         let communication = settled_communication(execution);
         // Where a load reads its own core's store, the `po` edge explains more than the `rf` edge.
         let is_forwarding =
-            |edge: &Edge| edge.relation == Relation::Rf && execution.in_program_order(edge.from, edge.to);
+            |edge: &Edge| edge.relation == EdgeLabel::Rf && execution.in_program_order(edge.from, edge.to);
         let mut edges = execution.program_order();
         edges.extend(communication.iter().filter(|edge| !is_forwarding(edge)));
         let mut cycle = shortest_cycle(execution.events.len(), &edges).unwrap_or_default();
@@ -95,7 +95,7 @@ fn settled_communication(execution: &Execution) -> Vec<Edge> {
     let is_pending = |id| execution.event(id).performed == Moment::NEVER;
     let mut edges = execution.communication();
     edges.retain(|edge| match edge.relation {
-        Relation::Rf => !is_pending(edge.to),
+        EdgeLabel::Rf => !is_pending(edge.to),
         _ => !is_pending(edge.from),
     });
     edges

@@ -1,6 +1,6 @@
 //! Finds the iterations of a spin loop that read what the one before read, and change nothing.
 
-use crate::model::{Edge, EventId, Execution, Relation};
+use crate::model::{Edge, EdgeLabel, EventId, Execution};
 use crate::program::{CoreId, Kind};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -28,7 +28,7 @@ impl Spins {
             event => event.access.kind() == Kind::Load,
         };
         let mut may_hide: Vec<_> = execution.ids().map(is_idle).collect();
-        for edge in communication.iter().filter(|edge| edge.relation == Relation::Co) {
+        for edge in communication.iter().filter(|edge| edge.relation == EdgeLabel::Co) {
             let (old, new) = (execution.event(edge.from), execution.event(edge.to));
             may_hide[edge.to.0] |= new.access.kind() == Kind::Store && old.access == new.access;
         }

@@ -1,7 +1,7 @@
 //! Puts all that happened in one order, and says where each load's value came from.
 
 use super::Clock;
-use crate::model::{Edge, EventId, Execution, Model, Moment, Node, Relation};
+use crate::model::{Edge, EdgeLabel, EventId, Execution, Model, Moment, Node};
 use crate::program::{CoreId, Fence, Kind, Pc};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -186,9 +186,9 @@ fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge
     let mut related = FxHashMap::<_, smallvec::SmallVec<[EventId; 1]>>::default();
     for &Edge { from, relation, to } in communication {
         match relation {
-            Relation::Rf => related.entry((to, relation)).or_default().push(from),
-            Relation::Fr => related.entry((from, relation)).or_default().push(to),
-            Relation::Po | Relation::Co => {}
+            EdgeLabel::Rf => related.entry((to, relation)).or_default().push(from),
+            EdgeLabel::Fr => related.entry((from, relation)).or_default().push(to),
+            EdgeLabel::Po | EdgeLabel::Co => {}
         }
     }
     let mut stages = vec![StepKey::Own; execution.events.len()];
@@ -196,8 +196,8 @@ fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge
         let Some(id) = step.event else { continue };
         if let Action::Load(source) | Action::Atomic(source) = &mut step.act {
             let stores = |relation| related.get(&(id, relation)).map_or(&[][..], |stores| stores);
-            let is_old = stores(Relation::Fr).iter().any(|store| stages[store.0] == StepKey::Memory);
-            *source = match *stores(Relation::Rf) {
+            let is_old = stores(EdgeLabel::Fr).iter().any(|store| stages[store.0] == StepKey::Memory);
+            *source = match *stores(EdgeLabel::Rf) {
                 [_, _, ..] => ReadFrom::Several,
                 ref store if is_old => ReadFrom::Old(store.first().copied()),
                 [] => ReadFrom::Initial,

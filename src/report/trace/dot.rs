@@ -1,7 +1,7 @@
 //! The execution graph, for Graphviz.
 
 use crate::analysis::Trace;
-use crate::model::Relation;
+use crate::model::EdgeLabel;
 use crate::report::story::{Arrow, Diagram, Narrator};
 use crate::report::{printable, shortened};
 use std::fmt::Write;
@@ -43,12 +43,12 @@ fn nodes(dot: &mut String, narrator: &Narrator, graph: &Diagram) {
 fn edge(dot: &mut String, graph: &Diagram, arrow: &Arrow) {
     let edge = arrow.edge;
     let (colour, style) = match edge.relation {
-        Relation::Po => ("black", "solid"),
-        Relation::Rf => ("#0a7a4b", "solid"),
-        Relation::Co => ("#2456c9", "dotted"),
-        Relation::Fr => ("#b4500a", "dashed"),
+        EdgeLabel::Po => ("black", "solid"),
+        EdgeLabel::Rf => ("#0a7a4b", "solid"),
+        EdgeLabel::Co => ("#2456c9", "dotted"),
+        EdgeLabel::Fr => ("#b4500a", "dashed"),
     };
-    let ranks = edge.relation == Relation::Po
+    let ranks = edge.relation == EdgeLabel::Po
         && graph.columns.iter().flat_map(|column| column.windows(2)).any(|pair| pair == [edge.from, edge.to]);
     let (label, width) = (quoted(&[arrow.label()]), if arrow.is_on_cycle { 3 } else { 1 });
     _ = writeln!(

@@ -1,7 +1,7 @@
 //! Why an outcome is forbidden: a cycle, and for each `po` edge in it, what keeps that order.
 
 use crate::analysis::Subject;
-use crate::model::{Edge, EventId, Model, Pair, Relation};
+use crate::model::{Edge, EdgeLabel, EventId, Model, Pair};
 use crate::program::{Fence, Kind};
 use crate::report::story::{Diagram, Narrator};
 use crate::verify::{Axiom, Refutation};
@@ -19,7 +19,7 @@ pub struct Refuted<'a> {
 impl<'a> Refuted<'a> {
     pub fn new(subject: &'a Subject, model: Model, refutation: &'a Refutation) -> Self {
         let links = |edge: &Edge| match (edge.relation, refutation.axiom) {
-            (Relation::Po, Axiom::GlobalOrder) => chain(&refutation.preserved, edge).unwrap_or(vec![*edge]),
+            (EdgeLabel::Po, Axiom::GlobalOrder) => chain(&refutation.preserved, edge).unwrap_or(vec![*edge]),
             _ => vec![*edge],
         };
         let cycle = refutation.cycle.iter().flat_map(links).collect();
@@ -60,7 +60,7 @@ impl<'a> Refuted<'a> {
             Kind::Atomic => "an atomic",
         };
         Some(match barrier {
-            _ if edge.relation != Relation::Po => return None,
+            _ if edge.relation != EdgeLabel::Po => return None,
             _ if self.refutation.axiom == Axiom::Coherence => "kept: the same address".into(),
             _ if model.orders(apart) => {
                 format!("{model} keeps {} before {}", noun(pair.first), noun(pair.second))

@@ -1,7 +1,7 @@
 //! The built-in models as axioms. They differ only in which program order they preserve.
 
 use super::candidates::Consistency;
-use crate::model::{BitRelation, Communication, Dependence, EventId, ExecutionGraph, Model, Pair};
+use crate::model::{Communication, Dependence, EventId, ExecutionGraph, Model, Pair, Relation};
 use crate::program::{Fence, Kind};
 use crate::verify::guesses::Guesses;
 use serde::Serialize;
@@ -19,12 +19,12 @@ pub enum Axiom {
 pub struct Axioms<'a> {
     /// The others are not checked.
     pub enforced: &'a [Axiom],
-    pub po: BitRelation,
+    pub po: Relation,
     /// `po` on one address, less the pairs of loads if the model may swap those.
-    pub po_loc: BitRelation,
+    pub po_loc: Relation,
     /// Preserved program order.
-    pub ppo: BitRelation,
-    rmw: BitRelation,
+    pub ppo: Relation,
+    rmw: Relation,
 }
 
 impl<'a> Axioms<'a> {
@@ -67,11 +67,11 @@ impl<'a> Axioms<'a> {
         (0..x.locations.len()).all(|at| self.check(x, at).is_ok())
     }
 
-    fn empty(&self, axiom: Axiom, relation: BitRelation) -> Result<(), Axiom> {
+    fn empty(&self, axiom: Axiom, relation: Relation) -> Result<(), Axiom> {
         if relation.is_empty() || !self.enforced.contains(&axiom) { Ok(()) } else { Err(axiom) }
     }
 
-    fn acyclic(&self, axiom: Axiom, relation: BitRelation) -> Result<(), Axiom> {
+    fn acyclic(&self, axiom: Axiom, relation: Relation) -> Result<(), Axiom> {
         if relation.is_acyclic() || !self.enforced.contains(&axiom) { Ok(()) } else { Err(axiom) }
     }
 }

@@ -5,7 +5,7 @@ use super::axioms::{Axiom, Axioms};
 use super::enumerate::{Collector, Enumeration};
 use super::runs::{Reads, RunFinder};
 use crate::cpu::Start;
-use crate::model::{self, BitRelation, Communication, Edge, Execution, ExecutionGraph, Model, Relation};
+use crate::model::{self, Communication, Edge, EdgeLabel, Execution, ExecutionGraph, Model, Relation};
 use crate::program::{Outcome, Program};
 use crate::verify::guesses::Guesses;
 use crate::verify::{Find, Limits, Options};
@@ -75,12 +75,14 @@ impl Collector for FirstRefutation<'_> {
         for location in &x.locations {
             let Communication { rf, co, fr } = x.communication(location);
             let (next_co, next_fr) = (co.clone() - &co.seq(&co), fr.clone() - &fr.seq(&co));
-            communication
-                .extend(edges(x, [(&rf, Relation::Rf), (&next_co, Relation::Co), (&next_fr, Relation::Fr)]));
+            communication.extend(edges(
+                x,
+                [(&rf, EdgeLabel::Rf), (&next_co, EdgeLabel::Co), (&next_fr, EdgeLabel::Fr)],
+            ));
         }
         communication.sort_unstable();
         communication.dedup();
-        let (execution, preserved) = (x.execution.clone(), edges(x, [(&axioms.ppo, Relation::Po)]));
+        let (execution, preserved) = (x.execution.clone(), edges(x, [(&axioms.ppo, EdgeLabel::Po)]));
         self.found = Some(Refutation { outcome, axiom, execution, communication, cycle, preserved });
     }
 
@@ -90,7 +92,7 @@ impl Collector for FirstRefutation<'_> {
 }
 
 /// The pairs as labelled edges, less those that leave an initial write, which is on no cycle.
-fn edges<const N: usize>(x: &ExecutionGraph, relations: [(&BitRelation, Relation); N]) -> Vec<Edge> {
+fn edges<const N: usize>(x: &ExecutionGraph, relations: [(&Relation, EdgeLabel); N]) -> Vec<Edge> {
     let mut edges = Vec::new();
     for (pairs, relation) in relations {
         pairs.for_each(|from, to| edges.push(Edge { from, relation, to }));
@@ -101,7 +103,7 @@ fn edges<const N: usize>(x: &ExecutionGraph, relations: [(&BitRelation, Relation
 
 /// The first axiom that fails, and the shortest cycle in the relations that it names.
 fn broken_axiom(axioms: &mut Axioms, x: &ExecutionGraph) -> Option<(Axiom, Vec<Edge>)> {
-    use Relation::{Co, Fr, Po, Rf};
+    use EdgeLabel::{Co, Fr, Po, Rf};
     let (axiom, at) = Axiom::ALL.iter().find_map(|axiom| {
         axioms.enforced = slice::from_ref(axiom);
         Some((*axiom, (0..x.locations.len()).find(|&at| axioms.check(x, at).is_err())?))

@@ -27,7 +27,7 @@ P0: ld [x], %o0\nld [y], %o1\nld [%o0+z], %o2\nmembar #LoadStore\nst %o1, [z]\nb
     assert_eq!(numbers(&graph.addr), [(0, 2), (0, 4)]);
     assert_eq!(numbers(&graph.data), [(1, 3), (0, 4), (1, 5)]);
     assert_eq!(numbers(&graph.ctrl), [(2, 4), (2, 5)]);
-    let listed = |relation: crate::model::BitRelation| {
+    let listed = |relation: crate::model::Relation| {
         let mut pairs = Vec::new();
         relation.for_each(|from, to| pairs.push((from.0, to.0)));
         pairs
