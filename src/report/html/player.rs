@@ -28,7 +28,7 @@ struct StepState {
     memory: Vec<String>,
 }
 
-struct Diagram<'a> {
+struct MachineDiagram<'a> {
     story: &'a Story<'a>,
     start: Start<'a>,
     /// The cores' buffers, and then the shared ones from the cores towards memory.
@@ -37,7 +37,7 @@ struct Diagram<'a> {
     cells: IndexMap<(WordAddress, Bytes), EventId>,
 }
 
-impl<'a> Diagram<'a> {
+impl<'a> MachineDiagram<'a> {
     const CELLS: usize = 16;
     const STORES: usize = 24;
 
@@ -183,7 +183,7 @@ impl<'a> Diagram<'a> {
 /// The machine with its controls, and the timeline. They show at most `limit` steps, and then any
 /// fault or hang. `None` if there is nothing to show.
 pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)> {
-    let diagram = Diagram::new(story, limit);
+    let diagram = MachineDiagram::new(story, limit);
     let mut steps = Vec::new();
     story.play(limit, |frame, scene| steps.push((diagram.state(frame, scene), diagram.row(frame))));
     let initial = || StepState { memory: diagram.memory(&BufferState::default()), ..StepState::default() };
