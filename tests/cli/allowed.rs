@@ -111,3 +111,27 @@ fn without_idle_rounds_a_spin_loop_cuts_the_search_and_proves_nothing() {
         assert_eq!((&result["complete"], &result["verdict"]), (&false.into(), &"unknown".into()));
     }
 }
+
+#[test]
+fn every_engine_carries_a_loaded_value_through_a_flush_of_the_windows() {
+    let core = |mine, other, result| {
+        format!(
+            "mov 1, %l1; st %l1, [{mine}]; ld [{other}], %l0; call f; nop; inc 5, %l0; st %l0, [{result}]"
+        )
+    };
+    let program = format!(
+        "!@ observe a b\n.data; x: .word 0; y: .word 0; a: .word 0; b: .word 0; .text
+        f: save %sp, -176, %sp; flushw; ret; restore\nP0: {}\nP1: {}",
+        core("x", "y", "a"),
+        core("y", "x", "b")
+    );
+    let sandbox = Sandbox::new().with("t.s", program);
+    for engine in ["", "--engine speculative", "--engine axiomatic"] {
+        for (model, weak) in [("sc", ""), ("tso", "[a]=5; [b]=5; "), ("rmo", "[a]=5; [b]=5; ")] {
+            let states = format!("{weak}[a]=5; [b]=6; [a]=6; [b]=5; [a]=6; [b]=6; Ok");
+            let heading = format!("States {}", 3 + usize::from(!weak.is_empty()));
+            let line = format!("allowed t.s --mem {model} {engine} --format litmus");
+            sandbox.run(&line).exits(0).prints(&format!("{heading} {states}"));
+        }
+    }
+}

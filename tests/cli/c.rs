@@ -76,3 +76,20 @@ fn every_c_program_runs_from_both_compilers() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs sparc64-linux-gnu-gcc"]
+fn longjmp_runs_and_32_bit_code_is_refused() {
+    let program = "#include <setjmp.h>\nasm(\"!@ forall r=43\");\nlong r; jmp_buf b; volatile int k = 3;\n\
+        __attribute__((noinline)) void deep(int n) { if (!n) longjmp(b, 40); deep(n - 1); k = 0; }\n\
+        void P0(void) { volatile int a = k; if (setjmp(b) == 40) r = 40 + a; else deep(9); }\n";
+    let sandbox = Sandbox::new()
+        .with("t.c", program)
+        .with("bare.c", "int r; void P0(void) { volatile int a = 1; r = a; }");
+    for flags in ["-O0", "-O2"] {
+        sandbox.run(&format!("allowed t.c --check --cflags {flags}")).exits(0);
+    }
+    for file in ["t.c", "bare.c"] {
+        sandbox.run(&format!("allowed {file} --cflags -m32")).exits(2).warns("-m64");
+    }
+}

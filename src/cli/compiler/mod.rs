@@ -147,7 +147,13 @@ impl Compiler {
         if !output.status.success() {
             let is_cpp =
                 ["std::", "include <atomic>", "include <thread>"].iter().any(|it| source.text.contains(it));
-            let advice = if is_cpp { format!("C++ is not supported: {CPP_ADVICE}") } else { String::new() };
+            let advice = if is_cpp {
+                format!("C++ is not supported: {CPP_ADVICE}")
+            } else if command.iter().any(|word| word == "-m32") {
+                "simcpu runs the 64-bit ABI only: compile with `-m64` in place of `-m32`".into()
+            } else {
+                String::new()
+            };
             return Err(format!("the compiler failed: {}\n{said}{advice}", shell_words(&command)).into());
         }
         if !said.trim().is_empty() {

@@ -68,7 +68,12 @@ pub fn add_handler_calls(text: &mut Vec<Item>, symbols: &Symbols) -> Result<(), 
                     .label("in a program that flushes windows, this takes several instructions")
                     .help("use a label in place of a distance such as `.+12`"));
             }
-            text.splice(at..at, handler_calls(need, &item, position, symbols));
+            let mut calls = handler_calls(need, &item, position, symbols);
+            // A `return` needs the window that its delay slot has just had spilled.
+            if text.get(at).and_then(|it| it.content.instruction()).is_some_and(|it| it.op == Op::Return) {
+                calls.extend(handler_calls(Need::Fill, &item, position, symbols));
+            }
+            text.splice(at..at, calls);
         }
         if let Some(instruction) = item.content.instruction() {
             transfer = runs_delay_slot(instruction).then_some(text.len());

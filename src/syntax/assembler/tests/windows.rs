@@ -48,6 +48,11 @@ fn a_flushed_window_comes_back_from_memory() {
 }
 
 #[test]
+fn a_flush_may_be_in_the_delay_slot_of_a_return() {
+    check(&format!("mov 1, %l2; call f; nop; ba,a 1f; f: {SAVE}; return %i7+8; flushw; 1:"), &[("%l2", 1)]);
+}
+
+#[test]
 fn a_restore_with_no_save_still_faults() {
     check_fault(&format!("{SAVE}; flushw; restore\nrestore"), FaultKind::WindowUnderflow, 2);
 }
