@@ -246,6 +246,12 @@ impl Instruction {
         !is_fixed && !(self.sources() & pointers).is_empty()
     }
 
+    /// A trap that the program's author put there to say that it must not be taken.
+    pub fn is_assertion(&self) -> bool {
+        matches!(self.op, Op::Trap(test, kind)
+            if test != Test::Never && !matches!(kind, FaultKind::StackSmashed | FaultKind::UndefinedFunction))
+    }
+
     pub const fn has_delay_slot(&self) -> bool {
         matches!(self.op, Op::Branch { .. } | Op::Call(_) | Op::Jump | Op::Return)
     }

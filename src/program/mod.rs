@@ -134,6 +134,11 @@ impl Program {
         (0..self.cores.len()).map(CoreId::new)
     }
 
+    /// The cores' functions, then `setup` and `final`.
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.cores.iter().chain(&self.setup).chain(&self.finale)
+    }
+
     pub fn observed(&self) -> &[Location] {
         &self.locations[..self.observed]
     }

@@ -179,6 +179,8 @@ struct FindingObject<'a> {
     #[serde(flatten)]
     header: Header<'a>,
     exists: Option<bool>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    misreadings: Vec<String>,
     complete: bool,
     can_hang: Option<bool>,
     interrupted: bool,
@@ -295,6 +297,7 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
     line(&FindingObject {
         header: Header::new(command, subject, finding.model(), finding.verdict()),
         exists: finding.exists(),
+        misreadings: finding.misreadings().into_iter().map(|misreading| misreading.reason).collect(),
         complete: allowed.is_complete(),
         can_hang: allowed.can_hang,
         interrupted: finding.interrupted,

@@ -2,7 +2,7 @@
 
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use crate::analysis::{Finding, RunEngine, Standing, Subject, Verdict};
-use crate::program::{Condition, CoreId, Fault, Kind, Misreading, Pc, Quantifier, Width};
+use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Pc, Quantifier, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -310,29 +310,32 @@ pub fn guesses(finding: &Finding) -> Option<String> {
 
 /// Warns of each location in a condition that the program stores to at another width.
 pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
-    fn names(condition: &Condition, index: usize) -> bool {
-        match condition {
-            Condition::Equals { location, .. } => *location == index,
-            Condition::Not(inner) => names(inner, index),
-            Condition::All(parts) | Condition::Any(parts) => parts.iter().any(|part| names(part, index)),
-        }
-    }
-    let Some(claim) = &subject.program.claim else { return Vec::new() };
+    let program = &subject.program;
+    let Some(claim) = &program.claim else { return Vec::new() };
+    let tested: BTreeSet<_> = claim.condition.tests().into_iter().map(|(index, _)| index).collect();
+    let written: String = claim.text.split_whitespace().collect();
     let warning = |&(index, stored): &(usize, Width)| {
-        let location = subject.program.locations.get(index).filter(|_| names(&claim.condition, index))?;
+        let location = program.locations.get(index).filter(|_| tested.contains(&index))?;
         let (name, read, stored) = (&location.name, location.width.bytes(), stored.bytes());
-        let written: String = claim.text.split_whitespace().collect();
         let is_deliberate = name.contains(':') || written.contains(&format!("{name}:"));
-        (!is_deliberate && !subject.program.guessed_widths.contains(&index)).then(|| {
-            format!(
-                "the condition reads `{name}` as {}, but the program stores {} there; write `{name}:i{}` to \
-                 read what it stores, or `{name}:i{}` if this is meant",
-                counted(read, "byte"),
-                counted(stored, "byte"),
+        let advice = match program.dialect {
+            // A wrong guess is a misreading, and is reported as one.
+            _ if is_deliberate || program.guessed_widths.contains(&index) => return None,
+            // A C variable's width is known, and a compiler merges the stores to neighbours.
+            Dialect::CompiledC if stored > read => return None,
+            Dialect::Litmus => {
+                format!("declare it as an `int{}_t` between the braces to read what it stores", 8 * stored)
+            }
+            _ => format!(
+                "write `{name}:i{}` to read what it stores, or `{name}:i{}` if this is meant",
                 8 * stored,
-                8 * read,
-            )
-        })
+                8 * read
+            ),
+        };
+        let (read, stored) = (counted(read, "byte"), counted(stored, "byte"));
+        Some(format!(
+            "the condition reads `{name}` as {read}, but the program stores {stored} there; {advice}"
+        ))
     };
     allowed.other_widths.iter().filter_map(warning).collect()
 }

@@ -2,6 +2,7 @@
 
 use super::Diagnostics;
 use crate::program::Line;
+use std::collections::BTreeSet;
 
 /// The most dimensions of a C array whose elements' width is asked of the compiler.
 pub const ARRAY_DIMENSIONS: usize = 3;
@@ -9,6 +10,23 @@ pub const ARRAY_DIMENSIONS: usize = 3;
 /// The symbol whose size, in compiled C, is that of an element of `array` after `depth` subscripts.
 pub fn element_symbol(array: &str, depth: usize) -> String {
     format!("__element{depth}_of_{array}")
+}
+
+/// The symbol that holds the address of `name` in compiled C, so that the optimiser leaves it alone.
+pub fn kept_symbol(name: &str) -> String {
+    format!("__kept_{name}")
+}
+
+/// The symbols that other files could use, which the compiler therefore left as they were written.
+pub fn global_names(assembly: &str) -> BTreeSet<&str> {
+    let declared = |directives: &[&str]| -> BTreeSet<&str> {
+        let operands = assembly.lines().filter_map(|line| {
+            let (directive, operands) = line.trim().split_once(char::is_whitespace)?;
+            operands.trim_start().split([',', ' ', '\t']).next().filter(|_| directives.contains(&directive))
+        });
+        operands.collect()
+    };
+    &declared(&[".global", ".globl", ".weak", ".common", ".comm"]) - &declared(&[".local"])
 }
 
 /// For each line of `assembly`, the line of the main C file that the last `.loc` named. It reads

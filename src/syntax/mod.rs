@@ -17,7 +17,7 @@ mod tests;
 mod vacuity;
 
 pub use assembler::annotations_in_c_comments;
-pub use compiled::{ARRAY_DIMENSIONS, element_symbol, point_into_c};
+pub use compiled::{ARRAY_DIMENSIONS, element_symbol, global_names, kept_symbol, point_into_c};
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{Edit, Site, edit, existing_fences, with_slots};

@@ -39,6 +39,12 @@ fn what_is_known_to_be_misread_is_a_misreading() {
         ("!@ ~exists 0:%o0=255\nP0: ldsb [b], %o0", "no load into `0:%o0` can give 255"),
         ("!@ ~exists 0:%o0=-1\nP0: ldstub [b], %o0", "no load into `0:%o0` can give -1"),
         ("!@ ~exists 0:%o0=0 /\\ 0:%o1=1\nP0: ld [x], %o0", "core 0 never writes %o1"),
+        ("!@ ~exists 0:%l0=1\nP0: save %sp, -176, %sp\nld [x], %l0\nret\nrestore", "has closed the window"),
+        ("!@ ~exists x=b\nP0: st %g0, [x]", "the address of `b`"),
+        (
+            ".file \"t.c\"\n.ident \"clang version 14\"\n!@ forall n!=5\nP0: nop\n.local n\n.comm n,1,4",
+            "shrunk",
+        ),
         ("!@ ~exists x=0 /\\ x=1\nP0: nop", "`x` cannot end with two values"),
         ("!@ forall x!=0 \\/ x!=1\nP0: nop", "`x` cannot end with two values"),
         ("!@ init x=1 !@ forall x=0\nP0: nop", "a second `!@` on one line"),
@@ -62,6 +68,7 @@ fn what_is_known_to_be_misread_is_a_misreading() {
 fn what_may_be_meant_is_only_a_warning() {
     for (text, warning) in [
         ("P0: nop\n#ifdef FENCED\nstbar\n#endif", "`#ifdef` and its kin are comments"),
+        ("P0: nop\n.end\nP1: nop", "not read if the `.end` at line 2"),
         ("! @init x=1\nP0: nop", "this `init` is in a plain comment"),
         ("P0: nop\np1: ld [x], %o0\nbrz %o0, p1\nnop", "no core starts at `p1`"),
         ("P0: retl\nnop\nmain: nop", "no core starts at `main`"),
@@ -72,6 +79,7 @@ fn what_may_be_meant_is_only_a_warning() {
         ),
         ("!@ forall 0:%o1=0\nP0: nop", "core 0 never writes %o1"),
         ("!@ ~exists 0:%o1=1\nP0: ba,a 1f\nmov 1, %o1\n1: nop", "core 0 never writes %o1"),
+        ("!@ forall x=0\n! /\\ b=1\nP0: nop", "no part of the condition above"),
         ("!@ init buf+8=1\nP0: nop", "`buf+8` has no declared width"),
         (&litmus("", "~exists (1:EAX=2 \\/ 1:EBX=1)"), "core 1 never writes EBX"),
     ] {
@@ -100,6 +108,9 @@ fn the_usual_ways_to_write_a_test_draw_nothing() {
         "P0: call f\nnop\nretl\nnop\nf: call abort\nnop\nP1: nop",
         "P0: call 1f\nnop\n1: st %g0, [x]\nP1: nop",
         "!@ final check\nP0: retl\nnop\ncheck: ta 5",
+        "!@ ~exists 0:%l0=1\nP0: save %sp, -176, %sp\nld [x], %l0",
+        "!@ ~exists 0:%o0=1\nP0: save %sp, -176, %sp\nld [x], %i0\nret\nrestore",
+        "!@ ~exists x=b\nP0: set b, %l0\nst %l0, [x]",
         "!@ forall b=255 \\/ b=-2 \\/ x=-1\nP0: nop",
         "!@ ~exists 0:%o0=-1\nP0: ldsw [x], %o0",
         "!@ ~exists 0:%o0:i32=-1\nP0: ld [x], %o0",

@@ -1,12 +1,13 @@
 //! Finds claims that hold, or fail, whatever the cores do, because of how they are written.
 
-use super::assembler::{reachable, written_registers};
+use super::assembler::{lost_with_the_window, reachable, written_registers};
 use super::diagnostic::Diagnostic;
 use crate::program::{
-    Alu, Claim, Condition, CoreId, Dialect, FaultKind, Instruction, Location, Logic, Misread, Op, Pc, Place,
-    Program, Quantifier, Register, RegisterSet,
+    Address, Alu, Claim, Condition, CoreId, Dialect, Instruction, Location, Logic, Misread, Op, Pc, Place,
+    Program, Quantifier, Register, RegisterSet, Width,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::LazyCell;
 
 /// What can change the registers of one core.
 struct Writers<'a> {
@@ -15,6 +16,8 @@ struct Writers<'a> {
     code: Vec<&'a Instruction>,
     /// What the code up to the next entry names as a destination, even if it is jumped over.
     named: RegisterSet,
+    /// What it can write only in a window that it closes.
+    lost: RegisterSet,
 }
 
 impl<'a> Writers<'a> {
@@ -23,6 +26,7 @@ impl<'a> Writers<'a> {
             program.code[entry.index()..].iter().take_while(|it| !matches!(it.op, Op::Boundary | Op::Halt));
         Self {
             written: written_registers(program, entry, None),
+            lost: lost_with_the_window(program, entry),
             code: reachable(program, entry).into_iter().map(|pc| program.instruction(pc)).collect(),
             named: own.fold(RegisterSet::NONE, |named, instruction| named | instruction.destinations()),
         }
@@ -62,8 +66,10 @@ pub fn check_claim(program: &Program, dialect: Dialect, unused: &[usize]) -> Vec
     let mut constants: FxHashMap<_, _> = unused.iter().map(|&index| (index, 0)).collect();
     let (mut found, mut unwritten, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
     let tests = claim.condition.tests();
+    let has_pointers = LazyCell::new(|| has_pointers(program));
     for &(index, value) in tests.iter().filter(|&&test| seen.insert(test)) {
         let location = &program.locations[index];
+        found.extend(check_address(program, location, value, &has_pointers).map(|it| (index, it)));
         let Place::Register(core, register) = location.place else { continue };
         let entry = &program.cores[core.index()];
         let writers = writers.entry(core).or_insert_with(|| Writers::new(program, entry.pc));
@@ -72,7 +78,12 @@ pub fn check_claim(program: &Program, dialect: Dialect, unused: &[usize]) -> Vec
         if [Register::SP, Register::O7].contains(&register) || given.is_some() && value == start {
             continue;
         }
-        if !writers.written.contains(register) {
+        if writers.lost.contains(register) && writers.named.contains(register) {
+            let message =
+                format!("`{}` is read after its function has closed the window that held it", location.name);
+            let help = "leave the value in `%i0` and observe `%o0`, or store it to memory";
+            found.push((index, Diagnostic::misreading(Misread::Condition, message).help(help)));
+        } else if !writers.written.contains(register) {
             constants.extend((!writers.named.contains(register)).then_some((index, start)));
             unwritten.push((index, core, start));
         } else if value != start && writers.loads_cannot_give(register, location, value) {
@@ -171,18 +182,47 @@ fn beyond_its_loads(program: &Program, location: &Location, value: u64, dialect:
         .help(help)
 }
 
+/// In `x=y`, `y` stands for its address, which is surely not meant if no code handles addresses.
+fn check_address(
+    program: &Program,
+    location: &Location,
+    value: u64,
+    has_pointers: &LazyCell<bool, impl FnOnce() -> bool>,
+) -> Option<Diagnostic> {
+    let symbol = program.symbol_at(Address(value)).filter(|_| value >= Address::DATA.0)?;
+    let is_narrow_in_c = program.dialect == Dialect::CompiledC && location.width < Width::Extended;
+    (is_narrow_in_c || !**has_pointers).then(|| {
+        let message =
+            format!("`{}` is compared with the address of `{symbol}`, which it never holds", location.name);
+        Diagnostic::misreading(Misread::Condition, message)
+            .help("two locations are compared value by value, as in `x=1 /\\ y=1`")
+    })
+}
+
+/// Whether the address of any writable data can be a value, and not only name what is accessed.
+fn has_pointers(program: &Program) -> bool {
+    // `sethi` clears the low ten bits of an address.
+    let data = Address::DATA.0 & !0x3ff..=Address::DATA.0 + program.image.data.len() as u64;
+    let operands = program.code.iter().filter(|it| it.access_kind().is_none()).map(|it| it.immediate);
+    let entries = program.entries();
+    let starts = entries.flat_map(|entry| &entry.registers).map(|&(_, value)| value);
+    let words =
+        [&program.image.data, &program.image.constant].into_iter().flat_map(|bytes| bytes.as_chunks().0);
+    let words = words.map(|&word| u64::from(u32::from_be_bytes(word)));
+    // Other relocations build an address from shifted or inverted parts.
+    let builds_numbers =
+        program.code.iter().any(|it| matches!(it.op, Op::Alu(Alu::Sllx | Alu::Logic(Logic::Xor))));
+    builds_numbers || operands.chain(starts).chain(words).any(|value| data.contains(&value))
+}
+
 /// Assertions that no core can reach cannot fail, and must not pass for a claim.
 pub fn check_assertions(program: &Program) -> Option<Diagnostic> {
     if program.assertions == 0 || program.claim.as_ref().is_some_and(|it| it.quantifier != Quantifier::Exists)
     {
         return None;
     }
-    let entries: FxHashSet<_> =
-        program.cores.iter().chain(&program.setup).chain(&program.finale).map(|it| it.pc).collect();
-    let is_assertion = |pc: &Pc| {
-        matches!(program.instruction(*pc).op, Op::Trap(_, kind) if !matches!(kind, FaultKind::StackSmashed | FaultKind::UndefinedFunction))
-            && program.origin(*pc).line.0 != 0
-    };
+    let entries: FxHashSet<_> = program.entries().map(|it| it.pc).collect();
+    let is_assertion = |pc: &Pc| program.instruction(*pc).is_assertion() && program.origin(*pc).line.0 != 0;
     if entries.into_iter().any(|entry| reachable(program, entry).iter().any(is_assertion)) {
         return None;
     }

@@ -15,7 +15,9 @@ fn no_command_proves_a_misread_claim() {
     sandbox.run("run t.s --iters 10 --check=observed").exits(2);
     sandbox.run("allowed t.s --exists a+8=1").exits(0).prints("MISREAD").omits("IMPOSSIBLE");
     sandbox.run("trace t.s --forall true --outcome a+8=1").prints("MISREAD").omits("IMPOSSIBLE");
-    assert_eq!(sandbox.json("allowed t.s")["verdict"], "unknown");
+    let result = sandbox.json("allowed t.s");
+    assert_eq!(result["verdict"], "unknown");
+    assert!(result["misreadings"][0].as_str().unwrap().contains("`a+8` has no declared width"));
     sandbox.run("races t.s --check").exits(0);
     sandbox.run("allowed t.s --check --never a+8:i32=1").exits(0);
     sandbox.run("allowed t.s --check --never a+8:i64=1").exits(1);
@@ -141,4 +143,29 @@ fn what_is_checked_in_c_survives_the_optimiser_at_its_own_width() {
             "{compiler}"
         );
     }
+}
+
+#[test]
+#[ignore = "needs sparc64-linux-gnu-gcc and clang"]
+fn assertions_in_a_c_function_that_nothing_runs_are_not_passed_over() {
+    let check = "void abort(void);\nvolatile int x;\nvoid check(void) {\n    if (x != 1) abort();\n}\n";
+    let sandbox = Sandbox::new()
+        .with("idle.c", format!("{check}void P0(void) {{ x = 2; }}\n"))
+        .with("inlined.c", format!("{check}void P0(void) {{ x = 1; check(); }}\n"));
+    for compiler in ["sparc64-linux-gnu-gcc", "clang"] {
+        let run = |line: &str| sandbox.run(&format!("allowed --check --cc {compiler} {line}"));
+        run("idle.c").exits(2).prints("no core can reach any of the assertions");
+        run("idle.c --forall x=2").exits(0).warns("no core runs `check`");
+        run("idle.c --final check").exits(1);
+        assert_eq!(run("inlined.c").exits(0).err, "");
+    }
+}
+
+#[test]
+fn advice_on_a_litmus_file_is_in_its_syntax() {
+    let text = "X86_64 T\n{ x=0; }\n P0 ;\n movq $4294967296,%rax ;\n movq %rax,(x) ;\nforall (x=0)\n";
+    let sandbox =
+        Sandbox::new().with("t.litmus", text).with("advised.litmus", text.replace("{ x", "{ int64_t x"));
+    assert!(!sandbox.run("allowed t.litmus").exits(0).warns("`int64_t`").err.contains(":i64"));
+    assert_eq!(sandbox.run("allowed advised.litmus --check").exits(1).err, "");
 }

@@ -6,7 +6,7 @@
 //! that the compiler refuses is taken to be about a name that is no such thing, and is dropped.
 
 use crate::program::CoreId;
-use crate::syntax::{ARRAY_DIMENSIONS, Overrides, element_symbol};
+use crate::syntax::{ARRAY_DIMENSIONS, Overrides, element_symbol, global_names, kept_symbol};
 use std::collections::BTreeSet;
 
 /// The file that the compiler's messages blame for a probe.
@@ -43,7 +43,10 @@ impl Probes {
         let global = global_names(assembly);
         let fragile = named.iter().copied().chain(entries).filter(|name| !global.contains(name));
         let kept = fragile.collect::<BTreeSet<_>>().into_iter().map(|name| {
-            format!("extern __typeof__({name}) {name}; static __typeof__({name}) *const __kept_{name} {KEPT} = &{name};")
+            let kept = kept_symbol(name);
+            format!(
+                "extern __typeof__({name}) {name}; static __typeof__({name}) *const {kept} {KEPT} = &{name};"
+            )
         });
         let may_be_array = |name: &&&str| {
             is_followed_by(c_text, name, '[')
@@ -101,16 +104,4 @@ fn is_followed_by(text: &str, name: &str, sign: char) -> bool {
     text.match_indices(name).any(|(at, _)| {
         !text[..at].ends_with(is_in_name) && text[at + name.len()..].trim_start().starts_with(sign)
     })
-}
-
-/// The symbols that other files could use, which the compiler therefore left as they were written.
-fn global_names(assembly: &str) -> BTreeSet<&str> {
-    let declared = |directives: &[&str]| -> BTreeSet<&str> {
-        let operands = assembly.lines().filter_map(|line| {
-            let (directive, operands) = line.trim().split_once(char::is_whitespace)?;
-            operands.trim_start().split([',', ' ', '\t']).next().filter(|_| directives.contains(&directive))
-        });
-        operands.collect()
-    };
-    &declared(&[".global", ".globl", ".weak", ".common", ".comm"]) - &declared(&[".local"])
 }

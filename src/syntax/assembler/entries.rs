@@ -1,16 +1,18 @@
 //! Finds labels that were meant as cores' entries, and that no core starts at.
 
 use super::annotation::Clauses;
+use super::flow::reachable;
 use super::reader::Report;
 use super::sections::Segment;
 use super::symbols::{Symbol, Symbols};
-use crate::program::{Misread, Pc, Program};
+use crate::program::{Misread, Op, Pc, Program};
 use crate::syntax::diagnostic::Diagnostic;
+use rustc_hash::FxHashSet;
 
 pub const EXTERN_C: &str = "this is C++: declare each entry function `extern \"C\"`";
 
 /// The core that a name such as `P1`, `p1`, `P01` or `P_1` stands for.
-fn loose_number(name: &str) -> Option<usize> {
+pub fn loose_number(name: &str) -> Option<usize> {
     let digits = name.strip_prefix(['P', 'p'])?.trim_start_matches('_');
     digits.parse().ok()
 }
@@ -28,6 +30,9 @@ pub fn check(
     is_compiled: bool,
     report: &mut Report,
 ) {
+    if is_compiled {
+        check_idle_assertions(program, symbols, report);
+    }
     if clauses.names_cores() {
         return;
     }
@@ -53,6 +58,41 @@ pub fn check(
                 false => Diagnostic::warning(message),
             };
             report.add(diagnostic.at(span).help(format!("the entry of core {number} is spelt `P{number}`")));
+        }
+    }
+}
+
+/// Warns of a C function with an assertion that nothing calls, and that was not inlined anywhere.
+fn check_idle_assertions<'a>(program: &Program, symbols: &'a Symbols, report: &mut Report) {
+    if program.assertions == 0 {
+        return;
+    }
+    let reached = program.entries().flat_map(|entry| reachable(program, entry.pc));
+    let run_lines: FxHashSet<_> = reached.map(|pc| program.origin(pc).c_line).collect();
+    let placed =
+        |(_, symbol): (_, &'a Symbol)| Some((Pc::at(symbol.address?, program.runtime.index())?, symbol));
+    let mut functions: Vec<_> =
+        symbols.iter().filter(|(_, symbol)| symbol.is_function).filter_map(placed).collect();
+    functions.sort_by_key(|&(pc, _)| pc);
+    let ends = functions.iter().skip(1).map(|&(pc, _)| pc).chain([program.runtime]);
+    for (&(start, function), end) in functions.iter().zip(ends) {
+        let mut body = (start.0..end.0).map(Pc);
+        let asserts = |pc: Pc| match program.instruction(pc).op {
+            Op::Call(target) => program.instruction(target).is_assertion(),
+            _ => program.instruction(pc).is_assertion(),
+        };
+        let mut lines = body.clone().filter_map(|pc| program.origin(pc).c_line).peekable();
+        let is_idle = lines.peek().is_some() && lines.all(|line| !run_lines.contains(&Some(line)));
+        if let Some(span) =
+            function.span.filter(|_| is_idle && loose_number(&function.name).is_none() && body.any(asserts))
+        {
+            let warning = Diagnostic::warning(format!(
+                "no core runs `{}`, so its assertions are not checked",
+                function.name
+            ));
+            report.add(
+                warning.at(span).help("a function that checks the result is named in a `!@ final` line"),
+            );
         }
     }
 }

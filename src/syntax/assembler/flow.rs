@@ -7,6 +7,7 @@ use crate::program::{
     Address, Instruction, Kind, Op, Pc, Program, Region, Register, RegisterSet, Test, Width,
 };
 use crate::syntax::diagnostic::Diagnostic;
+use rustc_hash::FxHashSet;
 
 /// The registers that a core which starts at `entry` may write: all that it may, under any of
 /// their names, or just the destinations of the user's instructions that `only` accepts.
@@ -123,4 +124,37 @@ pub fn check_slips(program: &Program, written: &[Written], report: &mut Report) 
             Diagnostic::warning(format!("the delay slot of this instruction {problem}")).at(span).help(help),
         );
     }
+}
+
+/// The registers that a core loses when it stops, because its entry function opens a window and
+/// always closes it. What it wrote as `%i0` is `%o0` by then, and its locals are gone.
+pub fn lost_with_the_window(program: &Program, entry: Pc) -> RegisterSet {
+    let lost = RegisterSet::LOCALS | RegisterSet::INS;
+    let mut seen = FxHashSet::default();
+    let mut pending = vec![entry.next()];
+    while let Some(pc) = pending.pop().filter(|_| program.instruction(entry).op == Op::Save) {
+        let (instruction, after_slot) = (program.instruction(pc), pc.next().next());
+        let slot = if runs_delay_slot(instruction) {
+            *program.instruction(pc.next())
+        } else {
+            Instruction::bare(Op::Nop)
+        };
+        let returns = instruction.is_return() && (slot.destinations() & lost).is_empty();
+        match (instruction.op, slot.op) {
+            _ if !seen.insert(pc) => {}
+            (Op::Jump, Op::Restore) if returns => {}
+            (_, Op::Save | Op::Restore) => return RegisterSet::NONE,
+            _ if slot.has_delay_slot() => return RegisterSet::NONE,
+            (Op::Return, _) if returns => {}
+            (Op::Trap(Test::Always, _), _) => {}
+            (Op::Branch { test: Test::Always, target, .. }, _) => pending.push(target),
+            (Op::Branch { target, .. }, _) => pending.extend([target, after_slot]),
+            (Op::Call(_), _) => pending.push(after_slot),
+            (Op::Halt | Op::Boundary | Op::Save | Op::Restore | Op::Jump | Op::Return, _) => {
+                return RegisterSet::NONE;
+            }
+            _ => pending.push(pc.next()),
+        }
+    }
+    if seen.is_empty() { RegisterSet::NONE } else { lost }
 }

@@ -32,7 +32,7 @@ mod table;
 mod tests;
 mod windows;
 
-pub use flow::{reachable, written_registers};
+pub use flow::{lost_with_the_window, reachable, written_registers};
 pub use preprocessed::annotations_in_c_comments;
 pub use rewrite::{existing_fences, rewrite};
 

@@ -1,7 +1,8 @@
 //! A source's statements, after the preprocessor if it has one, each placed in the user's own text.
 
 use super::annotation::WORDS;
-use super::scan::{Statement, scan};
+use super::entries::loose_number;
+use super::scan::{Kind, Statement, scan};
 use crate::program::{Dialect, Line, Misread};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use crate::syntax::preprocessor::{DIRECTIVES, OutputLine, preprocess};
@@ -9,12 +10,16 @@ use crate::syntax::{Site, Source};
 
 /// The statements, and the warnings about lines that gave none.
 pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic>), Diagnostic> {
-    let lost_annotations = lines(&source.text).filter_map(lost_annotation);
+    let lost_annotations =
+        lines(&source.text).filter_map(lost_annotation).chain(lost_continuations(&source.text));
     let Some(settings) = &source.preprocessing else {
-        return Ok((
-            scan(&source.text)?,
-            ignored_directive(source).into_iter().chain(lost_annotations).collect(),
-        ));
+        let statements = scan(&source.text)?;
+        let warnings = ignored_directive(source)
+            .into_iter()
+            .chain(lost_annotations)
+            .chain(after_the_end(&statements))
+            .collect();
+        return Ok((statements, warnings));
     };
     let mut output = preprocess(source, settings)?;
     let file = File { text: &source.text, starts: lines(&source.text).map(|line| line.start).collect() };
@@ -23,7 +28,7 @@ pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic
         let scanned = scan(&line.text).map_err(|error| error.at(line.span))?;
         statements.extend(scanned.into_iter().map(|statement| file.place(statement, line)));
     }
-    output.warnings.extend(lost_annotations);
+    output.warnings.extend(lost_annotations.chain(after_the_end(&statements)));
     Ok((statements, output.warnings))
 }
 
@@ -101,6 +106,27 @@ fn lost_annotation(line: Piece) -> Option<Diagnostic> {
             .at(line.span())
             .help("such a line starts with `!@`"),
     )
+}
+
+/// A plain comment that goes on with the condition in the line above it.
+fn lost_continuations(text: &str) -> impl Iterator<Item = Diagnostic> {
+    lines(text).zip(lines(text).skip(1)).filter_map(|(above, line)| {
+        let comment = line.text.trim_start().strip_prefix('!')?.trim_start();
+        let goes_on = ["/\\", "\\/", "&&", "||"].iter().any(|sign| comment.starts_with(sign));
+        (goes_on && above.text.trim_start().starts_with("!@")).then(|| {
+            let warning = Diagnostic::warning("this is a plain comment, and no part of the condition above");
+            warning.at(line.trim().span()).help("a condition takes one line")
+        })
+    })
+}
+
+/// The first entry label or `!@` line that follows `.end`, which ends the file and not a function.
+fn after_the_end(statements: &[Statement]) -> Option<Diagnostic> {
+    let end = statements.iter().position(|it| it.kind == Kind::Operation && it.head().0 == ".end")?;
+    let is_entry = |it: &Statement| it.kind == Kind::Label && loose_number(&it.text).is_some();
+    let lost = statements[end..].iter().find(|it| it.kind == Kind::Annotation || is_entry(it))?;
+    let message = format!("this is not read if the `.end` at line {} is reached", statements[end].line);
+    Some(Diagnostic::warning(message).at(lost.span))
 }
 
 /// The `!@` lines that are comments of a C file, which the compiler drops.

@@ -13,7 +13,9 @@ use crate::program::{
     Register, Symbol, Width,
 };
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
-use crate::syntax::{ARRAY_DIMENSIONS, condition, element_symbol, single_spaced, vacuity};
+use crate::syntax::{
+    ARRAY_DIMENSIONS, condition, element_symbol, global_names, kept_symbol, single_spaced, vacuity,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most locations in an outcome.
@@ -173,10 +175,30 @@ impl Asker<'_> {
         if !right.is_done() {
             return Err(right.expected("`/\\` or `\\/`"));
         }
+        self.check_shrunk(&location, value, span);
         let location = self.index(location)?;
         self.tested.entry(location).or_insert(span);
         self.program.guessed_widths.extend(is_guessed.then_some(location));
         Ok(Condition::Equals { location, value })
+    }
+
+    /// Clang turns a `static` variable that takes two values into a byte that holds 0 or 1.
+    fn check_shrunk(&mut self, location: &Location, value: u64, span: Span) {
+        let (name, text) = (&location.name, &self.program.text);
+        let may_be_shrunk = self.is_compiled
+            && self.symbols.find(name).is_some_and(|id| declared_size(self.symbols, id) == Some(1))
+            && self.symbols.find(&kept_symbol(name)).is_none()
+            && text.contains("clang version")
+            && !global_names(text).contains(&**name);
+        if may_be_shrunk {
+            let message =
+                format!("`{name}` is `static`, and Clang may have shrunk it to a flag that holds 0 or 1");
+            let diagnostic = match value {
+                0 | 1 => Diagnostic::warning(message),
+                _ => Diagnostic::misreading(Misread::Condition, message),
+            };
+            self.warnings.push(diagnostic.at(span).help("make it a global variable"));
+        }
     }
 
     /// Warns of the first starting value in `clause` that `--init` drops without giving another.

@@ -38,7 +38,7 @@ pub fn check(program: &Program, written: &[Written], displaced: Vec<(Pc, String)
     program.cores.iter().for_each(|core| _ = unguarded.remove(&core.pc));
     let mut checker = Checker { program, written, unguarded, can_return: can_return(program), report };
     let mut checked = FxHashSet::default();
-    for entry in program.cores.iter().chain(&program.setup).chain(&program.finale) {
+    for entry in program.entries() {
         if checked.insert(entry.pc) {
             checker.check_first_act(entry);
             checker.check_paths(entry);
