@@ -319,10 +319,9 @@ pub fn width_warnings(subject: &Subject, allowed: &Allowed) -> Vec<String> {
         let (name, read, stored) = (&location.name, location.width.bytes(), stored.bytes());
         let is_deliberate = name.contains(':') || written.contains(&format!("{name}:"));
         let advice = match program.dialect {
-            // A wrong guess is a misreading, and is reported as one.
-            _ if is_deliberate || program.guessed_widths.contains(&index) => return None,
+            _ if is_deliberate || stored == read => return None,
             // A C variable's width is known, and a compiler merges the stores to neighbours.
-            Dialect::CompiledC if stored > read => return None,
+            Dialect::CompiledC if stored > read && !program.guessed_widths.contains(&index) => return None,
             Dialect::Litmus => {
                 format!("declare it as an `int{}_t` between the braces to read what it stores", 8 * stored)
             }
