@@ -135,7 +135,7 @@ impl Fencing<'_> {
                 _ => return None,
             },
             (_, goal) => {
-                let under_sc = (goal == Goal::Sc).then(|| verify::allowed(program, Model::Sc, options));
+                let under_sc = (goal == Goal::Sc).then(|| verify::baseline(program, options));
                 let misses = |find: &Find| match (find, &under_sc) {
                     (Find::Outcome(outcome), Some(under_sc)) => under_sc.admits(outcome) == Some(false),
                     (Find::Outcome(outcome), None) => {

@@ -17,7 +17,7 @@ impl Analyser<'_> {
     pub fn races<'s>(&self, subject: &'s Subject, model: Model) -> Result<RaceReport<'s>, JobError> {
         let (program, options) = (&subject.program, self.options(&subject.program, model)?);
         let (races, robustness) = self.caller.wait_for(&format!("searching under {model}"), || {
-            (verify::races(program, model, &options), verify::robustness(program, model, &options))
+            verify::races_and_robustness(program, model, &options)
         });
         Ok(RaceReport { subject, settings: self.settings(model), races, robustness })
     }

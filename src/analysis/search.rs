@@ -3,7 +3,7 @@
 use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
 use crate::model::Model;
 use crate::program::{Place, Program};
-use crate::verify::{self, Allowed, Engine, Limit, Limits, Options};
+use crate::verify::{self, Allowed, Engine, GiveUp, Limit, Limits, Options};
 use parking_lot::RwLock;
 use std::sync::Arc;
 
@@ -70,7 +70,9 @@ impl Analyser<'_> {
         let baseline = if model == Model::Sc || has_one_ending {
             Baseline::Same
         } else if self.finds_weak {
-            let search = || self.ask(program, Model::Sc, &Options { topology: None, ..options });
+            let search = || {
+                self.ask(program, Model::Sc, &Options { topology: None, give_up: GiveUp::AtOnce, ..options })
+            };
             Baseline::Searched(under_sc.get_or_insert_with(search).clone())
         } else {
             Baseline::Skipped
@@ -86,8 +88,8 @@ impl Analyser<'_> {
         })
     }
 
-    /// Searches that run at one time share the limit on memory. One that outgrows its share starts
-    /// again when it can have all of it, so that no answer depends on `--jobs`.
+    /// Searches that run at one time share the limit on memory. One that would outgrow its share
+    /// starts again when it can have all of it, so that no answer depends on `--jobs`.
     fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
         const LEAST_SHARE: u64 = 256 << 20;
         static MEMORY: RwLock<()> = RwLock::new(());
@@ -101,7 +103,9 @@ impl Analyser<'_> {
         let sharing = MEMORY.read();
         let answer = within(share);
         drop(sharing);
-        if share == whole || answer.cuts.iter().all(|cut| cut.limit != Limit::Memory) {
+        if share == whole
+            || answer.cuts.iter().all(|cut| !matches!(cut.limit, Limit::Memory | Limit::Abandoned))
+        {
             return answer;
         }
         drop(answer);

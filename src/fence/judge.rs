@@ -66,7 +66,7 @@ impl<'a> Judge<'a> {
     const QUICK_STATES: u64 = 20_000;
 
     pub fn new(program: &Program, job: &'a Job) -> Result<Self, Obstacle> {
-        let sequential = verify::allowed(program, Model::Sc, &job.options);
+        let sequential = verify::baseline(program, &job.options);
         let stress =
             Settings { config: Config::preset("stress").unwrap_or_default(), ..job.settings.clone() };
         let affordable = sim::affordable_iterations(program, &stress);
@@ -284,7 +284,7 @@ impl<'a> Judge<'a> {
         // A return address in an observed register moves with the code, and means nothing.
         let is_comparable = self.sequential.is_complete()
             && !self.sequential.outcomes.iter().any(|it| names_code(edited, it));
-        if is_comparable && differs(verify::allowed(edited, Model::Sc, &self.job.options)) {
+        if is_comparable && differs(verify::baseline(edited, &self.job.options)) {
             return Err(Obstacle::PositionDependent);
         }
         Ok(())
@@ -314,7 +314,7 @@ impl<'a> Judge<'a> {
     /// Takes `sc`'s outcomes from `program` if they hold code addresses, which new lines move.
     pub fn adopt(&mut self, program: &Program) {
         if self.job.goal != Goal::Claim && self.sequential.outcomes.iter().any(|it| names_code(program, it)) {
-            self.sequential = verify::allowed(program, Model::Sc, &self.job.options);
+            self.sequential = verify::baseline(program, &self.job.options);
         }
     }
 }

@@ -250,7 +250,7 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         Limit::Buffer => Some("--max-buffer"),
         Limit::Window => Some("--max-window"),
         Limit::Unroll => Some("--unroll"),
-        Limit::Outcomes | Limit::Events | Limit::Alone | Limit::Interrupted => None,
+        Limit::Outcomes | Limit::Events | Limit::Alone | Limit::Interrupted | Limit::Abandoned => None,
     }
 }
 
@@ -261,7 +261,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
     let limits: BTreeSet<_> = cuts.iter().map(|cut| (cut.limit, cut.bound)).collect();
     let sentence = |(limit, bound): (Limit, u64)| {
         let reached = match limit {
-            Limit::States => counted(bound, "state"),
+            Limit::States | Limit::Abandoned => counted(bound, "state"),
             Limit::Memory => format!("{} of memory", bytes(bound)),
             Limit::Steps => counted(bound, "step"),
             Limit::Buffer => format!("{} in one buffer", counted(bound, "store")),
@@ -281,6 +281,11 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             return format!(
                 "The search cannot close{}: {cause}. It covered every execution with up to {reached}.",
                 blame.trim_start_matches(", in")
+            );
+        }
+        if limit == Limit::Abandoned {
+            return format!(
+                "The search gave up after {reached}, since it would have passed one of its limits{blame}."
             );
         }
         let remedy = match (flag(limit), limit) {

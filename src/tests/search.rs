@@ -1,5 +1,7 @@
 //! The explorer on loops, stacks, heaps and limits.
 
+mod endless;
+
 use super::*;
 use crate::program::FaultKind;
 use crate::verify::{Limit, Limits};

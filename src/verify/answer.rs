@@ -1,5 +1,6 @@
 //! What a search is asked, and what it answers.
 
+use crate::cpu::Start;
 use crate::model::{Model, Topology};
 use crate::program::{CoreId, Fault, Outcome, Pc, Width};
 use serde::{Deserialize, Serialize};
@@ -80,7 +81,7 @@ pub struct Reductions {
     pub dead_registers: bool,
     /// Do not interleave accesses to memory that only one core touches.
     pub private_memory: bool,
-    /// Do not run ahead through a round of a loop that changes nothing. Without this, a spin loop
+    /// Do not speculate through an iteration of a loop that has no effect. Without this, a spin loop
     /// can fill any window. Stored results that lack the field had it on.
     #[serde(default = "on")]
     pub idle_rounds: bool,
@@ -95,11 +96,24 @@ impl Reductions {
         Self { partial_order: true, dead_registers: true, private_memory: true, idle_rounds: true };
 }
 
+/// When a search may stop short of its limits, once it has shown that it cannot complete within them.
+/// A search that could complete never gives up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum GiveUp {
+    Never,
+    /// Once it has found a violation, a fault, a hang or a race, whichever it is looking for.
+    #[default]
+    AfterFailure,
+    /// Whether or not it has found a failure, for a caller that has little use for a partial answer.
+    AtOnce,
+}
+
 #[derive(Clone, Debug)]
 pub struct Options {
     pub engine: Engine,
     pub limits: Limits,
     pub reductions: Reductions,
+    pub give_up: GiveUp,
     /// For `tree`; neighbours are paired if there is none.
     pub topology: Option<Topology>,
     /// Set from outside to end the search early.
@@ -112,6 +126,7 @@ impl Default for Options {
             engine: Engine::Operational,
             limits: Limits::DEFAULT,
             reductions: Reductions::ALL,
+            give_up: GiveUp::default(),
             topology: None,
             stop: Arc::default(),
         }
@@ -143,6 +158,8 @@ pub enum Limit {
     /// The instructions that `setup` or `final` may run.
     Alone,
     Interrupted,
+    /// The search could not have completed, and [gave up](GiveUp). The bound is the states that it had.
+    Abandoned,
 }
 
 impl Limit {
@@ -150,7 +167,13 @@ impl Limit {
     pub fn ends_a_search(self) -> bool {
         matches!(
             self,
-            Self::States | Self::Endless | Self::Memory | Self::Steps | Self::Outcomes | Self::Interrupted
+            Self::States
+                | Self::Endless
+                | Self::Memory
+                | Self::Steps
+                | Self::Outcomes
+                | Self::Interrupted
+                | Self::Abandoned
         )
     }
 }
@@ -162,6 +185,15 @@ pub struct Cut {
     pub bound: u64,
     /// An instruction of the loop that grows, if one is to blame.
     pub culprit: Option<(CoreId, Pc)>,
+}
+
+impl Cut {
+    pub const ALONE_TOO_LONG: Self = Self { limit: Limit::Alone, bound: Start::STEP_LIMIT, culprit: None };
+
+    /// A cut for which the loop around one instruction is to blame.
+    pub fn in_loop(limit: Limit, bound: usize, core: CoreId, pc: Pc) -> Self {
+        Self { limit, bound: bound as u64, culprit: Some((core, pc)) }
+    }
 }
 
 /// Everything that a model lets a program do. If the search was cut, what is listed is still

@@ -2,27 +2,27 @@
 
 mod answer;
 mod axiomatic;
+mod explicit;
 mod guesses;
-mod liveness;
-mod machine;
 mod races;
 #[cfg(test)]
 pub mod sabotage;
-mod search;
 mod widths;
 
-pub use answer::{Allowed, Cut, Engine, Limit, Limits, Options, Reductions};
+pub use answer::{Allowed, Cut, Engine, GiveUp, Limit, Limits, Options, Reductions};
 #[cfg(test)]
 pub use axiomatic::admits;
 pub use axiomatic::{Axiom, Refutation, refute};
-pub use races::{Races, Robustness, races, robustness};
-pub use search::{Find, Race, Racer, Witness};
+pub use explicit::{Find, Race, Racer, Witness};
+#[cfg(test)]
+pub use races::races;
+pub use races::{Races, Robustness, races_and_robustness, robustness};
 pub use widths::{misreadings, search_for_misreadings};
 
 use crate::cpu::Start;
 use crate::model::Model;
 use crate::program::Program;
-use search::{Goal, search};
+use explicit::{Objective, explore};
 
 /// Everything that `model` lets `program` do.
 pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
@@ -30,7 +30,13 @@ pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
     if options.engine == Engine::Axiomatic && options.engine.covers(model) && start.stopped.is_none() {
         return axiomatic::allowed(&start, model, options);
     }
-    search(&start, model, options, &Goal::Everything).allowed
+    explore(&start, model, options, Objective::Everything).allowed
+}
+
+/// What `sc` allows, to compare another model with. Only a complete answer can show that an outcome is
+/// weak, so the search gives up as soon as it knows that it cannot complete.
+pub fn baseline(program: &Program, options: &Options) -> Allowed {
+    allowed(program, Model::Sc, &Options { give_up: GiveUp::AtOnce, ..options.clone() })
 }
 
 /// Some execution that shows something `wanted`. Without one, what the whole search found.
@@ -40,8 +46,8 @@ pub fn any_witness(
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
-    let findings = search(&Start::new(program), model, options, &Goal::First { wanted, shortest: false });
-    findings.witness.ok_or_else(|| Box::new(findings.allowed))
+    let found = explore(&Start::new(program), model, options, Objective::Witness { wanted, shortest: false });
+    found.witness.ok_or_else(|| Box::new(found.allowed))
 }
 
 /// The same, and as short as a quick search can make it.
@@ -54,6 +60,7 @@ pub fn witness(
     let found = any_witness(program, model, options, wanted)?;
     let options =
         Options { limits: Limits { states: Limits::QUICK.states, ..options.limits }, ..options.clone() };
-    let shortest = search(&Start::new(program), model, &options, &Goal::First { wanted, shortest: true });
+    let shortest =
+        explore(&Start::new(program), model, &options, Objective::Witness { wanted, shortest: true });
     Ok(shortest.witness.unwrap_or(found))
 }

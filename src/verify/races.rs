@@ -1,7 +1,7 @@
 //! Data races and robustness.
 
-use super::search::{Goal, search};
-use super::{Cut, Engine, Options, Race};
+use super::explicit::{Objective, explore};
+use super::{Cut, Engine, GiveUp, Options, Race};
 use crate::cpu::Start;
 use crate::model::{Execution, Model};
 use crate::program::Program;
@@ -27,12 +27,12 @@ impl Races {
 
 pub fn races(program: &Program, model: Model, options: &Options) -> Races {
     let (start, options) = (Start::new(program), Options { engine: Engine::Operational, ..options.clone() });
-    let under_sc = search(&start, Model::Sc, &options, &Goal::Races);
+    let under_sc = explore(&start, Model::Sc, &options, Objective::Races);
     let (mut speculative, mut speculative_cuts) = Default::default();
     if model == Model::Spec {
         // What plain reordering already brings about is not the doing of a guess.
         let [under_rmo, under_spec] =
-            [Model::Rmo, model].map(|model| search(&start, model, &options, &Goal::Races));
+            [Model::Rmo, model].map(|model| explore(&start, model, &options, Objective::Races));
         let known: BTreeSet<_> =
             under_sc.races.iter().chain(&under_rmo.races).map(Race::instructions).collect();
         speculative =
@@ -61,10 +61,19 @@ pub fn robustness(program: &Program, model: Model, options: &Options) -> Robustn
     if model == Model::Sc {
         return Robustness::Robust;
     }
-    let findings = search(&Start::new(program), model, options, &Goal::Cycle);
-    match findings.witness {
+    let found = explore(&Start::new(program), model, options, Objective::Cycle);
+    match found.witness {
         Some(witness) => Robustness::Fragile(Box::new(witness.execution)),
-        None if findings.allowed.is_complete() && !findings.is_doubtful => Robustness::Robust,
-        None => Robustness::Unknown(findings.allowed.cuts),
+        None if found.allowed.is_complete() && !found.has_unconfirmed_cycle => Robustness::Robust,
+        None => Robustness::Unknown(found.allowed.cuts),
     }
+}
+
+/// Answers both questions. A known race counts as a failure for the second search too, which
+/// therefore gives up if it cannot complete.
+pub fn races_and_robustness(program: &Program, model: Model, options: &Options) -> (Races, Robustness) {
+    let races = races(program, model, options);
+    let has_failed = options.give_up == GiveUp::AfterFailure && races.race_free() == Some(false);
+    let give_up = if has_failed { GiveUp::AtOnce } else { options.give_up };
+    (races, robustness(program, model, &Options { give_up, ..options.clone() }))
 }

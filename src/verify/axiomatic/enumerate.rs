@@ -7,8 +7,7 @@ use super::runs::{CoreRun, Reads, RunEnd, RunFinder};
 use crate::cpu::{Start, Stopped, Words};
 use crate::model::{Barrier, EventId, Execution, ExecutionGraph, SharedLocation, Write};
 use crate::program::{Access, Bytes, CoreId, Place};
-use crate::verify::Find;
-use crate::verify::search::ALONE_TOO_LONG;
+use crate::verify::{Cut, Find};
 
 /// Decides which endings are worth an execution, and receives those that have one.
 pub trait Collector {
@@ -188,7 +187,7 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
             Err(Stopped::Fault(fault)) => Some(Find::Fault(fault)),
             Err(Stopped::TooLong) => {
                 quota.take_steps(Start::STEP_LIMIT);
-                quota.note(ALONE_TOO_LONG);
+                quota.note(Cut::ALONE_TOO_LONG);
                 None
             }
         }

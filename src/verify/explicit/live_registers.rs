@@ -1,10 +1,13 @@
-//! Which registers a core may still read. Forgetting the others lets spin loops close.
+//! Live-variable analysis for registers: the usual backward data-flow fixed point (Kildall 1973).
+//!
+//! A register that is not live is written before it is next read, so clearing it changes no behaviour.
+//! It does make the iterations of a spin loop equal, so that the loop closes.
 
 use crate::cpu::Cpu;
 use crate::program::{Instruction, Op, Pc, Place, Program, RegisterSet, Test};
 use std::collections::BTreeSet;
 
-pub struct Liveness {
+pub struct LiveRegisters {
     /// The live registers before each instruction, when it is not in a delay slot.
     before: Vec<RegisterSet>,
     observed: RegisterSet,
@@ -13,22 +16,22 @@ pub struct Liveness {
     after_jump: RegisterSet,
 }
 
-impl Liveness {
+impl LiveRegisters {
     /// Past this many passes over the code, every register counts as live.
     const PASSES: usize = 100;
 
-    /// Computed jumps are taken to reach return sites, labels and `odd_targets`. A search checks
-    /// each jump against [`Liveness::foresaw`].
-    pub fn new(program: &Program, odd_targets: &BTreeSet<Pc>) -> Self {
+    /// Computed jumps are taken to reach return sites, labels and `extra_targets`. A search checks
+    /// each jump against [`LiveRegisters::covers`].
+    pub fn new(program: &Program, extra_targets: &BTreeSet<Pc>) -> Self {
         let code = &program.code;
         let observed =
             program.locations.iter().fold(RegisterSet::NONE, |set, location| match location.place {
                 Place::Register(_, register) => set | register,
                 Place::Memory(_) => set,
             });
-        let odd = odd_targets.iter().map(|pc| pc.index());
+        let extra = extra_targets.iter().map(|pc| pc.index());
         let return_sites: Vec<_> =
-            (0..code.len()).filter(|&at| program.is_return_site(Pc(at as u32))).chain(odd).collect();
+            (0..code.len()).filter(|&at| program.is_return_site(Pc(at as u32))).chain(extra).collect();
         let before = vec![RegisterSet::NONE; code.len()];
         let mut liveness = Self { before, observed, after_return: observed, after_jump: observed };
         for _ in 0..Self::PASSES {
@@ -57,7 +60,8 @@ impl Liveness {
         }
     }
 
-    pub fn foresaw(&self, jump: &Instruction, target: Pc) -> bool {
+    /// Whether all that is live at `target` was taken to be live after `jump`.
+    pub fn covers(&self, jump: &Instruction, target: Pc) -> bool {
         (self.before[target.index()] - self.after(jump)).is_empty()
     }
 

@@ -1,30 +1,31 @@
-//! Edges of the control-flow graph that always end an idle round, in the sense of [`super::rounds`].
+//! A static test for the back edges of spin loops: those that always end an [idle](super::idle) iteration.
 //!
-//! A look ahead sees only the rest of the round that its core is in. The code shows what came before:
-//! if every way back from an edge reaches the edge's target through instructions that store nothing
-//! and write only registers that are dead there, the round was idle, however it began.
+//! A lookahead sees only the rest of the iteration that its core is in, but the control-flow graph
+//! shows what came before. If every path backwards from an edge reaches the edge's target through
+//! instructions that store nothing, and write only registers that are dead there, then the iteration
+//! was idle however it began.
 
 use crate::program::{Kind, Op, Pc, Program, Register, RegisterSet, Test};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub struct Retries {
+pub struct SpinEdges {
     /// For each branch target, the instructions that can run just before it.
-    arrivals: Option<FxHashMap<Pc, Vec<Pc>>>,
+    predecessors: Option<FxHashMap<Pc, Vec<Pc>>>,
     known: FxHashMap<(Pc, Pc), bool>,
 }
 
-impl Retries {
-    const LONGEST_ROUND: usize = 256;
+impl SpinEdges {
+    const LONGEST_ITERATION: usize = 256;
 
-    /// It finds none unless `jumps_are_known`: that every return lands just after some call.
+    /// No edge passes the test unless `jumps_are_known`, which says that every return follows some call.
     pub fn new(jumps_are_known: bool) -> Self {
-        Self { arrivals: (!jumps_are_known).then(FxHashMap::default), known: FxHashMap::default() }
+        Self { predecessors: (!jumps_are_known).then(FxHashMap::default), known: FxHashMap::default() }
     }
 
-    /// Whether going from `from` to `head`, where `live` is live, always ends an idle round.
-    pub fn is_retry(&mut self, program: &Program, from: Pc, head: Pc, live: RegisterSet) -> bool {
-        let arrivals = self.arrivals.get_or_insert_with(|| arrivals(program));
-        arrivals.contains_key(&head)
+    /// Whether the edge from `from` to `head` always ends an idle iteration. `live` is live at `head`.
+    pub fn ends_idle_iteration(&mut self, program: &Program, from: Pc, head: Pc, live: RegisterSet) -> bool {
+        let predecessors = self.predecessors.get_or_insert_with(|| predecessors(program));
+        predecessors.contains_key(&head)
             && *self.known.entry((from, head)).or_insert_with(|| {
                 let (mut seen, mut open) = (FxHashSet::from_iter([from]), vec![from]);
                 while let Some(pc) = open.pop() {
@@ -41,16 +42,16 @@ impl Retries {
                                 | Op::Boundary
                                 | Op::Halt
                         );
-                    if !is_idle || seen.len() > Self::LONGEST_ROUND {
+                    if !is_idle || seen.len() > Self::LONGEST_ITERATION {
                         return false;
                     }
                     if pc != head {
-                        let before = arrivals
+                        let before = predecessors
                             .get(&pc)
                             .into_iter()
                             .flatten()
                             .copied()
-                            .chain(falls_from(program, pc, arrivals));
+                            .chain(fall_through(program, pc, predecessors));
                         open.extend(before.filter(|&pc| seen.insert(pc)));
                     }
                 }
@@ -59,30 +60,31 @@ impl Retries {
     }
 }
 
-/// A delay slot stands for itself and its branch. [`Pc::CALLER`], a halt, stands for anywhere.
-fn arrivals(program: &Program) -> FxHashMap<Pc, Vec<Pc>> {
-    let mut arrivals = FxHashMap::<_, Vec<_>>::default();
+/// For each branch target, the instructions that jump to it. A branch is listed by its delay slot.
+/// A call or a core's start is listed as [`Pc::CALLER`], which is a halt and so is never idle.
+fn predecessors(program: &Program) -> FxHashMap<Pc, Vec<Pc>> {
+    let mut predecessors = FxHashMap::<_, Vec<_>>::default();
     for (pc, pair) in (0..).map(Pc).zip(program.code.windows(2)) {
         match pair[0].op {
             // After a jump that may land anywhere, nothing can be said of how control arrives.
             _ if pair[0].has_delay_slot() && pair[1].has_delay_slot() => return FxHashMap::default(),
             Op::Jump | Op::Return if !pair[0].is_return() => return FxHashMap::default(),
             Op::Branch { test: Test::Always, annul: true, target } => {
-                arrivals.entry(target).or_default().push(pc)
+                predecessors.entry(target).or_default().push(pc)
             }
-            Op::Branch { target, .. } => arrivals.entry(target).or_default().push(pc.next()),
-            Op::Call(target) => arrivals.entry(target).or_default().push(Pc::CALLER),
+            Op::Branch { target, .. } => predecessors.entry(target).or_default().push(pc.next()),
+            Op::Call(target) => predecessors.entry(target).or_default().push(Pc::CALLER),
             _ => {}
         }
     }
-    program.cores.iter().for_each(|entry| arrivals.entry(entry.pc).or_default().push(Pc::CALLER));
-    arrivals
+    program.cores.iter().for_each(|entry| predecessors.entry(entry.pc).or_default().push(Pc::CALLER));
+    predecessors
 }
 
 /// The instruction before `pc`, unless that runs only as the delay slot of a jump that is always taken.
-fn falls_from(program: &Program, pc: Pc, arrivals: &FxHashMap<Pc, Vec<Pc>>) -> Option<Pc> {
+fn fall_through(program: &Program, pc: Pc, predecessors: &FxHashMap<Pc, Vec<Pc>>) -> Option<Pc> {
     let (before, transfer) = (Pc(pc.0 - 1), program.instruction(Pc(pc.0 - 2)));
     let is_left_behind = matches!(transfer.op, Op::Branch { test: Test::Always, .. } | Op::Return)
         || (transfer.op == Op::Jump && transfer.rd == Register::G0);
-    (arrivals.contains_key(&before) || !is_left_behind).then_some(before)
+    (predecessors.contains_key(&before) || !is_left_behind).then_some(before)
 }

@@ -1,0 +1,255 @@
+//! The store-buffer machine: a core that runs in order, and whose stores drain to memory later.
+//!
+//! This is the abstract machine of the SPARC manuals and of x86-TSO (Sewell and others 2010). The models
+//! differ in which store may drain next, and in what a load must wait for. The rules here do not
+//! consult [`Model::orders`], so that the other engines are an independent check on them.
+
+use super::old_values::OldValues;
+use super::store_buffer::{PendingStore, StoreBuffer};
+use super::{CoreMachine, EnabledMove, EnabledMoves, MemoryRequest, MoveEffects, Thread};
+use crate::cpu::Step;
+use crate::model::{Model, Moment};
+use crate::program::{Access, CoreId, Fence, Kind, Op, WordAddress};
+use crate::verify::explicit::Context;
+use crate::verify::explicit::monitor::CycleTag;
+use crate::verify::explicit::rules::Rules;
+use crate::verify::{Cut, Limit};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Buffered {
+    thread: Thread,
+    buffer: StoreBuffer<()>,
+    old_values: OldValues,
+    /// Whether an old value was dropped for lack of room, which cuts the search.
+    dropped_old_value: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum BufferedMove {
+    /// Performs the next access on memory.
+    Perform(CycleTag),
+    /// Puts the next store in the buffer.
+    Buffer(CycleTag),
+    /// Under `nsw`, lets the next load return the old value at this index.
+    ReadOld(usize),
+    /// Writes the buffered store at this index to memory.
+    Drain(usize),
+    /// Under `tree`, passes the next `membar`.
+    PassBarrier,
+    /// Goes on with a paused run of local steps.
+    Resume,
+}
+
+impl Buffered {
+    fn may_drain(&self, index: usize, model: Model) -> bool {
+        let store = &self.buffer.stores[index].access;
+        let is_one_fifo = matches!(model, Model::Tso | Model::Ibm370);
+        let holds_back = |(older, fences): (&PendingStore<()>, Fence)| {
+            is_one_fifo || older.access.overlaps(store) || fences.has(Fence::STORE_STORE)
+        };
+        !self.buffer.before(index).any(holds_back)
+    }
+
+    /// Whether a load or an atomic may go ahead of what is in the buffer.
+    fn may_perform(&self, access: &Access, model: Model) -> bool {
+        let holds_back = |(store, fences): (&PendingStore<()>, Fence)| {
+            let same_address = store.access.overlaps(access);
+            fences.has(Fence::STORE_LOAD)
+                || match (access.kind(), model) {
+                    (Kind::Load, Model::Ibm370) => same_address,
+                    (Kind::Load, _) => same_address && fences.has(Fence::LOOKASIDE),
+                    (_, Model::Pso) => same_address || fences.has(Fence::STORE_STORE),
+                    _ => true,
+                }
+        };
+        !self.buffer.before(self.buffer.len()).any(holds_back)
+    }
+
+    fn fence(&mut self, fence: Fence, model: Model) {
+        let fence = if fence.has(Fence::MEM_ISSUE | Fence::SYNC) { Fence::FULL } else { fence };
+        if model != Model::Tree {
+            self.old_values.fence(fence);
+            self.buffer.fence(fence.without(Fence::LOAD_LOAD | Fence::LOAD_STORE));
+        }
+    }
+
+    fn is_at_tree_barrier(&self, rules: &Rules) -> bool {
+        rules.model == Model::Tree
+            && self.thread.end.is_none()
+            && matches!(rules.program.instruction(self.thread.cpu.pc).op, Op::Membar(fence) if Model::tree_waits_at(fence))
+    }
+
+    fn buffer_store(
+        &mut self,
+        store: Access,
+        tag: CycleTag,
+        context: &mut Context,
+        effects: &mut MoveEffects,
+    ) {
+        let site = self.thread.site(context.rules);
+        self.thread.monitor.pass(tag);
+        let event = self.thread.retire(&store, 0, Moment::NEVER, context, effects);
+        self.buffer.push(PendingStore::shared(store, site, tag, event, ()));
+    }
+
+    fn drain_private_stores(&mut self, model: Model) {
+        let is_ready =
+            |core: &Self, index: usize| core.buffer.stores[index].private && core.may_drain(index, model);
+        while let Some(index) = (0..self.buffer.len()).find(|&index| is_ready(self, index)) {
+            self.buffer.remove(index);
+        }
+    }
+
+    /// Runs one instruction if that is a local step, and says whether it did.
+    fn local_step(&mut self, context: &mut Context, effects: &mut MoveEffects) -> bool {
+        let rules = context.rules;
+        if self.is_at_tree_barrier(rules) {
+            return false;
+        }
+        match self.thread.step(context, effects) {
+            Step::Halted => return false,
+            Step::Private => {}
+            Step::Fence(fence) => self.fence(fence, rules.model),
+            Step::Access(access) if context.is_private(self.thread.core, &access) => {
+                if access.kind() == Kind::Store {
+                    self.old_values.stored(&access, Fence::NONE);
+                    if rules.buffers_private_stores && !self.buffer.is_empty() {
+                        self.buffer.push(PendingStore::private(access, ()));
+                        self.drain_private_stores(rules.model);
+                    }
+                } else if !self.may_perform(&access, rules.model) {
+                    return false;
+                }
+                self.thread.retire_private(&access, context, effects);
+            }
+            Step::Access(access) => {
+                self.thread.reach(access, effects);
+                match self.thread.monitor.next_tags(rules) {
+                    &[tag] if rules.buffers(&access) && !self.buffer.is_full(rules) => {
+                        self.buffer_store(access, tag, context, effects)
+                    }
+                    _ => return false,
+                }
+            }
+        }
+        true
+    }
+
+    fn run_local_steps(&mut self, context: &mut Context, effects: &mut MoveEffects) {
+        self.thread.paused = (0..self.thread.quantum()).all(|_| self.local_step(context, effects));
+        if self.thread.end.is_some() {
+            self.old_values.values.clear();
+        }
+        self.thread.clear_dead_state(context);
+    }
+}
+
+impl CoreMachine for Buffered {
+    type Choice = BufferedMove;
+    const OWN_MOVES_COMMUTE: bool = true;
+    const RUNS_AHEAD: bool = false;
+
+    fn start(core: CoreId, context: &mut Context) -> Self {
+        let (buffer, old_values, dropped_old_value) = Default::default();
+        let mut machine =
+            Self { thread: Thread::new(core, context.rules), buffer, old_values, dropped_old_value };
+        machine.run_local_steps(context, &mut MoveEffects::default());
+        machine
+    }
+
+    fn in_order_moves(&self, context: &Context) -> EnabledMoves<BufferedMove> {
+        let (rules, mut moves) = (context.rules, Vec::new());
+        for index in (0..self.buffer.len()).filter(|&index| self.may_drain(index, rules.model)) {
+            let PendingStore { access, tag, site, .. } = self.buffer.stores[index];
+            let request = MemoryRequest::Access(access, tag);
+            moves.push(EnabledMove { choice: BufferedMove::Drain(index), request, site, is_next: false });
+        }
+        let (site, tags) = (self.thread.site(rules), self.thread.monitor.next_tags(rules));
+        let mut cut = (self.dropped_old_value)
+            .then(|| Cut::in_loop(Limit::Buffer, rules.options.limits.buffer, self.thread.core, site));
+        let mut add = |choice, request| moves.push(EnabledMove { choice, request, site, is_next: true });
+        match self.thread.next {
+            _ if self.thread.paused => add(BufferedMove::Resume, MemoryRequest::Nothing),
+            None if self.is_at_tree_barrier(rules) && self.buffer.is_empty() => {
+                add(BufferedMove::PassBarrier, MemoryRequest::EmptyPath)
+            }
+            Some(store) if rules.buffers(&store) && self.buffer.is_full(rules) => {
+                cut = Some(self.buffer.overflow(&self.thread, rules))
+            }
+            Some(store) if rules.buffers(&store) => {
+                tags.iter().for_each(|&tag| add(BufferedMove::Buffer(tag), MemoryRequest::Nothing))
+            }
+            Some(access) if self.may_perform(&access, rules.model) => {
+                for &tag in tags {
+                    add(BufferedMove::Perform(tag), self.buffer.request(access, tag));
+                }
+                for index in self.old_values.readable_by(&access).filter(|_| access.kind() == Kind::Load) {
+                    add(BufferedMove::ReadOld(index), MemoryRequest::Nothing);
+                }
+            }
+            _ => {}
+        }
+        EnabledMoves { moves, cut, fills_any_window: false }
+    }
+
+    fn apply(&mut self, choice: BufferedMove, found: u64, context: &mut Context) -> MoveEffects {
+        let mut effects = MoveEffects::default();
+        self.dropped_old_value = false;
+        match (choice, self.thread.next) {
+            (BufferedMove::Perform(tag), Some(access)) => {
+                self.thread.monitor.pass(tag);
+                self.buffer.mark_sources(&access, tag);
+                match access.kind() {
+                    Kind::Load => self.old_values.read(&access, usize::MAX),
+                    _ => self.old_values.values.clear(),
+                }
+                let found = self.buffer.forward(&access, found);
+                self.thread.retire(&access, found, context.recorder.now, context, &mut effects);
+            }
+            (BufferedMove::Buffer(tag), Some(store)) => self.buffer_store(store, tag, context, &mut effects),
+            (BufferedMove::ReadOld(index), Some(load)) => {
+                let old = self.old_values.values[index];
+                self.old_values.read(&load, index);
+                let found = self.buffer.forward(&load, old.value);
+                self.thread.retire(&load, found, old.until.0, context, &mut effects);
+            }
+            (BufferedMove::Drain(index), _) => {
+                let (store, fences) = self.buffer.remove(index);
+                context.recorder.drain(store.event.0);
+                self.old_values.stored(&store.access, fences);
+                self.drain_private_stores(context.rules.model);
+                if let Err(kind) = store.access.check_not_freed(found) {
+                    self.thread.fail(kind, store.site);
+                }
+            }
+            (BufferedMove::PassBarrier, _) => _ = self.thread.step(context, &mut effects),
+            _ => {}
+        }
+        self.run_local_steps(context, &mut effects);
+        effects
+    }
+
+    fn thread(&self) -> &Thread {
+        &self.thread
+    }
+
+    fn buffered(&self) -> impl Iterator<Item = (Access, CycleTag)> {
+        self.buffer.shared().map(|store| (store.access, store.tag))
+    }
+
+    fn overwritten(&mut self, word: WordAddress, old: u64, context: &Context) {
+        let now = context.recorder.now;
+        if self.old_values.values.len() >= context.rules.options.limits.buffer {
+            self.dropped_old_value = true;
+        } else if self.thread.end.is_none() {
+            self.old_values.keep(word, old, Moment { order: now.order.saturating_sub(1), ..now });
+        }
+    }
+
+    fn size(&self) -> usize {
+        self.thread.size()
+            + size_of_val(&self.buffer.stores[..])
+            + size_of_val(&self.old_values.values[..])
+            + 64
+    }
+}

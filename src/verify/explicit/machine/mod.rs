@@ -1,0 +1,131 @@
+//! One core as a labelled transition system: it lists its enabled moves, and applies the one chosen.
+//!
+//! A move is one step that another core could observe, followed by all the *local* steps up to the
+//! next such step. Local steps commute with everything, so merging them loses no behaviour (Lipton 1975).
+//! There are two machines: [`Buffered`] runs in order, and [`Speculative`] runs ahead.
+
+mod buffered;
+mod idle;
+mod lookahead;
+mod old_values;
+mod speculative;
+mod spin_edges;
+mod store_buffer;
+mod thread;
+mod window;
+
+pub use buffered::Buffered;
+pub use speculative::Speculative;
+pub use spin_edges::SpinEdges;
+pub use thread::{Thread, ThreadEnd};
+
+use super::Context;
+use super::monitor::CycleTag;
+use crate::program::{Access, CoreId, Pc, WordAddress};
+use crate::verify::Cut;
+use std::hash::{Hash, Hasher};
+
+/// What a move asks of shared memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MemoryRequest {
+    Nothing,
+    Access(Access, CycleTag),
+    /// Under `tree`, the move waits until every node between the core and memory is empty.
+    EmptyPath,
+}
+
+/// A move that a core can make if memory grants its request.
+#[derive(Clone, Copy, Debug)]
+pub struct EnabledMove<Choice> {
+    pub choice: Choice,
+    pub request: MemoryRequest,
+    /// The user's instruction.
+    pub site: Pc,
+    /// Whether this is the core's next step in program order.
+    pub is_next: bool,
+}
+
+/// The moves of one state of a core.
+pub struct EnabledMoves<Choice> {
+    pub moves: Vec<EnabledMove<Choice>>,
+    /// The limit that withholds further moves, if one does.
+    pub cut: Option<Cut>,
+    /// Whether the window is full because of a loop that could fill a window of any size.
+    pub fills_any_window: bool,
+}
+
+/// What happened during one move.
+#[derive(Default)]
+pub struct MoveEffects {
+    /// Whether the core finished an instruction.
+    advanced: bool,
+    /// Whether it jumped backwards. Every cycle of states has such a move.
+    pub looped: bool,
+    /// The shared accesses that it newly reached.
+    pub reached: Vec<Access>,
+    /// The limit that a lookahead reached, if one did.
+    pub cut: Option<Cut>,
+}
+
+pub trait CoreMachine: Clone + Eq + Hash {
+    type Choice: Copy;
+    /// Whether two of the core's own moves commute whenever their accesses do not conflict.
+    const OWN_MOVES_COMMUTE: bool;
+    /// Whether a move can perform an access that the core has not yet reached.
+    const RUNS_AHEAD: bool;
+
+    /// The core after its first local steps.
+    fn start(core: CoreId, context: &mut Context) -> Self;
+
+    /// The moves that need no speculation. Those that drain a store come first.
+    fn in_order_moves(&self, context: &Context) -> EnabledMoves<Self::Choice>;
+
+    fn moves(&self, context: &mut Context) -> EnabledMoves<Self::Choice> {
+        self.in_order_moves(context)
+    }
+
+    /// Makes a move, whose request found the word `found` in memory.
+    fn apply(&mut self, choice: Self::Choice, found: u64, context: &mut Context) -> MoveEffects;
+
+    fn thread(&self) -> &Thread;
+
+    /// The shared stores in the core's buffer, oldest first.
+    fn buffered(&self) -> impl Iterator<Item = (Access, CycleTag)>;
+
+    /// The shared accesses that the core has reached and not performed.
+    fn unperformed(&self) -> impl Iterator<Item = Access> {
+        self.buffered().map(|(store, _)| store).chain(self.thread().next)
+    }
+
+    /// Whether the core has performed accesses that it has yet to commit.
+    fn is_speculating(&self) -> bool {
+        false
+    }
+
+    /// Whether those accesses can still all be committed, or the limit that prevents an answer.
+    fn is_viable(&self, _: &mut Context) -> Result<bool, Cut> {
+        Ok(true)
+    }
+
+    /// Under `nsw`, tells the core that another has overwritten `word`, which held `old`.
+    fn overwritten(&mut self, _word: WordAddress, _old: u64, _: &Context) {}
+
+    /// Roughly how many bytes of data the state has.
+    fn size(&self) -> usize;
+}
+
+/// Ghost state: it is carried along for a witness, and does not make two states differ.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ghost<T>(pub T);
+
+impl<T> PartialEq for Ghost<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl<T> Eq for Ghost<T> {}
+
+impl<T> Hash for Ghost<T> {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}

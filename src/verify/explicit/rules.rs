@@ -1,0 +1,93 @@
+//! What stays fixed for a whole search: the program, the model, and the machine that runs them.
+
+use crate::cpu::Start;
+use crate::model::{Model, Node, Topology};
+use crate::program::{Access, CoreId, Fence, Kind, Op, Program};
+use crate::verify::guesses::Guesses;
+use crate::verify::{Engine, Options};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MachineKind {
+    Buffered,
+    Speculative,
+}
+
+pub struct Rules<'a> {
+    pub start: &'a Start<'a>,
+    pub program: &'a Program,
+    pub model: Model,
+    pub options: &'a Options,
+    pub machine: MachineKind,
+    /// The tree of shared buffers, under `tree`.
+    pub topology: Option<Topology>,
+    /// Whether the [`super::monitor`] is looking for a happens-before cycle.
+    pub monitors_cycles: bool,
+    /// Whether a load may have to wait for a private store, which must then be buffered like any other.
+    pub buffers_private_stores: bool,
+    /// Whether only one thread ever runs, so that all memory is private to it.
+    pub is_single_threaded: bool,
+    /// Whether a guess may lead to another core's stack, so that no stack can be assumed private.
+    pub shares_stacks: bool,
+    pub guesses: Guesses,
+}
+
+impl<'a> Rules<'a> {
+    pub fn new(start: &'a Start<'a>, model: Model, options: &'a Options, monitors_cycles: bool) -> Self {
+        let program = start.program;
+        let machine = match model {
+            Model::Rmo | Model::Spec => MachineKind::Speculative,
+            Model::Tree => MachineKind::Buffered,
+            // The monitor needs each load to happen at its place in memory order, and a load of an
+            // old value does not.
+            Model::Nsw if monitors_cycles => MachineKind::Speculative,
+            _ if options.engine == Engine::Speculative => MachineKind::Speculative,
+            _ => MachineKind::Buffered,
+        };
+        let paired = || Topology::paired(program.cores.len());
+        let is_lookaside = |op| matches!(op, Op::Membar(fence) if fence.has(Fence::LOOKASIDE));
+        let guesses = Guesses::new(start, model);
+        Self {
+            start,
+            program,
+            model,
+            options,
+            machine,
+            topology: (model == Model::Tree).then(|| options.topology.clone().unwrap_or_else(paired)),
+            monitors_cycles,
+            buffers_private_stores: model == Model::Ibm370
+                || program.code.iter().any(|at| is_lookaside(at.op)),
+            is_single_threaded: program.cores.len() == 1,
+            shares_stacks: guesses.may_reach_a_stack(program),
+            guesses,
+        }
+    }
+
+    /// The shared buffers between a core and memory, nearest first.
+    pub fn path(&self, core: CoreId) -> &[Node] {
+        self.topology.as_ref().map_or(&[], |topology| topology.path(core))
+    }
+
+    /// Whether `access` goes through its core's store buffer.
+    pub fn buffers(&self, access: &Access) -> bool {
+        access.kind() == Kind::Store && self.model != Model::Sc
+    }
+
+    /// Whether a store leaves the value that it overwrote for other cores to read.
+    pub fn keeps_old_values(&self) -> bool {
+        self.model == Model::Nsw && self.machine == MachineKind::Buffered
+    }
+
+    /// Whether a core predicts what a load returns from the values that its word has held.
+    pub fn predicts_values(&self) -> bool {
+        self.model == Model::Nsw && self.machine == MachineKind::Speculative
+    }
+
+    /// Whether two moves affect each other only if their read and write sets conflict. Shared
+    /// buffers, old values and the monitor each add dependences that those sets do not show.
+    pub fn allows_partial_order_reduction(&self) -> bool {
+        self.options.reductions.partial_order
+            && self.topology.is_none()
+            && !self.keeps_old_values()
+            && !self.monitors_cycles
+    }
+}

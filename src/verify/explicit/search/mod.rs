@@ -1,0 +1,179 @@
+//! Reachability by exploring every state of the whole machine. Loops close because states repeat.
+//!
+//! A search is three nested loops. [`widening`] tries ever wider speculation windows. For each window,
+//! [`Explorer::refine`] repeats passes until the assumptions hold. One [`Pass`] walks the state graph.
+
+mod access_sets;
+mod automaton;
+mod divergence;
+mod frontier;
+mod graph;
+mod interner;
+mod memory;
+mod pass;
+mod races;
+mod replay;
+mod space;
+mod stubborn;
+mod widening;
+
+pub use races::{Race, Racer};
+
+use super::Context;
+use super::machine::{Buffered, CoreMachine};
+use super::rules::{MachineKind, Rules};
+use crate::cpu::{Start, Stopped};
+use crate::model::{Execution, Model};
+use crate::program::{CoreId, Fault, Outcome, Pc, Program};
+use crate::verify::{Allowed, Cut, GiveUp, Options};
+use pass::Pass;
+use space::StateSpace;
+use std::collections::BTreeSet;
+
+/// What an execution shows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Find {
+    Outcome(Outcome),
+    Fault(Fault),
+    /// The cores that can never finish, and where they are.
+    Hang(Vec<(CoreId, Pc)>),
+    /// A cycle of `po`, `rf`, `co` and `fr`.
+    Cycle,
+}
+
+#[derive(Clone, Debug)]
+pub struct Witness {
+    pub find: Find,
+    pub execution: Execution,
+}
+
+/// What a search is looking for.
+#[derive(Clone, Copy)]
+pub enum Objective<'a> {
+    /// Every outcome and fault, and a hang if there is one.
+    Everything,
+    /// An execution that shows something `wanted`: the shortest, or else the first found.
+    Witness { wanted: &'a dyn Fn(&Find) -> bool, shortest: bool },
+    /// An execution with a happens-before cycle.
+    Cycle,
+    /// Every data race.
+    Races,
+}
+
+impl Objective<'_> {
+    fn wants(self, find: &Find) -> bool {
+        matches!(self, Self::Witness { wanted, .. } if wanted(find))
+    }
+}
+
+/// The result of a search.
+#[derive(Debug, Default)]
+pub struct Exploration {
+    /// This is partial if the search stopped at a witness.
+    pub allowed: Allowed,
+    pub witness: Option<Witness>,
+    pub races: BTreeSet<Race>,
+    /// Whether the monitor detected a cycle that the execution itself did not have.
+    pub has_unconfirmed_cycle: bool,
+    /// Whether some loop could fill a speculation window of any size.
+    fills_any_window: bool,
+}
+
+impl Exploration {
+    /// Whether the program is known to be wrong, in a way that matters to `objective`.
+    fn has_failure(&self, objective: Objective, program: &Program) -> bool {
+        let Allowed { outcomes, faults, can_hang, .. } = &self.allowed;
+        let can_stop = !faults.is_empty() || *can_hang == Some(true);
+        let violates = |outcome| program.claim.as_ref().is_some_and(|claim| claim.is_violated_by(outcome));
+        match objective {
+            Objective::Everything => can_stop || outcomes.iter().any(violates),
+            Objective::Witness { .. } | Objective::Cycle => can_stop || self.witness.is_some(),
+            Objective::Races => !self.races.is_empty(),
+        }
+    }
+
+    /// Adds what another search of the same program has found to be possible.
+    fn merge(&mut self, other: Self) {
+        self.allowed.outcomes.extend(other.allowed.outcomes);
+        self.allowed.faults.extend(other.allowed.faults);
+        if other.allowed.can_hang == Some(true) {
+            (self.allowed.can_hang, self.allowed.stuck) = (Some(true), other.allowed.stuck);
+        }
+        let known: BTreeSet<_> = self.races.iter().map(Race::instructions).collect();
+        self.races.extend(other.races.into_iter().filter(|race| !known.contains(&race.instructions())));
+        self.witness = self.witness.take().or(other.witness);
+    }
+}
+
+pub fn explore(start: &Start, model: Model, options: &Options, objective: Objective) -> Exploration {
+    let mut found = Exploration::default();
+    match start.stopped {
+        Some(Stopped::TooLong) => _ = found.allowed.cuts.insert(Cut::ALONE_TOO_LONG),
+        Some(Stopped::Fault(fault)) => {
+            found.allowed.faults.insert(fault);
+            found.allowed.can_hang = Some(false);
+            let witness = Witness { find: Find::Fault(fault), execution: Execution::default() };
+            found.witness = objective.wants(&witness.find).then_some(witness);
+        }
+        None => {
+            let rules = Rules::new(start, model, options, matches!(objective, Objective::Cycle));
+            let mut explorer = Explorer::new(&rules, objective);
+            found = match rules.machine {
+                MachineKind::Buffered => explorer.refine::<Buffered>(),
+                MachineKind::Speculative => explorer.widen(),
+            };
+            found.allowed.guesses = rules.guesses.values();
+            found.allowed.other_widths = explorer.context.recorder.widths.seen;
+        }
+    }
+    found
+}
+
+/// What lasts from one pass of a search to the next.
+struct Explorer<'a> {
+    context: Context<'a>,
+    objective: Objective<'a>,
+    give_up: GiveUp,
+    /// What a brief look at the wider windows found, and how many states it was given.
+    preview: Exploration,
+    preview_states: u64,
+    /// The memory that results from other windows take.
+    retained_bytes: usize,
+}
+
+impl<'a> Explorer<'a> {
+    fn new(rules: &'a Rules<'a>, objective: Objective<'a>) -> Self {
+        let give_up = rules.options.give_up;
+        Self {
+            context: Context::new(rules),
+            objective,
+            give_up,
+            preview: Exploration::default(),
+            preview_states: 0,
+            retained_bytes: 0,
+        }
+    }
+
+    /// Repeats passes until one has relied on nothing untrue: see [`super::assumptions`].
+    fn refine<C: CoreMachine>(&mut self) -> Exploration {
+        /// After this many passes, partial-order reduction is costing more than it saves.
+        const REDUCED_PASSES: usize = 24;
+        let mut space = StateSpace::<C>::new(self.context.rules);
+        let (mut passes, mut learning_states) = (0, 256);
+        loop {
+            self.context.assumptions.refine(self.context.rules.program);
+            space.reduces &= passes < REDUCED_PASSES && !matches!(self.objective, Objective::Races);
+            let mut pass = Pass::new(&mut space, self);
+            pass.run(learning_states);
+            if pass.is_final() {
+                return pass.finish();
+            }
+            learning_states = learning_states.max(2 * pass.states());
+            if self.context.assumptions.have_changed() {
+                space = StateSpace::new(self.context.rules);
+            } else {
+                passes += 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,384 @@
+//! One pass over the state graph, under fixed assumptions and one size of window.
+
+use super::divergence::{busiest_instruction, outgrows};
+use super::frontier::Frontier;
+use super::graph::{GlobalId, StateGraph};
+use super::races::races_in;
+use super::replay::replay;
+use super::space::{StateSpace, Transition, locals};
+use super::{Exploration, Explorer, Find, Objective, Witness};
+use crate::cpu::{Start, Stopped};
+use crate::program::{CoreId, Outcome, Pc};
+use crate::verify::explicit::budget::{Usage, vec_bytes};
+use crate::verify::explicit::machine::CoreMachine;
+use crate::verify::explicit::monitor;
+use crate::verify::{Cut, GiveUp, Limit, Limits};
+use std::collections::BTreeSet;
+
+pub struct Pass<'p, 'a, C: CoreMachine> {
+    space: &'p mut StateSpace<C>,
+    explorer: &'p mut Explorer<'a>,
+    graph: StateGraph,
+    frontier: Frontier,
+    found: Exploration,
+    /// The states at which an execution ends.
+    ends: Vec<GlobalId>,
+    /// The states with a move that a limit withholds.
+    cut_states: Vec<GlobalId>,
+    /// Scratch space for the values of an outcome.
+    values: Vec<u64>,
+    visits: u64,
+    /// Whether some loop is known to have [`Self::LONG_LOOP`] distinct states.
+    has_long_loop: bool,
+    /// The steps that dry runs have taken, which the budget is not charged for.
+    dry_steps: u64,
+    steps_at_start: u64,
+    future_accesses_at_start: u64,
+}
+
+pub fn outcome_bytes(outcomes: &BTreeSet<Outcome>) -> usize {
+    outcomes.first().map_or(0, |outcome| outcomes.len() * (64 + size_of_val(&*outcome.0)))
+}
+
+impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
+    /// The limits are checked after this many visits, or as much work.
+    const CHECK_INTERVAL: u64 = 64;
+    /// A pass is first reviewed after this much work, and again whenever its work has doubled.
+    const FIRST_REVIEW: u64 = 1024;
+    /// A pass never gives up before this much work, so that it finds the other shallow results too.
+    const LEAST_WORK: u64 = 30_000;
+    /// The fewest states that a preview of a wider window is given.
+    const LEAST_PREVIEW: u64 = 20_000;
+    const LONG_LOOP: usize = 256;
+
+    pub(super) fn new(space: &'p mut StateSpace<C>, explorer: &'p mut Explorer<'a>) -> Self {
+        let is_breadth_first =
+            matches!(explorer.objective, Objective::Witness { shortest: true, .. } | Objective::Cycle);
+        let (ends, cut_states, values, visits, has_long_loop, dry_steps) = Default::default();
+        Self {
+            future_accesses_at_start: space.automaton.future.version,
+            steps_at_start: explorer.context.budget.steps,
+            graph: StateGraph::new(&space.initial_state(&mut explorer.context)),
+            frontier: Frontier::new(is_breadth_first),
+            found: Exploration::default(),
+            space,
+            explorer,
+            ends,
+            cut_states,
+            values,
+            visits,
+            has_long_loop,
+            dry_steps,
+        }
+    }
+
+    pub fn states(&self) -> usize {
+        self.graph.len()
+    }
+
+    /// Explores until the graph is whole, a witness is found or a limit is reached. A pass that is
+    /// outdated goes on until it has `learning_states`, so that the next one starts with more.
+    pub fn run(&mut self, learning_states: usize) {
+        let mut state = self.graph.state(GlobalId::FIRST).to_vec();
+        let (mut next, mut transitions) = (state.clone(), Vec::new());
+        let (mut next_check, mut next_review) = (0, Self::FIRST_REVIEW);
+        while !self.frontier.is_empty() && !self.is_settled() {
+            let (work, budget) = (self.work(), &self.explorer.context.budget);
+            if work >= next_check || budget.is_exhausted() || self.states() as u64 > budget.limits.states {
+                next_check = work + Self::CHECK_INTERVAL;
+                let mut cut = self.limit_reached();
+                if cut.is_none() && work >= next_review {
+                    next_review = 2 * work;
+                    cut = self.review();
+                }
+                if cut.is_some() || self.is_settled() {
+                    self.found.allowed.cuts.extend(cut);
+                    break;
+                }
+                if self.has_long_loop {
+                    self.frontier.share_time(work);
+                }
+            }
+            if self.visits.is_multiple_of(Self::CHECK_INTERVAL)
+                && self.states() > learning_states
+                && self.is_outdated()
+            {
+                return;
+            }
+            let Some((id, is_first_visit)) = self.frontier.pop() else { break };
+            self.visits += 1;
+            state.copy_from_slice(self.graph.state(id));
+            if is_first_visit {
+                self.inspect(id, &state);
+            }
+            self.expand(id, is_first_visit, &state, &mut transitions, &mut next);
+        }
+        self.look_for_a_hang();
+    }
+
+    /// Whether the search should end with this pass.
+    pub fn is_final(&self) -> bool {
+        let is_cut_off = self.found.allowed.cuts.iter().any(|cut| cut.limit.ends_a_search());
+        self.found.witness.is_some()
+            || !self.is_outdated()
+            || (is_cut_off && !self.explorer.context.assumptions.is_refuted())
+    }
+
+    pub fn finish(mut self) -> Exploration {
+        self.look_for_races();
+        self.found.allowed.states = self.states() as u64;
+        Exploration { fills_any_window: self.space.automaton.fills_any_window, ..self.found }
+    }
+
+    /// Whether there is no point in visiting another state.
+    fn is_settled(&self) -> bool {
+        self.found.witness.is_some() || self.explorer.context.assumptions.is_refuted()
+    }
+
+    /// Whether this pass has relied on something that it has since found to be untrue.
+    fn is_outdated(&self) -> bool {
+        let context = &self.explorer.context;
+        let uses_future_accesses = self.space.reduces || context.rules.keeps_old_values();
+        context.assumptions.have_changed()
+            || (uses_future_accesses && self.space.automaton.future.version != self.future_accesses_at_start)
+    }
+
+    /// A measure of time that does not depend on the host: one for a visit, or for 256 instructions.
+    fn work(&self) -> u64 {
+        self.visits + (self.explorer.context.budget.steps - self.steps_at_start) / 256
+    }
+
+    fn usage(&self) -> Usage {
+        let Explorer { context, preview, retained_bytes, .. } = &*self.explorer;
+        let results = [preview, &self.found].into_iter().map(|found| outcome_bytes(&found.allowed.outcomes));
+        let bytes = (self.graph.bytes() + self.space.bytes() + self.frontier.bytes())
+            + (vec_bytes(&self.ends) + vec_bytes(&self.cut_states))
+            + (context.assumptions.bytes() + retained_bytes + results.sum::<usize>());
+        Usage { states: self.states() as u64, bytes: bytes as u64, steps: context.budget.steps }
+    }
+
+    fn limit_reached(&self) -> Option<Cut> {
+        /// An instruction with fewer states than this is not worth blaming.
+        const MANY: usize = 32;
+        let context = &self.explorer.context;
+        if context.rules.options.is_stopped() {
+            return Some(Cut { limit: Limit::Interrupted, bound: 0, culprit: None });
+        }
+        let has_too_many = self.found.allowed.outcomes.len() > Limits::OUTCOMES;
+        let outcomes = has_too_many.then_some((Limit::Outcomes, Limits::OUTCOMES as u64));
+        let (limit, bound) = self.usage().exceeds(context.budget.limits).or(outcomes)?;
+        Some(Cut { limit, bound, culprit: self.loop_with(MANY) })
+    }
+
+    /// An instruction at which a core has at least so many states on the way to the newest state.
+    fn loop_with(&self, states: usize) -> Option<(CoreId, Pc)> {
+        let busiest =
+            busiest_instruction(self.space, &self.graph, self.graph.newest(), &self.explorer.context);
+        busiest.filter(|&(_, count)| count >= states).map(|(place, _)| place)
+    }
+
+    /// A loop that a dry run shows to exceed `limits`.
+    fn loop_beyond(&mut self, limits: Limits) -> Option<(CoreId, Pc)> {
+        let context = &mut self.explorer.context;
+        let steps = context.budget.steps;
+        let culprit = outgrows(self.space, &self.graph, limits, context);
+        self.dry_steps += std::mem::replace(&mut context.budget.steps, steps) - steps;
+        culprit
+    }
+
+    /// Looks for a loop that could starve the rest of the search. Returns a cut if the pass gives up.
+    fn review(&mut self) -> Option<Cut> {
+        if !self.has_long_loop && self.space.automaton.has_loops {
+            // A loop of few states is long too, if they are large or slow.
+            let states = Self::LONG_LOOP as u64;
+            let long = Limits { states, steps: 1024 * states, ..Limits::DEFAULT };
+            self.has_long_loop = self.loop_with(Self::LONG_LOOP).or_else(|| self.loop_beyond(long)).is_some();
+        }
+        if self.has_long_loop {
+            let memory = self.explorer.context.budget.limits.memory.saturating_sub(self.usage().bytes);
+            self.explorer.preview_wider_windows((self.work() / 16).max(Self::LEAST_PREVIEW), memory);
+            self.found.witness = self.explorer.preview.witness.take();
+        }
+        let permanent_cut = self.permanent_cut().filter(|_| self.usage().exceeds(Limits::QUICK).is_some());
+        if !(self.has_long_loop || permanent_cut.is_some()) || !self.may_give_up() {
+            return None;
+        }
+        let culprit = match permanent_cut {
+            Some(cut) => cut.culprit,
+            // Dry runs that fail must not come to cost more than the search itself.
+            None if self.dry_steps > self.explorer.context.budget.steps => return None,
+            None => Some(self.loop_beyond(self.explorer.context.rules.options.limits)?),
+        };
+        Some(Cut { limit: Limit::Abandoned, bound: self.states() as u64, culprit })
+    }
+
+    /// A cut that no wider window will remove, so that the search is already sure to be incomplete.
+    fn permanent_cut(&self) -> Option<Cut> {
+        let context = &self.explorer.context;
+        let is_widest = context.budget.limits.window == context.rules.options.limits.window;
+        let is_permanent =
+            |cut: &Cut| cut.limit != Limit::Window || is_widest || context.assumptions.bounds_unrolling();
+        self.found.allowed.cuts.iter().copied().find(is_permanent)
+    }
+
+    /// Whether the caller would rather have the present answer than wait for one that is also incomplete.
+    fn may_give_up(&mut self) -> bool {
+        self.look_for_a_hang();
+        if self.work() < Self::LEAST_WORK || self.is_settled() {
+            return false;
+        }
+        match self.explorer.give_up {
+            GiveUp::Never => false,
+            // The next pass may yet find a witness that this one could not replay.
+            _ if matches!(self.explorer.objective, Objective::Witness { .. }) && self.is_outdated() => false,
+            GiveUp::AtOnce => true,
+            GiveUp::AfterFailure => {
+                self.look_for_races();
+                let Explorer { context, objective, preview, .. } = &*self.explorer;
+                [preview, &self.found].into_iter().any(|it| it.has_failure(*objective, context.rules.program))
+            }
+        }
+    }
+
+    /// Adds the successors of a state to the graph and the frontier.
+    fn expand(
+        &mut self,
+        id: GlobalId,
+        is_first_visit: bool,
+        state: &[u32],
+        transitions: &mut Vec<Transition>,
+        next: &mut [u32],
+    ) {
+        let context = &mut self.explorer.context;
+        let Ok(crowded) = self.space.transitions(state, transitions, context) else {
+            return self.frontier.reopen(id);
+        };
+        for cut in locals(state).filter_map(|local| self.space.automaton.info(local).cut).chain(crowded) {
+            if self.cut_states.last() != Some(&id) {
+                self.cut_states.push(id);
+            }
+            if !self.found.allowed.cuts.iter().any(|known| known.limit == cut.limit) {
+                self.found.allowed.cuts.insert(cut);
+            }
+        }
+        let stubborn = self.space.stubborn_set(state, transitions);
+        let preferred = self.frontier.preferred(state.len());
+        let first = transitions.iter().position(|it| it.actor(state) >= preferred).unwrap_or(0);
+        // The last pushed is the first visited. A core lists its drains first, and they lead soonest to an end.
+        for index in (first..transitions.len()).chain(0..first).rev() {
+            let transition = &transitions[index];
+            let is_needed = stubborn.checked_shr(index as u32).is_none_or(|bits| bits & 1 == 1);
+            if is_needed && self.space.follow(state, transition, next, context) {
+                let target = match is_first_visit {
+                    true => Some(self.graph.link(id, next)),
+                    false => self.graph.find(next).map(|known| (known, false)),
+                };
+                if let Some((target, is_new)) = target {
+                    self.frontier.push(target, is_new, transition.looped());
+                }
+            }
+        }
+        if is_first_visit {
+            self.graph.finish_edges(id);
+        }
+    }
+
+    /// Records what a state shows: a fault, an outcome or a cycle.
+    fn inspect(&mut self, id: GlobalId, state: &[u32]) {
+        let context = &mut self.explorer.context;
+        if context.rules.monitors_cycles {
+            return self.inspect_monitor(id, state);
+        }
+        let has_faults = self.space.faults(state).next().is_some();
+        if !(has_faults || self.space.is_finished(state)) || self.space.is_speculating(state) {
+            return;
+        }
+        let mut faults: Vec<_> = self.space.faults(state).collect();
+        self.ends.push(id);
+        match (!has_faults).then(|| self.space.finish(state, &mut self.values, context)) {
+            Some(Ok(())) => {
+                if let Some(outcome) = context.rules.program.outcome(&self.values)
+                    && !self.found.allowed.outcomes.contains(&outcome)
+                {
+                    self.consider_witness(id, Find::Outcome(outcome.clone()));
+                    self.found.allowed.outcomes.insert(outcome);
+                }
+            }
+            Some(Err(Stopped::Fault(fault))) => faults.push(fault),
+            Some(Err(Stopped::TooLong)) => {
+                self.found.allowed.cuts.insert(Cut::ALONE_TOO_LONG);
+                context.budget.steps += Start::STEP_LIMIT;
+            }
+            None => {}
+        }
+        for fault in faults {
+            if self.found.allowed.faults.insert(fault) {
+                self.consider_witness(id, Find::Fault(fault));
+            }
+        }
+    }
+
+    fn inspect_monitor(&mut self, id: GlobalId, state: &[u32]) {
+        let cores = || locals(state).map(|local| self.space.automaton.core(local));
+        let buffered =
+            cores().flat_map(C::buffered).map(|(_, tag)| tag).chain(self.space.memory(state).tags());
+        if !self.space.is_speculating(state)
+            && monitor::detects_cycle(cores().map(|core| core.thread().monitor), buffered)
+            && self.is_replayable()
+        {
+            let execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            match execution.shortest_cycle() {
+                Some(_) => self.found.witness = Some(Witness { find: Find::Cycle, execution }),
+                None => self.found.has_unconfirmed_cycle = true,
+            }
+        }
+    }
+
+    /// A path can be replayed only under the assumptions that found it. The next pass finds it again.
+    fn is_replayable(&self) -> bool {
+        let context = &self.explorer.context;
+        !(context.assumptions.have_changed() || context.rules.keeps_old_values() && self.is_outdated())
+    }
+
+    /// Makes a witness of the path to `id`, if `find` is what the search is for.
+    fn consider_witness(&mut self, id: GlobalId, find: Find) {
+        if self.found.witness.is_none() && self.is_replayable() && self.explorer.objective.wants(&find) {
+            let execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            self.found.witness = Some(Witness { find, execution });
+        }
+    }
+
+    fn look_for_races(&mut self) {
+        if matches!(self.explorer.objective, Objective::Races) {
+            self.found.races = races_in(self.space, &self.graph, &self.ends, &mut self.explorer.context);
+        }
+    }
+
+    /// A state hangs if it leads neither to an end nor to anything that is left unexplored.
+    fn look_for_a_hang(&mut self) {
+        let rules = self.explorer.context.rules;
+        if rules.monitors_cycles || self.is_settled() || self.is_outdated() {
+            return;
+        }
+        let goals = self.ends.iter().chain(&self.cut_states).copied().chain(self.frontier.unexpanded());
+        let may_end = self.graph.leading_to(goals);
+        let hangs = self
+            .graph
+            .ids()
+            .filter(|&id| !may_end[id.index()] && !self.space.is_speculating(self.graph.state(id)));
+        let cores = |id| locals(self.graph.state(id)).map(|local| self.space.automaton.core(local));
+        let running = |id| cores(id).map(C::thread).filter(|thread| thread.end.is_none());
+        let unperformed = |id| {
+            cores(id).flat_map(C::unperformed).count() + self.space.memory(self.graph.state(id)).in_transit()
+        };
+        // The clearest hang has the fewest cores still running, and the least left in their buffers.
+        let Some(hang) = hangs.min_by_key(|&id| (running(id).count(), unperformed(id))) else {
+            let is_complete = self.frontier.is_empty() && self.found.allowed.is_complete();
+            self.found.allowed.can_hang = is_complete.then_some(false);
+            return;
+        };
+        self.found.allowed.stuck = running(hang).map(|thread| (thread.core, thread.site(rules))).collect();
+        self.found.allowed.can_hang = Some(true);
+        self.consider_witness(hang, Find::Hang(self.found.allowed.stuck.clone()));
+    }
+}

@@ -1,0 +1,81 @@
+//! Turns a path of states into an execution, by making its moves again while the recorder is on.
+//!
+//! A move depends only on the rules and the assumptions, so each has the result that it had in the search.
+
+use super::graph::{GlobalId, StateGraph};
+use super::memory::SharedMemory;
+use super::space::{StateSpace, Transition, observed};
+use crate::model::{Event, EventId, Execution, Moment};
+use crate::program::{Access, CoreId, Kind};
+use crate::verify::explicit::Context;
+use crate::verify::explicit::machine::CoreMachine;
+
+pub fn replay<C: CoreMachine>(
+    space: &mut StateSpace<C>,
+    graph: &StateGraph,
+    goal: GlobalId,
+    context: &mut Context,
+) -> Execution {
+    let (rules, path) = (context.rules, graph.path_to(goal));
+    let between = |pair: &[GlobalId]| transition(space, graph.state(pair[0]), graph.state(pair[1]), context);
+    let transitions: Vec<_> = path.windows(2).map(between).collect();
+    context.recorder.begin(rules.topology.clone());
+    let mut cores: Vec<_> = rules.program.core_ids().map(|core| C::start(core, context)).collect();
+    let mut memory = SharedMemory::default();
+    for (&state, transition) in path.iter().zip(transitions) {
+        // The odd places in the order are left for loads of old values.
+        let Moment { order, time } = context.recorder.now;
+        context.recorder.now = Moment { order: order + 2, time: time + 1 };
+        match (transition, &rules.topology) {
+            (Transition::Promote { index, .. }, Some(topology)) => {
+                _ = memory.promote(index, topology, context)
+            }
+            (Transition::Promote { .. }, None) => {}
+            (Transition::Core { core, id, .. }, _) => {
+                let choice = space.automaton.get(id).enabled.choice;
+                let Some(operation) = space.automaton.get(id).operation else {
+                    cores[core.index()].apply(choice, 0, context);
+                    continue;
+                };
+                let node = rules.path(core).first().filter(|_| operation.access.kind() == Kind::Store);
+                let event = node.map_or(EventId(0), |_| oldest_unperformed(context, core, &operation.access));
+                let word = memory.apply(&operation, rules.path(core), event).unwrap_or_default();
+                cores[core.index()].apply(choice, observed(&operation.access, word), context);
+                if rules.keeps_old_values() {
+                    for reader in space.readers(graph.state(state), &operation, word) {
+                        cores[reader.index()].overwritten(operation.access.word, word, context);
+                    }
+                }
+                // The core took its store to have reached memory, but it is only in the first node.
+                if let Some(&node) = node {
+                    context.recorder.perform(event, 0, Moment::NEVER);
+                    context.recorder.hop(event, node);
+                }
+            }
+        }
+    }
+    context.recorder.execution.take().unwrap_or_default()
+}
+
+fn transition<C: CoreMachine>(
+    space: &mut StateSpace<C>,
+    from: &[u32],
+    to: &[u32],
+    context: &mut Context,
+) -> Transition {
+    let (mut transitions, mut next) = (Vec::new(), from.to_vec());
+    // The state has been expanded, so its transitions are all in the tables and need no budget.
+    _ = space.transitions(from, &mut transitions, context);
+    let leads_there =
+        |transition: &Transition| space.follow(from, transition, &mut next, context) && next == to;
+    transitions.into_iter().find(leads_there).expect("each edge of the graph is a transition")
+}
+
+/// Stores to one address leave a buffer in order, so this is the one that is leaving.
+fn oldest_unperformed(context: &Context, core: CoreId, store: &Access) -> EventId {
+    let is_it = |event: &Event| {
+        (event.core, event.access, event.performed) == (core, *store, Moment::NEVER) && event.hops.is_empty()
+    };
+    let mut events = context.recorder.execution.iter().flat_map(|execution| &execution.events);
+    EventId(events.position(is_it).unwrap_or_default())
+}

@@ -1,0 +1,92 @@
+//! Iterative widening of the speculation window, which is iterative deepening applied to reordering.
+//!
+//! A loop with stores can run ahead without end. Narrow windows come first, so that a search which is
+//! cut has still covered every execution with little speculation. Each window allows all that a
+//! narrower one does, and a search is complete at the first window that withholds no move.
+
+use super::pass::outcome_bytes;
+use super::{Exploration, Explorer};
+use crate::verify::explicit::machine::Speculative;
+use crate::verify::{Cut, GiveUp, Limit, Limits};
+
+/// The sizes to try, from `first` up to `widest`.
+fn windows(first: usize, widest: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(first), move |&size| {
+        (size < widest).then(|| (size + 1 + size / 2).min(widest))
+    })
+}
+
+fn window_cut(found: &Exploration) -> Option<Cut> {
+    found.allowed.cuts.iter().copied().find(|cut| cut.limit == Limit::Window)
+}
+
+fn has_run_out(found: &Exploration) -> bool {
+    found.allowed.cuts.iter().any(|cut| !matches!(cut.limit, Limit::Window | Limit::Buffer))
+}
+
+impl Explorer<'_> {
+    pub(super) fn widen(&mut self) -> Exploration {
+        /// The budget is divided by this once a loop is known to fill any window.
+        const ENDLESS_SHARE: u64 = 32;
+        let limits = self.context.rules.options.limits;
+        let (mut found, mut is_endless) = (Exploration::default(), false);
+        for window in windows(0, limits.window) {
+            let share = if is_endless { ENDLESS_SHARE } else { 1 };
+            let (states, steps) = (limits.states.div_ceil(share), limits.steps.div_ceil(share));
+            self.context.budget.limits = Limits { states, steps, window, ..limits };
+            let narrower = std::mem::replace(&mut found, self.refine::<Speculative>());
+            if has_run_out(&found) {
+                explain_cuts(&mut found, window_cut(&narrower), is_endless);
+                found.merge(narrower);
+            }
+            if window_cut(&found).is_none() || found.witness.is_some() {
+                break;
+            }
+            is_endless |= found.fills_any_window;
+            self.retained_bytes = outcome_bytes(&found.allowed.outcomes);
+        }
+        if !found.allowed.is_complete() {
+            found.merge(std::mem::take(&mut self.preview));
+        }
+        found
+    }
+
+    /// Searches each wider window briefly, within `states` and `memory`. If a loop has endlessly many
+    /// states, the search of the present window never ends, and would hide every failure that needs more
+    /// speculation. A preview is repeated only with several times the states of the last.
+    pub(super) fn preview_wider_windows(&mut self, states: u64, memory: u64) {
+        const STEPS_PER_STATE: u64 = 200;
+        let (rules, present) = (self.context.rules, self.context.budget.limits);
+        if states / 4 < self.preview_states {
+            return;
+        }
+        self.preview_states = states;
+        let mut brief = Explorer {
+            give_up: GiveUp::Never,
+            preview_states: u64::MAX,
+            ..Explorer::new(rules, self.objective)
+        };
+        for window in windows(present.window, rules.options.limits.window).skip(1) {
+            let steps = brief.context.budget.steps + present.steps.min(STEPS_PER_STATE * states);
+            let states = states.min(present.states);
+            brief.context.budget.limits = Limits { states, memory, steps, window, ..present };
+            let wider = brief.refine::<Speculative>();
+            let is_widest = window_cut(&wider).is_none();
+            self.preview.merge(wider);
+            if is_widest || self.preview.has_failure(self.objective, rules.program) {
+                break;
+            }
+        }
+    }
+}
+
+/// Rewrites the cuts of a search that ran out of budget. The size of its window was our own choice and
+/// no limit of the user's, so it is not reported. But the loop that filled the `narrower` one is to blame.
+fn explain_cuts(found: &mut Exploration, narrower: Option<Cut>, is_endless: bool) {
+    let explained = |cut: &Cut| match (cut.limit, narrower) {
+        (Limit::States | Limit::Steps, Some(window)) if is_endless => Cut { limit: Limit::Endless, ..window },
+        _ => Cut { culprit: cut.culprit.or(narrower.and_then(|window| window.culprit)), ..*cut },
+    };
+    found.allowed.cuts =
+        found.allowed.cuts.iter().filter(|cut| cut.limit != Limit::Window).map(explained).collect();
+}
