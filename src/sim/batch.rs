@@ -1,27 +1,25 @@
 //! The batch engine: whole iterations, spread over OS threads.
 
-use super::dice::{Dice, Stream};
-use super::lanes::{Budget, Lanes};
-use super::machine::Machine;
-use super::pipeline::Timing;
-use super::recorder::{Finish, Recorder, outcome_limit};
-use super::world::{Hardware, Mode};
-use super::{Control, Cycle, Refusal, Settings, Tally};
+use super::accel::Accelerator;
+use super::accel::fusion::FusedProgram;
+use super::accel::lanes::{LaneBudget, Lanes};
+use super::machine::{Finish, Interpreter, LinearScan, TimedMachine};
+use super::recorder::{Recorder, outcome_limit};
+use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Shortcuts, Tally};
 use crate::cpu::Start;
-use crate::model::Model;
 use crate::program::Program;
 use crossbeam::utils::CachePadded;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// What the workers of one run share.
-struct Job<'a> {
+struct BatchJob<'a> {
     start: &'a Start<'a>,
-    timing: &'a Timing<'a>,
+    fused: &'a FusedProgram<'a>,
     settings: &'a Settings,
     control: &'a Control,
-    /// For each worker's lanes, if it is to have any.
-    budget: Option<Budget>,
+    /// The budget of each worker's lanes, if lanes apply.
+    budget: Option<LaneBudget>,
     iterations: Range<u64>,
     /// How many of them have been handed out.
     taken: CachePadded<AtomicU64>,
@@ -39,14 +37,15 @@ pub fn simulate(
     control: &Control,
 ) -> Result<Tally, Refusal> {
     let each = iterations.end.saturating_sub(iterations.start) / jobs.max(1) as u64;
-    simulate_on_budget(program, settings, iterations, jobs, control, Budget::for_run(each))
+    simulate_on_budget(program, settings, iterations, jobs, control, LaneBudget::for_run(each))
 }
 
 /// Runs `iterations` on one thread, in lanes wherever they can go, and says how many ended there.
 #[cfg(test)]
 pub fn simulate_in_lanes(program: &Program, settings: &Settings, iterations: u64) -> (Tally, u64) {
     let control = Control::default();
-    let tally = simulate_on_budget(program, settings, 0..iterations, 1, &control, Some(Budget::LAVISH));
+    let tally =
+        simulate_on_budget(program, settings, 0..iterations, 1, &control, Some(LaneBudget::UNLIMITED));
     (tally.expect("the outcomes are few"), control.ended_in_lanes.into_inner())
 }
 
@@ -56,16 +55,16 @@ fn simulate_on_budget(
     iterations: Range<u64>,
     jobs: usize,
     control: &Control,
-    budget: Option<Budget>,
+    budget: Option<LaneBudget>,
 ) -> Result<Tally, Refusal> {
-    let (start, timing) = (&Start::new(program), &Timing::new(program, settings));
+    let (start, fused) = (&Start::new(program), &FusedProgram::new(program, settings));
     let count = iterations.end.saturating_sub(iterations.start);
     let jobs = (jobs as u64).min(count).max(1);
     let share = (count / (64 * jobs)).clamp(1, 8192);
     let budget = budget.filter(|_| settings.shortcuts.lanes && program.cores.len() <= Lanes::MOST_CORES);
-    let job = Job {
+    let job = BatchJob {
         start,
-        timing,
+        fused,
         settings,
         control,
         budget,
@@ -93,7 +92,14 @@ fn simulate_on_budget(
     if total.endings.len() > limit { Err(Refusal::TooManyOutcomes(limit)) } else { Ok(total) }
 }
 
-impl Job<'_> {
+impl<'a> BatchJob<'a> {
+    fn new_machine(&self) -> (TimedMachine<'a>, Option<Accelerator<'a>>) {
+        let mut machine = TimedMachine::new(self.start, &self.fused.decoded, self.settings);
+        let accelerator =
+            (self.settings.shortcuts != Shortcuts::NONE).then(|| Accelerator::new(&mut machine, self.fused));
+        (machine, accelerator)
+    }
+
     /// The next `count` iterations, or what is left; `None` once the run is over.
     fn take(&self, count: u64) -> Option<Range<u64>> {
         let first = self.iterations.start.saturating_add(self.taken.fetch_add(count, Ordering::Relaxed));
@@ -106,87 +112,77 @@ impl Job<'_> {
         self.iterations.end.saturating_sub(next) / self.jobs
     }
 
-    fn with_dice(&self, share: Range<u64>) -> impl Iterator<Item = (u64, Dice)> {
-        let mut stream = Stream::new(self.settings.seed, share.start);
+    fn with_rngs(&self, share: Range<u64>) -> impl Iterator<Item = (u64, Rng)> {
+        let mut stream = SeedStream::new(self.settings.seed, share.start);
         share.map(move |iteration| (iteration, stream.next_iteration()))
     }
 }
 
-struct Worker<'a> {
-    job: &'a Job<'a>,
-    machine: Machine<'a>,
+struct BatchWorker<'a> {
+    job: &'a BatchJob<'a>,
+    machine: TimedMachine<'a>,
+    /// It is absent if every shortcut is switched off.
+    accelerator: Option<Accelerator<'a>>,
     recorder: Recorder<'a>,
 }
 
-fn work(job: &Job) -> Result<Tally, Refusal> {
+fn work(job: &BatchJob) -> Result<Tally, Refusal> {
     /// How many iterations show whether a program is brief enough for lanes.
     const SAMPLE: u64 = 16;
-    let machine = Machine::new(job.start, job.timing, job.settings);
-    let mut worker = Worker { job, machine, recorder: Recorder::new(job.start.program) };
+    let (machine, accelerator) = job.new_machine();
+    let mut worker = BatchWorker { job, machine, accelerator, recorder: Recorder::new(job.start.program) };
     if let Some(budget) = job.budget
         && let Some(sample) = job.take(SAMPLE)
-        && worker.run_alone(job.with_dice(sample).collect())? >= SAMPLE / 2
+        && worker.run_alone(job.with_rngs(sample).collect())? >= SAMPLE / 2
     {
         let tape = Default::default();
-        let mut lanes = Lanes::new(job.start, job.timing, job.settings, budget, &tape);
+        let mut lanes = Lanes::new(job.start, job.fused, job.settings, budget, &tape);
         while lanes.is_worthwhile()
             && let Some(wave) = job.take(lanes.next_wave(job.left_for_each()))
         {
-            let strays = lanes.run(wave.clone(), &mut worker.recorder);
-            let ended = wave.end - wave.start - strays.len() as u64;
+            let side_exits = lanes.run(wave.clone(), &mut worker.recorder);
+            let ended = wave.end - wave.start - side_exits.len() as u64;
             job.control.done.fetch_add(ended, Ordering::Relaxed);
             #[cfg(test)]
             job.control.ended_in_lanes.fetch_add(ended, Ordering::Relaxed);
-            worker.run_alone(strays)?;
+            worker.run_alone(side_exits)?;
         }
     }
     while let Some(share) = job.take(job.share) {
-        worker.run_alone(job.with_dice(share).collect())?;
+        worker.run_alone(job.with_rngs(share).collect())?;
     }
     Ok(worker.recorder.into_tally())
 }
 
-/// Runs an iteration on a copy of the machine that is compiled for `model` alone.
-#[inline(always)]
-fn iterate(model: Model, machine: &mut Machine, dice: Dice, control: &Control) -> Option<Finish> {
-    macro_rules! with_a_copy_for_each {
-        ($($name:ident)*) => {
-            match model {
-                $(Model::$name => {
-                    struct $name;
-                    impl Hardware for $name {
-                        const MODE: Option<Mode> = Some(Mode { model: Model::$name, is_traced: false });
-                    }
-                    machine.iterate::<$name>(dice, control)
-                })*
-                Model::Spec => unreachable!("`Settings::model` must be one that can run"),
-            }
-        };
-    }
-    with_a_copy_for_each!(Sc Ibm370 Tso Pso Rmo Nsw Tree)
-}
-
-impl Worker<'_> {
+impl BatchWorker<'_> {
     /// Runs `iterations` one by one, and says how many were brief.
     #[inline(never)]
-    fn run_alone(&mut self, iterations: Vec<(u64, Dice)>) -> Result<u64, Refusal> {
-        const BRIEF: Cycle = Cycle(1 << 14);
-        /// A program that strays over this much memory gets a fresh machine.
+    fn run_alone(&mut self, iterations: Vec<(u64, Rng)>) -> Result<u64, Refusal> {
+        /// A program that has touched this many bytes, over all iterations, gets a fresh machine.
         const MEMORY_LIMIT: usize = 256 << 20;
-        let Self { job, machine, recorder } = self;
-        let (mut done, mut brief) = (0, 0);
-        for (iteration, dice) in iterations {
-            let Some(finish) = iterate(job.settings.model, machine, dice, job.control) else { break };
+        let Self { job, machine, accelerator, recorder } = self;
+        let mut interpreter = None;
+        let (mut done, mut brief, limit) = (0, 0, job.budget.map_or(Cycle::ZERO, |budget| budget.brief));
+        for (iteration, rng) in iterations {
+            let finish = match accelerator {
+                Some(accelerator) => accelerator.iterate(machine, rng, job.control),
+                None => {
+                    let pipelines =
+                        interpreter.get_or_insert_with(|| Interpreter::new(job.start, &job.fused.decoded));
+                    machine.iterate(pipelines, &mut LinearScan, rng, job.control)
+                }
+            };
+            let Some(finish) = finish else { break };
             recorder.record(iteration, finish, &machine.values);
             done += 1;
-            brief += u64::from(matches!(finish, Finish::Done(cycles) if cycles < BRIEF));
+            brief += u64::from(matches!(finish, Finish::Done(cycles) if cycles < limit));
         }
         let (spent, instructions) = std::mem::take(&mut machine.work);
         recorder.add_work(&spent, instructions);
         job.control.done.fetch_add(done, Ordering::Relaxed);
         recorder.check_size()?;
-        if machine.world.memory.size() > MEMORY_LIMIT {
-            *machine = Machine::new(job.start, job.timing, job.settings);
+        if machine.system.memory.size() > MEMORY_LIMIT {
+            (*machine, *accelerator) = job.new_machine();
         }
         Ok(brief)
     }

@@ -6,18 +6,18 @@ use toml::{Table, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Config {
-    pub pipeline: Pipeline,
-    pub buffer: Buffer,
-    pub cache: Cache,
-    pub ordering: Ordering,
-    pub rmo: Rmo,
-    pub nsw: Nsw,
-    pub tree: Tree,
-    pub chance: Chance,
+    pub pipeline: PipelineConfig,
+    pub buffer: BufferConfig,
+    pub cache: CacheConfig,
+    pub ordering: OrderingConfig,
+    pub rmo: RmoConfig,
+    pub nsw: NswConfig,
+    pub tree: TreeConfig,
+    pub chance: ChanceConfig,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Pipeline {
+pub struct PipelineConfig {
     pub issue_width: u32,
     pub branch_penalty: u32,
     pub multiply: u32,
@@ -25,14 +25,14 @@ pub struct Pipeline {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Buffer {
+pub struct BufferConfig {
     pub depth: u32,
     pub delay: u32,
     pub gap: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Cache {
+pub struct CacheConfig {
     pub line_size: u32,
     pub hit: u32,
     pub miss: u32,
@@ -41,30 +41,30 @@ pub struct Cache {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ordering {
+pub struct OrderingConfig {
     pub barrier: u32,
     pub atomic: u32,
     pub atomics_drain: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Rmo {
+pub struct RmoConfig {
     pub loads: u32,
     pub predicted_percent: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Nsw {
+pub struct NswConfig {
     pub staleness: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tree {
+pub struct TreeConfig {
     pub level: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Chance {
+pub struct ChanceConfig {
     pub start_skew: u32,
     pub warm_percent: u32,
     pub jitter: u32,

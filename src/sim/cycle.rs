@@ -1,6 +1,6 @@
 //! Simulated time.
 
-use super::number::{Number, Operator};
+use super::number::{Number, NumberOp};
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
 
@@ -12,7 +12,7 @@ impl<N: Number> Cycle<N> {
     pub(super) const ZERO: Self = Self(N::ZERO);
     pub(super) const NEVER: Self = Self(N::NEVER);
 
-    /// A span that chance has no part in.
+    /// A span that is the same in every iteration.
     #[inline(always)]
     pub(super) fn of(cycles: impl Into<u64>) -> Self {
         Self(cycles.into().into())
@@ -25,12 +25,12 @@ impl<N: Number> Cycle<N> {
 
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
-        Self(self.0.apply(Operator::Max, other.0))
+        Self(self.0.apply(NumberOp::Max, other.0))
     }
 
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
-        Self(self.0.apply(Operator::Min, other.0))
+        Self(self.0.apply(NumberOp::Min, other.0))
     }
 
     #[inline(always)]
@@ -54,7 +54,7 @@ impl<N: Number> std::ops::AddAssign for Cycle<N> {
     }
 }
 
-/// Each comparison asks one question, since for a symbol each question forks the path.
+/// Each operator makes exactly one call of [`Number::is_below`], where the default would make two.
 impl<N: Number> PartialOrd for Cycle<N> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))

@@ -1,15 +1,14 @@
-//! The numbers that chance decides: times, dice and counts.
+//! The numbers that differ from one iteration to the next: times, random draws and counts.
 //!
-//! The machine is written once, over any [`Number`]. With `u64` it runs an iteration. With a
-//! [symbol](super::lanes) it writes down what a turn does to them, to be repeated for many iterations.
+//! The machine is written over any [`Number`], so that an accelerator can observe its arithmetic. To read
+//! the machine, take `N` to be `u64`.
 
-use super::dice::Dice;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::hint::select_unpredictable;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
+pub enum NumberOp {
     Add,
     Subtract,
     Max,
@@ -22,7 +21,7 @@ pub enum Operator {
     ShiftRight,
 }
 
-impl Operator {
+impl NumberOp {
     #[inline(always)]
     pub fn of(self, a: u64, b: u64) -> u64 {
         match self {
@@ -39,21 +38,18 @@ impl Operator {
     }
 }
 
-/// Arithmetic wraps. A number that is ever compared must not.
+/// An unsigned integer whose arithmetic wraps. A number that has wrapped must not be compared.
 pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
     const ZERO: Self;
-    /// Far past any limit, and small enough to share a word with a core's number.
+    /// A time past any limit, which still leaves a few bits of a word free.
     const NEVER: Self;
-    /// Any other number that lasts from turn to turn is at most this.
-    const LARGEST: u64;
-    const IS_SYMBOL: bool;
 
-    /// For the number in some [`Dice`]: moves it on, and gives 64 random bits.
-    fn throw(&mut self) -> Self;
+    /// Takes this as a random number generator's state, advances it, and returns 64 random bits.
+    fn draw(&mut self) -> Self;
 
-    fn apply(self, operator: Operator, other: Self) -> Self;
+    fn apply(self, operator: NumberOp, other: Self) -> Self;
 
-    /// Which of `numbers` is least. The first wins a tie.
+    /// The index of the least of `numbers`. The first wins a tie.
     fn first_least(numbers: impl Iterator<Item = Self>) -> usize;
 
     #[inline(always)]
@@ -61,45 +57,57 @@ pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
         Self::first_least([other, self].into_iter()) == 1
     }
 
-    /// The value itself. For a symbol, each value then has its own path, so there should be few.
+    /// The value, if it can be had at no cost. Only a test that saves work may depend on this.
+    fn known(self) -> Option<u64>;
+
+    /// The value as an integer. This counts as a branch on the value, so it should have few possible values.
     fn decide(self) -> u64;
 
     #[inline(always)]
     fn plus(self, other: impl Into<Self>) -> Self {
-        self.apply(Operator::Add, other.into())
+        self.apply(NumberOp::Add, other.into())
     }
 
     #[inline(always)]
     fn minus(self, other: impl Into<Self>) -> Self {
-        self.apply(Operator::Subtract, other.into())
+        self.apply(NumberOp::Subtract, other.into())
     }
 
     #[inline(always)]
     fn times(self, factor: u64) -> Self {
-        self.apply(Operator::Multiply, factor.into())
+        self.apply(NumberOp::Multiply, factor.into())
     }
 
     #[inline(always)]
     fn over(self, divisor: u64) -> Self {
-        self.apply(Operator::Divide, divisor.into())
+        self.apply(NumberOp::Divide, divisor.into())
     }
+}
+
+const WYRAND_STRIDE: u64 = 0xa076_1d64_78bd_642f;
+
+/// The `n`th output, counted from 1, of Wang Yi's generator wyrand. Its state is a counter, so any output
+/// costs one multiplication.
+#[inline(always)]
+pub fn wyrand(state: u64, n: u64) -> u64 {
+    let counter = state.wrapping_add(n.wrapping_mul(WYRAND_STRIDE));
+    let product = u128::from(counter) * u128::from(counter ^ 0xe703_7ed1_a0b4_28db);
+    (product >> 64) as u64 ^ product as u64
 }
 
 impl Number for u64 {
     const ZERO: Self = 0;
     const NEVER: Self = 1 << 56;
-    const LARGEST: u64 = 1 << 52;
-    const IS_SYMBOL: bool = false;
 
     #[inline(always)]
-    fn throw(&mut self) -> Self {
-        let bits = Dice(*self).throw_number(1);
-        *self = self.wrapping_add(Dice::STRIDE);
+    fn draw(&mut self) -> Self {
+        let bits = wyrand(*self, 1);
+        *self = self.wrapping_add(WYRAND_STRIDE);
         bits
     }
 
     #[inline(always)]
-    fn apply(self, operator: Operator, other: Self) -> Self {
+    fn apply(self, operator: NumberOp, other: Self) -> Self {
         operator.of(self, other)
     }
 
@@ -113,6 +121,11 @@ impl Number for u64 {
     #[inline(always)]
     fn is_below(self, other: Self) -> bool {
         self < other
+    }
+
+    #[inline(always)]
+    fn known(self) -> Option<u64> {
+        Some(self)
     }
 
     #[inline(always)]

@@ -1,36 +1,19 @@
 //! Counts iterations as they finish, without allocating for an outcome that it has seen before.
 
+use super::machine::Finish;
 use super::{Cycle, Cycles, Ending, Refusal, Seen, Spent, Tally};
-use crate::program::{Fault, Program};
+use crate::program::Program;
 use hashbrown::HashTable;
 use hdrhistogram::Histogram;
 use rustc_hash::FxHasher;
 use std::hash::Hasher;
-
-#[derive(Clone, Copy, Debug)]
-#[repr(u64)] // Whole words are quicker to pass on.
-pub enum Finish {
-    Done(Cycle),
-    Fault(Fault),
-    Timeout,
-}
-
-impl Finish {
-    pub fn ending(self, program: &Program, values: &[u64]) -> Ending {
-        match self {
-            Self::Done(_) => program.outcome(values).map_or(Ending::Filtered, Ending::Outcome),
-            Self::Fault(fault) => Ending::Fault(fault),
-            Self::Timeout => Ending::Timeout,
-        }
-    }
-}
 
 const SHORT: usize = 2048;
 
 pub struct Recorder<'a> {
     program: &'a Program,
     states: HashTable<(Box<[u64]>, Seen)>,
-    /// Faults and timeouts, and the sums.
+    /// This holds the faults, the timeouts and the sums. The other fields are added to it at the end.
     tally: Tally,
     /// Counts of the short lengths, by length; the histogram is exact there too, but slower.
     short: Box<[u64; SHORT]>,

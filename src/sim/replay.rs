@@ -1,11 +1,7 @@
-//! One iteration of a run again, with a journal.
+//! Runs one iteration of a run again, on the plain machine, with a journal.
 
-use super::dice::Stream;
-use super::machine::Machine;
-use super::pipeline::Timing;
-use super::recorder::Finish;
-use super::world::AnyModel;
-use super::{Control, Cycle, Ending, Settings, Shortcuts};
+use super::machine::{DecodedProgram, Finish, Interpreter, LinearScan, TimedMachine};
+use super::{Control, Cycle, Ending, SeedStream, Settings};
 use crate::cpu::Start;
 use crate::model::{Event, Execution, Model};
 use crate::program::{Program, Region};
@@ -20,17 +16,16 @@ pub struct Replay {
     pub execution: Execution,
 }
 
-/// `None` if it was stopped from outside.
+/// Returns `None` if it was stopped from outside.
 pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &Control) -> Option<Replay> {
-    // One iteration has nothing to gain from a cache.
-    let settings = &Settings { shortcuts: Shortcuts::NONE, ..settings.clone() };
-    let (start, mut timing) = (Start::new(program), Timing::new(program, settings));
-    timing.lists_slots = true;
-    let mut machine = Machine::new(&start, &timing, settings);
-    let dice = Stream::new(settings.seed, iteration).next_iteration();
-    let finish = machine.iterate::<AnyModel>(dice, control)?;
-    let mut execution = std::mem::take(&mut machine.world.journal);
-    execution.topology = (settings.model == Model::Tree).then(|| machine.world.topology.clone());
+    let (start, mut decoded) = (Start::new(program), DecodedProgram::new(program, settings));
+    decoded.lists_slots = true;
+    let mut machine = TimedMachine::new(&start, &decoded, settings);
+    machine.system.mode.is_traced = true;
+    let rng = SeedStream::new(settings.seed, iteration).next_iteration();
+    let finish = machine.iterate(&mut Interpreter::new(&start, &decoded), &mut LinearScan, rng, control)?;
+    let mut execution = std::mem::take(&mut machine.system.journal);
+    execution.topology = (settings.model == Model::Tree).then(|| machine.system.topology.clone());
     let region = |event: &Event| program.image.region(event.access.address());
     let visitors = execution.events.iter().filter(|event| region(event) != Region::Stack(event.core));
     let shared: FxHashSet<_> = visitors.map(|event| event.access.word).collect();

@@ -34,13 +34,14 @@ impl Seen {
 /// Where the cores' cycles went, summed over cores and finished iterations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Spent<N = u64> {
-    /// From each core's start to its last instruction. What the others leave is the pipeline's.
+    /// The cycles from each core's start to its last instruction. What the other fields leave of it was
+    /// spent in the pipeline.
     pub total: N,
     pub buffer_full: N,
     /// Waiting for order: at a `membar`, at an atomic, or as the model demands.
     pub barrier: N,
     pub miss: N,
-    /// The rare long stalls that chance deals.
+    /// The rare long stalls, which are drawn at random.
     pub stall: N,
 }
 
@@ -70,7 +71,7 @@ impl Spent {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cycles {
     pub sum: u128,
-    /// The least and the most, exactly.
+    /// The exact lengths of the shortest and the longest.
     pub range: Option<(Cycle, Cycle)>,
     /// Counts by the lowest value of each histogram bucket, which holds three significant digits.
     pub buckets: BTreeMap<u64, u64>,

@@ -1,57 +1,28 @@
 //! The threads engine: each simulated core on its own OS thread, against one shared memory.
 //!
-//! A core takes its turns in the order of its own clock, each under the memory's lock. Nothing orders
-//! one core's turns against another's but the host's scheduler, and the time that each thread idles.
+//! A core takes its turns in the order of its own clock, each under the machine's lock. Nothing orders one
+//! core's turns against another's but the host's scheduler, and the time that each thread idles.
+//!
+//! On a busy host, a thread that yields, or that waits for a descheduled one, loses a whole time slice.
+//! So no thread does either. It helps, as in a lock-free algorithm: while another thread is descheduled, it
+//! takes that core's turns along with its own, the earliest first.
 
-use super::core::{Core, Turn};
-use super::dice::{Dice, Stream};
-use super::memory::{History, Overwrite};
-use super::pipeline::Timing;
-use super::recorder::{Finish, Recorder};
-use super::script::Script;
-use super::world::{AnyModel, World, backdates};
-use super::{Control, Cycle, Refusal, Settings, Spent, Tally};
-use crate::cpu::{Registers, Start};
-use crate::model::Model;
-use crate::program::{CoreId, Program, Register};
-use crossbeam::utils::{Backoff, CachePadded};
-use parking_lot::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
+use super::accel::fusion::FusedProgram;
+use super::accel::memo::{MemoTable, Memoised};
+use super::machine::{Finish, Overwrite, TimedMachine, Turn, WriteHistory, iteration, next_turn};
+use super::recorder::Recorder;
+use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Spent, Tally};
+use crate::cpu::Start;
+use crate::program::Program;
+use crossbeam::utils::CachePadded;
+use parking_lot::{Mutex, MutexGuard};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
-/// The round in which the threads are told to leave.
+/// The value of [`ThreadedRun::iteration`] that tells the threads to leave.
 const OVER: u64 = u64::MAX;
-
-struct Shared<'a> {
-    world: World<'a>,
-    /// For each core, the writes that it has not yet placed on its own clock.
-    news: Vec<Vec<Overwrite>>,
-    /// The cores that have been found idle since memory last changed.
-    idle: u64,
-    /// The cores that have left this iteration.
-    left: u64,
-    timed_out: bool,
-    registers: Vec<Registers<u64>>,
-    cycles: Cycle,
-    spent: Spent,
-    instructions: u64,
-    recorder: Recorder<'a>,
-    refusal: Option<Refusal>,
-}
-
-struct Run<'a> {
-    start: &'a Start<'a>,
-    timing: &'a Timing<'a>,
-    settings: &'a Settings,
-    control: &'a Control,
-    iterations: u64,
-    /// Whether the host has a core for every thread.
-    has_room: bool,
-    shared: Mutex<Shared<'a>>,
-    /// One more than the iteration under way.
-    round: CachePadded<AtomicU64>,
-    /// Counts the threads that have entered an iteration, over all iterations.
-    arrivals: CachePadded<AtomicU64>,
-}
+/// A thread that has not held the lock for this long is taken to be descheduled.
+const PATIENCE: Duration = Duration::from_micros(20);
 
 /// Runs `iterations` one after another. The counts cannot be repeated from the seed.
 pub fn simulate_on_threads(
@@ -60,236 +31,262 @@ pub fn simulate_on_threads(
     iterations: u64,
     control: &Control,
 ) -> Result<Tally, Refusal> {
-    let (start, timing) = (&Start::new(program), &Timing::new(program, settings));
-    let cores = program.cores.len();
+    let (start, fused, cores) =
+        (&Start::new(program), &FusedProgram::new(program, settings), program.cores.len());
     if start.stopped.is_some() || iterations == 0 {
         return super::simulate(program, settings, 0..iterations, 1, control);
     }
-    let mut world = World::new(start, &settings.config, settings.topology.as_ref());
-    world.reset();
-    let (idle, left, timed_out, cycles, spent, instructions, refusal) = Default::default();
-    let (news, registers, recorder) =
-        (vec![Vec::new(); cores], vec![Registers::default(); cores], Recorder::new(program));
-    let shared = Shared {
-        world,
-        news,
-        idle,
-        left,
-        timed_out,
-        registers,
-        cycles,
-        spent,
-        instructions,
-        recorder,
-        refusal,
+    let mut machine = TimedMachine::new(start, &fused.decoded, settings);
+    let mut shared = SharedMachine {
+        memo: MemoTable::new(start, fused, settings, &mut machine.system.memory),
+        machine,
+        timelines: vec![CoreTimeline::default(); cores],
+        last_seen: vec![Instant::now(); cores],
+        seeds: SeedStream::new(settings.seed, 0),
+        recorder: Recorder::new(program),
+        refusal: None,
     };
-    let has_room = std::thread::available_parallelism().is_ok_and(|host| host.get() >= cores);
-    let (shared, round, arrivals) = (Mutex::new(shared), CachePadded::default(), CachePadded::default());
-    let run = &Run { start, timing, settings, control, iterations, has_room, shared, round, arrivals };
+    shared.begin_iteration();
+    let (iteration, arrivals) = Default::default();
+    let run = ThreadedRun { control, iterations, cores, shared: Mutex::new(shared), iteration, arrivals };
     let started = crossbeam::scope(|scope| {
-        let spawn = |core| scope.builder().spawn(move |_| run_core(run, core)).is_ok();
-        let started = program.core_ids().all(spawn);
-        run.round.store(if started { 1 } else { OVER }, Ordering::Release);
+        let run = &run;
+        let started = (0..cores).all(|core| scope.builder().spawn(move |_| run.run_thread(core)).is_ok());
+        if !started {
+            run.iteration.store(OVER, Ordering::Relaxed);
+        }
         started
     });
     if !started.unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
         return Err(Refusal::NoThreads(cores));
     }
-    let mut shared = run.shared.lock();
-    let tally = std::mem::replace(&mut shared.recorder, Recorder::new(program)).into_tally();
-    shared.refusal.map_or(Ok(tally), Err)
+    let shared = run.shared.into_inner();
+    shared.refusal.map_or_else(|| Ok(shared.recorder.into_tally()), Err)
+}
+
+struct ThreadedRun<'a> {
+    control: &'a Control,
+    iterations: u64,
+    cores: usize,
+    shared: Mutex<SharedMachine<'a>>,
+    /// The number of the iteration under way, or [`OVER`].
+    iteration: CachePadded<AtomicU64>,
+    /// How many threads have started.
+    arrivals: AtomicUsize,
 }
 
 /// Ends the run when its thread leaves, for whatever reason, so that no other waits for ever.
-struct Departure<'r>(&'r AtomicU64);
+struct EndOnDrop<'r>(&'r AtomicU64);
 
-impl Drop for Departure<'_> {
+impl Drop for EndOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.store(OVER, Ordering::Release);
+        self.0.store(OVER, Ordering::Relaxed);
     }
 }
 
-fn run_core(run: &Run, id: CoreId) {
-    let _departure = Departure(&run.round);
-    let room = Script::room(run.settings) / run.start.program.cores.len();
-    let mut script = Script::new(run.start, run.timing, room, &mut run.shared.lock().world.memory);
-    let (mut core, mut history) = (Core::new(id, run.timing), History::default());
-    let mut stream = Stream::new(run.settings.seed, 0);
-    for iteration in 0..run.iterations {
-        if !run.meet(iteration) {
-            return;
-        }
-        let mut dice = stream.next_iteration();
-        let own = (0..=id.index()).map(|_| dice.split()).last().unwrap_or(dice);
-        history.clear();
-        run.iterate(iteration, id, &mut core, &mut script, &mut history, own);
-    }
-    run.wait_until(|| false);
-}
-
-impl<'a> Run<'a> {
-    /// False if the run ended first.
-    fn wait_until(&self, is_ready: impl Fn() -> bool) -> bool {
-        let backoff = Backoff::new();
-        while self.round.load(Ordering::Acquire) != OVER {
-            if is_ready() {
-                return true;
-            }
-            if self.has_room { backoff.snooze() } else { std::thread::yield_now() }
-        }
-        false
-    }
-
-    /// Waits for an iteration to open, and then for every thread, so that they start together.
-    fn meet(&self, iteration: u64) -> bool {
-        let everyone = (iteration + 1).wrapping_mul(self.start.program.cores.len() as u64);
-        self.wait_until(|| self.round.load(Ordering::Acquire) > iteration) && {
-            self.arrivals.fetch_add(1, Ordering::AcqRel);
-            self.wait_until(|| self.arrivals.load(Ordering::Acquire) >= everyone)
-        }
-    }
-
-    /// Lets simulated time pass on the host, so that a store which waits longer is passed more often.
-    fn idle(&self, cycles: u64, dice: &mut Dice) {
-        const CYCLES_A_PAUSE: u64 = 8;
-        const LONGEST: u64 = 256;
-        // Without a host core each, threads overlap only where one gives way. Sometimes doing so
-        // anyway keeps that true on a host whose cores are busy with other work.
-        let odds = if self.has_room { 16 * LONGEST } else { LONGEST / 4 };
-        if dice.throw().up_to(odds as u32) < cycles.min(LONGEST) {
+impl<'a> ThreadedRun<'a> {
+    fn run_thread(&self, own: usize) {
+        let _end = EndOnDrop(&self.iteration);
+        let current = || self.iteration.load(Ordering::Relaxed);
+        self.arrivals.fetch_add(1, Ordering::Relaxed);
+        while self.arrivals.load(Ordering::Relaxed) < self.cores && current() != OVER {
             std::thread::yield_now();
         }
-        (0..cycles.min(LONGEST) / CYCLES_A_PAUSE).for_each(|_| std::hint::spin_loop());
-    }
-
-    fn iterate(
-        &self,
-        iteration: u64,
-        id: CoreId,
-        core: &mut Core,
-        script: &mut Script<'a>,
-        history: &mut History,
-        mut dice: Dice,
-    ) {
-        /// Turns between looks at whether every core is idle.
-        const LOOK_EVERY: u64 = 256;
-        let (mut spent, mut instructions, mut now) = (Spent::default(), 0, Cycle::ZERO);
-        for turns in 0.. {
-            let mut guard = self.shared.lock();
-            let shared = &mut *guard;
-            if shared.world.fault.is_none() && !shared.timed_out {
-                history.writes.extend(shared.news[id.index()].drain(..).map(|mut write| {
-                    write.time = now;
-                    write
-                }));
-                history.trim();
-                std::mem::swap(history, &mut shared.world.memory.history);
-                let before = shared.world.memory.writes;
-                shared.world.last_change = Cycle::NEVER;
-                let mut turn = Turn {
-                    spent,
-                    instructions,
-                    ..Turn::<_, AnyModel>::new(&mut shared.world, script, self.settings, dice)
-                };
-                if turns == 0 {
-                    core.start(&mut turn)
-                } else {
-                    core.take_turn(&mut turn)
+        loop {
+            let mut shared = self.lock();
+            let (iteration, now) = (current(), Instant::now());
+            if iteration >= self.iterations || shared.refusal.is_some() || self.control.is_stopped() {
+                return;
+            }
+            let Some(core) = shared.choose_core(own, now) else {
+                drop(shared);
+                while current() == iteration && now.elapsed() < PATIENCE / 2 {
+                    std::hint::spin_loop();
                 }
-                (dice, spent, instructions) = (turn.dice, turn.spent, turn.instructions);
-                std::mem::swap(history, &mut shared.world.memory.history);
-                shared.publish(self.settings.model, id, history, before);
-                if turns % LOOK_EVERY == LOOK_EVERY - 1 || core.next_time() == Cycle::NEVER {
-                    self.look_for_a_hang(id, core, script, history, shared);
-                }
-            }
-            let next = core.next_time();
-            let length = if next == Cycle::NEVER { now.max(core.clock) } else { next };
-            shared.timed_out |= length > self.settings.max_cycles;
-            if next == Cycle::NEVER || shared.world.fault.is_some() || shared.timed_out || self.is_ending() {
-                shared.registers[id.index()].clone_from(&script.pipeline(core.scene).cpu.registers);
-                shared.cycles = shared.cycles.max(length);
-                shared.spent.add(&spent);
-                shared.instructions += instructions;
-                return self.leave(iteration, id, shared);
-            }
-            drop(guard);
-            self.idle(next.0.saturating_sub(now.0), &mut dice);
-            if turns % 64 == 63 {
-                // A core that spins waits for another, which may need this host core.
-                std::thread::yield_now();
-            }
-            now = next;
-        }
-    }
-
-    fn is_ending(&self) -> bool {
-        self.control.is_stopped() || self.round.load(Ordering::Relaxed) == OVER
-    }
-
-    fn look_for_a_hang(
-        &self,
-        id: CoreId,
-        core: &Core,
-        script: &Script,
-        history: &History,
-        shared: &mut Shared,
-    ) {
-        let (program, staleness) = (self.start.program, Cycle(self.settings.config.nsw.staleness.into()));
-        let settled = history.writes.last().map_or(Cycle::ZERO, |write| write.time + staleness);
-        if core.is_idle_for_ever(program, script, &mut shared.world, settled) {
-            shared.idle |= 1 << id.index();
-        }
-        shared.timed_out |= !core.has_halted() && shared.idle.count_ones() as usize == program.cores.len();
-    }
-
-    /// The last core to leave records the iteration and opens the next.
-    fn leave(&self, iteration: u64, id: CoreId, shared: &mut Shared) {
-        shared.left |= 1 << id.index();
-        if (shared.left.count_ones() as usize) < self.start.program.cores.len() {
-            return;
-        }
-        let mut values = Vec::new();
-        let register = |core: CoreId, name: Register| shared.registers[core.index()][name];
-        let (cycles, spent, instructions) = (shared.cycles, shared.spent, shared.instructions);
-        if !self.is_ending() {
-            let finish = match shared.world.fault {
-                Some(fault) => Finish::Fault(fault),
-                None if shared.timed_out => Finish::Timeout,
-                None => (self.start.finish(&mut shared.world.memory, register, &mut values))
-                    .map_or_else(Finish::from, |_| Finish::Done(cycles)),
+                continue;
             };
-            if let Finish::Done(_) = finish {
-                shared.recorder.add_work(&spent, instructions);
+            if let Some(finish) = shared.take_turn(core) {
+                shared.record(iteration, finish);
+                shared.begin_iteration();
+                self.control.done.fetch_add(1, Ordering::Relaxed);
+                self.iteration.fetch_max(iteration + 1, Ordering::Relaxed);
             }
-            shared.recorder.record(iteration, finish, &values);
-            shared.refusal = shared.recorder.check_size().err();
-            self.control.done.fetch_add(1, Ordering::Relaxed);
+            let cycles = shared.cycles_to_next_turn(core);
+            drop(shared);
+            idle(cycles);
         }
-        shared.world.reset();
-        shared.news.iter_mut().for_each(Vec::clear);
-        (shared.idle, shared.left, shared.timed_out, shared.cycles, shared.spent, shared.instructions) =
-            Default::default();
-        let goes_on = iteration + 1 < self.iterations && !self.is_ending() && shared.refusal.is_none();
-        self.round.fetch_max(if goes_on { iteration + 2 } else { OVER }, Ordering::AcqRel);
+    }
+
+    /// `Mutex::lock` would yield, and would hand the lock to a thread that the host is not running.
+    fn lock(&self) -> MutexGuard<'_, SharedMachine<'a>> {
+        const SPINS: u32 = 1000;
+        // The holder may be descheduled. The more threads poll for it, the longer each must sleep to let it run.
+        let mut nap = 5 * PATIENCE * self.cores as u32;
+        loop {
+            for _ in 0..SPINS {
+                if let Some(guard) = self.shared.try_lock() {
+                    return guard;
+                }
+                std::hint::spin_loop();
+            }
+            std::thread::sleep(nap);
+            nap = (2 * nap).min(Duration::from_millis(50));
+        }
     }
 }
 
-impl Shared<'_> {
-    /// Tells the other cores of the writes that a turn made.
-    fn publish(&mut self, model: Model, id: CoreId, history: &History, writes_before: u64) {
-        if self.world.last_change != Cycle::NEVER {
-            self.idle &= self.left;
+/// Lets simulated time pass on the host, so that a store which waits longer is passed more often.
+fn idle(cycles: Cycle) {
+    const CYCLES_A_PAUSE: u64 = 8;
+    const LONGEST: u64 = 256;
+    (0..=cycles.0.min(LONGEST) / CYCLES_A_PAUSE).for_each(|_| std::hint::spin_loop());
+}
+
+/// What each core keeps for itself, because the cores' clocks are not comparable.
+#[derive(Clone, Default)]
+struct CoreTimeline {
+    rng: Rng,
+    turns: u64,
+    /// The time of its latest turn.
+    now: Cycle,
+    /// The recent writes of all cores, each at the time when this one learnt of it.
+    history: WriteHistory,
+    unseen: Vec<Overwrite>,
+    /// It has been found to loop without effect since memory last changed.
+    is_idle: bool,
+}
+
+struct SharedMachine<'a> {
+    machine: TimedMachine<'a>,
+    memo: MemoTable<'a>,
+    timelines: Vec<CoreTimeline>,
+    /// When each core's thread last held the lock.
+    last_seen: Vec<Instant>,
+    seeds: SeedStream,
+    recorder: Recorder<'a>,
+    refusal: Option<Refusal>,
+}
+
+impl SharedMachine<'_> {
+    fn begin_iteration(&mut self) {
+        self.machine.system.reset();
+        self.machine.work = (Spent::default(), 0);
+        let mut rng = self.seeds.next_iteration();
+        for timeline in &mut self.timelines {
+            (timeline.rng, timeline.turns, timeline.now, timeline.is_idle) =
+                (rng.split(), 0, Cycle::ZERO, false);
+            timeline.history.clear();
+            timeline.unseen.clear();
         }
-        if backdates(model) {
-            let made =
-                &history.writes[history.writes.len() - (self.world.memory.writes - writes_before) as usize..];
-            let running = self
-                .news
-                .iter_mut()
-                .enumerate()
-                .filter(|(core, _)| *core != id.index() && self.left >> core & 1 == 0);
-            running.for_each(|(_, news)| news.extend_from_slice(made));
+    }
+
+    fn record(&mut self, iteration: u64, finish: Finish) {
+        if let Finish::Done(_) = finish {
+            self.recorder.add_work(&self.machine.work.0, self.machine.work.1);
         }
+        self.recorder.record(iteration, finish, &self.machine.values);
+        self.refusal = self.recorder.check_size().err();
+    }
+
+    /// When a core's next turn is due. Its first turn, at time 0, starts it.
+    fn next_time(&self, index: usize) -> Cycle {
+        let core = &self.machine.cores[index];
+        if self.timelines[index].turns == 0 { Cycle::ZERO } else { core.due.min(core.wake) }
+    }
+
+    fn cycles_to_next_turn(&self, index: usize) -> Cycle {
+        let next = self.next_time(index);
+        if next == Cycle::NEVER { Cycle::ZERO } else { next.saturating_sub(self.timelines[index].now) }
+    }
+
+    /// Of a thread's `own` core and those of descheduled threads, the one whose turn is earliest.
+    fn choose_core(&mut self, own: usize, now: Instant) -> Option<usize> {
+        self.last_seen[own] = now;
+        let cores =
+            (0..self.timelines.len()).filter(|&core| core == own || now - self.last_seen[core] > PATIENCE);
+        cores.filter(|&core| self.next_time(core) != Cycle::NEVER).min_by_key(|&core| self.next_time(core))
+    }
+
+    /// Takes a core's next turn, and says how the iteration ended, if it did.
+    fn take_turn(&mut self, index: usize) -> Option<Finish> {
+        /// The number of a core's turns between checks of whether it is idle.
+        const CHECK_EVERY: u64 = 256;
+        let now = self.next_time(index);
+        let TimedMachine { start, settings, system, cores, work, .. } = &mut self.machine;
+        let (core, timeline, mode) = (&mut cores[index], &mut self.timelines[index], system.mode);
+        timeline
+            .history
+            .writes
+            .extend(timeline.unseen.drain(..).map(|write| Overwrite { time: now, ..write }));
+        timeline.history.trim();
+        std::mem::swap(&mut timeline.history, &mut system.memory.history);
+        let writes_before = system.memory.writes;
+        system.last_change = Cycle::NEVER;
+
+        let pipelines: Memoised = Memoised(&mut self.memo);
+        let mut turn = Turn {
+            spent: work.0,
+            instructions: work.1,
+            ..Turn::new(system, pipelines, &settings.config, timeline.rng)
+        };
+        if timeline.turns == 0 {
+            core.reset(&mut turn);
+            core.advance(&mut turn);
+        } else {
+            next_turn(std::slice::from_ref(core), mode).take(core, &mut turn);
+        }
+        (timeline.rng, timeline.turns, timeline.now) = (turn.rng, timeline.turns + 1, now);
+        *work = (turn.spent, turn.instructions);
+        std::mem::swap(&mut timeline.history, &mut turn.system.memory.history);
+        let is_idle = timeline.turns % CHECK_EVERY == 0 && {
+            let last_write = timeline.history.writes.last();
+            let settled = last_write.map_or(Cycle::ZERO, |write| write.time + mode.staleness(turn.config));
+            !core.has_halted() && core.is_idle_for_ever(start.program, &mut turn, settled)
+        };
+        self.publish(index, writes_before);
+        self.timelines[index].is_idle |= is_idle;
+        self.finish(index)
+    }
+
+    /// Tells the other cores of the writes that a turn of `writer` made.
+    fn publish(&mut self, writer: usize, writes_before: u64) {
+        let system = &self.machine.system;
+        if system.last_change != Cycle::NEVER {
+            self.timelines.iter_mut().for_each(|timeline| timeline.is_idle = false);
+        }
+        let count = if system.mode.backdates() { (system.memory.writes - writes_before) as usize } else { 0 };
+        for back in (1..=count).rev() {
+            let writes = &self.timelines[writer].history.writes;
+            let write = writes[writes.len() - back];
+            for reader in 0..self.timelines.len() {
+                if reader != writer && self.next_time(reader) != Cycle::NEVER {
+                    self.timelines[reader].unseen.push(write);
+                }
+            }
+        }
+    }
+
+    /// Says how the iteration has ended, if the turn of the core `moved` has ended it.
+    fn finish(&mut self, moved: usize) -> Option<Finish> {
+        let (all, limit) = (0..self.timelines.len(), self.machine.settings.max_cycles);
+        let is_done = |core| self.next_time(core) == Cycle::NEVER;
+        if let Some(fault) = self.machine.system.fault {
+            return Some(Finish::Fault(fault));
+        }
+        if !all.clone().all(is_done) {
+            let is_hung = all.into_iter().all(|core| is_done(core) || self.timelines[core].is_idle);
+            return (is_hung || !is_done(moved) && self.next_time(moved) > limit).then_some(Finish::Timeout);
+        }
+        let TimedMachine { start, settings, system, cores, values, .. } = &mut self.machine;
+        let last = self.timelines.iter().fold(Cycle::ZERO, |last, timeline| last.max(timeline.now));
+        let (cycles, pipelines): (_, Memoised) = (iteration::length(cores, last), Memoised(&mut self.memo));
+        if cycles > limit {
+            return Some(Finish::Timeout);
+        }
+        let mut turn = Turn::new(system, pipelines, &settings.config, Rng::default());
+        Some(
+            iteration::observe(start, cores, &mut turn, values)
+                .map_or_else(Finish::from, |_| Finish::Done(cycles)),
+        )
     }
 }

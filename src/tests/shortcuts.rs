@@ -7,8 +7,9 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// Runs in lanes that scout every way at once, with and without SIMD, and then with each other
-/// shortcut taken away. Returns how many iterations ended in lanes.
+/// Runs in lanes that trace every path at once, with and without SIMD, and then with each other
+/// shortcut taken away, and compares each with the plain machine. Returns how many iterations ended in lanes.
+#[must_use = "the comparison says nothing about lanes unless some ran"]
 fn assert_shortcuts_change_nothing(program: &Program, settings: &Settings, iterations: u64) -> u64 {
     let with = |shortcuts| Settings { shortcuts, ..settings.clone() };
     let plain = simulate(program, &with(Shortcuts::NONE), iterations, 1);
@@ -44,13 +45,16 @@ fn no_shortcut_changes_a_random_program() {
 #[test]
 fn no_shortcut_changes_a_machine_with_huge_settings() {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let (mut all, mut in_lanes) = (0, 0);
     for_random_machines(12, &Shape::default(), |program, settings| {
         let mut settings = Settings { max_cycles: Settings::CYCLE_LIMIT, ..settings.clone() };
         for (key, _) in settings.config.settings() {
             _ = settings.config.set(&key, ["as it is", "200", "600000", "1000000"].choose(&mut rng).unwrap());
         }
-        assert_shortcuts_change_nothing(program, &settings, 300);
+        all += 300;
+        in_lanes += assert_shortcuts_change_nothing(program, &settings, 300);
     });
+    assert!(in_lanes > all / 2, "{in_lanes} of {all}");
 }
 
 #[test]
@@ -65,10 +69,12 @@ fn no_shortcut_looks_further_back_than_the_history_goes() {
     );
     let machine = "buffer.depth = 16\ncache = { miss = 0, remote = 0 }\n\
                    chance = { start_skew = 1, warm_percent = 0, jitter = 0, stall_every = 0 }";
-    for staleness in [100, 400, 1000] {
+    let in_lanes = [100, 400, 1000].map(|staleness| {
         let config = Config::from_toml(&format!("{machine}\nnsw.staleness = {staleness}")).unwrap();
-        assert_shortcuts_change_nothing(&assemble(&text), &Settings::new(Model::Nsw, config), 40);
-    }
+        assert_shortcuts_change_nothing(&assemble(&text), &Settings::new(Model::Nsw, config), 40)
+    });
+    // Lanes follow a short look back. A long one reaches writes that the machine has dropped, so they must leave.
+    assert!(in_lanes[0] >= 20 && in_lanes[1..] == [0, 0], "{in_lanes:?}");
 }
 
 #[test]
@@ -87,13 +93,36 @@ fn no_shortcut_changes_a_lock() {
 }
 
 #[test]
-fn no_shortcut_changes_a_long_lap_a_fault_or_a_hang() {
-    let long_lap = "P0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\n\
+fn no_shortcut_changes_the_order_of_turns_among_many_cores() {
+    // Each core takes a lock and writes its number, so the last value depends on how ties are broken.
+    let core = |id| {
+        format!(
+            "P{id}: ldstub [held], %l0\nbrnz %l0, P{id}\nmov {id}, %l1\nst %l1, [last]\nstb %g0, [held]\n"
+        )
+    };
+    for cores in [3, 11, 64] {
+        let code: String = (0..cores).map(core).collect();
+        let program =
+            assemble(&format!("!@ observe last\n.data\nlast: .word 0\nheld: .byte 0\n.text\n{code}"));
+        for model in [Model::Tso, Model::Rmo, Model::Tree] {
+            let fast =
+                Settings::new(model, Config::from_toml("chance = { start_skew = 2, jitter = 1 }").unwrap());
+            let plain = Settings { shortcuts: Shortcuts::NONE, ..fast.clone() };
+            let tally = simulate(&program, &fast, 3, 1);
+            assert_eq!(tally, simulate(&program, &plain, 3, 1), "{cores} cores under {model}");
+            assert_eq!(tally.cycles.count(), 3);
+        }
+    }
+}
+
+#[test]
+fn no_shortcut_changes_a_long_spin_loop_a_fault_or_a_hang() {
+    let long_spin = "P0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\n\
                     P1: .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";
     let rare_fault = "P0: ldstub [x], %l0\nP1: ldub [x], %l0\nbrnz %l0, out\nnop\nld [x], %l0\nudivx %l0, %l0, %l0\nout: nop";
     let rare_hang = "P0: ldstub [x], %l0\nP1: ld [x], %l0\nld [x], %l1\ncmp %l0, %l1\nbe out\nnop\n\
                      stuck: ld [x], %l0\nbrnz %l0, stuck\nnop\nout: nop";
-    for text in [long_lap, rare_fault, rare_hang] {
+    for text in [long_spin, rare_fault, rare_hang] {
         let program = assemble(&format!(".data\nx: .word 0\n.text\n{text}"));
         for stall_every in ["0", "200"] {
             let mut settings = Settings::new(Model::Tso, Config::default());
@@ -122,7 +151,7 @@ fn lanes_change_nothing_over_many_waves_and_jobs() {
     let alone = Settings { shortcuts: Shortcuts { lanes: false, ..Shortcuts::ALL }, ..settings.clone() };
     let expected = simulate(&program, &alone, 200_001, 1);
     assert_eq!(simulate(&program, &settings, 200_001, 2), expected);
-    // Scouting every way makes the graph large at once, so the waves grow.
+    // Tracing every path makes the graph large at once, so the waves grow.
     assert_eq!(sim::simulate_in_lanes(&program, &settings, 200_001).0, expected);
 }
 

@@ -97,10 +97,8 @@ fn the_default_machine_shows_weak_outcomes() {
 fn real_threads_show_nothing_forbidden() {
     for_random_machines(6, &with_spins(), |program, settings| {
         let settings = Settings { max_cycles: Settings::DEFAULT_MAX_CYCLES, ..settings.clone() };
-        let mut tally = sim::simulate_on_threads(program, &settings, 20, &Control::default()).unwrap();
+        let tally = sim::simulate_on_threads(program, &settings, 20, &Control::default()).unwrap();
         assert_eq!(tally.iterations(), 20);
-        // A core can spin past the limit while the host holds another back.
-        tally.endings.shift_remove(&Ending::Timeout);
         assert_allowed(program, &settings, &tally);
     });
 }

@@ -1,0 +1,266 @@
+//! Records what one turn does to numbers: each operation, and each comparison that chooses the path.
+//!
+//! One real iteration guides the turn, so its path is a possible one. An operation or a comparison is left out
+//! if interval analysis, with the differences that earlier comparisons imply, can prove its result.
+
+use super::pack::LARGEST;
+use super::step::{LaneColumn, Uniform};
+use crate::sim::{Number, NumberOp, Rng, wyrand};
+use smallvec::SmallVec;
+use std::ops::RangeInclusive;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NodeId(pub usize);
+
+/// A node's value plus a constant, which makes adding constants free. The sum wraps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Term {
+    pub node: NodeId,
+    pub offset: u64,
+}
+
+impl Term {
+    pub const fn constant(value: u64) -> Self {
+        Self { node: NodeId(0), offset: value }
+    }
+
+    pub fn as_constant(self) -> Option<u64> {
+        (self.node == NodeId(0)).then_some(self.offset)
+    }
+
+    pub fn shifted(self, by: u64) -> Self {
+        Self { offset: self.offset.wrapping_add(by), ..self }
+    }
+
+    fn bare(self) -> Self {
+        Self { offset: 0, ..self }
+    }
+
+    /// The offset as a signed distance from the node. A constant is never negative.
+    fn shift(self) -> i128 {
+        self.as_constant().map_or(self.offset.cast_signed().into(), i128::from)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TapeOp {
+    /// What the lane held when the turn began.
+    Input(LaneColumn),
+    Apply(NumberOp, Term, Term),
+    /// The bits of the draw with this number, times `used`. Only a `Sample` of them fits in a lane.
+    Bits {
+        draws: Term,
+        used: u64,
+    },
+    Sample(Term, Uniform),
+}
+
+pub struct TapeNode {
+    pub formula: TapeOp,
+    /// Its value in the guiding iteration.
+    value: u64,
+    least: i128,
+    most: i128,
+}
+
+/// Asks which of a few terms is least. The first wins a tie.
+pub struct PathFork {
+    pub terms: SmallVec<[Term; PathFork::WAYS]>,
+    pub way: usize,
+}
+
+impl PathFork {
+    pub const WAYS: usize = 8;
+}
+
+#[derive(Default)]
+pub struct Tape {
+    /// Each node comes after its operands. The first is the constant zero.
+    pub nodes: Vec<TapeNode>,
+    pub forks: Vec<PathFork>,
+    /// What the forks have shown: that the first of each pair is no less than the second.
+    facts: Vec<(Term, Term)>,
+    /// The generator with which the guiding iteration began.
+    rng: Rng,
+}
+
+impl Tape {
+    /// How far a proof looks into formulas.
+    const DEPTH: u32 = 3;
+
+    pub fn rewind(&mut self, rng: Rng) {
+        self.rng = rng;
+        self.nodes.clear();
+        self.forks.clear();
+        self.facts.clear();
+        self.push(TapeNode { formula: TapeOp::Input(LaneColumn::ZERO), value: 0, least: 0, most: 0 });
+    }
+
+    /// A variable, which is `value` in the guiding iteration.
+    pub fn input(&mut self, variable: u8, value: u32) -> Term {
+        let formula = TapeOp::Input(LaneColumn::Variable(variable));
+        self.push(TapeNode { formula, value: value.into(), least: 0, most: LARGEST.into() })
+    }
+
+    /// The bits of the draw whose number is `draws`.
+    pub fn draw(&mut self, draws: Term) -> Term {
+        self.node(TapeOp::Bits { draws, used: 1 })
+    }
+
+    fn push(&mut self, node: TapeNode) -> Term {
+        self.nodes.push(node);
+        Term { node: NodeId(self.nodes.len() - 1), offset: 0 }
+    }
+
+    pub fn value(&self, term: Term) -> u64 {
+        self.nodes[term.node.0].value.wrapping_add(term.offset)
+    }
+
+    pub fn range(&self, term: Term) -> RangeInclusive<i128> {
+        let TapeNode { least, most, .. } = self.nodes[term.node.0];
+        least + term.shift()..=most + term.shift()
+    }
+
+    pub fn apply(&mut self, operator: NumberOp, a: Term, b: Term) -> Term {
+        let result = self.simplify(operator, a, b);
+        debug_assert_eq!(self.value(result), operator.of(self.value(a), self.value(b)), "a proof is wrong");
+        result
+    }
+
+    fn simplify(&mut self, operator: NumberOp, a: Term, b: Term) -> Term {
+        use NumberOp::*;
+        match (operator, a.as_constant(), b.as_constant()) {
+            (_, Some(a), Some(b)) => Term::constant(operator.of(a, b)),
+            (Add, ..) if a.offset != 0 || b.offset != 0 => {
+                self.apply(Add, a.bare(), b.bare()).shifted(a.offset).shifted(b.offset)
+            }
+            (Subtract, ..) if a.offset != 0 || b.offset != 0 => {
+                self.apply(Subtract, a.bare(), b.bare()).shifted(a.offset.wrapping_sub(b.offset))
+            }
+            (Add | Subtract | ShiftRight, _, Some(0)) | (Multiply | Divide, _, Some(1)) => a,
+            (Add, Some(0), _) => b,
+            (Subtract, ..) if a == b => Term::constant(0),
+            (Multiply | And, _, Some(0)) | (MultiplyHigh, _, Some(1)) => Term::constant(0),
+            (Max, ..) if self.least_gap(a, b) >= 0 => a,
+            (Max, ..) if self.least_gap(b, a) >= 0 => b,
+            (Min, ..) if self.least_gap(b, a) >= 0 => a,
+            (Min, ..) if self.least_gap(a, b) >= 0 => b,
+            (_, _, Some(constant)) if let Some(uniform) = self.as_sample(operator, a, constant) => uniform,
+            _ => self.node(TapeOp::Apply(operator, a, b)),
+        }
+    }
+
+    /// What [`Draw`](crate::sim::random::Draw) does to `bits`, in a form that needs no wide column.
+    fn as_sample(&mut self, operator: NumberOp, bits: Term, constant: u64) -> Option<Term> {
+        let (TapeOp::Bits { draws, used }, 0) = (self.nodes[bits.node.0].formula, bits.offset) else {
+            return None;
+        };
+        let mut sample = |used, choices| self.node(TapeOp::Sample(draws, Uniform { used, choices }));
+        Some(match operator {
+            NumberOp::Multiply => self.node(TapeOp::Bits { draws, used: used.wrapping_mul(constant) }),
+            NumberOp::MultiplyHigh => sample(used, constant.try_into().ok()?),
+            NumberOp::And if constant <= u16::MAX.into() => {
+                let lowest = sample(used << 48, 1 << 16);
+                self.apply(NumberOp::And, lowest, Term::constant(constant))
+            }
+            _ => return None,
+        })
+    }
+
+    fn node(&mut self, formula: TapeOp) -> Term {
+        if let Some(known) = self.nodes.iter().position(|node| node.formula == formula) {
+            return Term { node: NodeId(known), offset: 0 };
+        }
+        let bits = |draws| wyrand(self.rng.0, self.value(draws));
+        let (value, (least, most)) = match formula {
+            TapeOp::Apply(operator, a, b) => {
+                (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b))
+            }
+            TapeOp::Bits { draws, used } => (bits(draws).wrapping_mul(used), (0, u64::MAX.into())),
+            TapeOp::Sample(draws, uniform) => (uniform.of(bits(draws)), (0, i128::from(uniform.choices) - 1)),
+            TapeOp::Input(_) => unreachable!("an input comes with its value"),
+        };
+        self.push(TapeNode { formula, value, least, most })
+    }
+
+    fn bounds(&self, operator: NumberOp, a: Term, b: Term) -> (i128, i128) {
+        let ((a_least, a_most), (b_least, b_most)) = (self.range(a).into_inner(), self.range(b).into_inner());
+        match operator {
+            NumberOp::Add => (a_least + b_least, a_most + b_most),
+            NumberOp::Subtract => (self.least_gap(a, b), a_most - b_least),
+            NumberOp::Max => (a_least.max(b_least), a_most.max(b_most)),
+            NumberOp::Min => (a_least.min(b_least), a_most.min(b_most)),
+            NumberOp::Multiply => (0, a_most.saturating_mul(b_most).min(u64::MAX.into())),
+            NumberOp::MultiplyHigh => (0, b_most - 1),
+            NumberOp::Divide => (0, a_most / b_least),
+            NumberOp::ShiftRight => (0, a_most),
+            NumberOp::And => (0, b_most),
+        }
+    }
+
+    /// Which of `terms` is least, with ties to the first.
+    pub fn first_least(&mut self, terms: &[Term]) -> usize {
+        debug_assert!(terms.iter().all(|&term| self.value(term).cast_signed() >= 0), "a number has wrapped");
+        let beats = |winner: usize, loser: usize| {
+            winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
+        };
+        let can_win = |&index: &usize| !(0..terms.len()).any(|rival| beats(rival, index));
+        let rivals: SmallVec<[usize; PathFork::WAYS]> = (0..terms.len()).filter(can_win).collect();
+        let winner = rivals
+            [self.fork(&rivals.iter().map(|&index| terms[index]).collect::<SmallVec<[_; PathFork::WAYS]>>())];
+        debug_assert_eq!(winner, self.guided_way(terms), "a proof is wrong");
+        // A loser is no less than the winner, and is more if it would have won a tie.
+        let losers = rivals.into_iter().filter(|&index| index != winner);
+        self.facts.extend(losers.map(|index| (terms[index], terms[winner].shifted((index < winner).into()))));
+        winner
+    }
+
+    /// Which of `terms` is least in the guiding iteration.
+    fn guided_way(&self, terms: &[Term]) -> usize {
+        u64::first_least(terms.iter().map(|&term| self.value(term)))
+    }
+
+    /// With too many terms for one fork, its last way stands for all the rest, which then get another.
+    fn fork(&mut self, terms: &[Term]) -> usize {
+        if terms.len() == 1 {
+            return 0;
+        }
+        let (first, rest) = terms.split_at(terms.len().min(PathFork::WAYS) - 1);
+        let last = rest.iter().copied().reduce(|a, b| self.apply(NumberOp::Min, a, b));
+        let terms: SmallVec<[Term; PathFork::WAYS]> = first.iter().copied().chain(last).collect();
+        let way = self.guided_way(&terms);
+        self.forks.push(PathFork { terms, way });
+        if way < first.len() { way } else { way + self.fork(rest) }
+    }
+
+    /// The least that `a - b` can be, on this path.
+    fn least_gap(&self, a: Term, b: Term) -> i128 {
+        self.prove_gap(a, b, Self::DEPTH)
+    }
+
+    fn prove_gap(&self, a: Term, b: Term, depth: u32) -> i128 {
+        let (shift, a, b) = (a.shift() - b.shift(), a.bare(), b.bare());
+        if a == b {
+            return shift;
+        }
+        let mut gap = self.range(a).start() - self.range(b).end();
+        for (more, less) in
+            self.facts.iter().filter(|(more, less)| (more.node, less.node) == (a.node, b.node))
+        {
+            gap = gap.max(less.shift() - more.shift());
+        }
+        if let Some(depth) = depth.checked_sub(1) {
+            let deeper = |a, b| self.prove_gap(a, b, depth);
+            // Only the later node can be made of the other.
+            gap = gap.max(match (a.node.0 > b.node.0, self.nodes[a.node.0.max(b.node.0)].formula) {
+                (true, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(p, b) + self.range(q).start(),
+                (true, TapeOp::Apply(NumberOp::Max, p, q)) => deeper(p, b).max(deeper(q, b)),
+                (true, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(p, b).min(deeper(q, b)),
+                (false, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(a, p) - self.range(q).end(),
+                (false, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(a, p).max(deeper(a, q)),
+                _ => gap,
+            });
+        }
+        gap + shift
+    }
+}

@@ -1,0 +1,167 @@
+//! Takes a table of lanes through one turn. A wave is a set of iterations that run in lanes together.
+
+use super::budget::Effort;
+use super::columns::{Columns, Scratch};
+use super::graph::{Block, BlockId, Exit, LaneStateId, StateGraph};
+use super::pack::Pack;
+use super::queues::Queues;
+use super::simd::Simd;
+use super::snapshot::Counts;
+use super::step::{ColumnOperand, Seeds};
+use super::table::{LaneTable, Selection};
+use crate::program::set_bits;
+use crate::sim::recorder::Recorder;
+use crate::sim::{Cycle, Seen};
+
+pub struct Wave<'w, 'a, S> {
+    simd: S,
+    pub queues: &'w mut Queues,
+    seeds: &'w Seeds,
+    scratch: Vec<Scratch>,
+    recorder: &'w mut Recorder<'a>,
+    /// The iteration whose index in the wave is 0.
+    first: u64,
+    max_cycles: Cycle,
+    /// A path is traced once more than this many lanes have come to it.
+    threshold: u32,
+    /// For each path that is to be traced, the lanes that wait for it.
+    pub held: Vec<LaneTable>,
+    /// The indices of the iterations that must be run again, each on its own.
+    pub side_exits: Vec<u32>,
+    pub effort: Effort,
+}
+
+impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
+    pub fn new(
+        simd: S,
+        queues: &'w mut Queues,
+        seeds: &'w Seeds,
+        recorder: &'w mut Recorder<'a>,
+        first: u64,
+        max_cycles: Cycle,
+        threshold: u32,
+    ) -> Self {
+        let (scratch, held, side_exits, effort) = Default::default();
+        Self {
+            simd,
+            queues,
+            seeds,
+            scratch,
+            recorder,
+            first,
+            max_cycles,
+            threshold,
+            held,
+            side_exits,
+            effort,
+        }
+    }
+
+    pub fn take_turn(&mut self, graph: &StateGraph, state: LaneStateId, table: LaneTable) {
+        self.effort.turns += table.lanes() as u64;
+        self.run_all(graph, graph.vertices[state.index()].turn, table);
+    }
+
+    pub fn give_up(&mut self, table: LaneTable) {
+        self.side_exit(&table, &table.all());
+        self.queues.pool.recycle(table);
+    }
+
+    #[inline(always)]
+    fn run_all(&mut self, graph: &StateGraph, block: BlockId, table: LaneTable) {
+        self.run(graph, block, &table, &table.all());
+        self.queues.pool.recycle(table);
+    }
+
+    #[inline(never)]
+    fn run(&mut self, graph: &StateGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+        self.simd.run(
+            #[inline(always)]
+            || self.run_block(graph, block, table, chosen),
+        )
+    }
+
+    #[inline(always)]
+    fn run_block(&mut self, graph: &StateGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+        let (simd, Block { trace, exit }, count) = (self.simd, graph.block(block), chosen.count());
+        let ((steps, results), variables) = (graph.traces.get(trace), ColumnOperand::first(table.width()));
+        // Steps and forks are taken in every lane, chosen or not. If few are, it pays to pack them first.
+        // A fork leads to about two copies of the variables; a copy costs two rows more than it reads.
+        let copies = if let Exit::Fork(_) = exit { 2 } else { 0 };
+        let saved = (table.height() - count.div_ceil(Pack::LANES))
+            * (usize::from(trace.weight) + copies * variables.len());
+        if saved > (table.height() + 2) * variables.len() {
+            let packed = self.copy(table, chosen, variables);
+            return self.run_all(graph, block, packed);
+        }
+        self.effort.blocks += 1;
+        self.effort.packs += (table.height() * (usize::from(trace.weight) + results.len())) as u64;
+        if self.scratch.len() <= steps.len() {
+            self.scratch.resize(steps.len() + 1, [Pack::default(); _]);
+        }
+        for (step, column) in steps.iter().zip(1..) {
+            let (scratch, unused) = self.scratch.split_at_mut(column);
+            simd.apply(step, Columns { table, scratch }, self.seeds, &mut unused[0]);
+        }
+        let columns = Columns { table, scratch: &self.scratch };
+        match *exit {
+            Exit::Fork(first) => {
+                for (way, chosen) in simd.sort(results, columns, chosen)[..results.len()].iter().enumerate() {
+                    if *chosen != Selection::NONE {
+                        self.run(graph, first.way(way), table, chosen);
+                    }
+                }
+            }
+            Exit::State(state) => {
+                simd.append(columns, chosen, results, self.queues.room(&graph.vertices, state, count))
+            }
+            Exit::End(end) => {
+                let ended = self.copy(table, chosen, results);
+                self.record(graph.end(end), ended);
+            }
+            Exit::Unknown(ref visitors) => {
+                visitors.update(|visitors| visitors.saturating_add(count as u32));
+                if visitors.get() <= self.threshold {
+                    return self.side_exit(table, chosen);
+                }
+                let held = self.copy(table, chosen, variables);
+                self.held.push(held);
+            }
+            Exit::Side => self.side_exit(table, chosen),
+        }
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, table: &LaneTable, chosen: &Selection, operands: &[ColumnOperand]) -> LaneTable {
+        let mut copy = self.queues.pool.table(operands.len(), chosen.count());
+        self.simd.append(Columns { table, scratch: &self.scratch }, chosen, operands, &mut copy);
+        self.effort.packs += (table.height() * operands.len()) as u64;
+        copy
+    }
+
+    fn side_exit(&mut self, table: &LaneTable, chosen: &Selection) {
+        for (row, chosen) in chosen.rows() {
+            self.side_exits
+                .extend(set_bits(chosen.into()).map(|lane| table.column(0)[row].0[usize::from(lane)]));
+        }
+    }
+
+    /// `ended` has the columns of [`super::tracer::TurnResult::End`].
+    #[inline(always)]
+    fn record(&mut self, values: &[u64], ended: LaneTable) {
+        let (indices, lengths) = (ended.numbers(0), ended.numbers(1));
+        let longest = lengths.iter().copied().fold(0, u32::max);
+        if ended.has_overflowed() || Cycle(longest.into()) > self.max_cycles {
+            return self.give_up(ended);
+        }
+        lengths.iter().for_each(|&length| self.recorder.add_length(Cycle(length.into())));
+        let mut counts = Counts::default();
+        for (count, column) in counts.each().zip(2..) {
+            *count = ended.numbers(column).iter().map(|&number| u64::from(number)).sum();
+        }
+        let first = self.first + u64::from(indices.iter().copied().fold(u32::MAX, u32::min));
+        self.recorder.add_values(values, Seen { count: ended.lanes() as u64, first });
+        self.recorder.add_work(&counts.spent, counts.instructions);
+        self.queues.pool.recycle(ended);
+    }
+}

@@ -1,0 +1,81 @@
+//! Accelerators, which get the results of the [plain machine](super::machine) with less work.
+//!
+//! | module | switch | applies to |
+//! |---|---|---|
+//! | [`fusion`] | `fusion` | straight arithmetic and branches |
+//! | [`memo`] | `pipeline-cache` | every pipeline, until the table is full |
+//! | [`spin`] | `spin-skipping` | memoised loops of loads that hit, except under `rmo` and `nsw` |
+//! | [`lanes`] | `lanes`, `simd` | long runs of brief iterations, on at most eight cores |
+//! | [`tournament`], and a copy of the machine for each model | `all` | every batch |
+//!
+//! None of them states a cost or an ordering rule. `src/tests/shortcuts.rs` compares each with the plain
+//! machine.
+
+pub mod fusion;
+pub mod lanes;
+pub mod memo;
+mod spin;
+mod tournament;
+
+use crate::model::Model;
+use crate::sim::machine::{Finish, Mode, NextTurn, Scheduler, TimedCore, TimedMachine, Turn};
+use crate::sim::{Control, Cycle, Rng};
+use fusion::FusedProgram;
+use memo::{MemoTable, Memoised};
+use tournament::Tournament;
+
+/// Runs single iterations with every accelerator that is switched on.
+pub struct Accelerator<'a> {
+    memo: MemoTable<'a>,
+    scheduler: FastScheduler,
+}
+
+impl<'a> Accelerator<'a> {
+    pub fn new(machine: &mut TimedMachine, fused: &'a FusedProgram<'a>) -> Self {
+        let (tournament, skips_spins) =
+            (Tournament::new(machine.cores.len()), machine.settings.shortcuts.spin_skipping);
+        let memo = MemoTable::new(machine.start, fused, machine.settings, &mut machine.system.memory);
+        Self { memo, scheduler: FastScheduler { tournament, skips_spins } }
+    }
+
+    /// Calls [`TimedMachine::iterate`], in a copy that is compiled for the one model.
+    #[inline(always)]
+    pub fn iterate(&mut self, machine: &mut TimedMachine, rng: Rng, control: &Control) -> Option<Finish> {
+        macro_rules! with_a_copy_for_each {
+            ($($name:ident)*) => {
+                match machine.settings.model {
+                    $(Model::$name => {
+                        let pipelines = Memoised::<{ memo::index_of(Model::$name) }>(&mut self.memo);
+                        machine.iterate(pipelines, &mut self.scheduler, rng, control)
+                    })*
+                    Model::Spec => unreachable!("`Settings::model` must be one that can run"),
+                }
+            };
+        }
+        with_a_copy_for_each!(Sc Ibm370 Tso Pso Rmo Nsw Tree)
+    }
+}
+
+struct FastScheduler {
+    tournament: Tournament,
+    skips_spins: bool,
+}
+
+impl<'t, 'a, const MODEL: usize> Scheduler<Memoised<'t, 'a, MODEL>> for FastScheduler {
+    #[inline(always)]
+    fn next(&mut self, cores: &[TimedCore], changed: Option<usize>, mode: Mode) -> NextTurn {
+        self.tournament.next(cores, changed, mode)
+    }
+
+    #[inline(always)]
+    fn fast_forward(
+        &self,
+        core: &mut TimedCore,
+        turn: &mut Turn<u64, Memoised<'t, 'a, MODEL>>,
+        limit: Cycle,
+    ) {
+        if spin::applies(core, turn.mode()) && turn.pipelines.0.may_spin(core.pipeline) && self.skips_spins {
+            spin::skip(core, turn, self.tournament.earliest_other(core.id.index()).min(limit));
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Spin-loop fast-forwarding: the clock jumps over the iterations of a loop that have no effect.
+//!
+//! It applies to a loop of loads that all hit, and that returns to the same state of the
+//! [memo table](super::memo). A hit changes nothing and draws no random number, so the core would repeat the
+//! loop until another turn or a stall comes. It does not apply where loads are backdated.
+
+use super::memo::Memoised;
+use crate::program::Kind;
+use crate::sim::machine::{Demand, Mode, PipelineOutput, Pipelines, TimedCore, Turn};
+use crate::sim::{Cycle, Number, NumberOp};
+
+/// What one iteration of a spin loop takes.
+#[derive(Default)]
+struct SpinPeriod {
+    cycles: u64,
+    loads: u64,
+    instructions: u64,
+}
+
+#[inline(always)]
+pub fn applies<N>(core: &TimedCore<N>, mode: Mode) -> bool {
+    !mode.backdates() && core.pending.segment.demand == Demand::Load
+}
+
+/// If the core's pending load starts a spin loop, skips the periods of it that end before `quiet_until`.
+#[inline(never)]
+pub fn skip<N: Number, const MODEL: usize>(
+    core: &mut TimedCore<N>,
+    turn: &mut Turn<N, Memoised<MODEL>>,
+    quiet_until: Cycle<N>,
+) {
+    let quiet = quiet_until.min(core.due).saturating_sub(core.clock.next());
+    // Finding a period costs about as much as running it, unless one search serves many lanes.
+    let longest = quiet.0.known().map_or(u64::MAX, |cycles| cycles / 4);
+    let Some(period) = find_period(core, turn, longest) else { return };
+    let skipped = quiet.0.over(period.cycles).apply(NumberOp::Min, core.countdown.over(period.loads));
+    core.clock += Cycle(skipped.times(period.cycles));
+    core.wake = core.clock;
+    core.countdown = core.countdown.minus(skipped.times(period.loads));
+    turn.instructions = turn.instructions.plus(skipped.times(period.instructions));
+}
+
+/// Follows the core for up to `longest` cycles, to see whether it comes back to where it is.
+fn find_period<N: Number, const MODEL: usize>(
+    core: &TimedCore<N>,
+    turn: &mut Turn<N, Memoised<MODEL>>,
+    longest: u64,
+) -> Option<SpinPeriod> {
+    const MOST_LOADS: u64 = 64;
+    let (mode, mut period, mut at) = (turn.mode(), SpinPeriod::default(), core.pipeline);
+    // The later loads must wait for this. It is compared once, at the end, so that the lanes fork less.
+    let mut earliest = Cycle::ZERO;
+    while period.cycles < longest && period.loads < MOST_LOADS && turn.pipelines.0.is_memoised(at) {
+        let request = &turn.pipelines.output(at).request;
+        let (load, word) = (&request.access, turn.system.read(mode, core.id, request));
+        let (found, forwarded) = core.queue.forward(mode, load, word, None, core.queue.entries.len());
+        let hits = forwarded.contains(load.bytes) || turn.system.memory.is_held(request.location, core.id);
+        if !hits || load.check_not_freed(found).is_err() {
+            return None;
+        }
+        at = turn.pipelines.0.successor(at, load.bytes.extract(found), &mut turn.system.memory)?;
+        let PipelineOutput { request, segment } = turn.pipelines.output(at);
+        if segment.demand != Demand::Load {
+            return None;
+        }
+        period.cycles += u64::from(segment.cycles);
+        period.loads += 1;
+        period.instructions += u64::from(segment.instructions);
+        if at == core.pipeline {
+            return (period.cycles > 0 && earliest <= core.clock).then_some(period);
+        }
+        earliest = earliest.max(core.queue.earliest(mode, Kind::Load, &request.access));
+    }
+    None
+}

@@ -1,0 +1,216 @@
+//! One simulated core: its clock, and when each demand of its pipeline gets a turn.
+
+mod blocking;
+mod buffer;
+mod non_blocking;
+mod stalls;
+
+use super::interpreter::{PipelineId, PipelineOutput, Pipelines};
+use super::order::LoadStoreQueue;
+use super::pipeline::{DecodedProgram, Demand, PipelineSegment};
+use super::system::MemoryRequest;
+use super::turn::Turn;
+use crate::model::Model;
+use crate::program::{CoreId, Fault, Fence, Kind};
+use crate::sim::{Cycle, Number};
+use non_blocking::InFlightLoad;
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct TimedCore<N = u64> {
+    pub id: CoreId,
+    pub pipeline: PipelineId,
+    /// A copy of that pipeline's output, which holds the demand that is to be met.
+    pub pending: PipelineOutput,
+    /// When the pipeline issues that demand.
+    pub clock: Cycle<N>,
+    /// The time of the core's latest turn. Under `rmo` the clock may lag behind it.
+    pub now: Cycle<N>,
+    /// When the demand gets its turn, and when the next access in `queue` does. Either is `NEVER` if no
+    /// such turn is scheduled, which does not imply that the core has halted.
+    pub wake: Cycle<N>,
+    pub due: Cycle<N>,
+    pub queue: LoadStoreQueue<N>,
+    /// The number of accesses left until a rare stall.
+    pub countdown: N,
+    /// What such a stall adds to the latency of the pending access.
+    pub extra_latency: Cycle<N>,
+    /// Under `tree`: the latest ticket given to a store.
+    pub tickets: u32,
+    /// Under `rmo`: each tag's load, and when every branch so far is decided.
+    pub loads: Vec<InFlightLoad<N>>,
+    pub control: Cycle<N>,
+}
+
+impl<N: Number> TimedCore<N> {
+    /// A store, or a non-blocking load, sees the caches as they were at the core's last turn if that
+    /// was this recent. Only its cost is approximate, and it saves a turn.
+    const SLACK: u64 = 16;
+
+    pub fn new(id: CoreId, decoded: &DecodedProgram) -> Self {
+        Self { id, loads: vec![InFlightLoad::default(); decoded.tags.into()], ..Self::default() }
+    }
+
+    /// Puts the core at its entry, with a random start time. [`Self::advance`] then sets it going.
+    #[inline(always)]
+    pub fn reset(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        let mut draw = turn.rng.draw();
+        self.clock = Cycle(draw.up_to(turn.config.chance.start_skew));
+        self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
+        self.now = self.clock;
+        self.due = Cycle::NEVER;
+        self.queue.reset();
+        if turn.model() == Model::Rmo {
+            self.loads.fill(Default::default());
+            self.control = Cycle::ZERO;
+        }
+        turn.spent.total = turn.spent.total.minus(self.clock.0);
+        self.pipeline = turn.pipelines.start(self.id, &mut turn.system.memory);
+    }
+
+    /// Whether the core has run its last instruction. Its stores may still be draining.
+    #[inline(always)]
+    pub fn has_halted(&self) -> bool {
+        self.pending.segment.demand == Demand::Halt
+    }
+
+    /// Takes the turn at `wake`.
+    #[inline(always)]
+    pub fn meet_demand(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        self.now = self.wake;
+        let value = if self.pending.segment.demand == Demand::Load && turn.model() != Model::Rmo {
+            self.load(turn)
+        } else {
+            let Some(value) = self.serve(turn) else { return };
+            value
+        };
+        self.pipeline = turn.pipelines.resume(self.id, self.pipeline, value, &mut turn.system.memory);
+        self.advance(turn);
+    }
+
+    /// Runs the pipeline on to a demand that must wait for its turn, and meets those that need not.
+    #[inline(always)]
+    pub fn advance(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        loop {
+            let output = turn.pipelines.output(self.pipeline);
+            let PipelineSegment { cycles, instructions, demand, .. } = output.segment;
+            self.pending = *output;
+            if turn.mode().is_traced {
+                for &pc in &turn.pipelines.pipeline(self.pipeline).slots {
+                    turn.system.journal.pass(self.id, pc, Fence::NONE, self.clock.0.decide());
+                }
+            }
+            self.clock += Cycle::of(cycles);
+            turn.instructions = turn.instructions.plus(u64::from(instructions));
+            // A chain of tests, commonest first, is predicted better than a jump through a table.
+            let value = if demand == Demand::Load && turn.model() != Model::Rmo {
+                self.count_down_to_a_stall(turn);
+                return self.wait_in_order(Kind::Load, turn);
+            } else if demand == Demand::Store && turn.model() != Model::Rmo {
+                self.count_down_to_a_stall(turn);
+                if self.is_near() { self.store(turn) } else { self.sleep() }
+            } else if demand == Demand::Halt {
+                return self.halt(turn);
+            } else {
+                self.serve_or_sleep(demand, turn)
+            };
+            let Some(value) = value else { return };
+            self.pipeline = turn.pipelines.resume(self.id, self.pipeline, value, &mut turn.system.memory);
+        }
+    }
+
+    /// Meets a demand at once if it needs no turn of its own, and otherwise schedules one.
+    #[inline(never)]
+    fn serve_or_sleep(&mut self, demand: Demand, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
+        if matches!(demand, Demand::Load | Demand::Store | Demand::Atomic) {
+            self.count_down_to_a_stall(turn);
+        }
+        let needs_a_turn = match demand {
+            Demand::Pause | Demand::Fault(_) => true,
+            Demand::Fence(_) => turn.model() == Model::Tree,
+            _ => turn.model() != Model::Rmo,
+        };
+        if !needs_a_turn && self.is_near() { self.serve(turn) } else { self.sleep() }
+    }
+
+    #[inline(always)]
+    fn halt(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        if turn.model() == Model::Rmo {
+            self.wait(self.now, &mut turn.spent.miss);
+        }
+        turn.spent.total = turn.spent.total.plus(self.clock.0);
+        self.wake = Cycle::NEVER;
+    }
+
+    #[inline(always)]
+    fn is_near(&self) -> bool {
+        self.clock <= self.now + Cycle::of(Self::SLACK)
+    }
+
+    /// Schedules the demand's turn for the clock's time. It returns `None`, which means that the demand is
+    /// not met yet.
+    #[inline(always)]
+    fn sleep(&mut self) -> Option<u64> {
+        self.wake = self.clock.max(self.now);
+        None
+    }
+
+    /// Meets any demand but a blocking load, and returns the value for the pipeline. If the demand must
+    /// wait, it sets `wake` and returns `None`.
+    #[inline(never)]
+    fn serve(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
+        let segment = &self.pending.segment;
+        match segment.demand {
+            Demand::Load | Demand::Store | Demand::Atomic if turn.model() == Model::Rmo => self.issue(turn),
+            Demand::Store => self.store(turn),
+            Demand::Atomic => self.atomic(turn),
+            Demand::Fence(fence) => self.fence(fence, turn),
+            Demand::Await(tag) => self.await_load(tag),
+            Demand::Branch => Some(self.branch(turn)),
+            Demand::Fault(kind) => {
+                turn.system.fault.get_or_insert(Fault { core: self.id, pc: self.pending.request.site, kind });
+                self.sleep()
+            }
+            Demand::Load | Demand::Pause | Demand::Halt => Some(0),
+        }
+    }
+
+    fn fence(&mut self, fence: Fence, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
+        if turn.model() != Model::Tree {
+            self.queue.fence(fence);
+        } else if Model::tree_waits_at(fence) {
+            self.empty_the_path(turn)?;
+        }
+        if turn.mode().is_traced {
+            turn.system.journal.pass(self.id, self.pending.request.site, fence, self.clock.0.decide());
+        }
+        self.wait(self.clock + Cycle::of(turn.config.ordering.barrier), &mut turn.spent.barrier);
+        Some(0)
+    }
+
+    /// Holds the pipeline until `time`, and charges the wait to `account`.
+    #[inline(always)]
+    fn wait(&mut self, time: Cycle<N>, account: &mut N) {
+        *account = account.plus(time.saturating_sub(self.clock).0);
+        self.clock = self.clock.max(time);
+    }
+
+    /// Notes in the journal that the demanded access is issued.
+    #[inline(always)]
+    fn note_issue(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        if turn.mode().is_traced {
+            let MemoryRequest { access, site, event, .. } = &mut self.pending.request;
+            *event = turn.system.journal.issue(self.id, *site, *access, self.clock.0.decide());
+        }
+    }
+
+    /// How long a store or an atomic takes to become visible, once the core has issued it.
+    #[inline(always)]
+    fn write_latency(&self, turn: &mut Turn<N, impl Pipelines>) -> Cycle<N> {
+        let line = turn
+            .system
+            .memory
+            .line(self.pending.request.location, &mut turn.rng)
+            .write_cost(self.id, &turn.config.cache);
+        Cycle::of(line) + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter))
+    }
+}

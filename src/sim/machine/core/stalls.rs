@@ -1,0 +1,36 @@
+//! Rare long stalls, which stand for interrupts and the like. A core counts its accesses down from a random
+//! number, and stalls at zero.
+
+use super::TimedCore;
+use crate::sim::machine::interpreter::Pipelines;
+use crate::sim::machine::turn::Turn;
+use crate::sim::{Config, Cycle, Draw, Number, Settings};
+
+impl<N: Number> TimedCore<N> {
+    #[inline(always)]
+    pub(super) fn accesses_until_a_stall(draw: &mut Draw<N>, config: &Config) -> N {
+        match config.chance.stall_every {
+            // No iteration has time for this many accesses.
+            0 => (4 * Settings::CYCLE_LIMIT.0).into(),
+            mean => draw.up_to(2 * (mean - 1)),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn count_down_to_a_stall(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        self.extra_latency = Cycle::ZERO;
+        if N::ZERO.is_below(self.countdown) {
+            self.countdown = self.countdown.minus(1u64);
+        } else {
+            self.stall(turn);
+        }
+    }
+
+    #[inline(never)]
+    fn stall(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        let (mut draw, longest) = (turn.rng.draw(), turn.config.chance.stall);
+        self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
+        self.extra_latency = Cycle(turn.rng.draw().log_uniform(longest).times(2));
+        self.wait(self.clock + Cycle(draw.log_uniform(longest)), &mut turn.spent.stall);
+    }
+}

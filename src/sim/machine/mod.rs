@@ -1,0 +1,42 @@
+//! The timed machine of `docs/machine.md`, as a discrete-event simulation.
+//!
+//! An event is called a turn. In one turn a core either meets its pipeline's demand on memory, or performs
+//! an access that it has buffered. Turns are taken in the order of simulated time.
+//!
+//! | file | what it decides |
+//! |---|---|
+//! | [`iteration`], [`schedule`], [`hang`] | whose turn is next, and when an iteration ends |
+//! | [`pipeline`], [`scoreboard`] | the cycles that instructions take between two demands |
+//! | [`core`] | what each demand waits for, and to which account the wait is charged |
+//! | [`order`] | the earliest cycle at which the memory model lets an access be performed |
+//! | [`system`], [`memory`], [`cache`] | what an access finds, and what its cache line costs |
+//!
+//! Nothing here depends on the accelerators. They replace the two traits [`interpreter::Pipelines`] and
+//! [`schedule::Scheduler`], or the type of number, and must give the same results.
+
+mod cache;
+mod core;
+mod hang;
+mod interpreter;
+pub mod iteration;
+mod memory;
+mod mode;
+mod order;
+mod pipeline;
+pub mod schedule;
+mod scoreboard;
+mod system;
+mod turn;
+
+pub use self::core::TimedCore;
+pub use cache::CacheLine;
+pub use interpreter::{Interpreter, PipelineId, PipelineOutput, Pipelines};
+pub use iteration::{Finish, TimedMachine};
+pub use memory::{MemoryIndex, Overwrite, TimedMemory, WriteHistory};
+pub use mode::Mode;
+pub use order::{EntryStage, LoadStoreQueue};
+pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, Tags};
+pub use schedule::{LinearScan, NextTurn, Scheduler, next_turn};
+pub use scoreboard::{Cost, Scoreboard};
+pub use system::{MemorySystem, SharedStore};
+pub use turn::Turn;
