@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -110,6 +111,25 @@ def ring(folder, cores):
     return path
 
 
+def real_threads(simcpu):
+    def run(name, *flags):
+        timed = Timed(simcpu, "run", EXAMPLES / name, "--engine", "threads", "--iters", 200_000, "--format", "json", *flags, runs=3)
+        return 2e5 / timed.seconds, json.loads(timed.output)
+
+    idle, result = run("sb.s")
+    weak = sum(outcome["count"] for outcome in result["outcomes"] if outcome["weak"])
+    row("`run --engine threads` sb.s", f"{millions(idle)}, {weak / 2e5:.1%} weak", target="0.1 M/s, some weak", is_met=idle >= 1e5 and weak > 0)
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count())]
+    try:
+        (busy, _), (_, lock) = run("sb.s"), run("spinlock.s")
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
+    row("that beside a busy process for each host core", millions(busy), f"idle, {millions(idle)}", f"{idle / busy:.2g}× slower", "20×", idle / busy <= 20)
+    row("spinlock.s beside them", f"{lock['timeouts']} timeouts", target="none", is_met=lock["timeouts"] == 0)
+
+
 def simulation(simcpu, scratch):
     run = functools.partial(Run, simcpu)
     hardware = None
@@ -135,8 +155,7 @@ def simulation(simcpu, scratch):
     for path in (sb, dekker):
         tso, rmo = (each.rate for each in in_turn(*(run(path, model, 5 * 10**6, 1, "--max-states", 1000) for model in ("tso", "rmo"))))
         beside_tso(f"`run` {path.name}", rmo, tso)
-    threads = Timed(simcpu, "run", sb, "--engine", "threads", "--iters", 200_000, "--format", "json")
-    row("`run --engine threads` sb.s", millions(2e5 / threads.seconds), target="0.1 M/s", is_met=threads.seconds <= 2)
+    real_threads(simcpu)
     if shutil.which("sparc64-linux-gnu-gcc"):
         loop, under_rmo, array = (json.loads(each.output)["instructions"] / each.seconds for each in in_turn(*(
             run(PROGRAMS / name, model, 4, 1, "--max-cycles", "1e9", "--max-steps", 1000)
@@ -188,8 +207,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bin", type=Path, default=ROOT / "target/release/simcpu")
     parser.add_argument("--suite", type=Path, help="a folder of x86 .litmus tests")
+    parser.add_argument("--threads", action="store_true", help="time only the threads engine")
     arguments = parser.parse_args()
     print("| work | simcpu | beside | ratio | target | met |\n|---|---|---|---|---|---|")
+    if arguments.threads:
+        return real_threads(arguments.bin)
     with tempfile.TemporaryDirectory() as scratch:
         simulation(arguments.bin, Path(scratch))
     exploration(arguments.bin, arguments.suite)
