@@ -321,7 +321,7 @@ impl Asker<'_> {
         let span = cursor.since(first);
         let is_guessed = is_guessed && declared.is_none();
         if let Place::Memory(address) = location.place {
-            if is_guessed {
+            if is_guessed || declared.is_none() && !self.is_compiled {
                 self.check_byte_array(&location, span);
             }
             let (name, bytes) = (&location.name, location.width.bytes());
