@@ -45,7 +45,7 @@ pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, 
     if source.dialect == Dialect::Litmus {
         return litmus::existing_fences(program);
     }
-    assembler::existing_fences(source, program)
+    assembler::rewrite::existing_fences(source, program)
 }
 
 /// The user's text with `edits` made, and all else as it was.
@@ -53,5 +53,5 @@ pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
     if source.dialect == Dialect::Litmus {
         return litmus::edit(source, edits);
     }
-    assembler::rewrite(source, edits)
+    assembler::rewrite::rewrite(source, edits)
 }

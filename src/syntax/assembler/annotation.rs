@@ -1,27 +1,24 @@
-//! Sorts the `!@` lines, and the flags that replace them, and finds the cores' entry labels.
+//! Pass 4: sorts the `!@` lines, and the flags that replace them, and finds the cores' entry labels.
 
-use super::entries::{EXTERN_C, mangled_number};
-use super::expression::Expression;
-use super::lexer::{Cursor, Token};
-use super::reader::Report;
-use super::sections::Segment;
-use super::symbols::{SymbolId, Symbols};
+use super::object::{Expression, Segment, SymbolId, Symbols};
+use super::read::parse_expression;
+use super::report::Report;
+use super::text::{Cursor, EXTERN_C, Token, WORDS, mangled_number};
 use crate::program::{CoreId, Misread, Quantifier};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 
-pub const WORDS: [&str; 8] = ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final"];
 /// `%o0` to `%o5`.
 const ARGUMENT_LIMIT: usize = 6;
 
 /// What follows the word of a `!@` line, or a flag's value.
 #[derive(Clone, Copy)]
-pub struct Clause<'a> {
+pub struct Annotation<'a> {
     pub body: Piece<'a>,
     flag: Option<&'static str>,
 }
 
-impl<'a> Clause<'a> {
+impl<'a> Annotation<'a> {
     fn of_flag(flag: &'static str, value: &'a str) -> Self {
         Self { body: Piece::new(value, 0), flag: Some(flag) }
     }
@@ -54,20 +51,20 @@ impl<'a> Clause<'a> {
 }
 
 #[derive(Default)]
-pub struct Clauses<'a> {
-    pub claim: Option<(Quantifier, Clause<'a>)>,
-    pub observe: Vec<Clause<'a>>,
-    pub init: Vec<Clause<'a>>,
+pub struct Annotations<'a> {
+    pub claim: Option<(Quantifier, Annotation<'a>)>,
+    pub observe: Vec<Annotation<'a>>,
+    pub init: Vec<Annotation<'a>>,
     /// The file's own `init` lines, if `--init` takes their place.
-    pub replaced_init: Vec<Clause<'a>>,
-    cores: Vec<Clause<'a>>,
-    setup: Option<Clause<'a>>,
-    finale: Option<Clause<'a>>,
+    pub replaced_init: Vec<Annotation<'a>>,
+    cores: Vec<Annotation<'a>>,
+    setup: Option<Annotation<'a>>,
+    finale: Option<Annotation<'a>>,
 }
 
-impl<'a> Clauses<'a> {
+impl<'a> Annotations<'a> {
     pub fn gather(lines: impl Iterator<Item = Piece<'a>>, source: &'a Source, report: &mut Report) -> Self {
-        let mut clauses = Self::default();
+        let mut annotations = Self::default();
         for line in lines {
             if let Some(second) = line.text.find("!@") {
                 let message = "a second `!@` on one line is a comment, and has no effect";
@@ -78,31 +75,32 @@ impl<'a> Clauses<'a> {
                 );
             }
             if !report.diagnostics.is_full()
-                && let Err(error) = clauses.add(line.trim())
+                && let Err(error) = annotations.add(line.trim())
             {
                 report.add(error);
             }
         }
         let flags = &source.overrides;
         if let Some((quantifier, flag, text)) = flags.flagged_claim() {
-            clauses.claim = Some((quantifier, Clause::of_flag(flag, text)));
+            annotations.claim = Some((quantifier, Annotation::of_flag(flag, text)));
         }
         if !flags.init.is_empty() {
-            clauses.replaced_init = std::mem::take(&mut clauses.init);
+            annotations.replaced_init = std::mem::take(&mut annotations.init);
         }
         for (flag, values, list) in [
-            ("--observe", &flags.observe, &mut clauses.observe),
-            ("--init", &flags.init, &mut clauses.init),
-            ("--cores", &flags.cores, &mut clauses.cores),
+            ("--observe", &flags.observe, &mut annotations.observe),
+            ("--init", &flags.init, &mut annotations.init),
+            ("--cores", &flags.cores, &mut annotations.cores),
         ] {
             if !values.is_empty() {
-                *list = values.iter().map(|value| Clause::of_flag(flag, value)).collect();
+                *list = values.iter().map(|value| Annotation::of_flag(flag, value)).collect();
             }
         }
-        clauses.setup = flags.setup.as_ref().map(|label| Clause::of_flag("--setup", label)).or(clauses.setup);
-        clauses.finale =
-            flags.finale.as_ref().map(|label| Clause::of_flag("--final", label)).or(clauses.finale);
-        clauses
+        annotations.setup =
+            flags.setup.as_ref().map(|label| Annotation::of_flag("--setup", label)).or(annotations.setup);
+        annotations.finale =
+            flags.finale.as_ref().map(|label| Annotation::of_flag("--final", label)).or(annotations.finale);
+        annotations
     }
 
     /// Whether a line or a flag names the cores, in place of the labels `Pn`.
@@ -116,22 +114,22 @@ impl<'a> Clauses<'a> {
             line.split_at(sign).1.split_before(|character| !character.is_alphanumeric()).0.text.len();
         let (written, body) = line.split_at(sign + length);
         let word: String = written.text.split_whitespace().collect::<String>().to_lowercase();
-        let clause = Clause { body: without_comment(body.trim()), flag: None };
+        let annotation = Annotation { body: without_comment(body.trim()), flag: None };
         let second = |what: &str| Diagnostic::error(format!("this is a second {what}")).at(written.span());
         let quantifier = match &*word {
             "exists" => Quantifier::Exists,
             "forall" => Quantifier::Forall,
             "~exists" => Quantifier::Never,
             "observe" | "init" => {
-                if word == "init" { &mut self.init } else { &mut self.observe }.push(clause);
+                if word == "init" { &mut self.init } else { &mut self.observe }.push(annotation);
                 return Ok(());
             }
             "cores" if self.cores.is_empty() => {
-                self.cores.push(clause);
+                self.cores.push(annotation);
                 return Ok(());
             }
-            "setup" if self.setup.replace(clause).is_none() => return Ok(()),
-            "final" if self.finale.replace(clause).is_none() => return Ok(()),
+            "setup" if self.setup.replace(annotation).is_none() => return Ok(()),
+            "final" if self.finale.replace(annotation).is_none() => return Ok(()),
             "cores" | "setup" | "final" => return Err(second(&format!("`!@ {word}` line"))),
             _ => {
                 let found = line.split_before(char::is_whitespace).0;
@@ -144,7 +142,7 @@ impl<'a> Clauses<'a> {
                 return Err(Diagnostic::error(message).at(found.span()).suggest(&word, WORDS).help(help));
             }
         };
-        match self.claim.replace((quantifier, clause)) {
+        match self.claim.replace((quantifier, annotation)) {
             Some(_) => Err(second("condition").help("a program has one; join the two with `/\\` or `\\/`")),
             None => Ok(()),
         }
@@ -162,24 +160,24 @@ fn without_comment(body: Piece) -> Piece {
 }
 
 /// A function to start in, before it has an address.
-pub struct Start<'a> {
+pub struct EntryLabel<'a> {
     pub name: String,
     pub label: SymbolId,
     pub arguments: Vec<(Expression, Span)>,
-    pub clause: Option<Clause<'a>>,
+    pub annotation: Option<Annotation<'a>>,
 }
 
-pub struct Starts<'a> {
-    pub cores: Vec<Start<'a>>,
-    pub setup: Option<Start<'a>>,
-    pub finale: Option<Start<'a>>,
+pub struct EntryLabels<'a> {
+    pub cores: Vec<EntryLabel<'a>>,
+    pub setup: Option<EntryLabel<'a>>,
+    pub finale: Option<EntryLabel<'a>>,
 }
 
-impl<'a> Starts<'a> {
-    pub fn find(clauses: &Clauses<'a>, symbols: &mut Symbols, report: &mut Report) -> Self {
-        let mut read = |clause: &Clause<'a>, most: usize| {
+impl<'a> EntryLabels<'a> {
+    pub fn find(annotations: &Annotations<'a>, symbols: &mut Symbols, report: &mut Report) -> Self {
+        let mut read = |annotation: &Annotation<'a>, most: usize| {
             let mut starts = Vec::new();
-            clause.each(report, "a label", |cursor| {
+            annotation.each(report, "a label", |cursor| {
                 if starts.len() == most {
                     let error = if most == 1 {
                         Diagnostic::error("expected only one label")
@@ -188,14 +186,15 @@ impl<'a> Starts<'a> {
                     };
                     return Err(error.at(cursor.span));
                 }
-                start(cursor, *clause, symbols).map(|start| starts.push(start))
+                start(cursor, *annotation, symbols).map(|start| starts.push(start))
             });
             starts
         };
-        let setup = clauses.setup.and_then(|clause| read(&clause, 1).pop());
-        let finale = clauses.finale.and_then(|clause| read(&clause, 1).pop());
-        let mut cores: Vec<_> = clauses.cores.iter().flat_map(|clause| read(clause, CoreId::LIMIT)).collect();
-        if clauses.cores.is_empty() {
+        let setup = annotations.setup.and_then(|annotation| read(&annotation, 1).pop());
+        let finale = annotations.finale.and_then(|annotation| read(&annotation, 1).pop());
+        let mut cores: Vec<_> =
+            annotations.cores.iter().flat_map(|annotation| read(annotation, CoreId::LIMIT)).collect();
+        if annotations.cores.is_empty() {
             match numbered_cores(symbols) {
                 Ok(numbered) => cores = numbered,
                 Err(error) => report.add(error),
@@ -216,9 +215,9 @@ fn too_many_cores() -> Diagnostic {
 /// `label` or `label(argument, ...)`.
 fn start<'a>(
     cursor: &mut Cursor,
-    clause: Clause<'a>,
+    annotation: Annotation<'a>,
     symbols: &mut Symbols,
-) -> Result<Start<'a>, Diagnostic> {
+) -> Result<EntryLabel<'a>, Diagnostic> {
     let first = cursor.span;
     let name = cursor.take(Token::Name, "a label")?;
     let label = entry_label(name, symbols).map_err(|error| error.at(first))?;
@@ -233,10 +232,10 @@ fn start<'a>(
                 return Err(Diagnostic::limit("argument", ARGUMENT_LIMIT).at(first));
             }
             cursor.eat("&");
-            arguments.push((Expression::parse(cursor, symbols)?, cursor.since(first)));
+            arguments.push((parse_expression(cursor, symbols)?, cursor.since(first)));
         }
     }
-    Ok(Start { name: name.to_owned(), label, arguments, clause: Some(clause) })
+    Ok(EntryLabel { name: name.to_owned(), label, arguments, annotation: Some(annotation) })
 }
 
 fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {
@@ -253,7 +252,7 @@ fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {
 }
 
 /// `P0`, `P1` and so on.
-fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<Start<'a>>, Diagnostic> {
+fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<EntryLabel<'a>>, Diagnostic> {
     let mut numbered: Vec<_> = symbols
         .iter()
         .filter_map(|(id, symbol)| {
@@ -283,7 +282,7 @@ fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<Start<'a>>, Diagnostic> {
             return Err(at_label(Diagnostic::error(message).help("cores are numbered from 0, with no gaps")));
         }
         entry_label(&symbol.name, symbols).map_err(at_label)?;
-        Ok(Start { name: symbol.name.to_string(), label, arguments: Vec::new(), clause: None })
+        Ok(EntryLabel { name: symbol.name.to_string(), label, arguments: Vec::new(), annotation: None })
     });
     starts.collect()
 }

@@ -1,58 +1,39 @@
-//! GNU `as` syntax to a [`Program`].
+//! GNU `as` syntax to a [`Program`]. [`run_passes`] is the whole pipeline.
 //!
-//! `scan` cuts the text into statements. `reader` runs them, filling `sections` and `symbols`.
-//! `runtime` adds what is missing, `layout` gives addresses, `emit` makes the code and the bytes,
-//! and `question` adds what the `!@` lines ask.
+//! Each pass has a file or a folder, and imports only from those before it. All of them may use
+//! `object`, which holds the data that they hand on, and `report`, `registers` and `unsupported`.
+//! `rewrite` stands above the pipeline: it assembles a file in order to edit its fences.
 
-mod abi;
 mod annotation;
-mod data;
-mod directive;
+mod check;
 mod emit;
-mod entries;
-mod expression;
-mod flow;
-mod gaps;
 mod layout;
-mod lexer;
-mod macros;
-mod operand;
-mod preprocessed;
+mod link;
+mod object;
 mod question;
-mod reader;
-mod rewrite;
-mod runtime;
-mod scan;
-mod sections;
-mod select;
-mod stops;
-mod symbols;
-mod table;
+mod read;
+mod registers;
+mod report;
+pub mod rewrite;
 #[cfg(test)]
 mod tests;
-mod windows;
+mod text;
+mod unsupported;
 
-pub use flow::{lost_with_the_window, reachable, written_registers};
-pub use preprocessed::annotations_in_c_comments;
-pub use rewrite::{existing_fences, rewrite};
+pub use check::{lost_with_the_window, reachable, written_registers};
+pub use read::Mnemonics;
+pub use text::annotations_in_c_comments;
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
-use crate::program::{Address, Entry, Line, Pc, Program, Register, Symbol};
+use crate::program::{Line, Pc};
 use crate::syntax::diagnostic::Piece;
-use annotation::{Clauses, Start, Starts};
-use gaps::References;
+use annotation::{Annotations, EntryLabels};
+use emit::Executable;
 use layout::Layout;
-use reader::{Flow, Reader, Report};
+use object::Object;
+use read::Mode;
+use report::Report;
 use rustc_hash::FxHashSet;
-use sections::{Content, Item, Segment};
-use symbols::{OFFSET_TABLE, Symbols};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mnemonics {
-    Sparc,
-    /// Also those under "Internal" in isa/instructions.txt.
-    Internal,
-}
 
 /// A program, with what it takes to edit its text.
 pub struct Assembled {
@@ -66,159 +47,83 @@ pub struct Assembled {
 }
 
 pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnostics> {
-    run(source, mnemonics, false).map(|assembled| assembled.parsed)
+    run(source, Mode { mnemonics, marks_gaps: false, is_runtime: false }).map(|assembled| assembled.parsed)
 }
 
 /// Also puts an empty `membar` wherever a fence may be written.
 pub fn assemble_with_slots(source: &Source, mnemonics: Mnemonics) -> Result<Assembled, Diagnostics> {
-    run(source, mnemonics, true)
+    run(source, Mode { mnemonics, marks_gaps: true, is_runtime: false })
 }
 
-fn run(source: &Source, mnemonics: Mnemonics, wants_slots: bool) -> Result<Assembled, Diagnostics> {
-    let refuse = |error| Diagnostics::single(&source.path, &source.text, error);
-    if source.text.trim().is_empty() {
-        return Err(refuse(Diagnostic::error("the file is empty")));
-    }
-    let (statements, warnings) = preprocessed::statements(source).map_err(refuse)?;
-    let mut reader = Reader::new(source, mnemonics, wants_slots);
-    warnings.into_iter().for_each(|warning| reader.report.add(warning));
-    if reader.run(&statements) == Flow::Abandon {
-        return Err(reader.report.diagnostics);
-    }
-    let built = build(&mut reader, wants_slots).map_err(|error| reader.report.add(error));
-    let diagnostics = reader.report.diagnostics;
-    match built {
-        Ok(mut assembled) if !diagnostics.has_errors() => {
-            assembled.parsed.warnings = diagnostics;
+fn run(source: &Source, mode: Mode) -> Result<Assembled, Diagnostics> {
+    let mut report = Report { source, diagnostics: Diagnostics::default() };
+    match run_passes(source, mode, &mut report).map_err(|error| report.add(error)) {
+        Ok(Some(mut assembled)) if !report.diagnostics.has_errors() => {
+            assembled.parsed.warnings = report.diagnostics;
             Ok(assembled)
         }
-        _ => Err(diagnostics),
+        _ => Err(report.diagnostics),
     }
 }
 
-fn build(reader: &mut Reader, wants_slots: bool) -> Result<Assembled, Diagnostic> {
-    reader.link_runtime()?;
-    let Reader { report, symbols, sections, annotations, .. } = reader;
-    let source = report.source;
-    let clauses =
-        Clauses::gather(annotations.iter().map(|(&start, text)| Piece::new(text, start)), source, report);
-    let starts = Starts::find(&clauses, symbols, report);
-    let entries: FxHashSet<_> = starts.cores.iter().map(|start| start.label).collect();
-    let mut layout = Layout {
-        text: sections.take(Segment::Text),
-        runtime: sections.take(Segment::Runtime),
-        constant: sections.take(Segment::Constant),
-        data: sections.take(Segment::Data),
-    };
+/// A pass reports most errors and carries on, so that the user sees them together. `None` means
+/// that one of those left nothing to carry on with.
+fn run_passes<'a>(
+    source: &'a Source,
+    mode: Mode,
+    report: &mut Report<'a>,
+) -> Result<Option<Assembled>, Diagnostic> {
+    // 1. Cut the text into statements.
+    if source.text.trim().is_empty() {
+        return Err(Diagnostic::error("the file is empty"));
+    }
+    let (statements, warnings) = text::statements(source)?;
+    warnings.into_iter().for_each(|warning| report.add(warning));
 
-    let mut counted_lines = FxHashSet::default();
-    if wants_slots {
-        let data = layout.constant.iter().chain(&layout.data);
-        let references = References::find(&layout.text, data.clone(), symbols);
-        let counted = layout.text.iter().filter(|item| references.rigid.contains(item.position));
-        counted_lines.extend(
-            counted.filter(|item| item.content.instruction().is_some()).map(|item| item.written.line),
-        );
-        gaps::choose_slots(&mut layout.text, data, &references, &entries, symbols);
-    }
-    windows::add_handler_calls(&mut layout.text, symbols)?;
-    let checks_slips = !reader.is_compiled && !report.diagnostics.has_errors();
-    layout.add_boundaries(&entries, symbols, checks_slips.then_some(report));
-    let table_address = layout.assign_addresses(symbols)?;
-    if let Some(table) = symbols.find(OFFSET_TABLE) {
-        symbols[table].address.get_or_insert(table_address);
-    }
-    let data_symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
-    let emitted = emit::emit(layout, table_address, symbols, report);
-    if reader.is_compiled {
-        abi::check(&emitted.code[..emitted.runtime.index()], &emitted.written)?;
+    // 2. Run the statements, filling the sections and the symbol table.
+    let mut object = Object::new(source.dialect);
+    if !read::read(&statements, mode, &mut object, report) {
+        return Ok(None);
     }
 
-    let mut entry = |start: &Start| entry(start, symbols, report);
-    let mut program = Program {
-        name: source.name(),
-        dialect: source.dialect,
-        text: source.text.clone(),
-        code: emitted.code,
-        origins: emitted.origins,
-        runtime: emitted.runtime,
-        labels: emitted.labels,
-        image: emitted.image,
-        symbols: data_symbols,
-        cores: starts.cores.iter().map(&mut entry).collect(),
-        setup: starts.setup.as_ref().map(&mut entry),
-        finale: starts.finale.as_ref().map(&mut entry),
-        locations: Vec::new(),
-        observed: 0,
-        whole_arrays: Vec::new(),
-        claim: None,
-        filter: None,
-        constants: emitted.constants,
-        assertions: emitted.assertions,
-        misreadings: Vec::new(),
-        guessed_widths: Default::default(),
-    };
-    if checks_slips && !report.diagnostics.has_errors() {
-        flow::check_slips(&program, &emitted.written, report);
-        stops::check(&program, &emitted.written, entries::displaced(&clauses, symbols), report);
-    }
-    if !program.cores.is_empty() {
-        entries::check(&program, &clauses, symbols, reader.is_compiled, report);
-        question::ask(&mut program, &clauses, symbols, reader.is_compiled, report);
-    }
-    Ok(Assembled {
-        parsed: Parsed { program, warnings: Diagnostics::default() },
-        slots: emitted.slots,
-        counted_lines,
-        c_file: reader.c_source.name.take(),
-    })
-}
+    // 3. Add the routines of the runtime that the program needs.
+    link::link(&mut object, report)?;
+    let Object { sections, mut symbols, annotations, c_source } = object;
 
-fn entry(start: &Start, symbols: &Symbols, report: &mut Report) -> Entry {
-    let mut registers = Vec::new();
-    for ((argument, span), number) in start.arguments.iter().zip(Register::O0.0..) {
-        match symbols.evaluate(argument).and_then(|value| symbols.number(value)) {
-            Ok(value) => registers.push((Register(number), value as u64)),
-            Err(error) => {
-                start.clause.iter().for_each(|clause| clause.complain(report, error.clone().at(*span)))
-            }
-        }
-    }
-    let thread_block = symbols.find(runtime::THREAD_BLOCK).and_then(|id| symbols[id].address);
-    registers.extend(thread_block.map(|address| (Register::G7, address.0)));
-    let pc = symbols[start.label].address.and_then(|address| Pc::at(address, usize::MAX));
-    Entry { label: start.name.clone(), pc: pc.unwrap_or(Pc::CALLER), registers }
-}
+    // 4. Read the `!@` lines, and find where the cores start.
+    let lines = annotations.iter().map(|(&start, text)| Piece::new(text, start));
+    let annotations = Annotations::gather(lines, source, report);
+    let starts = EntryLabels::find(&annotations, &mut symbols, report);
+    let entries = starts.cores.iter().map(|start| start.label).collect();
 
-/// The user's labels among `items`. One with no declared size reaches to the next, or to the end.
-fn data_symbols(items: &[Item], symbols: &Symbols) -> Vec<Symbol> {
-    let mut found = Vec::new();
-    // The symbols whose end is not yet known, and the end of the data so far.
-    let (mut open, mut address, mut end) = (Vec::new(), Address(0), Address(0));
-    let close = |found: &mut Vec<Symbol>, open: &mut Vec<usize>, end: Address| {
-        open.drain(..).for_each(|index| found[index].size = end.0.saturating_sub(found[index].address.0));
-    };
-    for item in items {
-        let Content::Label(id) = item.content else {
-            address.0 += item.content.size(address.0);
-            end = if item.content.is_data() { address } else { end };
-            continue;
-        };
-        let symbol = &symbols[id];
-        address = symbol.address.unwrap_or(address);
-        if symbol.span.is_none() || !symbol.is_named() && !symbol.name.starts_with(".L") {
-            continue;
-        }
-        if open
-            .last()
-            .is_some_and(|&last: &usize| found.get(last).is_some_and(|last: &Symbol| last.address < address))
-        {
-            close(&mut found, &mut open, address);
-        }
-        let size = question::declared_size(symbols, id);
-        open.extend(size.is_none().then_some(found.len()));
-        found.push(Symbol { name: symbol.name.to_string(), address, size: size.unwrap_or(0) });
+    // 5. Insert instructions of our own, and give out addresses.
+    let mut layout = Layout::new(sections);
+    let counted_lines =
+        if mode.marks_gaps { layout.add_slots(&entries, &symbols) } else { FxHashSet::default() };
+    layout::add_handler_calls(&mut layout.text, &symbols)?;
+    let seeks_mistakes = !c_source.is_compiled && !report.diagnostics.has_errors();
+    layout.add_boundaries(&entries, &symbols, seeks_mistakes.then_some(report));
+    let table_address = layout.assign_addresses(&mut symbols)?;
+
+    // 6. Make the instructions and the memory image.
+    let Executable { mut program, written, slots } =
+        emit::emit(layout, table_address, &starts, &symbols, report);
+
+    // 7. Look for signs that the code is not what its author meant.
+    if c_source.is_compiled {
+        check::check_abi(&program.code[..program.runtime.index()], &written)?;
+    } else if !report.diagnostics.has_errors() {
+        check::check_mistakes(&program, &written, report);
+        check::check_stops(&program, &written, check::displaced_entries(&annotations, &symbols), report);
     }
-    close(&mut found, &mut open, end);
-    found
+    if program.cores.is_empty() {
+        return Ok(None);
+    }
+    check::check_entries(&program, &annotations, &symbols, c_source.is_compiled, report);
+
+    // 8. Add the starting values, the observed locations and the claim.
+    question::ask(&mut program, &annotations, &mut symbols, c_source.is_compiled, report);
+
+    let parsed = Parsed { program, warnings: Diagnostics::default() };
+    Ok(Some(Assembled { parsed, slots, counted_lines, c_file: c_source.name }))
 }

@@ -1,13 +1,12 @@
-//! Gives a program its starting values, its locations and its claim.
+//! Pass 8: gives a program its starting values, its locations and its claim.
 
-use super::annotation::{Clause, Clauses};
-use super::expression::Expression;
-use super::flow::written_registers;
-use super::lexer::{Cursor, Token};
-use super::operand::{register_named, unknown_register};
-use super::reader::Report;
-use super::sections::Segment;
-use super::symbols::{SymbolId, Symbols};
+use super::annotation::{Annotation, Annotations};
+use super::check::written_registers;
+use super::object::{Expression, Segment, SymbolId, Symbols, declared_size};
+use super::read::parse_expression;
+use super::registers::{register_named, unknown_register};
+use super::report::Report;
+use super::text::{Cursor, Token};
 use crate::program::{
     Address, Claim, Condition, CoreId, Instruction, Kind, Location, Misread, Place, Program, Region,
     Register, Symbol, Width,
@@ -30,7 +29,7 @@ struct Mention {
     span: Span,
 }
 
-struct Asker<'a> {
+struct QuestionBuilder<'a> {
     program: &'a mut Program,
     symbols: &'a mut Symbols,
     indices: FxHashMap<(Place, Width, Option<String>), usize>,
@@ -45,14 +44,14 @@ struct Asker<'a> {
 
 pub fn ask(
     program: &mut Program,
-    clauses: &Clauses,
+    annotations: &Annotations,
     symbols: &mut Symbols,
     is_compiled: bool,
     report: &mut Report,
 ) {
     // With errors in the code, what it seems never to write means nothing.
     let is_sound = !report.diagnostics.has_errors();
-    let mut asker = Asker {
+    let mut builder = QuestionBuilder {
         program,
         symbols,
         indices: FxHashMap::default(),
@@ -62,28 +61,32 @@ pub fn ask(
         tested: FxHashMap::default(),
         is_compiled,
     };
-    let warn = |asker: &mut Asker, clause: &Clause, report: &mut Report| {
-        asker.warnings.drain(..).filter(|_| is_sound).for_each(|warning| clause.complain(report, warning));
+    let warn = |builder: &mut QuestionBuilder, annotation: &Annotation, report: &mut Report| {
+        builder
+            .warnings
+            .drain(..)
+            .filter(|_| is_sound)
+            .for_each(|warning| annotation.complain(report, warning));
     };
     let mut given = FxHashSet::default();
-    for clause in &clauses.init {
-        clause.each(report, "`LOCATION=VALUE`", |cursor| {
-            asker.init(cursor).map(|place| _ = given.insert(place))
+    for annotation in &annotations.init {
+        annotation.each(report, "`LOCATION=VALUE`", |cursor| {
+            builder.init(cursor).map(|place| _ = given.insert(place))
         });
-        warn(&mut asker, clause, report);
+        warn(&mut builder, annotation, report);
     }
-    for clause in &clauses.replaced_init {
-        asker.check_replaced(clause, &given);
-        warn(&mut asker, clause, report);
+    for annotation in &annotations.replaced_init {
+        builder.check_replaced(annotation, &given);
+        warn(&mut builder, annotation, report);
     }
-    for clause in &clauses.observe {
-        clause.each(report, "a location", |cursor| asker.observe(cursor));
-        warn(&mut asker, clause, report);
+    for annotation in &annotations.observe {
+        annotation.each(report, "a location", |cursor| builder.observe(cursor));
+        warn(&mut builder, annotation, report);
     }
-    if let Some((quantifier, clause)) = clauses.claim {
+    if let Some((quantifier, annotation)) = annotations.claim {
         let mut errors = Vec::new();
-        let parsed = condition::parse(clause.body, |location, value| {
-            asker.equals(location, value).or_else(|error| {
+        let parsed = condition::parse(annotation.body, |location, value| {
+            builder.equals(location, value).or_else(|error| {
                 if error.is_fatal() || errors.len() == 100 {
                     return Err(error);
                 }
@@ -91,28 +94,28 @@ pub fn ask(
                 Ok(Condition::All(Vec::new()))
             })
         });
-        let text = single_spaced(clause.body.text);
+        let text = single_spaced(annotation.body.text);
         match parsed {
-            Ok(condition) => asker.program.claim = Some(Claim { quantifier, condition, text }),
+            Ok(condition) => builder.program.claim = Some(Claim { quantifier, condition, text }),
             Err(error) => errors.push(error),
         }
         if errors.is_empty() && is_sound {
-            let found = vacuity::check_claim(asker.program, report.source.dialect, &[]);
-            asker
+            let found = vacuity::check_claim(builder.program, report.source.dialect, &[]);
+            builder
                 .warnings
-                .extend(found.into_iter().map(|(location, warning)| warning.at(asker.tested[&location])));
+                .extend(found.into_iter().map(|(location, warning)| warning.at(builder.tested[&location])));
         }
-        errors.into_iter().for_each(|error| clause.complain(report, error));
-        warn(&mut asker, &clause, report);
-    } else if clauses.observe.is_empty()
-        && let Err(error) = asker.observe_everything()
+        errors.into_iter().for_each(|error| annotation.complain(report, error));
+        warn(&mut builder, &annotation, report);
+    } else if annotations.observe.is_empty()
+        && let Err(error) = builder.observe_everything()
     {
         report.add(error.help("name the locations that matter in an `!@ observe` line"));
     }
     program.observed = program.locations.len();
 }
 
-impl Asker<'_> {
+impl QuestionBuilder<'_> {
     fn init(&mut self, cursor: &mut Cursor) -> Result<Place, Diagnostic> {
         let Mention { location, span, is_guessed, .. } = self.mention(cursor)?;
         cursor.expect("=")?;
@@ -202,8 +205,8 @@ impl Asker<'_> {
     }
 
     /// Warns of the first starting value in `clause` that `--init` drops without giving another.
-    fn check_replaced(&mut self, clause: &Clause, given: &FxHashSet<Place>) {
-        let mut cursor = Cursor::new(clause.body);
+    fn check_replaced(&mut self, annotation: &Annotation, given: &FxHashSet<Place>) {
+        let mut cursor = Cursor::new(annotation.body);
         let mut dropped = None;
         while dropped.is_none()
             && let Ok(mention) = self.mention(&mut cursor)
@@ -272,7 +275,7 @@ impl Asker<'_> {
     fn value(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
         cursor.eat("&");
         let first = cursor.span;
-        let expression = Expression::parse(cursor, self.symbols)?;
+        let expression = parse_expression(cursor, self.symbols)?;
         let number = self.symbols.evaluate(&expression).and_then(|value| self.symbols.number(value));
         number.map(|number| number as u64).map_err(|error| error.at(cursor.since(first)))
     }
@@ -384,7 +387,7 @@ impl Asker<'_> {
         }
         let mut offset = 0;
         if matches!(cursor.text, "+" | "-") {
-            let expression = Expression::parse(cursor, self.symbols)?;
+            let expression = parse_expression(cursor, self.symbols)?;
             offset = self.symbols.constant(&expression).map_err(|error| error.at(cursor.since(first)))?;
         }
         if let Some(size) = declared_size(self.symbols, id).filter(|&size| offset as u64 >= size) {
@@ -428,10 +431,6 @@ impl Asker<'_> {
         let directive = self.symbols[label].width;
         (directive.unwrap_or(Width::Word), directive.is_none() || self.is_compiled)
     }
-}
-
-pub fn declared_size(symbols: &Symbols, id: SymbolId) -> Option<u64> {
-    symbols.constant(symbols[id].size.as_ref()?).ok()?.try_into().ok()
 }
 
 fn register_location(core: CoreId, register: Register, name: &str) -> Location {

@@ -1,8 +1,8 @@
 //! Writes fences into assembly text, and takes them out, leaving its comments and layout alone.
 
-use super::preprocessed::statements;
-use super::scan::{Kind, Statement};
-use super::{Assembled, Mnemonics, assemble_with_slots, select};
+use super::read::{Mnemonics, forms};
+use super::text::{Statement, StatementKind, statements};
+use super::{Assembled, assemble_with_slots};
 use crate::program::{Fence, Instruction, Line, Op, Pc, Program};
 use crate::syntax::{Edit, Site, Source};
 use rustc_hash::FxHashMap;
@@ -35,7 +35,7 @@ fn copies_of_fences(program: &Program) -> BTreeMap<Line, Vec<Pc>> {
 fn only_fence<'a, 'b>(statements: &'a [Statement<'b>], line: Line) -> Option<&'a Statement<'b>> {
     let from = &statements[statements.partition_point(|statement| statement.line < line)..];
     let mut fences = from.iter().take_while(|statement| statement.line == line).filter(|statement| {
-        statement.kind == Kind::Operation && matches!(&*statement.head().0, "membar" | "stbar")
+        statement.kind == StatementKind::Operation && matches!(&*statement.head().0, "membar" | "stbar")
     });
     fences.next().filter(|fence| fence.is_verbatim && fences.next().is_none())
 }
@@ -146,8 +146,8 @@ impl Rewriter<'_> {
     /// The instructions nearest to a statement: two up to it, and two after it.
     fn neighbours(&self, index: usize) -> impl Iterator<Item = &Statement<'_>> {
         let is_instruction = |statement: &&Statement| {
-            statement.kind == Kind::Operation
-                && select::forms(&statement.head().0, Mnemonics::Sparc).is_some()
+            statement.kind == StatementKind::Operation
+                && forms(&statement.head().0, Mnemonics::Sparc).is_some()
         };
         let (before, after) = self.statements.split_at(index + 1);
         before.iter().rev().filter(is_instruction).take(2).chain(after.iter().filter(is_instruction).take(2))

@@ -1,7 +1,7 @@
 //! Keeps isa/README.md true to the instruction table.
 
 use crate::syntax::Source;
-use crate::syntax::assembler::table::{TABLE, rows};
+use crate::syntax::assembler::read::table::{TABLE, rows};
 use crate::syntax::assembler::{Mnemonics, assemble};
 use std::fmt::Write;
 

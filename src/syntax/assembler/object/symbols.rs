@@ -1,9 +1,9 @@
 //! The symbol table, and the values of expressions over it.
 
-use super::expression::{Expression, NESTING_LIMIT, Operator};
-use super::operand::register_named;
-use super::sections::{Position, Segment};
+use super::expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
+use super::position::{Position, Segment};
 use crate::program::{Address, Fence, Width};
+use crate::syntax::assembler::registers::register_named;
 use crate::syntax::diagnostic::{Diagnostic, Span};
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
@@ -14,9 +14,6 @@ pub const OFFSET_TABLE: &str = "_GLOBAL_OFFSET_TABLE_";
 /// The most steps spent on all of a file's expressions.
 const EVALUATION_LIMIT: u64 = 50_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct SymbolId(u32);
-
 #[derive(Clone, Debug, Default)]
 pub enum Definition {
     #[default]
@@ -26,7 +23,7 @@ pub enum Definition {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Symbol {
+pub struct SymbolEntry {
     pub name: Rc<str>,
     pub definition: Definition,
     /// The text of an `.eqv`, which is read again at each use.
@@ -44,9 +41,13 @@ pub struct Symbol {
     pub is_mentioned: bool,
 }
 
-impl Symbol {
+impl SymbolEntry {
     pub fn is_defined(&self) -> bool {
         !matches!(self.definition, Definition::None)
+    }
+
+    pub fn is_missing(&self) -> bool {
+        self.is_mentioned && !self.is_defined()
     }
 
     pub fn position(&self) -> Option<Position> {
@@ -70,14 +71,14 @@ impl Symbol {
 
 /// A number, or a distance from a label that need have no address yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Value {
+pub struct Relocatable {
     pub label: Option<SymbolId>,
     pub offset: i64,
 }
 
 #[derive(Default)]
 pub struct Symbols {
-    all: Vec<Symbol>,
+    all: Vec<SymbolEntry>,
     /// An assignment to a name that has a value makes a new symbol, so earlier uses keep the old.
     by_name: FxHashMap<Rc<str>, SymbolId>,
     /// What `1b` and `1f` mean here.
@@ -93,13 +94,13 @@ impl Symbols {
         self.by_name.get(name).copied()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (SymbolId, &Symbol)> {
+    pub fn iter(&self) -> impl Iterator<Item = (SymbolId, &SymbolEntry)> {
         self.all.iter().enumerate().map(|(index, symbol)| (SymbolId(index as u32), symbol))
     }
 
     /// A symbol that no name finds.
     pub fn anonymous(&mut self, name: &str) -> SymbolId {
-        self.all.push(Symbol { name: name.into(), ..Symbol::default() });
+        self.all.push(SymbolEntry { name: name.into(), ..SymbolEntry::default() });
         SymbolId(self.all.len() as u32 - 1)
     }
 
@@ -160,8 +161,8 @@ impl Symbols {
         expression.for_each_symbol(&mut |id| spans_text |= self[id].is_in(Segment::Text));
         let reduced = match self.evaluate(&expression) {
             // Distances in the text change when it is laid out.
-            Ok(Value { label: None, offset }) if !spans_text => Expression::Number(offset),
-            Ok(Value { label: Some(label), offset }) if !spans_text => Expression::Binary(
+            Ok(Relocatable { label: None, offset }) if !spans_text => Expression::Number(offset),
+            Ok(Relocatable { label: Some(label), offset }) if !spans_text => Expression::Binary(
                 Operator::Add,
                 Box::new([Expression::Symbol(label), Expression::Number(offset)]),
             ),
@@ -180,15 +181,15 @@ impl Symbols {
         Ok(())
     }
 
-    pub fn evaluate(&self, expression: &Expression) -> Result<Value, Diagnostic> {
+    pub fn evaluate(&self, expression: &Expression) -> Result<Relocatable, Diagnostic> {
         self.evaluate_at(expression, 0)
     }
 
     /// The value of an expression that must not depend on an address, or on a later line.
     pub fn constant(&self, expression: &Expression) -> Result<i64, Diagnostic> {
         match self.evaluate(expression)? {
-            Value { label: None, offset } => Ok(offset),
-            Value { label: Some(label), .. } => Err(self.not_a_number(label)),
+            Relocatable { label: None, offset } => Ok(offset),
+            Relocatable { label: Some(label), .. } => Err(self.not_a_number(label)),
         }
     }
 
@@ -198,23 +199,23 @@ impl Symbols {
     }
 
     /// The number or the address that a value comes to.
-    pub fn number(&self, value: Value) -> Result<i64, Diagnostic> {
+    pub fn number(&self, value: Relocatable) -> Result<i64, Diagnostic> {
         let Some(label) = value.label else { return Ok(value.offset) };
         let address = self[label].address.ok_or_else(|| self.not_a_number(label))?;
         Ok(value.offset.wrapping_add(address.0 as i64))
     }
 
-    fn evaluate_at(&self, expression: &Expression, depth: usize) -> Result<Value, Diagnostic> {
+    fn evaluate_at(&self, expression: &Expression, depth: usize) -> Result<Relocatable, Diagnostic> {
         self.spend(1)?;
         match expression {
-            &Expression::Number(offset) => Ok(Value { label: None, offset }),
+            &Expression::Number(offset) => Ok(Relocatable { label: None, offset }),
             &Expression::Symbol(id) => match &self[id].definition {
                 Definition::Equals(_) if depth > NESTING_LIMIT => {
                     let help = format!("is `{}` defined in terms of itself?", self[id].name);
                     Err(Diagnostic::limit("expression nesting", NESTING_LIMIT).help(help))
                 }
                 Definition::Equals(inner) => self.evaluate_at(inner, depth + 1),
-                _ => Ok(Value { label: Some(id), offset: 0 }),
+                _ => Ok(Relocatable { label: Some(id), offset: 0 }),
             },
             Expression::Binary(operator, sides) => {
                 let a = self.evaluate_at(&sides[0], depth + 1)?;
@@ -223,7 +224,7 @@ impl Symbols {
         }
     }
 
-    fn combine(&self, operator: Operator, a: Value, b: Value) -> Result<Value, Diagnostic> {
+    fn combine(&self, operator: Operator, a: Relocatable, b: Relocatable) -> Result<Relocatable, Diagnostic> {
         let (label, a, b) = match (operator, a.label, b.label) {
             (Operator::Add | Operator::Subtract, label, None) | (Operator::Add, None, label) => {
                 (label, a.offset, b.offset)
@@ -235,13 +236,13 @@ impl Symbols {
             }
             _ => (None, self.number(a)?, self.number(b)?),
         };
-        Ok(Value { label, offset: operator.apply(a, b)? })
+        Ok(Relocatable { label, offset: operator.apply(a, b)? })
     }
 
     /// Before the layout, only labels in one subsection have a distance.
     fn early_distance(&self, from: SymbolId, to: SymbolId) -> Option<i64> {
         let (start, end) = (self[from].position()?, self[to].position()?);
-        (self[from].address.is_none() && start.chunk == end.chunk)
+        (self[from].address.is_none() && start.subsection == end.subsection)
             .then(|| i64::from(end.offset) - i64::from(start.offset))
     }
 
@@ -281,14 +282,19 @@ impl Symbols {
 }
 
 impl Index<SymbolId> for Symbols {
-    type Output = Symbol;
-    fn index(&self, id: SymbolId) -> &Symbol {
+    type Output = SymbolEntry;
+    fn index(&self, id: SymbolId) -> &SymbolEntry {
         &self.all[id.0 as usize]
     }
 }
 
 impl IndexMut<SymbolId> for Symbols {
-    fn index_mut(&mut self, id: SymbolId) -> &mut Symbol {
+    fn index_mut(&mut self, id: SymbolId) -> &mut SymbolEntry {
         &mut self.all[id.0 as usize]
     }
+}
+
+/// The size that `.size` or `.common` gave.
+pub fn declared_size(symbols: &Symbols, id: SymbolId) -> Option<u64> {
+    symbols.constant(symbols[id].size.as_ref()?).ok()?.try_into().ok()
 }

@@ -6,19 +6,13 @@
 //! and a call of the fill handler before each `restore` and `return`. A program that never flushes
 //! is left as it is.
 
-use super::expression::Expression;
-use super::gaps::References;
-use super::operand::Immediate;
-use super::sections::{Content, Item, Position, runs_delay_slot};
-use super::select::{Field, Pending};
-use super::symbols::Symbols;
-use crate::program::{Instruction, Op, Pc, Register, Test, WindowOp};
+use super::references::References;
+use crate::program::{Instruction, Op, Pc, Register, WindowOp};
+use crate::syntax::assembler::link::{FILL_HANDLER, SPILL_HANDLER};
+use crate::syntax::assembler::object::{
+    Content, Expression, Field, Immediate, Item, Pending, Position, Symbols, runs_delay_slot,
+};
 use crate::syntax::diagnostic::Diagnostic;
-
-pub const SPILL_HANDLER: &str = "__spill_windows";
-pub const FILL_HANDLER: &str = "__fill_window";
-/// The number of the software trap that flushes windows.
-const FLUSH_TRAP: i64 = 3;
 
 /// What must happen before an instruction runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,20 +23,11 @@ enum Need {
     Fill,
 }
 
-pub fn is_flush_trap(pending: &Pending, symbols: &Symbols) -> bool {
-    matches!(&pending.operand, Some((Field::TrapNumber, number))
-        if pending.instruction.rs1 == Register::G0 && symbols.constant(&number.value) == Ok(FLUSH_TRAP))
-}
-
-pub fn flushes(item: &Item, symbols: &Symbols) -> bool {
-    need(item, symbols).is_some_and(|need| need != Need::Fill)
-}
-
 fn need(item: &Item, symbols: &Symbols) -> Option<Need> {
     let Content::Instruction(pending, _) = &item.content else { return None };
     match pending.instruction.op {
         Op::Window(WindowOp::Flush) => Some(Need::SpillCallers),
-        Op::Trap(test, _) if test != Test::Never && is_flush_trap(pending, symbols) => Some(Need::SpillAll),
+        Op::Trap(..) if pending.is_flush_trap(symbols) => Some(Need::SpillAll),
         Op::Restore | Op::Return => Some(Need::Fill),
         _ => None,
     }
@@ -54,7 +39,7 @@ pub fn add_handler_calls(text: &mut Vec<Item>, symbols: &Symbols) -> Result<(), 
     if symbols.find(SPILL_HANDLER).is_none() {
         return Ok(());
     }
-    let rigid = References::find(text, [].iter(), symbols).rigid;
+    let counted = References::find(text, [].iter(), symbols).counted;
     // The index of the last instruction, if the next one is its delay slot.
     let mut transfer = None;
     for item in std::mem::take(text) {
@@ -62,7 +47,7 @@ pub fn add_handler_calls(text: &mut Vec<Item>, symbols: &Symbols) -> Result<(), 
             let at = transfer.unwrap_or(text.len());
             let position = text.get(at).unwrap_or(&item).position;
             let beside = [position.offset.saturating_sub(1), position.offset + 1];
-            if beside.into_iter().all(|offset| rigid.contains(Position { offset, ..position })) {
+            if beside.into_iter().all(|offset| counted.contains(Position { offset, ..position })) {
                 return Err(Diagnostic::error("an operand counts on the length of the code here")
                     .at(item.written.span)
                     .label("in a program that flushes windows, this takes several instructions")

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 pub const STATEMENT_LIMIT: usize = 2_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum StatementKind {
     /// The text is the name; the span takes in the colon.
     Label,
     /// An instruction, a directive, an assignment or a use of a macro.
@@ -20,7 +20,7 @@ pub enum Kind {
 
 #[derive(Clone, Debug)]
 pub struct Statement<'a> {
-    pub kind: Kind,
+    pub kind: StatementKind,
     /// With spaces in place of any comment inside it.
     pub text: Cow<'a, str>,
     pub span: Span,
@@ -85,15 +85,16 @@ impl<'a> Scanner<'a> {
         self.text[self.at..].find('\n').map_or(self.text.len(), |length| self.at + length)
     }
 
-    fn push(&mut self, kind: Kind, text: Cow<'a, str>, span: Span, line: u32) {
+    fn push(&mut self, kind: StatementKind, text: Cow<'a, str>, span: Span, line: u32) {
         self.statements.push(Statement { kind, text, span, line: Line(line), is_verbatim: true, site: None });
     }
 
     /// A new line can follow the line's last statement, or split its labels from what they label.
     fn end_line(&mut self) {
         let on_line = &mut self.statements[self.first_on_line..];
-        let labels = on_line.iter().take_while(|statement| statement.kind == Kind::Label).count();
-        if let Some(last) = on_line.iter().rposition(|statement| statement.kind != Kind::Annotation) {
+        let labels = on_line.iter().take_while(|statement| statement.kind == StatementKind::Label).count();
+        if let Some(last) = on_line.iter().rposition(|statement| statement.kind != StatementKind::Annotation)
+        {
             on_line[last].site = Some(Site { line: Line(self.line), after_label: false, column: None });
             if (1..=last).contains(&labels) {
                 let label = &mut on_line[labels - 1];
@@ -125,7 +126,7 @@ impl<'a> Scanner<'a> {
         }
         text.push_str(rest);
         text.truncate(text.find("//").unwrap_or(text.len()));
-        self.push(Kind::Annotation, text.into(), Span::new(start, end), self.line);
+        self.push(StatementKind::Annotation, text.into(), Span::new(start, end), self.line);
         self.at = end;
     }
 
@@ -133,7 +134,7 @@ impl<'a> Scanner<'a> {
         let (start, line) = (self.at, self.line);
         if let Some((name, length)) = label(&self.text[start..]) {
             self.at += length;
-            self.push(Kind::Label, name.into(), Span::new(start, self.at), line);
+            self.push(StatementKind::Label, name.into(), Span::new(start, self.at), line);
             return Ok(());
         }
         let bytes = self.text.as_bytes();
@@ -159,7 +160,7 @@ impl<'a> Scanner<'a> {
             text.to_mut()
                 .replace_range(comment.start - start..comment.end - start, &" ".repeat(comment.len()));
         }
-        self.push(Kind::Operation, text, Span::new(start, end), line);
+        self.push(StatementKind::Operation, text, Span::new(start, end), line);
         Ok(())
     }
 }

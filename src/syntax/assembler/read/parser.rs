@@ -1,124 +1,52 @@
-//! Expressions, with the operators and precedence of GNU `as`.
+//! Parses expressions, with the operators and precedence of GNU `as`.
 
-use super::lexer::{Cursor, Token, unescape};
-use super::operand::register_named;
-use super::symbols::{SymbolId, Symbols};
 use crate::program::Fence;
+use crate::syntax::assembler::object::{Expression, NESTING_LIMIT, Operator, Symbols};
+use crate::syntax::assembler::registers::register_named;
+use crate::syntax::assembler::text::{Cursor, Token, unescape};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 
-/// The most brackets in an expression, and the most operators that act on addresses in it.
-pub const NESTING_LIMIT: usize = 200;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Expression {
-    Number(i64),
-    Symbol(SymbolId),
-    Binary(Operator, Box<[Expression; 2]>),
+/// Parses as much as it can, stopping before `+ %register`. Numbers are folded.
+pub fn parse_expression(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Expression, Diagnostic> {
+    ExpressionParser { cursor, symbols, operators: 0 }.binary(0, 0)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    Multiply,
-    Divide,
-    Remainder,
-    ShiftLeft,
-    ShiftRight,
-    Or,
-    And,
-    Xor,
-    Add,
-    Subtract,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Both,
-    Either,
+/// The operator with how tightly it binds. Unlike in C, `|` and `&` bind tighter than `+`.
+fn binary_operator(sign: &str) -> Option<(Operator, u8)> {
+    Some(match sign {
+        "*" => (Operator::Multiply, 6),
+        "/" => (Operator::Divide, 6),
+        "%" => (Operator::Remainder, 6),
+        "<<" => (Operator::ShiftLeft, 6),
+        ">>" => (Operator::ShiftRight, 6),
+        "|" => (Operator::Or, 5),
+        "&" => (Operator::And, 5),
+        "^" => (Operator::Xor, 5),
+        "+" => (Operator::Add, 4),
+        "-" => (Operator::Subtract, 4),
+        "==" => (Operator::Equal, 3),
+        "<>" => (Operator::NotEqual, 3),
+        "<" => (Operator::Less, 3),
+        "<=" => (Operator::LessOrEqual, 3),
+        ">" => (Operator::Greater, 3),
+        ">=" => (Operator::GreaterOrEqual, 3),
+        "&&" => (Operator::Both, 2),
+        "||" => (Operator::Either, 1),
+        _ => return None,
+    })
 }
 
-impl Operator {
-    /// The operator with how tightly it binds. Unlike in C, `|` and `&` bind tighter than `+`.
-    fn from_sign(sign: &str) -> Option<(Self, u8)> {
-        Some(match sign {
-            "*" => (Self::Multiply, 6),
-            "/" => (Self::Divide, 6),
-            "%" => (Self::Remainder, 6),
-            "<<" => (Self::ShiftLeft, 6),
-            ">>" => (Self::ShiftRight, 6),
-            "|" => (Self::Or, 5),
-            "&" => (Self::And, 5),
-            "^" => (Self::Xor, 5),
-            "+" => (Self::Add, 4),
-            "-" => (Self::Subtract, 4),
-            "==" => (Self::Equal, 3),
-            "<>" => (Self::NotEqual, 3),
-            "<" => (Self::Less, 3),
-            "<=" => (Self::LessOrEqual, 3),
-            ">" => (Self::Greater, 3),
-            ">=" => (Self::GreaterOrEqual, 3),
-            "&&" => (Self::Both, 2),
-            "||" => (Self::Either, 1),
-            _ => return None,
-        })
-    }
-
-    /// A comparison that holds gives -1.
-    pub fn apply(self, a: i64, b: i64) -> Result<i64, Diagnostic> {
-        let count = u32::try_from(b).unwrap_or(u32::MAX);
-        Ok(match self {
-            Self::Divide | Self::Remainder if b == 0 => {
-                return Err(Diagnostic::error("this expression divides by zero"));
-            }
-            Self::Multiply => a.wrapping_mul(b),
-            Self::Divide => a.wrapping_div(b),
-            Self::Remainder => a.wrapping_rem(b),
-            Self::ShiftLeft => a.unbounded_shl(count),
-            Self::ShiftRight => (a as u64).unbounded_shr(count) as i64,
-            Self::Or => a | b,
-            Self::And => a & b,
-            Self::Xor => a ^ b,
-            Self::Add => a.wrapping_add(b),
-            Self::Subtract => a.wrapping_sub(b),
-            Self::Equal => -i64::from(a == b),
-            Self::NotEqual => -i64::from(a != b),
-            Self::Less => -i64::from(a < b),
-            Self::LessOrEqual => -i64::from(a <= b),
-            Self::Greater => -i64::from(a > b),
-            Self::GreaterOrEqual => -i64::from(a >= b),
-            Self::Both => i64::from(a != 0 && b != 0),
-            Self::Either => i64::from(a != 0 || b != 0),
-        })
-    }
-}
-
-impl Expression {
-    /// Parses as much as it can, stopping before `+ %register`. Numbers are folded.
-    pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Self, Diagnostic> {
-        Parser { cursor, symbols, operators: 0 }.binary(0, 0)
-    }
-
-    pub fn for_each_symbol(&self, visit: &mut impl FnMut(SymbolId)) {
-        match self {
-            Self::Number(_) => {}
-            Self::Symbol(symbol) => visit(*symbol),
-            Self::Binary(_, sides) => sides.iter().for_each(|side| side.for_each_symbol(visit)),
-        }
-    }
-}
-
-struct Parser<'a, 'b> {
+struct ExpressionParser<'a, 'b> {
     cursor: &'a mut Cursor<'b>,
     symbols: &'a mut Symbols,
     operators: usize,
 }
 
-impl Parser<'_, '_> {
+impl ExpressionParser<'_, '_> {
     fn binary(&mut self, looser_than: u8, depth: usize) -> Result<Expression, Diagnostic> {
         let first = self.cursor.span;
         let mut left = self.unary(depth)?;
-        while let Some((operator, tightness)) = Operator::from_sign(self.cursor.text) {
+        while let Some((operator, tightness)) = binary_operator(self.cursor.text) {
             if tightness <= looser_than
                 || operator == Operator::Add && self.cursor.ahead().token == Token::Percent
             {
@@ -180,7 +108,7 @@ impl Parser<'_, '_> {
         }
         self.symbols.spend(20 * formula.len() as u64)?;
         let cursor = &mut Cursor::new(Piece::new(formula, 0));
-        let mut inner = Parser { cursor, symbols: self.symbols, operators: self.operators };
+        let mut inner = ExpressionParser { cursor, symbols: self.symbols, operators: self.operators };
         let expression = inner.binary(0, depth + 1).map_err(|error| error.at(self.cursor.span));
         self.operators = inner.operators;
         expression

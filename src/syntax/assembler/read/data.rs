@@ -1,15 +1,14 @@
 //! Directives that lay down data, or make room for it.
 
-use super::expression::Expression;
-use super::lexer::{Cursor, Token};
-use super::reader::Reader;
-use super::sections::{Content, Segment};
+use super::builder::Builder;
 use crate::program::Width;
+use crate::syntax::assembler::object::{Content, Expression, Segment, integer_bytes};
+use crate::syntax::assembler::text::{Cursor, Token};
 use crate::syntax::diagnostic::Diagnostic;
 
 const ALIGNMENT_LIMIT: i64 = 1 << 16;
 
-impl Reader<'_> {
+impl Builder<'_, '_> {
     pub fn skip(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         let count = self.count(cursor)?;
         let fill = self.optional(cursor)?.unwrap_or(0);
@@ -33,11 +32,6 @@ impl Reader<'_> {
         self.push(Content::Align { boundary, most, fill })
     }
 
-    /// A further operand, which may be left out or left empty.
-    fn optional(&mut self, cursor: &mut Cursor) -> Result<Option<i64>, Diagnostic> {
-        (cursor.eat(",") && cursor.text != ",").then(|| self.constant(cursor)).transpose()
-    }
-
     fn count(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
         let first = cursor.span;
         let count = self.constant(cursor)?;
@@ -59,15 +53,6 @@ impl Reader<'_> {
         .map_err(|error| error.at(cursor.since(first)))
     }
 
-    fn repeated(&mut self, pattern: &[u8], count: u64) -> Result<(), Diagnostic> {
-        self.sections.reserve(count.saturating_mul(pattern.len() as u64))?;
-        if count == 0 || pattern.is_empty() {
-            Ok(())
-        } else {
-            self.push(Content::Bytes(pattern.repeat(count as usize)))
-        }
-    }
-
     pub fn integers(&mut self, width: Width, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         if cursor.is_done() {
             let warning = Diagnostic::warning("this directive has no value, so it takes no room");
@@ -77,33 +62,17 @@ impl Reader<'_> {
         for label in self.sections.last_labels() {
             self.symbols[label].width = Some(width);
         }
-        self.each(cursor, |reader, cursor| {
+        self.each(cursor, |builder, cursor| {
             let first = cursor.span;
-            match reader.expression(cursor)? {
+            match builder.expression(cursor)? {
                 Expression::Number(number) => {
                     let bytes =
                         integer_bytes(number, width).map_err(|error| error.at(cursor.since(first)))?;
-                    reader.push(Content::Bytes(bytes))
+                    builder.push(Content::Bytes(bytes))
                 }
-                expression => reader.push(Content::Value(width, expression)),
+                expression => builder.push(Content::Value(width, expression)),
             }
         })
-    }
-
-    pub fn org(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let here = self.sections.position();
-        let expression = self.expression(cursor)?;
-        let value = self.symbols.evaluate(&expression)?;
-        let base = value.label.map_or(Some(0), |label| {
-            self.symbols[label].position().filter(|base| base.chunk == here.chunk).map(|base| base.offset)
-        });
-        let distance = base.map(|base| value.offset.saturating_add(i64::from(base) - i64::from(here.offset)));
-        let count = distance.and_then(|distance| u64::try_from(distance).ok());
-        let fill = self.optional(cursor)?.unwrap_or(0);
-        self.repeated(
-            &[fill as u8],
-            count.ok_or_else(|| Diagnostic::error("`.` can only move forward in its section"))?,
-        )
     }
 
     /// `.common name, size, alignment`; `.reserve` names a section before the alignment.
@@ -126,15 +95,6 @@ impl Reader<'_> {
         self.symbols[symbol].size = Some(Expression::Number(size as i64));
         placed
     }
-}
-
-/// A number that fits `width`, signed or not, in big-endian order.
-pub fn integer_bytes(number: i64, width: Width) -> Result<Vec<u8>, Diagnostic> {
-    let bits = number as u64;
-    if width.truncate(bits) != bits && width.sign_extend(bits) != bits {
-        return Err(Diagnostic::error(format!("{number} does not fit in {} bits", 8 * width.bytes())));
-    }
-    Ok(bits.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
 }
 
 /// DWARF's LEB128: seven bits to a byte, lowest first, with the top bit set on all but the last.

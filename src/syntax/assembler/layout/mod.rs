@@ -1,11 +1,21 @@
-//! Puts the text in its final order, with the stops between cores, and gives labels addresses.
+//! Pass 5: inserts fence slots, calls of the window handlers and the stops between cores into the
+//! text, and then gives every label its address.
 
-use super::reader::Report;
-use super::sections::{Content, Item, Segment, Written, runs_delay_slot};
-use super::symbols::{SymbolId, Symbols};
-use crate::program::{Address, Op, Pc};
+mod references;
+mod slots;
+mod windows;
+
+pub use windows::add_handler_calls;
+
+use super::object::{
+    Content, Item, OFFSET_TABLE, Sections, Segment, SymbolId, Symbols, Written, runs_delay_slot,
+};
+use super::report::Report;
+use crate::program::{Address, Line, Op, Pc};
 use crate::syntax::diagnostic::Diagnostic;
+use references::References;
 use rustc_hash::FxHashSet;
+use slots::choose_slots;
 
 /// The halts after the user's text, and after the runtime.
 pub const HALTS: u64 = 4;
@@ -19,6 +29,24 @@ pub struct Layout {
 }
 
 impl Layout {
+    pub fn new(mut sections: Sections) -> Self {
+        let [text, runtime, constant, data] =
+            [Segment::Text, Segment::Runtime, Segment::Constant, Segment::Data].map(|it| sections.take(it));
+        Self { text, runtime, constant, data }
+    }
+
+    /// Puts a slot wherever a fence may go. Returns the lines of the instructions that an operand counts.
+    pub fn add_slots(&mut self, entries: &FxHashSet<SymbolId>, symbols: &Symbols) -> FxHashSet<Line> {
+        let data = self.constant.iter().chain(&self.data);
+        let references = References::find(&self.text, data.clone(), symbols);
+        choose_slots(&mut self.text, data, &references, entries, symbols);
+        let instructions = self.text.iter().filter(|item| item.content.instruction().is_some());
+        instructions
+            .filter(|item| references.counted.contains(item.position))
+            .map(|item| item.written.line)
+            .collect()
+    }
+
     /// Puts an [`Op::Boundary`] before each entry label. Labels written just before that point at
     /// the boundary, unless they name the function too.
     pub fn add_boundaries(
@@ -88,7 +116,11 @@ impl Layout {
         let runtime_end = place(&self.runtime, text_end + 4 * (1 + HALTS), Segment::Runtime)?;
         let constant_end = place(&self.constant, runtime_end + 4 * HALTS, Segment::Constant)?;
         place(&self.data, Address::DATA.0, Segment::Data)?;
-        Ok(Address(constant_end.next_multiple_of(8)))
+        let table_address = Address(constant_end.next_multiple_of(8));
+        if let Some(table) = symbols.find(OFFSET_TABLE) {
+            symbols[table].address.get_or_insert(table_address);
+        }
+        Ok(table_address)
     }
 }
 

@@ -1,51 +1,16 @@
 //! An instruction's operands as they are written, before they are fitted to one of its forms.
 
-use super::expression::Expression;
-use super::lexer::{Cursor, Token};
-use super::symbols::Symbols;
+use super::parser::parse_expression;
 use crate::program::Register;
-use crate::syntax::diagnostic::{Diagnostic, Span};
+use crate::syntax::assembler::object::{Bits, Immediate, Relocation, Symbols};
+use crate::syntax::assembler::registers::{
+    SPECIAL_ALIASES, SPECIAL_REGISTERS, register_named, unknown_register,
+};
+use crate::syntax::assembler::text::{Cursor, Token};
+use crate::syntax::assembler::unsupported::{no_floating_point, no_thread_local_storage};
+use crate::syntax::diagnostic::Diagnostic;
 
 pub const PRIMARY_SPACE: i64 = 0x80;
-const SPECIAL_REGISTERS: [&str; 7] = ["%icc", "%xcc", "%y", "%ccr", "%pc", "%asi", "%asr27"];
-const SPECIAL_ALIASES: [(&str, &str); 6] = [
-    ("%ncc", "%xcc"),
-    ("%asr0", "%y"),
-    ("%asr2", "%ccr"),
-    ("%asr3", "%asi"),
-    ("%asr5", "%pc"),
-    ("%pause", "%asr27"),
-];
-
-/// An operator that picks some bits of a value, as `%hi(x)` does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Relocation {
-    /// `%hi` and `%lo`, which position-independent code gives other meanings.
-    Plain(Bits),
-    /// Of the place of the value's slot in the global offset table.
-    Slot(Bits),
-    Absolute(Bits),
-    /// `%hix` and `%lox`, which `xor` into a negative number.
-    InvertedHigh,
-    InvertedLow,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bits {
-    pub lowest: u8,
-    pub count: u8,
-}
-
-impl Bits {
-    pub const HIGH: Self = Self { lowest: 10, count: 22 };
-    pub const LOW: Self = Self { lowest: 0, count: 10 };
-    pub const UPPER_HIGH: Self = Self { lowest: 42, count: 22 };
-    pub const UPPER_LOW: Self = Self { lowest: 32, count: 10 };
-
-    pub const fn of(self, value: i64) -> i64 {
-        value >> self.lowest & ((1 << self.count) - 1)
-    }
-}
 
 const RELOCATIONS: [(&str, Relocation); 21] = [
     ("%hi", Relocation::Plain(Bits::HIGH)),
@@ -71,15 +36,6 @@ const RELOCATIONS: [(&str, Relocation); 21] = [
     ("%gdop", Relocation::Slot(Bits::LOW)),
 ];
 
-/// `value`, or `%relocation(value) + addend`.
-#[derive(Clone, Debug)]
-pub struct Immediate {
-    pub value: Expression,
-    pub relocation: Option<Relocation>,
-    pub addend: i64,
-    pub span: Span,
-}
-
 /// `rs1 + rs2` or `rs1 + immediate`, with parts left out.
 #[derive(Clone, Debug, Default)]
 pub struct Sum {
@@ -93,21 +49,6 @@ pub enum Operand {
     Bare(Sum),
     Memory { address: Sum, names_space: bool },
     Special(&'static str),
-}
-
-pub fn register_named(name: &str) -> Option<Register> {
-    let [b'%', bank, digits @ ..] = name.as_bytes() else { return None };
-    let (first, count) = match (bank.to_ascii_lowercase(), digits) {
-        (b's', [b'p' | b'P']) => return Some(Register::SP),
-        (b'f', [b'p' | b'P']) => return Some(Register::FP),
-        (b'g', _) => (0, 8),
-        (b'o', _) => (8, 8),
-        (b'l', _) => (16, 8),
-        (b'i', _) => (24, 8),
-        (b'r', _) => (0, 32),
-        _ => return None,
-    };
-    name[2..].parse::<u8>().ok().filter(|&number| number < count).map(|number| Register(first + number))
 }
 
 impl Operand {
@@ -133,7 +74,7 @@ impl Operand {
         if names_space && cursor.token == Token::Percent {
             cursor.advance();
         } else if names_space {
-            let space = Expression::parse(cursor, symbols)?;
+            let space = parse_expression(cursor, symbols)?;
             symbols.constant(&space).and_then(check_space).map_err(|error| error.at(cursor.since(first)))?;
         }
         Ok(Self::Memory { address, names_space })
@@ -177,18 +118,18 @@ fn sum(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Sum, Diagnostic> {
 fn immediate(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Immediate, Diagnostic> {
     let first = cursor.span;
     if cursor.token != Token::Percent {
-        let value = Expression::parse(cursor, symbols)?;
+        let value = parse_expression(cursor, symbols)?;
         return Ok(Immediate { value, relocation: None, addend: 0, span: cursor.since(first) });
     }
     let name = cursor.advance();
     let known = RELOCATIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
     let &(_, relocation) = known.ok_or_else(|| unknown_percent(name, cursor.text == "(").at(first))?;
     cursor.expect("(")?;
-    let value = Expression::parse(cursor, symbols)?;
+    let value = parse_expression(cursor, symbols)?;
     cursor.expect(")")?;
     let mut addend = 0;
     if matches!(cursor.text, "+" | "-") && cursor.ahead().token != Token::Percent {
-        let rest = Expression::parse(cursor, symbols)?;
+        let rest = parse_expression(cursor, symbols)?;
         addend = symbols.constant(&rest)?;
     }
     Ok(Immediate { value, relocation: Some(relocation), addend, span: cursor.since(first) })
@@ -234,31 +175,4 @@ fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
     } else {
         unknown_register(written)
     }
-}
-
-pub fn unknown_register(written: &str) -> Diagnostic {
-    let error = Diagnostic::error(format!("unknown register `{written}`"));
-    let error = if written.ends_with(['8', '9']) { error } else { error.suggest(written, register_names()) };
-    error.help("the registers are %g0-%g7, %o0-%o7, %l0-%l7, %i0-%i7, %sp and %fp")
-}
-
-fn register_names() -> impl Iterator<Item = String> {
-    (0..32).map(|number| Register(number).to_string()).chain(SPECIAL_REGISTERS.map(String::from))
-}
-
-pub fn no_floating_point(written: &str) -> Diagnostic {
-    Diagnostic::error(format!("floating point is not supported: `{written}`"))
-        .help("simcpu runs integer instructions only; in C, avoid `float` and `double`")
-        .help("GCC also keeps integers in these registers under some `-mcpu` flags: use `-mcpu=v9 -mno-vis`")
-}
-
-pub fn not_in_v9(mnemonic: &str) -> Diagnostic {
-    Diagnostic::error(format!("`{mnemonic}` is not supported: it is newer than SPARC V9"))
-        .help("compile with `-mcpu=v9` in place of a later `-mcpu`, and with no `-mvis` or `-mcbcond`")
-}
-
-pub fn no_thread_local_storage() -> Diagnostic {
-    Diagnostic::error("thread-local storage is not supported").help(
-        "use an array with an element for each core, and pass the index: `!@ cores worker(0) worker(1)`",
-    )
 }

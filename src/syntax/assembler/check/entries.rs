@@ -1,31 +1,17 @@
 //! Finds labels that were meant as cores' entries, and that no core starts at.
 
-use super::annotation::Clauses;
 use super::flow::reachable;
-use super::reader::Report;
-use super::sections::Segment;
-use super::symbols::{Symbol, Symbols};
 use crate::program::{Misread, Op, Pc, Program};
+use crate::syntax::assembler::annotation::Annotations;
+use crate::syntax::assembler::object::{Segment, SymbolEntry, Symbols};
+use crate::syntax::assembler::report::Report;
+use crate::syntax::assembler::text::{EXTERN_C, loose_number, mangled_number};
 use crate::syntax::diagnostic::Diagnostic;
 use rustc_hash::FxHashSet;
 
-pub const EXTERN_C: &str = "this is C++: declare each entry function `extern \"C\"`";
-
-/// The core that a name such as `P1`, `p1`, `P01` or `P_1` stands for.
-pub fn loose_number(name: &str) -> Option<usize> {
-    let digits = name.strip_prefix(['P', 'p'])?.trim_start_matches('_');
-    digits.parse().ok()
-}
-
-/// The same for a C++ function, such as `_Z2P1v`, or `_ZL2P1v` if it is static.
-pub fn mangled_number(name: &str) -> Option<usize> {
-    let (length, rest) = name.strip_prefix("_Z")?.trim_start_matches('L').split_at_checked(1)?;
-    loose_number(rest.get(..length.parse().ok()?)?)
-}
-
-pub fn check(
+pub fn check_entries(
     program: &Program,
-    clauses: &Clauses,
+    annotations: &Annotations,
     symbols: &Symbols,
     is_compiled: bool,
     report: &mut Report,
@@ -33,13 +19,13 @@ pub fn check(
     if is_compiled {
         check_idle_assertions(program, symbols, report);
     }
-    if clauses.names_cores() {
+    if annotations.names_cores() {
         return;
     }
     let is_missing = |number: &usize| *number >= program.cores.len();
     let is_alone = |name: &str| program.setup.iter().chain(&program.finale).any(|entry| entry.label == name);
     for (_, symbol) in symbols.iter().filter(|(_, symbol)| !is_alone(&symbol.name)) {
-        let Symbol { name, span, is_mentioned, .. } = symbol;
+        let SymbolEntry { name, span, is_mentioned, .. } = symbol;
         let Some(span) = span.filter(|_| symbol.is_in(Segment::Text)) else { continue };
         let message = format!("no core starts at `{name}`");
         if mangled_number(name).filter(is_missing).is_some() {
@@ -70,7 +56,7 @@ fn check_idle_assertions<'a>(program: &Program, symbols: &'a Symbols, report: &m
     let reached = program.entries().flat_map(|entry| reachable(program, entry.pc));
     let run_lines: FxHashSet<_> = reached.map(|pc| program.origin(pc).c_line).collect();
     let placed =
-        |(_, symbol): (_, &'a Symbol)| Some((Pc::at(symbol.address?, program.runtime.index())?, symbol));
+        |(_, symbol): (_, &'a SymbolEntry)| Some((Pc::at(symbol.address?, program.runtime.index())?, symbol));
     let mut functions: Vec<_> =
         symbols.iter().filter(|(_, symbol)| symbol.is_function).filter_map(placed).collect();
     functions.sort_by_key(|&(pc, _)| pc);
@@ -98,9 +84,9 @@ fn check_idle_assertions<'a>(program: &Program, symbols: &'a Symbols, report: &m
 }
 
 /// The labels `Pn` that would be entries, had `--cores` not been given.
-pub fn displaced(clauses: &Clauses, symbols: &Symbols) -> Vec<(Pc, String)> {
+pub fn displaced_entries(annotations: &Annotations, symbols: &Symbols) -> Vec<(Pc, String)> {
     let numbered = (0..).map_while(|number| symbols.find(&format!("P{number}")));
-    let placed = numbered.filter(|_| clauses.names_cores()).filter_map(|id| {
+    let placed = numbered.filter(|_| annotations.names_cores()).filter_map(|id| {
         let label = symbols.label_of(id).filter(|&label| symbols[label].is_in(Segment::Text))?;
         Some((Pc::at(symbols[label].address?, usize::MAX)?, symbols[id].name.to_string()))
     });

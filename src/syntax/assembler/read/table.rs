@@ -1,22 +1,29 @@
 //! Reads isa/instructions.txt: every mnemonic, with the forms that its operands can take.
 
-use super::operand::register_named;
 use crate::program::{
     Alu, Atomic, Codes, Comparison, FaultKind, Fence, Instruction, Logic, Op, Pc, Register, Test, Width,
     WindowOp,
 };
+use crate::syntax::assembler::registers::register_named;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
-const TEXT: &str = include_str!("../../../isa/instructions.txt");
+const TEXT: &str = include_str!("../../../../isa/instructions.txt");
 
 pub static TABLE: LazyLock<FxHashMap<Cow<'static, str>, Vec<Form>>> = LazyLock::new(load);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mnemonics {
+    Sparc,
+    /// Also those under "Internal" in isa/instructions.txt.
+    Internal,
+}
+
 /// What one operand must be. isa/README.md explains each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Slot {
+pub enum OperandKind {
     Rs1,
     Rs2,
     Rd,
@@ -53,7 +60,7 @@ pub enum Expansion {
 
 #[derive(Clone, Debug)]
 pub struct Form {
-    pub slots: SmallVec<[Slot; 3]>,
+    pub slots: SmallVec<[OperandKind; 3]>,
     /// The operands as the table spells them.
     pub syntax: &'static str,
     pub template: Instruction,
@@ -63,26 +70,26 @@ pub struct Form {
     pub is_internal: bool,
 }
 
-pub struct Row {
+pub struct TableRow {
     pub heading: &'static str,
     pub names: &'static str,
     pub operands: &'static str,
     pub meaning: &'static str,
 }
 
-impl Row {
+impl TableRow {
     pub fn is_internal(&self) -> bool {
         self.heading.starts_with("Internal")
     }
 }
 
 /// Each row with its description.
-pub fn rows() -> impl Iterator<Item = (Row, &'static str)> {
+pub fn rows() -> impl Iterator<Item = (TableRow, &'static str)> {
     let mut heading = "";
     TEXT.lines().filter_map(move |line| {
         heading = line.strip_prefix("## ").unwrap_or(heading);
         let mut cells = Some(line).filter(|line| !line.starts_with('#'))?.split('|').map(str::trim_ascii);
-        let row = Row { heading, names: cells.next()?, operands: cells.next()?, meaning: cells.next()? };
+        let row = TableRow { heading, names: cells.next()?, operands: cells.next()?, meaning: cells.next()? };
         Some((row, cells.next()?))
     })
 }
@@ -102,7 +109,7 @@ fn load() -> FxHashMap<Cow<'static, str>, Vec<Form>> {
                 let forms = table.entry(name.into()).or_default();
                 forms.push(form.clone());
                 if row.meaning.contains("commutes") {
-                    let slots = [Slot::Simm13, Slot::Rs1, Slot::Rd].into();
+                    let slots = [OperandKind::Simm13, OperandKind::Rs1, OperandKind::Rd].into();
                     forms.push(Form { slots, syntax: "simm13, rs1, rd", ..form.clone() });
                 }
                 continue;
@@ -125,7 +132,7 @@ pub fn test_of(op: &mut Op) -> Option<&mut Test> {
 }
 
 impl Form {
-    fn new(row: &Row) -> Self {
+    fn new(row: &TableRow) -> Self {
         let mut words = row.meaning.split(' ');
         let name = words.next().unwrap_or_default();
         let mut form = Self {
@@ -167,31 +174,31 @@ fn register(name: &str) -> Register {
     }
 }
 
-fn slot(name: &'static str) -> Slot {
+fn slot(name: &'static str) -> OperandKind {
     match name {
-        "rs1" => Slot::Rs1,
-        "rs2" => Slot::Rs2,
-        "rd" => Slot::Rd,
-        "pair" => Slot::Pair,
-        "op2" => Slot::Second(13),
-        "op2:11" => Slot::Second(11),
-        "op2:10" => Slot::Second(10),
-        "simm13" => Slot::Simm13,
-        "count32" => Slot::Count(32),
-        "count64" => Slot::Count(64),
-        "imm22" => Slot::Imm22,
-        "value" => Slot::Value,
-        "mask" => Slot::Mask,
-        "label" => Slot::Label,
-        "cc" => Slot::Codes,
-        "address" => Slot::Address,
-        "trap" => Slot::Trap,
-        "asi" => Slot::Space,
-        "hint" => Slot::Hint,
+        "rs1" => OperandKind::Rs1,
+        "rs2" => OperandKind::Rs2,
+        "rd" => OperandKind::Rd,
+        "pair" => OperandKind::Pair,
+        "op2" => OperandKind::Second(13),
+        "op2:11" => OperandKind::Second(11),
+        "op2:10" => OperandKind::Second(10),
+        "simm13" => OperandKind::Simm13,
+        "count32" => OperandKind::Count(32),
+        "count64" => OperandKind::Count(64),
+        "imm22" => OperandKind::Imm22,
+        "value" => OperandKind::Value,
+        "mask" => OperandKind::Mask,
+        "label" => OperandKind::Label,
+        "cc" => OperandKind::Codes,
+        "address" => OperandKind::Address,
+        "trap" => OperandKind::Trap,
+        "asi" => OperandKind::Space,
+        "hint" => OperandKind::Hint,
         _ if name.starts_with('[') => {
-            Slot::Memory { is_register: name.starts_with("[rs1]"), names_space: name.ends_with("asi") }
+            OperandKind::Memory { is_register: name.starts_with("[rs1]"), names_space: name.ends_with("asi") }
         }
-        _ if name.starts_with('%') => Slot::Literal(name),
+        _ if name.starts_with('%') => OperandKind::Literal(name),
         _ => unreachable!("the instruction table has the unknown operand `{name}`"),
     }
 }

@@ -1,21 +1,16 @@
 //! Recognises compiled code for the 32-bit ABI, whose stack has no bias and whose pointers cannot
 //! hold a heap address. Running it would give faults that the program does not have.
 
-use super::sections::Written;
 use crate::program::{Alu, Instruction, Op, Register};
+use crate::syntax::assembler::object::Written;
+use crate::syntax::assembler::unsupported::not_64_bit;
 use crate::syntax::diagnostic::Diagnostic;
 
 const STACK_BIAS: i64 = 2047;
 /// A 64-bit frame has at least the room to spill a window, and is a multiple of 16 bytes.
 const SMALLEST_FRAME: i64 = 128;
 
-pub fn not_64_bit() -> Diagnostic {
-    Diagnostic::error("this is 32-bit code, and simcpu runs the 64-bit ABI only")
-        .help("compile with `-m64` in place of `-m32`; for Clang, with `--target=sparcv9-linux-gnu`")
-        .fatal()
-}
-
-pub fn check(text: &[Instruction], written: &[Written]) -> Result<(), Diagnostic> {
+pub fn check_abi(text: &[Instruction], written: &[Written]) -> Result<(), Diagnostic> {
     // The size of the frame that the last `save` opened, or 0 if it is not a constant.
     let mut frame = 0;
     for (instruction, written) in text.iter().zip(written) {

@@ -1,8 +1,7 @@
 //! A source's statements, after the preprocessor if it has one, each placed in the user's own text.
 
-use super::annotation::WORDS;
-use super::entries::loose_number;
-use super::scan::{Kind, Statement, scan};
+use super::names::{WORDS, loose_number};
+use super::scan::{Statement, StatementKind, scan};
 use crate::program::{Dialect, Line, Misread};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use crate::syntax::preprocessor::{DIRECTIVES, OutputLine, preprocess};
@@ -122,9 +121,10 @@ fn lost_continuations(text: &str) -> impl Iterator<Item = Diagnostic> {
 
 /// The first entry label or `!@` line that follows `.end`, which ends the file and not a function.
 fn after_the_end(statements: &[Statement]) -> Option<Diagnostic> {
-    let end = statements.iter().position(|it| it.kind == Kind::Operation && it.head().0 == ".end")?;
-    let is_entry = |it: &Statement| it.kind == Kind::Label && loose_number(&it.text).is_some();
-    let lost = statements[end..].iter().find(|it| it.kind == Kind::Annotation || is_entry(it))?;
+    let end =
+        statements.iter().position(|it| it.kind == StatementKind::Operation && it.head().0 == ".end")?;
+    let is_entry = |it: &Statement| it.kind == StatementKind::Label && loose_number(&it.text).is_some();
+    let lost = statements[end..].iter().find(|it| it.kind == StatementKind::Annotation || is_entry(it))?;
     let message = format!("this is not read if the `.end` at line {} is reached", statements[end].line);
     Some(Diagnostic::warning(message).at(lost.span))
 }

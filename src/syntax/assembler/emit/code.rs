@@ -1,16 +1,15 @@
-//! The last pass: with every address known, makes the instructions and the bytes.
+//! Resolves every operand, and makes the instructions and the memory image.
 
-use super::data::integer_bytes;
-use super::layout::{HALTS, Layout};
-use super::operand::{Immediate, Relocation};
-use super::reader::Report;
-use super::sections::{Content, Item, Segment, Written};
-use super::select::{Field, Pending, too_wide_for_set};
-use super::symbols::{OFFSET_TABLE, SymbolId, Symbols, Value};
-use super::windows::is_flush_trap;
+use super::data_symbols::data_symbols;
 use crate::program::{
-    Address, FaultKind, Fence, Image, Instruction, Op, Origin, Pc, Register, Test, WindowOp,
+    Address, FaultKind, Fence, Image, Instruction, Op, Origin, Pc, Register, Symbol, Test, WindowOp,
 };
+use crate::syntax::assembler::layout::{HALTS, Layout};
+use crate::syntax::assembler::object::{
+    Content, Field, Immediate, Item, OFFSET_TABLE, Pending, Relocatable, Relocation, Segment, SymbolId,
+    Symbols, Written, integer_bytes, too_wide_for_set,
+};
+use crate::syntax::assembler::report::Report;
 use crate::syntax::diagnostic::Diagnostic;
 use crate::syntax::edit::Site;
 use indexmap::IndexSet;
@@ -26,6 +25,7 @@ pub struct Emitted {
     pub runtime: Pc,
     pub labels: Vec<Pc>,
     pub image: Image,
+    pub symbols: Vec<Symbol>,
     pub constants: Vec<u64>,
     pub assertions: usize,
     pub slots: Vec<(Site, Pc)>,
@@ -43,7 +43,7 @@ struct Emitter<'a, 'b> {
     text: Range<u64>,
 }
 
-pub fn emit(layout: Layout, table_address: Address, symbols: &Symbols, report: &mut Report) -> Emitted {
+pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, report: &mut Report) -> Emitted {
     let table = symbols.find(OFFSET_TABLE).filter(|&id| symbols[id].address == Some(table_address));
     let names_slot = |item: &Item| {
         matches!(&item.content, Content::Instruction(Pending { operand: Some((_, immediate)), .. }, _)
@@ -60,6 +60,7 @@ pub fn emit(layout: Layout, table_address: Address, symbols: &Symbols, report: &
         symbols_mean_slots: table.is_some() && !layout.text.iter().any(names_slot),
         text: Pc::FIRST.address().0..end_of(&layout.runtime, text_end + 4 * (1 + HALTS)),
     };
+    emitter.out.symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
     emitter.pad(Op::Halt, Pc::FIRST.0.into());
     emitter.code(layout.text);
     let lacks_a_slot = emitter.out.code.last().is_some_and(|last| last.has_delay_slot());
@@ -143,7 +144,7 @@ impl Emitter<'_, '_> {
     }
 
     fn instruction(&mut self, pending: Pending, pc: Pc, written: Written) -> Instruction {
-        if is_flush_trap(&pending, self.symbols) {
+        if pending.is_flush_trap(self.symbols) {
             return Instruction::bare(Op::Window(WindowOp::Flush));
         }
         let Pending { mut instruction, operand } = pending;
@@ -232,7 +233,7 @@ impl Emitter<'_, '_> {
     /// The operand's number, and the label that it is the whole address of.
     fn relocate(
         &mut self,
-        value: Value,
+        value: Relocatable,
         immediate: &Immediate,
         field: Field,
         instruction: &Instruction,
@@ -261,7 +262,7 @@ impl Emitter<'_, '_> {
         Ok((picked.wrapping_add(immediate.addend), None))
     }
 
-    fn target(&self, address: i64, value: Value) -> Result<Pc, Diagnostic> {
+    fn target(&self, address: i64, value: Relocatable) -> Result<Pc, Diagnostic> {
         let Some(label) = value.label.map(|label| &self.symbols[label]) else {
             let error = Diagnostic::error(format!("expected a label, found the number {address}"));
             return Err(

@@ -1,11 +1,11 @@
 //! Directives for sections and symbols, and the table of all directives.
 
+use super::builder::Builder;
 use super::data::leb128_bytes;
-use super::lexer::{Cursor, Token};
-use super::operand::{no_floating_point, no_thread_local_storage};
-use super::reader::Reader;
-use super::sections::{Content, Segment};
 use crate::program::{Line, Width};
+use crate::syntax::assembler::object::{Content, Segment};
+use crate::syntax::assembler::text::{Cursor, Token};
+use crate::syntax::assembler::unsupported::{no_floating_point, no_thread_local_storage};
 use crate::syntax::diagnostic::Diagnostic;
 
 #[derive(Clone, Copy)]
@@ -116,7 +116,7 @@ const DIRECTIVES: [(&[&str], Directive); 32] = [
     ),
 ];
 
-impl Reader<'_> {
+impl Builder<'_, '_> {
     pub fn directive(&mut self, name: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         let directive =
             DIRECTIVES.iter().find(|(names, _)| names.contains(&name)).map(|&(_, directive)| directive);
@@ -163,9 +163,9 @@ impl Reader<'_> {
                 self.symbols[symbol].is_function = cursor.text.to_ascii_lowercase().contains("func");
                 return Ok(());
             }
-            Some(Directive::Weak) => self.each(cursor, |reader, cursor| {
-                let symbol = reader.symbols.intern(cursor.take(Token::Name, "a symbol")?);
-                reader.symbols[symbol].is_weak = true;
+            Some(Directive::Weak) => self.each(cursor, |builder, cursor| {
+                let symbol = builder.symbols.intern(cursor.take(Token::Name, "a symbol")?);
+                builder.symbols[symbol].is_weak = true;
                 Ok(())
             })?,
             Some(Directive::File) => return self.file(cursor),
@@ -173,17 +173,17 @@ impl Reader<'_> {
             Some(Directive::Ignored) => return Ok(()),
             _ if self.is_ignoring() || name.starts_with(".cfi_") => return Ok(()),
             Some(Directive::Integers(width)) => self.integers(width, cursor)?,
-            Some(Directive::Strings { terminated }) => self.each(cursor, |reader, cursor| {
+            Some(Directive::Strings { terminated }) => self.each(cursor, |builder, cursor| {
                 let mut bytes = cursor.string()?;
                 while cursor.token == Token::String {
                     bytes.extend(cursor.string()?);
                 }
                 bytes.extend(terminated.then_some(0));
-                reader.push(Content::Bytes(bytes))
+                builder.push(Content::Bytes(bytes))
             })?,
-            Some(Directive::Leb128 { signed }) => self.each(cursor, |reader, cursor| {
-                let number = reader.constant(cursor)?;
-                reader.push(Content::Bytes(leb128_bytes(number, signed)))
+            Some(Directive::Leb128 { signed }) => self.each(cursor, |builder, cursor| {
+                let number = builder.constant(cursor)?;
+                builder.push(Content::Bytes(leb128_bytes(number, signed)))
             })?,
             Some(Directive::Skip) => self.skip(cursor)?,
             Some(Directive::Fill) => self.fill(cursor)?,
@@ -206,20 +206,6 @@ impl Reader<'_> {
             }
         }
         cursor.finish()
-    }
-
-    /// Reads a list that commas part, and that may be empty.
-    pub fn each(
-        &mut self,
-        cursor: &mut Cursor,
-        mut read: impl FnMut(&mut Self, &mut Cursor) -> Result<(), Diagnostic>,
-    ) -> Result<(), Diagnostic> {
-        let mut more = !cursor.is_done();
-        while more {
-            read(self, cursor)?;
-            more = cursor.eat(",");
-        }
-        Ok(())
     }
 
     fn section(&mut self, directive: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
@@ -257,7 +243,7 @@ impl Reader<'_> {
             path = cursor.string()?;
         }
         let name = String::from_utf8_lossy(&path).rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
-        self.is_compiled |= !name.to_ascii_lowercase().ends_with(".s");
+        self.c_source.is_compiled |= !name.to_ascii_lowercase().ends_with(".s");
         let main = self.c_source.name.get_or_insert_with(|| name.clone());
         self.c_source.numbers.extend(number.filter(|_| *main == name));
         Ok(())

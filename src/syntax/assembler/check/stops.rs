@@ -3,9 +3,9 @@
 //! A core stops at another core's entry and at the end of the text, which lets a litmus test do
 //! without returns. The same rule silently cuts short a function that lacks its `retl`.
 
-use super::reader::Report;
-use super::sections::{Written, runs_delay_slot};
 use crate::program::{Entry, Instruction, Misread, Op, Pc, Program, Register, Test};
+use crate::syntax::assembler::object::{Written, runs_delay_slot};
+use crate::syntax::assembler::report::Report;
 use crate::syntax::diagnostic::Diagnostic;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -32,7 +32,12 @@ struct Checker<'a, 'b> {
 }
 
 /// `displaced` has the labels `Pn` that are not entries only because a flag names other cores.
-pub fn check(program: &Program, written: &[Written], displaced: Vec<(Pc, String)>, report: &mut Report) {
+pub fn check_stops(
+    program: &Program,
+    written: &[Written],
+    displaced: Vec<(Pc, String)>,
+    report: &mut Report,
+) {
     let alone = program.setup.iter().chain(&program.finale).map(|entry| (entry.pc, entry.label.clone()));
     let mut unguarded: FxHashMap<_, _> = alone.chain(displaced).collect();
     program.cores.iter().for_each(|core| _ = unguarded.remove(&core.pc));

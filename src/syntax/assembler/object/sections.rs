@@ -1,65 +1,16 @@
-//! What the reader puts in each section, before anything has an address.
+//! The contents of each section, in order, before anything has an address.
 
-use super::expression::Expression;
-use super::select::Pending;
-use super::symbols::SymbolId;
-use crate::program::{Address, Instruction, Line, Op, Test, Width};
-use crate::syntax::diagnostic::{Diagnostic, Span};
+use super::expression::{Expression, SymbolId};
+use super::instruction::Pending;
+use super::position::{Position, Segment, SubsectionId, Written};
+use crate::program::{Instruction, Op, Width};
+use crate::syntax::diagnostic::Diagnostic;
 use crate::syntax::edit::Site;
 use rustc_hash::FxHashMap;
 
-/// The most bytes of text: a million instructions.
-const TEXT_LIMIT: u64 = 4 << 20;
 /// The most instructions, labels and separate pieces of data.
 const ITEM_LIMIT: usize = 3_000_000;
 const SUBSECTION_LIMIT: usize = 100_000;
-
-/// In the order of their addresses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Segment {
-    Text,
-    Runtime,
-    Constant,
-    Data,
-    /// Debug information and notes.
-    Ignored,
-}
-
-impl Segment {
-    pub fn is_code(self) -> bool {
-        matches!(self, Self::Text | Self::Runtime)
-    }
-
-    pub fn check_size(self, bytes: u64) -> Result<(), Diagnostic> {
-        let (what, limit) =
-            if self.is_code() { ("text size", TEXT_LIMIT) } else { ("data size", Address::SEGMENT_LIMIT) };
-        if bytes > limit { Err(Diagnostic::limit(what, format!("{} MiB", limit >> 20))) } else { Ok(()) }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct ChunkId(u32);
-
-/// A place in a subsection, counted as GNU `as` would.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position {
-    pub segment: Segment,
-    pub chunk: ChunkId,
-    pub offset: u32,
-}
-
-/// Where in the user's file something was written.
-#[derive(Clone, Copy, Debug)]
-pub struct Written {
-    pub span: Span,
-    /// 0 in the runtime.
-    pub line: Line,
-    pub c_line: Option<Line>,
-}
-
-impl Written {
-    pub const NOWHERE: Self = Self { span: Span::new(0, 0), line: Line(0), c_line: None };
-}
 
 #[derive(Clone, Debug)]
 pub enum Content {
@@ -110,12 +61,6 @@ impl Content {
     }
 }
 
-/// Whether the instruction that follows this one is its delay slot: `ba,a` has no use for one.
-pub fn runs_delay_slot(instruction: &Instruction) -> bool {
-    instruction.has_delay_slot()
-        && !matches!(instruction.op, Op::Branch { test: Test::Always, annul: true, .. })
-}
-
 #[derive(Clone, Debug)]
 pub struct Item {
     pub content: Content,
@@ -124,7 +69,7 @@ pub struct Item {
 }
 
 /// One subsection.
-struct Chunk {
+struct Subsection {
     segment: Segment,
     section: usize,
     number: i64,
@@ -135,12 +80,12 @@ struct Chunk {
 
 pub struct Sections {
     by_name: FxHashMap<String, (usize, Segment)>,
-    by_number: FxHashMap<(usize, i64), ChunkId>,
-    chunks: Vec<Chunk>,
-    pub current: ChunkId,
-    pub previous: ChunkId,
+    by_number: FxHashMap<(usize, i64), SubsectionId>,
+    subsections: Vec<Subsection>,
+    pub current: SubsectionId,
+    pub previous: SubsectionId,
     /// The current and previous subsections at each `.pushsection`.
-    pub pushed: Vec<(ChunkId, ChunkId)>,
+    pub pushed: Vec<(SubsectionId, SubsectionId)>,
     sizes: [u64; 5],
     items: usize,
 }
@@ -148,14 +93,20 @@ pub struct Sections {
 impl Sections {
     /// Starts in `.text`.
     pub fn new() -> Self {
-        let text =
-            Chunk { segment: Segment::Text, section: 0, number: 0, size: 0, alignment: 4, items: Vec::new() };
+        let text = Subsection {
+            segment: Segment::Text,
+            section: 0,
+            number: 0,
+            size: 0,
+            alignment: 4,
+            items: Vec::new(),
+        };
         Self {
             by_name: [(".text".to_owned(), (0, Segment::Text))].into_iter().collect(),
-            by_number: [((0, 0), ChunkId(0))].into_iter().collect(),
-            chunks: vec![text],
-            current: ChunkId(0),
-            previous: ChunkId(0),
+            by_number: [((0, 0), SubsectionId(0))].into_iter().collect(),
+            subsections: vec![text],
+            current: SubsectionId(0),
+            previous: SubsectionId(0),
             pushed: Vec::new(),
             sizes: [0; 5],
             items: 0,
@@ -170,39 +121,51 @@ impl Sections {
     }
 
     pub fn switch_subsection(&mut self, number: i64) -> Result<(), Diagnostic> {
-        self.enter(self.chunk().section, self.chunk().segment, number)
+        self.enter(self.subsection().section, self.subsection().segment, number)
     }
 
     fn enter(&mut self, section: usize, segment: Segment, number: i64) -> Result<(), Diagnostic> {
-        if self.chunks.len() == SUBSECTION_LIMIT {
+        if self.subsections.len() == SUBSECTION_LIMIT {
             return Err(Diagnostic::limit("section", SUBSECTION_LIMIT));
         }
         self.previous = self.current;
         self.current = *self.by_number.entry((section, number)).or_insert_with(|| {
             let alignment = if segment.is_code() { 4 } else { 8 };
-            self.chunks.push(Chunk { segment, section, number, size: 0, alignment, items: Vec::new() });
-            ChunkId(self.chunks.len() as u32 - 1)
+            self.subsections.push(Subsection {
+                segment,
+                section,
+                number,
+                size: 0,
+                alignment,
+                items: Vec::new(),
+            });
+            SubsectionId(self.subsections.len() as u32 - 1)
         });
         Ok(())
     }
 
-    fn chunk(&self) -> &Chunk {
-        &self.chunks[self.current.0 as usize]
+    fn subsection(&self) -> &Subsection {
+        &self.subsections[self.current.0 as usize]
     }
 
     pub fn position(&self) -> Position {
-        Position { segment: self.chunk().segment, chunk: self.current, offset: self.chunk().size }
+        Position {
+            segment: self.subsection().segment,
+            subsection: self.current,
+            offset: self.subsection().size,
+        }
     }
 
     /// The labels that nothing follows yet.
     pub fn last_labels(&self) -> impl Iterator<Item = SymbolId> {
-        let items = self.chunk().items.iter().rev().filter(|item| !matches!(item.content, Content::Gap(_)));
+        let items =
+            self.subsection().items.iter().rev().filter(|item| !matches!(item.content, Content::Gap(_)));
         items.map_while(|item| if let Content::Label(id) = item.content { Some(id) } else { None })
     }
 
     /// Checks that `bytes` more would fit, before they are made.
     pub fn reserve(&self, bytes: u64) -> Result<(), Diagnostic> {
-        let segment = self.chunk().segment;
+        let segment = self.subsection().segment;
         segment.check_size(self.sizes[segment as usize].saturating_add(bytes))
     }
 
@@ -211,38 +174,48 @@ impl Sections {
         let size = content.size(position.offset.into());
         self.reserve(size)?;
         self.sizes[position.segment as usize] += size;
-        let chunk = &mut self.chunks[self.current.0 as usize];
-        chunk.size += size as u32;
+        let subsection = &mut self.subsections[self.current.0 as usize];
+        subsection.size += size as u32;
         if let Content::Align { boundary, .. } = content {
-            chunk.alignment = chunk.alignment.max(boundary);
+            subsection.alignment = subsection.alignment.max(boundary);
         }
-        match (chunk.items.last_mut(), &content) {
+        match (subsection.items.last_mut(), &content) {
             (Some(Item { content: Content::Bytes(last), .. }), Content::Bytes(more)) => last.extend(more),
             _ if self.items == ITEM_LIMIT => return Err(Diagnostic::limit("item", ITEM_LIMIT)),
             _ => {
                 self.items += 1;
-                chunk.items.push(Item { content, position, written });
+                subsection.items.push(Item { content, position, written });
             }
         }
         Ok(())
     }
 
     pub fn items_mut(&mut self) -> impl Iterator<Item = &mut Item> {
-        self.chunks.iter_mut().flat_map(|chunk| &mut chunk.items)
+        self.subsections.iter_mut().flat_map(|subsection| &mut subsection.items)
     }
 
     /// Takes a segment's items: sections in the order of the file, and subsections by number.
     pub fn take(&mut self, segment: Segment) -> Vec<Item> {
-        let mut chunks: Vec<_> = self.chunks.iter_mut().filter(|chunk| chunk.segment == segment).collect();
-        chunks.sort_by_key(|chunk| (chunk.section, chunk.number));
-        let mut items = Vec::with_capacity(chunks.iter().map(|chunk| chunk.items.len() + 8).sum());
-        for chunk in chunks {
-            if let Some(&Item { position, .. }) = chunk.items.first() {
-                let content = Content::Align { boundary: chunk.alignment, most: u32::MAX, fill: 0 };
+        let mut subsections: Vec<_> =
+            self.subsections.iter_mut().filter(|subsection| subsection.segment == segment).collect();
+        subsections.sort_by_key(|subsection| (subsection.section, subsection.number));
+        let mut items =
+            Vec::with_capacity(subsections.iter().map(|subsection| subsection.items.len() + 8).sum());
+        for subsection in subsections {
+            if let Some(&Item { position, .. }) = subsection.items.first() {
+                let content = Content::Align { boundary: subsection.alignment, most: u32::MAX, fill: 0 };
                 items.push(Item { content, position, written: Written::NOWHERE });
             }
-            items.extend(std::mem::take(&mut chunk.items));
+            items.extend(std::mem::take(&mut subsection.items));
         }
         items
     }
+}
+/// A number that fits `width`, signed or not, in big-endian order.
+pub fn integer_bytes(number: i64, width: Width) -> Result<Vec<u8>, Diagnostic> {
+    let bits = number as u64;
+    if width.truncate(bits) != bits && width.sign_extend(bits) != bits {
+        return Err(Diagnostic::error(format!("{number} does not fit in {} bits", 8 * width.bytes())));
+    }
+    Ok(bits.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
 }

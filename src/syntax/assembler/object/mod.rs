@@ -1,0 +1,49 @@
+//! What the reader makes and the later passes consume: an object file, held in memory.
+//!
+//! This folder is data, and no pass. It knows nothing of syntax or of addresses.
+
+mod expression;
+mod instruction;
+mod position;
+mod sections;
+mod symbols;
+
+pub use expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
+pub use instruction::{Bits, Field, Immediate, Pending, Relocation, runs_delay_slot, too_wide_for_set};
+pub use position::{Position, Segment, Written};
+pub use sections::{Content, Item, Sections, integer_bytes};
+pub use symbols::{Definition, OFFSET_TABLE, Relocatable, SymbolEntry, Symbols, declared_size};
+
+use crate::program::{Dialect, Line};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+/// What a compiler's `.file` and `.loc` lines say.
+#[derive(Default)]
+pub struct CSource {
+    /// Whether a compiler wrote the text.
+    pub is_compiled: bool,
+    pub name: Option<String>,
+    /// The numbers that `.loc` calls the main file by.
+    pub numbers: FxHashSet<i64>,
+    pub line: Option<Line>,
+}
+
+pub struct Object {
+    pub sections: Sections,
+    pub symbols: Symbols,
+    /// The text of each `!@` line, by where it starts.
+    pub annotations: IndexMap<usize, String, FxBuildHasher>,
+    pub c_source: CSource,
+}
+
+impl Object {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            sections: Sections::new(),
+            symbols: Symbols::default(),
+            annotations: IndexMap::default(),
+            c_source: CSource { is_compiled: dialect == Dialect::CompiledC, ..CSource::default() },
+        }
+    }
+}
