@@ -1,4 +1,5 @@
-//! Arithmetic whose operation is chosen once, so that running it takes one jump and not three.
+//! Pre-decoded arithmetic, as in threaded code: a function for each operation, which saves the
+//! nested matches of [`Cpu::step`].
 
 use super::Cpu;
 use crate::program::{Alu, Instruction, Logic, Op, Register};
@@ -6,7 +7,8 @@ use crate::program::{Alu, Instruction, Logic, Op, Register};
 /// Does to the registers what an instruction does, and leaves `pc` alone.
 pub type Kernel = fn(&mut Cpu, &Instruction);
 
-/// There is one for each common instruction that touches only `%r` registers and codes, and cannot fault.
+/// The function for `instruction`, if it is a common one that cannot fault, and touches only `%r`
+/// registers and the condition codes.
 pub fn kernel(instruction: &Instruction) -> Option<Kernel> {
     macro_rules! one_for_each {
         ($($name:ident $(($logic:path))?),*) => {
@@ -27,7 +29,7 @@ pub fn kernel(instruction: &Instruction) -> Option<Kernel> {
     (with_low_registers(instruction) == *instruction).then_some(kernel)
 }
 
-/// Tells the compiler that its registers are below 32, and need no check of bounds.
+/// Reduces the register numbers modulo 32, so that the compiler can drop its bounds checks.
 #[inline(always)]
 fn with_low_registers(&Instruction { op, rd, rs1, rs2, immediate }: &Instruction) -> Instruction {
     let [rd, rs1, rs2] = [rd, rs1, rs2].map(|register| Register(register.0 % 32));

@@ -1,15 +1,15 @@
 //! What one instruction does to one core's registers. Nothing here knows of buffers or clocks.
 
-mod alone;
 mod alu;
 mod kernel;
 mod registers;
+mod sequential;
 #[cfg(test)]
 pub mod tests;
 
-pub use alone::{Memory, Start, Stopped, Words};
 pub use kernel::{Kernel, kernel};
 pub use registers::Registers;
+pub use sequential::{Memory, Start, Stopped, Words};
 
 use crate::program::{
     Access, Action, Address, Alu, Atomic, Bytes, CoreId, Entry, FaultKind, Fence, Instruction, Op, Pc,
@@ -55,7 +55,7 @@ impl Cpu {
         Self { pc: entry.pc, next_pc: entry.pc.next(), registers, entry: entry.pc, caller: entry.pc }
     }
 
-    /// The instruction to blame: inside the runtime, the user's call.
+    /// The instruction that reports should name. Inside the runtime, that is the user's call.
     pub fn site(&self, program: &Program) -> Pc {
         if self.pc >= program.runtime && program.origin(self.pc).line.0 == 0 { self.caller } else { self.pc }
     }
@@ -146,7 +146,7 @@ impl Cpu {
         self.advance(self.next_pc.next());
     }
 
-    /// Runs a branch.
+    /// Evaluates a branch's condition, and takes the branch or falls through.
     #[inline(always)]
     pub fn decide(&mut self, program: &Program, test: Test, rs1: Register, annul: bool, target: Pc) {
         self.note_entry(program, target);

@@ -1,4 +1,4 @@
-//! A windowed register file, of values or of anything that flows as values do.
+//! A windowed register file. It holds values, or facts that move with them, such as dependencies.
 
 use crate::program::{Instruction, Op, Register, RegisterSet, WindowOp};
 use std::ops::{Index, IndexMut, Range};
@@ -59,7 +59,7 @@ impl<T: Copy + Default> Registers<T> {
         std::array::from_fn(|index| self.visible[LOCALS_AND_INS.start + index])
     }
 
-    /// Follows an instruction: shifts the window as it does, and gives its destinations `result`.
+    /// Moves the windows as `instruction` does, and then writes `result` to each of its destinations.
     #[inline]
     pub fn flow(&mut self, instruction: &Instruction, result: T) {
         match instruction.op {

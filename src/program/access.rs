@@ -141,7 +141,7 @@ impl Kind {
     }
 }
 
-/// How an atomic makes the new value from the old. Operands are in place within the word.
+/// How an atomic makes the new value from the old. Operands are already shifted to their bytes of the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Update {
     Swap(u64),
@@ -155,12 +155,12 @@ pub enum Update {
 pub enum Action {
     #[default]
     Load,
-    /// The value is in place within the word.
+    /// The value is already shifted to its bytes of the word.
     Store(u64),
     Atomic(Update),
 }
 
-/// The default is a load that overlaps nothing.
+/// One load, store or atomic. The default is a load of no bytes, which overlaps nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Access {
     pub word: WordAddress,
@@ -216,7 +216,7 @@ impl Access {
         }
     }
 
-    /// All of `word` that matters to this access, so that equal views lead to equal states.
+    /// `word` without the bytes that this access cannot observe, so that a search can merge equal states.
     #[inline]
     pub fn view(&self, word: u64) -> u64 {
         if self.check_not_freed(word).is_err() { word } else { word & self.bytes.0 }

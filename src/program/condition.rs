@@ -93,7 +93,7 @@ impl Condition {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Quantifier {
-    /// A question, which no result can violate.
+    /// Asks whether the condition can hold. No outcome violates this.
     Exists,
     Forall,
     Never,

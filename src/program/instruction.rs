@@ -49,7 +49,7 @@ pub enum Op {
     Window(WindowOp),
     /// Faults if the test holds: `Tcc`, and with [`Test::Always`], `illtrap` and `abort`.
     Trap(Test, FaultKind),
-    /// The heart of `malloc`: a fresh block of as many bytes as the second operand says.
+    /// Allocates a fresh heap block, of as many bytes as the second operand says.
     Allocate,
     /// Stands just before an entry label, and stops every core that did not start there.
     Boundary,
@@ -232,7 +232,8 @@ impl Instruction {
         }
     }
 
-    /// Whether it uses `%sp` or `%fp` for more than to reach a fixed slot, or to move a frame by a fixed size.
+    /// Whether a stack address can escape here: the instruction uses `%sp` or `%fp` other than to access
+    /// a fixed slot, or to move a frame by a fixed size.
     pub fn takes_a_stack_address(&self) -> bool {
         let pointers = RegisterSet::of(Register::SP) | Register::FP;
         let is_fixed = self.rs2 == Register::G0
@@ -262,7 +263,7 @@ impl Instruction {
             && matches!((self.rs1, self.immediate), (Register::O7 | Register::I7, 8))
     }
 
-    /// Whether the sources decide what runs next, so that later stores depend on them.
+    /// Whether the sources decide what runs next, which makes a control dependency.
     #[inline]
     pub const fn steers(&self) -> bool {
         matches!(self.op, Op::Branch { .. } | Op::Jump | Op::Return | Op::Trap(..))

@@ -1,6 +1,6 @@
 //! The address space: where text, data, stacks and heaps lie.
 
-use super::{Access, FaultKind, Width, WordAddress};
+use super::{FaultKind, Width, WordAddress};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -87,7 +87,7 @@ pub enum Region {
 
 impl Address {
     pub const TEXT: Self = Self(0x1073_9000);
-    /// Unround, so that a program's own numbers are not mistaken for addresses.
+    /// This is not a round number, so that a program's own numbers are not mistaken for addresses.
     pub const DATA: Self = Self(0x2b6d_3100);
     /// The most bytes in the constant segment, and in the data segment.
     pub const SEGMENT_LIMIT: u64 = 64 << 20;
@@ -171,10 +171,6 @@ impl Image {
             Region::Constant if writes => Err(FaultKind::ReadOnly),
             _ => Ok(()),
         }
-    }
-
-    pub fn is_constant(&self, access: &Access) -> bool {
-        self.region(access.word.address()) == Region::Constant
     }
 
     pub fn word(&self, word: WordAddress) -> u64 {

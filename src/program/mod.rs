@@ -51,7 +51,7 @@ pub enum Dialect {
     Litmus,
 }
 
-/// A function that a core runs, with the registers that it starts with.
+/// An entry point: a function that a core runs, with the registers that it starts with.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     pub label: String,

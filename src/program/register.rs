@@ -1,4 +1,4 @@
-//! Register names. The condition codes and `%y` are registers too, so dependence sees them.
+//! Register names. The condition codes and `%y` count as registers, so that dependencies pass through them.
 
 use super::set_bits;
 use serde::{Deserialize, Serialize};
@@ -73,7 +73,7 @@ impl RegisterSet {
         self.0 == 0
     }
 
-    /// With a bit that no register has, for some other thing that instructions compete for.
+    /// Adds a bit that stands for no register, so that a scoreboard can track a shared unit with it.
     pub const fn with_spare_bit(self) -> Self {
         Self(self.0 | 1 << 63)
     }

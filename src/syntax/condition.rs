@@ -1,4 +1,4 @@
-//! The grammar of conditions. What a location's name means is the dialect's business.
+//! The grammar of conditions. The caller decides what the name of a location means.
 
 use super::diagnostic::{Diagnostic, Piece, Span};
 use crate::program::Condition;
@@ -12,17 +12,17 @@ pub fn parse<'a>(
     text: Piece<'a>,
     equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
 ) -> Result<Condition, Diagnostic> {
-    let mut parser = Parser { rest: text.trim(), equals };
+    let mut parser = ConditionParser { rest: text.trim(), equals };
     let condition = parser.disjunction(0)?;
     if parser.rest.text.is_empty() { Ok(condition) } else { Err(parser.expected("`/\\` or `\\/`")) }
 }
 
-struct Parser<'a, F> {
+struct ConditionParser<'a, F> {
     rest: Piece<'a>,
     equals: F,
 }
 
-impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Parser<'a, F> {
+impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> ConditionParser<'a, F> {
     /// As in herd, `=>` binds tighter than `/\`.
     fn implication(&mut self, depth: usize) -> Result<Condition, Diagnostic> {
         let premise = self.term(depth)?;

@@ -1,4 +1,4 @@
-//! Bytes as people save them to clean text, and back.
+//! Decodes a file into normalised text, and encodes edited text as the file was encoded.
 
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;

@@ -21,7 +21,7 @@ impl Span {
     }
 }
 
-/// Some text that knows where it starts.
+/// A slice of a text, with its offset in the whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Piece<'a> {
     pub text: &'a str,
@@ -101,7 +101,7 @@ impl Diagnostic {
         Self::error(format!("this goes past the {what} limit of {limit}")).fatal()
     }
 
-    /// Marks an error after which reading on would only find its echoes.
+    /// Marks an error that stops the reading, since later errors would only follow from it.
     pub fn fatal(mut self) -> Self {
         self.0.is_fatal = true;
         self
@@ -141,7 +141,7 @@ impl Diagnostic {
     }
 }
 
-/// The one of `known` that `written` is most likely a slip for.
+/// The one of `known` that `written` is most likely a misspelling of.
 pub fn near_miss<S: AsRef<str>>(written: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
     const LONGEST_NAME: usize = 64;
     let reach = (written.len() / 3).clamp(1, 3);
@@ -159,7 +159,7 @@ pub fn near_miss<S: AsRef<str>>(written: &str, known: impl IntoIterator<Item = S
     ranked.min_by(|a, b| a.0.cmp(&b.0)).map(|(_, name)| name)
 }
 
-/// Keeps quoted input from driving the terminal, or flooding it.
+/// Makes quoted input safe for a terminal: it limits the length, and lets no control character through.
 fn printable(text: &str) -> String {
     const LONGEST: usize = 400;
     let visible = text.chars().map(|c| if c.is_control() && c != '\t' { '\u{fffd}' } else { c });
@@ -200,7 +200,7 @@ struct Placed {
     excerpt: Option<Excerpt>,
 }
 
-/// Errors and warnings with all that it takes to print them.
+/// Errors and warnings, each with the path and the line that are needed to print it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Diagnostics {
     placed: Vec<Placed>,

@@ -1,4 +1,4 @@
-//! What must hold for any bytes at all. The fuzzer and a seeded test both call this.
+//! The properties that must hold for any input. The fuzzer and a seeded test both call this.
 
 use super::{Edit, Source, decode, edit, existing_fences, parse, read_log, with_slots};
 use crate::cpu::{Cpu, Step};

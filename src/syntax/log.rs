@@ -4,18 +4,18 @@ use crate::program::{Location, Outcome, Place, Program};
 use indexmap::IndexMap;
 
 /// A final state: each location, less its square brackets, with its value as printed.
-pub type State = Vec<(String, String)>;
+pub type LoggedState = Vec<(String, String)>;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HardwareTest {
     pub name: String,
     /// Each state that was seen, and how often.
-    pub histogram: Vec<(State, u64)>,
+    pub histogram: Vec<(LoggedState, u64)>,
 }
 
 /// Every test in a log. Several runs of one test add up. An error names its line.
 pub fn read_log(text: &str) -> Result<Vec<HardwareTest>, String> {
-    let mut tests: IndexMap<&str, IndexMap<State, u64>> = IndexMap::new();
+    let mut tests: IndexMap<&str, IndexMap<LoggedState, u64>> = IndexMap::new();
     let mut lines = text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..).peekable();
     while let Some((line, number)) = lines.next() {
         // With `-kind false`, litmus7 runs the two lines together: `Test SBHistogram (2 states)`.
@@ -85,8 +85,8 @@ fn histogram_row(line: &str) -> Option<(&str, &str)> {
 }
 
 /// An array, `t={1,2}`, gives a binding for each element.
-fn read_state(text: &str) -> Option<State> {
-    let mut state = State::new();
+fn read_state(text: &str) -> Option<LoggedState> {
+    let mut state = LoggedState::new();
     for binding in text.trim().split_inclusive(';') {
         let (location, value) = binding.strip_suffix(';')?.split_once('=')?;
         let (location, value) = (location.trim(), value.trim());
@@ -116,7 +116,7 @@ impl HardwareTest {
     }
 }
 
-fn outcome_of(state: &State, program: &Program) -> Result<Outcome, String> {
+fn outcome_of(state: &LoggedState, program: &Program) -> Result<Outcome, String> {
     let locations = program.observed();
     let mut values = vec![None; locations.len()];
     for (name, value) in state {

@@ -31,7 +31,7 @@ impl<'a> Annotation<'a> {
         }
     }
 
-    /// Reads a list that spaces or commas part, as far as its first error.
+    /// Reads a list that is separated by spaces or commas, as far as its first error.
     pub fn each(
         &self,
         report: &mut Report,

@@ -1,9 +1,9 @@
 //! Pass 3: supplies the functions that a program uses and does not define.
 
 use super::object::{
-    Content, Definition, Expression, Field, Item, Object, Pending, Segment, SymbolId, Symbols, Written,
+    Content, Definition, Expression, Field, Item, ObjectFile, Segment, SymbolId, Symbols, Unresolved, Written,
 };
-use super::read::{Builder, Mnemonics, Mode, read};
+use super::read::{Builder, Mnemonics, ReadMode, read};
 use super::report::Report;
 use super::text::scan;
 use crate::program::{FaultKind, Op, Test, WindowOp};
@@ -16,7 +16,7 @@ const STACK_CHECK: &str = "__stack_chk_fail";
 pub const THREAD_BLOCK: &str = "__thread_block";
 pub const SPILL_HANDLER: &str = "__spill_windows";
 pub const FILL_HANDLER: &str = "__fill_window";
-const MODE: Mode = Mode { mnemonics: Mnemonics::Internal, marks_gaps: false, is_runtime: true };
+const MODE: ReadMode = ReadMode { mnemonics: Mnemonics::Internal, marks_gaps: false, is_runtime: true };
 
 /// The fault that a call of this function stands for.
 fn fault_of(function: &str) -> Option<FaultKind> {
@@ -28,7 +28,7 @@ fn fault_of(function: &str) -> Option<FaultKind> {
     }
 }
 
-pub fn link(object: &mut Object, report: &mut Report) -> Result<(), Diagnostic> {
+pub fn link(object: &mut ObjectFile, report: &mut Report) -> Result<(), Diagnostic> {
     mention_implicit_uses(object);
     if missing(&object.symbols).is_empty() {
         return Ok(());
@@ -60,13 +60,13 @@ pub fn link(object: &mut Object, report: &mut Report) -> Result<(), Diagnostic> 
 }
 
 /// Asks for the parts of the runtime that a program needs without naming them.
-fn mention_implicit_uses(Object { sections, symbols, .. }: &mut Object) {
+fn mention_implicit_uses(ObjectFile { sections, symbols, .. }: &mut ObjectFile) {
     if symbols.find(STACK_CHECK).is_some() {
         symbols.mention(THREAD_BLOCK);
     }
     let flushes = |item: &mut Item| {
-        matches!(&item.content, Content::Instruction(pending, _)
-            if pending.instruction.op == Op::Window(WindowOp::Flush) || pending.is_flush_trap(symbols))
+        matches!(&item.content, Content::Instruction(unresolved, _)
+            if unresolved.instruction.op == Op::Window(WindowOp::Flush) || unresolved.is_flush_trap(symbols))
     };
     if sections.items_mut().any(flushes) {
         symbols.mention(SPILL_HANDLER);
@@ -83,8 +83,10 @@ fn add_call_stubs(builder: &mut Builder) -> Result<FxHashSet<SymbolId>, Diagnost
     let mut called = FxHashSet::default();
     let mut stubs = Vec::new();
     for item in builder.sections.items_mut() {
-        let Content::Instruction(Pending { instruction, operand: Some((Field::Target, target)) }, statement) =
-            &mut item.content
+        let Content::Instruction(
+            Unresolved { instruction, operand: Some((Field::Target, target)) },
+            statement,
+        ) = &mut item.content
         else {
             continue;
         };

@@ -30,12 +30,12 @@ use crate::syntax::diagnostic::Piece;
 use annotation::{Annotations, EntryLabels};
 use emit::Executable;
 use layout::Layout;
-use object::Object;
-use read::Mode;
+use object::ObjectFile;
+use read::ReadMode;
 use report::Report;
 use rustc_hash::FxHashSet;
 
-/// A program, with what it takes to edit its text.
+/// A program, with the facts that are needed to edit fences into its text.
 pub struct Assembled {
     pub parsed: Parsed,
     /// Every copy of every slot, in the order of the code.
@@ -47,15 +47,16 @@ pub struct Assembled {
 }
 
 pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnostics> {
-    run(source, Mode { mnemonics, marks_gaps: false, is_runtime: false }).map(|assembled| assembled.parsed)
+    run(source, ReadMode { mnemonics, marks_gaps: false, is_runtime: false })
+        .map(|assembled| assembled.parsed)
 }
 
 /// Also puts an empty `membar` wherever a fence may be written.
 pub fn assemble_with_slots(source: &Source, mnemonics: Mnemonics) -> Result<Assembled, Diagnostics> {
-    run(source, Mode { mnemonics, marks_gaps: true, is_runtime: false })
+    run(source, ReadMode { mnemonics, marks_gaps: true, is_runtime: false })
 }
 
-fn run(source: &Source, mode: Mode) -> Result<Assembled, Diagnostics> {
+fn run(source: &Source, mode: ReadMode) -> Result<Assembled, Diagnostics> {
     let mut report = Report { source, diagnostics: Diagnostics::default() };
     match run_passes(source, mode, &mut report).map_err(|error| report.add(error)) {
         Ok(Some(mut assembled)) if !report.diagnostics.has_errors() => {
@@ -70,7 +71,7 @@ fn run(source: &Source, mode: Mode) -> Result<Assembled, Diagnostics> {
 /// that one of those left nothing to carry on with.
 fn run_passes<'a>(
     source: &'a Source,
-    mode: Mode,
+    mode: ReadMode,
     report: &mut Report<'a>,
 ) -> Result<Option<Assembled>, Diagnostic> {
     // 1. Cut the text into statements.
@@ -81,14 +82,14 @@ fn run_passes<'a>(
     warnings.into_iter().for_each(|warning| report.add(warning));
 
     // 2. Run the statements, filling the sections and the symbol table.
-    let mut object = Object::new(source.dialect);
+    let mut object = ObjectFile::new(source.dialect);
     if !read::read(&statements, mode, &mut object, report) {
         return Ok(None);
     }
 
     // 3. Add the routines of the runtime that the program needs.
     link::link(&mut object, report)?;
-    let Object { sections, mut symbols, annotations, c_source } = object;
+    let ObjectFile { sections, mut symbols, annotations, c_source } = object;
 
     // 4. Read the `!@` lines, and find where the cores start.
     let lines = annotations.iter().map(|(&start, text)| Piece::new(text, start));

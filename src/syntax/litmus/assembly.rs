@@ -1,6 +1,6 @@
-//! The assembly text that a test becomes, and the way back from each of its lines.
+//! The assembly text that a test is translated to, and a map from its lines back to the test.
 
-use super::sections::Cell;
+use super::sections::CodeCell;
 use crate::program::{CoreId, Dialect, Line, Origin, Pc, Program};
 use crate::syntax::assembler::{self, Mnemonics};
 use crate::syntax::diagnostic::{Diagnostics, Piece, Span};
@@ -18,8 +18,8 @@ pub(super) use emit;
 /// What a line of assembly was made from.
 #[derive(Clone, Copy)]
 enum Cause<'a> {
-    /// Entry labels and data.
-    Frame,
+    /// Entry labels and data, which have no line in the test.
+    Generated,
     /// A label or an instruction, and the site just after it.
     Text(Site, Piece<'a>),
     Slot(Site),
@@ -35,7 +35,7 @@ pub struct Assembly<'a> {
 
 impl<'a> Assembly<'a> {
     pub fn new(has_slots: bool) -> Self {
-        Self { text: String::new(), lines: Vec::new(), cause: Cause::Frame, has_slots }
+        Self { text: String::new(), lines: Vec::new(), cause: Cause::Generated, has_slots }
     }
 
     pub fn line(&mut self, line: Arguments<'_>) {
@@ -44,13 +44,13 @@ impl<'a> Assembly<'a> {
     }
 
     /// The lines that follow come from `text`, which is a label or the instruction in `cell`.
-    pub fn blame(&mut self, core: CoreId, cell: &Cell<'a>, text: Piece<'a>) {
+    pub fn set_origin(&mut self, core: CoreId, cell: &CodeCell<'a>, text: Piece<'a>) {
         let after_label = text.start < cell.statement.start && !cell.statement.text.is_empty();
         self.cause = Cause::Text(Site { line: cell.line, after_label, column: Some(core) }, text);
     }
 
     pub fn start_core(&mut self, core: CoreId, is_empty: bool) {
-        self.cause = Cause::Frame;
+        self.cause = Cause::Generated;
         emit!(self, "P{core}:");
         if is_empty {
             // Two entry labels in one place would run the same code.
@@ -58,7 +58,7 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    /// Leaves room for a fence after what was last blamed. In SPARC columns the assembler does this.
+    /// Leaves room for a fence after the last label or instruction. In SPARC columns the assembler does this.
     pub fn slot(&mut self) {
         if let Cause::Text(site, _) = self.cause
             && self.has_slots
@@ -69,11 +69,11 @@ impl<'a> Assembly<'a> {
     }
 
     pub fn start_data(&mut self) {
-        self.cause = Cause::Frame;
+        self.cause = Cause::Generated;
         emit!(self, ".data");
     }
 
-    /// Assembles the text. Origins and diagnostics then speak of `source`.
+    /// Assembles the text, and makes its origins and diagnostics refer to `source`.
     pub fn assemble(self, source: &Source, is_translation: bool) -> Result<(Parsed, Slots), Diagnostics> {
         let text = Source { dialect: Dialect::Assembly, ..Source::new("", self.text.clone()) };
         let relocate =
@@ -99,7 +99,7 @@ impl<'a> Assembly<'a> {
             let gap = gaps.binary_search_by_key(&pc, |&(_, pc)| pc).ok().map(|index| gaps[index].0.line);
             let Some(index) = gap.unwrap_or(origin.line).0.checked_sub(1) else { continue };
             let (line, statement) = match self.lines[index as usize].1 {
-                Cause::Frame => (Line(0), String::new()),
+                Cause::Generated => (Line(0), String::new()),
                 Cause::Text(site, text) if gap.is_none() => (site.line, single_spaced(text.text)),
                 Cause::Text(site, _) | Cause::Slot(site) => {
                     slots.entry(site).or_default().push(pc);
@@ -111,7 +111,7 @@ impl<'a> Assembly<'a> {
         slots.into_iter().collect()
     }
 
-    /// The same bytes if the line was copied from the test, or else the whole instruction.
+    /// Maps a span to the test: to the same bytes if the line was copied, or else to the whole instruction.
     fn span_in_test(&self, span: Span) -> Option<Span> {
         let range = span.range();
         let (start, cause) =

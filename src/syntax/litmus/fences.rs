@@ -1,6 +1,6 @@
 //! Fences in the columns of a test: where they may go, where they are, and writing them back.
 
-use super::sections::{self, Architecture, Cell, Row, Sections};
+use super::sections::{self, Architecture, CodeCell, CodeRow, TestParts};
 use super::{build, in_file, sparc, x86};
 use crate::program::{CoreId, Fence, Op, Pc, Program};
 use crate::syntax::Source;
@@ -51,12 +51,12 @@ pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
     editor.edited
 }
 
-fn is_blank(cell: &Cell<'_>) -> bool {
+fn is_blank(cell: &CodeCell<'_>) -> bool {
     cell.whole.text.trim().is_empty()
 }
 
 /// x86 has three fences. A new one is always `mfence`, and a changed one the weakest that will do.
-fn spell(fence: Fence, is_new: bool, sections: &Sections<'_>) -> String {
+fn spell(fence: Fence, is_new: bool, sections: &TestParts<'_>) -> String {
     if sections.architecture == Architecture::Sparc {
         return format!("membar {fence}");
     }
@@ -82,7 +82,7 @@ impl Editor<'_> {
         self.copied = end;
     }
 
-    fn row(&mut self, row: &Row<'_>, edits: &[(Site, Edit)], sections: &Sections<'_>) {
+    fn row(&mut self, row: &CodeRow<'_>, edits: &[(Site, Edit)], sections: &TestParts<'_>) {
         // Fences after labels, the instructions that make way for them, and fences after those.
         let mut new_rows = [(); 3].map(|()| vec![String::new(); row.cells.len()]);
         for (index, cell) in row.cells.iter().enumerate().filter(|(_, cell)| !is_blank(cell)) {
@@ -117,7 +117,7 @@ impl Editor<'_> {
     }
 
     /// Adds a row under `model`, with the same widths.
-    fn add_row(&mut self, model: &Row<'_>, cells: &[String]) {
+    fn add_row(&mut self, model: &CodeRow<'_>, cells: &[String]) {
         let line_end = self.text[model.end..].find('\n').map_or(self.text.len(), |length| model.end + length);
         let remark = &self.text[model.end..line_end];
         let ends_line = self.clean[model.end..line_end].trim().is_empty()
@@ -140,13 +140,13 @@ impl Editor<'_> {
     }
 }
 
-fn is_fence(cell: &Cell<'_>) -> bool {
+fn is_fence(cell: &CodeCell<'_>) -> bool {
     let mnemonic = sections::first_word(cell.statement).0.text.to_ascii_lowercase();
     ["membar", "stbar"].into_iter().chain(x86::FENCES.map(|(name, _)| name)).any(|name| name == mnemonic)
 }
 
-/// Whether a cell fills a delay slot, which must not pass to the next instruction.
-fn follows_branch(cell: &Cell<'_>, core: usize, sections: &Sections<'_>) -> bool {
+/// Whether a cell is in a delay slot. Deleting it would move the next instruction into the slot.
+fn follows_branch(cell: &CodeCell<'_>, core: usize, sections: &TestParts<'_>) -> bool {
     let earlier = sections.column(core).take_while(|other| other.whole.start < cell.whole.start);
     let previous =
         earlier.map(|cell| sparc::code(cell.statement)).filter(|code| !code.text.is_empty()).last();

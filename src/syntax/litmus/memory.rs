@@ -3,7 +3,7 @@
 use super::assembly::{Assembly, emit};
 use super::sections::Architecture;
 use super::sparc;
-use super::state::{Literal, Name, State, Type, Variable};
+use super::state::{InitialState, Literal, Name, Type, Variable};
 use crate::program::{Address, Location, Place, Program, Symbol, Width};
 use crate::syntax::diagnostic::Diagnostic;
 
@@ -11,11 +11,11 @@ use crate::syntax::diagnostic::Diagnostic;
 const LINE_BYTES: usize = 64;
 
 /// The label of a variable. x86 tests may use names that the assembler could not.
-fn label(state: &State<'_>, index: usize, name: &str) -> String {
+fn label(state: &InitialState<'_>, index: usize, name: &str) -> String {
     if state.architecture == Architecture::Sparc { name.into() } else { format!("v{index}") }
 }
 
-pub fn reserve(state: &State<'_>, out: &mut Assembly<'_>) {
+pub fn reserve(state: &InitialState<'_>, out: &mut Assembly<'_>) {
     out.start_data();
     emit!(out, ".align {LINE_BYTES}");
     for (index, (name, variable)) in state.variables.iter().enumerate() {
@@ -25,17 +25,17 @@ pub fn reserve(state: &State<'_>, out: &mut Assembly<'_>) {
 }
 
 /// The variables of an assembled test.
-pub struct Memory<'s, 'a> {
-    state: &'s State<'a>,
+pub struct Variables<'s, 'a> {
+    state: &'s InitialState<'a>,
     /// For each variable, its address and the width of its values.
     places: Vec<(Address, Width)>,
     /// The variables of a SPARC test whose width is a guess.
-    doubtful: Vec<&'a str>,
+    mixed_width: Vec<&'a str>,
 }
 
-impl<'s, 'a> Memory<'s, 'a> {
-    pub fn new(state: &'s State<'a>, program: &Program) -> Self {
-        let mut memory = Self { state, places: Vec::new(), doubtful: Vec::new() };
+impl<'s, 'a> Variables<'s, 'a> {
+    pub fn new(state: &'s InitialState<'a>, program: &Program) -> Self {
+        let mut memory = Self { state, places: Vec::new(), mixed_width: Vec::new() };
         for (index, (name, variable)) in state.variables.iter().enumerate() {
             let label = label(state, index, name);
             let symbol = program.symbols.iter().find(|symbol| symbol.name == label);
@@ -43,7 +43,7 @@ impl<'s, 'a> Memory<'s, 'a> {
             let declared = variable.declared.map(|declared| declared.width);
             let width = if state.architecture == Architecture::Sparc && declared.is_none() {
                 let widths = sparc::access_widths(&program.code[..program.runtime.index()], address);
-                memory.doubtful.extend((widths.len() > 1).then_some(name));
+                memory.mixed_width.extend((widths.len() > 1).then_some(name));
                 widths.last().copied()
             } else {
                 variable.accessed.or(declared)
@@ -126,9 +126,9 @@ impl<'s, 'a> Memory<'s, 'a> {
         (Place::Memory(Address(address.0 + (index + 1) * stored.bytes() - read.width.bytes())), read)
     }
 
-    pub fn doubt(&self, name: Name<'_>) -> Option<Diagnostic> {
+    pub fn width_warning(&self, name: Name<'_>) -> Option<Diagnostic> {
         let Name::Variable(name) = name else { return None };
-        self.doubtful.contains(&name).then(|| {
+        self.mixed_width.contains(&name).then(|| {
             let bytes = self.location(Name::Variable(name)).width.bytes();
             Diagnostic::warning(format!(
                 "`{name}` may be accessed at several widths, and is read as {bytes} bytes"

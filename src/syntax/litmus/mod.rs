@@ -21,10 +21,10 @@ use super::edit::Slots;
 use super::{Parsed, Source, vacuity};
 use crate::program::{Condition, Dialect, Misread, Place, Program};
 use assembly::Assembly;
-use memory::Memory;
-use question::{Formula, Question};
-use sections::{Architecture, Sections};
-use state::{Name, State};
+use memory::Variables;
+use question::{Proposition, Question};
+use sections::{Architecture, TestParts};
+use state::{InitialState, Name};
 
 pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
     let clean = sections::blank_comments(&source.text).map_err(in_file(source))?;
@@ -38,10 +38,10 @@ fn in_file(source: &Source) -> impl Fn(Diagnostic) -> Diagnostics {
 
 fn build<'a>(
     source: &'a Source,
-    sections: &Sections<'a>,
+    sections: &TestParts<'a>,
     has_slots: bool,
 ) -> Result<(Parsed, Slots), Diagnostics> {
-    let mut state = State::new(sections.architecture, sections.cores);
+    let mut state = InitialState::new(sections.architecture, sections.cores);
     state.read_block(sections.init).map_err(in_file(source))?;
 
     let mut assembly = Assembly::new(has_slots);
@@ -65,7 +65,7 @@ fn build<'a>(
 
     memory::reserve(&state, &mut assembly);
     let (Parsed { mut program, mut warnings }, slots) = assembly.assemble(source, x86.is_some())?;
-    let memory = Memory::new(&state, &program);
+    let memory = Variables::new(&state, &program);
     memory.load(&mut program).map_err(|error| in_file(source)(error.at(sections.init.trim().span())))?;
     let loaded = match x86 {
         Some(code) => {
@@ -107,7 +107,7 @@ fn registers(program: &Program) -> Vec<Name<'static>> {
     program.locations.iter().filter_map(|location| register(location.place)).collect()
 }
 
-fn every_variable<'a>(state: &State<'a>) -> impl Iterator<Item = Name<'a>> {
+fn every_variable<'a>(state: &InitialState<'a>) -> impl Iterator<Item = Name<'a>> {
     state.variables.iter().flat_map(|(&name, variable)| {
         let name = move |index| {
             if variable.length.is_some() { Name::Element(name, index) } else { Name::Variable(name) }
@@ -116,7 +116,7 @@ fn every_variable<'a>(state: &State<'a>) -> impl Iterator<Item = Name<'a>> {
     })
 }
 
-fn override_start<'a>(source: &'a Source, state: &mut State<'a>) -> Result<(), Diagnostics> {
+fn override_start<'a>(source: &'a Source, state: &mut InitialState<'a>) -> Result<(), Diagnostics> {
     let overrides = &source.overrides;
     if !overrides.cores.is_empty() || overrides.setup.is_some() || overrides.finale.is_some() {
         let error = Diagnostic::error("--cores, --setup and --final do not apply to a .litmus file");
@@ -134,10 +134,10 @@ fn override_start<'a>(source: &'a Source, state: &mut State<'a>) -> Result<(), D
 fn override_question<'a>(
     source: &'a Source,
     question: &mut Question<'a>,
-    state: &mut State<'a>,
+    state: &mut InitialState<'a>,
 ) -> Result<(), Diagnostics> {
     if let Some((quantifier, flag, text)) = source.overrides.flagged_claim() {
-        question.claim = Some((quantifier, read_flag(flag, text, state, Formula::parse)?));
+        question.claim = Some((quantifier, read_flag(flag, text, state, Proposition::parse)?));
     }
     if !source.overrides.observe.is_empty() {
         let listed = question.listed.insert(Vec::new());
@@ -152,8 +152,8 @@ fn override_question<'a>(
 fn read_flag<'a, T>(
     flag: &str,
     text: &'a str,
-    state: &mut State<'a>,
-    read: impl FnOnce(Piece<'a>, &mut State<'a>) -> Result<T, Diagnostic>,
+    state: &mut InitialState<'a>,
+    read: impl FnOnce(Piece<'a>, &mut InitialState<'a>) -> Result<T, Diagnostic>,
 ) -> Result<T, Diagnostics> {
     let known = state.variables.len();
     let result =
@@ -166,14 +166,14 @@ fn read_flag<'a, T>(
 }
 
 /// Sets the locations, the claim and the filter, and returns the warnings about them.
-fn ask<'a>(question: &Question<'a>, memory: &Memory<'_, 'a>, program: &mut Program) -> Vec<Diagnostic> {
+fn ask<'a>(question: &Question<'a>, memory: &Variables<'_, 'a>, program: &mut Program) -> Vec<Diagnostic> {
     let claim = question.claim.as_ref().map(|(_, formula)| formula);
     let mut names: Vec<_> = question.listed.iter().flatten().copied().collect();
-    names.extend(claim.into_iter().flat_map(Formula::names));
+    names.extend(claim.into_iter().flat_map(Proposition::names));
     names.sort_unstable();
     names.dedup();
     program.observed = names.len();
-    for name in question.filter.iter().flat_map(Formula::names) {
+    for name in question.filter.iter().flat_map(Proposition::names) {
         if !names.contains(&name) {
             names.push(name);
         }
@@ -187,7 +187,7 @@ fn ask<'a>(question: &Question<'a>, memory: &Memory<'_, 'a>, program: &mut Progr
     program.claim = question.claim.as_ref().map(|(quantifier, formula)| formula.claim(*quantifier, &test));
     program.filter = question.filter.as_ref().map(|filter| filter.condition(&test));
 
-    let mut warnings: Vec<_> = names.iter().filter_map(|&name| memory.doubt(name)).collect();
+    let mut warnings: Vec<_> = names.iter().filter_map(|&name| memory.width_warning(name)).collect();
     for &(name, value) in claim.into_iter().chain(&question.filter).flat_map(|formula| &formula.tests) {
         let location = &locations[index(name)];
         if !memory.fits(value, location.width) {

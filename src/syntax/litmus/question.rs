@@ -1,20 +1,20 @@
 //! What follows the code: `locations`, `filter`, and the final condition.
 
 use super::sections::{after, between, first_word, is_name_char, split_list};
-use super::state::{Literal, Name, State};
+use super::state::{InitialState, Literal, Name};
 use crate::program::{Claim, Condition, Quantifier};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use crate::syntax::{condition, single_spaced};
 
 /// A condition whose tests are numbered by `tests`, until the locations have their order.
-pub struct Formula<'a> {
+pub struct Proposition<'a> {
     pub text: Piece<'a>,
     shape: Condition,
     pub tests: Vec<(Name<'a>, Literal)>,
 }
 
-impl<'a> Formula<'a> {
-    pub fn parse(text: Piece<'a>, state: &mut State<'a>) -> Result<Self, Diagnostic> {
+impl<'a> Proposition<'a> {
+    pub fn parse(text: Piece<'a>, state: &mut InitialState<'a>) -> Result<Self, Diagnostic> {
         let mut tests = Vec::new();
         let shape = condition::parse(text, |location, value| {
             if value.text.contains([':', '[']) {
@@ -75,12 +75,12 @@ fn without_outer_brackets(text: Piece<'_>) -> Piece<'_> {
 pub struct Question<'a> {
     /// `None` if the test has no `locations`.
     pub listed: Option<Vec<Name<'a>>>,
-    pub filter: Option<Formula<'a>>,
-    pub claim: Option<(Quantifier, Formula<'a>)>,
+    pub filter: Option<Proposition<'a>>,
+    pub claim: Option<(Quantifier, Proposition<'a>)>,
 }
 
 impl<'a> Question<'a> {
-    pub fn parse(mut rest: Piece<'a>, state: &mut State<'a>) -> Result<Self, Diagnostic> {
+    pub fn parse(mut rest: Piece<'a>, state: &mut InitialState<'a>) -> Result<Self, Diagnostic> {
         let mut question = Self::default();
         while !rest.text.is_empty() {
             let negated = after(rest, "~").or_else(|| after(rest, "not "));
@@ -95,7 +95,7 @@ impl<'a> Question<'a> {
                 ("forall", false) => Some(Quantifier::Forall),
                 ("filter", false) if question.filter.is_some() => return second("filter"),
                 ("filter", false) => {
-                    question.filter = Some(Formula::parse(body, state)?);
+                    question.filter = Some(Proposition::parse(body, state)?);
                     None
                 }
                 ("locations", false) => {
@@ -114,7 +114,7 @@ impl<'a> Question<'a> {
                 }
             };
             if let Some(quantifier) = quantifier
-                && question.claim.replace((quantifier, Formula::parse(body, state)?)).is_some()
+                && question.claim.replace((quantifier, Proposition::parse(body, state)?)).is_some()
             {
                 return second("condition");
             }
@@ -146,7 +146,7 @@ fn split_at_keyword(text: Piece<'_>) -> (Piece<'_>, Piece<'_>) {
 /// Adds each location of a list to `names`. An array stands for all its elements.
 pub fn read_locations<'a>(
     list: Piece<'a>,
-    state: &mut State<'a>,
+    state: &mut InitialState<'a>,
     names: &mut Vec<Name<'a>>,
 ) -> Result<(), Diagnostic> {
     for item in split_list(list, &[';', ',']).filter(|item| !item.text.is_empty()) {
@@ -163,7 +163,7 @@ pub fn read_locations<'a>(
     Ok(())
 }
 
-fn checked_name<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<Name<'a>, Diagnostic> {
+fn checked_name<'a>(text: Piece<'a>, state: &mut InitialState<'a>) -> Result<Name<'a>, Diagnostic> {
     match state.name(text)? {
         Name::Element(array, index) if index >= state.variables[array].length.unwrap_or(0) => {
             Err(Diagnostic::error(format!("`{array}` has no element {index}")).at(text.span()))

@@ -10,26 +10,26 @@ pub enum Architecture {
     Sparc,
 }
 
-pub struct Sections<'a> {
+pub struct TestParts<'a> {
     pub architecture: Architecture,
     pub name: &'a str,
     /// What stands between the braces.
     pub init: Piece<'a>,
     pub cores: usize,
-    pub rows: Vec<Row<'a>>,
+    pub rows: Vec<CodeRow<'a>>,
     /// All that follows the table.
     pub question: Piece<'a>,
 }
 
 /// One cell for each core.
-pub struct Row<'a> {
-    pub cells: Vec<Cell<'a>>,
-    /// Just past the `;`.
+pub struct CodeRow<'a> {
+    pub cells: Vec<CodeCell<'a>>,
+    /// The offset just past the `;`.
     pub end: usize,
 }
 
-pub struct Cell<'a> {
-    /// All between the separators.
+pub struct CodeCell<'a> {
+    /// The whole text between the separators.
     pub whole: Piece<'a>,
     pub labels: Vec<Piece<'a>>,
     /// The instruction, which may be empty.
@@ -37,8 +37,8 @@ pub struct Cell<'a> {
     pub line: Line,
 }
 
-impl<'a> Sections<'a> {
-    pub fn column(&self, core: usize) -> impl Iterator<Item = &Cell<'a>> {
+impl<'a> TestParts<'a> {
+    pub fn column(&self, core: usize) -> impl Iterator<Item = &CodeCell<'a>> {
         self.rows.iter().map(move |row| &row.cells[core])
     }
 }
@@ -143,7 +143,7 @@ fn comment_length(text: &str) -> Option<usize> {
 }
 
 /// Splits a text that has no comments left.
-pub fn split(clean: &str) -> Result<Sections<'_>, Diagnostic> {
+pub fn split(clean: &str) -> Result<TestParts<'_>, Diagnostic> {
     let (title, rest) = Piece::new(clean, 0).trim().split_before(|c| c == '\n' || c == '{');
     let (word, name) = title.split_before(char::is_whitespace);
     let architecture = architecture(word)?;
@@ -166,11 +166,11 @@ pub fn split(clean: &str) -> Result<Sections<'_>, Diagnostic> {
     let rest = after(rest, "}")
         .ok_or_else(|| Diagnostic::error("the initial state has no closing `}`").at(brace.span()))?;
     let rest = after(rest, ";").unwrap_or(rest);
-    let mut table = Table { rest, line: Line(1 + clean[..rest.start].matches('\n').count() as u32) };
+    let mut table = CodeParser { rest, line: Line(1 + clean[..rest.start].matches('\n').count() as u32) };
     let cores = table.heading()?;
     let rows = table.rows(cores)?;
     let name = name.strip_suffix(".litmus").unwrap_or(name);
-    Ok(Sections { architecture, name, init, cores, rows, question: table.rest.trim() })
+    Ok(TestParts { architecture, name, init, cores, rows, question: table.rest.trim() })
 }
 
 fn architecture(word: Piece<'_>) -> Result<Architecture, Diagnostic> {
@@ -184,13 +184,13 @@ fn architecture(word: Piece<'_>) -> Result<Architecture, Diagnostic> {
     Err(error.at(word.span()).help("a .litmus file must be for X86, X86_64 or SPARC, as in `X86 SB`"))
 }
 
-struct Table<'a> {
+struct CodeParser<'a> {
     rest: Piece<'a>,
     /// The line on which `rest` starts.
     line: Line,
 }
 
-impl<'a> Table<'a> {
+impl<'a> CodeParser<'a> {
     fn heading(&mut self) -> Result<usize, Diagnostic> {
         if !self.rest.text.starts_with(['P', 'p']) {
             let found = self.rest.split_before(char::is_whitespace).0;
@@ -213,7 +213,7 @@ impl<'a> Table<'a> {
         Ok(cells.len())
     }
 
-    fn rows(&mut self, cores: usize) -> Result<Vec<Row<'a>>, Diagnostic> {
+    fn rows(&mut self, cores: usize) -> Result<Vec<CodeRow<'a>>, Diagnostic> {
         let mut rows = Vec::new();
         while !ends_table(self.rest.text) {
             let start = self.rest.start;
@@ -233,7 +233,7 @@ impl<'a> Table<'a> {
         Ok(rows)
     }
 
-    fn row(&mut self) -> Result<Row<'a>, Diagnostic> {
+    fn row(&mut self) -> Result<CodeRow<'a>, Diagnostic> {
         let mut cells = Vec::new();
         loop {
             let text = self.rest.text;
@@ -255,12 +255,12 @@ impl<'a> Table<'a> {
             }
             self.rest = rest.split_at(1).1;
             if rest.text.starts_with(';') {
-                return Ok(Row { cells, end: self.rest.start });
+                return Ok(CodeRow { cells, end: self.rest.start });
             }
         }
     }
 
-    fn cell(&mut self, whole: Piece<'a>) -> Cell<'a> {
+    fn cell(&mut self, whole: Piece<'a>) -> CodeCell<'a> {
         let mut labels = Vec::new();
         let mut statement = whole.trim();
         while let (label, rest) = first_word(statement)
@@ -273,7 +273,7 @@ impl<'a> Table<'a> {
         let shown = if statement.text.is_empty() { whole.trim() } else { statement };
         let line = Line(self.line.0 + newlines(&whole.text[..shown.start - whole.start]));
         self.line.0 += newlines(whole.text);
-        Cell { whole, labels, statement, line }
+        CodeCell { whole, labels, statement, line }
     }
 }
 

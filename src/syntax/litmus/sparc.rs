@@ -1,8 +1,8 @@
 //! The columns of a `SPARC` test, which hold our own assembly.
 
 use super::assembly::{Assembly, emit};
-use super::sections::{Sections, first_word, is_name_char};
-use super::state::{State, is_identifier};
+use super::sections::{TestParts, first_word, is_name_char};
+use super::state::{InitialState, is_identifier};
 use crate::program::{Address, CoreId, Instruction, Op, Register, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use rustc_hash::FxHashSet;
@@ -29,8 +29,8 @@ pub fn register(name: Piece<'_>) -> Result<Register, Diagnostic> {
 
 /// Writes the columns one after another. Each name in an address, or given to `set`, is a variable.
 pub fn copy<'a>(
-    sections: &Sections<'a>,
-    state: &mut State<'a>,
+    sections: &TestParts<'a>,
+    state: &mut InitialState<'a>,
     out: &mut Assembly<'a>,
 ) -> Result<(), Diagnostic> {
     let labels_of = |core| sections.column(core).flat_map(|cell| &cell.labels).map(|label| label.text);
@@ -48,7 +48,7 @@ pub fn copy<'a>(
         for cell in sections.column(index) {
             let statement = code(cell.statement);
             for &label in &cell.labels {
-                out.blame(core, cell, label);
+                out.set_origin(core, cell, label);
                 emit!(out, "{}:", own(label.text));
             }
             if statement.text.is_empty() {
@@ -72,7 +72,7 @@ pub fn copy<'a>(
                 }
                 line += &own(token.text);
             }
-            out.blame(core, cell, statement);
+            out.set_origin(core, cell, statement);
             emit!(out, "{}", line.replace('\n', " "));
         }
     }

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 const VARIABLE_LIMIT: usize = 1024;
 const ARRAY_LIMIT: usize = 1024;
 
-/// An index into [`State::variables`].
+/// An index into [`InitialState::variables`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VariableId(pub usize);
 
@@ -78,7 +78,7 @@ impl Type {
 pub struct Variable {
     pub declared: Option<Type>,
     pub length: Option<usize>,
-    /// The first values. The rest are zeros.
+    /// The starting values of the first elements. The rest start at zero.
     pub values: Vec<Literal>,
     /// The width of the x86 accesses that reach it.
     pub accessed: Option<Width>,
@@ -92,7 +92,7 @@ pub struct RegisterStart {
     pub value: Option<Literal>,
 }
 
-pub struct State<'a> {
+pub struct InitialState<'a> {
     pub architecture: Architecture,
     pub cores: usize,
     pub variables: IndexMap<&'a str, Variable, FxBuildHasher>,
@@ -101,7 +101,7 @@ pub struct State<'a> {
     pub symbolic: Vec<&'a str>,
 }
 
-impl<'a> State<'a> {
+impl<'a> InitialState<'a> {
     pub fn new(architecture: Architecture, cores: usize) -> Self {
         Self {
             architecture,

@@ -1,7 +1,7 @@
 //! The expression of an `#if`, as in C11, section 6.10.1. Its precedence is C's, not the assembler's.
 
-use super::macros::Macros;
-use super::tokens::Token;
+use super::macros::Defines;
+use super::tokens::PreprocessingToken;
 use crate::syntax::diagnostic::Diagnostic;
 
 const NESTING_LIMIT: usize = 200;
@@ -20,14 +20,14 @@ const LEVELS: [&[&str]; 10] = [
     &["*", "/", "%"],
 ];
 
-pub fn holds(expression: &[Token], macros: &mut Macros) -> Result<bool, Diagnostic> {
+pub fn holds(expression: &[PreprocessingToken], macros: &mut Defines) -> Result<bool, Diagnostic> {
     let mut tokens = macros.expand(&without_defined(expression, macros)?)?;
     tokens.retain(|token| !token.is_space());
     // A macro's body may use `defined` too, but its operand has been replaced by now.
     if tokens.iter().any(|token| token.is("defined")) {
         return Err(Diagnostic::error("`defined` is not supported in a macro's body"));
     }
-    let mut parser = Parser { rest: &tokens };
+    let mut parser = IfParser { rest: &tokens };
     let value = parser.conditional(0)?;
     if !parser.rest.is_empty() {
         return Err(parser.expected("an operator"));
@@ -36,7 +36,10 @@ pub fn holds(expression: &[Token], macros: &mut Macros) -> Result<bool, Diagnost
 }
 
 /// Replaces each `defined NAME` and `defined(NAME)` with 1 or 0.
-fn without_defined(expression: &[Token], macros: &Macros) -> Result<Vec<Token>, Diagnostic> {
+fn without_defined(
+    expression: &[PreprocessingToken],
+    macros: &Defines,
+) -> Result<Vec<PreprocessingToken>, Diagnostic> {
     let words: Vec<_> = expression.iter().filter(|token| !token.is_space()).collect();
     let (mut output, mut rest) = (Vec::new(), &words[..]);
     while let Some(&token) = rest.split_off_first() {
@@ -47,7 +50,9 @@ fn without_defined(expression: &[Token], macros: &Macros) -> Result<Vec<Token>, 
             [open, name, close, after @ ..] if open.is("(") && close.is(")") => (Some(name), after),
             _ => return Err(Diagnostic::error("expected the name of a macro after `defined`")),
         };
-        let answer = |name: &&Token| Token::new(if macros.is_defined(&name.text) { "1" } else { "0" });
+        let answer = |name: &&PreprocessingToken| {
+            PreprocessingToken::new(if macros.is_defined(&name.text) { "1" } else { "0" })
+        };
         output.push(name.map_or_else(|| token.clone(), answer));
     }
     Ok(output)
@@ -67,14 +72,14 @@ impl From<bool> for Integer {
 }
 
 /// `None` is a division by zero, which is an error only if the result depends on it.
-type Value = Option<Integer>;
+type IfValue = Option<Integer>;
 
-struct Parser<'a> {
-    rest: &'a [Token],
+struct IfParser<'a> {
+    rest: &'a [PreprocessingToken],
 }
 
-impl Parser<'_> {
-    fn conditional(&mut self, depth: usize) -> Result<Value, Diagnostic> {
+impl IfParser<'_> {
+    fn conditional(&mut self, depth: usize) -> Result<IfValue, Diagnostic> {
         let test = self.binary(0, depth)?;
         if !self.eat("?") {
             return Ok(test);
@@ -86,8 +91,9 @@ impl Parser<'_> {
     }
 
     /// Precedence climbing, over the operators of `loosest` and tighter levels.
-    fn binary(&mut self, loosest: usize, depth: usize) -> Result<Value, Diagnostic> {
-        let level_of = |sign: &Token| LEVELS.iter().position(|signs| signs.contains(&&*sign.text));
+    fn binary(&mut self, loosest: usize, depth: usize) -> Result<IfValue, Diagnostic> {
+        let level_of =
+            |sign: &PreprocessingToken| LEVELS.iter().position(|signs| signs.contains(&&*sign.text));
         let mut left = self.unary(depth)?;
         while let Some((sign, rest)) = self.rest.split_first()
             && let Some(level) = level_of(sign).filter(|&level| level >= loosest)
@@ -99,7 +105,7 @@ impl Parser<'_> {
         Ok(left)
     }
 
-    fn unary(&mut self, depth: usize) -> Result<Value, Diagnostic> {
+    fn unary(&mut self, depth: usize) -> Result<IfValue, Diagnostic> {
         if depth > NESTING_LIMIT {
             return Err(Diagnostic::limit("expression nesting", NESTING_LIMIT));
         }
@@ -137,7 +143,7 @@ impl Parser<'_> {
 }
 
 /// A number, a plain character constant, or a name that is no macro and so counts as 0.
-fn operand(token: &Token) -> Option<Integer> {
+fn operand(token: &PreprocessingToken) -> Option<Integer> {
     if token.is_name() {
         return Some(false.into());
     }
@@ -153,7 +159,7 @@ fn operand(token: &Token) -> Option<Integer> {
     Some(Integer { bits, is_unsigned: text.contains('u') || i64::try_from(bits).is_err() })
 }
 
-fn apply(sign: &str, left: Integer, right: Value) -> Value {
+fn apply(sign: &str, left: Integer, right: IfValue) -> IfValue {
     let right = match sign {
         "&&" if left.bits == 0 => return Some(false.into()),
         "||" if left.bits != 0 => return Some(true.into()),

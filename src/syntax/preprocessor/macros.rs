@@ -1,6 +1,6 @@
 //! `#define` and macro replacement, as in C11, section 6.10.3.
 
-use super::tokens::{Token, spelled, tokens, trimmed};
+use super::tokens::{PreprocessingToken, spelled, tokens, trimmed};
 use crate::syntax::diagnostic::Diagnostic;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -10,16 +10,16 @@ const NESTING_LIMIT: usize = 100;
 /// The most bytes that are read or made, over a file and its headers.
 const WORK_LIMIT: usize = 16 << 20;
 
-struct Macro {
+struct Define {
     /// `None` for an object-like macro.
     parameters: Option<Vec<Rc<str>>>,
     is_variadic: bool,
-    body: Vec<Token>,
+    body: Vec<PreprocessingToken>,
 }
 
 #[derive(Default)]
-pub struct Macros {
-    defined: FxHashMap<Rc<str>, Rc<Macro>>,
+pub struct Defines {
+    defined: FxHashMap<Rc<str>, Rc<Define>>,
     work: usize,
 }
 
@@ -46,7 +46,7 @@ impl From<Stop> for Diagnostic {
 }
 
 enum Pending {
-    Token(Token),
+    PreprocessingToken(PreprocessingToken),
     /// The end of a macro's replacement, after which its name is replaced again.
     End(Rc<str>),
 }
@@ -58,12 +58,12 @@ struct Input {
 }
 
 impl Input {
-    fn next(&mut self) -> Option<Token> {
+    fn next(&mut self) -> Option<PreprocessingToken> {
         loop {
             match self.stack.pop()? {
                 Pending::End(name) => _ = self.active.remove(&name),
-                Pending::Token(token) => {
-                    return Some(Token {
+                Pending::PreprocessingToken(token) => {
+                    return Some(PreprocessingToken {
                         is_final: token.is_final || self.active.contains(&token.text),
                         ..token
                     });
@@ -74,14 +74,14 @@ impl Input {
 
     fn opens_arguments(&self) -> bool {
         let next = self.stack.iter().rev().find_map(|pending| match pending {
-            Pending::Token(token) if !token.is_space() => Some(token),
+            Pending::PreprocessingToken(token) if !token.is_space() => Some(token),
             _ => None,
         });
         next.is_some_and(|token| token.is("("))
     }
 
     /// Takes a list in brackets. The last of `most` arguments takes any further commas.
-    fn arguments(&mut self, most: usize) -> Option<Vec<Vec<Token>>> {
+    fn arguments(&mut self, most: usize) -> Option<Vec<Vec<PreprocessingToken>>> {
         while !self.next()?.is("(") {}
         let (mut arguments, mut argument, mut depth) = (Vec::new(), Vec::new(), 0);
         loop {
@@ -99,7 +99,7 @@ impl Input {
     }
 }
 
-impl Macros {
+impl Defines {
     pub fn is_defined(&self, name: &str) -> bool {
         self.defined.contains_key(name)
     }
@@ -109,7 +109,7 @@ impl Macros {
     }
 
     /// `definition` is what follows `#define`.
-    pub fn define(&mut self, definition: &[Token]) -> Result<(), Diagnostic> {
+    pub fn define(&mut self, definition: &[PreprocessingToken]) -> Result<(), Diagnostic> {
         let (name, mut body) = (trimmed(definition).split_first().filter(|(name, _)| name.is_name()))
             .ok_or_else(|| Diagnostic::error("expected the name of a macro"))?;
         let (mut parameters, mut is_variadic) = (None, false);
@@ -134,7 +134,7 @@ impl Macros {
             body = &body[close + 1..];
         }
         let body = trimmed(body).to_vec();
-        self.defined.insert(Rc::clone(&name.text), Rc::new(Macro { parameters, is_variadic, body }));
+        self.defined.insert(Rc::clone(&name.text), Rc::new(Define { parameters, is_variadic, body }));
         Ok(())
     }
 
@@ -147,21 +147,22 @@ impl Macros {
         }
     }
 
-    pub fn expand(&mut self, tokens: &[Token]) -> Result<Vec<Token>, Stop> {
+    pub fn expand(&mut self, tokens: &[PreprocessingToken]) -> Result<Vec<PreprocessingToken>, Stop> {
         self.rescan(tokens, FxHashSet::default(), 0)
     }
 
     fn rescan(
         &mut self,
-        tokens: &[Token],
+        tokens: &[PreprocessingToken],
         active: FxHashSet<Rc<str>>,
         depth: usize,
-    ) -> Result<Vec<Token>, Stop> {
+    ) -> Result<Vec<PreprocessingToken>, Stop> {
         if depth > NESTING_LIMIT {
             return Err(Diagnostic::limit("macro nesting", NESTING_LIMIT).into());
         }
         self.charge(size(tokens) + active.len())?;
-        let mut input = Input { stack: tokens.iter().rev().cloned().map(Pending::Token).collect(), active };
+        let mut input =
+            Input { stack: tokens.iter().rev().cloned().map(Pending::PreprocessingToken).collect(), active };
         let mut output = Vec::new();
         while let Some(token) = input.next() {
             let used = self.defined.get(&token.text).filter(|_| !token.is_final).cloned();
@@ -173,7 +174,7 @@ impl Macros {
             let replacement = self.substitute(&used, &arguments, &input.active, depth)?;
             input.active.insert(Rc::clone(&token.text));
             input.stack.push(Pending::End(token.text));
-            input.stack.extend(replacement.into_iter().rev().map(Pending::Token));
+            input.stack.extend(replacement.into_iter().rev().map(Pending::PreprocessingToken));
         }
         Ok(output)
     }
@@ -181,13 +182,14 @@ impl Macros {
     /// A macro's body with its arguments in place, and with `#` and `##` applied.
     fn substitute(
         &mut self,
-        used: &Macro,
-        arguments: &[Vec<Token>],
+        used: &Define,
+        arguments: &[Vec<PreprocessingToken>],
         active: &FxHashSet<Rc<str>>,
         depth: usize,
-    ) -> Result<Vec<Token>, Diagnostic> {
-        let position = |token: &Token| used.parameters.as_ref()?.iter().position(|name| token.is(name));
-        let (mut output, mut rest) = (Vec::<Token>::new(), &used.body[..]);
+    ) -> Result<Vec<PreprocessingToken>, Diagnostic> {
+        let position =
+            |token: &PreprocessingToken| used.parameters.as_ref()?.iter().position(|name| token.is(name));
+        let (mut output, mut rest) = (Vec::<PreprocessingToken>::new(), &used.body[..]);
         // After `##`, whether its left operand gave a token to paste onto.
         let mut pasting = None;
         while let Some(token) = rest.split_off_first() {
@@ -225,8 +227,8 @@ impl Macros {
     }
 }
 
-impl Macro {
-    fn arguments(&self, name: &str, input: &mut Input) -> Result<Vec<Vec<Token>>, Stop> {
+impl Define {
+    fn arguments(&self, name: &str, input: &mut Input) -> Result<Vec<Vec<PreprocessingToken>>, Stop> {
         let Some(wanted) = self.parameters.as_ref().map(Vec::len) else { return Ok(Vec::new()) };
         let most = if self.is_variadic { wanted } else { usize::MAX };
         let mut arguments = input.arguments(most).ok_or(Stop::Unclosed)?;
@@ -242,15 +244,15 @@ impl Macro {
     }
 }
 
-fn size(tokens: &[Token]) -> usize {
+fn size(tokens: &[PreprocessingToken]) -> usize {
     tokens.iter().map(|token| token.text.len()).sum()
 }
 
-fn stringified(argument: &[Token]) -> Token {
-    let escaped = |token: &Token| match token.text.starts_with(['"', '\'']) {
-        true => Token::new(&token.text.replace('\\', "\\\\").replace('"', "\\\"")),
-        false if token.is_space() => Token::new(" "),
+fn stringified(argument: &[PreprocessingToken]) -> PreprocessingToken {
+    let escaped = |token: &PreprocessingToken| match token.text.starts_with(['"', '\'']) {
+        true => PreprocessingToken::new(&token.text.replace('\\', "\\\\").replace('"', "\\\"")),
+        false if token.is_space() => PreprocessingToken::new(" "),
         false => token.clone(),
     };
-    Token::new(&format!("\"{}\"", spelled(&argument.iter().map(escaped).collect::<Vec<_>>())))
+    PreprocessingToken::new(&format!("\"{}\"", spelled(&argument.iter().map(escaped).collect::<Vec<_>>())))
 }

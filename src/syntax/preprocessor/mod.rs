@@ -13,12 +13,12 @@ mod tokens;
 use super::diagnostic::{Diagnostic, Span, near_miss};
 use super::{Source, single_spaced};
 use crate::program::Misread;
-use macros::{Macros, Stop};
+use macros::{Defines, Stop};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
-use tokens::{LogicalLine, Token, logical_lines, spelled, tokens, trimmed};
+use tokens::{LogicalLine, PreprocessingToken, logical_lines, spelled, tokens, trimmed};
 
 /// The most headers inside one another.
 const INCLUDE_LIMIT: usize = 50;
@@ -80,7 +80,7 @@ impl Preprocessing {
 
 fn run(source: &Source, flags: &[String], read: Read) -> Result<Preprocessed, Diagnostic> {
     let mut preprocessor = Preprocessor {
-        macros: Macros::default(),
+        macros: Defines::default(),
         folders: flags.iter().filter_map(|flag| flag.strip_prefix("-I")).map(Path::new).collect(),
         read,
         included_once: FxHashSet::default(),
@@ -101,7 +101,7 @@ fn run(source: &Source, flags: &[String], read: Read) -> Result<Preprocessed, Di
 }
 
 struct Preprocessor<'a> {
-    macros: Macros,
+    macros: Defines,
     folders: Vec<&'a Path>,
     read: Read<'a>,
     /// The headers that have `#pragma once`.
@@ -187,7 +187,7 @@ impl Preprocessor<'_> {
 
     fn directive(
         &mut self,
-        line: &[Token],
+        line: &[PreprocessingToken],
         span: Span,
         open: &mut Vec<Conditional>,
         file: &File,
@@ -237,18 +237,18 @@ impl Preprocessor<'_> {
         self.output.warnings.push(file.place(warning, span));
     }
 
-    fn test(&mut self, word: &str, rest: &[Token]) -> Result<bool, Diagnostic> {
+    fn test(&mut self, word: &str, rest: &[PreprocessingToken]) -> Result<bool, Diagnostic> {
         match word {
             "if" => condition::holds(rest, &mut self.macros),
             _ => Ok(self.macros.is_defined(macro_name(rest)?) == (word == "ifdef")),
         }
     }
 
-    fn include(&mut self, rest: &[Token], span: Span, file: &File) -> Result<(), Diagnostic> {
+    fn include(&mut self, rest: &[PreprocessingToken], span: Span, file: &File) -> Result<(), Diagnostic> {
         if file.depth == INCLUDE_LIMIT {
             return Err(Diagnostic::limit("`#include` nesting", INCLUDE_LIMIT));
         }
-        let is_computed = rest.first().is_some_and(Token::is_name);
+        let is_computed = rest.first().is_some_and(PreprocessingToken::is_name);
         let written = if is_computed { spelled(&self.macros.expand(rest)?) } else { spelled(rest) };
         let between = |open, close| Some(written.strip_prefix(open)?.split_once(close)?.0);
         let quoted = between('"', '"');
@@ -273,7 +273,7 @@ fn is_active(open: &[Conditional]) -> bool {
     open.last().is_none_or(|last| last.is_active)
 }
 
-fn macro_name(rest: &[Token]) -> Result<&str, Diagnostic> {
+fn macro_name(rest: &[PreprocessingToken]) -> Result<&str, Diagnostic> {
     let name = rest.first().filter(|token| token.is_name());
     name.map(|name| &*name.text).ok_or_else(|| Diagnostic::error("expected the name of a macro"))
 }

@@ -57,13 +57,13 @@ fn logical_line(file: &str, start: usize) -> Result<LogicalLine, Diagnostic> {
 
 /// A name, a number, a string, a sign, or a run of spaces.
 #[derive(Clone, Debug)]
-pub struct Token {
+pub struct PreprocessingToken {
     pub text: Rc<str>,
     /// A macro's name that was met in its own expansion, and so is never replaced.
     pub is_final: bool,
 }
 
-impl Token {
+impl PreprocessingToken {
     pub fn new(text: &str) -> Self {
         Self { text: text.into(), is_final: false }
     }
@@ -85,7 +85,7 @@ fn is_in_word(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
-pub fn tokens(mut text: &str) -> Vec<Token> {
+pub fn tokens(mut text: &str) -> Vec<PreprocessingToken> {
     const LONG_SIGNS: [&str; 10] = ["...", "##", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||"];
     let mut tokens = Vec::new();
     while let Some(first) = text.chars().next() {
@@ -100,7 +100,7 @@ pub fn tokens(mut text: &str) -> Vec<Token> {
                 .find(|sign| text.starts_with(**sign))
                 .map_or(first.len_utf8(), |it| it.len()),
         };
-        tokens.push(Token::new(&text[..length]));
+        tokens.push(PreprocessingToken::new(&text[..length]));
         text = &text[length..];
     }
     tokens
@@ -118,7 +118,7 @@ fn quoted_length(text: &str, quote: char) -> usize {
 }
 
 /// The text of `tokens`, with a space between two words that expansion has brought together.
-pub fn spelled(tokens: &[Token]) -> String {
+pub fn spelled(tokens: &[PreprocessingToken]) -> String {
     let mut text = String::new();
     for token in tokens {
         if text.ends_with(is_in_word) && token.text.starts_with(is_in_word) {
@@ -129,7 +129,7 @@ pub fn spelled(tokens: &[Token]) -> String {
     text
 }
 
-pub fn trimmed(tokens: &[Token]) -> &[Token] {
+pub fn trimmed(tokens: &[PreprocessingToken]) -> &[PreprocessingToken] {
     let start = tokens.iter().position(|token| !token.is_space()).unwrap_or(tokens.len());
     let end = tokens.iter().rposition(|token| !token.is_space()).map_or(start, |last| last + 1);
     &tokens[start..end]

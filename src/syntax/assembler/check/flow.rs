@@ -64,8 +64,8 @@ fn walk(program: &Program, entry: Pc, enters_runtime: bool) -> Vec<Pc> {
 pub fn lost_with_the_window(program: &Program, entry: Pc) -> RegisterSet {
     let lost = RegisterSet::LOCALS | RegisterSet::INS;
     let mut seen = FxHashSet::default();
-    let mut pending = vec![entry.next()];
-    while let Some(pc) = pending.pop().filter(|_| program.instruction(entry).op == Op::Save) {
+    let mut unresolved = vec![entry.next()];
+    while let Some(pc) = unresolved.pop().filter(|_| program.instruction(entry).op == Op::Save) {
         let (instruction, after_slot) = (program.instruction(pc), pc.next().next());
         let slot = if runs_delay_slot(instruction) {
             *program.instruction(pc.next())
@@ -80,13 +80,13 @@ pub fn lost_with_the_window(program: &Program, entry: Pc) -> RegisterSet {
             _ if slot.has_delay_slot() => return RegisterSet::NONE,
             (Op::Return, _) if returns => {}
             (Op::Trap(Test::Always, _), _) => {}
-            (Op::Branch { test: Test::Always, target, .. }, _) => pending.push(target),
-            (Op::Branch { target, .. }, _) => pending.extend([target, after_slot]),
-            (Op::Call(_), _) => pending.push(after_slot),
+            (Op::Branch { test: Test::Always, target, .. }, _) => unresolved.push(target),
+            (Op::Branch { target, .. }, _) => unresolved.extend([target, after_slot]),
+            (Op::Call(_), _) => unresolved.push(after_slot),
             (Op::Halt | Op::Boundary | Op::Save | Op::Restore | Op::Jump | Op::Return, _) => {
                 return RegisterSet::NONE;
             }
-            _ => pending.push(pc.next()),
+            _ => unresolved.push(pc.next()),
         }
     }
     if seen.is_empty() { RegisterSet::NONE } else { lost }

@@ -14,7 +14,7 @@ const NAME_THE_ENTRY: &str = "to run that code, branch to the entry label itself
 
 /// How control passes from one instruction to another.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Edge {
+enum Transfer {
     FallThrough,
     Branch,
     Call,
@@ -52,20 +52,22 @@ pub fn check_stops(
 }
 
 /// Computed jumps are not followed, since every label would be a false alarm.
-fn edges(program: &Program, pc: Pc) -> [Option<(Edge, Pc)>; 2] {
+fn edges(program: &Program, pc: Pc) -> [Option<(Transfer, Pc)>; 2] {
     let (instruction, after_slot) = (program.instruction(pc), pc.next().next());
     match instruction.op {
         Op::Halt | Op::Boundary | Op::Return | Op::Trap(Test::Always, _) => [None, None],
-        Op::Branch { test: Test::Always, target, .. } => [Some((Edge::Branch, target)), None],
-        Op::Branch { target, .. } => [Some((Edge::Branch, target)), Some((Edge::FallThrough, after_slot))],
-        // `call .+8` only reads the program counter.
-        Op::Call(target) if target == after_slot => [Some((Edge::FallThrough, target)), None],
-        Op::Call(target) if is_tail_call(program.instruction(pc.next())) => {
-            [Some((Edge::Branch, target)), None]
+        Op::Branch { test: Test::Always, target, .. } => [Some((Transfer::Branch, target)), None],
+        Op::Branch { target, .. } => {
+            [Some((Transfer::Branch, target)), Some((Transfer::FallThrough, after_slot))]
         }
-        Op::Call(target) => [Some((Edge::Call, target)), Some((Edge::Resume, after_slot))],
-        Op::Jump => [(instruction.rd != Register::G0).then_some((Edge::Resume, after_slot)), None],
-        _ => [Some((Edge::FallThrough, pc.next())), None],
+        // `call .+8` only reads the program counter.
+        Op::Call(target) if target == after_slot => [Some((Transfer::FallThrough, target)), None],
+        Op::Call(target) if is_tail_call(program.instruction(pc.next())) => {
+            [Some((Transfer::Branch, target)), None]
+        }
+        Op::Call(target) => [Some((Transfer::Call, target)), Some((Transfer::Resume, after_slot))],
+        Op::Jump => [(instruction.rd != Register::G0).then_some((Transfer::Resume, after_slot)), None],
+        _ => [Some((Transfer::FallThrough, pc.next())), None],
     }
 }
 
@@ -78,15 +80,15 @@ fn can_return(program: &Program) -> Vec<bool> {
     let all = (0..program.code.len() as u32).map(Pc);
     let mut predecessors = vec![Vec::new(); program.code.len()];
     for pc in all.clone() {
-        let local = edges(program, pc).into_iter().flatten().filter(|&(edge, _)| edge != Edge::Call);
+        let local = edges(program, pc).into_iter().flatten().filter(|&(edge, _)| edge != Transfer::Call);
         local.for_each(|(_, next)| predecessors[next.index()].push(pc));
     }
     let mut can_return = vec![false; program.code.len()];
-    let mut pending: Vec<_> =
+    let mut unresolved: Vec<_> =
         all.filter(|&pc| matches!(program.instruction(pc).op, Op::Jump | Op::Return)).collect();
-    while let Some(pc) = pending.pop() {
+    while let Some(pc) = unresolved.pop() {
         if !std::mem::replace(&mut can_return[pc.index()], true) {
-            pending.extend(&predecessors[pc.index()]);
+            unresolved.extend(&predecessors[pc.index()]);
         }
     }
     can_return
@@ -148,25 +150,25 @@ impl Checker<'_, '_> {
 
     fn check_paths(&mut self, entry: &Entry) {
         let mut seen = vec![[false; 2]; self.program.code.len()];
-        let mut pending = vec![(entry.pc, false)];
-        while let Some((pc, in_call)) = pending.pop() {
+        let mut unresolved = vec![(entry.pc, false)];
+        while let Some((pc, in_call)) = unresolved.pop() {
             if std::mem::replace(&mut seen[pc.index()][usize::from(in_call)], true)
                 || pc >= self.program.runtime
             {
                 continue;
             }
             for (edge, next) in edges(self.program, pc).into_iter().flatten() {
-                if edge == Edge::Resume
+                if edge == Transfer::Resume
                     && matches!(self.op(pc), Op::Call(callee) if !self.can_return[callee.index()])
                 {
                     continue;
                 }
-                let in_call = in_call || edge == Edge::Call && self.has_code_after_call(pc);
+                let in_call = in_call || edge == Transfer::Call && self.has_code_after_call(pc);
                 if let Some(diagnostic) = self.check_edge(entry, pc, (edge, next), in_call) {
                     self.complain(pc, diagnostic);
                 }
                 let is_own_boundary = self.op(next) == Op::Boundary && next.next() == entry.pc;
-                pending.push((if is_own_boundary { entry.pc } else { next }, in_call));
+                unresolved.push((if is_own_boundary { entry.pc } else { next }, in_call));
             }
         }
     }
@@ -180,10 +182,10 @@ impl Checker<'_, '_> {
         &self,
         entry: &Entry,
         from: Pc,
-        (edge, to): (Edge, Pc),
+        (edge, to): (Transfer, Pc),
         in_call: bool,
     ) -> Option<Diagnostic> {
-        let (core, falls) = (&entry.label, matches!(edge, Edge::FallThrough | Edge::Resume));
+        let (core, falls) = (&entry.label, matches!(edge, Transfer::FallThrough | Transfer::Resume));
         if let Some(label) = self.unguarded.get(&to).filter(|_| falls && to != entry.pc) {
             let message =
                 format!("`{core}` runs on into `{label}`, which is no core's entry and so does not stop it");

@@ -6,8 +6,8 @@ use crate::program::{
 };
 use crate::syntax::assembler::layout::{HALTS, Layout};
 use crate::syntax::assembler::object::{
-    Content, Field, Immediate, Item, OFFSET_TABLE, Pending, Relocatable, Relocation, Segment, SymbolId,
-    Symbols, Written, integer_bytes, too_wide_for_set,
+    Content, Field, Immediate, Item, OFFSET_TABLE, Relocatable, Relocation, Segment, SymbolId, Symbols,
+    Unresolved, Written, integer_bytes, too_wide_for_set,
 };
 use crate::syntax::assembler::report::Report;
 use crate::syntax::diagnostic::Diagnostic;
@@ -46,7 +46,7 @@ struct Emitter<'a, 'b> {
 pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, report: &mut Report) -> Emitted {
     let table = symbols.find(OFFSET_TABLE).filter(|&id| symbols[id].address == Some(table_address));
     let names_slot = |item: &Item| {
-        matches!(&item.content, Content::Instruction(Pending { operand: Some((_, immediate)), .. }, _)
+        matches!(&item.content, Content::Instruction(Unresolved { operand: Some((_, immediate)), .. }, _)
             if matches!(immediate.relocation, Some(Relocation::Slot(_))))
     };
     let end_of = |items: &[Item], start: u64| items.iter().fold(start, |at, item| at + item.content.size(at));
@@ -96,8 +96,8 @@ impl Emitter<'_, '_> {
                     self.out.labels.push(pc)
                 }
                 Content::Label(_) | Content::Gap(_) => {}
-                Content::Instruction(pending, statement) => {
-                    let instruction = self.instruction(pending, pc, item.written);
+                Content::Instruction(unresolved, statement) => {
+                    let instruction = self.instruction(unresolved, pc, item.written);
                     self.push(instruction, item.written, statement);
                     self.out.image.constant.extend([0; 4]);
                 }
@@ -143,11 +143,11 @@ impl Emitter<'_, '_> {
         bytes.resize(end, 0);
     }
 
-    fn instruction(&mut self, pending: Pending, pc: Pc, written: Written) -> Instruction {
-        if pending.is_flush_trap(self.symbols) {
+    fn instruction(&mut self, unresolved: Unresolved, pc: Pc, written: Written) -> Instruction {
+        if unresolved.is_flush_trap(self.symbols) {
             return Instruction::bare(Op::Window(WindowOp::Flush));
         }
-        let Pending { mut instruction, operand } = pending;
+        let Unresolved { mut instruction, operand } = unresolved;
         let is_users = written.line.0 != 0;
         if let Some((field, immediate)) = operand.filter(|_| !self.report.diagnostics.is_full())
             && let Err(error) = self.resolve(&mut instruction, field, &immediate, pc, is_users)

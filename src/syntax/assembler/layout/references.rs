@@ -7,7 +7,7 @@ use crate::syntax::assembler::object::{
 };
 use rustc_hash::FxHashSet;
 
-/// Stretches of text whose length some operand counts on, as `ba .+12` does.
+/// Ranges of the text whose length an operand depends on, as in `ba .+12`.
 #[derive(Default)]
 pub struct CountedRanges(Vec<(Position, Position)>);
 
@@ -20,7 +20,7 @@ impl CountedRanges {
         }
     }
 
-    /// Sorts the stretches, and extends each to the furthest end so far, for `contains`.
+    /// Sorts the ranges, and extends each to the furthest end so far, so that `contains` can bisect.
     fn index(&mut self) {
         self.0.sort_unstable();
         for index in 1..self.0.len() {
@@ -47,7 +47,7 @@ impl References {
         let mut references = Self::default();
         for item in text.iter().chain(others) {
             match &item.content {
-                Content::Instruction(pending, _) if let Some((field, immediate)) = &pending.operand => {
+                Content::Instruction(unresolved, _) if let Some((field, immediate)) = &unresolved.operand => {
                     references.note(&immediate.value, Some(*field), item.position, symbols);
                 }
                 Content::Value(_, expression) => references.note(expression, None, item.position, symbols),
@@ -72,10 +72,10 @@ impl References {
         references
     }
 
-    /// With a branch in a branch's delay slot, the first one's target is the second one's slot.
+    /// In a DCTI couple (a branch in a branch's delay slot), the first one's target is the second one's slot.
     fn note_couples(&mut self, text: &[Item], symbols: &Symbols) {
         let instructions = text.iter().filter_map(|item| match &item.content {
-            Content::Instruction(pending, _) => Some(pending),
+            Content::Instruction(unresolved, _) => Some(unresolved),
             _ => None,
         });
         for (first, second) in instructions.clone().zip(instructions.skip(1)) {
@@ -123,10 +123,11 @@ impl References {
 }
 
 fn return_offset(item: &Item, symbols: &Symbols) -> Option<i64> {
-    let Content::Instruction(pending, _) = &item.content else { return None };
-    let Instruction { op: Op::Jump | Op::Return, rs1: Register::O7 | Register::I7, .. } = pending.instruction
+    let Content::Instruction(unresolved, _) = &item.content else { return None };
+    let Instruction { op: Op::Jump | Op::Return, rs1: Register::O7 | Register::I7, .. } =
+        unresolved.instruction
     else {
         return None;
     };
-    symbols.constant(&pending.operand.as_ref()?.1.value).ok()
+    symbols.constant(&unresolved.operand.as_ref()?.1.value).ok()
 }

@@ -45,13 +45,13 @@ pub fn choose_slots<'a>(
                 is_reachable |= matters;
                 after_data &= !matters;
             }
-            Content::Instruction(pending, _) => {
+            Content::Instruction(unresolved, _) => {
                 let ends_flow = |instruction: &Instruction, has_slot| {
                     never_falls_through(instruction) && runs_delay_slot(instruction) == has_slot
                 };
                 is_reachable = !(previous.is_some_and(|transfer| ends_flow(transfer, true) && !is_labelled)
-                    || ends_flow(&pending.instruction, false));
-                previous = Some(&pending.instruction);
+                    || ends_flow(&unresolved.instruction, false));
+                previous = Some(&unresolved.instruction);
                 (label, is_labelled, is_computed_target, after_data) = (None, false, false, false);
             }
             Content::Bytes(_) | Content::Value(..) => (previous, after_data) = (None, true),
@@ -59,7 +59,7 @@ pub fn choose_slots<'a>(
                 let is_in_table = after_data || ahead.is_data || is_computed_target && ahead.is_jump;
                 let shifts_link = is_computed_target && ahead.reads_pc;
                 let is_delay_slot = previous.is_some_and(runs_delay_slot);
-                // A slot would part the label from the entry label that it is another name for.
+                // A slot would separate the label from the entry label that it is another name for.
                 let parts_labels = is_labelled && ahead.is_entry;
                 // Dead code may be an entry in a table of branches.
                 let is_between_jumps = !is_reachable && ahead.is_jump;
@@ -102,9 +102,9 @@ fn look_ahead(text: &[Item], entries: &FxHashSet<SymbolId>) -> Vec<Ahead> {
         *ahead = next;
         match &item.content {
             Content::Label(id) => next.is_entry |= entries.contains(id),
-            Content::Instruction(pending, _) => {
-                let is_jump = matches!(pending.instruction.op, Op::Branch { test: Test::Always, .. });
-                let reads_pc = matches!(pending.instruction.op, Op::Call(_) | Op::ReadPc);
+            Content::Instruction(unresolved, _) => {
+                let is_jump = matches!(unresolved.instruction.op, Op::Branch { test: Test::Always, .. });
+                let reads_pc = matches!(unresolved.instruction.op, Op::Call(_) | Op::ReadPc);
                 next = Ahead { is_jump, reads_pc, ..Ahead::default() };
             }
             content if content.is_data() => next = Ahead { is_data: true, ..Ahead::default() },

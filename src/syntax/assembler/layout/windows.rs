@@ -10,7 +10,7 @@ use super::references::References;
 use crate::program::{Instruction, Op, Pc, Register, WindowOp};
 use crate::syntax::assembler::link::{FILL_HANDLER, SPILL_HANDLER};
 use crate::syntax::assembler::object::{
-    Content, Expression, Field, Immediate, Item, Pending, Position, Symbols, runs_delay_slot,
+    Content, Expression, Field, Immediate, Item, Position, Symbols, Unresolved, runs_delay_slot,
 };
 use crate::syntax::diagnostic::Diagnostic;
 
@@ -24,10 +24,10 @@ enum Need {
 }
 
 fn need(item: &Item, symbols: &Symbols) -> Option<Need> {
-    let Content::Instruction(pending, _) = &item.content else { return None };
-    match pending.instruction.op {
+    let Content::Instruction(unresolved, _) = &item.content else { return None };
+    match unresolved.instruction.op {
         Op::Window(WindowOp::Flush) => Some(Need::SpillCallers),
-        Op::Trap(..) if pending.is_flush_trap(symbols) => Some(Need::SpillAll),
+        Op::Trap(..) if unresolved.is_flush_trap(symbols) => Some(Need::SpillAll),
         Op::Restore | Op::Return => Some(Need::Fill),
         _ => None,
     }
@@ -71,14 +71,14 @@ pub fn add_handler_calls(text: &mut Vec<Item>, symbols: &Symbols) -> Result<(), 
 /// Each call is made from a scratch window, so that it changes none of the program's registers.
 fn handler_calls(need: Need, item: &Item, position: Position, symbols: &Symbols) -> Vec<Item> {
     let Content::Instruction(_, statement) = &item.content else { return Vec::new() };
-    let bare = |op| Pending::from(Instruction::bare(op));
+    let bare = |op| Unresolved::from(Instruction::bare(op));
     let call = |handler, argument| {
         let value = Expression::Symbol(symbols.find(handler).expect("both handlers are linked"));
         let target = Immediate { value, relocation: None, addend: 0, span: item.written.span };
         let call = Instruction { rd: Register::O7, ..Instruction::bare(Op::Call(Pc::CALLER)) };
         vec![
             Instruction { rs1: argument, rd: Register::O0, ..Instruction::bare(Op::Save) }.into(),
-            Pending { instruction: call, operand: Some((Field::Target, target)) },
+            Unresolved { instruction: call, operand: Some((Field::Target, target)) },
             bare(Op::Nop),
             bare(Op::Restore),
         ]
@@ -89,8 +89,8 @@ fn handler_calls(need: Need, item: &Item, position: Position, symbols: &Symbols)
         Need::SpillAll => [vec![bare(Op::Save)], spill, fill, vec![bare(Op::Restore)]].concat(),
         Need::Fill => fill,
     };
-    let content = |pending| Content::Instruction(pending, statement.clone());
+    let content = |unresolved| Content::Instruction(unresolved, statement.clone());
     code.into_iter()
-        .map(|pending| Item { content: content(pending), position, written: item.written })
+        .map(|unresolved| Item { content: content(unresolved), position, written: item.written })
         .collect()
 }

@@ -13,7 +13,7 @@ const FLUSH_TRAP: i64 = 3;
 pub enum Relocation {
     /// `%hi` and `%lo`, which position-independent code gives other meanings.
     Plain(Bits),
-    /// Of the place of the value's slot in the global offset table.
+    /// Bits of the offset of the value's slot in the global offset table.
     Slot(Bits),
     Absolute(Bits),
     /// `%hix` and `%lox`, which `xor` into a negative number.
@@ -63,24 +63,24 @@ pub enum Field {
         bits: Bits,
         wide: bool,
     },
-    /// The operand of a `set` whose instructions are already made.
+    /// The operand of a `set` of a known number, whose instructions need nothing more.
     Made,
 }
 
 /// An instruction that may still lack its immediate.
 #[derive(Clone, Debug)]
-pub struct Pending {
+pub struct Unresolved {
     pub instruction: Instruction,
     pub operand: Option<(Field, Immediate)>,
 }
 
-impl From<Instruction> for Pending {
+impl From<Instruction> for Unresolved {
     fn from(instruction: Instruction) -> Self {
         Self { instruction, operand: None }
     }
 }
 
-impl Pending {
+impl Unresolved {
     /// Whether this is `ta 3`, or that trap on some other condition.
     pub fn is_flush_trap(&self, symbols: &Symbols) -> bool {
         matches!(&self.operand, Some((Field::TrapNumber, number))

@@ -1,6 +1,6 @@
 //! What the reader makes and the later passes consume: an object file, held in memory.
 //!
-//! This folder is data, and no pass. It knows nothing of syntax or of addresses.
+//! This folder is data, and no pass.
 
 mod expression;
 mod instruction;
@@ -9,7 +9,7 @@ mod sections;
 mod symbols;
 
 pub use expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
-pub use instruction::{Bits, Field, Immediate, Pending, Relocation, runs_delay_slot, too_wide_for_set};
+pub use instruction::{Bits, Field, Immediate, Relocation, Unresolved, runs_delay_slot, too_wide_for_set};
 pub use position::{Position, Segment, Written};
 pub use sections::{Content, Item, Sections, integer_bytes};
 pub use symbols::{Definition, OFFSET_TABLE, Relocatable, SymbolEntry, Symbols, declared_size};
@@ -29,7 +29,7 @@ pub struct CSource {
     pub line: Option<Line>,
 }
 
-pub struct Object {
+pub struct ObjectFile {
     pub sections: Sections,
     pub symbols: Symbols,
     /// The text of each `!@` line, by where it starts.
@@ -37,7 +37,7 @@ pub struct Object {
     pub c_source: CSource,
 }
 
-impl Object {
+impl ObjectFile {
     pub fn new(dialect: Dialect) -> Self {
         Self {
             sections: Sections::new(),

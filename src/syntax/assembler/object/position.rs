@@ -6,7 +6,7 @@ use crate::syntax::diagnostic::{Diagnostic, Span};
 /// The most bytes of text: a million instructions.
 const TEXT_LIMIT: u64 = 4 << 20;
 
-/// In the order of their addresses.
+/// The parts of the address space, in the order of their addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Segment {
     Text,
@@ -44,7 +44,7 @@ pub struct Position {
 #[derive(Clone, Copy, Debug)]
 pub struct Written {
     pub span: Span,
-    /// 0 in the runtime.
+    /// The line, which is 0 in the runtime.
     pub line: Line,
     pub c_line: Option<Line>,
 }

@@ -1,7 +1,7 @@
 //! The contents of each section, in order, before anything has an address.
 
 use super::expression::{Expression, SymbolId};
-use super::instruction::Pending;
+use super::instruction::Unresolved;
 use super::position::{Position, Segment, SubsectionId, Written};
 use crate::program::{Instruction, Op, Width};
 use crate::syntax::diagnostic::Diagnostic;
@@ -15,8 +15,8 @@ const SUBSECTION_LIMIT: usize = 100_000;
 #[derive(Clone, Debug)]
 pub enum Content {
     Label(SymbolId),
-    /// With the statement as written.
-    Instruction(Pending, Box<str>),
+    /// An instruction, with the text of the statement that made it.
+    Instruction(Unresolved, Box<str>),
     Bytes(Vec<u8>),
     Value(Width, Expression),
     /// Pads to a multiple of `boundary`, unless that takes more than `most` bytes.
@@ -27,7 +27,7 @@ pub enum Content {
     },
     /// A place where a fence could be written.
     Gap(Site),
-    /// A gap that was found fit for one.
+    /// A gap that can take a fence, and holds an empty `membar`.
     Slot(Site),
 }
 
@@ -55,7 +55,7 @@ impl Content {
 
     pub fn instruction(&self) -> Option<&Instruction> {
         match self {
-            Self::Instruction(pending, _) => Some(&pending.instruction),
+            Self::Instruction(unresolved, _) => Some(&unresolved.instruction),
             _ => None,
         }
     }

@@ -30,11 +30,11 @@ pub struct SymbolEntry {
     pub formula: Option<Rc<str>>,
     /// Where the user defined it.
     pub span: Option<Span>,
-    /// Known once the program is laid out.
+    /// The address, once the program is laid out.
     pub address: Option<Address>,
-    /// From `.size` or `.common`.
+    /// The size that `.size` or `.common` gave.
     pub size: Option<Expression>,
-    /// Of the data directive that follows the label.
+    /// The width of the data directive that follows the label.
     pub width: Option<Width>,
     pub is_function: bool,
     pub is_weak: bool,
@@ -269,7 +269,7 @@ impl Symbols {
         }
     }
 
-    /// Adds the near miss for `name`. Failed evaluations may be many, so only the first get one.
+    /// Suggests a known name that is close to `name`. The search is slow, so only the first errors get one.
     pub fn suggest(&self, diagnostic: Diagnostic, name: &str) -> Diagnostic {
         const SEARCHES: u64 = 100;
         const SEARCHED: usize = 5000;

@@ -1,10 +1,10 @@
-//! Adds labels, instructions and symbols to an [`Object`]. The directives are built on these steps.
+//! Adds labels, instructions and symbols to an [`ObjectFile`]. The directives are built on these steps.
 
 use super::parser::parse_expression;
 use super::select::select;
 use super::table::{Form, Mnemonics};
 use crate::syntax::assembler::object::{
-    CSource, Content, Definition, Expression, Object, Sections, Segment, SymbolEntry, SymbolId, Symbols,
+    CSource, Content, Definition, Expression, ObjectFile, Sections, Segment, SymbolEntry, SymbolId, Symbols,
     Written,
 };
 use crate::syntax::assembler::report::Report;
@@ -16,7 +16,7 @@ use rustc_hash::FxBuildHasher;
 
 /// How a text is read.
 #[derive(Clone, Copy)]
-pub struct Mode {
+pub struct ReadMode {
     pub mnemonics: Mnemonics,
     /// Whether to record each place where a fence could be written.
     pub marks_gaps: bool,
@@ -30,14 +30,14 @@ pub struct Builder<'a, 'b> {
     pub annotations: &'a mut IndexMap<usize, String, FxBuildHasher>,
     pub c_source: &'a mut CSource,
     pub report: &'a mut Report<'b>,
-    pub mode: Mode,
+    pub mode: ReadMode,
     /// Where the current statement is.
     pub written: Written,
 }
 
 impl<'a, 'b> Builder<'a, 'b> {
-    pub fn new(object: &'a mut Object, report: &'a mut Report<'b>, mode: Mode) -> Self {
-        let Object { sections, symbols, annotations, c_source } = object;
+    pub fn new(object: &'a mut ObjectFile, report: &'a mut Report<'b>, mode: ReadMode) -> Self {
+        let ObjectFile { sections, symbols, annotations, c_source } = object;
         Self { sections, symbols, annotations, c_source, report, mode, written: Written::NOWHERE }
     }
 
@@ -62,11 +62,11 @@ impl<'a, 'b> Builder<'a, 'b> {
         let selected = select(mnemonic, forms, rest, self.symbols);
         self.place_dot()?;
         let text = single_spaced(&statement.text);
-        for mut pending in selected? {
-            if let Some((_, immediate)) = &mut pending.operand {
+        for mut unresolved in selected? {
+            if let Some((_, immediate)) = &mut unresolved.operand {
                 immediate.span = statement.locate(immediate.span);
             }
-            self.push(Content::Instruction(pending, text.as_str().into()))?;
+            self.push(Content::Instruction(unresolved, text.as_str().into()))?;
         }
         Ok(())
     }
@@ -129,7 +129,7 @@ impl<'a, 'b> Builder<'a, 'b> {
         expression
     }
 
-    /// An expression whose value is needed now.
+    /// Parses an expression whose value must be known by this line.
     pub fn constant(&mut self, cursor: &mut Cursor) -> Result<i64, Diagnostic> {
         let first = cursor.span;
         let expression = self.expression(cursor)?;
@@ -172,7 +172,7 @@ impl<'a, 'b> Builder<'a, 'b> {
         self.sections.position().segment == Segment::Ignored
     }
 
-    /// Reads a list that commas part, and that may be empty.
+    /// Reads a comma-separated list, which may be empty.
     pub fn each(
         &mut self,
         cursor: &mut Cursor,

@@ -35,17 +35,16 @@ enum Directive {
     Size,
     Type,
     Weak,
-    File,
+    LineIndex,
     Loc,
     Error,
     Warning,
     Float,
     ThreadLocal,
     Include,
-    Ignored,
 }
 
-const DIRECTIVES: [(&[&str], Directive); 32] = [
+const DIRECTIVES: [(&[&str], Directive); 31] = [
     (&[".text", ".data", ".bss", ".rodata"], Directive::Switch),
     (&[".word", ".long", ".int", ".uaword", ".4byte", ".dc.l"], Directive::Integers(Width::Word)),
     (&[".byte", ".dc.b"], Directive::Integers(Width::Byte)),
@@ -71,50 +70,19 @@ const DIRECTIVES: [(&[&str], Directive); 32] = [
     (&[".size"], Directive::Size),
     (&[".type"], Directive::Type),
     (&[".weak"], Directive::Weak),
-    (&[".file"], Directive::File),
+    (&[".file"], Directive::LineIndex),
     (&[".error", ".err"], Directive::Error),
     (&[".warning"], Directive::Warning),
     (&[".single", ".float", ".double"], Directive::Float),
     (&[".tls_common"], Directive::ThreadLocal),
     (&[".include", ".incbin"], Directive::Include),
-    (
-        &[
-            ".global",
-            ".globl",
-            ".local",
-            ".extern",
-            ".hidden",
-            ".protected",
-            ".internal",
-            ".proc",
-            ".register",
-            ".ident",
-            ".version",
-            ".addrsig",
-            ".addrsig_sym",
-            ".gnu_attribute",
-            ".stabs",
-            ".stabn",
-            ".stabd",
-            ".empty",
-            ".optim",
-            ".list",
-            ".nolist",
-            ".title",
-            ".sbttl",
-            ".psize",
-            ".eject",
-            ".line",
-            ".symver",
-            ".loc_mark_labels",
-            ".noaltmacro",
-            ".print",
-            ".func",
-            ".endfunc",
-        ],
-        Directive::Ignored,
-    ),
 ];
+
+/// These speak to a linker, a debugger or a listing, and change nothing that runs.
+const IGNORED: &str = ".global .globl .local .extern .hidden .protected .internal .proc .register .ident \
+    .version .addrsig .addrsig_sym .gnu_attribute .stabs .stabn .stabd .empty .optim .list \
+    .nolist .title .sbttl .psize .eject .line .symver .loc_mark_labels .noaltmacro .print \
+    .func .endfunc";
 
 impl Builder<'_, '_> {
     pub fn directive(&mut self, name: &str, cursor: &mut Cursor) -> Result<(), Diagnostic> {
@@ -168,9 +136,9 @@ impl Builder<'_, '_> {
                 builder.symbols[symbol].is_weak = true;
                 Ok(())
             })?,
-            Some(Directive::File) => return self.file(cursor),
+            Some(Directive::LineIndex) => return self.file(cursor),
             Some(Directive::Loc) => return self.loc(cursor),
-            Some(Directive::Ignored) => return Ok(()),
+            None if IGNORED.split(' ').any(|ignored| ignored == name) => return Ok(()),
             _ if self.is_ignoring() || name.starts_with(".cfi_") => return Ok(()),
             Some(Directive::Integers(width)) => self.integers(width, cursor)?,
             Some(Directive::Strings { terminated }) => self.each(cursor, |builder, cursor| {
@@ -201,7 +169,12 @@ impl Builder<'_, '_> {
             }
             None => {
                 let blocks = [".macro", ".endm", ".rept", ".irp", ".endr", ".if", ".else", ".endif"];
-                let known = DIRECTIVES.iter().flat_map(|(names, _)| *names).chain(&blocks);
+                let known = DIRECTIVES
+                    .iter()
+                    .flat_map(|(names, _)| *names)
+                    .copied()
+                    .chain(IGNORED.split(' '))
+                    .chain(blocks);
                 return Err(Diagnostic::error(format!("unknown directive `{name}`")).suggest(name, known));
             }
         }
@@ -230,7 +203,7 @@ impl Builder<'_, '_> {
             });
         }
         let segment = segment_of(&name, &flags);
-        // After an error the contents still need a home, or each line would be an error too.
+        // The section is entered even after an error, or each line in it would be an error too.
         self.sections.switch(&name, *segment.as_ref().unwrap_or(&Segment::Data), number)?;
         segment.map(|_| ())
     }
@@ -267,18 +240,8 @@ fn message(directive: &str, cursor: &mut Cursor) -> String {
 }
 
 fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
-    const IGNORED: [&str; 10] = [
-        ".debug",
-        ".zdebug",
-        ".note",
-        ".comment",
-        ".eh_frame",
-        ".stab",
-        ".llvm",
-        ".gcc_except_table",
-        ".GCC.",
-        ".gnu.lto",
-    ];
+    const NOT_LOADED: &str =
+        ".debug .zdebug .note .comment .eh_frame .stab .llvm .gcc_except_table .GCC. .gnu.lto";
     let is = |section: &str| {
         name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
@@ -288,7 +251,7 @@ fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
     } else if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
         Err(Diagnostic::error("constructors and destructors are not supported")
             .help("name the function in a `!@ setup` or `!@ final` line"))
-    } else if IGNORED.iter().any(|prefix| name.starts_with(prefix)) {
+    } else if NOT_LOADED.split(' ').any(|prefix| name.starts_with(prefix)) {
         Ok(Segment::Ignored)
     } else if is(".text") || flags.contains('x') {
         Ok(Segment::Text)

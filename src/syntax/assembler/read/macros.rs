@@ -116,7 +116,7 @@ pub fn bind<'a>(name: &str, parameters: &'a [Parameter], text: &'a str) -> Resul
     }
 }
 
-/// Each argument, and the text from it on. Commas part them, and so does a space between two words.
+/// Each argument, and the text from it on. A comma separates arguments, as does a space between two words.
 pub fn arguments(mut text: &str) -> impl Iterator<Item = (&str, &str)> {
     let is_in_word = |byte: u8| !byte.is_ascii() || is_in_name(byte.into()) || b"\"'%#\\".contains(&byte);
     std::iter::from_fn(move || {

@@ -1,4 +1,4 @@
-//! Pass 2: runs each statement, and fills an [`Object`].
+//! Pass 2: runs each statement, and fills an [`ObjectFile`].
 //!
 //! This file chooses which statements run, by expanding macros and repetitions. `builder` carries
 //! them out, with `directive` and `data` for directives, and `select` for instructions.
@@ -14,12 +14,12 @@ mod select;
 mod set;
 pub(super) mod table;
 
-pub use builder::{Builder, Mode};
+pub use builder::{Builder, ReadMode};
 pub use parser::parse_expression;
 pub use select::forms;
 pub use table::Mnemonics;
 
-use super::object::{Object, Written};
+use super::object::{ObjectFile, Written};
 use super::report::Report;
 use super::text::{Cursor, STATEMENT_LIMIT, Statement, StatementKind, is_in_name, scan};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
@@ -30,15 +30,14 @@ use select::unknown_mnemonic;
 
 /// The most macros and repetitions inside one another.
 const DEPTH_LIMIT: usize = 100;
-
 const REPETITIONS: [&str; 4] = [".rept", ".rep", ".irp", ".irpc"];
 
 /// The most errors, counting each repeat of one, which the report shows only once.
 const REPEATED_ERRORS: usize = 200;
 
-/// What to do after a statement.
+/// What the reader does after a statement.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Control {
+enum NextStep {
     Next,
     ExitMacro,
     End,
@@ -49,8 +48,8 @@ enum Control {
 /// Adds `statements` to `object`. Returns false if an error stopped it before the end.
 pub fn read<'b>(
     statements: &[Statement<'b>],
-    mode: Mode,
-    object: &mut Object,
+    mode: ReadMode,
+    object: &mut ObjectFile,
     report: &mut Report<'b>,
 ) -> bool {
     let (builder, macros) = (Builder::new(object, report, mode), Macros::default());
@@ -64,7 +63,7 @@ pub fn read<'b>(
         statements: 0,
         bytes: 0,
     };
-    reader.run(statements) != Control::Abandon
+    reader.run(statements) != NextStep::Abandon
 }
 
 struct Reader<'b, 'a> {
@@ -82,25 +81,25 @@ struct Reader<'b, 'a> {
 }
 
 impl<'a> Reader<'_, 'a> {
-    fn run(&mut self, mut statements: &[Statement<'a>]) -> Control {
+    fn run(&mut self, mut statements: &[Statement<'a>]) -> NextStep {
         let mut conditionals = Conditionals::default();
         while let Some(statement) = statements.split_off_first() {
             let flow =
                 self.statement(statement, &mut statements, &mut conditionals).unwrap_or_else(|error| {
-                    let flow = if error.is_fatal() { Control::Abandon } else { Control::Next };
+                    let flow = if error.is_fatal() { NextStep::Abandon } else { NextStep::Next };
                     self.complain(statement, error);
                     flow
                 });
             if self.builder.report.diagnostics.is_full() || self.errors > REPEATED_ERRORS {
-                return Control::Abandon;
+                return NextStep::Abandon;
             }
-            if flow != Control::Next {
+            if flow != NextStep::Next {
                 return flow;
             }
         }
-        let Some(opening) = conditionals.unclosed() else { return Control::Next };
+        let Some(opening) = conditionals.unclosed() else { return NextStep::Next };
         self.builder.report.add(Diagnostic::error("this `.if` has no `.endif`").at(opening));
-        Control::Abandon
+        NextStep::Abandon
     }
 
     fn complain(&mut self, statement: &Statement, error: Diagnostic) {
@@ -134,7 +133,7 @@ impl<'a> Reader<'_, 'a> {
         statement: &Statement<'a>,
         following: &mut &[Statement<'a>],
         conditionals: &mut Conditionals,
-    ) -> Result<Control, Diagnostic> {
+    ) -> Result<NextStep, Diagnostic> {
         self.charge(statement.text.len())?;
         if !self.builder.mode.is_runtime {
             self.builder.written =
@@ -151,7 +150,7 @@ impl<'a> Reader<'_, 'a> {
                 self.builder.annotations.insert(statement.span.start as usize, statement.text.to_string());
             }
         }
-        Ok(Control::Next)
+        Ok(NextStep::Next)
     }
 
     fn operation(
@@ -159,11 +158,11 @@ impl<'a> Reader<'_, 'a> {
         statement: &Statement<'a>,
         following: &mut &[Statement<'a>],
         conditionals: &mut Conditionals,
-    ) -> Result<Control, Diagnostic> {
+    ) -> Result<NextStep, Diagnostic> {
         let (head, rest) = statement.head();
         let head_span = statement.piece().split_at(head.len()).0.span();
         if conditionals.run(&head, rest, statement, &mut self.builder)? || conditionals.is_skipping() {
-            return Ok(Control::Next);
+            return Ok(NextStep::Next);
         }
         if rest.text.starts_with('=') && !head.is_empty() {
             let name = &statement.text[..head.len()];
@@ -189,7 +188,7 @@ impl<'a> Reader<'_, 'a> {
             self.builder.instruction(&head, forms, rest, statement)?;
             self.builder.gap_after(statement)?;
         }
-        Ok(Control::Next)
+        Ok(NextStep::Next)
     }
 
     /// Runs the statement if it defines, uses or leaves a macro or a repetition.
@@ -199,25 +198,25 @@ impl<'a> Reader<'_, 'a> {
         rest: Piece,
         statement: &Statement<'a>,
         following: &mut &[Statement<'a>],
-    ) -> Result<Option<Control>, Diagnostic> {
+    ) -> Result<Option<NextStep>, Diagnostic> {
         if self.depth == 0 {
             self.outermost_use = statement.line.0;
         }
         let (flow, last) = match head {
             ".macro" => {
                 let (body, _) = self.block(following, &[".macro"], ".endm")?;
-                return self.macros.define(rest, body).map(|()| Some(Control::Next));
+                return self.macros.define(rest, body).map(|()| Some(NextStep::Next));
             }
             ".purgem" => {
                 self.macros.defined.swap_remove(&rest.text.to_ascii_lowercase());
-                return Ok(Some(Control::Next));
+                return Ok(Some(NextStep::Next));
             }
             ".endm" | ".endr" => return Err(Diagnostic::error(format!("this `{head}` closes nothing"))),
             ".exitm" if self.depth == 0 => {
                 return Err(Diagnostic::error("`.exitm` is outside any macro"));
             }
-            ".exitm" => return Ok(Some(Control::ExitMacro)),
-            ".end" => return Ok(Some(Control::End)),
+            ".exitm" => return Ok(Some(NextStep::ExitMacro)),
+            ".end" => return Ok(Some(NextStep::End)),
             _ if REPETITIONS.contains(&head) => {
                 let (body, end) = self.block(following, &REPETITIONS, ".endr")?;
                 (self.repeat(head, rest, body)?, end)
@@ -229,7 +228,7 @@ impl<'a> Reader<'_, 'a> {
             _ => return Ok(None),
         };
         self.builder.gap_after(last)?;
-        Ok(Some(if flow == Control::ExitMacro { Control::Next } else { flow }))
+        Ok(Some(if flow == NextStep::ExitMacro { NextStep::Next } else { flow }))
     }
 
     /// Takes a block's body and its closing statement.
@@ -255,7 +254,7 @@ impl<'a> Reader<'_, 'a> {
         Err(Diagnostic::error(format!("this block has no `{closer}`")).fatal())
     }
 
-    fn repeat(&mut self, head: &str, rest: Piece, body: &[Statement<'a>]) -> Result<Control, Diagnostic> {
+    fn repeat(&mut self, head: &str, rest: Piece, body: &[Statement<'a>]) -> Result<NextStep, Diagnostic> {
         let (name, list) = rest.split_before(|character| !is_in_name(character));
         let list = list.text.trim_start().trim_start_matches(',').trim_start();
         let binding = |value| Some(Bindings::from_iter([(name.text, value)]));
@@ -275,18 +274,18 @@ impl<'a> Reader<'_, 'a> {
         };
         for arguments in rounds {
             let flow = self.expand(body, arguments.as_ref())?;
-            if flow != Control::Next {
+            if flow != NextStep::Next {
                 return Ok(flow);
             }
         }
-        Ok(Control::Next)
+        Ok(NextStep::Next)
     }
 
     fn expand(
         &mut self,
         body: &[Statement<'a>],
         arguments: Option<&Bindings>,
-    ) -> Result<Control, Diagnostic> {
+    ) -> Result<NextStep, Diagnostic> {
         self.charge(arguments.map_or(0, FxHashMap::len))?;
         if self.depth == DEPTH_LIMIT {
             return Err(

@@ -38,7 +38,7 @@ const RELOCATIONS: [(&str, Relocation); 21] = [
 
 /// `rs1 + rs2` or `rs1 + immediate`, with parts left out.
 #[derive(Clone, Debug, Default)]
-pub struct Sum {
+pub struct AddressSum {
     pub rs1: Option<Register>,
     pub rs2: Option<Register>,
     pub immediate: Option<Immediate>,
@@ -46,8 +46,8 @@ pub struct Sum {
 
 #[derive(Clone, Debug)]
 pub enum Operand {
-    Bare(Sum),
-    Memory { address: Sum, names_space: bool },
+    Bare(AddressSum),
+    Memory { address: AddressSum, names_space: bool },
     Special(&'static str),
 }
 
@@ -89,15 +89,15 @@ pub fn check_space(space: i64) -> Result<(), Diagnostic> {
         .help("only the primary space is: write `0x80` or `#ASI_P`"))
 }
 
-fn sum(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Sum, Diagnostic> {
-    let mut sum = Sum::default();
+fn sum(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<AddressSum, Diagnostic> {
+    let mut sum = AddressSum::default();
     loop {
         let first = cursor.span;
         let register = register_named(cursor.text);
         match (register, &sum) {
-            (Some(_), Sum { rs1: None, .. }) => sum.rs1 = register,
-            (Some(_), Sum { rs2: None, immediate: None, .. }) => sum.rs2 = register,
-            (None, Sum { rs2: None, immediate: None, .. }) => {
+            (Some(_), AddressSum { rs1: None, .. }) => sum.rs1 = register,
+            (Some(_), AddressSum { rs2: None, immediate: None, .. }) => sum.rs2 = register,
+            (None, AddressSum { rs2: None, immediate: None, .. }) => {
                 sum.immediate = Some(immediate(cursor, symbols)?)
             }
             _ => {
@@ -136,29 +136,8 @@ fn immediate(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Immediate, Di
 }
 
 fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
-    const PRIVILEGED: [&str; 21] = [
-        "tick",
-        "stick",
-        "asr",
-        "psr",
-        "wim",
-        "tbr",
-        "pstate",
-        "tl",
-        "pil",
-        "tpc",
-        "tnpc",
-        "tstate",
-        "tt",
-        "tba",
-        "cwp",
-        "cansave",
-        "canrestore",
-        "cleanwin",
-        "otherwin",
-        "wstate",
-        "ver",
-    ];
+    const PRIVILEGED: &str = "tick stick asr psr wim tbr pstate tl pil tpc tnpc tstate tt tba cwp cansave canrestore \
+        cleanwin otherwin wstate ver";
     let name = written[1..].to_ascii_lowercase();
     let stem = name.trim_end_matches(|last: char| last.is_ascii_digit());
     if ["tle_", "tie_", "tgd_", "tldm_", "tldo_"].iter().any(|model| name.starts_with(model)) {
@@ -168,7 +147,7 @@ fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
             .suggest(written, RELOCATIONS.map(|(name, _)| name))
     } else if ["f", "d", "q", "fcc", "fsr", "fprs", "fq", "gsr"].contains(&stem) {
         no_floating_point(written)
-    } else if PRIVILEGED.contains(&stem) {
+    } else if PRIVILEGED.split(' ').any(|register| register == stem) {
         Diagnostic::error(format!("privileged and ancillary state is not supported: `{written}`"))
     } else if SPECIAL_REGISTERS.contains(&&*written.to_ascii_lowercase()) {
         Diagnostic::error(format!("`{written}` cannot be part of an address"))

@@ -1,10 +1,10 @@
 //! Fits a statement's operands to one of its mnemonic's forms.
 
-use super::operand::{Operand, Sum, check_space};
+use super::operand::{AddressSum, Operand, check_space};
 use super::set::{Selected, expand_set};
 use super::table::{Expansion, Form, Mnemonics, OperandKind, TABLE, test_of};
 use crate::program::{Codes, Comparison, FaultKind, Instruction, Op, Register, Test};
-use crate::syntax::assembler::object::{Field, Pending, Relocation, Symbols};
+use crate::syntax::assembler::object::{Field, Relocation, Symbols, Unresolved};
 use crate::syntax::assembler::text::{Cursor, Token};
 use crate::syntax::assembler::unsupported::{not_64_bit, unsupported_mnemonic};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
@@ -34,11 +34,11 @@ pub fn select(
     let form =
         forms.iter().find(|form| form.slots.len() == operands.len() && misfit(form, &operands).is_none());
     let form = form.ok_or_else(|| mismatch(mnemonic, forms, &operands))?;
-    let mut pending = Pending::from(form.template);
+    let mut unresolved = Unresolved::from(form.template);
     for (&slot, (operand, span)) in form.slots.iter().zip(operands) {
-        fill(&mut pending, slot, operand, symbols).map_err(|error| error.at(span))?;
+        fill(&mut unresolved, slot, operand, symbols).map_err(|error| error.at(span))?;
     }
-    let instruction = &mut pending.instruction;
+    let instruction = &mut unresolved.instruction;
     if form.rs1_is_rd {
         instruction.rs1 = instruction.rd;
     }
@@ -49,12 +49,12 @@ pub fn select(
         *annul = annuls;
     }
     match form.expansion {
-        None => Ok(smallvec![pending]),
+        None => Ok(smallvec![unresolved]),
         Some(Expansion::TrapOnOverflow) => {
             let trap = Op::Trap(Test::Codes(Codes::Icc, Comparison::OverflowSet), FaultKind::Trap);
-            Ok(smallvec![pending, Instruction::bare(trap).into()])
+            Ok(smallvec![unresolved, Instruction::bare(trap).into()])
         }
-        Some(set) => expand_set(set, pending, symbols),
+        Some(set) => expand_set(set, unresolved, symbols),
     }
 }
 
@@ -73,7 +73,7 @@ fn branch_suffixes(cursor: &mut Cursor) -> Result<bool, Diagnostic> {
 }
 
 fn fits(slot: OperandKind, operand: &Operand) -> bool {
-    let is_register = |sum: &Sum| sum.rs2.is_none() && sum.immediate.is_none();
+    let is_register = |sum: &AddressSum| sum.rs2.is_none() && sum.immediate.is_none();
     match (slot, operand) {
         (OperandKind::Rs1 | OperandKind::Rs2 | OperandKind::Rd | OperandKind::Pair, Operand::Bare(sum)) => {
             is_register(sum)
@@ -103,14 +103,14 @@ fn fits(slot: OperandKind, operand: &Operand) -> bool {
     }
 }
 
-/// The first operand that does not fit the form.
+/// The index of the first operand that does not fit the form.
 fn misfit(form: &Form, operands: &[(Operand, Span)]) -> Option<usize> {
     form.slots.iter().zip(operands).position(|(&slot, (operand, _))| !fits(slot, operand))
 }
 
 fn mismatch(mnemonic: &str, forms: &[Form], operands: &[(Operand, Span)]) -> Diagnostic {
     let names_slot = |(operand, _): &(Operand, Span)| {
-        matches!(operand, Operand::Bare(Sum { immediate: Some(immediate), .. })
+        matches!(operand, Operand::Bare(AddressSum { immediate: Some(immediate), .. })
             if matches!(immediate.relocation, Some(Relocation::Slot(_))))
     };
     if matches!(mnemonic, "ld" | "lduw") && operands.iter().any(names_slot) {
@@ -165,12 +165,12 @@ fn describe(slot: OperandKind) -> &'static str {
 }
 
 fn fill(
-    pending: &mut Pending,
+    unresolved: &mut Unresolved,
     slot: OperandKind,
     operand: Operand,
     symbols: &Symbols,
 ) -> Result<(), Diagnostic> {
-    let instruction = &mut pending.instruction;
+    let instruction = &mut unresolved.instruction;
     let sum = match operand {
         Operand::Bare(sum) | Operand::Memory { address: sum, .. } => sum,
         Operand::Special(name) => {
@@ -209,7 +209,7 @@ fn fill(
         OperandKind::Space => return check_space(symbols.constant(&immediate.value)?),
         _ => return Ok(()),
     };
-    pending.operand = Some((field, immediate));
+    unresolved.operand = Some((field, immediate));
     Ok(())
 }
 

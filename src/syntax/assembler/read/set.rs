@@ -2,17 +2,18 @@
 
 use super::table::Expansion;
 use crate::program::{Alu, Instruction, Logic, Op, Register};
-use crate::syntax::assembler::object::{Bits, Expression, Field, Pending, Symbols, too_wide_for_set};
+use crate::syntax::assembler::object::{Bits, Expression, Field, Symbols, Unresolved, too_wide_for_set};
 use crate::syntax::diagnostic::Diagnostic;
 use smallvec::{SmallVec, smallvec};
 
 /// The instructions that one statement makes.
-pub type Selected = SmallVec<[Pending; 2]>;
+pub type Selected = SmallVec<[Unresolved; 2]>;
 
-/// `set`, `setsw` and `setx`: the fewest instructions for a known number, or else the most.
-pub fn expand_set(set: Expansion, pending: Pending, symbols: &Symbols) -> Result<Selected, Diagnostic> {
+/// A known number takes as few instructions as it can. Any other value takes the full sequence.
+pub fn expand_set(set: Expansion, unresolved: Unresolved, symbols: &Symbols) -> Result<Selected, Diagnostic> {
     const OR: Alu = Alu::Logic(Logic::Or);
-    let Pending { instruction: Instruction { rd, rs1: scratch, .. }, operand: Some((_, operand)) } = pending
+    let Unresolved { instruction: Instruction { rd, rs1: scratch, .. }, operand: Some((_, operand)) } =
+        unresolved
     else {
         unreachable!("every form of `set` has a value");
     };
@@ -22,13 +23,18 @@ pub fn expand_set(set: Expansion, pending: Pending, symbols: &Symbols) -> Result
         _ => symbols.constant(&operand.value).ok().filter(|_| operand.relocation.is_none()),
     };
     let step = |alu, rs1, immediate: i64, rd| {
-        Pending::from(Instruction { rs1, rd, immediate: immediate as u64, ..Instruction::bare(Op::Alu(alu)) })
+        Unresolved::from(Instruction {
+            rs1,
+            rd,
+            immediate: immediate as u64,
+            ..Instruction::bare(Op::Alu(alu))
+        })
     };
-    let part = |bits, rs1, rd| Pending {
+    let part = |bits, rs1, rd| Unresolved {
         operand: Some((Field::Part { bits, wide }, operand.clone())),
         ..step(OR, rs1, 0, rd)
     };
-    let join = |rs2| Pending::from(Instruction { rs2, ..step(OR, rd, 0, rd).instruction });
+    let join = |rs2| Unresolved::from(Instruction { rs2, ..step(OR, rd, 0, rd).instruction });
     // Up to two instructions for a number from -2^31 to 2^32 - 1.
     let short = |number: i64, rd| -> Selected {
         let high = |number| step(OR, Register::G0, Bits::HIGH.of(number) << 10, rd);

@@ -27,7 +27,7 @@ pub enum Token {
     End,
 }
 
-/// Stands on one token.
+/// A position in a statement, with the token that is there.
 #[derive(Clone)]
 pub struct Cursor<'a> {
     lexer: logos::Lexer<'a, Token>,
@@ -47,7 +47,7 @@ impl<'a> Cursor<'a> {
         cursor
     }
 
-    /// Moves on, and gives the text that it leaves.
+    /// Moves to the next token, and returns the text of the one that it has passed.
     pub fn advance(&mut self) -> &'a str {
         self.previous_end = self.span.end;
         self.token = self.lexer.next().map_or(Token::End, |token| token.unwrap_or(Token::Unknown));
@@ -64,7 +64,7 @@ impl<'a> Cursor<'a> {
         next
     }
 
-    /// From `first` to the last token taken.
+    /// The span from `first` to the last token that was passed.
     pub fn since(&self, first: Span) -> Span {
         Span { start: first.start, end: self.previous_end }
     }

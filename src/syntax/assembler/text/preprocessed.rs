@@ -21,7 +21,7 @@ pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic
         return Ok((statements, warnings));
     };
     let mut output = preprocess(source, settings)?;
-    let file = File { text: &source.text, starts: lines(&source.text).map(|line| line.start).collect() };
+    let file = LineIndex { text: &source.text, starts: lines(&source.text).map(|line| line.start).collect() };
     let mut statements = Vec::new();
     for line in &output.lines {
         let scanned = scan(&line.text).map_err(|error| error.at(line.span))?;
@@ -31,13 +31,13 @@ pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic
     Ok((statements, output.warnings))
 }
 
-struct File<'a> {
+struct LineIndex<'a> {
     text: &'a str,
     /// Where each line starts.
     starts: Vec<usize>,
 }
 
-impl File<'_> {
+impl LineIndex<'_> {
     fn line_at(&self, offset: usize) -> Line {
         Line(self.starts.partition_point(|&start| start <= offset) as u32)
     }

@@ -1,19 +1,19 @@
 //! Operands, in Intel's spelling and in AT&T's.
 
-use super::register::{self, Part};
+use super::register::{self, Subregister};
 use crate::program::{Register, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use crate::syntax::litmus::sections::{after, between, first_word, split_list, split_once};
-use crate::syntax::litmus::state::{Literal, State, VariableId, is_identifier, number};
+use crate::syntax::litmus::state::{InitialState, Literal, VariableId, is_identifier, number};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operand {
+pub enum X86Operand {
     Immediate(Literal),
-    Register(Part),
+    Register(Subregister),
     Memory(Pointer),
 }
 
-/// The sum of its parts.
+/// An effective address, which is the sum of these parts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Pointer {
     pub variable: Option<VariableId>,
@@ -23,7 +23,7 @@ pub struct Pointer {
     pub offset: i64,
 }
 
-impl Operand {
+impl X86Operand {
     pub const fn number(value: i128) -> Self {
         Self::Immediate(Literal::Number(value))
     }
@@ -34,12 +34,15 @@ impl Operand {
 }
 
 /// An operand, and the width that it implies.
-pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<(Operand, Option<Width>), Diagnostic> {
+pub fn parse<'a>(
+    text: Piece<'a>,
+    state: &mut InitialState<'a>,
+) -> Result<(X86Operand, Option<Width>), Diagnostic> {
     if let Some(value) = after(text, "$") {
-        return Ok((Operand::Immediate(state.literal(value)?), None));
+        return Ok((X86Operand::Immediate(state.literal(value)?), None));
     }
     if let Some(part) = register(text, state) {
-        return Ok((Operand::Register(part), Some(part.width)));
+        return Ok((X86Operand::Register(part), Some(part.width)));
     }
     let (width, place) = size_keyword(text);
     let mut pointer = Pointer::default();
@@ -53,7 +56,7 @@ pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<(Operand, Opt
         }
         pointer.add_bracket(inner, state)?;
     } else if text.text.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
-        return Ok((Operand::number(number(text)?), None));
+        return Ok((X86Operand::number(number(text)?), None));
     } else if text.text.starts_with('%') || is_identifier(text.text) {
         let error = register::unknown_register(text, state.architecture);
         let is_variable = state.variables.contains_key(text.text) || text.text.len() == 1;
@@ -66,13 +69,13 @@ pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<(Operand, Opt
     if pointer.variable.is_none() && pointer.base.is_none() && pointer.index.is_none() {
         return Err(Diagnostic::error("an address needs a location's name or a register").at(text.span()));
     }
-    Ok((Operand::Memory(pointer), width))
+    Ok((X86Operand::Memory(pointer), width))
 }
 
-fn register(text: Piece<'_>, state: &State<'_>) -> Option<Part> {
+fn register(text: Piece<'_>, state: &InitialState<'_>) -> Option<Subregister> {
     register::part(text.text, state.architecture).or_else(|| {
         let symbolic = register::symbolic_register(text.text.strip_prefix('%')?, &state.symbolic)?;
-        Some(Part::low(symbolic, register::whole_width(state.architecture)))
+        Some(Subregister::low(symbolic, register::whole_width(state.architecture)))
     })
 }
 
@@ -90,7 +93,7 @@ fn size_keyword(text: Piece<'_>) -> (Option<Width>, Piece<'_>) {
 
 impl Pointer {
     /// AT&T's `base, index, scale`.
-    fn add_bracket<'a>(&mut self, inner: Piece<'a>, state: &mut State<'a>) -> Result<(), Diagnostic> {
+    fn add_bracket<'a>(&mut self, inner: Piece<'a>, state: &mut InitialState<'a>) -> Result<(), Diagnostic> {
         let parts: Vec<_> = split_list(inner, &[',']).collect();
         let (base, index, scale) = match parts[..] {
             [sum] => return self.add_sum(sum, state),
@@ -105,7 +108,7 @@ impl Pointer {
     }
 
     /// Intel's `x + EBX + ECX*4 - 8`.
-    fn add_sum<'a>(&mut self, mut sum: Piece<'a>, state: &mut State<'a>) -> Result<(), Diagnostic> {
+    fn add_sum<'a>(&mut self, mut sum: Piece<'a>, state: &mut InitialState<'a>) -> Result<(), Diagnostic> {
         loop {
             let mut is_first = true;
             let (term, rest) = sum.split_before(|c| !std::mem::take(&mut is_first) && (c == '+' || c == '-'));
@@ -117,7 +120,7 @@ impl Pointer {
         }
     }
 
-    fn add_term<'a>(&mut self, term: Piece<'a>, state: &mut State<'a>) -> Result<(), Diagnostic> {
+    fn add_term<'a>(&mut self, term: Piece<'a>, state: &mut InitialState<'a>) -> Result<(), Diagnostic> {
         // Narrow registers hold no addresses, so `[si]` is a location.
         let base = register(term, state).filter(|part| part.width >= Width::Word);
         if term.text.trim_start_matches('%').eq_ignore_ascii_case("rip") {
@@ -142,7 +145,7 @@ impl Pointer {
         &mut self,
         index: Piece<'_>,
         scale: Option<Piece<'_>>,
-        state: &State<'_>,
+        state: &InitialState<'_>,
     ) -> Result<(), Diagnostic> {
         let part = register(index, state).filter(|part| part.width >= Width::Word && self.index.is_none());
         let part = part.ok_or_else(|| Diagnostic::error("expected one index register").at(index.span()))?;

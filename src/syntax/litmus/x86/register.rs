@@ -4,7 +4,7 @@ use crate::program::{Register, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use crate::syntax::litmus::sections::Architecture;
 
-/// The 64-, 32-, 16- and 8-bit names, in herd7's order, which the stand-ins keep.
+/// Each SPARC register with its 64-, 32-, 16- and 8-bit x86 names. Both are in herd7's order.
 const REGISTERS: [(Register, [&str; 4]); 16] = [
     (Register(8), ["rax", "EAX", "ax", "al"]),
     (Register(9), ["rbx", "EBX", "bx", "bl"]),
@@ -35,14 +35,14 @@ pub const STACK_POINTER: Register = REGISTERS[7].0;
 
 /// A register, or the part of one that a name such as `al` picks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Part {
+pub struct Subregister {
     pub register: Register,
     pub width: Width,
     /// Bits 8 to 15.
     pub is_high: bool,
 }
 
-impl Part {
+impl Subregister {
     pub const fn low(register: Register, width: Width) -> Self {
         Self { register, width, is_high: false }
     }
@@ -52,18 +52,20 @@ pub const fn whole_width(architecture: Architecture) -> Width {
     if matches!(architecture, Architecture::X86) { Width::Word } else { Width::Extended }
 }
 
-fn parts(architecture: Architecture) -> impl Iterator<Item = (&'static str, Part)> {
+fn parts(architecture: Architecture) -> impl Iterator<Item = (&'static str, Subregister)> {
     let count = if architecture == Architecture::X86 { 8 } else { 16 };
     let widths = WIDTHS.into_iter().enumerate().filter(move |&(_, width)| width <= whole_width(architecture));
     let low = widths.flat_map(move |(column, width)| {
-        REGISTERS[..count].iter().map(move |(register, names)| (names[column], Part::low(*register, width)))
+        REGISTERS[..count]
+            .iter()
+            .map(move |(register, names)| (names[column], Subregister::low(*register, width)))
     });
-    let high = |(name, (register, _))| (name, Part { register, width: Width::Byte, is_high: true });
+    let high = |(name, (register, _))| (name, Subregister { register, width: Width::Byte, is_high: true });
     low.chain(HIGH_BYTES.into_iter().zip(REGISTERS).map(high))
 }
 
 /// Looks up a name in either case, with or without its `%`.
-pub fn part(name: &str, architecture: Architecture) -> Option<Part> {
+pub fn part(name: &str, architecture: Architecture) -> Option<Subregister> {
     let name = name.strip_prefix('%').unwrap_or(name);
     parts(architecture).find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, part)| part)
 }

@@ -2,18 +2,18 @@
 //!
 //! x86 is little-endian and SPARC big-endian, and only accesses of mixed sizes could tell.
 
-use super::operand::{Operand, Pointer};
+use super::operand::{Pointer, X86Operand};
 use super::register::ACCUMULATOR;
-use super::statement::{Data, Operation};
+use super::statement::{DataInstruction, Opcode};
 use crate::program::{CoreId, Register, Width};
 use crate::syntax::diagnostic::{Diagnostic, Span};
-use crate::syntax::litmus::state::{Literal, State, VariableId};
+use crate::syntax::litmus::state::{InitialState, Literal, VariableId};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Records in `state` the width at which each variable is accessed.
-pub fn check(code: &[(CoreId, Data)], state: &mut State<'_>) -> Result<(), Diagnostic> {
-    let access = |&(core, data): &(CoreId, Data)| {
-        let source = data.source.pointer().filter(|_| data.operation != Operation::LoadAddress);
+pub fn check(code: &[(CoreId, DataInstruction)], state: &mut InitialState<'_>) -> Result<(), Diagnostic> {
+    let access = |&(core, data): &(CoreId, DataInstruction)| {
+        let source = data.source.pointer().filter(|_| data.operation != Opcode::LoadAddress);
         let (pointer, width) =
             source.zip(Some(data.source_width)).or(data.target.pointer().zip(Some(data.width)))?;
         Some((core, pointer, width, data.span))
@@ -30,7 +30,7 @@ pub fn check(code: &[(CoreId, Data)], state: &mut State<'_>) -> Result<(), Diagn
 }
 
 fn record(
-    state: &mut State<'_>,
+    state: &mut InitialState<'_>,
     id: VariableId,
     width: Width,
     offset: i64,
@@ -47,7 +47,7 @@ fn record(
     };
     let first = *variable.accessed.get_or_insert(width);
     let declared = variable.declared.map_or(width, |declared| declared.width);
-    // The low part of a wide variable may stand for it, while the rest is out of reach and zero.
+    // A narrow access to a wide variable is safe if the other bytes are zero and no pointer can reach them.
     let is_small = |value: &Literal| !matches!(*value, Literal::Number(n) if n >> (8 * bytes) != 0);
     let is_whole = declared <= width || !is_computed && variable.values.iter().all(is_small);
     if first != width {
@@ -62,40 +62,42 @@ fn record(
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Holder {
+enum PointerSite {
     Register(CoreId, Register),
     Variable(VariableId),
 }
 
 type Targets = BTreeSet<VariableId>;
 
-/// For each register and variable, the variables that it may ever point into.
+/// A flow-insensitive points-to analysis (Andersen, 1994): for each register and variable, the
+/// variables that it may ever point into.
 #[derive(Default)]
-struct Pointers(BTreeMap<Holder, Targets>);
+struct Pointers(BTreeMap<PointerSite, Targets>);
 
 impl Pointers {
-    fn solve(code: &[(CoreId, Data)], state: &State<'_>) -> Self {
+    fn solve(code: &[(CoreId, DataInstruction)], state: &InitialState<'_>) -> Self {
         let mut pointers = Self::default();
         for (&(core, register), start) in &state.registers {
-            pointers.add(Holder::Register(core, register), &addresses(start.value));
+            pointers.add(PointerSite::Register(core, register), &addresses(start.value));
         }
         for (index, variable) in state.variables.values().enumerate() {
-            pointers.add(Holder::Variable(VariableId(index)), &addresses(variable.values.iter().copied()));
+            pointers
+                .add(PointerSite::Variable(VariableId(index)), &addresses(variable.values.iter().copied()));
         }
         while code.iter().fold(false, |grew, &(core, data)| pointers.follow(core, &data) | grew) {}
         pointers
     }
 
     /// Lets addresses flow through one instruction, and says whether any got somewhere new.
-    fn follow(&mut self, core: CoreId, data: &Data) -> bool {
+    fn follow(&mut self, core: CoreId, data: &DataInstruction) -> bool {
         let forward = match (data.operation, data.source) {
-            (Operation::Compare(..), _) => Targets::new(),
-            (Operation::LoadAddress, Operand::Memory(pointer)) => self.targets(core, pointer),
+            (Opcode::Compare(..), _) => Targets::new(),
+            (Opcode::LoadAddress, X86Operand::Memory(pointer)) => self.targets(core, pointer),
             _ => self.value(core, data.source),
         };
         let back = match data.operation {
-            Operation::Exchange | Operation::ExchangeAdd => self.holders(core, data.source),
-            Operation::CompareExchange => vec![Holder::Register(core, ACCUMULATOR)],
+            Opcode::Exchange | Opcode::ExchangeAdd => self.holders(core, data.source),
+            Opcode::CompareExchange => vec![PointerSite::Register(core, ACCUMULATOR)],
             _ => Vec::new(),
         };
         let old = self.value(core, data.target);
@@ -104,30 +106,30 @@ impl Pointers {
         flows.fold(false, |grew, (holder, targets)| self.add(holder, targets) | grew)
     }
 
-    fn add(&mut self, holder: Holder, targets: &Targets) -> bool {
+    fn add(&mut self, holder: PointerSite, targets: &Targets) -> bool {
         let known = self.0.entry(holder).or_default();
         let before = known.len();
         known.extend(targets);
         known.len() > before
     }
 
-    fn held(&self, holders: impl IntoIterator<Item = Holder>) -> Targets {
+    fn held(&self, holders: impl IntoIterator<Item = PointerSite>) -> Targets {
         holders.into_iter().filter_map(|holder| self.0.get(&holder)).flatten().copied().collect()
     }
 
-    fn holders(&self, core: CoreId, operand: Operand) -> Vec<Holder> {
+    fn holders(&self, core: CoreId, operand: X86Operand) -> Vec<PointerSite> {
         match operand {
-            Operand::Immediate(_) => Vec::new(),
-            Operand::Register(part) => vec![Holder::Register(core, part.register)],
-            Operand::Memory(pointer) => {
-                self.targets(core, pointer).into_iter().map(Holder::Variable).collect()
+            X86Operand::Immediate(_) => Vec::new(),
+            X86Operand::Register(part) => vec![PointerSite::Register(core, part.register)],
+            X86Operand::Memory(pointer) => {
+                self.targets(core, pointer).into_iter().map(PointerSite::Variable).collect()
             }
         }
     }
 
-    fn value(&self, core: CoreId, operand: Operand) -> Targets {
+    fn value(&self, core: CoreId, operand: X86Operand) -> Targets {
         match operand {
-            Operand::Immediate(literal) => addresses([literal]),
+            X86Operand::Immediate(literal) => addresses([literal]),
             _ => self.held(self.holders(core, operand)),
         }
     }
@@ -136,7 +138,7 @@ impl Pointers {
         let registers = pointer.base.into_iter().chain(pointer.index.map(|(index, _)| index));
         match pointer.variable {
             Some(variable) => [variable].into(),
-            None => self.held(registers.map(|register| Holder::Register(core, register))),
+            None => self.held(registers.map(|register| PointerSite::Register(core, register))),
         }
     }
 }

@@ -1,27 +1,27 @@
 //! One x86 instruction, read from its cell.
 
-use super::operand::{self, Operand};
+use super::operand::{self, X86Operand};
 use crate::program::{Fence, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use crate::syntax::litmus::sections::{Architecture, after, first_word, split_list};
-use crate::syntax::litmus::state::{Literal, State};
+use crate::syntax::litmus::state::{InitialState, Literal};
 
 #[derive(Clone, Copy, Debug)]
-pub enum Statement<'a> {
+pub enum X86Instruction<'a> {
     Nop,
     Fence(Fence),
     Return,
     /// A jump on a SPARC condition, or always.
     Jump(Option<&'static str>, Piece<'a>),
-    Data(Data),
+    Data(DataInstruction),
 }
 
 /// An instruction with operands, in Intel's order. One that names no source has an immediate.
 #[derive(Clone, Copy, Debug)]
-pub struct Data {
-    pub operation: Operation,
-    pub target: Operand,
-    pub source: Operand,
+pub struct DataInstruction {
+    pub operation: Opcode,
+    pub target: X86Operand,
+    pub source: X86Operand,
     pub width: Width,
     /// Narrower than `width` in `movzx` and `movsx`.
     pub source_width: Width,
@@ -30,7 +30,7 @@ pub struct Data {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operation {
+pub enum Opcode {
     Move,
     Extend {
         signed: bool,
@@ -73,12 +73,12 @@ pub enum Flags {
 
 /// How an instruction is written.
 #[derive(Clone, Copy)]
-enum Form {
-    Bare(Statement<'static>),
+enum Syntax {
+    Bare(X86Instruction<'static>),
     Jump(Option<&'static str>),
     /// One operand, and the source that is implied.
-    Unary(Operation, i8),
-    Binary(Operation),
+    Unary(Opcode, i8),
+    Binary(Opcode),
     /// `bt` and its kin, with the operation that a mask of the bit takes part in.
     Bit(Option<Arithmetic>),
 }
@@ -90,8 +90,8 @@ pub const FENCES: [(&str, Fence); 3] = [
     ("mfence", Fence::FULL),
 ];
 
-const FORMS: [(&str, Form); 33] = {
-    use {Arithmetic::*, Form::*, Operation::*};
+const FORMS: [(&str, Syntax); 33] = {
+    use {Arithmetic::*, Opcode::*, Syntax::*};
     [
         ("mov", Binary(Move)),
         ("movabs", Binary(Move)),
@@ -121,11 +121,11 @@ const FORMS: [(&str, Form); 33] = {
         ("xadd", Binary(ExchangeAdd)),
         ("cmpxchg", Binary(CompareExchange)),
         ("jmp", Jump(None)),
-        ("ret", Bare(Statement::Return)),
-        ("nop", Bare(Statement::Nop)),
-        ("pause", Bare(Statement::Nop)),
-        ("endbr32", Bare(Statement::Nop)),
-        ("endbr64", Bare(Statement::Nop)),
+        ("ret", Bare(X86Instruction::Return)),
+        ("nop", Bare(X86Instruction::Nop)),
+        ("pause", Bare(X86Instruction::Nop)),
+        ("endbr32", Bare(X86Instruction::Nop)),
+        ("endbr64", Bare(X86Instruction::Nop)),
     ]
 };
 
@@ -147,22 +147,22 @@ const CONDITIONS: [(&str, &[&str]); 14] = [
     ("vc", &["no"]),
 ];
 
-fn form(mnemonic: &str) -> Option<Form> {
+fn form(mnemonic: &str) -> Option<Syntax> {
     let condition = |prefix| {
         let name = mnemonic.strip_prefix(prefix)?;
         CONDITIONS.iter().find(|(_, names)| names.contains(&name)).map(|&(sparc, _)| sparc)
     };
     let fence =
-        || FENCES.iter().find(|(name, _)| *name == mnemonic).map(|&(_, fence)| Statement::Fence(fence));
+        || FENCES.iter().find(|(name, _)| *name == mnemonic).map(|&(_, fence)| X86Instruction::Fence(fence));
     (FORMS.iter().find(|(name, _)| *name == mnemonic).map(|&(_, form)| form))
-        .or_else(|| fence().map(Form::Bare))
-        .or_else(|| condition("j").map(|test| Form::Jump(Some(test))))
-        .or_else(|| condition("set").map(|test| Form::Unary(Operation::SetIf(test), 0)))
-        .or_else(|| condition("cmov").map(|test| Form::Binary(Operation::MoveIf(test))))
+        .or_else(|| fence().map(Syntax::Bare))
+        .or_else(|| condition("j").map(|test| Syntax::Jump(Some(test))))
+        .or_else(|| condition("set").map(|test| Syntax::Unary(Opcode::SetIf(test), 0)))
+        .or_else(|| condition("cmov").map(|test| Syntax::Binary(Opcode::MoveIf(test))))
 }
 
 /// The form, and the widths that suffixes give to the source and the target: `movl`, `movzbl`.
-fn sized_form(mnemonic: &str) -> Option<(Form, Option<Width>, Option<Width>)> {
+fn sized_form(mnemonic: &str) -> Option<(Syntax, Option<Width>, Option<Width>)> {
     fn suffix(mnemonic: &str) -> Option<(&str, Width)> {
         let sizes = [('b', Width::Byte), ('w', Width::Half), ('l', Width::Word), ('q', Width::Extended)];
         sizes.into_iter().find_map(|(letter, width)| Some((mnemonic.strip_suffix(letter)?, width)))
@@ -173,13 +173,13 @@ fn sized_form(mnemonic: &str) -> Option<(Form, Option<Width>, Option<Width>)> {
     let (stem, width) = suffix(mnemonic)?;
     match suffix(stem) {
         Some((kind @ ("movz" | "movs"), from)) => {
-            Some((Form::Binary(Operation::Extend { signed: kind == "movs" }), Some(from), Some(width)))
+            Some((Syntax::Binary(Opcode::Extend { signed: kind == "movs" }), Some(from), Some(width)))
         }
         _ => Some((form(stem)?, None, Some(width))),
     }
 }
 
-pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<Statement<'a>, Diagnostic> {
+pub fn parse<'a>(text: Piece<'a>, state: &mut InitialState<'a>) -> Result<X86Instruction<'a>, Diagnostic> {
     let (mut word, mut rest) = first_word(text);
     let is_locked = word.text.eq_ignore_ascii_case("lock");
     if is_locked {
@@ -196,75 +196,76 @@ pub fn parse<'a>(text: Piece<'a>, state: &mut State<'a>) -> Result<Statement<'a>
     let mnemonic = word.text.to_ascii_lowercase();
     let (form, from, suffix) = sized_form(&mnemonic).ok_or_else(|| unknown(&mnemonic, word, text))?;
     let refuse = |problem: &str| Diagnostic::error(format!("`{}` {problem}", word.text)).at(text.span());
-    if is_prefixed && !matches!(form, Form::Bare(Statement::Nop | Statement::Return)) {
+    if is_prefixed && !matches!(form, Syntax::Bare(X86Instruction::Nop | X86Instruction::Return)) {
         return Err(refuse("is not supported with this prefix"));
     }
     let texts: Vec<_> = split_list(rest, &[',']).filter(|_| !rest.text.is_empty()).collect();
     let (operation, target, source) = match (form, &texts[..]) {
-        (Form::Bare(_) | Form::Jump(_), _) if is_locked => return Err(refuse("cannot take `lock`")),
+        (Syntax::Bare(_) | Syntax::Jump(_), _) if is_locked => return Err(refuse("cannot take `lock`")),
         // A long `nop` does not touch its operand.
-        (Form::Bare(statement), [_]) if mnemonic.starts_with("nop") => return Ok(statement),
-        (Form::Bare(statement), []) => return Ok(statement),
-        (Form::Bare(_), _) => return Err(refuse("takes no operand")),
-        (Form::Jump(test), &[label]) => return Ok(Statement::Jump(test, label)),
-        (Form::Unary(operation, implied), &[target]) => {
-            (operation, operand::parse(target, state)?, (Operand::number(implied.into()), None))
+        (Syntax::Bare(statement), [_]) if mnemonic.starts_with("nop") => return Ok(statement),
+        (Syntax::Bare(statement), []) => return Ok(statement),
+        (Syntax::Bare(_), _) => return Err(refuse("takes no operand")),
+        (Syntax::Jump(test), &[label]) => return Ok(X86Instruction::Jump(test, label)),
+        (Syntax::Unary(operation, implied), &[target]) => {
+            (operation, operand::parse(target, state)?, (X86Operand::number(implied.into()), None))
         }
-        (Form::Jump(_) | Form::Unary(..), _) => return Err(refuse("takes one operand")),
-        (Form::Binary(_) | Form::Bit(_), &[first, second]) => {
+        (Syntax::Jump(_) | Syntax::Unary(..), _) => return Err(refuse("takes one operand")),
+        (Syntax::Binary(_) | Syntax::Bit(_), &[first, second]) => {
             let (first, second) = (operand::parse(first, state)?, operand::parse(second, state)?);
-            let operation = if let Form::Binary(operation) = form { operation } else { Operation::Move };
+            let operation = if let Syntax::Binary(operation) = form { operation } else { Opcode::Move };
             // Where memory can be on one side only, herd7 does not always keep to AT&T's order.
             let is_target_first = match operation {
-                Operation::Exchange | Operation::CompareExchange if first.0.pointer().is_some() => true,
-                Operation::Exchange if second.0.pointer().is_some() => false,
-                Operation::MoveIf(_) if second.0.pointer().is_some() => true,
+                Opcode::Exchange | Opcode::CompareExchange if first.0.pointer().is_some() => true,
+                Opcode::Exchange if second.0.pointer().is_some() => false,
+                Opcode::MoveIf(_) if second.0.pointer().is_some() => true,
                 _ => state.architecture == Architecture::X86,
             };
             if is_target_first { (operation, first, second) } else { (operation, second, first) }
         }
-        (Form::Binary(_) | Form::Bit(_), _) => return Err(refuse("takes two operands")),
+        (Syntax::Binary(_) | Syntax::Bit(_), _) => return Err(refuse("takes two operands")),
     };
-    let is_extension = matches!(operation, Operation::Extend { .. });
+    let is_extension = matches!(operation, Opcode::Extend { .. });
     if suffix.is_none() && !is_extension && target.1.zip(source.1).is_some_and(|(a, b)| a != b) {
         return Err(refuse("has operands of different sizes"));
     }
-    let default = if matches!(operation, Operation::SetIf(_)) { Width::Byte } else { Width::Word };
+    let default = if matches!(operation, Opcode::SetIf(_)) { Width::Byte } else { Width::Word };
     let width = suffix.or(target.1).or(source.1).unwrap_or(default);
     let source_width = if is_extension { from.or(source.1) } else { Some(width) };
     let source_width =
         source_width.ok_or_else(|| refuse("needs the size of its source, as in `byte [x]`"))?;
     let (target, source) = (target.0, source.0);
-    let is_atomic = is_locked || operation == Operation::Exchange && target.pointer().is_some();
-    let mut data = Data { operation, target, source, width, source_width, is_atomic, span: text.span() };
+    let is_atomic = is_locked || operation == Opcode::Exchange && target.pointer().is_some();
+    let mut data =
+        DataInstruction { operation, target, source, width, source_width, is_atomic, span: text.span() };
     if width == Width::Extended && state.architecture == Architecture::X86 {
         return Err(refuse("of 64 bits needs an X86_64 test"));
     }
-    if let Form::Bit(arithmetic) = form {
+    if let Syntax::Bit(arithmetic) = form {
         data =
             data.on_bit(arithmetic).ok_or_else(|| refuse("is supported only with a constant bit number"))?;
     }
     data.check().map_err(refuse)?;
-    Ok(Statement::Data(data))
+    Ok(X86Instruction::Data(data))
 }
 
-impl Data {
+impl DataInstruction {
     /// Turns a bit number into a mask.
     fn on_bit(self, arithmetic: Option<Arithmetic>) -> Option<Self> {
-        let Operand::Immediate(Literal::Number(bit)) = self.source else { return None };
+        let X86Operand::Immediate(Literal::Number(bit)) = self.source else { return None };
         let bit = bit.rem_euclid(8 * i128::from(self.width.bytes())) as u32;
         let flags = Flags::CarryFromBit(bit);
         let mask =
             if arithmetic == Some(Arithmetic::And) { self.width.truncate(!(1 << bit)) } else { 1 << bit };
         let operation =
-            arithmetic.map_or(Operation::Compare(Arithmetic::And, flags), |a| Operation::Update(a, flags));
-        Some(Self { operation, source: Operand::number(mask.into()), ..self })
+            arithmetic.map_or(Opcode::Compare(Arithmetic::And, flags), |a| Opcode::Update(a, flags));
+        Some(Self { operation, source: X86Operand::number(mask.into()), ..self })
     }
 
     /// Refuses the operands that x86 has no encoding for, and those that we cannot translate.
     fn check(&self) -> Result<(), &'static str> {
-        use Operand::{Immediate, Memory, Register};
-        use Operation::*;
+        use Opcode::*;
+        use X86Operand::{Immediate, Memory, Register};
         match (self.operation, self.target, self.source) {
             (_, Immediate(_), _) => {
                 Err("has a number as its target: X86 puts the target first, and X86_64 last")

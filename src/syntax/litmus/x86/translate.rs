@@ -3,9 +3,9 @@
 //! A value in flight is right in its low `width` bytes only. Flags live in the condition codes of
 //! the architecture's whole width, so narrower operands are shifted up before they are compared.
 
-use super::operand::{Operand, Pointer};
-use super::register::{ACCUMULATOR, Part};
-use super::statement::{Arithmetic, Data, Flags, Operation};
+use super::operand::{Pointer, X86Operand};
+use super::register::{ACCUMULATOR, Subregister};
+use super::statement::{Arithmetic, DataInstruction, Flags, Opcode};
 use crate::program::{Register, Width};
 use crate::syntax::litmus::assembly::{Assembly, emit};
 use crate::syntax::litmus::state::Literal;
@@ -15,7 +15,7 @@ const OLD: Register = Register(1);
 const OPERAND: Register = Register(2);
 const ADDRESS: Register = Register(3);
 const RESULT: Register = Register(4);
-/// These two hold nothing from one helper to the next.
+/// These two are scratch registers, which any method may overwrite.
 const LEFT: Register = Register(5);
 const RIGHT: Register = Register(6);
 /// Flags on their way into the condition codes, placed as in `%icc`.
@@ -24,46 +24,46 @@ const BITS: Register = Register(7);
 const CARRY: u64 = 1;
 const OVERFLOW: u64 = 2;
 
-/// What one core's code is translated for.
+/// Facts about a whole column that decide how each instruction is translated.
 #[derive(Clone, Copy)]
-pub struct Setting {
+pub struct CoreTraits {
     pub whole: Width,
     /// Flags that no instruction of the core reads are not computed.
     pub reads_flags: bool,
     pub reads_carry: bool,
 }
 
-impl Setting {
+impl CoreTraits {
     pub const fn codes(self) -> &'static str {
         if matches!(self.whole, Width::Extended) { "%xcc" } else { "%icc" }
     }
 }
 
-pub fn translate(data: &Data, setting: Setting, out: &mut Assembly<'_>) {
-    let mut writer = Writer { out, setting, width: data.width, address: String::new() };
+pub fn translate(data: &DataInstruction, traits: CoreTraits, out: &mut Assembly<'_>) {
+    let mut writer = Translator { out, traits, width: data.width, address: String::new() };
     if let Some(pointer) = data.target.pointer().or(data.source.pointer()) {
-        let needs_register = data.operation == Operation::LoadAddress
-            || data.operation == Operation::CompareExchange && data.is_atomic;
+        let needs_register = data.operation == Opcode::LoadAddress
+            || data.operation == Opcode::CompareExchange && data.is_atomic;
         writer.address = writer.locate(pointer, needs_register);
     }
     writer.instruction(data);
 }
 
-struct Writer<'a, 'b> {
+struct Translator<'a, 'b> {
     out: &'a mut Assembly<'b>,
-    setting: Setting,
+    traits: CoreTraits,
     width: Width,
     /// The instruction's one memory operand, as it goes between SPARC's brackets.
     address: String,
 }
 
-impl Writer<'_, '_> {
-    fn instruction(&mut self, data: &Data) {
-        let &Data { target, source, width, .. } = data;
-        let codes = self.setting.codes();
+impl Translator<'_, '_> {
+    fn instruction(&mut self, data: &DataInstruction) {
+        let &DataInstruction { target, source, width, .. } = data;
+        let codes = self.traits.codes();
         match data.operation {
-            Operation::Move => match (target, source) {
-                (Operand::Register(to), Operand::Memory(_) | Operand::Immediate(_))
+            Opcode::Move => match (target, source) {
+                (X86Operand::Register(to), X86Operand::Memory(_) | X86Operand::Immediate(_))
                     if to.width >= Width::Word =>
                 {
                     if self.read(source, to.register) == ZERO {
@@ -75,54 +75,54 @@ impl Writer<'_, '_> {
                     self.write(target, value);
                 }
             },
-            Operation::Extend { signed } => {
+            Opcode::Extend { signed } => {
                 self.width = data.source_width;
                 let value = self.read(source, OPERAND);
                 self.extend(value, signed, RESULT);
                 self.width = width;
                 self.write(target, RESULT);
             }
-            Operation::LoadAddress => self.write(target, ADDRESS),
-            Operation::Update(arithmetic, flags) => {
+            Opcode::LoadAddress => self.write(target, ADDRESS),
+            Opcode::Update(arithmetic, flags) => {
                 let operand = self.read(source, OPERAND);
                 self.update(data, arithmetic, operand, flags);
             }
-            Operation::Compare(arithmetic, flags) => {
+            Opcode::Compare(arithmetic, flags) => {
                 let (old, operand) = (self.read(target, OLD), self.read(source, OPERAND));
                 self.set_flags(flags, arithmetic, old, operand);
             }
-            Operation::Negate => {
+            Opcode::Negate => {
                 let old = self.read(target, OLD);
                 self.set_flags(Flags::All, Arithmetic::Sub, ZERO, old);
                 emit!(self.out, "sub {ZERO}, {old}, {RESULT}");
                 self.write(target, RESULT);
             }
-            Operation::ShiftLeft | Operation::ShiftRight { .. } => self.shift(data),
-            Operation::Exchange if data.is_atomic => {
+            Opcode::ShiftLeft | Opcode::ShiftRight { .. } => self.shift(data),
+            Opcode::Exchange if data.is_atomic => {
                 self.copy(source, OLD);
                 self.atomic("swap");
                 self.write(source, OLD);
             }
-            Operation::Exchange => {
+            Opcode::Exchange => {
                 self.copy(target, OLD);
                 self.copy(source, OPERAND);
                 self.write(source, OLD);
                 self.write(target, OPERAND);
             }
-            Operation::ExchangeAdd => {
+            Opcode::ExchangeAdd => {
                 self.copy(source, OPERAND);
                 self.update(data, Arithmetic::Add, OPERAND, Flags::All);
                 if source != target {
                     self.write(source, OLD);
                 }
             }
-            Operation::CompareExchange => self.compare_exchange(data),
-            Operation::SetIf(test) => {
+            Opcode::CompareExchange => self.compare_exchange(data),
+            Opcode::SetIf(test) => {
                 emit!(self.out, "mov 0, {RESULT}");
                 emit!(self.out, "mov{test} {codes}, 1, {RESULT}");
                 self.write(target, RESULT);
             }
-            Operation::MoveIf(test) => {
+            Opcode::MoveIf(test) => {
                 // x86 loads the source whether or not the test holds.
                 let value = self.read(source, OPERAND);
                 self.copy(target, RESULT);
@@ -133,7 +133,7 @@ impl Writer<'_, '_> {
     }
 
     /// Combines `operand` into the target, atomically or as a load and a store. `OLD` gets the old value.
-    fn update(&mut self, data: &Data, arithmetic: Arithmetic, operand: Register, flags: Flags) {
+    fn update(&mut self, data: &DataInstruction, arithmetic: Arithmetic, operand: Register, flags: Flags) {
         if data.is_atomic {
             let negates = arithmetic == Arithmetic::Sub;
             emit!(self.out, "{} {ZERO}, {operand}, {OLD}", if negates { "sub" } else { "or" });
@@ -148,8 +148,8 @@ impl Writer<'_, '_> {
     }
 
     /// As on x86, a comparison that fails stores the old value back.
-    fn compare_exchange(&mut self, data: &Data) {
-        let codes = self.setting.codes();
+    fn compare_exchange(&mut self, data: &DataInstruction) {
+        let codes = self.traits.codes();
         if data.is_atomic {
             self.copy(data.source, OLD);
             emit!(self.out, "cas{} [{ADDRESS}], {ACCUMULATOR}, {OLD}", suffix(self.width));
@@ -164,23 +164,23 @@ impl Writer<'_, '_> {
         if self.width >= Width::Word {
             emit!(self.out, "movne {codes}, {OLD}, {ACCUMULATOR}");
         } else {
-            self.write(Operand::Register(Part::low(ACCUMULATOR, self.width)), OLD);
+            self.write(X86Operand::Register(Subregister::low(ACCUMULATOR, self.width)), OLD);
         }
     }
 
     /// Shifts by all but one place, and then by the last, which decides the carry.
-    fn shift(&mut self, data: &Data) {
-        let Operand::Immediate(Literal::Number(count)) = data.source else { return };
+    fn shift(&mut self, data: &DataInstruction) {
+        let X86Operand::Immediate(Literal::Number(count)) = data.source else { return };
         let count = count & if self.width == Width::Extended { 63 } else { 31 };
         self.copy(data.target, RESULT);
         match data.operation {
             _ if count == 0 => {}
-            Operation::ShiftRight { signed } => {
+            Opcode::ShiftRight { signed } => {
                 let shift = if signed { "srax" } else { "srlx" };
                 self.extend(RESULT, signed, RESULT);
                 emit!(self.out, "{shift} {RESULT}, {}, {OLD}", count - 1);
                 emit!(self.out, "{shift} {OLD}, 1, {RESULT}");
-                if self.setting.reads_flags {
+                if self.traits.reads_flags {
                     self.compare(Arithmetic::Or, RESULT, ZERO);
                     emit!(self.out, "and {OLD}, {CARRY}, {BITS}");
                     if !signed {
@@ -202,11 +202,11 @@ impl Writer<'_, '_> {
     }
 
     fn set_flags(&mut self, flags: Flags, arithmetic: Arithmetic, a: Register, b: Register) {
-        let Setting { reads_flags, reads_carry, .. } = self.setting;
+        let CoreTraits { reads_flags, reads_carry, .. } = self.traits;
         match flags {
             Flags::AllButCarry if reads_carry => {
                 emit!(self.out, "mov 0, {BITS}");
-                emit!(self.out, "movcs {}, {CARRY}, {BITS}", self.setting.codes());
+                emit!(self.out, "movcs {}, {CARRY}, {BITS}", self.traits.codes());
                 self.compare(arithmetic, a, b);
                 self.put_flags(CARRY);
             }
@@ -221,7 +221,7 @@ impl Writer<'_, '_> {
     }
 
     fn compare(&mut self, arithmetic: Arithmetic, mut a: Register, mut b: Register) {
-        let spare = 8 * (self.setting.whole.bytes() - self.width.bytes());
+        let spare = 8 * (self.traits.whole.bytes() - self.width.bytes());
         if spare > 0 {
             emit!(self.out, "sllx {a}, {spare}, {LEFT}");
             emit!(self.out, "sllx {b}, {spare}, {RIGHT}");
@@ -232,7 +232,7 @@ impl Writer<'_, '_> {
 
     /// Replaces the flags in `mask` with those in `BITS`.
     fn put_flags(&mut self, mut mask: u64) {
-        if self.setting.whole == Width::Extended {
+        if self.traits.whole == Width::Extended {
             emit!(self.out, "sllx {BITS}, 4, {BITS}");
             mask <<= 4;
         }
@@ -265,38 +265,42 @@ impl Writer<'_, '_> {
             emit!(self.out, "sllx {index}, {shift}, {LEFT}");
             add(self.out, LEFT);
         }
-        if self.setting.whole == Width::Word && (base.is_some() || index.is_some()) {
+        if self.traits.whole == Width::Word && (base.is_some() || index.is_some()) {
             emit!(self.out, "srl {ADDRESS}, 0, {ADDRESS}");
         }
         ADDRESS.to_string()
     }
 
     /// A register that holds the operand: its own, `ZERO`, or else `spare`.
-    fn read(&mut self, operand: Operand, spare: Register) -> Register {
+    fn read(&mut self, operand: X86Operand, spare: Register) -> Register {
         match operand {
-            Operand::Register(Part { register, is_high: false, .. }) => return register,
-            Operand::Register(Part { register, .. }) => emit!(self.out, "srlx {register}, 8, {spare}"),
-            Operand::Immediate(Literal::Number(value)) => {
+            X86Operand::Register(Subregister { register, is_high: false, .. }) => return register,
+            X86Operand::Register(Subregister { register, .. }) => {
+                emit!(self.out, "srlx {register}, 8, {spare}")
+            }
+            X86Operand::Immediate(Literal::Number(value)) => {
                 return self.constant(self.width.truncate(value as u64), spare);
             }
-            Operand::Immediate(Literal::Address(variable)) => emit!(self.out, "set v{}, {spare}", variable.0),
-            Operand::Memory(_) if self.width == Width::Extended => {
+            X86Operand::Immediate(Literal::Address(variable)) => {
+                emit!(self.out, "set v{}, {spare}", variable.0)
+            }
+            X86Operand::Memory(_) if self.width == Width::Extended => {
                 emit!(self.out, "ldx [{}], {spare}", self.address)
             }
-            Operand::Memory(_) => emit!(self.out, "ldu{} [{}], {spare}", suffix(self.width), self.address),
+            X86Operand::Memory(_) => emit!(self.out, "ldu{} [{}], {spare}", suffix(self.width), self.address),
         }
         spare
     }
 
-    fn copy(&mut self, operand: Operand, to: Register) {
+    fn copy(&mut self, operand: X86Operand, to: Register) {
         let value = self.read(operand, to);
         if value != to {
             emit!(self.out, "mov {value}, {to}");
         }
     }
 
-    fn write(&mut self, operand: Operand, value: Register) {
-        let Operand::Register(Part { register, width, is_high }) = operand else {
+    fn write(&mut self, operand: X86Operand, value: Register) {
+        let X86Operand::Register(Subregister { register, width, is_high }) = operand else {
             return emit!(self.out, "st{} {value}, [{}]", suffix(self.width), self.address);
         };
         // A write of 32 bits clears the rest of the register, and a narrower one keeps it.

@@ -1,4 +1,4 @@
-//! Code that runs with memory to itself: `setup` before the cores start, and `final` after them.
+//! Sequential execution of `setup`, before the cores start, and of `final`, after they stop.
 
 use super::{Cpu, Step};
 use crate::program::{Access, Action, Bytes, CoreId, Entry, Fault, Place, Program, Register, WordAddress};
@@ -11,23 +11,23 @@ pub trait Memory {
     fn write(&mut self, store: &Access, old: u64);
 }
 
-/// Words written over some other memory, which `beneath` reads.
+/// An overlay: the words that have been written, above a memory that `underlying` reads.
 pub struct Words<F> {
     pub written: FxHashMap<WordAddress, u64>,
-    /// Where the stores were, and how wide.
+    /// The address and width of each store, without its value.
     pub stores: FxHashSet<Access>,
-    beneath: F,
+    underlying: F,
 }
 
 impl<F: FnMut(WordAddress) -> u64> Words<F> {
-    pub fn over(beneath: F) -> Self {
-        Self { written: FxHashMap::default(), stores: FxHashSet::default(), beneath }
+    pub fn over(underlying: F) -> Self {
+        Self { written: FxHashMap::default(), stores: FxHashSet::default(), underlying }
     }
 }
 
 impl<F: FnMut(WordAddress) -> u64> Memory for Words<F> {
     fn read(&mut self, word: WordAddress) -> u64 {
-        self.written.get(&word).copied().unwrap_or_else(|| (self.beneath)(word))
+        self.written.get(&word).copied().unwrap_or_else(|| (self.underlying)(word))
     }
 
     fn write(&mut self, store: &Access, old: u64) {
@@ -36,7 +36,7 @@ impl<F: FnMut(WordAddress) -> u64> Memory for Words<F> {
     }
 }
 
-/// Why code that runs alone did not return.
+/// Why `setup` or `final` did not return.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stopped {
     Fault(Fault),
@@ -61,7 +61,7 @@ impl<'a> Start<'a> {
 
     pub fn new(program: &'a Program) -> Self {
         let mut memory = Words::over(|word| program.image.word(word));
-        let run = |setup| run_alone(program, CoreId::SETUP, setup, &mut memory).err();
+        let run = |setup| run_sequentially(program, CoreId::SETUP, setup, &mut memory).err();
         let stopped = program.setup.as_ref().and_then(run);
         Self { program, stopped, written: memory.written, stores: memory.stores }
     }
@@ -89,7 +89,7 @@ impl<'a> Start<'a> {
         values: &mut Vec<u64>,
     ) -> Result<u64, Stopped> {
         let steps = match &self.program.finale {
-            Some(finale) => run_alone(self.program, CoreId::FINAL, finale, memory)?,
+            Some(finale) => run_sequentially(self.program, CoreId::FINAL, finale, memory)?,
             None => 0,
         };
         values.resize(self.program.locations.len(), 0);
@@ -105,7 +105,7 @@ impl<'a> Start<'a> {
     }
 }
 
-fn run_alone(
+fn run_sequentially(
     program: &Program,
     core: CoreId,
     entry: &Entry,
