@@ -1,29 +1,10 @@
 //! Where fences may go in a user's file, and the file with them put in or taken out.
 
 use super::assembler::{self, Mnemonics};
+use super::site::{Edit, Site, Slots};
 use super::{Diagnostics, Source, litmus};
-use crate::program::{CoreId, Dialect, Fence, Line, Pc, Program};
+use crate::program::{Dialect, Fence, Pc, Program};
 use std::collections::BTreeMap;
-
-/// A place for a fence: after a line. For a fence that is already there, its own line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Site {
-    pub line: Line,
-    /// Between a label and the instruction on the same line, which splits that line.
-    pub after_label: bool,
-    /// The thread, in a `.litmus` file.
-    pub column: Option<CoreId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Edit {
-    Insert(Fence),
-    Replace(Fence),
-    Remove,
-}
-
-/// Each site, with the copies that macros make of it.
-pub type Slots = Vec<(Site, Vec<Pc>)>;
 
 /// The program with an empty `membar` wherever a fence may go. Origins give the original lines.
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {

@@ -12,6 +12,7 @@ mod litmus;
 mod log;
 mod preprocessor;
 mod query;
+mod site;
 #[cfg(test)]
 mod tests;
 mod vacuity;
@@ -20,10 +21,11 @@ pub use assembler::annotations_in_c_comments;
 pub use compiled::{ARRAY_DIMENSIONS, element_symbol, global_names, kept_symbol, point_into_c};
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
-pub use edit::{Edit, Site, edit, existing_fences, with_slots};
+pub use edit::{edit, existing_fences, with_slots};
 pub use log::{HardwareTest, name_in_log, read_log};
 pub use preprocessor::Preprocessing;
 pub use query::query;
+pub use site::{Edit, Site};
 
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;

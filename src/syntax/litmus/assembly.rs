@@ -4,7 +4,7 @@ use super::sections::CodeCell;
 use crate::program::{CoreId, Dialect, Line, Origin, Pc, Program};
 use crate::syntax::assembler::{self, Mnemonics};
 use crate::syntax::diagnostic::{Diagnostics, Piece, Span};
-use crate::syntax::edit::{Site, Slots};
+use crate::syntax::site::{Site, Slots};
 use crate::syntax::{Parsed, Source, single_spaced};
 use std::collections::BTreeMap;
 use std::fmt::{Arguments, Write};

@@ -5,7 +5,7 @@ use super::{build, in_file, sparc, x86};
 use crate::program::{CoreId, Fence, Op, Pc, Program};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Diagnostics};
-use crate::syntax::edit::{Edit, Site, Slots};
+use crate::syntax::site::{Edit, Site, Slots};
 use std::collections::BTreeMap;
 
 /// The program with an empty `membar` after each label and instruction.

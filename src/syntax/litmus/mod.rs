@@ -17,7 +17,7 @@ mod x86;
 pub use fences::{edit, existing_fences, with_slots};
 
 use super::diagnostic::{Diagnostic, Diagnostics, Piece};
-use super::edit::Slots;
+use super::site::Slots;
 use super::{Parsed, Source, vacuity};
 use crate::program::{Condition, Dialect, Misread, Place, Program};
 use assembly::Assembly;

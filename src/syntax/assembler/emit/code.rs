@@ -11,7 +11,7 @@ use crate::syntax::assembler::object::{
 };
 use crate::syntax::assembler::report::Report;
 use crate::syntax::diagnostic::Diagnostic;
-use crate::syntax::edit::Site;
+use crate::syntax::site::Site;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use std::ops::Range;

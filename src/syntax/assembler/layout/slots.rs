@@ -3,7 +3,7 @@
 use super::references::References;
 use crate::program::{Instruction, Op, Register, Test};
 use crate::syntax::assembler::object::{Content, Item, SymbolId, Symbols, runs_delay_slot};
-use crate::syntax::edit::Site;
+use crate::syntax::site::Site;
 use rustc_hash::FxHashSet;
 
 fn never_falls_through(instruction: &Instruction) -> bool {

@@ -5,7 +5,7 @@ use super::instruction::Unresolved;
 use super::position::{Position, Segment, SubsectionId, Written};
 use crate::program::{Instruction, Op, Width};
 use crate::syntax::diagnostic::Diagnostic;
-use crate::syntax::edit::Site;
+use crate::syntax::site::Site;
 use rustc_hash::FxHashMap;
 
 /// The most instructions, labels and separate pieces of data.

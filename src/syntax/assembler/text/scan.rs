@@ -2,7 +2,7 @@
 
 use crate::program::Line;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
-use crate::syntax::edit::Site;
+use crate::syntax::site::Site;
 use std::borrow::Cow;
 
 /// The most statements in a file, counting each that a macro or a repetition makes.
