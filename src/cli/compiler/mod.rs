@@ -32,6 +32,9 @@ const INSTALL: &str = "\
 install GCC for SPARC (on Debian and Ubuntu: apt install gcc-sparc64-linux-gnu) or Clang,
 or name a compiler with --cc";
 
+const ONLY_64_BITS: &str =
+    "simcpu has the 64-bit ABI only, so 32-bit code can fault falsely: use `-m64` in place of `-m32`";
+
 pub struct Compiler {
     /// `--cc`, as words.
     chosen: Option<Vec<String>>,
@@ -144,18 +147,19 @@ impl Compiler {
 
         let output = job.run([job.file])?;
         let said = String::from_utf8_lossy(&output.stderr);
+        let abi = command.iter().rfind(|word| ["-m32", "-m64"].contains(&word.as_str()));
+        let abi_advice = abi.filter(|flag| *flag == "-m32").map(|_| ONLY_64_BITS);
         if !output.status.success() {
             let is_cpp =
                 ["std::", "include <atomic>", "include <thread>"].iter().any(|it| source.text.contains(it));
             let advice = if is_cpp {
                 format!("C++ is not supported: {CPP_ADVICE}")
-            } else if command.iter().any(|word| word == "-m32") {
-                "simcpu runs the 64-bit ABI only: compile with `-m64` in place of `-m32`".into()
             } else {
-                String::new()
+                abi_advice.unwrap_or_default().into()
             };
             return Err(format!("the compiler failed: {}\n{said}{advice}", shell_words(&command)).into());
         }
+        abi_advice.into_iter().for_each(|advice| remarks.warning(advice));
         if !said.trim().is_empty() {
             remarks.warning(&format!("the compiler says:\n{said}"));
         }

@@ -21,6 +21,9 @@ pub fn check_abi(text: &[Instruction], written: &[Written]) -> Result<(), Diagno
                 frame = if is_fixed { -offset } else { 0 };
                 frame > 0 && (frame < SMALLEST_FRAME || frame % 16 != 0)
             }
+            (Op::Alu(Alu::Add), Register::SP) if instruction.rd == Register::SP => {
+                offset < 0 && offset % 16 != 0
+            }
             // With the bias, these would be below the frame.
             (_, Register::SP) => is_fixed && is_access && (0..STACK_BIAS - SMALLEST_FRAME).contains(&offset),
             (op, Register::FP) if is_access || op == Op::Alu(Alu::Add) => {

@@ -213,9 +213,8 @@ impl Sections {
 }
 /// A number that fits `width`, signed or not, in big-endian order.
 pub fn integer_bytes(number: i64, width: Width) -> Result<Vec<u8>, Diagnostic> {
-    let bits = number as u64;
-    if width.truncate(bits) != bits && width.sign_extend(bits) != bits {
+    if !width.holds(number.into()) {
         return Err(Diagnostic::error(format!("{number} does not fit in {} bits", 8 * width.bytes())));
     }
-    Ok(bits.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
+    Ok(number.to_be_bytes()[8 - width.bytes() as usize..].to_vec())
 }

@@ -82,6 +82,7 @@ fn code_for_another_target_is_refused_with_the_flag_to_change() {
     }
     for narrow in [
         "save %sp, -96, %sp",
+        "add %sp, -232, %sp",
         "add %sp, -80, %sp; st %g1, [%sp+76]",
         "save %sp, -144, %sp; add %fp, -48, %o0",
         "ld [%l7+%g1], %g1, %gdop(P0)",
