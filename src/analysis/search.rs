@@ -70,10 +70,17 @@ impl Analyser<'_> {
         let baseline = if model == Model::Sc || has_one_ending {
             Baseline::Same
         } else if self.finds_weak {
-            let search = || {
-                self.ask(program, Model::Sc, &Options { topology: None, give_up: GiveUp::AtOnce, ..options })
-            };
-            Baseline::Searched(under_sc.get_or_insert_with(search).clone())
+            let options = Options { topology: None, give_up: GiveUp::AtOnce, ..options };
+            let has_given_up = allowed.cuts.iter().any(|cut| cut.limit == Limit::Abandoned);
+            Baseline::Searched(if has_given_up {
+                // What made that search give up is likely to defeat this one, which is not worth the wait.
+                let memory = options.limits.memory.min(Limits::QUICK.memory);
+                let steps = options.limits.steps.min(Limits::QUICK.steps);
+                let limits = Limits { memory, steps, ..options.limits };
+                self.ask(program, Model::Sc, &Options { limits, ..options })
+            } else {
+                under_sc.get_or_insert_with(|| self.ask(program, Model::Sc, &options)).clone()
+            })
         } else {
             Baseline::Skipped
         };

@@ -258,7 +258,9 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
 pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> Vec<String> {
     const NAMED: usize = 3;
     let cuts: BTreeSet<_> = cuts.into_iter().collect();
-    let limits: BTreeSet<_> = cuts.iter().map(|cut| (cut.limit, cut.bound)).collect();
+    // Searches that gave up did so at different sizes, and one sentence covers them all.
+    let bound = |cut: &Cut| if cut.limit == Limit::Abandoned { 0 } else { cut.bound };
+    let limits: BTreeSet<_> = cuts.iter().map(|cut| (cut.limit, bound(cut))).collect();
     let sentence = |(limit, bound): (Limit, u64)| {
         let reached = match limit {
             Limit::States | Limit::Abandoned => counted(bound, "state"),
@@ -272,8 +274,9 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
             Limit::Interrupted => return "The search was interrupted.".into(),
         };
-        let culprits = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
-        let loops: Vec<_> = culprits.take(NAMED).map(|at| core_at(subject, at)).collect();
+        let culprits: BTreeSet<_> =
+            cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit).collect();
+        let loops: Vec<_> = culprits.into_iter().take(NAMED).map(|at| core_at(subject, at)).collect();
         let blame =
             if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
         if limit == Limit::Endless {
@@ -284,9 +287,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             );
         }
         if limit == Limit::Abandoned {
-            return format!(
-                "The search gave up after {reached}, since it would have passed one of its limits{blame}."
-            );
+            return format!("The search stopped early, since it was sure to pass one of its limits{blame}.");
         }
         let remedy = match (flag(limit), limit) {
             (Some(flag), _) => format!("{flag} raises it"),

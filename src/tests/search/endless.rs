@@ -90,6 +90,16 @@ fn a_search_that_cannot_complete_gives_up_only_when_it_may() {
     assert_eq!(cut(MESSAGE_FIRST, GiveUp::AtOnce), [Limit::Abandoned]);
 }
 
+/// Here a core can go on spinning after the flag is stored, on an old value or behind a shared buffer.
+#[test]
+fn a_search_gives_up_on_a_loop_that_has_yet_to_see_its_flag() {
+    let [program, _] = in_both_orders(COUNTING_WAITS[2], FLAG_FIRST);
+    for model in [Model::Nsw, Model::Tree] {
+        let allowed = verify::allowed(&program, model, &within(50_000));
+        assert!(limits_reached(&allowed).contains(&Limit::Abandoned), "{model} {allowed:?}");
+    }
+}
+
 #[test]
 fn a_long_loop_that_ends_is_searched_whole_after_a_violation() {
     let text = format!(

@@ -36,8 +36,13 @@ pub fn outgrows<C: CoreMachine>(
     let mut path = graph.path_to(graph.newest());
     path.retain(|&id| !space.is_speculating(graph.state(id)));
     let cores = context.rules.program.core_ids();
+    // A long loop that ends would only be run again from the other starting points.
+    let most_steps = 2 * context.budget.steps.max(1_000_000);
     // If the search is caught in a loop, the path to its newest state runs through that loop.
-    [path.len() / 2, path.len() - 1].into_iter().find_map(|at| {
+    [path.len() / 2, path.len() - 1, 0].into_iter().find_map(|at| {
+        if context.budget.steps > most_steps {
+            return None;
+        }
         let (state, earlier) = (graph.state(path[at]), graph.state(path[at.saturating_sub(SAMPLE)]));
         let moving: Vec<_> =
             cores.clone().filter(|core| state[core.index()] != earlier[core.index()]).collect();
@@ -47,7 +52,8 @@ pub fn outgrows<C: CoreMachine>(
     })
 }
 
-/// Runs the cores of `schedule` in turn, in program order, and drains each store at once.
+/// Runs the cores of `schedule` in turn, in program order. Their own stores drain at once, but they see
+/// those of other cores as late as possible, which is what keeps a spin loop going.
 fn dry_run<C: CoreMachine>(
     space: &StateSpace<C>,
     state: &[u32],
@@ -66,10 +72,19 @@ fn dry_run<C: CoreMachine>(
         repeats += 1;
         let (core, steps_before) = (&mut cores[id.index()], context.budget.steps);
         let has_advanced = loop {
-            while let Some(topology) = rules.topology.as_ref().filter(|_| memory.in_transit() > 0) {
-                memory.promote(0, topology, context)?;
+            if let Some(topology) = &rules.topology {
+                memory.drain(id, topology, context)?;
             }
-            let Some(&next) = core.in_order_moves(context).moves.first() else { break false };
+            let moves = core.in_order_moves(context).moves;
+            // A load of an old value asks nothing of memory.
+            let Some(&next) =
+                moves.iter().min_by_key(|it| (it.is_next, it.request != MemoryRequest::Nothing))
+            else {
+                break false;
+            };
+            if next.request == MemoryRequest::EmptyPath && !memory.is_empty(rules.path(id)) {
+                break false;
+            }
             let mut found = 0;
             if let MemoryRequest::Access(access, tag) = next.request {
                 let operation = words.operation(id, next.site, access, tag, rules.start);

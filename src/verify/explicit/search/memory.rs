@@ -167,6 +167,14 @@ impl SharedMemory {
         Some(())
     }
 
+    /// Moves all of one core's stores up to memory, unless something is in their way.
+    pub fn drain(&mut self, core: CoreId, topology: &Topology, context: &mut Context) -> Option<()> {
+        while let Some(index) = self.transit.iter().position(|entry| entry.store.core == core) {
+            self.promote(index, topology, context)?;
+        }
+        Some(())
+    }
+
     /// The monitor's tags on the stores in the shared buffers.
     pub fn tags(&self) -> impl Iterator<Item = CycleTag> {
         self.transit.iter().map(|entry| entry.store.tag)

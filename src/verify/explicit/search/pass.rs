@@ -199,7 +199,12 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             self.explorer.preview_wider_windows((self.work() / 16).max(Self::LEAST_PREVIEW), memory);
             self.found.witness = self.explorer.preview.witness.take();
         }
-        let permanent_cut = self.permanent_cut().filter(|_| self.usage().exceeds(Limits::QUICK).is_some());
+        // A search that is cut but small is finished, since it still covers every execution within the limit.
+        let is_large = |cut: &Cut| {
+            self.usage().exceeds(Limits::QUICK).is_some()
+                || (self.has_long_loop && cut.limit == Limit::Window)
+        };
+        let permanent_cut = self.permanent_cut().filter(is_large);
         if !(self.has_long_loop || permanent_cut.is_some()) || !self.may_give_up() {
             return None;
         }
