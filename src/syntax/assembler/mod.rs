@@ -1,4 +1,4 @@
-//! GNU `as` syntax to a [`Program`]. [`run_passes`] is the whole pipeline.
+//! GNU `as` syntax to a `Program`. `run_passes` is the whole pipeline.
 //!
 //! Each pass has a file or a folder, and imports only from those before it. All of them may use
 //! `object`, which holds the data that they hand on, and `report`, `registers` and `unsupported`.

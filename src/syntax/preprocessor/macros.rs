@@ -52,12 +52,12 @@ enum Pending {
 }
 
 /// The tokens that are still to be scanned, last first.
-struct Input {
+struct TokenStack {
     stack: Vec<Pending>,
     active: FxHashSet<Rc<str>>,
 }
 
-impl Input {
+impl TokenStack {
     fn next(&mut self) -> Option<PreprocessingToken> {
         loop {
             match self.stack.pop()? {
@@ -161,8 +161,10 @@ impl Defines {
             return Err(Diagnostic::limit("macro nesting", NESTING_LIMIT).into());
         }
         self.charge(size(tokens) + active.len())?;
-        let mut input =
-            Input { stack: tokens.iter().rev().cloned().map(Pending::PreprocessingToken).collect(), active };
+        let mut input = TokenStack {
+            stack: tokens.iter().rev().cloned().map(Pending::PreprocessingToken).collect(),
+            active,
+        };
         let mut output = Vec::new();
         while let Some(token) = input.next() {
             let used = self.defined.get(&token.text).filter(|_| !token.is_final).cloned();
@@ -228,7 +230,7 @@ impl Defines {
 }
 
 impl Define {
-    fn arguments(&self, name: &str, input: &mut Input) -> Result<Vec<Vec<PreprocessingToken>>, Stop> {
+    fn arguments(&self, name: &str, input: &mut TokenStack) -> Result<Vec<Vec<PreprocessingToken>>, Stop> {
         let Some(wanted) = self.parameters.as_ref().map(Vec::len) else { return Ok(Vec::new()) };
         let most = if self.is_variadic { wanted } else { usize::MAX };
         let mut arguments = input.arguments(most).ok_or(Stop::Unclosed)?;

@@ -58,7 +58,7 @@ pub struct Preprocessed {
 }
 
 /// Gives the text of the header at a path, if there is one.
-type Read<'a> = &'a mut dyn FnMut(&str) -> Option<String>;
+type HeaderReader<'a> = &'a mut dyn FnMut(&str) -> Option<String>;
 
 pub fn preprocess(source: &Source, settings: &Preprocessing) -> Result<Preprocessed, Diagnostic> {
     run(source, &settings.flags, &mut |path| settings.headers.get(path).cloned())
@@ -66,7 +66,7 @@ pub fn preprocess(source: &Source, settings: &Preprocessing) -> Result<Preproces
 
 impl Preprocessing {
     /// The settings for `source` under `flags`, with every header that it includes and `read` finds.
-    pub fn gather(source: &Source, flags: Vec<String>, read: Read) -> Self {
+    pub fn gather(source: &Source, flags: Vec<String>, read: HeaderReader) -> Self {
         let mut headers = BTreeMap::<String, String>::new();
         // Any error comes again when the source is parsed, which reports it.
         _ = run(source, &flags, &mut |path| {
@@ -78,7 +78,7 @@ impl Preprocessing {
     }
 }
 
-fn run(source: &Source, flags: &[String], read: Read) -> Result<Preprocessed, Diagnostic> {
+fn run(source: &Source, flags: &[String], read: HeaderReader) -> Result<Preprocessed, Diagnostic> {
     let mut preprocessor = Preprocessor {
         macros: Defines::default(),
         folders: flags.iter().filter_map(|flag| flag.strip_prefix("-I")).map(Path::new).collect(),
@@ -103,7 +103,7 @@ fn run(source: &Source, flags: &[String], read: Read) -> Result<Preprocessed, Di
 struct Preprocessor<'a> {
     macros: Defines,
     folders: Vec<&'a Path>,
-    read: Read<'a>,
+    read: HeaderReader<'a>,
     /// The headers that have `#pragma once`.
     included_once: FxHashSet<String>,
     output: Preprocessed,
