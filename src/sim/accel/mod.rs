@@ -18,7 +18,7 @@ mod spin;
 mod tournament;
 
 use crate::model::Model;
-use crate::sim::machine::{Finish, Mode, NextTurn, Scheduler, TimedCore, TimedMachine, Turn};
+use crate::sim::machine::{Finish, Mode, NextTurn, TimedCore, TimedMachine, Turn, TurnScheduler};
 use crate::sim::{Control, Cycle, Rng};
 use fusion::FusedProgram;
 use memo::{MemoTable, Memoised};
@@ -61,7 +61,7 @@ struct FastScheduler {
     skips_spins: bool,
 }
 
-impl<'t, 'a, const MODEL: usize> Scheduler<Memoised<'t, 'a, MODEL>> for FastScheduler {
+impl<'t, 'a, const MODEL: usize> TurnScheduler<Memoised<'t, 'a, MODEL>> for FastScheduler {
     #[inline(always)]
     fn next(&mut self, cores: &[TimedCore], changed: Option<usize>, mode: Mode) -> NextTurn {
         self.tournament.next(cores, changed, mode)

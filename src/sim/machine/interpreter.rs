@@ -2,7 +2,7 @@
 
 use super::memory::{MemoryIndex, TimedMemory};
 use super::pipeline::{DecodedProgram, Demand, Pipeline, PipelineSegment};
-use super::system::MemoryRequest;
+use super::system::IssuedAccess;
 use crate::cpu::Start;
 use crate::model::Model;
 use crate::program::CoreId;
@@ -16,7 +16,7 @@ pub struct PipelineId(pub u32);
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[repr(C, align(16))] // With this alignment the host can forward a copy of the request from a copy of the whole.
 pub struct PipelineOutput {
-    pub request: MemoryRequest,
+    pub request: IssuedAccess,
     pub segment: PipelineSegment,
 }
 

@@ -4,7 +4,7 @@ use super::core::TimedCore;
 use super::hang::is_hung;
 use super::interpreter::Pipelines;
 use super::pipeline::DecodedProgram;
-use super::schedule::Scheduler;
+use super::schedule::TurnScheduler;
 use super::system::MemorySystem;
 use super::turn::Turn;
 use crate::cpu::{Start, Stopped};
@@ -39,7 +39,7 @@ impl<'a> TimedMachine<'a> {
     pub fn iterate<P: Pipelines>(
         &mut self,
         pipelines: P,
-        scheduler: &mut impl Scheduler<P>,
+        scheduler: &mut impl TurnScheduler<P>,
         rng: Rng,
         control: &Control,
     ) -> Option<Finish> {

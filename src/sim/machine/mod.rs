@@ -12,7 +12,7 @@
 //! | [`system`], [`memory`], [`cache`] | what an access finds, and what its cache line costs |
 //!
 //! Nothing here depends on the accelerators. They replace the two traits [`interpreter::Pipelines`] and
-//! [`schedule::Scheduler`], or the type of number, and must give the same results.
+//! [`schedule::TurnScheduler`], or the type of number, and must give the same results.
 
 mod cache;
 mod core;
@@ -36,7 +36,7 @@ pub use memory::{MemoryIndex, Overwrite, TimedMemory, WriteHistory};
 pub use mode::Mode;
 pub use order::{EntryStage, LoadStoreQueue};
 pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, Tags};
-pub use schedule::{LinearScan, NextTurn, Scheduler, next_turn};
+pub use schedule::{LinearScan, NextTurn, TurnScheduler, next_turn};
 pub use scoreboard::{Cost, Scoreboard};
 pub use system::{MemorySystem, SharedStore};
 pub use turn::Turn;

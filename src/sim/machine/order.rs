@@ -3,7 +3,7 @@
 
 use super::mode::Mode;
 use super::pipeline::Tag;
-use super::system::{MemoryRequest, Ticket};
+use super::system::{IssuedAccess, Ticket};
 use crate::model::{Model, Pair};
 use crate::program::{Access, Bytes, Fence, Kind};
 use crate::sim::{Cycle, Number};
@@ -21,7 +21,7 @@ pub enum EntryStage {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[repr(C, align(16))] // Its request is copied from a `PipelineOutput`, which is aligned alike.
 pub struct BufferEntry<N> {
-    pub request: MemoryRequest,
+    pub request: IssuedAccess,
     /// When it is performed, or makes its next move.
     pub due: Cycle<N>,
     pub stage: EntryStage,

@@ -48,7 +48,7 @@ pub fn next_turn<N: Number>(cores: &[TimedCore<N>], mode: Mode) -> NextTurn<N> {
 }
 
 /// Finds [`next_turn`] throughout an iteration.
-pub trait Scheduler<P> {
+pub trait TurnScheduler<P> {
     /// Only the core `changed` has had a turn since the last call. It is `None` when all have just started.
     fn next(&mut self, cores: &[TimedCore], _changed: Option<usize>, mode: Mode) -> NextTurn {
         next_turn(cores, mode)
@@ -61,4 +61,4 @@ pub trait Scheduler<P> {
 /// Compares all the candidates for every turn.
 pub struct LinearScan;
 
-impl<P> Scheduler<P> for LinearScan {}
+impl<P> TurnScheduler<P> for LinearScan {}

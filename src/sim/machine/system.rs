@@ -14,7 +14,7 @@ fn updated(atomic: &Access, found: u64) -> u64 {
 
 /// An access that a core has issued.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct MemoryRequest {
+pub struct IssuedAccess {
     pub access: Access,
     pub location: MemoryIndex,
     pub site: Pc,
@@ -30,7 +30,7 @@ pub struct SharedStore {
     node: Node,
     core: CoreId,
     ticket: Ticket,
-    request: MemoryRequest,
+    request: IssuedAccess,
 }
 
 #[cfg_attr(test, derive(Debug))]
@@ -71,7 +71,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
         &mut self,
         mode: Mode,
         core: CoreId,
-        request: &MemoryRequest,
+        request: &IssuedAccess,
         now: Cycle<N>,
         rng: &mut Rng<N>,
     ) -> u64 {
@@ -97,7 +97,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
         &mut self,
         mode: Mode,
         core: CoreId,
-        request: &MemoryRequest,
+        request: &IssuedAccess,
         found: u64,
         time: Cycle<N>,
         is_backdated: bool,
@@ -114,7 +114,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
         &mut self,
         mode: Mode,
         core: CoreId,
-        request: &MemoryRequest,
+        request: &IssuedAccess,
         found: u64,
         moment: impl FnOnce(&Self) -> Moment,
     ) {
@@ -133,7 +133,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
 
     /// The word that a load by `core` finds now, below the core's own buffer.
     #[inline(always)]
-    pub fn read(&self, mode: Mode, core: CoreId, request: &MemoryRequest) -> u64 {
+    pub fn read(&self, mode: Mode, core: CoreId, request: &IssuedAccess) -> u64 {
         if mode.model == Model::Tree {
             self.read_through(core, request)
         } else {
@@ -142,7 +142,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
     }
 
     /// The word as `core` sees it through the shared buffers, in which nearer and newer stores win.
-    fn read_through(&self, core: CoreId, request: &MemoryRequest) -> u64 {
+    fn read_through(&self, core: CoreId, request: &IssuedAccess) -> u64 {
         let path = self.topology.path(core).iter().rev();
         let stores = path.flat_map(|&node| self.transit.iter().filter(move |entry| entry.node == node));
         let stores =
@@ -151,7 +151,7 @@ impl<'a, N: Number> MemorySystem<'a, N> {
     }
 
     /// Puts a store into the shared buffer `node`.
-    pub fn enter(&mut self, node: Node, core: CoreId, ticket: Ticket, request: MemoryRequest, now: Cycle<N>) {
+    pub fn enter(&mut self, node: Node, core: CoreId, ticket: Ticket, request: IssuedAccess, now: Cycle<N>) {
         self.transit.push(SharedStore { node, core, ticket, request });
         self.memory.writes += 1;
         if self.mode.is_traced {

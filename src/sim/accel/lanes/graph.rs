@@ -65,7 +65,7 @@ pub struct Vertex {
 }
 
 #[derive(Default)]
-pub struct StateGraph<'t> {
+pub struct LaneGraph<'t> {
     states: IndexSet<LaneState<'t>, FxBuildHasher>,
     cores: CorePool<'t>,
     /// There is one for each state.
@@ -80,7 +80,7 @@ pub struct StateGraph<'t> {
     blocks_when_ranked: usize,
 }
 
-impl<'t> StateGraph<'t> {
+impl<'t> LaneGraph<'t> {
     /// A turn with more forks is rarely taken twice.
     const DEEPEST: usize = 64;
 

@@ -38,7 +38,7 @@ use crate::cpu::Start;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Rng, SeedStream, Settings};
 use columns::Columns;
-use graph::{LaneStateId, StateGraph};
+use graph::{LaneGraph, LaneStateId};
 use queues::Queues;
 use simd::{Portable, Simd};
 use std::cell::RefCell;
@@ -53,7 +53,7 @@ pub struct Lanes<'a, 't> {
     settings: &'a Settings,
     budget: LaneBudget,
     tracer: TurnTracer<'a, 't>,
-    graph: StateGraph<'t>,
+    graph: LaneGraph<'t>,
     queues: Queues,
     seeds: Box<Seeds>,
 }
@@ -76,7 +76,7 @@ impl<'a, 't> Lanes<'a, 't> {
         tape: &'t RefCell<Tape>,
     ) -> Self {
         let tracer = TurnTracer::new(start, program, settings, tape);
-        let (graph, queues, seeds) = (StateGraph::new(), Queues::default(), bytemuck::zeroed_box());
+        let (graph, queues, seeds) = (LaneGraph::new(), Queues::default(), bytemuck::zeroed_box());
         Self { settings, budget, tracer, graph, queues, seeds }
     }
 

@@ -31,7 +31,7 @@ impl Selection {
 }
 
 pub struct LaneTable {
-    /// LaneColumn after column, each `stride` packs long. Lanes past the last hold anything.
+    /// The columns, one after another, each `stride` packs long. Lanes past the last hold anything.
     packs: Box<[Pack]>,
     stride: usize,
     width: usize,

@@ -2,7 +2,7 @@
 
 use super::budget::Effort;
 use super::columns::{Columns, Scratch};
-use super::graph::{Block, BlockId, Exit, LaneStateId, StateGraph};
+use super::graph::{Block, BlockId, Exit, LaneGraph, LaneStateId};
 use super::pack::Pack;
 use super::queues::Queues;
 use super::simd::Simd;
@@ -57,7 +57,7 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
         }
     }
 
-    pub fn take_turn(&mut self, graph: &StateGraph, state: LaneStateId, table: LaneTable) {
+    pub fn take_turn(&mut self, graph: &LaneGraph, state: LaneStateId, table: LaneTable) {
         self.effort.turns += table.lanes() as u64;
         self.run_all(graph, graph.vertices[state.index()].turn, table);
     }
@@ -68,13 +68,13 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
     }
 
     #[inline(always)]
-    fn run_all(&mut self, graph: &StateGraph, block: BlockId, table: LaneTable) {
+    fn run_all(&mut self, graph: &LaneGraph, block: BlockId, table: LaneTable) {
         self.run(graph, block, &table, &table.all());
         self.queues.pool.recycle(table);
     }
 
     #[inline(never)]
-    fn run(&mut self, graph: &StateGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+    fn run(&mut self, graph: &LaneGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
         self.simd.run(
             #[inline(always)]
             || self.run_block(graph, block, table, chosen),
@@ -82,7 +82,7 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
     }
 
     #[inline(always)]
-    fn run_block(&mut self, graph: &StateGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+    fn run_block(&mut self, graph: &LaneGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
         let (simd, Block { trace, exit }, count) = (self.simd, graph.block(block), chosen.count());
         let ((steps, results), variables) = (graph.traces.get(trace), ColumnOperand::first(table.width()));
         // Steps and forks are taken in every lane, chosen or not. If few are, it pays to pack them first.

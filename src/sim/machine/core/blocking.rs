@@ -6,7 +6,7 @@ use crate::program::Kind;
 use crate::sim::machine::interpreter::Pipelines;
 use crate::sim::machine::order::{BufferEntry, EntryStage};
 use crate::sim::machine::pipeline::Tag;
-use crate::sim::machine::system::MemoryRequest;
+use crate::sim::machine::system::IssuedAccess;
 use crate::sim::machine::turn::Turn;
 use crate::sim::{Cycle, Number};
 
@@ -50,7 +50,7 @@ impl<N: Number> TimedCore<N> {
     /// when memory held it, if the load comes before that.
     fn read_stale(
         &self,
-        request: &MemoryRequest,
+        request: &IssuedAccess,
         turn: &mut Turn<N, impl Pipelines>,
     ) -> Option<(u64, Cycle<N>)> {
         let (mode, memory) = (turn.mode(), &mut turn.system.memory);
@@ -65,7 +65,7 @@ impl<N: Number> TimedCore<N> {
     }
 
     /// Under `nsw`: keeps a performed load, so that a later one of its bytes is not backdated past it.
-    fn keep_load(&mut self, request: MemoryRequest, due: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
+    fn keep_load(&mut self, request: IssuedAccess, due: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
         self.queue.performs(Kind::Load, due, Cycle::of(1u64));
         self.queue.entries.retain(|entry| entry.request.access != request.access);
         let (stage, ready, tag) = (EntryStage::Performed, Cycle::ZERO, Tag::default());

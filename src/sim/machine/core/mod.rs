@@ -8,7 +8,7 @@ mod stalls;
 use super::interpreter::{PipelineId, PipelineOutput, Pipelines};
 use super::order::LoadStoreQueue;
 use super::pipeline::{DecodedProgram, Demand, PipelineSegment};
-use super::system::MemoryRequest;
+use super::system::IssuedAccess;
 use super::turn::Turn;
 use crate::model::Model;
 use crate::program::{CoreId, Fault, Fence, Kind};
@@ -198,7 +198,7 @@ impl<N: Number> TimedCore<N> {
     #[inline(always)]
     fn note_issue(&mut self, turn: &mut Turn<N, impl Pipelines>) {
         if turn.mode().is_traced {
-            let MemoryRequest { access, site, event, .. } = &mut self.pending.request;
+            let IssuedAccess { access, site, event, .. } = &mut self.pending.request;
             *event = turn.system.journal.issue(self.id, *site, *access, self.clock.0.decide());
         }
     }
