@@ -47,8 +47,6 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     const FIRST_REVIEW: u64 = 1024;
     /// A pass never gives up before this much work, so that it finds the other shallow results too.
     const LEAST_WORK: u64 = 30_000;
-    /// The fewest states that a preview of a wider window is given.
-    const LEAST_PREVIEW: u64 = 20_000;
     const LONG_LOOP: usize = 256;
 
     pub(super) fn new(space: &'p mut StateSpace<C>, explorer: &'p mut Explorer<'a>) -> Self {
@@ -196,7 +194,8 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         }
         if self.has_long_loop {
             let memory = self.explorer.context.budget.limits.memory.saturating_sub(self.usage().bytes);
-            self.explorer.preview_wider_windows((self.work() / 16).max(Self::LEAST_PREVIEW), memory);
+            let withholds = self.found.allowed.cuts.iter().any(|cut| cut.limit == Limit::Window);
+            self.explorer.preview_wider_windows(if withholds { self.work() } else { 0 }, memory);
             self.found.witness = self.explorer.preview.witness.take();
         }
         // A search that is cut but small is finished, since it still covers every execution within the limit.

@@ -55,8 +55,10 @@ impl Explorer<'_> {
     /// states, the search of the present window never ends, and would hide every failure that needs more
     /// speculation. A preview is repeated only with several times the states of the last.
     pub(super) fn preview_wider_windows(&mut self, states: u64, memory: u64) {
+        const LEAST_STATES: u64 = 20_000;
         const STEPS_PER_STATE: u64 = 200;
         let (rules, present) = (self.context.rules, self.context.budget.limits);
+        let states = states.max(LEAST_STATES);
         if states / 4 < self.preview_states {
             return;
         }
@@ -66,7 +68,9 @@ impl Explorer<'_> {
             preview_states: u64::MAX,
             ..Explorer::new(rules, self.objective)
         };
-        for window in windows(present.window, rules.options.limits.window).skip(1) {
+        for (position, window) in windows(present.window, rules.options.limits.window).skip(1).enumerate() {
+            // Each window has half the share of the last, so that all together cost at most twice the first.
+            let states = (states >> position).max(LEAST_STATES);
             let steps = brief.context.budget.steps + present.steps.min(STEPS_PER_STATE * states);
             let states = states.min(present.states);
             brief.context.budget.limits = Limits { states, memory, steps, window, ..present };
