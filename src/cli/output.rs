@@ -5,6 +5,7 @@
 
 use super::console::Console;
 use super::files::{self, FileId, folder_of};
+use super::input::has_extension;
 use super::signals::{self, InterruptibleWriter};
 use super::status::Failure;
 use std::fs::{self, File};
@@ -69,6 +70,10 @@ fn destination(path: &Path, edited: Option<&Path>) -> Result<Destination, Failur
     let is_edited = edited.is_some_and(|edited| is_same_file(path, edited));
     if let Some(input) = files::read_as(path).filter(|_| !is_edited) {
         return Err(refusal(path, &format!("the command reads that file, as {input}")));
+    }
+    // A compiler reads headers that we never hear of.
+    if path.is_file() && !is_edited && has_extension(path, &["c", "h", "inc"]) {
+        return Err(refusal(path, "it is a source file, which a program may include"));
     }
     Destination::of(path).map_err(|error| files::failure("write", path, &error))
 }

@@ -267,8 +267,11 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Memory => format!("{} of memory", bytes(bound)),
             Limit::Steps => counted(bound, "step"),
             Limit::Buffer => format!("{} in one buffer", counted(bound, "store")),
-            Limit::Window | Limit::Endless => format!("{} in the window ahead of a load", grouped(bound)),
-            Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "round")),
+            Limit::Window | Limit::Endless => format!(
+                "{} performed ahead of a load",
+                if bound == 1 { "1 access".into() } else { format!("{} accesses", grouped(bound)) }
+            ),
+            Limit::Unroll => format!("{} of an unrolled loop", counted(bound, "iteration")),
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
             Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
@@ -280,14 +283,16 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
         let blame =
             if loops.is_empty() { String::new() } else { format!(", in the loop of {}", listed(loops)) };
         if limit == Limit::Endless {
-            let cause = "any number of its later rounds can run ahead of a load, unless a barrier stops them";
+            let culprit = blame.strip_prefix(", in ").unwrap_or("a loop");
             return format!(
-                "The search cannot close{}: {cause}. It covered every execution with up to {reached}.",
-                blame.trim_start_matches(", in")
+                "The search cannot complete, since any number of iterations of {culprit} can run ahead of an \
+                 earlier load; a barrier in the loop would stop that. It covered every execution with up to {reached}."
             );
         }
         if limit == Limit::Abandoned {
-            return format!("The search stopped early, since it was sure to pass one of its limits{blame}.");
+            return format!(
+                "The search stopped early, since it could not have completed within its limits{blame}."
+            );
         }
         let remedy = match (flag(limit), limit) {
             (Some(flag), _) => format!("{flag} raises it"),

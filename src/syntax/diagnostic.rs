@@ -96,6 +96,12 @@ impl Diagnostic {
         warning
     }
 
+    /// Turns a misreading into a plain warning, where it is suspected and not known.
+    pub fn into_warning(mut self) -> Self {
+        self.0.misread = None;
+        self
+    }
+
     /// The error for input that goes past a limit: `what` is like "macro depth".
     pub fn limit(what: &str, limit: impl fmt::Display) -> Self {
         Self::error(format!("this goes past the {what} limit of {limit}")).fatal()

@@ -169,3 +169,44 @@ fn advice_on_a_litmus_file_is_in_its_syntax() {
     assert!(!sandbox.run("allowed t.litmus").exits(0).warns("`int64_t`").err.contains(":i64"));
     assert_eq!(sandbox.run("allowed advised.litmus --check").exits(1).err, "");
 }
+
+const X: &str = "!@ forall x=0\n.data\nx: .word 0\n.text\n";
+
+#[test]
+fn a_macro_that_only_a_compiler_knows_must_be_settled() {
+    let guarded = |test: &str| format!("{X}P0: mov 1, %l0\n#if {test}\nst %l0, [x]\n#endif\n");
+    let sandbox = Sandbox::new()
+        .with("int.S", guarded("__SIZEOF_INT__ == 4"))
+        .with("pic.S", guarded("defined __PIC__"));
+    sandbox.run("allowed int.S --check").exits(1);
+    sandbox.run("allowed pic.S --check").exits(2).warns("-U__PIC__");
+    sandbox.run("allowed pic.S --check --cflags=-U__PIC__").exits(0);
+    sandbox.run("allowed pic.S --check --cflags=-D__PIC__=2").exits(1);
+}
+
+#[test]
+fn a_misspelt_entry_is_not_excused_by_its_own_directives() {
+    let routine = ".type p1, #function\np1: retl\nnop\n.size p1, .-p1\n";
+    let sandbox = Sandbox::new()
+        .with("idle.s", format!("{X}P0: retl\nnop\n{routine}"))
+        .with("called.s", format!("{X}{routine}P0: call p1\nnop\n"));
+    sandbox.run("allowed idle.s --check").exits(2).prints("MISREAD");
+    sandbox.run("allowed called.s --check").exits(0);
+}
+
+#[test]
+fn a_routine_without_a_return_is_noticed_behind_an_indirect_call() {
+    let calling = |routine: &str| {
+        format!("{X}P0: set f, %g1\ncall %g1\nnop\nba done\nnop\nf: {routine}\ndone:\nP1: nop\n")
+    };
+    let sandbox = Sandbox::new().with("falls.s", calling("nop")).with("returns.s", calling("retl\nnop"));
+    sandbox.run("allowed falls.s").warns("in the middle of a call");
+    assert_eq!(sandbox.run("allowed returns.s --check").exits(0).err, "");
+}
+
+#[test]
+fn no_output_replaces_a_header() {
+    let sandbox = Sandbox::new().with("lock.h", "int lock;\n");
+    sandbox.run("allowed sb.s --html lock.h").exits(2).warns("source file");
+    assert_eq!(sandbox.read("lock.h"), "int lock;\n");
+}

@@ -6,6 +6,7 @@
 
 mod condition;
 mod macros;
+mod predefined;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -14,6 +15,7 @@ use super::diagnostic::{Diagnostic, Span, near_miss};
 use super::{Source, single_spaced};
 use crate::program::Misread;
 use macros::{Defines, Stop};
+use predefined::{PREDEFINED, is_a_compilers};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -27,11 +29,6 @@ pub const DIRECTIVES: [&str; 13] = [
     "if", "ifdef", "ifndef", "elif", "elifdef", "elifndef", "else", "endif", "define", "undef", "include",
     "error", "warning",
 ];
-
-/// What GCC defines for 64-bit SPARC Linux, as far as assembly has a use for it.
-const PREDEFINED: &str = "__ASSEMBLER__ __STDC__ __GNUC__=12 __ELF__ __linux__ __linux __unix__ __unix \
-    __sparc__ __sparc __sparc_v9__ __arch64__ __LP64__ _LP64 __SIZEOF_LONG__=8 __SIZEOF_POINTER__=8 \
-    __ORDER_LITTLE_ENDIAN__=1234 __ORDER_BIG_ENDIAN__=4321 __BYTE_ORDER__=4321";
 
 /// All that preprocessing a file depends on, beside its text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,6 +79,7 @@ fn run(source: &Source, flags: &[String], read: HeaderReader) -> Result<Preproce
     let mut preprocessor = Preprocessor {
         macros: Defines::default(),
         folders: flags.iter().filter_map(|flag| flag.strip_prefix("-I")).map(Path::new).collect(),
+        undefined: flags.iter().filter_map(|flag| flag.strip_prefix("-U")).collect(),
         read,
         included_once: FxHashSet::default(),
         output: Preprocessed { lines: Vec::new(), warnings: Vec::new() },
@@ -103,6 +101,8 @@ fn run(source: &Source, flags: &[String], read: HeaderReader) -> Result<Preproce
 struct Preprocessor<'a> {
     macros: Defines,
     folders: Vec<&'a Path>,
+    /// The names that a `-U` flag says are not defined.
+    undefined: Vec<&'a str>,
     read: HeaderReader<'a>,
     /// The headers that have `#pragma once`.
     included_once: FxHashSet<String>,
@@ -198,7 +198,7 @@ impl Preprocessor<'_> {
         match word {
             "if" | "ifdef" | "ifndef" => {
                 let is_reached = is_active(open);
-                let is_active = is_reached && self.test(word, rest)?;
+                let is_active = is_reached && self.test(word, rest, span, file)?;
                 open.push(Conditional {
                     span,
                     is_active,
@@ -211,7 +211,8 @@ impl Preprocessor<'_> {
                 if std::mem::replace(&mut last.has_else, word == "else") {
                     return Err(Diagnostic::error(format!("this `#{word}` follows an `#else`")));
                 }
-                last.is_active = !last.is_settled && (word == "else" || self.test(&word[2..], rest)?);
+                last.is_active =
+                    !last.is_settled && (word == "else" || self.test(&word[2..], rest, span, file)?);
                 last.is_settled |= last.is_active;
             }
             "endif" => _ = open.pop().ok_or_else(unmatched)?,
@@ -237,7 +238,22 @@ impl Preprocessor<'_> {
         self.output.warnings.push(file.place(warning, span));
     }
 
-    fn test(&mut self, word: &str, rest: &[PreprocessingToken]) -> Result<bool, Diagnostic> {
+    fn test(
+        &mut self,
+        word: &str,
+        rest: &[PreprocessingToken],
+        span: Span,
+        file: &File,
+    ) -> Result<bool, Diagnostic> {
+        let is_open = |name: &&str| {
+            is_a_compilers(name) && !self.macros.is_defined(name) && !self.undefined.contains(name)
+        };
+        if let Some(name) = rest.iter().map(|token| &*token.text).find(is_open) {
+            let message =
+                format!("a compiler may define `{name}`, and so take another branch than simcpu does");
+            let help = format!("choose with `--cflags=-D{name}=VALUE` or `--cflags=-U{name}`");
+            self.warn(Diagnostic::misreading(Misread::Code, message).help(help), span, file);
+        }
         match word {
             "if" => condition::holds(rest, &mut self.macros),
             _ => Ok(self.macros.is_defined(macro_name(rest)?) == (word == "ifdef")),

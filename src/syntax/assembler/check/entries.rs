@@ -37,9 +37,12 @@ pub fn check_entries(
                     .help("to run it alone, name it in `!@ setup` or `!@ final`"),
             );
         } else if let Some(number) = loose_number(name).filter(is_missing) {
-            // A label that code names, or a function that may have been inlined, has some other use.
-            let has_no_use = !is_mentioned && !is_compiled && number == program.cores.len();
-            let diagnostic = match has_no_use {
+            // Code that runs under that name, or inlined from it, is an ordinary routine.
+            let has_no_use = match is_compiled {
+                true => idle_functions(program, symbols).iter().any(|(function, _)| function.name == *name),
+                false => !is_mentioned || !is_reached(program, symbol),
+            };
+            let diagnostic = match has_no_use && number == program.cores.len() {
                 true => Diagnostic::misreading(Misread::Code, message),
                 false => Diagnostic::warning(message),
             };
@@ -48,11 +51,13 @@ pub fn check_entries(
     }
 }
 
-/// Warns of a C function with an assertion that nothing calls, and that was not inlined anywhere.
-fn check_idle_assertions<'a>(program: &Program, symbols: &'a Symbols, report: &mut Report) {
-    if program.assertions == 0 {
-        return;
-    }
+fn is_reached(program: &Program, label: &SymbolEntry) -> bool {
+    let pc = label.address.and_then(|address| Pc::at(address, program.runtime.index()));
+    pc.is_some_and(|pc| program.entries().any(|entry| reachable(program, entry.pc).contains(&pc)))
+}
+
+/// The C functions that nothing calls and that were not inlined anywhere, each with its instructions.
+fn idle_functions<'a>(program: &Program, symbols: &'a Symbols) -> Vec<(&'a SymbolEntry, Vec<Pc>)> {
     let reached = program.entries().flat_map(|entry| reachable(program, entry.pc));
     let run_lines: FxHashSet<_> = reached.map(|pc| program.origin(pc).c_line).collect();
     let placed =
@@ -61,21 +66,30 @@ fn check_idle_assertions<'a>(program: &Program, symbols: &'a Symbols, report: &m
         symbols.iter().filter(|(_, symbol)| symbol.is_function).filter_map(placed).collect();
     functions.sort_by_key(|&(pc, _)| pc);
     let ends = functions.iter().skip(1).map(|&(pc, _)| pc).chain([program.runtime]);
-    for (&(start, function), end) in functions.iter().zip(ends) {
-        let mut body = (start.0..end.0).map(Pc);
-        let asserts = |pc: Pc| match program.instruction(pc).op {
-            Op::Call(target) => program.instruction(target).is_assertion(),
-            _ => program.instruction(pc).is_assertion(),
-        };
-        let mut lines = body.clone().filter_map(|pc| program.origin(pc).c_line).peekable();
-        let is_idle = lines.peek().is_some() && lines.all(|line| !run_lines.contains(&Some(line)));
-        if let Some(span) =
-            function.span.filter(|_| is_idle && loose_number(&function.name).is_none() && body.any(asserts))
-        {
-            let warning = Diagnostic::warning(format!(
-                "no core runs `{}`, so its assertions are not checked",
-                function.name
-            ));
+    let bodies = functions
+        .iter()
+        .zip(ends)
+        .map(|(&(start, function), end)| (function, (start.0..end.0).map(Pc).collect()));
+    let is_idle = |(_, body): &(_, Vec<Pc>)| {
+        let mut lines = body.iter().filter_map(|&pc| program.origin(pc).c_line).peekable();
+        lines.peek().is_some() && lines.all(|line| !run_lines.contains(&Some(line)))
+    };
+    bodies.filter(is_idle).collect()
+}
+
+/// Warns of a C function with an assertion that never runs.
+fn check_idle_assertions(program: &Program, symbols: &Symbols, report: &mut Report) {
+    if program.assertions == 0 {
+        return;
+    }
+    let asserts = |&pc: &Pc| match program.instruction(pc).op {
+        Op::Call(target) => program.instruction(target).is_assertion(),
+        _ => program.instruction(pc).is_assertion(),
+    };
+    for (SymbolEntry { name, span, .. }, body) in idle_functions(program, symbols) {
+        if let Some(span) = span.filter(|_| loose_number(name).is_none() && body.iter().any(asserts)) {
+            let warning =
+                Diagnostic::warning(format!("no core runs `{name}`, so its assertions are not checked"));
             report.add(
                 warning.at(span).help("a function that checks the result is named in a `!@ final` line"),
             );

@@ -1,4 +1,4 @@
-//! Finds where a core of typed code stops, or runs on, against its author's evident wish.
+//! Finds where a core of hand-written assembly stops too early, or runs on into code that is not its own.
 //!
 //! A core stops at another core's entry and at the end of the text, which lets a litmus test do
 //! without returns. The same rule silently cuts short a function that lacks its `retl`.
@@ -43,11 +43,22 @@ pub fn check_stops(
     program.cores.iter().for_each(|core| _ = unguarded.remove(&core.pc));
     let mut checker = Checker { program, written, unguarded, can_return: can_return(program), report };
     let mut checked = FxHashSet::default();
-    for entry in program.entries() {
-        if checked.insert(entry.pc) {
-            checker.check_first_act(entry);
-            checker.check_paths(entry);
-        }
+    let entries: Vec<_> = program.entries().filter(|entry| checked.insert(entry.pc)).collect();
+    let (mut is_reached, mut indirect_callers) = (vec![false; program.code.len()], Vec::new());
+    for entry in entries {
+        checker.check_first_effect(entry);
+        let (reached, complaints) = checker.follow(entry, vec![(entry.pc, false)]);
+        complaints.into_iter().for_each(|(pc, diagnostic)| checker.complain(pc, diagnostic));
+        reached.iter().for_each(|pc| is_reached[pc.index()] = true);
+        indirect_callers.extend(reached.iter().any(|&pc| checker.is_indirect_call(pc)).then_some(entry));
+    }
+    // Code that no direct path reaches can only be the target of an indirect call. It may also be
+    // dead, so what it would do is only a warning.
+    let is_orphan = |pc: &Pc| !is_reached[pc.index()] && !matches!(checker.op(*pc), Op::Halt | Op::Boundary);
+    let orphans: Vec<_> = program.labels.iter().copied().filter(is_orphan).map(|pc| (pc, true)).collect();
+    if let Some(entry) = indirect_callers.first() {
+        let (_, complaints) = checker.follow(entry, orphans);
+        complaints.into_iter().for_each(|(pc, diagnostic)| checker.complain(pc, diagnostic.into_warning()));
     }
 }
 
@@ -116,7 +127,7 @@ impl Checker<'_, '_> {
     }
 
     /// The first instruction that does more than to set up registers.
-    fn first_act(&self, entry: &Entry) -> Pc {
+    fn first_effect(&self, entry: &Entry) -> Pc {
         let mut pc = entry.pc;
         while matches!(self.op(pc), Op::Nop | Op::Alu(_) | Op::Save) {
             pc = pc.next();
@@ -125,8 +136,8 @@ impl Checker<'_, '_> {
     }
 
     /// A core that goes straight to another's entry, by a second name for it, runs nothing.
-    fn check_first_act(&mut self, entry: &Entry) {
-        let pc = self.first_act(entry);
+    fn check_first_effect(&mut self, entry: &Entry) {
+        let pc = self.first_effect(entry);
         let Op::Branch { test: Test::Always, target, .. } = self.op(pc) else { return };
         let Some(stop) = self.stop_at(target, entry).filter(|_| self.op(target) == Op::Boundary) else {
             return;
@@ -148,15 +159,24 @@ impl Checker<'_, '_> {
         later.min() == Some(boundary.next())
     }
 
-    fn check_paths(&mut self, entry: &Entry) {
+    fn is_indirect_call(&self, pc: Pc) -> bool {
+        self.op(pc) == Op::Jump
+            && self.program.instruction(pc).rd != Register::G0
+            && self.has_code_after_call(pc)
+    }
+
+    /// Follows every direct path from the `unresolved` instructions, each with whether it is inside a
+    /// call. Returns the instructions reached, and what is wrong on the way.
+    fn follow(&self, entry: &Entry, mut unresolved: Vec<(Pc, bool)>) -> (Vec<Pc>, Vec<(Pc, Diagnostic)>) {
         let mut seen = vec![[false; 2]; self.program.code.len()];
-        let mut unresolved = vec![(entry.pc, false)];
+        let (mut reached, mut complaints) = (Vec::new(), Vec::new());
         while let Some((pc, in_call)) = unresolved.pop() {
             if std::mem::replace(&mut seen[pc.index()][usize::from(in_call)], true)
                 || pc >= self.program.runtime
             {
                 continue;
             }
+            reached.push(pc);
             for (edge, next) in edges(self.program, pc).into_iter().flatten() {
                 if edge == Transfer::Resume
                     && matches!(self.op(pc), Op::Call(callee) if !self.can_return[callee.index()])
@@ -164,13 +184,12 @@ impl Checker<'_, '_> {
                     continue;
                 }
                 let in_call = in_call || edge == Transfer::Call && self.has_code_after_call(pc);
-                if let Some(diagnostic) = self.check_edge(entry, pc, (edge, next), in_call) {
-                    self.complain(pc, diagnostic);
-                }
+                complaints.extend(self.check_edge(entry, pc, (edge, next), in_call).map(|found| (pc, found)));
                 let is_own_boundary = self.op(next) == Op::Boundary && next.next() == entry.pc;
                 unresolved.push((if is_own_boundary { entry.pc } else { next }, in_call));
             }
         }
+        (reached, complaints)
     }
 
     /// Whether the core would lose anything by stopping inside the call at `pc`.
@@ -197,7 +216,7 @@ impl Checker<'_, '_> {
             (true, true) => Some(Diagnostic::misreading(Misread::Code, in_the_middle).help(ADD_A_RETURN)),
             (true, false) => Some(Diagnostic::warning(in_the_middle)),
             // A label that ends a core's code comes after the branches to it.
-            (false, false) if to < from && from != self.first_act(entry) => Some(
+            (false, false) if to < from && from != self.first_effect(entry) => Some(
                 Diagnostic::warning(format!("this branch stops `{core}`, at {stop}")).help(NAME_THE_ENTRY),
             ),
             (false, _) => None,
