@@ -81,7 +81,7 @@ fn races_name_their_lines() {
 
 #[test]
 fn a_misread_condition_is_never_proved() {
-    let program = store_buffering("~exists x+4=1");
+    let program = store_buffering(r"~exists x=1 /\ x=2");
     let allowed = simcpu::allowed(&program, Model::Sc);
     assert_ne!(allowed.verdict, Verdict::Proved);
     assert!(!allowed.warnings.is_empty());
