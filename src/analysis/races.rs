@@ -60,7 +60,13 @@ impl RaceReport<'_> {
     /// One race for each pair of source lines and kinds of access, in the order of the lines.
     pub fn by_line(&self, races: &BTreeSet<Race>) -> Vec<Race> {
         let program = &self.subject.program;
-        let key = |racer: &Racer| (program.line(racer.pc), racer.kind);
+        let key = |racer: &Racer| {
+            let frames = self.subject.telling_frames(program.source_map.frames(racer.pc));
+            let inlined = frames
+                .first()
+                .filter(|it| self.subject.compiled.is_some() && !program.source_map.is_main_file(&it.file));
+            (program.line(racer.pc), inlined.map(|frame| (&frame.file, frame.line)), racer.kind)
+        };
         let mut lines = BTreeMap::new();
         for mut race in races.iter().copied() {
             race.racers.sort_by_key(key);

@@ -1,6 +1,6 @@
 //! The program that a job is about, with the text that it came from.
 
-use crate::program::{Program, Quantifier};
+use crate::program::{Line, Program, Quantifier, SourceFrame};
 use crate::syntax::{Preprocessing, Source};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -51,6 +51,38 @@ impl Subject {
             |text: &str| ["assert(", "abort(", "__builtin_trap("].iter().any(|call| text.contains(call));
         self.program.assertions == 0
             && self.compiled.as_ref().is_some_and(|compiled| asserts(&compiled.c_text))
+    }
+
+    /// Whether outcomes are beside the point: the claim is the assertions, and nothing was asked for.
+    pub fn has_incidental_outcomes(&self) -> bool {
+        const FEW: usize = 8;
+        let program = &self.program;
+        program.observes_by_default
+            && program.assertions > 0
+            && (self.compiled.is_some() || program.observed > FEW)
+    }
+
+    /// The text of a C file, by the path that the debug information gives it.
+    pub fn c_text(&self, path: &str) -> Option<&str> {
+        let main = self.compiled.as_ref().filter(|_| self.program.source_map.is_main_file(path));
+        main.map(|compiled| &compiled.c_text).or_else(|| self.source.c_texts.get(path)).map(String::as_str)
+    }
+
+    pub fn c_line(&self, frame: &SourceFrame) -> Option<&str> {
+        let Line(line) = frame.line;
+        self.c_text(&frame.file)?.lines().nth(line.checked_sub(1)? as usize)
+    }
+
+    /// Drops the inner frames that would tell a reader nothing: those in the system's headers, and
+    /// those in a function that a macro defines, whose line holds only the use of the macro.
+    pub fn telling_frames<'a>(&self, frames: &'a [SourceFrame]) -> &'a [SourceFrame] {
+        let is_from_macro = |frame: &SourceFrame| {
+            let is_absent = |(name, line): (&str, &str)| !line.contains(name);
+            frame.opens_function && frame.function.as_deref().zip(self.c_line(frame)).is_some_and(is_absent)
+        };
+        let is_systems =
+            |frame: &SourceFrame| frame.file.starts_with("/usr/") && !frame.file.starts_with("/usr/local/");
+        &frames[frames.iter().position(|frame| !is_from_macro(frame) && !is_systems(frame)).unwrap_or(0)..]
     }
 
     pub fn quantifier(&self) -> Option<Quantifier> {

@@ -1,5 +1,6 @@
 //! From the names on the command line to programs.
 
+use super::c_files::read_c_files;
 use super::compiler::Compiler;
 use super::console::{Console, Remarks};
 use super::files;
@@ -180,7 +181,9 @@ impl Loader {
         };
         let parsed = parse(&source).map_err(placed)?;
         remarks.diagnostics(&placed(parsed.warnings));
-        Ok(Subject { source, program: parsed.program, compiled })
+        let mut subject = Subject { source, program: parsed.program, compiled };
+        read_c_files(&mut subject);
+        Ok(subject)
     }
 }
 

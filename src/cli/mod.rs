@@ -6,6 +6,7 @@
 
 mod allowed;
 mod batch;
+mod c_files;
 mod catalog;
 mod compiler;
 mod console;

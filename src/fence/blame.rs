@@ -2,8 +2,8 @@
 
 use super::hitting::Clause;
 use super::sites::Sites;
-use crate::model::{Barrier, Edge, EdgeLabel, EventId, Execution, Model, Pair, is_acyclic};
-use crate::program::{CoreId, Fence, Kind, Line, Program};
+use crate::model::{Barrier, Edge, EdgeLabel, EventId, Execution, Model, Objects, Pair, is_acyclic};
+use crate::program::{CoreId, Fence, Kind, Line, Program, SourceFrame};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,6 +13,11 @@ pub struct Party {
     pub kind: Kind,
     pub location: String,
     pub line: Line,
+    /// The location's name in C, and where in the C the access is.
+    #[serde(skip)]
+    pub c_location: Option<String>,
+    #[serde(skip)]
+    pub frames: Vec<SourceFrame>,
 }
 
 /// Two accesses of one core that a bad execution needs out of order.
@@ -28,11 +33,17 @@ pub struct Overtaking {
 
 impl Overtaking {
     fn new(program: &Program, execution: &Execution, edge: Edge) -> Self {
-        let [first, second] = [edge.from, edge.to].map(|id| execution.event(id)).map(|event| Party {
-            kind: event.access.kind(),
-            location: program.address_name(event.access.address()),
-            line: program.line(event.pc),
-        });
+        let objects = Objects::of(program, execution);
+        let [first, second] =
+            [edge.from, edge.to].map(|id| (id, execution.event(id))).map(|(id, event)| Party {
+                kind: event.access.kind(),
+                location: program.address_name(event.access.address()),
+                line: program.line(event.pc),
+                c_location: objects
+                    .names(program, execution, id)
+                    .location(event.access.address(), event.access.width()),
+                frames: program.source_map.frames(event.pc).to_vec(),
+            });
         Self {
             core: execution.event(edge.from).core,
             first,

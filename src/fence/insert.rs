@@ -139,7 +139,9 @@ impl FenceSearch<'_> {
         clause.retain(|site| !set.contains(site));
         if clause.is_empty() {
             return Err(match witness.execution.shortest_cycle() {
-                Some(_) => Obstacle::NoRoom(Overtaking::find(&self.sites, &witness.execution, None)),
+                Some(_) => {
+                    Obstacle::NoRoom(Overtaking::find(&self.sites, &witness.execution, None).map(Box::new))
+                }
                 None if self.judge.sequential.is_complete() => Obstacle::PositionDependent,
                 None => Obstacle::FailsInOrder,
             });

@@ -77,7 +77,7 @@ pub enum Obstacle {
     #[error("the program fails even under sc, so no fence can help")]
     WrongUnderSc(Box<Witness>),
     #[error("two accesses must stay in order, and no new line can go between them")]
-    NoRoom(Option<Overtaking>),
+    NoRoom(Option<Box<Overtaking>>),
     #[error("the fences that are there do not meet the goal")]
     AlreadyBroken(Box<Witness>),
     #[error("new lines change what it does; give each jump a label in place of an offset such as `.+8`")]

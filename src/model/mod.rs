@@ -4,12 +4,14 @@
 mod cycle;
 mod execution;
 mod graph;
+mod objects;
 mod relation;
 mod topology;
 
 pub use cycle::{is_acyclic, shortest_cycle};
 pub use execution::{Barrier, Edge, EdgeLabel, Event, EventId, Execution, Moment};
 pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
+pub use objects::Objects;
 pub use relation::Relation;
 pub use topology::{Node, Topology};
 

@@ -7,7 +7,10 @@ mod fault;
 mod instruction;
 mod layout;
 mod misreading;
+mod names;
 mod register;
+mod source_map;
+mod types;
 
 pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
 pub use bits::set_bits;
@@ -16,10 +19,14 @@ pub use fault::{Fault, FaultKind};
 pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test, WindowOp};
 pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
 pub use misreading::{Misread, Misreading};
+pub use names::Names;
 pub use register::{Register, RegisterSet};
+pub use source_map::{Function, Local, Object, SourceFile, SourceFrame, SourceMap, file_name};
+pub use types::{LARGEST_TYPE, Member, Scalar, Type, TypeId, Types};
 
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// A line of a source file, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -36,7 +43,7 @@ impl std::fmt::Display for Line {
 pub struct Origin {
     /// The line of [`Program::text`]; 0 for code that the user did not write.
     pub line: Line,
-    /// The line of the C file, where the compiler noted one.
+    /// The line of the main C file that this comes from, or that has the inlined call which it comes from.
     pub c_line: Option<Line>,
     /// The statement as the user wrote it, single-spaced and without labels and comments.
     pub statement: Box<str>,
@@ -79,6 +86,7 @@ pub struct Program {
     pub code: Vec<Instruction>,
     /// One origin for each instruction.
     pub origins: Vec<Origin>,
+    pub source_map: Arc<SourceMap>,
     /// Where the built-in runtime (`memcpy`, `malloc`) starts.
     pub runtime: Pc,
     /// Every label in the text: the likely targets of computed jumps.
@@ -93,6 +101,8 @@ pub struct Program {
     pub locations: Vec<Location>,
     /// How many of `locations` make an outcome.
     pub observed: usize,
+    /// Whether nothing was asked for, so that every variable and loaded register is observed.
+    pub observes_by_default: bool,
     /// The arrays that a `.litmus` test names whole. Their locations are `t[0]`, `t[1]` and so on.
     pub whole_arrays: Vec<String>,
     pub claim: Option<Claim>,

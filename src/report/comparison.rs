@@ -49,7 +49,9 @@ pub fn print(page: &mut Page, findings: &[Finding]) {
         &listed(findings.iter().map(Finding::model)),
         &joined_facts(findings),
     );
-    outcomes(page, findings);
+    if !findings.iter().all(|finding| text::hides_outcomes(page, finding)) {
+        outcomes(page, findings);
+    }
     page.gap();
     totals(page, findings);
     page.gap();

@@ -59,7 +59,10 @@ fn records(finding: &Finding) -> Vec<Record> {
     let subject = &finding.subject;
     let outcomes = finding.rows().into_iter().map(|row| Record {
         kind: "outcome",
-        state: subject.state(row.outcome),
+        state: Vec::from_iter(
+            subject.program.state(row.outcome).map(|(name, value)| format!("{name}={value}")),
+        )
+        .join(" "),
         weak: row.weak,
         satisfies: row.satisfies,
         allowed: row.allowed,

@@ -2,7 +2,7 @@
 
 use super::numbers::{Rate, counted, grouped};
 use super::states::{fold, more_to_list};
-use super::text::{caveats, conclusions, facts, heading, trace};
+use super::text::{caveats, conclusions, facts, heading, hides_outcomes, trace};
 use super::{Look, Page, comparison, histogram, notes};
 use crate::analysis::{Finding, Run};
 
@@ -19,7 +19,9 @@ pub fn report(findings: &[Finding], look: Look) -> String {
 
 fn single(page: &mut Page, finding: &Finding) {
     heading(page, &finding.subject, finding.model().name(), &facts(finding));
-    histogram::print(page, finding);
+    if !hides_outcomes(page, finding) {
+        histogram::print(page, finding);
+    }
     page.gap();
     troubles(page, finding);
     if let Some(run) = &finding.run {

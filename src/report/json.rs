@@ -4,9 +4,10 @@ use super::notes;
 use super::numbers::Rate;
 use crate::analysis::{FORMAT, FaultRow, Finding, Run, RunEngine, Sealed, Subject, VERSION, Verdict};
 use crate::model::Model;
-use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, Value, Width};
+use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, SourceFrame, Value, Width};
 use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
 use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
+use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
 
 /// The fields that open every command's object. Flatten it into the command's own.
@@ -95,12 +96,46 @@ pub struct PlaceObject<'a> {
     core: CoreName,
     line: Line,
     source: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c: Option<CPlaceObject<'a>>,
 }
 
 impl<'a> PlaceObject<'a> {
     pub fn new(subject: &'a Subject, (core, pc): (CoreId, Pc)) -> Self {
-        Self { core: CoreName(core), line: subject.program.line(pc), source: subject.statement(pc) }
+        let (line, c) = (subject.program.line(pc), CPlaceObject::new(subject, subject.frames(pc)));
+        Self { core: CoreName(core), line, source: subject.statement_in_file(pc), c }
     }
+}
+
+/// A place in C, in whichever file it is.
+#[derive(Serialize)]
+pub struct CPlaceObject<'a> {
+    file: &'a str,
+    line: Line,
+    function: Option<&'a str>,
+    source: Option<&'a str>,
+    /// The inlined calls that lead here, from the inside out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    called_from: Vec<CPlaceObject<'a>>,
+}
+
+impl<'a> CPlaceObject<'a> {
+    pub fn new(subject: &'a Subject, frames: &'a [SourceFrame]) -> Option<Self> {
+        let mut places = subject.telling_frames(frames).iter().map(|frame| Self {
+            file: &frame.file,
+            line: frame.line,
+            function: frame.function.as_deref(),
+            source: subject.c_line(frame).map(str::trim),
+            called_from: Vec::new(),
+        });
+        let inner = places.next()?;
+        Some(Self { called_from: places.collect(), ..inner })
+    }
+}
+
+/// An outcome with C's names, signs and pointers, if the program has debug information.
+pub fn c_state(subject: &Subject, outcome: &Outcome) -> Option<IndexMap<String, Value>> {
+    (!subject.program.source_map.globals.is_empty()).then(|| subject.c_state(outcome).into_iter().collect())
 }
 
 /// A limit that cut a search.
@@ -232,6 +267,8 @@ struct Counted {
 #[derive(Serialize)]
 struct OutcomeObject<'a> {
     state: StateObject<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c_state: Option<IndexMap<String, Value>>,
     weak: Option<bool>,
     satisfies: Option<bool>,
     #[serde(flatten)]
@@ -282,6 +319,7 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
     let rows = finding.rows();
     let outcomes = rows.iter().map(|row| OutcomeObject {
         state: StateObject(program, row.outcome),
+        c_state: c_state(subject, row.outcome),
         weak: row.weak,
         satisfies: row.satisfies,
         counted: counted(row.seen, row.allowed),

@@ -7,7 +7,7 @@ use super::story::{Clock, Story};
 use super::{Look, Page, Span, csv, style, text};
 use crate::analysis::{RaceReport, SearchSettings, Standing, Verdict};
 use crate::model::Model;
-use crate::program::Kind;
+use crate::program::{Kind, Width};
 use crate::verify::{Race, Robustness};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -55,13 +55,18 @@ impl RaceReport<'_> {
         }
         page.line([Span::new(title, style::STRONG)]);
         let shown = if page.look.fold { SHOWN } else { usize::MAX };
-        let name = |race: &Race| self.subject.program.address_name(race.address);
+        let name = |race: &Race| {
+            self.c_location(race).unwrap_or_else(|| self.subject.program.address_name(race.address))
+        };
+        let lines =
+            races.iter().take(shown).flat_map(|race| race.racers).map(|it| self.subject.line(it.pc).len());
+        let line_width = lines.fold(9, usize::max);
         let width = races.iter().take(shown).map(|race| name(race).chars().count()).max().unwrap_or(0);
         for race in races.iter().take(shown) {
             for (label, racer) in [name(race), String::new()].into_iter().zip(race.racers) {
-                let line = format!("line {}", self.subject.program.line(racer.pc));
+                let line = self.subject.line(racer.pc);
                 let statement = self.subject.spaced_statement(racer.pc);
-                let place = format!("  core {} {:6}  {line:9} ", racer.core, kind(racer.kind));
+                let place = format!("  core {} {:6}  {line:line_width$} ", racer.core, kind(racer.kind));
                 page.line([
                     Span::new(format!("  {label:width$}"), style::CAUTION),
                     Span::faint(place),
@@ -73,6 +78,12 @@ impl RaceReport<'_> {
             page.line([Span::faint(format!("  and {} more, which --all lists", races.len() - shown))]);
         }
         page.gap();
+    }
+
+    /// The name in C of the global variable that two accesses race on.
+    fn c_location(&self, race: &Race) -> Option<String> {
+        let names = self.subject.program.names();
+        names.location(race.address, names.width_at(race.address).unwrap_or(Width::Byte))
     }
 
     fn on_races(&self) -> Conclusion {
@@ -145,8 +156,11 @@ impl RaceReport<'_> {
             access
         };
         let race = |race: Race| {
-            json!({"location": program.address_name(race.address), "lines": race.racers.map(|it| program.line(it.pc)),
-                   "accesses": race.racers.map(|it| access(it.core, it.pc, it.kind))})
+            let mut object = json!({"location": program.address_name(race.address),
+                "lines": race.racers.map(|it| program.line(it.pc)),
+                "accesses": race.racers.map(|it| access(it.core, it.pc, it.kind))});
+            self.c_location(&race).into_iter().for_each(|name| object["c_location"] = json!(name));
+            object
         };
         let cycle = self.story().map(|story| {
             let edges = story.cycle.iter().map(|edge| {
@@ -154,6 +168,11 @@ impl RaceReport<'_> {
                 let mut step = access(event.core, event.pc, event.access.kind());
                 (step["location"], step["edge"]) =
                     (json!(program.address_name(event.access.address())), json!(edge.relation));
+                story
+                    .narrator
+                    .c_address(edge.from)
+                    .into_iter()
+                    .for_each(|name| step["c_location"] = json!(name));
                 step
             });
             edges.collect::<Value>()

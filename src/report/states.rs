@@ -59,12 +59,10 @@ impl<'a> States<'a> {
     ) -> Self {
         let outcomes: Vec<_> = rows.iter().filter_map(StateRow::outcome).collect();
         let columns = program.observed().iter().enumerate().map(|(index, location)| {
-            let value = |outcome: &&Outcome| {
-                printable(&program.value(outcome.0[index], location.width, location.signed).to_string())
-                    .into()
-            };
+            let observe = |bits| program.names().observation(location, bits);
+            let value = |outcome: &&Outcome| printable(&observe(outcome.0[index]).1.to_string()).into();
             ValueColumn {
-                name: printable(&location.name).into(),
+                name: printable(&observe(0).0).into(),
                 values: outcomes.iter().map(value).collect(),
             }
         });

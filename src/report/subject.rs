@@ -2,12 +2,23 @@
 
 use super::{printable, shortened};
 use crate::analysis::Subject;
-use crate::program::{Dialect, Line, Outcome, Pc};
+use crate::program::{Dialect, Line, Outcome, Pc, SourceFrame, Value};
 use crate::syntax::single_spaced;
 
 impl Subject {
-    /// What the user wrote at the line of `pc`.
+    /// Where in the C an instruction comes from, and then the inlined calls around it.
+    pub fn frames(&self, pc: Pc) -> &[SourceFrame] {
+        self.telling_frames(self.program.source_map.frames(pc))
+    }
+
+    /// What the user wrote at [`Subject::line`].
     pub fn statement(&self, pc: Pc) -> &str {
+        let in_c = self.frames(pc).first().and_then(|frame| self.c_line(frame));
+        in_c.unwrap_or(&self.program.origin(pc).statement).trim()
+    }
+
+    /// What the file that was given has at [`Program::line`](crate::program::Program::line).
+    pub fn statement_in_file(&self, pc: Pc) -> &str {
         let origin = self.program.origin(pc);
         let c_line = |Line(line)| self.compiled.as_ref()?.c_text.lines().nth(line.checked_sub(1)? as usize);
         origin.c_line.and_then(c_line).unwrap_or(&origin.statement).trim()
@@ -18,26 +29,70 @@ impl Subject {
         single_spaced(self.statement(pc))
     }
 
-    /// `line 12`, or `assembly line 12` where compiled code has no line of C.
-    pub fn line(&self, pc: Pc) -> String {
-        let program = &self.program;
-        let is_assembly_of_c = program.dialect == Dialect::CompiledC && program.origin(pc).c_line.is_none();
-        format!("{}line {}", if is_assembly_of_c { "assembly " } else { "" }, program.line(pc))
+    /// Whether reports speak of C, so that a line of assembly must be marked as one.
+    pub fn speaks_c(&self) -> bool {
+        self.program.dialect == Dialect::CompiledC || !self.program.source_map.files.is_empty()
     }
 
-    /// ``line 12 (`ld [x], %o0`)``
+    /// `lock.h:5`
+    pub fn file_and_line(&self, frame: &SourceFrame) -> String {
+        format!("{}:{}", self.program.source_map.short_name(&frame.file), frame.line)
+    }
+
+    /// `lock.h:5` in C, `line 12` in assembly, and `assembly line 12` where compiled code has no line of C.
+    pub fn line(&self, pc: Pc) -> String {
+        self.line_of(self.frames(pc), self.program.origin(pc).line)
+    }
+
+    /// The same, for an instruction with these frames on this line of the assembly.
+    pub fn line_of(&self, frames: &[SourceFrame], line: Line) -> String {
+        match self.telling_frames(frames).first() {
+            Some(frame) => self.file_and_line(frame),
+            None => format!("{}line {line}", if self.speaks_c() { "assembly " } else { "" }),
+        }
+    }
+
+    /// [`Subject::line`] for a narrow column: `lock.h:5`, `12` or `asm:12`.
+    pub fn brief_line(&self, pc: Pc) -> String {
+        match self.frames(pc).first() {
+            Some(frame) => self.file_and_line(frame),
+            None => format!("{}{}", if self.speaks_c() { "asm:" } else { "" }, self.program.origin(pc).line),
+        }
+    }
+
+    /// `in unlock, called from main.c:8`, for code that was inlined.
+    pub fn calls(&self, frames: &[SourceFrame]) -> Option<String> {
+        const NAMED: usize = 4;
+        let (inner, outer) =
+            self.telling_frames(frames).split_first().filter(|(_, outer)| !outer.is_empty())?;
+        let mut sites: Vec<_> = outer.iter().map(|frame| self.file_and_line(frame)).collect();
+        if sites.len() > NAMED {
+            sites.splice(NAMED - 2..sites.len() - 1, ["…".into()]);
+        }
+        let function = inner.function.as_ref().map_or(String::new(), |name| format!("in {name}, "));
+        Some(format!("{function}called from {}", sites.join(", from ")))
+    }
+
+    /// ``line 12 (`ld [x], %o0`)``, or ``lock.h:5 (`*l = 0;`, in unlock, called from main.c:8)``
     pub fn place(&self, pc: Pc) -> String {
-        const LONGEST: usize = 60;
+        let longest = if self.speaks_c() { 100 } else { 60 };
         if self.program.origin(pc).line == Line(0) {
             return "the built-in runtime".into();
         }
-        format!("{} (`{}`)", self.line(pc), shortened(&self.spaced_statement(pc), LONGEST))
+        let calls = self.calls(self.frames(pc)).map_or(String::new(), |calls| format!(", {calls}"));
+        format!("{} (`{}`{calls})", self.line(pc), shortened(&self.spaced_statement(pc), longest))
+    }
+
+    /// Each location of an outcome with its value, as C would write them.
+    pub fn c_state(&self, outcome: &Outcome) -> Vec<(String, Value)> {
+        let (names, pairs) = (self.program.names(), self.program.observed().iter().zip(&outcome.0));
+        pairs.map(|(location, &bits)| names.observation(location, bits)).collect()
     }
 
     /// `x=1 0:%o0=0`
     pub fn state(&self, outcome: &Outcome) -> String {
         let pairs: Vec<_> =
-            self.program.state(outcome).map(|(name, value)| format!("{name}={value}")).collect();
+            self.c_state(outcome).iter().map(|(name, value)| format!("{name}={value}")).collect();
         pairs.join(" ")
     }
 

@@ -37,10 +37,21 @@ pub(super) fn facts(finding: &Finding) -> Vec<String> {
     facts
 }
 
+/// Whether the table of outcomes is left out, as it is when they are beside the point.
+pub(super) fn hides_outcomes(page: &Page, finding: &Finding) -> bool {
+    page.look.fold
+        && finding.subject.has_incidental_outcomes()
+        && finding.hardware.is_none()
+        && !finding.is_inconsistent()
+}
+
 /// All that limits what the findings on one program mean.
 pub(super) fn caveats(page: &mut Page, findings: &[Finding]) {
     let Some(first) = findings.first() else { return };
     let subject = &first.subject;
+    if findings.iter().all(|finding| hides_outcomes(page, finding)) && subject.program.observed > 0 {
+        page.labelled("Outcomes", "The assertions are the claim. --observe LOC or --all shows final values.");
+    }
     let mut cuts = indexmap::IndexMap::<_, Vec<_>>::new();
     for finding in findings {
         for cut in notes::cuts(subject, finding.search.cuts()) {

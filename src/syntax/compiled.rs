@@ -4,14 +4,6 @@ use super::Diagnostics;
 use crate::program::Line;
 use std::collections::BTreeSet;
 
-/// The most dimensions of a C array whose elements' width is asked of the compiler.
-pub const ARRAY_DIMENSIONS: usize = 3;
-
-/// The symbol whose size, in compiled C, is that of an element of `array` after `depth` subscripts.
-pub fn element_symbol(array: &str, depth: usize) -> String {
-    format!("__element{depth}_of_{array}")
-}
-
 /// The symbol that holds the address of `name` in compiled C, so that the optimiser leaves it alone.
 pub fn kept_symbol(name: &str) -> String {
     format!("__kept_{name}")

@@ -72,6 +72,8 @@ impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Condit
         if !differs && !self.eat("==") && !self.eat("=") {
             return Err(self.expected("`=` or `!=`"));
         }
+        // A name stands for its address with or without the `&`.
+        _ = !self.rest.text.starts_with("&&") && self.eat("&");
         let value = self.operand("a value")?;
         let test = (self.equals)(location, value)?;
         Ok(if differs { Condition::Not(Box::new(test)) } else { test })

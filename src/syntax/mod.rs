@@ -4,6 +4,8 @@ mod assembler;
 mod compiled;
 mod condition;
 mod decode;
+pub mod delay_slots;
+mod designator;
 mod diagnostic;
 mod edit;
 #[cfg(any(test, fuzzing))]
@@ -18,7 +20,7 @@ mod tests;
 mod vacuity;
 
 pub use assembler::annotations_in_c_comments;
-pub use compiled::{ARRAY_DIMENSIONS, element_symbol, global_names, kept_symbol, point_into_c};
+pub use compiled::{global_names, kept_symbol, point_into_c};
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{edit, existing_fences, with_slots};
@@ -30,6 +32,7 @@ pub use site::{Edit, Site};
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Everything that a program is made from, so that it can be stored, edited and read again.
@@ -47,6 +50,9 @@ pub struct Source {
     /// Present if the text goes through the C preprocessor.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub preprocessing: Option<Preprocessing>,
+    /// The C files that the text's debug information names, by their paths there.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub c_texts: BTreeMap<String, String>,
 }
 
 /// Flags that replace the file's `!@` lines.
@@ -86,6 +92,7 @@ impl Source {
             dialect,
             overrides: Overrides::default(),
             preprocessing: None,
+            c_texts: BTreeMap::new(),
         };
         Self { preprocessing: source.is_named_for_preprocessing().then(Preprocessing::default), ..source }
     }

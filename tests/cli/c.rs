@@ -34,9 +34,9 @@ fn without_a_compiler_it_says_what_to_install() {
 fn gcc_compiles_once_for_the_weakest_model_unless_told() {
     let sandbox = Sandbox::new().with("t.c", publish("release"));
     let reply = sandbox.run("allowed t.c --mem tso,pso --check").exits(0);
-    reply.prints("-O2 -g1 -mmemory-model=pso").prints("not C11. 1 assertion survived");
+    reply.prints("-O2 -g -mmemory-model=pso").prints("not C11. 1 assertion survived");
     let reply = sandbox.run("allowed t.c --mem pso --cflags '-O1 -mmemory-model=tso' --check").exits(1);
-    reply.prints("line 13 (`if (data != 42) abort();`)").omits("-O2");
+    reply.prints("t.c:13 (`if (data != 42) abort();`)").omits("-O2");
 }
 
 #[test]

@@ -123,7 +123,7 @@ fn what_is_checked_in_c_survives_the_optimiser_at_its_own_width() {
         ("a=1 /\\ a+4=2", "int a[2]; void P0(void) { a[0] = 1; a[1] = 2; }".into(), 0),
         ("a+6=1", "static _Atomic short a[2][2] = {{7}}; void P0(void) { a[1][1] = 1; }".into(), 0),
         ("p=y", "int y, *p; void P0(void) { p = &y; p[0] = 1; }".into(), 0),
-        ("s+8!=1", "struct { int a; long b; } s = {1, 2}; void P0(void) { s.b = 1; }".into(), 2),
+        ("s+8!=1", "struct { int a; long b; } s = {1, 2}; void P0(void) { s.b = 1; }".into(), 1),
     ] {
         sandbox.write("t.c", &text);
         for compiler in ["sparc64-linux-gnu-gcc", "clang"] {

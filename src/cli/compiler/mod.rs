@@ -10,6 +10,7 @@ use super::subprocess;
 use crate::analysis::Compiled;
 use crate::model::Model;
 use crate::report::shell_words;
+use crate::syntax::delay_slots::note_delay_slots;
 use crate::syntax::{CPP_ADVICE, Source};
 use probe::Probes;
 use std::env;
@@ -27,6 +28,9 @@ const CANDIDATES: [&str; 6] = [
     "sparc64-unknown-elf-gcc",
     "clang",
 ];
+
+/// Longer assembly is compiled again with lines alone, so that types cannot push it past a limit.
+const DEBUG_OUTPUT_LIMIT: usize = 8 << 20;
 
 const INSTALL: &str = "\
 install GCC for SPARC (on Debian and Ubuntu: apt install gcc-sparc64-linux-gnu) or Clang,
@@ -112,7 +116,7 @@ impl Compiler {
             ("--target=sparcv9-linux-gnu".into(), found.is_clang && !has_target),
             ("-S".into(), true),
             ("-O2".into(), !is_given("-O")),
-            ("-g1".into(), !is_given("-g")),
+            ("-g".into(), !is_given("-g")),
             (format!("-mmemory-model={}", self.memory_model), !found.is_clang && !is_given("-mmemory-model")),
         ];
         flags.into_iter().filter_map(|(flag, is_wanted)| is_wanted.then_some(flag)).collect()
@@ -145,7 +149,12 @@ impl Compiler {
         }
         command.push(path.to_string_lossy().into());
 
-        let output = job.run([job.file])?;
+        let mut output = job.run([job.file])?;
+        if output.stdout.len() > DEBUG_OUTPUT_LIMIT && defaults.iter().any(|flag| flag == "-g") {
+            job.words.push("-g1".into());
+            command.insert(command.len() - 1, "-g1".into());
+            output = job.run([job.file])?;
+        }
         let said = String::from_utf8_lossy(&output.stderr);
         let abi = command.iter().rfind(|word| ["-m32", "-m64"].contains(&word.as_str()));
         let abi_advice = abi.filter(|flag| *flag == "-m32").map(|_| ONLY_64_BITS);
@@ -164,8 +173,9 @@ impl Compiler {
             remarks.warning(&format!("the compiler says:\n{said}"));
         }
         let plain = files::decoded(&path, &output.stdout)?.text;
-        let probes = Probes::new(&source.text, &plain, &source.overrides);
-        let assembly = job.with_probes(probes, found.is_clang)?.unwrap_or(plain);
+        let mut probes = Probes::new(&source.text, &plain, &source.overrides);
+        let assembly = job.with_probes(&mut probes, found.is_clang)?.unwrap_or(plain);
+        let assembly = note_delay_slots(assembly, || job.without_delay_slots(&mut probes, found.is_clang));
         Ok((assembly, Compiled { command, flags: self.repeating(&defaults), c_text: source.text.clone() }))
     }
 
@@ -206,8 +216,20 @@ impl Job<'_> {
             .map_err(|error| format!("cannot run the compiler `{}`: {error}", self.words[0].display()).into())
     }
 
+    /// The same assembly, with only `nop` in its delay slots.
+    fn without_delay_slots(&self, probes: &mut Probes, is_clang: bool) -> Option<String> {
+        let flags: &[_] =
+            if is_clang { &["-mllvm", "-disable-sparc-delay-filler"] } else { &["-fno-delayed-branch"] };
+        let words = self.words.iter().cloned().chain(flags.iter().map(OsString::from)).collect();
+        let job = Job { words, ..*self };
+        let plain = || job.run([job.file]).ok().filter(|output| output.status.success());
+        job.with_probes(probes, is_clang)
+            .ok()?
+            .or_else(|| Some(files::decoded(job.file, &plain()?.stdout).ok()?.text))
+    }
+
     /// The assembly of the file followed by those of `probes` that compile, if any do.
-    fn with_probes(&self, mut probes: Probes, is_clang: bool) -> Result<Option<String>, Failure> {
+    fn with_probes(&self, probes: &mut Probes, is_clang: bool) -> Result<Option<String>, Failure> {
         let all_errors = if is_clang { "-ferror-limit=0" } else { "-fmax-errors=0" };
         while !probes.is_empty() {
             // The assembly is named after this file, which must be the user's name for lines to be found.

@@ -1,12 +1,11 @@
 //! Declarations that are appended to a C file, so that its assembly has what the check names.
 //!
-//! An optimiser may delete or re-encode whatever is `static` or `inline`, and assembly does not
-//! say how wide an array's elements are. A probe takes such a name's address, or declares a symbol
-//! as large as an element, in a section that the assembler ignores. We do not parse C, so a probe
-//! that the compiler refuses is taken to be about a name that is no such thing, and is dropped.
+//! An optimiser may delete or re-encode whatever is `static` or `inline`. A probe takes such a
+//! name's address, in a section that the assembler ignores. We do not parse C, so a probe that the
+//! compiler refuses is taken to be about a name that is no such thing, and is dropped.
 
 use crate::program::CoreId;
-use crate::syntax::{ARRAY_DIMENSIONS, Overrides, element_symbol, global_names, kept_symbol};
+use crate::syntax::{Overrides, global_names, kept_symbol};
 use std::collections::BTreeSet;
 
 /// The file that the compiler's messages blame for a probe.
@@ -48,14 +47,7 @@ impl Probes {
                 "extern __typeof__({name}) {name}; static __typeof__({name}) *const {kept} {KEPT} = &{name};"
             )
         });
-        let may_be_array = |name: &&&str| {
-            is_followed_by(c_text, name, '[')
-                || clauses.iter().any(|clause| is_followed_by(clause, name, '+'))
-        };
-        let arrays = named.iter().filter(may_be_array);
-        let elements =
-            arrays.flat_map(|name| (1..=ARRAY_DIMENSIONS).map(move |depth| element_probe(name, depth)));
-        Self(kept.chain(elements).collect())
+        Self(kept.collect())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -80,28 +72,14 @@ impl Probes {
     }
 }
 
-/// It compiles only if `name` is an array of `depth` dimensions, or more, of what `!` accepts.
-fn element_probe(name: &str, depth: usize) -> String {
-    let (array, symbol) = (format!("{name}{}", "[0]".repeat(depth - 1)), element_symbol(name, depth));
-    let is_array = format!("__builtin_types_compatible_p(__typeof__({array}), __typeof__({array}[0])[])");
-    let is_scalar = format!("sizeof(!{array}[0]) && sizeof({array}[0]) == sizeof((void)0, {array}[0])");
-    format!("const char {symbol}[{is_array} && {is_scalar} ? (long)sizeof({array}[0]) : -1] {KEPT} = {{1}};")
-}
-
 fn is_in_name(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
-/// The C names in `text`, without registers such as `%o0` and widths such as `:i64`.
+/// The C names in `text`, without registers such as `%o0`, members such as `.next` and widths such as `:i64`.
 fn names(text: &str) -> impl Iterator<Item = &str> {
-    let words = text.split(|next| !is_in_name(next) && next != '%' && next != ':');
+    let words = text.split(|next| !is_in_name(next) && !"%:.".contains(next));
     let is_name =
         |word: &&str| word.starts_with(|first: char| !first.is_ascii_digit()) && word.chars().all(is_in_name);
-    words.filter_map(|word| word.split(':').next()).filter(is_name)
-}
-
-fn is_followed_by(text: &str, name: &str, sign: char) -> bool {
-    text.match_indices(name).any(|(at, _)| {
-        !text[..at].ends_with(is_in_name) && text[at + name.len()..].trim_start().starts_with(sign)
-    })
+    words.filter_map(|word| word.split([':', '.']).next()).filter(is_name)
 }

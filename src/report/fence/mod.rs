@@ -5,7 +5,7 @@ mod text;
 
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, counted, grouped};
-use crate::analysis::{FenceResult, Fencing, Standing};
+use crate::analysis::{FenceResult, Fencing, Standing, Subject};
 use crate::fence::{Assurance, Goal, Measure, Obstacle, Overtaking, Party, Priority, Repair};
 use crate::program::Quantifier;
 use crate::verify::Find;
@@ -112,7 +112,7 @@ impl Fencing<'_> {
             }
             FenceResult::Beyond(obstacle) => {
                 let pair = if let Obstacle::NoRoom(Some(pair)) = obstacle {
-                    overtaking(pair)
+                    overtaking(self.subject, pair)
                 } else {
                     "one access before another".into()
                 };
@@ -162,15 +162,17 @@ impl Fencing<'_> {
     }
 }
 
-pub fn party(party: &Party) -> String {
-    let access = notes::access_to(party.kind);
-    format!("{access} {} (line {})", party.location, party.line)
+fn party(subject: &Subject, party: &Party) -> String {
+    let (access, location) =
+        (notes::access_to(party.kind), party.c_location.as_ref().unwrap_or(&party.location));
+    format!("{access} {location} ({})", subject.line_of(&party.frames, party.line))
 }
 
 /// `core 0's store to x (line 3) before its load of y (line 4)`
-pub fn overtaking(pair: &Overtaking) -> String {
+pub fn overtaking(subject: &Subject, pair: &Overtaking) -> String {
     let seen = if pair.is_overtaken { "" } else { ", and the neighbour's stores that it saw," };
-    format!("core {}'s {}{seen} before its {}", pair.core, party(&pair.first), party(&pair.second))
+    let [first, second] = [&pair.first, &pair.second].map(|it| party(subject, it));
+    format!("core {}'s {first}{seen} before its {second}", pair.core)
 }
 
 /// Failures in a million iterations. If there were none, this gives the upper bound at 95% confidence.

@@ -74,7 +74,11 @@ impl Fencing<'_> {
             let title = format!("After {place} {}", self.site(fence.site, fence.c_line));
             page.line([Span::new(title, style::STRONG), Span::plain(format!("  {}", fence.mask))]);
             if let Some(pair) = &fence.orders {
-                page.paragraph(Span::spaces(2), 2, Span::plain(format!("keeps {}", overtaking(pair))));
+                page.paragraph(
+                    Span::spaces(2),
+                    2,
+                    Span::plain(format!("keeps {}", overtaking(self.subject, pair))),
+                );
             }
         }
         page.gap();
@@ -134,8 +138,9 @@ impl Fencing<'_> {
             if fence.kept == fence.mask { String::new() } else { format!(" {} is enough.", fence.kept) };
         match (&fence.witness, fence.standing) {
             (Some((find, pair)), _) => {
-                let keeps =
-                    pair.as_ref().map_or(String::new(), |pair| format!(" It keeps {}.", overtaking(pair)));
+                let keeps = pair
+                    .as_ref()
+                    .map_or(String::new(), |pair| format!(" It keeps {}.", overtaking(self.subject, pair)));
                 format!("if it goes, {}.{keeps}{shrinks}", self.failure(find))
             }
             (None, Necessity::Redundant) if fence.kept.is_empty() => "it can go.".into(),

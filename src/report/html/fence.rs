@@ -49,7 +49,7 @@ fn inserted(fencing: &Fencing, repair: &Repair) -> Markup {
                 li { span {
                     code { b { "membar " (fence.mask) } } " after " @if fence.site.after_label { "the label on " }
                     "line " (fencing.site(fence.site, fence.c_line))
-                    @if let Some(pair) = &fence.orders { " keeps " (clipped(&overtaking(pair), SENTENCE)) } "."
+                    @if let Some(pair) = &fence.orders { " keeps " (clipped(&overtaking(fencing.subject, pair), SENTENCE)) } "."
                 } }
             }
         }

@@ -58,8 +58,8 @@ fn label(program: &Program, row: &EndingRow, shown: &[usize]) -> Markup {
     html! {
         @match row.kind {
             EndingKind::Outcome(outcome) => code.state {
-                @for (_, (name, value)) in program.state(outcome).enumerate().filter(|(at, _)| shown.contains(at)) {
-                    span { (clipped(name, NAME)) "=" b { (clipped(&value.to_string(), NAME)) } } " "
+                @for (_, (name, value)) in program.observed().iter().zip(&outcome.0).map(|(it, &bits)| program.names().observation(it, bits)).enumerate().filter(|(at, _)| shown.contains(at)) {
+                    span { (clipped(&name, NAME)) "=" b { (clipped(&value.to_string(), NAME)) } } " "
                 }
                 @if shown.len() < program.observed { "…" }
                 @if shown.is_empty() { "finishes" }

@@ -26,9 +26,13 @@
       this.processors = all(".processor", trace);
       this.slider = trace.querySelector("input");
       this.chips = new Map();
-      all("#source .columns .listing").forEach((listing, core) => {
-        this.processors[core].lastChild.append(listing.cloneNode(true));
-      });
+      for (const column of all("#source [data-cores]")) {
+        for (const core of column.dataset.cores.split(" ")) {
+          const frame = this.processors[core]?.lastChild;
+          frame?.append(column.lastChild.cloneNode(true));
+          frame?.classList.toggle("c", column.parentNode.matches(".c"));
+        }
+      }
       this.listen();
       // It opens on the fault or the hang, or else on the last reordering.
       const last = (selector) => this.rows.findLastIndex((row) => row.matches(selector)) + 1;
@@ -101,7 +105,7 @@
       const past = this.states.slice(0, this.position);
       this.processors.forEach((processor, core) => {
         const line = past.findLast((other) => other.core === core && other.line !== null)?.line;
-        const current = processor.querySelector(`[data-line="${line}"]`);
+        const current = processor.querySelector(`[data-key="${line}"]`);
         processor.querySelector(".here")?.classList.remove("here");
         processor.classList.toggle("now", state.core === core && state.line !== null);
         current?.classList.add("here");

@@ -1,6 +1,7 @@
 //! The player that steps through an execution: its controls, a diagram of the machine, and a timeline.
 
 use super::markup::{LINE, NAME, clipped};
+use super::source::line_key;
 use crate::analysis::End;
 use crate::cpu::Start;
 use crate::model::EventId;
@@ -17,8 +18,8 @@ use std::cmp::Reverse;
 struct StepState {
     /// `None` for a fault in the `setup` or `final` function.
     core: Option<usize>,
-    /// `None` when a buffer acts, and no instruction.
-    line: Option<u32>,
+    /// The line's key in the listing. It is `None` when a buffer acts, and no instruction.
+    line: Option<u64>,
     event: Option<EventId>,
     /// The memory cell that the step writes, or reads from.
     cell: Option<usize>,
@@ -64,7 +65,7 @@ impl<'a> MachineDiagram<'a> {
         let value = |(&(word, bytes), &id): (&(WordAddress, Bytes), &EventId)| {
             let (written, new) = scene.written.get(&word).copied().unwrap_or_default();
             let bits = bytes.extract(written.merge(self.start.word(word), new));
-            clipped(&narrator.value(bits, narrator.event(id).access.width()).to_string(), NAME)
+            clipped(&narrator.value(id, bits).to_string(), NAME)
         };
         self.cells.iter().map(value).collect()
     }
@@ -80,7 +81,7 @@ impl<'a> MachineDiagram<'a> {
         };
         StepState {
             core: Some(step.core.index()),
-            line: step.act.is_instruction().then(|| narrator.program().line(step.pc).0),
+            line: step.act.is_instruction().then(|| line_key(narrator.subject, step.pc)),
             event: frame.access(),
             cell: access.and_then(|access| self.cells.get_index_of(&(access.word, access.bytes))),
             writes: step.act.writes_memory(),
@@ -115,7 +116,7 @@ impl<'a> MachineDiagram<'a> {
     /// The line number and the statement at `pc`.
     fn statement(&self, pc: Pc) -> Markup {
         let narrator = &self.story.narrator;
-        let (line, text) = (narrator.program().line(pc), clipped(&narrator.statement(pc), LINE));
+        let (line, text) = (narrator.subject.brief_line(pc), clipped(&narrator.statement(pc), LINE));
         html! { code.statement { span { (line) } " " (text) } }
     }
 
@@ -158,7 +159,7 @@ impl<'a> MachineDiagram<'a> {
         let column = Some(core.index()).filter(|&index| index < narrator.program().cores.len());
         let state = StepState {
             core: column,
-            line: Some(narrator.program().line(pc).0),
+            line: Some(line_key(narrator.subject, pc)),
             stores: last.stores.clone(),
             memory: last.memory.clone(),
             ..StepState::default()

@@ -1,46 +1,84 @@
-//! The source, with a column for each core.
+//! The source, with a column for each function that cores start at.
 
 use super::markup::{LINE, NAME, clipped};
 use crate::analysis::Subject;
 use crate::program::{Dialect, Op, Pc, Program, Register, Test};
-use crate::report::numbers::counted;
+use crate::report::numbers::{counted, listed};
+use indexmap::IndexMap;
 use maud::{Markup, html};
 use std::collections::BTreeMap;
 
 /// The most lines in the columns together, and in the whole file.
 const LINES: usize = 1600;
 
+/// A line of one of the C files, by its index in the source map, or of the program's own text.
+type LineId = (Option<usize>, usize);
+type Lines<'a> = BTreeMap<LineId, &'a str>;
+
+fn line_id(subject: &Subject, pc: Pc) -> LineId {
+    let files = &subject.program.source_map.files;
+    match subject.frames(pc).first().filter(|frame| subject.c_text(&frame.file).is_some()) {
+        Some(frame) => (files.iter().position(|file| file.path == frame.file), frame.line.0 as usize),
+        None => (None, subject.program.origin(pc).line.0 as usize),
+    }
+}
+
+fn key((file, line): LineId) -> u64 {
+    file.map_or(0, |file| (file as u64 + 1) << 32) | line as u64
+}
+
+/// The number by which the script finds an instruction's line in a listing.
+pub fn line_key(subject: &Subject, pc: Pc) -> u64 {
+    key(line_id(subject, pc))
+}
+
 pub fn section(subject: &Subject) -> Markup {
     let program = &subject.program;
     let text = subject.compiled.as_ref().map_or(&subject.source.text, |compiled| &compiled.c_text);
-    let file: Vec<_> = text.lines().collect();
-    let whole: BTreeMap<_, _> = (1..).zip(file.iter().copied()).take(LINES + 1).collect();
+    let whole = (1..).map(|number| (None, number)).zip(text.lines()).take(LINES + 1).collect();
+    let mut shared = IndexMap::<_, Vec<_>>::new();
+    for (core, entry) in program.cores.iter().enumerate() {
+        shared.entry(entry.pc).or_default().push(core);
+    }
     html! {
         section #source {
             h2 { "Source" }
-            div.columns {
-                @for (core, entry) in program.cores.iter().enumerate() {
-                    div {
-                        h4 { "core " (core) " " code { (clipped(&entry.label, NAME)) } }
-                        (listing(subject, &lines_of(subject, &file, entry.pc), LINES / program.cores.len()))
+            div.columns.c[subject.speaks_c()] {
+                @for (&entry, cores) in &shared {
+                    @let numbers: Vec<_> = cores.iter().map(usize::to_string).collect();
+                    div data-cores=(numbers.join(" ")) {
+                        h4 {
+                            @if cores.len() > 1 { "cores " } @else { "core " } (listed(&numbers)) " "
+                            code { (clipped(&program.cores[cores[0]].label, NAME)) }
+                        }
+                        (listing(subject, &lines_of(subject, entry), LINES / shared.len()))
                     }
                 }
             }
-            details { summary { "The whole file, " (counted(file.len(), "line")) } (listing(subject, &whole, LINES)) }
+            details.c[subject.compiled.is_some()] {
+                summary { "The whole file, " (counted(text.lines().count(), "line")) }
+                (listing(subject, &whole, LINES))
+            }
         }
     }
 }
 
-fn listing(subject: &Subject, lines: &BTreeMap<usize, &str>, limit: usize) -> Markup {
-    let opener = if subject.compiled.is_some() { "//" } else { "!" };
-    let first = lines.keys().next();
+fn listing(subject: &Subject, lines: &Lines, limit: usize) -> Markup {
+    let map = &subject.program.source_map;
+    let before = [None].into_iter().chain(lines.keys().map(Some));
     html! {
         div.listing {
-            @for (number, line) in lines.iter().take(limit) {
+            @for ((&(file, number), line), before) in lines.iter().zip(before).take(limit) {
+                @let opener = if file.is_some() || subject.compiled.is_some() { "//" } else { "!" };
                 @let line = clipped(&line.replace('\t', "    "), LINE);
                 @let (code, comment) = line.split_at(line.find(opener).unwrap_or(line.len()));
-                @let follows_a_gap = Some(number) != first && !lines.contains_key(&(number - 1));
-                div.apart[follows_a_gap] data-line=(number) { (code) @if !comment.is_empty() { i { (comment) } } }
+                @let follows_a_gap = before.is_some_and(|&(other, last)| other == file && last + 1 != number);
+                @if let Some(file) = file.filter(|_| before.is_none_or(|(other, _)| *other != file)) {
+                    p.file { (clipped(map.short_name(&map.files[file].path), NAME)) }
+                }
+                div.apart[follows_a_gap] data-line=(number) data-key=(key((file, number))) {
+                    (code) @if !comment.is_empty() { i { (comment) } }
+                }
             }
             @if lines.len() > limit { p.note { "… the rest is left out" } }
         }
@@ -48,26 +86,35 @@ fn listing(subject: &Subject, lines: &BTreeMap<usize, &str>, limit: usize) -> Ma
 }
 
 /// The lines that a core which starts at `entry` can run, with enough around them to read.
-fn lines_of<'a>(subject: &'a Subject, file: &[&'a str], entry: Pc) -> BTreeMap<usize, &'a str> {
-    let program = &subject.program;
-    let mut lines = BTreeMap::new();
-    for origin in reachable(program, entry).map(|pc| program.origin(pc)) {
-        let line = if subject.compiled.is_some() { origin.c_line } else { Some(origin.line) };
-        let Some(number) = line.map(|line| line.0 as usize).filter(|line| (1..=file.len()).contains(line))
-        else {
-            continue;
-        };
-        let around = match program.dialect {
-            // A line of a litmus test holds every core's instruction.
-            Dialect::Litmus => {
-                lines.entry(number).or_insert(&*origin.statement);
+fn lines_of(subject: &Subject, entry: Pc) -> Lines<'_> {
+    let (program, map) = (&subject.program, &subject.program.source_map);
+    let in_c = |file: usize| subject.c_text(&map.files[file].path).unwrap_or_default();
+    let has_c = subject.compiled.is_some() || !subject.source.c_texts.is_empty();
+    let (mut lines, mut texts) = (BTreeMap::new(), BTreeMap::new());
+    for pc in reachable(program, entry) {
+        let calls = subject.frames(pc).iter().skip(1).filter(|_| has_c);
+        let calls =
+            calls.map(|call| (map.files.iter().position(|it| it.path == call.file), call.line.0 as usize));
+        for (file, number) in [line_id(subject, pc)].into_iter().chain(calls) {
+            let text: &Vec<_> = texts
+                .entry(file)
+                .or_insert_with(|| file.map_or(&*subject.source.text, in_c).lines().collect());
+            if !(1..=text.len()).contains(&number)
+                || has_c && (file.is_none() || lines.contains_key(&(file, number)))
+            {
                 continue;
             }
-            _ if lines.contains_key(&number) && subject.compiled.is_some() => continue,
-            Dialect::CompiledC => function_around(file, number),
-            Dialect::Assembly => (labels_before(file, number), number),
-        };
-        lines.extend((around.0..=around.1).map(|number| (number, file[number - 1])));
+            let around = match program.dialect {
+                // A line of a litmus test holds every core's instruction.
+                Dialect::Litmus => {
+                    lines.entry((file, number)).or_insert(&*program.origin(pc).statement);
+                    continue;
+                }
+                _ if has_c => function_around(text, number),
+                _ => (labels_before(text, number), number),
+            };
+            lines.extend((around.0..=around.1).map(|number| ((file, number), text[number - 1])));
+        }
     }
     lines
 }

@@ -72,20 +72,24 @@ impl Story<'_> {
         if !printer.clipped.is_empty() {
             page.gap();
         }
-        for ((Line(line), _), statement) in printer.clipped {
-            let lead = Span::faint(format!("{line:>0$} ", printer.grid.margin));
-            page.paragraph(lead, printer.grid.margin + 3, Span::plain(statement));
+        let labels = printer.clipped.keys().map(|(_, label, _)| label.width());
+        let margin = labels.fold(printer.grid.margin, usize::max);
+        for ((_, label, _), statement) in printer.clipped {
+            page.paragraph(Span::faint(format!("{label:>margin$} ")), margin + 3, Span::plain(statement));
         }
     }
 }
+
+/// A line of a C file, or of the assembly.
+type FileAndLine<'a> = (Option<&'a str>, Line);
 
 struct ColumnPrinter<'a> {
     story: &'a Story<'a>,
     grid: Grid,
     /// The last instruction that was shown.
-    latest: Option<(CoreId, Line, Pc)>,
+    latest: Option<(CoreId, String, Pc)>,
     /// The statements that did not fit, to be given in full at the end.
-    clipped: BTreeMap<(Line, String), String>,
+    clipped: BTreeMap<(FileAndLine<'a>, String, String), String>,
 }
 
 impl ColumnPrinter<'_> {
@@ -120,10 +124,11 @@ impl ColumnPrinter<'_> {
     /// `None` for a buffer that drains, and for a further access of the same line of C.
     fn source_line(&mut self, frame: &Frame) -> Option<Vec<Span>> {
         let (narrator, pc) = (&self.story.narrator, frame.step.pc);
-        let line = frame.step.act.is_instruction().then(|| narrator.program().line(pc))?;
-        let before = self.latest.replace((frame.step.core, line, pc));
-        let goes_on = before.is_some_and(|(core, old, at)| (core, old) == (frame.step.core, line) && at < pc);
-        if narrator.subject.compiled.is_some() && goes_on {
+        let subject = narrator.subject;
+        let line = frame.step.act.is_instruction().then(|| subject.brief_line(pc))?;
+        let before = self.latest.replace((frame.step.core, line.clone(), pc));
+        let goes_on = before.is_some_and(|(core, old, at)| core == frame.step.core && old == line && at < pc);
+        if subject.speaks_c() && goes_on {
             return None;
         }
         let (number, statement) = (Span::faint(format!("{line} ")), narrator.statement(pc));
@@ -133,7 +138,9 @@ impl ColumnPrinter<'_> {
             return Some(vec![number, Span::plain(statement)]);
         }
         let start = format!("{}…", split_at_width(&statement, room.saturating_sub(1)).0);
-        self.clipped.insert((line, start.clone()), statement.into());
+        let in_c = subject.frames(pc).first().map(|frame| (Some(&*frame.file), frame.line));
+        let order = in_c.unwrap_or((None, subject.program.origin(pc).line));
+        self.clipped.insert((order, line, start.clone()), statement.into());
         Some(vec![number, Span::plain(start)])
     }
 
@@ -142,7 +149,7 @@ impl ColumnPrinter<'_> {
         let (description, detail) = narrator.phrases(frame);
         if frame.access().is_none() {
             // In assembly, the source line already shows the barrier.
-            return Vec::from_iter(narrator.subject.compiled.as_ref().map(|_| (description, style::ACCENT)));
+            return Vec::from_iter(narrator.subject.speaks_c().then_some((description, style::ACCENT)));
         }
         let mut phrases = vec![(description, tone), (detail, style::FAINT)];
         phrases.extend(frame.reordering.map(|reordering| (reordering.brief(narrator), style::CAUTION)));

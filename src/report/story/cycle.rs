@@ -105,6 +105,11 @@ pub fn print_cycle(
         };
         let rail = Span::faint(if index == 0 { "  ╭─▶ " } else { RAIL });
         page.line([rail, Span::plain(narrator.name(edge.from)), Span::faint(values)]);
+        if let Some(calls) = narrator.subject.calls(narrator.subject.frames(narrator.event(edge.from).pc)) {
+            for line in super::columns::wrapped(&calls, page.look.width.saturating_sub(RAIL.len())) {
+                page.line([Span::faint(RAIL), Span::faint(format!("  {line}"))]);
+            }
+        }
         let relation = Span::new(format!("  {}  ", edge.relation.name()), style::ACCENT);
         let indent = relation.width();
         let lead = [Span::faint(RAIL), relation, Span::faint(edge.relation.phrase())];

@@ -21,8 +21,10 @@ pub use steps::{Action, ReadFrom, Step};
 
 use crate::analysis::Subject;
 use crate::model::{Edge, EdgeLabel, EventId, Execution, Model, Moment, shortest_cycle};
+use crate::program::{self, Update};
 use rustc_hash::FxHashMap;
 use spins::Spins;
+use std::borrow::Cow;
 
 /// What the times of an execution count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,10 +95,23 @@ impl<'a> Story<'a> {
 /// An execution that faults or hangs leaves loads without a value, and stores without an order.
 fn settled_communication(execution: &Execution) -> Vec<Edge> {
     let is_pending = |id| execution.event(id).performed == Moment::NEVER;
-    let mut edges = execution.communication();
+    let mut edges = with_failed_cas_as_loads(execution).communication();
     edges.retain(|edge| match edge.relation {
         EdgeLabel::Rf => !is_pending(edge.to),
         _ => !is_pending(edge.from),
     });
     edges
+}
+
+/// A `cas` that fails writes back what it read. That matters to a model, but no reader calls it the value's writer.
+fn with_failed_cas_as_loads(execution: &Execution) -> Cow<'_, Execution> {
+    let mut plain = Cow::Borrowed(execution);
+    for (index, event) in execution.events.iter().enumerate() {
+        if let program::Action::Atomic(Update::CompareAndSwap { expected, .. }) = event.access.action
+            && event.found & event.access.bytes.0 != expected
+        {
+            plain.to_mut().events[index].access.action = program::Action::Load;
+        }
+    }
+    plain
 }

@@ -2,8 +2,8 @@
 
 use super::{ReadFrom, StoreBuffer};
 use crate::analysis::Subject;
-use crate::model::{Event, EventId, Execution};
-use crate::program::{Address, CoreId, FREED, Pc, Program, Region, Value, Width};
+use crate::model::{Event, EventId, Execution, Objects};
+use crate::program::{Address, CoreId, FREED, Names, Pc, Program, Region, Value, Width};
 use crate::report::notes;
 use std::collections::BTreeSet;
 
@@ -12,6 +12,7 @@ pub struct Narrator<'a> {
     pub execution: &'a Execution,
     /// The addresses in stacks and heaps that are accessed.
     unnamed: BTreeSet<Address>,
+    objects: Objects<'a>,
 }
 
 impl<'a> Narrator<'a> {
@@ -21,7 +22,7 @@ impl<'a> Narrator<'a> {
         };
         let unnamed =
             execution.events.iter().map(|event| event.access.address()).filter(is_unnamed).collect();
-        Self { subject, execution, unnamed }
+        Self { subject, execution, unnamed, objects: Objects::of(&subject.program, execution) }
     }
 
     pub fn program(&self) -> &'a Program {
@@ -54,12 +55,36 @@ impl<'a> Narrator<'a> {
         self.subject.spaced_statement(pc)
     }
 
+    fn names(&self, id: EventId) -> Names<'_> {
+        self.objects.names(self.program(), self.execution, id)
+    }
+
+    /// The name in C of what an access touches.
+    pub fn c_address(&self, id: EventId) -> Option<String> {
+        let access = self.event(id).access;
+        self.names(id).location(access.address(), access.width())
+    }
+
     pub fn address(&self, id: EventId) -> String {
+        self.c_address(id).unwrap_or_else(|| self.plain_address(id))
+    }
+
+    /// A symbol with an offset, or a place in a stack or a heap.
+    pub fn plain_address(&self, id: EventId) -> String {
         self.program().address_name(self.event(id).access.address())
     }
 
-    /// A number, or the name of what it points at.
-    pub fn value(&self, bits: u64, width: Width) -> Value {
+    /// What `bits` mean in the memory that an access touches.
+    pub fn value(&self, id: EventId, bits: u64) -> Value {
+        let (names, access) = (self.names(id), self.event(id).access);
+        let pointer =
+            || names.pointer(bits, None).filter(|_| access.width() == Width::Extended).map(Value::Symbol);
+        let in_c = names.value(access.address(), access.width(), bits).or_else(pointer);
+        in_c.filter(|_| bits != FREED).unwrap_or_else(|| self.plain_value(bits, access.width()))
+    }
+
+    /// A number, or the plain address that it points at.
+    pub fn plain_value(&self, bits: u64, width: Width) -> Value {
         /// A number this close below an accessed address is taken to point at its structure.
         const STRUCTURE: u64 = 256;
         let above = self.unnamed.range(Address(bits)..).next();
@@ -71,11 +96,11 @@ impl<'a> Narrator<'a> {
     }
 
     pub fn read(&self, id: EventId) -> Option<Value> {
-        self.event(id).read().map(|bits| self.value(bits, self.event(id).access.width()))
+        self.event(id).read().map(|bits| self.value(id, bits))
     }
 
     pub fn written(&self, id: EventId) -> Option<Value> {
-        self.event(id).written().map(|bits| self.value(bits, self.event(id).access.width()))
+        self.event(id).written().map(|bits| self.value(id, bits))
     }
 
     /// `x=1` for a store.

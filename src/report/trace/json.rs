@@ -4,7 +4,7 @@ use super::Refuted;
 use crate::analysis::{Answer, End, Trace};
 use crate::model::{Edge, EventId};
 use crate::program::{CoreId, FaultKind, Fence, Kind, Line, Value};
-use crate::report::json::{self, CutObject, Header, PlaceObject, StateObject};
+use crate::report::json::{self, CPlaceObject, CutObject, Header, PlaceObject, StateObject};
 use crate::report::story::{Action, BufferState, Clock, Frame, Narrator, ReadFrom, StoreBuffer, Story};
 use crate::sim::{Config, Cycle};
 use crate::verify::{Axiom, Limits};
@@ -20,6 +20,8 @@ struct TraceObject<'a> {
     complete: bool,
     ending: Option<&'static str>,
     state: Option<StateObject<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c_state: Option<indexmap::IndexMap<String, Value>>,
     satisfies: Option<bool>,
     fault: Option<TraceFaultObject<'a>>,
     stuck: Vec<PlaceObject<'a>>,
@@ -84,6 +86,13 @@ struct AccessObject {
     read: Option<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
     written: Option<Value>,
+    /// The same three as C would write them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c_address: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c_read: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c_written: Option<Value>,
 }
 
 /// A reference to an access from somewhere other than its own step.
@@ -91,6 +100,8 @@ struct AccessObject {
 struct Named {
     core: CoreId,
     line: Line,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    c: Option<serde_json::Value>,
     #[serde(flatten)]
     access: AccessObject,
 }
@@ -136,6 +147,7 @@ impl Trace {
             complete: self.is_complete(),
             ending: self.end().map(End::name),
             state: None,
+            c_state: None,
             satisfies: None,
             fault: None,
             stuck: Vec::new(),
@@ -170,6 +182,7 @@ impl Trace {
         match self.end() {
             Some(End::Outcome(outcome)) => {
                 object.state = Some(StateObject(&subject.program, outcome));
+                object.c_state = json::c_state(subject, outcome);
                 object.satisfies = subject.program.satisfies(outcome);
             }
             Some(End::Fault(fault)) => {
@@ -205,13 +218,20 @@ impl End {
 }
 
 fn access(narrator: &Narrator, event: EventId) -> AccessObject {
-    let (kind, address) = (narrator.event(event).access.kind(), narrator.address(event));
-    AccessObject { event, kind, address, read: narrator.read(event), written: narrator.written(event) }
+    let (it, c_address) = (narrator.event(event), narrator.c_address(event));
+    let [read, written] =
+        [it.read(), it.written()].map(|bits| Some(narrator.plain_value(bits?, it.access.width())));
+    let [c_read, c_written] =
+        [narrator.read(event), narrator.written(event)].map(|value| c_address.as_ref().and(value));
+    let (kind, address) = (it.access.kind(), narrator.plain_address(event));
+    AccessObject { event, kind, address, read, written, c_address, c_read, c_written }
 }
 
 fn named(narrator: &Narrator, id: EventId) -> Named {
     let event = narrator.event(id);
-    Named { core: event.core, line: narrator.program().line(event.pc), access: access(narrator, id) }
+    let c = CPlaceObject::new(narrator.subject, narrator.subject.frames(event.pc))
+        .map(|it| serde_json::json!(it));
+    Named { core: event.core, line: narrator.program().line(event.pc), c, access: access(narrator, id) }
 }
 
 fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &BufferState) -> StepObject<'a> {

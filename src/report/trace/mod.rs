@@ -69,7 +69,9 @@ impl Trace {
             .map_or("this execution".into(), |it| format!("iteration {}", grouped(it.number)));
         let (standing, headline, rest) = match end {
             End::Outcome(outcome) => {
-                let ends = if outcome.0.is_empty() {
+                let ends = if outcome.0.is_empty()
+                    || subject.has_incidental_outcomes() && !matches!(self.request, Request::Outcome { .. })
+                {
                     "finishes".into()
                 } else {
                     format!("ends with {}", subject.state(outcome))

@@ -41,7 +41,7 @@ fn add_steps(events: &mut Vec<Value>, story: &Story, limit: usize) {
             let (name, detail) = narrator.phrases(frame);
             let args = json!({
                 "line": narrator.program().line(step.pc),
-                "source": narrator.statement(step.pc),
+                "source": crate::syntax::single_spaced(narrator.subject.statement_in_file(step.pc)),
                 "detail": detail,
                 "repeat": frame.repeat.map(|repeat| repeat.to_string()),
                 "reordering": frame.reordering.map(|reordering| reordering.sentence(narrator)),

@@ -167,6 +167,7 @@ pub struct EntryLabel<'a> {
     pub annotation: Option<Annotation<'a>>,
 }
 
+#[derive(Default)]
 pub struct EntryLabels<'a> {
     pub cores: Vec<EntryLabel<'a>>,
     pub setup: Option<EntryLabel<'a>>,

@@ -6,6 +6,7 @@
 
 mod annotation;
 mod check;
+mod debug;
 mod emit;
 mod layout;
 mod link;
@@ -26,7 +27,7 @@ pub use registers::register_named;
 pub use text::annotations_in_c_comments;
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
-use crate::program::{Line, Pc};
+use crate::program::{Line, Pc, Program};
 use crate::syntax::diagnostic::Piece;
 use annotation::{Annotations, EntryLabels};
 use emit::Executable;
@@ -43,8 +44,6 @@ pub struct Assembled {
     pub slots: Vec<(Site, Pc)>,
     /// The lines of instructions that cannot be deleted, because an operand counts them.
     pub counted_lines: FxHashSet<Line>,
-    /// The C file that the text was compiled from.
-    pub c_file: Option<String>,
 }
 
 pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnostics> {
@@ -55,6 +54,21 @@ pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnos
 /// Also puts an empty `membar` wherever a fence may be written.
 pub fn assemble_with_slots(source: &Source, mnemonics: Mnemonics) -> Result<Assembled, Diagnostics> {
     run(source, ReadMode { mnemonics, marks_gaps: true, is_runtime: false })
+}
+
+/// Only the code of a compiler's output, with its source map. It may lack cores, and symbols that it uses.
+pub fn assemble_code(source: &Source) -> Option<Program> {
+    let report = &mut Report { source, diagnostics: Diagnostics::default() };
+    let mode = ReadMode { mnemonics: Mnemonics::Sparc, marks_gaps: false, is_runtime: false };
+    let mut object = ObjectFile::new(source.dialect);
+    read::read(&text::statements(source).ok()?.0, mode, &mut object, report).then_some(())?;
+    let ObjectFile { sections, mut symbols, c_source, .. } = object;
+    let layout = Layout::new(sections);
+    let table_address = layout.assign_addresses(&mut symbols).ok()?;
+    let Executable { mut program, written, .. } =
+        emit::emit(layout, table_address, &EntryLabels::default(), &symbols, report);
+    debug::map_source(&mut program, &c_source.debug, &written, &symbols);
+    Some(program)
 }
 
 fn run(source: &Source, mode: ReadMode) -> Result<Assembled, Diagnostics> {
@@ -107,9 +121,10 @@ fn run_passes<'a>(
     layout.add_boundaries(&entries, &symbols, seeks_mistakes.then_some(report));
     let table_address = layout.assign_addresses(&mut symbols)?;
 
-    // 6. Make the instructions and the memory image.
+    // 6. Make the instructions, the memory image and the source map.
     let Executable { mut program, written, slots } =
         emit::emit(layout, table_address, &starts, &symbols, report);
+    debug::map_source(&mut program, &c_source.debug, &written, &symbols);
 
     // 7. Look for signs that the code is not what its author meant.
     if c_source.is_compiled {
@@ -127,5 +142,5 @@ fn run_passes<'a>(
     question::ask(&mut program, &annotations, &mut symbols, c_source.is_compiled, report);
 
     let parsed = Parsed { program, warnings: Diagnostics::default() };
-    Ok(Some(Assembled { parsed, slots, counted_lines, c_file: c_source.name }))
+    Ok(Some(Assembled { parsed, slots, counted_lines }))
 }

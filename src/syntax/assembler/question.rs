@@ -11,10 +11,9 @@ use crate::program::{
     Address, Claim, Condition, CoreId, Instruction, Kind, Location, Misread, Place, Program, Region,
     Register, Symbol, Width,
 };
+use crate::syntax::designator::Designated;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
-use crate::syntax::{
-    ARRAY_DIMENSIONS, condition, element_symbol, global_names, kept_symbol, single_spaced, vacuity,
-};
+use crate::syntax::{condition, global_names, kept_symbol, single_spaced, vacuity};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most locations in an outcome.
@@ -113,6 +112,7 @@ pub fn ask(
         report.add(error.help("name the locations that matter in an `!@ observe` line"));
     }
     program.observed = program.locations.len();
+    program.observes_by_default = annotations.claim.is_none() && annotations.observe.is_empty();
 }
 
 impl QuestionBuilder<'_> {
@@ -241,7 +241,12 @@ impl QuestionBuilder<'_> {
             let Symbol { name, address, size } = self.program.symbols[index].clone();
             let symbol = self.symbols.find(&name).filter(|&id| self.symbols[id].is_named());
             if let Some(id) = symbol.filter(|&id| size > 0 && self.symbols[id].is_in(Segment::Data)) {
-                let aligned = self.width_of(id, 0).0.bytes().min(1 << address.0.trailing_zeros());
+                // A structure that fits in a register is observed whole.
+                let whole = declared_size(self.symbols, id).and_then(Width::from_bytes);
+                let aligned = whole
+                    .unwrap_or_else(|| self.width_of(id, 0).0)
+                    .bytes()
+                    .min(1 << address.0.trailing_zeros());
                 self.index(memory_location(
                     name,
                     address,
@@ -274,6 +279,12 @@ impl QuestionBuilder<'_> {
 
     fn value(&mut self, cursor: &mut Cursor) -> Result<u64, Diagnostic> {
         cursor.eat("&");
+        if let Some(part) = designate(self.program, self.symbols, cursor)? {
+            return Ok(part.address.0);
+        }
+        if self.is_compiled && self.symbols.find("NULL").is_none() && cursor.eat("NULL") {
+            return Ok(0);
+        }
         let first = cursor.span;
         let expression = parse_expression(cursor, self.symbols)?;
         let number = self.symbols.evaluate(&expression).and_then(|value| self.symbols.number(value));
@@ -333,13 +344,15 @@ impl QuestionBuilder<'_> {
             }
             if !address.0.is_multiple_of(bytes) {
                 let narrower = 8 << address.0.trailing_zeros();
+                let otherwise = match self.is_compiled {
+                    true => "name a member".into(),
+                    false => format!("put `.align {bytes}` before the data"),
+                };
                 return Err(Diagnostic::error(format!(
                     "`{name}` is not aligned for its width of {bytes} bytes"
                 ))
                 .at(span)
-                .help(format!(
-                    "give it a width, as in `{name}:i{narrower}`, or put `.align {bytes}` before the data"
-                )));
+                .help(format!("give it a width, as in `{name}:i{narrower}`, or {otherwise}")));
             }
         }
         Ok(Mention { location, has_suffix, is_guessed, span })
@@ -373,7 +386,15 @@ impl QuestionBuilder<'_> {
 
     /// Also says whether its width is only a guess.
     fn memory(&mut self, cursor: &mut Cursor) -> Result<(Location, bool), Diagnostic> {
-        let (first, name) = (cursor.span, cursor.advance());
+        let first = cursor.span;
+        if let Some(part) = designate(self.program, self.symbols, cursor)? {
+            let (width, signed) = part.scalar().map_err(|error| error.at(cursor.since(first)))?;
+            return Ok((
+                Location { name: part.name, place: Place::Memory(part.address), width, signed },
+                false,
+            ));
+        }
+        let name = cursor.advance();
         let id = self.symbols.find(name).ok_or_else(|| self.symbols.undefined(name).at(first))?;
         let value = self.symbols.evaluate(&Expression::Symbol(id)).map_err(|error| error.at(first))?;
         let start = self.symbols.number(value).map_err(|error| error.at(first))?;
@@ -421,15 +442,61 @@ impl QuestionBuilder<'_> {
         let label =
             self.symbols.evaluate(&Expression::Symbol(id)).ok().and_then(|value| value.label).unwrap_or(id);
         let size = |id| declared_size(self.symbols, id).and_then(Width::from_bytes);
-        let element = |depth| size(self.symbols.find(&element_symbol(&self.symbols[id].name, depth))?);
-        let element = (1..=ARRAY_DIMENSIONS).rev().find_map(element);
-        let element = element.filter(|width| (offset as u64).is_multiple_of(width.bytes()));
-        if let Some(width) = element.or_else(|| size(id)).or_else(|| size(label)) {
+        let address = self.symbols[label].address.map(|start| Address(start.0.wrapping_add_signed(offset)));
+        let member = address.and_then(|address| self.program.names().width_at(address));
+        if let Some(width) = member.or_else(|| size(id)).or_else(|| size(label)) {
             return (width, false);
         }
         // A compiler's first directive gives the first member's width at best.
         let directive = self.symbols[label].width;
         (directive.unwrap_or(Width::Word), directive.is_none() || self.is_compiled)
+    }
+}
+
+/// Reads a C designator such as `slots[2].next`. It reads nothing if the name has no member or subscript.
+fn designate<'a>(
+    program: &'a Program,
+    symbols: &mut Symbols,
+    cursor: &mut Cursor,
+) -> Result<Option<Designated<'a>>, Diagnostic> {
+    // A `.` may be part of a name, so `queue.head` is one token.
+    let (first, text) = (cursor.span, cursor.text);
+    let name = if symbols.find(text).is_some() { text } else { text.split('.').next().unwrap_or(text) };
+    let continues =
+        |cursor: &Cursor| cursor.since(first).end == cursor.span.start && cursor.text.starts_with(['[', '.']);
+    let address = symbols.find(name).and_then(|id| symbols[id].address);
+    let Some(address) =
+        address.filter(|_| cursor.token == Token::Name && (name != text || continues(&cursor.ahead())))
+    else {
+        return Ok(None);
+    };
+    let map = &program.source_map;
+    let variable = map.global_at(address).filter(|variable| variable.address == address);
+    let mut part =
+        variable.and_then(|variable| Designated::new(&map.types, name, variable)).ok_or_else(|| {
+            Diagnostic::error(format!("the type of `{name}` is not known"))
+                .at(first)
+                .help(format!("compile C with `-g`, or give an offset and a width, as in `{name}+8:i64`"))
+        })?;
+    let mut members = &cursor.advance()[name.len()..];
+    loop {
+        members
+            .split('.')
+            .skip(1)
+            .try_for_each(|it| part.member(it))
+            .map_err(|error| error.at(cursor.since(first)))?;
+        if !continues(cursor) {
+            return Ok(Some(part));
+        }
+        members = "";
+        if cursor.eat("[") {
+            let index = parse_expression(cursor, symbols)?;
+            cursor.expect("]")?;
+            let element = symbols.constant(&index).and_then(|index| part.element(index));
+            element.map_err(|error| error.at(cursor.since(first)))?;
+        } else {
+            members = cursor.advance();
+        }
     }
 }
 

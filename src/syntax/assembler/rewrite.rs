@@ -181,7 +181,8 @@ impl Rewriter<'_> {
 
     fn c_note(&self, site: Site) -> Option<String> {
         let &(_, pc) = self.assembled.slots.iter().find(|&&(slot, _)| slot == site)?;
-        let line = self.assembled.parsed.program.origin(pc).c_line?;
-        Some(format!("\t! {}:{line}", self.assembled.c_file.as_ref()?.replace(char::is_control, "?")))
+        let map = &self.assembled.parsed.program.source_map;
+        let frame = map.frames(pc).first()?;
+        Some(format!("\t! {}:{}", map.short_name(&frame.file).replace(char::is_control, "?"), frame.line))
     }
 }

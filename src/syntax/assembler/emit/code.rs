@@ -77,7 +77,7 @@ pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, repo
 impl Emitter<'_, '_> {
     fn push(&mut self, instruction: Instruction, written: Written, statement: Box<str>) {
         self.out.code.push(instruction);
-        self.out.origins.push(Origin { line: written.line, c_line: written.c_line, statement });
+        self.out.origins.push(Origin { line: written.line, c_line: None, statement });
         self.out.written.push(written);
     }
 

@@ -2,21 +2,23 @@
 //!
 //! This folder is data, and no pass.
 
+mod debug;
 mod expression;
 mod instruction;
 mod position;
 mod sections;
 mod symbols;
 
+pub use debug::{DebugInfo, DebugSection, DebugUnit, Fixup, Row, RowId};
 pub use expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
 pub use instruction::{Bits, Field, Immediate, Relocation, Unresolved, runs_delay_slot, too_wide_for_set};
 pub use position::{Position, Segment, Written};
 pub use sections::{Content, Item, Sections, integer_bytes};
 pub use symbols::{Definition, OFFSET_TABLE, Relocatable, SymbolEntry, Symbols, declared_size};
 
-use crate::program::{Dialect, Line};
+use crate::program::Dialect;
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::FxBuildHasher;
 
 /// What a compiler's `.file` and `.loc` lines say.
 #[derive(Default)]
@@ -24,9 +26,7 @@ pub struct CSource {
     /// Whether a compiler wrote the text.
     pub is_compiled: bool,
     pub name: Option<String>,
-    /// The numbers that `.loc` calls the main file by.
-    pub numbers: FxHashSet<i64>,
-    pub line: Option<Line>,
+    pub debug: DebugInfo,
 }
 
 pub struct ObjectFile {

@@ -1,5 +1,6 @@
 //! Places in the sections, and in the source file.
 
+use super::debug::RowId;
 use crate::program::{Address, Line};
 use crate::syntax::diagnostic::{Diagnostic, Span};
 
@@ -46,9 +47,10 @@ pub struct Written {
     pub span: Span,
     /// The line, which is 0 in the runtime.
     pub line: Line,
-    pub c_line: Option<Line>,
+    /// The last `.loc` before it.
+    pub row: Option<RowId>,
 }
 
 impl Written {
-    pub const NOWHERE: Self = Self { span: Span::new(0, 0), line: Line(0), c_line: None };
+    pub const NOWHERE: Self = Self { span: Span::new(0, 0), line: Line(0), row: None };
 }

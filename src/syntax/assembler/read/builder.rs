@@ -116,6 +116,7 @@ impl<'a, 'b> Builder<'a, 'b> {
     /// Makes a symbol a label of the current place.
     pub fn place(&mut self, id: SymbolId) -> Result<(), Diagnostic> {
         self.symbols[id].definition = Definition::Label(self.sections.position());
+        self.debug_label(id);
         self.push(Content::Label(id))
     }
 

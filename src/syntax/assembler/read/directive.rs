@@ -2,7 +2,8 @@
 
 use super::builder::Builder;
 use super::data::leb128_bytes;
-use crate::program::{Line, Width};
+use super::debug::DebugData;
+use crate::program::Width;
 use crate::syntax::assembler::object::{Content, Segment};
 use crate::syntax::assembler::text::{Cursor, Token};
 use crate::syntax::assembler::unsupported::{no_floating_point, no_thread_local_storage};
@@ -124,6 +125,8 @@ impl Builder<'_, '_> {
                 let symbol = self.symbols.intern(cursor.take(Token::Name, "a symbol")?);
                 cursor.expect(",")?;
                 self.symbols[symbol].size = Some(self.expression(cursor)?);
+                // What follows a function does not belong to its last line.
+                self.c_source.debug.row.take_if(|_| self.symbols[symbol].is_function);
             }
             Some(Directive::Type) => {
                 let symbol = self.symbols.intern(cursor.take(Token::Name, "a symbol")?);
@@ -139,7 +142,11 @@ impl Builder<'_, '_> {
             Some(Directive::LineIndex) => return self.file(cursor),
             Some(Directive::Loc) => return self.loc(cursor),
             None if IGNORED.split(' ').any(|ignored| ignored == name) => return Ok(()),
-            _ if self.is_ignoring() || name.starts_with(".cfi_") => return Ok(()),
+            _ if name.starts_with(".cfi_") => return Ok(()),
+            _ if self.is_ignoring() => {
+                self.debug_data(debug_data(directive), cursor);
+                return Ok(());
+            }
             Some(Directive::Integers(width)) => self.integers(width, cursor)?,
             Some(Directive::Strings { terminated }) => self.each(cursor, |builder, cursor| {
                 let mut bytes = cursor.string()?;
@@ -205,32 +212,18 @@ impl Builder<'_, '_> {
         let segment = segment_of(&name, &flags);
         // The section is entered even after an error, or each line in it would be an error too.
         self.sections.switch(&name, *segment.as_ref().unwrap_or(&Segment::Data), number)?;
+        self.enter_debug_section(&name);
         segment.map(|_| ())
     }
+}
 
-    /// `.file "a.c"` names the main file, and `.file 1 "folder" "a.c"` numbers one.
-    fn file(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let number = (cursor.token == Token::Number).then(|| self.constant(cursor)).transpose()?;
-        let mut path = cursor.string()?;
-        if cursor.token == Token::String {
-            path = cursor.string()?;
-        }
-        let name = String::from_utf8_lossy(&path).rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
-        self.c_source.is_compiled |= !name.to_ascii_lowercase().ends_with(".s");
-        let main = self.c_source.name.get_or_insert_with(|| name.clone());
-        self.c_source.numbers.extend(number.filter(|_| *main == name));
-        Ok(())
-    }
-
-    /// Code inlined from another file keeps the last line of the main one.
-    fn loc(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
-        let (file, line) = (self.constant(cursor)?, self.constant(cursor)?);
-        if let Ok(line @ 1..) = u32::try_from(line)
-            && self.c_source.numbers.contains(&file)
-        {
-            self.c_source.line = Some(Line(line));
-        }
-        Ok(())
+fn debug_data(directive: Option<Directive>) -> DebugData {
+    match directive {
+        Some(Directive::Integers(width)) => DebugData::Integers(width),
+        Some(Directive::Leb128 { signed }) => DebugData::Leb128 { signed },
+        Some(Directive::Strings { terminated }) => DebugData::Strings { terminated },
+        Some(Directive::Skip) => DebugData::Zeros,
+        _ => DebugData::Other,
     }
 }
 

@@ -6,6 +6,7 @@
 mod builder;
 mod conditional;
 mod data;
+mod debug;
 mod directive;
 mod macros;
 mod operand;
@@ -137,7 +138,7 @@ impl<'a> Reader<'_, 'a> {
         self.charge(statement.text.len())?;
         if !self.builder.mode.is_runtime {
             self.builder.written =
-                Written { span: statement.span, line: statement.line, c_line: self.builder.c_source.line };
+                Written { span: statement.span, line: statement.line, row: self.builder.c_source.debug.row };
         }
         match statement.kind {
             StatementKind::Operation => return self.operation(statement, following, conditionals),

@@ -163,7 +163,7 @@ fn with_no_question_the_outcome_is_the_loaded_registers_and_the_variables() {
 #[test]
 fn origins_give_the_macros_line_and_the_main_c_files() {
     let text = ".file \"a.c\"; .file 1 \"src/a.c\"; .file 2 \"b.h\"\n.macro m r\n  inc\t\\r ! one\n.endm
-        P0: .loc 1 7 3 view .LVU1; .loc 2 99 0; m %o0; .section .debug_info; .uleb128 unknown";
+        P0: .loc 2 99 0; .loc 1 7 3 view .LVU1; m %o0; .section .debug_info; .uleb128 unknown";
     let program = assemble(text);
     let origin = program.origin(program.cores[0].pc);
     assert_eq!((origin.line, origin.c_line, &*origin.statement), (Line(3), Some(Line(7)), "inc %o0"));
