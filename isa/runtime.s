@@ -41,7 +41,7 @@ free:
         brnz    %o2, 3f
          nop
         setx    0xdeadf4eed0b10c55, %o3, %o2
-1:      stx     %o2, [%o0]
+1:      stx.allocator %o2, [%o0]
         dec     %o1
         brnz    %o1, 1b
          inc    8, %o0
@@ -64,10 +64,10 @@ realloc:
         mov     %o4, %g1
 1:      brlez   %o5, 2f
          dec    %o5
-        ldx     [%o0], %o3
-        stx     %o3, [%g1]
+        ldx.allocator [%o0], %o3
+        stx.allocator %o3, [%g1]
         inc     8, %g1
-2:      stx     %o2, [%o0]
+2:      stx.allocator %o2, [%o0]
         dec     %o1
         brnz    %o1, 1b
          inc    8, %o0

@@ -6,7 +6,7 @@ use super::status::{Check, Failure};
 use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
 use crate::analysis::{Analyser, Machine};
 use crate::model::Model;
-use crate::program::Quantifier;
+use crate::program::{CoreId, Quantifier};
 use crate::report::Look;
 use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
@@ -41,6 +41,12 @@ pub struct ProgramFlags {
     /// A function that runs alone after the cores stop
     #[arg(long = "final", value_name = "LABEL")]
     finale: Option<String>,
+    /// Cores for a program with `main`, if it can have more threads at a time than it is first seen to
+    #[arg(long, value_name = "N", help_heading = "C files", value_parser = count_in(1..=CoreId::LIMIT as u64))]
+    max_threads: Option<u64>,
+    /// Let a wait at a condition variable return without a signal
+    #[arg(long, help_heading = "C files")]
+    spurious_wakeups: bool,
     /// The SPARC compiler [default: GCC or Clang from PATH]
     #[arg(long, value_name = "COMMAND", help_heading = "C files", value_hint = ValueHint::CommandName)]
     pub cc: Option<String>,
@@ -69,6 +75,8 @@ impl ProgramFlags {
             cores: values::items(&self.cores),
             setup: self.setup.clone(),
             finale: self.finale.clone(),
+            threads: self.max_threads.map(|most| most as usize),
+            spurious_wakeups: self.spurious_wakeups,
         })
     }
 }

@@ -31,9 +31,10 @@ pub fn kernel(instruction: &Instruction) -> Option<Kernel> {
 
 /// Reduces the register numbers modulo 32, so that the compiler can drop its bounds checks.
 #[inline(always)]
-fn with_low_registers(&Instruction { op, rd, rs1, rs2, immediate }: &Instruction) -> Instruction {
-    let [rd, rs1, rs2] = [rd, rs1, rs2].map(|register| Register(register.0 % 32));
-    Instruction { op, rd, rs1, rs2, immediate }
+fn with_low_registers(instruction: &Instruction) -> Instruction {
+    let [rd, rs1, rs2] =
+        [instruction.rd, instruction.rs1, instruction.rs2].map(|register| Register(register.0 % 32));
+    Instruction { rd, rs1, rs2, ..*instruction }
 }
 
 #[inline(always)]

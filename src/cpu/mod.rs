@@ -1,12 +1,15 @@
 //! What one instruction does to one core's registers. Nothing here knows of buffers or clocks.
 
 mod alu;
+mod census;
+mod heap;
 mod kernel;
 mod registers;
 mod sequential;
 #[cfg(test)]
 pub mod tests;
 
+pub use census::fit_cores;
 pub use kernel::{Kernel, kernel};
 pub use registers::Registers;
 pub use sequential::{Memory, Start, Stopped, Words};
@@ -60,6 +63,15 @@ impl Cpu {
         if self.pc >= program.runtime && program.origin(self.pc).line.0 == 0 { self.caller } else { self.pc }
     }
 
+    /// Whether the step from `from` went backwards in a way that a loop needs. A call from the runtime does
+    /// not, nor does a return from it to a place after its call. Every cycle of states has such a step.
+    pub fn has_looped(&self, program: &Program, from: Pc) -> bool {
+        let leaves_runtime = from >= program.runtime && self.pc < program.runtime;
+        let was_called = || self.registers[Register::O7] == Pc(from.0 - 1).address().0;
+        self.pc <= from
+            && !(leaves_runtime && program.threads.is_some() && (self.pc > self.caller || was_called()))
+    }
+
     /// Runs one instruction. After a fault, `pc` is still the instruction that faulted.
     #[inline(always)]
     pub fn step(&mut self, program: &Program) -> Result<Step, FaultKind> {
@@ -111,7 +123,7 @@ impl Cpu {
             Op::Window(_) => self.registers.flow(instruction, 0),
             Op::Trap(test, kind) if self.holds(test, a) => return Err(kind),
             Op::Trap(..) => {}
-            Op::Allocate => self.allocate(rd, b)?,
+            Op::Allocate => self.allocate(program, rd, a, b)?,
             Op::Boundary if self.pc.next() == self.entry => {}
             Op::Boundary | Op::Halt => return Ok(Step::Halted),
         }
@@ -179,7 +191,7 @@ impl Cpu {
         let (base, offset) = self.operands(instruction);
         let address = Address(base.wrapping_add(offset));
         match instruction.op {
-            Op::Atomic(Atomic::Cas, width) => (Address(base), width),
+            Op::Atomic(Atomic::Cas | Atomic::Await, width) => (Address(base), width),
             Op::Load { width, .. } | Op::Store(width) | Op::Atomic(_, width) => (address, width),
             _ => (address, Width::Extended),
         }
@@ -207,13 +219,21 @@ impl Cpu {
                     expected: bytes.place(self.registers[instruction.rs2]),
                     new: bytes.place(data),
                 },
+                Atomic::Await => Update::Await {
+                    guard: bytes.place(self.registers[instruction.rs2]),
+                    bits: bytes.place(data),
+                },
                 Atomic::FetchAdd => Update::Add(bytes.place(data)),
                 Atomic::FetchLogic(logic) => Update::Logic(logic, bytes.place(data)),
             }),
             _ => Action::Load,
         };
         program.image.check(address, width, !matches!(action, Action::Load))?;
-        Ok(Access { word: address.word(), bytes, action })
+        let access = Access { word: address.word(), bytes, action, role: instruction.role };
+        if let Some((offset, size)) = address.place_in_block() {
+            heap::check_bounds(&access, offset, size)?;
+        }
+        Ok(access)
     }
 
     #[inline(always)]
@@ -236,17 +256,6 @@ impl Cpu {
         if self.holds(test, a) {
             self.registers.set(rd, b);
         }
-    }
-
-    /// Blocks are 16-byte aligned and never reused, so a stale pointer always finds its block freed.
-    fn allocate(&mut self, rd: Register, size: u64) -> Result<(), FaultKind> {
-        let cursor = self.registers[Register::HEAP];
-        if size > Address::LARGEST_BLOCK || cursor % Address::HEAP_SIZE + size + 16 >= Address::HEAP_SIZE {
-            return Err(FaultKind::HeapExhausted);
-        }
-        self.registers[Register::HEAP] = cursor + size.max(1).next_multiple_of(16);
-        self.registers.set(rd, Address::of_block(size.max(1).div_ceil(8), cursor).0);
-        Ok(())
     }
 
     #[inline(always)]

@@ -1,7 +1,9 @@
-//! Sequential execution of `setup`, before the cores start, and of `final`, after they stop.
+//! Sequential execution of `setup`, before the cores start, of `main` while it is alone, and of `final`.
 
 use super::{Cpu, Step};
-use crate::program::{Access, Action, Bytes, CoreId, Entry, Fault, Place, Program, Register, WordAddress};
+use crate::program::{
+    Access, Action, Bytes, CoreId, Entry, Fault, FaultKind, Pc, Place, Program, Register, Role, WordAddress,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Plain memory, by words.
@@ -53,6 +55,8 @@ pub struct Start<'a> {
     written: FxHashMap<WordAddress, u64>,
     /// Where `setup` stored.
     pub stores: FxHashSet<Access>,
+    /// Core 0, if it has already run the part of `main` that no other thread can see.
+    main: Option<Cpu>,
 }
 
 impl<'a> Start<'a> {
@@ -63,7 +67,26 @@ impl<'a> Start<'a> {
         let mut memory = Words::over(|word| program.image.word(word));
         let run = |setup| run_sequentially(program, CoreId::SETUP, setup, &mut memory).err();
         let stopped = program.setup.as_ref().and_then(run);
-        Self { program, stopped, written: memory.written, stores: memory.stores }
+        Self { program, stopped, written: memory.written, stores: memory.stores, main: None }
+    }
+
+    /// The start of a search. If `skips_prologue`, `main` has run as far as it is alone and makes no choice.
+    /// That loses no outcome, because creating a thread releases all the stores so far. It saves the states in
+    /// which they are still buffered, of which there could be more than a buffer holds.
+    pub fn for_search(program: &'a Program, skips_prologue: bool) -> Self {
+        if program.threads.is_none() || !skips_prologue {
+            return Self::new(program);
+        }
+        let mut memory = Words::over(|word| program.image.word(word));
+        let main = Some(run_prologue(program, &mut memory, |_, _, _| {}));
+        Self { program, stopped: None, written: memory.written, stores: memory.stores, main }
+    }
+
+    /// Calls `visit` with the site of each access that was skipped, the access, and the word that it found.
+    pub fn replay_prologue(&self, visit: impl FnMut(Pc, Access, u64)) {
+        if self.main.is_some() {
+            run_prologue(self.program, &mut Words::over(|word| self.program.image.word(word)), visit);
+        }
     }
 
     pub fn word(&self, word: WordAddress) -> u64 {
@@ -76,7 +99,10 @@ impl<'a> Start<'a> {
     }
 
     pub fn cpu(&self, core: CoreId) -> Cpu {
-        Cpu::new(core, &self.program.cores[core.index()])
+        match &self.main {
+            Some(main) if core.index() == 0 => main.clone(),
+            _ => Cpu::new(core, &self.program.cores[core.index()]),
+        }
     }
 
     /// Runs `final`, then reads every one of [`Program::locations`] into `values`. Returns how
@@ -105,6 +131,36 @@ impl<'a> Start<'a> {
     }
 }
 
+/// Runs `main` up to the first instruction that is left to an engine.
+fn run_prologue(program: &Program, memory: &mut impl Memory, mut visit: impl FnMut(Pc, Access, u64)) -> Cpu {
+    const MOST_STEPS: u64 = 1_000_000;
+    let mut cpu = Cpu::new(CoreId::new(0), &program.cores[0]);
+    for _ in 0..MOST_STEPS {
+        match cpu.step(program) {
+            Ok(Step::Private | Step::Fence(_)) => {}
+            Ok(Step::Halted) | Err(_) => break,
+            Ok(Step::Access(access)) => {
+                let old = memory.read(access.word);
+                if needs_an_engine(&access, old) || access.check_not_freed(old).is_err() {
+                    break;
+                }
+                if access.kind().stores() {
+                    memory.write(&access, old);
+                }
+                visit(cpu.site(program), access, old);
+                cpu.finish_access(program, &access, old);
+            }
+        }
+    }
+    cpu
+}
+
+fn needs_an_engine(access: &Access, found: u64) -> bool {
+    matches!(access.role, Role::Create | Role::End)
+        || access.role.is_nondeterministic()
+        || access.waits_at(found)
+}
+
 fn run_sequentially(
     program: &Program,
     core: CoreId,
@@ -119,6 +175,9 @@ fn run_sequentially(
             Step::Halted => return Ok(steps),
             Step::Access(access) => {
                 let old = memory.read(access.word);
+                if needs_an_engine(&access, old) {
+                    return Err(fault(&cpu, FaultKind::Unsupported));
+                }
                 access.check_not_freed(old).map_err(|kind| fault(&cpu, kind))?;
                 if access.kind().stores() {
                     memory.write(&access, old);

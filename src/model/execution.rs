@@ -2,8 +2,8 @@
 //! `co` of its [`ExecutionGraph`] follow.
 
 use super::{ExecutionGraph, Node, Topology, shortest_cycle};
-use crate::program::{Access, CoreId, Fence, Pc};
-use rustc_hash::FxHashMap;
+use crate::program::{Access, CoreId, Fence, Image, Kind, Pc, Region, Role, Wait};
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
 /// An index into [`Execution::events`]. An [`ExecutionGraph`] gives higher ids to its other events.
@@ -80,6 +80,8 @@ pub struct Execution {
     pub topology: Option<Topology>,
     /// The execution had more than [`Execution::EVENT_LIMIT`] events, and these are the first.
     pub truncated: bool,
+    /// The threads that are blocked at the end, if the execution hangs.
+    pub waits: Vec<Wait>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
@@ -150,6 +152,19 @@ impl Execution {
         }
         self.barriers.iter_mut().for_each(|barrier| barrier.before.0 = kept_before[barrier.before.0]);
         self.events.retain(keep);
+    }
+
+    /// Drops the loads of constants, and the accesses to stack slots that only their own core touches.
+    /// Output and choices stay, as do the locks on a stack.
+    pub fn drop_private_events(&mut self, image: &Image) {
+        let region = |event: &Event| image.region(event.access.address());
+        let is_lock = |event: &Event| event.access.role.is_library() && event.access.kind() == Kind::Atomic;
+        let visitors = self.events.iter().filter(|it| region(it) != Region::Stack(it.core) || is_lock(it));
+        let shared: FxHashSet<_> = visitors.map(|event| event.access.word).collect();
+        self.retain(|event| match region(event) {
+            Region::Constant => event.access.role == Role::Output || event.access.role.is_nondeterministic(),
+            _ => shared.contains(&event.access.word),
+        });
     }
 
     /// Whether `first` precedes `second` in one core's program.

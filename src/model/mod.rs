@@ -56,7 +56,16 @@ pub(crate) struct Pair {
 impl Pair {
     #[inline]
     pub fn of(first: &Access, second: &Access, fences: Fence) -> Self {
-        Self { first: first.kind(), second: second.kind(), same_address: first.overlaps(second), fences }
+        Self::after(first.kind(), second, first.overlaps(second), fences)
+    }
+
+    /// The pair of an earlier access of the kind `first`, and `second`.
+    #[inline]
+    pub fn after(first: Kind, second: &Access, same_address: bool, fences: Fence) -> Self {
+        let passes = second.role.passes_stores()
+            && (first, second.kind()) == (Kind::Store, Kind::Atomic)
+            && !(same_address || fences.has(Fence::STORE_STORE));
+        Self { first, second: if passes { Kind::Load } else { second.kind() }, same_address, fences }
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! What an instruction asks of memory. Accesses are aligned, so each lies in one 8-byte word.
 
-use super::{Address, FREED, FaultKind, Logic};
+use super::{Address, FREED, FaultKind, Logic, Role};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Not};
@@ -145,9 +145,17 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Update {
     Swap(u64),
-    CompareAndSwap { expected: u64, new: u64 },
+    CompareAndSwap {
+        expected: u64,
+        new: u64,
+    },
     Add(u64),
     Logic(Logic, u64),
+    /// The one blocking primitive: waits until the bits of `guard` are all clear, and then sets `bits`.
+    Await {
+        guard: u64,
+        bits: u64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -166,6 +174,7 @@ pub struct Access {
     pub word: WordAddress,
     pub bytes: Bytes,
     pub action: Action,
+    pub role: Role,
 }
 
 impl Access {
@@ -202,8 +211,22 @@ impl Access {
             Action::Atomic(Update::CompareAndSwap { .. }) => found,
             Action::Atomic(Update::Add(operand)) => found.wrapping_add(operand),
             Action::Atomic(Update::Logic(logic, operand)) => logic.of(found, operand),
+            Action::Atomic(Update::Await { guard, bits }) if found & guard == 0 => found | bits,
+            Action::Atomic(Update::Await { .. }) => found,
         };
         self.bytes.merge(old, new)
+    }
+
+    #[inline]
+    pub const fn can_wait(&self) -> bool {
+        matches!(self.action, Action::Atomic(Update::Await { .. }))
+    }
+
+    /// Whether this access cannot be performed while memory holds `word`. On a freed block it faults instead.
+    #[inline]
+    pub fn waits_at(&self, word: u64) -> bool {
+        matches!(self.action, Action::Atomic(Update::Await { guard, .. }) if word & guard != 0)
+            && self.check_not_freed(word).is_ok()
     }
 
     /// Whether this access, finding `word`, touches a block that was freed.

@@ -24,6 +24,45 @@ pub enum FaultKind {
     AssertionFailed,
     StackSmashed,
     UndefinedFunction,
+    OutOfBounds,
+    ErrorReached,
+    BadJoin,
+    NotHeld,
+    DestroyedInUse,
+    NotInitialised,
+    // The rest stop a thread through no fault of the program's. See `FaultKind::effect`.
+    Exit,
+    AssumptionFailed,
+    Unsupported,
+    TooManyThreads,
+    TooManyCreated,
+    LibraryFull,
+}
+
+/// What a trap means for its execution. Every engine stops the core alike, and only then tells these apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultEffect {
+    /// The program is wrong.
+    Fails,
+    /// The program is over, and has an outcome.
+    Exits,
+    /// The execution does not count.
+    Drops,
+    /// We cannot run the rest, so nothing is known about it.
+    Cuts,
+}
+
+impl FaultKind {
+    pub const fn effect(self) -> FaultEffect {
+        match self {
+            Self::Exit => FaultEffect::Exits,
+            Self::AssumptionFailed => FaultEffect::Drops,
+            Self::Unsupported | Self::TooManyThreads | Self::TooManyCreated | Self::LibraryFull => {
+                FaultEffect::Cuts
+            }
+            _ => FaultEffect::Fails,
+        }
+    }
 }
 
 impl fmt::Display for FaultKind {
@@ -46,6 +85,20 @@ impl fmt::Display for FaultKind {
             Self::AssertionFailed => "failed assertion",
             Self::StackSmashed => "stack smashing detected",
             Self::UndefinedFunction => "call to an undefined function",
+            Self::OutOfBounds => "access outside a heap block",
+            Self::ErrorReached => "call to the error function",
+            Self::BadJoin => {
+                "join or detach of a thread that is already joined or detached, or was never created"
+            }
+            Self::NotHeld => "unlock of a lock that the thread does not hold",
+            Self::DestroyedInUse => "destruction of an object that is in use",
+            Self::NotInitialised => "use of an object that is destroyed or not initialised",
+            Self::Exit => "call to exit",
+            Self::AssumptionFailed => "failed assumption",
+            Self::Unsupported => "call that simcpu cannot run",
+            Self::TooManyThreads => "creation of a thread with no core left",
+            Self::TooManyCreated => "creation of too many threads",
+            Self::LibraryFull => "call past a limit of the library",
         })
     }
 }

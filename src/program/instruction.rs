@@ -1,6 +1,6 @@
 //! A decoded instruction, and the registers that it reads and writes.
 
-use super::{FaultKind, Fence, Kind, Pc, Register, RegisterSet, Width};
+use super::{FaultKind, Fence, Kind, Pc, Register, RegisterSet, Role, Width};
 
 /// The second operand is `rs2 + immediate`: one of the two is `%g0` or zero. An address is `rs1`
 /// plus the second operand. Unused registers are `%g0`.
@@ -11,6 +11,7 @@ pub struct Instruction {
     pub rs1: Register,
     pub rs2: Register,
     pub immediate: u64,
+    pub role: Role,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,6 +130,8 @@ pub enum Atomic {
     Swap,
     /// The address is `rs1` alone, and `rs2` is the expected value.
     Cas,
+    /// [`super::Update::Await`], with the operands of a `cas`: `rs2` is the guard.
+    Await,
     /// For x86's `lock` prefix: combines `rd` into memory, and leaves the old value in `rd`.
     FetchAdd,
     FetchLogic(Logic),
@@ -170,7 +173,7 @@ pub enum Test {
 
 impl Instruction {
     pub const fn bare(op: Op) -> Self {
-        Self { op, rd: Register::G0, rs1: Register::G0, rs2: Register::G0, immediate: 0 }
+        Self { op, rd: Register::G0, rs1: Register::G0, rs2: Register::G0, immediate: 0, role: Role::Program }
     }
 
     #[inline]
@@ -199,7 +202,7 @@ impl Instruction {
     /// The sources that decide the address of an access.
     pub fn address_sources(&self) -> RegisterSet {
         match self.op {
-            Op::Atomic(Atomic::Cas, _) => RegisterSet::of(self.rs1),
+            Op::Atomic(Atomic::Cas | Atomic::Await, _) => RegisterSet::of(self.rs1),
             _ => RegisterSet::of(self.rs1) | self.rs2,
         }
     }
@@ -249,8 +252,9 @@ impl Instruction {
 
     /// A trap that the program's author put there to say that it must not be taken.
     pub fn is_assertion(&self) -> bool {
-        matches!(self.op, Op::Trap(test, kind)
-            if test != Test::Never && !matches!(kind, FaultKind::StackSmashed | FaultKind::UndefinedFunction))
+        use FaultKind::{Abort, AssertionFailed, ErrorReached, IllegalInstruction, Trap};
+        matches!(self.op, Op::Trap(test, Abort | AssertionFailed | ErrorReached | IllegalInstruction | Trap)
+            if test != Test::Never)
     }
 
     pub const fn has_delay_slot(&self) -> bool {

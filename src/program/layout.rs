@@ -30,6 +30,12 @@ impl CoreId {
     pub const fn stack_top(self) -> Address {
         Address(Address::STACKS + (self.0 as u64 + 1) * Address::STACK_SPACING)
     }
+
+    /// What `%g7` points to in a program with `main`. The thread library's private data lies above it, and
+    /// the thread-local variables below.
+    pub const fn thread_block(self) -> Address {
+        Address(self.stack_top().0 - 4096)
+    }
 }
 
 impl fmt::Display for CoreId {
@@ -104,8 +110,35 @@ impl Address {
         Self(words << 32 | cursor)
     }
 
+    /// The part of a core's heap in which accesses are checked against their block's exact size.
+    pub const CHECKED_HEAP: u64 = 1 << 22;
+    const IS_CHECKED: u64 = 1 << 31;
+
+    /// A checked address is `words << 32 | 1 << 31 | core << 25 | padding << 22 | offset`. Its block starts at
+    /// a multiple of [`Self::stride`], so any pointer into the block tells where that starts and ends.
+    pub const fn of_checked_block(size: u64, cursor: u64) -> Self {
+        let (core, offset, words) = (cursor / Self::HEAP_SIZE, cursor % Self::HEAP_SIZE, size.div_ceil(8));
+        Self(words << 32 | Self::IS_CHECKED | core << 25 | (8 * words - size) << 22 | offset)
+    }
+
+    /// The room that a checked block takes, which leaves at least 16 unused bytes before the next.
+    pub const fn stride(size: u64) -> u64 {
+        (size + 16).next_power_of_two()
+    }
+
+    /// How far a heap address is into its block, and the block's size, if the block is checked.
+    #[inline]
+    pub const fn place_in_block(self) -> Option<(u64, u64)> {
+        if self.0 & Self::IS_CHECKED == 0 || !self.is_heap() {
+            return None;
+        }
+        let size = 8 * (self.0 >> 32) - (self.0 >> 22) % 8;
+        Some((self.0 % Self::stride(size), size))
+    }
+
     pub const fn is_heap(self) -> bool {
-        matches!(self.0 >> 32, 1..0x8000) && (self.0 as u32 >> 24) <= CoreId::FINAL.0 as u32
+        matches!(self.0 >> 32, 1..0x8000)
+            && ((self.0 as u32 >> 24) <= CoreId::FINAL.0 as u32 || self.0 & Self::IS_CHECKED != 0)
     }
 
     /// The core whose stack, or the gap below it, holds this address.
@@ -124,6 +157,9 @@ impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.stack_owner() {
             Some(core) => write!(f, "stack{core}-{}", core.stack_top().0 - self.0),
+            None if self.place_in_block().is_some() => {
+                write!(f, "heap{}+{}", (self.0 >> 25) % 64, self.0 % Self::CHECKED_HEAP)
+            }
             None if self.is_heap() => {
                 write!(f, "heap{}+{}", CoreId((self.0 >> 24) as u8), self.0 % Self::HEAP_SIZE)
             }

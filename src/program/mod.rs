@@ -9,19 +9,23 @@ mod layout;
 mod misreading;
 mod names;
 mod register;
+mod role;
 mod source_map;
+mod threads;
 mod types;
 
 pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
 pub use bits::set_bits;
 pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
-pub use fault::{Fault, FaultKind};
+pub use fault::{Fault, FaultEffect, FaultKind};
 pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test, WindowOp};
 pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
 pub use misreading::{Misread, Misreading};
 pub use names::Names;
 pub use register::{Register, RegisterSet};
+pub use role::Role;
 pub use source_map::{Function, Local, Object, SourceFile, SourceFrame, SourceMap, file_name};
+pub use threads::{Progress, Threads, Wait};
 pub use types::{LARGEST_TYPE, Member, Scalar, Type, TypeId, Types};
 
 use serde::{Deserialize, Serialize};
@@ -95,6 +99,8 @@ pub struct Program {
     /// Data symbols, sorted by address.
     pub symbols: Vec<Symbol>,
     pub cores: Vec<Entry>,
+    /// Present if the program starts at `main`.
+    pub threads: Option<Threads>,
     pub setup: Option<Entry>,
     pub finale: Option<Entry>,
     /// The locations of an outcome, followed by those that only `filter` names.

@@ -20,6 +20,7 @@ mod suite;
 mod sweep;
 mod table;
 mod text;
+mod threads;
 pub mod trace;
 
 pub use page::{Look, Page, Span, printable, shortened, style};

@@ -1,8 +1,9 @@
 //! A finding in sentences, for any printer that people read.
 
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
+use super::threads;
 use crate::analysis::{Finding, RunEngine, Standing, Subject, Verdict};
-use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Pc, Quantifier, Width};
+use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Pc, Quantifier, Wait, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -126,7 +127,11 @@ fn on_claim(finding: &Finding) -> Option<Conclusion> {
         }
         Verdict::NotSeen => conclusion(Standing::NotSeen, "NOT SEEN", not_seen(finding, "a failure")),
         Verdict::Unknown if finding.is_vacuous() => {
-            let why = if subject.program.filter.is_some() { "passes the filter" } else { "finishes" };
+            let why = match (&subject.program.filter, &subject.program.threads) {
+                (Some(_), _) => "passes the filter",
+                (_, Some(_)) => "passes its assumptions",
+                _ => "finishes",
+            };
             let text = format!("Under {model}, no execution {why}, so there is nothing to judge.");
             conclusion(Standing::Unknown, "NO OUTCOME", text)
         }
@@ -210,7 +215,7 @@ pub fn bugs(finding: &Finding) -> Vec<String> {
 fn core_at(subject: &Subject, (core, pc): (CoreId, Pc)) -> String {
     match core {
         CoreId::SETUP | CoreId::FINAL => format!("the {core} function at {}", subject.place(pc)),
-        _ => format!("core {core} at {}", subject.place(pc)),
+        _ => format!("{} at {}", subject.thread(core), subject.place(pc)),
     }
 }
 
@@ -229,12 +234,15 @@ pub fn fault(subject: &Subject, fault: &Fault) -> String {
 
 /// The hang that a search found, if it found one.
 pub fn hang(subject: &Subject, allowed: &Allowed) -> Option<String> {
-    (allowed.can_hang == Some(true)).then(|| stuck(subject, &allowed.stuck))
+    (allowed.can_hang == Some(true)).then(|| stuck(subject, &allowed.stuck, &allowed.waits))
 }
 
 /// Where the cores are in a state that can never finish.
-pub fn stuck(subject: &Subject, cores: &[(CoreId, Pc)]) -> String {
+pub fn stuck(subject: &Subject, cores: &[(CoreId, Pc)], waits: &[Wait]) -> String {
     const NAMED: usize = 4;
+    if !waits.is_empty() {
+        return format!("it never finishes, since {}", threads::waiting(subject, cores, waits));
+    }
     if cores.is_empty() {
         return "some state can never finish".into();
     }
@@ -251,6 +259,8 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         Limit::Window => Some("--max-window"),
         Limit::Unroll => Some("--unroll"),
         Limit::Outcomes | Limit::Events | Limit::Alone | Limit::Interrupted | Limit::Abandoned => None,
+        Limit::Threads => Some("--max-threads"),
+        Limit::Created | Limit::Unsupported | Limit::Library | Limit::Values | Limit::Sections => None,
     }
 }
 
@@ -276,6 +286,10 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
             Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
             Limit::Interrupted => return "The search was interrupted.".into(),
+            _ => {
+                let places = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
+                return threads::cut(subject, limit, bound, places.map(|(_, pc)| pc).collect());
+            }
         };
         let culprits: BTreeSet<_> =
             cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit).collect();

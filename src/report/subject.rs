@@ -116,6 +116,8 @@ impl Subject {
         }
         overrides.setup.iter().for_each(|label| add("--setup", label));
         overrides.finale.iter().for_each(|label| add("--final", label));
+        overrides.threads.iter().for_each(|most| add("--max-threads", &most.to_string()));
+        words.extend(overrides.spurious_wakeups.then(|| "--spurious-wakeups".into()));
         words.extend(self.compiled.iter().flat_map(|compiled| compiled.flags.clone()));
         let preprocessing = self.source.preprocessing.iter().filter(|it| !it.flags.is_empty());
         words.extend(preprocessing.map(|it| format!("--cflags={}", shell_words(&it.flags))));

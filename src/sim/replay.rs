@@ -1,11 +1,10 @@
 //! Runs one iteration of a run again, on the plain machine, with a journal.
 
-use super::machine::{DecodedProgram, Finish, Interpreter, LinearScan, TimedMachine};
+use super::machine::{DecodedProgram, Finish, Interpreter, LinearScan, Pipelines, TimedMachine};
 use super::{Control, Cycle, Ending, SeedStream, Settings};
 use crate::cpu::Start;
-use crate::model::{Event, Execution, Model};
-use crate::program::{Program, Region};
-use rustc_hash::FxHashSet;
+use crate::model::{Execution, Model};
+use crate::program::{Program, Register};
 
 /// One iteration of a run, with everything that happened in it.
 #[derive(Clone, Debug)]
@@ -23,13 +22,26 @@ pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &
     let mut machine = TimedMachine::new(&start, &decoded, settings);
     machine.system.mode.is_traced = true;
     let rng = SeedStream::new(settings.seed, iteration).next_iteration();
-    let finish = machine.iterate(&mut Interpreter::new(&start, &decoded), &mut LinearScan, rng, control)?;
+    let mut interpreter = Interpreter::new(&start, &decoded);
+    let finish = machine.iterate(&mut interpreter, &mut LinearScan, rng, control)?;
     let mut execution = std::mem::take(&mut machine.system.journal);
     execution.topology = (settings.model == Model::Tree).then(|| machine.system.topology.clone());
-    let region = |event: &Event| program.image.region(event.access.address());
-    let visitors = execution.events.iter().filter(|event| region(event) != Region::Stack(event.core));
-    let shared: FxHashSet<_> = visitors.map(|event| event.access.word).collect();
-    execution.retain(|event| region(event) != Region::Constant && shared.contains(&event.access.word));
+    execution.drop_private_events(&program.image);
+    if let Some(threads) = program.threads.as_ref().filter(|_| matches!(finish, Finish::Timeout)) {
+        let pipelines = &mut interpreter;
+        let waits = machine.cores.iter().filter(|core| core.is_blocked()).filter_map(|core| {
+            let (request, i0) =
+                (core.pending.request, pipelines.pipeline(core.pipeline).cpu.registers[Register::I0]);
+            threads.wait(
+                core.id,
+                request.site,
+                &request.access,
+                machine.system.memory.read(request.location),
+                i0,
+            )
+        });
+        execution.waits = waits.collect();
+    }
     let cycles = if let Finish::Done(cycles) = finish { Some(cycles) } else { None };
     Some(Replay { ending: finish.ending(program, &machine.values), cycles, execution })
 }

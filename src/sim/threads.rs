@@ -9,7 +9,7 @@
 
 use super::accel::fusion::FusedProgram;
 use super::accel::memo::{MemoTable, Memoised};
-use super::machine::{Finish, Overwrite, TimedMachine, Turn, WriteHistory, iteration, next_turn};
+use super::machine::{Finish, Overwrite, TimedMachine, Turn, WriteHistory, iteration, next_turn, threads};
 use super::recorder::Recorder;
 use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Spent, Tally};
 use crate::cpu::Start;
@@ -178,6 +178,18 @@ impl SharedMachine<'_> {
             timeline.history.clear();
             timeline.unseen.clear();
         }
+        // One core can wake or stop another, so each must have left the last iteration's state by then.
+        let TimedMachine { start, settings, system, cores, work, .. } = &mut self.machine;
+        if start.program.threads.is_some() {
+            let pipelines: Memoised = Memoised(&mut self.memo);
+            let mut turn = Turn::new(system, pipelines, &settings.config, rng);
+            for (core, timeline) in cores.iter_mut().zip(&mut self.timelines) {
+                core.reset(&mut turn);
+                core.advance(&mut turn);
+                timeline.turns = 1;
+            }
+            *work = (turn.spent, turn.instructions);
+        }
     }
 
     fn record(&mut self, iteration: u64, finish: Finish) {
@@ -244,8 +256,28 @@ impl SharedMachine<'_> {
             !core.has_halted() && core.is_idle_for_ever(start.program, &mut turn, settled)
         };
         self.publish(index, writes_before);
+        if self.machine.start.program.threads.is_some() {
+            self.follow_up(index, is_idle);
+        }
         self.timelines[index].is_idle |= is_idle;
         self.finish(index)
+    }
+
+    /// Wakes the cores that a turn of `moved` has unblocked, or stops them all if the program is over.
+    fn follow_up(&mut self, moved: usize, is_idle: bool) {
+        let is_settled = |core: usize| {
+            self.next_time(core) == Cycle::NEVER || self.timelines[core].is_idle || (core == moved && is_idle)
+        };
+        let is_hung = (0..self.timelines.len()).all(is_settled);
+        let TimedMachine { start, settings, system, cores, work, .. } = &mut self.machine;
+        let (pipelines, timeline): (Memoised, _) = (Memoised(&mut self.memo), &self.timelines[moved]);
+        let mut turn = Turn { spent: work.0, ..Turn::new(system, pipelines, &settings.config, timeline.rng) };
+        let has_woken = threads::follow_up(cores, |core| self.timelines[core].now, &mut turn);
+        let is_overdue = is_hung || timeline.now > Cycle(1 << 16);
+        if !has_woken && is_overdue && threads::is_abandoned(start.program, is_hung, &mut turn) {
+            cores.iter_mut().for_each(|core| core.stop(&mut turn));
+        }
+        (self.timelines[moved].rng, work.0) = (turn.rng, turn.spent);
     }
 
     /// Tells the other cores of the writes that a turn of `writer` made.

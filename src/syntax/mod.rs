@@ -64,6 +64,11 @@ pub struct Overrides {
     pub cores: Vec<String>,
     pub setup: Option<String>,
     pub finale: Option<String>,
+    /// The fewest cores that a program with `main` gets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub threads: Option<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub spurious_wakeups: bool,
 }
 
 impl Overrides {

@@ -2,7 +2,7 @@
 
 use crate::cpu::Start;
 use crate::model::{Model, Topology};
-use crate::program::{CoreId, Fault, Outcome, Pc, Width};
+use crate::program::{CoreId, Fault, FaultKind, Outcome, Pc, Program, Role, Threads, Wait, Width};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fmt;
@@ -134,6 +134,11 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Where a search of `program` starts.
+    pub fn start<'a>(&self, program: &'a Program) -> Start<'a> {
+        Start::for_search(program, self.reductions.private_memory)
+    }
+
     pub fn is_stopped(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
     }
@@ -160,6 +165,18 @@ pub enum Limit {
     Interrupted,
     /// The search could not have completed, and [gave up](GiveUp). The bound is the states that it had.
     Abandoned,
+    /// The threads that can be alive at a time.
+    Threads,
+    /// The threads that one core can create.
+    Created,
+    /// A call of a function that the runtime lacks.
+    Unsupported,
+    /// A table of the runtime, or a core's heap, is full.
+    Library,
+    /// The values that are tried for a nondeterministic number.
+    Values,
+    /// The axiomatic engine has no rule for atomic sections.
+    Sections,
 }
 
 impl Limit {
@@ -174,7 +191,11 @@ impl Limit {
                 | Self::Outcomes
                 | Self::Interrupted
                 | Self::Abandoned
-        )
+        ) || self.is_on_threads()
+    }
+
+    pub fn is_on_threads(self) -> bool {
+        matches!(self, Self::Threads | Self::Created)
     }
 }
 
@@ -189,6 +210,22 @@ pub struct Cut {
 
 impl Cut {
     pub const ALONE_TOO_LONG: Self = Self { limit: Limit::Alone, bound: Start::STEP_LIMIT, culprit: None };
+
+    /// The cut for a trap after which we cannot run the program.
+    pub fn of_trap(program: &Program, Fault { core, pc, kind }: Fault) -> Self {
+        let (limit, bound) = match kind {
+            FaultKind::TooManyThreads => (Limit::Threads, program.cores.len() as u64),
+            FaultKind::TooManyCreated => (Limit::Created, Threads::CREATION_LIMIT),
+            FaultKind::LibraryFull => (Limit::Library, 0),
+            _ => (Limit::Unsupported, 0),
+        };
+        Self { limit, bound, culprit: Some((core, pc)) }
+    }
+
+    /// The cut for a load with [`Role::Draw`].
+    pub fn of_draw(core: CoreId, site: Pc) -> Self {
+        Self::in_loop(Limit::Values, Role::Draw.choices().len(), core, site)
+    }
 
     /// A cut for which the loop around one instruction is to blame.
     pub fn in_loop(limit: Limit, bound: usize, core: CoreId, pc: Pc) -> Self {
@@ -206,6 +243,9 @@ pub struct Allowed {
     pub can_hang: Option<bool>,
     /// Where the unfinished cores are in one such state.
     pub stuck: Vec<(CoreId, Pc)>,
+    /// What those of them that are blocked wait for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waits: Vec<Wait>,
     pub cuts: BTreeSet<Cut>,
     /// The size of the search.
     pub states: u64,

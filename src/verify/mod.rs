@@ -19,14 +19,13 @@ pub use races::races;
 pub use races::{Races, Robustness, races_and_robustness, robustness};
 pub use widths::{misreadings, search_for_misreadings};
 
-use crate::cpu::Start;
 use crate::model::Model;
 use crate::program::Program;
 use explicit::{Objective, explore};
 
 /// Everything that `model` lets `program` do.
 pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
-    let start = Start::new(program);
+    let start = options.start(program);
     if options.engine == Engine::Axiomatic && options.engine.covers(model) && start.stopped.is_none() {
         return axiomatic::allowed(&start, model, options);
     }
@@ -46,7 +45,8 @@ pub fn any_witness(
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
-    let found = explore(&Start::new(program), model, options, Objective::Witness { wanted, shortest: false });
+    let found =
+        explore(&options.start(program), model, options, Objective::Witness { wanted, shortest: false });
     found.witness.ok_or_else(|| Box::new(found.allowed))
 }
 
@@ -61,6 +61,6 @@ pub fn witness(
     let options =
         Options { limits: Limits { states: Limits::QUICK.states, ..options.limits }, ..options.clone() };
     let shortest =
-        explore(&Start::new(program), model, &options, Objective::Witness { wanted, shortest: true });
+        explore(&options.start(program), model, &options, Objective::Witness { wanted, shortest: true });
     Ok(shortest.witness.unwrap_or(found))
 }

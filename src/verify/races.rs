@@ -2,7 +2,6 @@
 
 use super::explicit::{Objective, explore};
 use super::{Cut, Engine, GiveUp, Options, Race};
-use crate::cpu::Start;
 use crate::model::{Execution, Model};
 use crate::program::Program;
 use std::collections::BTreeSet;
@@ -26,7 +25,8 @@ impl Races {
 }
 
 pub fn races(program: &Program, model: Model, options: &Options) -> Races {
-    let (start, options) = (Start::new(program), Options { engine: Engine::Operational, ..options.clone() });
+    let (start, options) =
+        (options.start(program), Options { engine: Engine::Operational, ..options.clone() });
     let under_sc = explore(&start, Model::Sc, &options, Objective::Races);
     let (mut speculative, mut speculative_cuts) = Default::default();
     if model == Model::Spec {
@@ -61,7 +61,7 @@ pub fn robustness(program: &Program, model: Model, options: &Options) -> Robustn
     if model == Model::Sc {
         return Robustness::Robust;
     }
-    let found = explore(&Start::new(program), model, options, Objective::Cycle);
+    let found = explore(&options.start(program), model, options, Objective::Cycle);
     match found.witness {
         Some(witness) => Robustness::Fragile(Box::new(witness.execution)),
         None if found.allowed.is_complete() && !found.has_unconfirmed_cycle => Robustness::Robust,

@@ -1,7 +1,7 @@
 //! A story in a terminal: a column for each core, and time going down.
 
 use super::{BufferState, Clock, Frame, StoreBuffer, Story};
-use crate::program::{CoreId, Line, Pc};
+use crate::program::{CoreId, Line, Pc, Role};
 use crate::report::numbers::counted;
 use crate::report::{Page, Span, printable, style};
 use anstyle::Style;
@@ -58,6 +58,8 @@ impl Story<'_> {
         let grid = Grid::new(page.look.width, unit.len().max(last.to_string().len()), cores);
         let heading = |core: usize| {
             let name = if grid.pitch > "core 10".len() { format!("core {core}") } else { core.to_string() };
+            let thread = self.narrator.calls.sole_thread(CoreId::new(core));
+            let name = thread.filter(|thread| thread.len() < grid.pitch).unwrap_or(name);
             Span::new(
                 format!("{:1$}", if name.len() < grid.pitch { &name } else { "" }, grid.pitch),
                 style::STRONG,
@@ -125,7 +127,9 @@ impl ColumnPrinter<'_> {
     fn source_line(&mut self, frame: &Frame) -> Option<Vec<Span>> {
         let (narrator, pc) = (&self.story.narrator, frame.step.pc);
         let subject = narrator.subject;
-        let line = frame.step.act.is_instruction().then(|| subject.brief_line(pc))?;
+        // A thread starts in the library, at no line of the user's.
+        let starts = frame.access().is_some_and(|id| narrator.event(id).access.role == Role::Start);
+        let line = (frame.step.act.is_instruction() && !starts).then(|| subject.brief_line(pc))?;
         let before = self.latest.replace((frame.step.core, line.clone(), pc));
         let goes_on = before.is_some_and(|(core, old, at)| core == frame.step.core && old == line && at < pc);
         if subject.speaks_c() && goes_on {

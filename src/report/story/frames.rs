@@ -49,7 +49,7 @@ impl Frame {
 
 impl Story<'_> {
     fn is_shown(&self, step: &Step) -> bool {
-        !step.event.is_some_and(|event| self.is_folded(event))
+        !step.event.is_some_and(|event| self.is_folded(event)) && !self.narrator.is_hidden(step)
     }
 
     /// How many frames there are in all.
@@ -117,7 +117,7 @@ impl Story<'_> {
     }
 
     fn apply(&self, step: &Step, scene: &mut BufferState) {
-        let Some(id) = step.event else { return };
+        let Some(id) = step.event.filter(|_| !self.narrator.is_library(step)) else { return };
         if !step.act.is_instruction() {
             scene.waiting.retain(|&(_, store)| store != id);
         }

@@ -5,6 +5,7 @@ mod columns;
 mod cycle;
 mod frames;
 mod graph;
+mod library;
 mod narrator;
 mod phrases;
 mod spins;
@@ -79,7 +80,7 @@ impl<'a> Story<'a> {
     }
 
     pub fn has_buffered_stores(&self) -> bool {
-        self.steps.iter().any(|step| step.act == Action::Buffer)
+        self.steps.iter().any(|step| step.act == Action::Buffer && !self.narrator.is_library(step))
     }
 
     pub fn is_on_cycle(&self, event: EventId) -> bool {

@@ -1,6 +1,7 @@
 //! The words for an execution's accesses, addresses and values.
 
-use super::{ReadFrom, StoreBuffer};
+use super::library::LibraryCalls;
+use super::{Action, ReadFrom, Step, StoreBuffer};
 use crate::analysis::Subject;
 use crate::model::{Event, EventId, Execution, Objects};
 use crate::program::{Address, CoreId, FREED, Names, Pc, Program, Region, Value, Width};
@@ -13,6 +14,7 @@ pub struct Narrator<'a> {
     /// The addresses in stacks and heaps that are accessed.
     unnamed: BTreeSet<Address>,
     objects: Objects<'a>,
+    pub(super) calls: LibraryCalls,
 }
 
 impl<'a> Narrator<'a> {
@@ -22,7 +24,9 @@ impl<'a> Narrator<'a> {
         };
         let unnamed =
             execution.events.iter().map(|event| event.access.address()).filter(is_unnamed).collect();
-        Self { subject, execution, unnamed, objects: Objects::of(&subject.program, execution) }
+        let (objects, calls) =
+            (Objects::of(&subject.program, execution), LibraryCalls::new(subject, execution));
+        Self { subject, execution, unnamed, objects, calls }
     }
 
     pub fn program(&self) -> &'a Program {
@@ -35,12 +39,38 @@ impl<'a> Narrator<'a> {
 
     /// `core 0's load of flag1 (line 16)`
     pub fn name(&self, id: EventId) -> String {
-        format!("core {}'s {}", self.event(id).core, self.description(id))
+        format!("{}'s {}", self.thread(id), self.description(id))
+    }
+
+    /// `core 1`, or with `main`, `thread 1`.
+    pub fn thread(&self, id: EventId) -> String {
+        let core = self.event(id).core;
+        self.calls.thread(core, id).map_or(format!("core {core}"), |(number, _)| format!("thread {number}"))
+    }
+
+    /// Whether a step is the thread library's own.
+    pub fn is_library(&self, step: &Step) -> bool {
+        match step.act {
+            Action::Barrier(_) => step.pc >= self.program().runtime,
+            _ => step.event.is_some_and(|id| self.event(id).access.role.is_library()),
+        }
+    }
+
+    /// Whether a step is inside the library, and is not the one that stands for a call.
+    pub fn is_hidden(&self, step: &Step) -> bool {
+        let stands_for_a_call = step.act.is_instruction()
+            && !matches!(step.act, Action::Barrier(_))
+            && step.event.is_some_and(|id| self.calls.get(id).is_some());
+        self.is_library(step) && !stands_for_a_call
     }
 
     /// `load of flag1 (line 16)`
     pub fn description(&self, id: EventId) -> String {
         let event = self.event(id);
+        if event.access.role.is_library() {
+            let effect = self.calls.get(id).map_or(String::new(), |phrase| format!(" that {phrase}"));
+            return format!("call{effect} ({})", self.line(event.pc));
+        }
         let what = notes::access_to(event.access.kind());
         format!("{what} {} ({})", self.address(id), self.line(event.pc))
     }
@@ -110,6 +140,9 @@ impl<'a> Narrator<'a> {
 
     /// `R x=0`, `W x=1` or `RW x=0→1`, as the literature labels events.
     pub fn label(&self, id: EventId) -> String {
+        if self.event(id).access.role.is_library() {
+            return self.calls.get(id).unwrap_or("library call").into();
+        }
         let address = self.address(id);
         match (self.read(id), self.written(id)) {
             (Some(read), Some(written)) => format!("RW {address}={read}→{written}"),
@@ -120,7 +153,7 @@ impl<'a> Narrator<'a> {
 
     /// In a few words, such as `from core 1, line 12`.
     pub fn source(&self, source: ReadFrom) -> String {
-        let writer = |store| format!("core {}, {}", self.event(store).core, self.line(self.event(store).pc));
+        let writer = |store| format!("{}, {}", self.thread(store), self.line(self.event(store).pc));
         match source {
             ReadFrom::Initial => "initial".into(),
             ReadFrom::Memory(store) => format!("from {}", writer(store)),

@@ -9,6 +9,9 @@ impl Narrator<'_> {
     /// The action, such as `reads x=1`, and a detail, which may be empty.
     pub fn phrases(&self, frame: &Frame) -> (String, String) {
         let step = frame.step;
+        if let Some(phrase) = frame.access().and_then(|id| self.calls.get(id)) {
+            return (phrase.into(), String::new());
+        }
         let text = |value: Option<Value>| value.map_or(String::new(), |value| value.to_string());
         let words = step.event.map(|id| (self.address(id), text(self.read(id)), text(self.written(id))));
         let (address, read, written) = words.unwrap_or_default();

@@ -11,6 +11,7 @@ pub use refuted::Refuted;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
+use super::threads;
 use crate::analysis::{Answer, End, Iteration, Machine, Request, Standing, Trace, Verdict};
 use crate::model::{Execution, Model};
 use crate::program::Quantifier;
@@ -67,6 +68,7 @@ impl Trace {
         let this = self
             .iteration()
             .map_or("this execution".into(), |it| format!("iteration {}", grouped(it.number)));
+        let waits = self.execution().map_or(&[][..], |execution| &execution.waits);
         let (standing, headline, rest) = match end {
             End::Outcome(outcome) => {
                 let ends = if outcome.0.is_empty()
@@ -96,11 +98,22 @@ impl Trace {
                 (Standing::Violated, "FAULTS", format!("faults: {}", notes::fault(subject, fault)))
             }
             End::Hang(stuck) => {
-                (Standing::Violated, "HANGS", format!("hangs: {}", notes::stuck(subject, stuck)))
+                (Standing::Violated, "HANGS", format!("hangs: {}", notes::stuck(subject, stuck, waits)))
+            }
+            End::Timeout if !waits.is_empty() => {
+                let blocked: Vec<_> = waits.iter().map(|wait| (wait.core, wait.pc)).collect();
+                (
+                    Standing::Unknown,
+                    "TIMEOUT",
+                    format!("does not finish: {}", threads::waiting(subject, &blocked, waits)),
+                )
             }
             End::Timeout => {
                 let limit = self.iteration().map_or(0, |it| it.machine.max_cycles.0);
                 (Standing::Unknown, "TIMEOUT", format!("does not finish within {}", counted(limit, "cycle")))
+            }
+            End::Filtered if subject.program.threads.is_some() => {
+                (Standing::Unclaimed, "FILTERED", "is dropped by an assumption".into())
             }
             End::Filtered => {
                 (Standing::Unclaimed, "FILTERED", "ends in a state that the filter drops".into())

@@ -38,7 +38,7 @@ impl TimedCore {
         if !self.queue.entries.iter().all(is_harmless) {
             return false;
         }
-        if self.has_halted() {
+        if self.has_halted() || self.is_blocked() {
             return true;
         }
         if self.clock <= settled || self.queue.entries.iter().any(|entry| entry.due <= settled) {
@@ -59,7 +59,8 @@ impl TimedCore {
             match cpu.step(program) {
                 Ok(Step::Access(access)) => {
                     let word = cpu::Memory::read(memory, access.word);
-                    if access.apply(word) != word || access.check_not_freed(word).is_err() {
+                    let is_free = access.can_wait() || access.role.is_nondeterministic();
+                    if is_free || access.apply(word) != word || access.check_not_freed(word).is_err() {
                         return false;
                     }
                     cpu.finish_access(program, &access, word);

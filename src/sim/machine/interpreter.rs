@@ -28,7 +28,7 @@ impl PipelineOutput {
         (segment.cycles, segment.instructions) = (new.cycles, new.instructions);
         (segment.demand, segment.depends, segment.tag) = (new.demand, new.depends, new.tag);
         (request.access, request.site) = (*access, pipeline.site);
-        let is_access = matches!(new.demand, Demand::Load | Demand::Store | Demand::Atomic);
+        let is_access = matches!(new.demand, Demand::Load | Demand::Store | Demand::Atomic | Demand::Library);
         request.location = if is_access { memory.locate(access.address()) } else { MemoryIndex::default() };
     }
 }

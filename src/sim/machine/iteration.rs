@@ -6,9 +6,10 @@ use super::interpreter::Pipelines;
 use super::pipeline::DecodedProgram;
 use super::schedule::TurnScheduler;
 use super::system::MemorySystem;
+use super::threads;
 use super::turn::Turn;
 use crate::cpu::{Start, Stopped};
-use crate::program::{CoreId, Fault, Program, Register};
+use crate::program::{CoreId, Fault, FaultEffect, Program, Progress, Register};
 use crate::sim::{Control, Cycle, Ending, Number, Rng, Settings, Spent};
 use std::sync::atomic::Ordering;
 
@@ -55,7 +56,7 @@ impl<'a> TimedMachine<'a> {
         }
         let mut next = scheduler.next(cores, None, turn.mode());
         let mut check_at = Self::FIRST_CHECK.min(settings.max_cycles);
-        let mut last = Cycle::ZERO;
+        let (mut last, has_threads) = (Cycle::ZERO, start.program.threads.is_some());
         loop {
             if let Some(fault) = turn.system.fault {
                 return Some(Finish::Fault(fault));
@@ -65,7 +66,12 @@ impl<'a> TimedMachine<'a> {
                 if now == Cycle::NEVER {
                     break;
                 }
-                if now > settings.max_cycles || is_hung(start.program, cores, &mut turn) {
+                let is_hung = is_hung(start.program, cores, &mut turn);
+                if threads::is_abandoned(start.program, is_hung, &mut turn) {
+                    cores.iter_mut().for_each(|core| core.stop(&mut turn));
+                    break;
+                }
+                if now > settings.max_cycles || is_hung {
                     return Some(Finish::Timeout);
                 }
                 control.longest.fetch_max(turn.instructions, Ordering::Relaxed);
@@ -79,7 +85,8 @@ impl<'a> TimedMachine<'a> {
                 scheduler.fast_forward(core, &mut turn, check_at);
             }
             next.take(core, &mut turn);
-            next = scheduler.next(cores, Some(next.core), turn.mode());
+            let moves_others = has_threads && threads::follow_up(cores, |_| now, &mut turn);
+            next = scheduler.next(cores, (!moves_others).then_some(next.core), turn.mode());
             last = now;
         }
         let cycles = length(cores, last);
@@ -102,7 +109,7 @@ pub fn length<N: Number>(cores: &[TimedCore<N>], last: Cycle<N>) -> Cycle<N> {
 }
 
 /// Once no core has a turn left, runs `final` and reads each location into `values`. A core that has not
-/// halted by then would wait for ever.
+/// halted by then would wait for ever, which is no hang if it is idle or its thread is detached.
 #[inline(always)]
 pub fn observe<N: Number>(
     start: &Start,
@@ -110,7 +117,8 @@ pub fn observe<N: Number>(
     turn: &mut Turn<N, impl Pipelines>,
     values: &mut Vec<u64>,
 ) -> Result<u64, Stopped> {
-    if !cores.iter().all(TimedCore::has_halted) {
+    if !cores.iter().all(TimedCore::has_halted) && threads::progress(start.program, turn) == Progress::Running
+    {
         return Err(Stopped::TooLong);
     }
     let register = |core: CoreId, name: Register| {
@@ -132,7 +140,11 @@ impl Finish {
     pub fn ending(self, program: &Program, values: &[u64]) -> Ending {
         match self {
             Self::Done(_) => program.outcome(values).map_or(Ending::Filtered, Ending::Outcome),
-            Self::Fault(fault) => Ending::Fault(fault),
+            Self::Fault(fault) => match fault.kind.effect() {
+                FaultEffect::Fails => Ending::Fault(fault),
+                FaultEffect::Drops | FaultEffect::Exits => Ending::Filtered,
+                FaultEffect::Cuts => Ending::Timeout,
+            },
             Self::Timeout => Ending::Timeout,
         }
     }

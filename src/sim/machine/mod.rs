@@ -7,6 +7,7 @@
 //! |---|---|
 //! | [`iteration`], [`schedule`], [`hang`] | whose turn is next, and when an iteration ends |
 //! | [`pipeline`], [`scoreboard`] | the cycles that instructions take between two demands |
+//! | [`threads`] | when a blocked core is woken, and when a program with `main` is over |
 //! | [`core`] | what each demand waits for, and to which account the wait is charged |
 //! | [`order`] | the earliest cycle at which the memory model lets an access be performed |
 //! | [`system`], [`memory`], [`cache`] | what an access finds, and what its cache line costs |
@@ -26,6 +27,7 @@ mod pipeline;
 pub mod schedule;
 mod scoreboard;
 mod system;
+pub mod threads;
 mod turn;
 
 pub use self::core::TimedCore;

@@ -6,7 +6,7 @@
 use super::scoreboard::{Cost, Scoreboard};
 use crate::cpu::{Cpu, Registers, Step};
 use crate::model::Model;
-use crate::program::{Access, FaultKind, Fence, Kind, Op, Pc, Program, RegisterSet, set_bits};
+use crate::program::{Access, FaultKind, Fence, Kind, Op, Pc, Program, RegisterSet, Role, set_bits};
 use crate::sim::Settings;
 
 /// Names one of the loads that a core under `rmo` has in flight.
@@ -33,6 +33,8 @@ pub enum Demand {
     Load,
     Store,
     Atomic,
+    /// An access of the thread library that may block, yield or draw a random value.
+    Library,
     Fence(Fence),
     /// Under `rmo`: an instruction needs the value of this load.
     Await(Tag),
@@ -44,6 +46,10 @@ pub enum Demand {
     Pause,
     Halt,
     Fault(FaultKind),
+}
+
+fn needs_the_scheduler(access: &Access) -> bool {
+    access.can_wait() || matches!(access.role, Role::Choice | Role::Draw | Role::Yield | Role::Dispatch)
 }
 
 /// A run of private instructions, and the demand that ends it.
@@ -144,7 +150,7 @@ impl Pipeline {
     ) {
         let program = decoded.program;
         match (self.segment.demand, &mut self.in_flight) {
-            (Demand::Load | Demand::Store | Demand::Atomic, in_flight) => {
+            (Demand::Load | Demand::Store | Demand::Atomic | Demand::Library, in_flight) => {
                 if in_flight.is_none() {
                     self.cpu.deliver(program.instruction(self.cpu.pc), value);
                 }
@@ -184,6 +190,7 @@ impl Pipeline {
             Ok(Step::Access(access)) => {
                 (self.access, self.site) = (access, self.cpu.site(program));
                 Some(match access.kind() {
+                    _ if access.role.is_library() && needs_the_scheduler(&access) => Demand::Library,
                     Kind::Load => Demand::Load,
                     Kind::Store => Demand::Store,
                     Kind::Atomic => Demand::Atomic,
@@ -255,8 +262,10 @@ impl Pipeline {
     /// The registers as they will be once every load in flight has returned `value(tag)`.
     pub fn settled(&self, program: &Program, value: impl Fn(Tag) -> u64) -> Cpu {
         let mut cpu = self.cpu.clone();
-        let is_unissued =
-            |tag| matches!(self.segment.demand, Demand::Load | Demand::Atomic) && tag == self.segment.tag;
+        let is_unissued = |tag| {
+            matches!(self.segment.demand, Demand::Load | Demand::Atomic | Demand::Library)
+                && tag == self.segment.tag
+        };
         for (index, load) in self.in_flight.iter().flat_map(|in_flight| in_flight.loads).enumerate() {
             if let Some(pc) = load.filter(|_| !is_unissued(Tag(index as u8))) {
                 cpu.deliver(program.instruction(pc), value(Tag(index as u8)));

@@ -1,5 +1,6 @@
 //! Pass 4: sorts the `!@` lines, and the flags that replace them, and finds the cores' entry labels.
 
+use super::link::START_MAIN;
 use super::object::{Expression, Segment, SymbolId, Symbols};
 use super::read::parse_expression;
 use super::report::Report;
@@ -195,7 +196,13 @@ impl<'a> EntryLabels<'a> {
         let finale = annotations.finale.and_then(|annotation| read(&annotation, 1).pop());
         let mut cores: Vec<_> =
             annotations.cores.iter().flat_map(|annotation| read(annotation, CoreId::LIMIT)).collect();
-        if annotations.cores.is_empty() {
+        if let Some(label) = symbols.find(START_MAIN).filter(|&id| symbols[id].is_in(Segment::Runtime)) {
+            cores.push(EntryLabel { name: "main".into(), label, arguments: Vec::new(), annotation: None });
+            if let Some(setup) = annotations.setup {
+                let error = Diagnostic::error("a program that starts at `main` has no `setup` function");
+                setup.complain(report, error.help("call the function at the start of `main`"));
+            }
+        } else if annotations.cores.is_empty() {
             match numbered_cores(symbols) {
                 Ok(numbered) => cores = numbered,
                 Err(error) => report.add(error),
@@ -267,6 +274,7 @@ fn numbered_cores<'a>(symbols: &Symbols) -> Result<Vec<EntryLabel<'a>>, Diagnost
     numbered.sort_by_key(|&(number, ..)| number);
     if numbered.is_empty() {
         let error = Diagnostic::error("the program has no cores")
+            .help("a C program starts at `main`, if it has one")
             .help("core 0 starts at the label `P0:` in `.text` (in C, `void P0(void)`), and core 1 at `P1:`")
             .help("or name the functions that the cores run: `!@ cores producer consumer`");
         let is_cpp = symbols.iter().any(|(_, symbol)| mangled_number(&symbol.name).is_some());

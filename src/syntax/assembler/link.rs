@@ -1,16 +1,24 @@
 //! Pass 3: supplies the functions that a program uses and does not define.
 
 use super::object::{
-    Content, Definition, Expression, Field, Item, ObjectFile, Segment, SymbolId, Symbols, Unresolved, Written,
+    Content, Definition, Expression, Field, Item, ObjectFile, Segment, SymbolId, Symbols, TLS_END,
+    TLS_SECTION, TLS_START, Unresolved, Written,
 };
 use super::read::{Builder, Mnemonics, ReadMode, read};
 use super::report::Report;
 use super::text::scan;
-use crate::program::{FaultKind, Op, Test, WindowOp};
-use crate::syntax::diagnostic::Diagnostic;
+use crate::program::{FaultKind, Op, Test, Threads, WindowOp};
+use crate::syntax::diagnostic::{Diagnostic, Span};
 use rustc_hash::FxHashSet;
 
 const RUNTIME: &str = include_str!("../../../isa/runtime.s");
+const LIBC: &str = include_str!("../../../isa/libc.s");
+const THREADS: &str = include_str!("../../../isa/threads.s");
+const STDIO: &str = include_str!("../../../isa/stdio.s");
+/// Where core 0 starts in a program with `main`.
+pub const START_MAIN: &str = "__start_main";
+/// The most bytes of thread-local variables, which lie on each thread's stack.
+const TLS_LIMIT: u32 = 256 << 10;
 const STACK_CHECK: &str = "__stack_chk_fail";
 /// What `%g7` points to in a program that uses the stack protector.
 pub const THREAD_BLOCK: &str = "__thread_block";
@@ -23,6 +31,7 @@ fn fault_of(function: &str) -> Option<FaultKind> {
     match function {
         "abort" => Some(FaultKind::Abort),
         "__assert_fail" | "__assert" | "__assert_func" => Some(FaultKind::AssertionFailed),
+        "reach_error" | "__VERIFIER_error" => Some(FaultKind::ErrorReached),
         STACK_CHECK | "__stack_chk_fail_local" => Some(FaultKind::StackSmashed),
         _ => None,
     }
@@ -30,21 +39,16 @@ fn fault_of(function: &str) -> Option<FaultKind> {
 
 pub fn link(object: &mut ObjectFile, report: &mut Report) -> Result<(), Diagnostic> {
     mention_implicit_uses(object);
-    if missing(&object.symbols).is_empty() {
+    let has_main = starts_at_main(object, report);
+    if has_main {
+        link_thread_library(object, report)?;
+    } else if missing(&object.symbols).is_empty() {
         return Ok(());
     }
-    for routine in RUNTIME.split("\n\n") {
-        let symbols = &mut object.symbols;
-        let mut names = routine.lines().filter_map(|line| symbols.find(line.strip_suffix(':')?));
-        if names.any(|id| symbols[id].is_missing()) {
-            symbols.forget_locals();
-            object.sections.switch("RUNTIME", Segment::Runtime, 0)?;
-            read(&scan(routine)?, MODE, object, report);
-        }
-    }
+    add_routines("", LIBC.split("\n\n").chain(RUNTIME.split("\n\n")), object, report)?;
     object.sections.switch("RUNTIME", Segment::Runtime, 0)?;
     let builder = &mut Builder::new(object, report, MODE);
-    let called = add_call_stubs(builder)?;
+    let called = add_call_stubs(builder, has_main)?;
     builder.written = Written::NOWHERE;
     for id in missing(builder.symbols) {
         // The function's address is taken, or it is weak and so may be absent.
@@ -53,10 +57,77 @@ pub fn link(object: &mut ObjectFile, report: &mut Report) -> Result<(), Diagnost
         } else if builder.symbols[id].is_weak {
             builder.symbols[id].definition = Definition::Equals(Expression::Number(0));
         } else if called.contains(&id) {
-            add_stub(builder, id, FaultKind::UndefinedFunction, "")?;
+            add_stub(builder, id, undefined_call(has_main), "")?;
         }
     }
     Ok(())
+}
+
+/// Reads each of `routines` that defines a missing label, after `prelude`. Says whether there was any.
+fn add_routines(
+    prelude: &'static str,
+    routines: impl Iterator<Item = &'static str>,
+    object: &mut ObjectFile,
+    report: &mut Report,
+) -> Result<bool, Diagnostic> {
+    let (prelude, mut has_added) = (scan(prelude)?, false);
+    for routine in routines {
+        let symbols = &mut object.symbols;
+        let mut names = routine.lines().filter_map(|line| symbols.find(line.strip_suffix(':')?));
+        if names.any(|id| symbols[id].is_missing()) {
+            symbols.forget_locals();
+            object.sections.switch("RUNTIME", Segment::Runtime, 0)?;
+            has_added |= read(&[&prelude[..], &scan(routine)?].concat(), MODE, object, report);
+        }
+    }
+    Ok(has_added)
+}
+
+/// Whether the program has a `main`, and no other way of naming its cores.
+fn starts_at_main(ObjectFile { symbols, annotations, .. }: &ObjectFile, report: &Report) -> bool {
+    let is_code = |name| {
+        let label = symbols.find(name).and_then(|id| symbols.label_of(id));
+        label.is_some_and(|label| symbols[label].is_in(Segment::Text))
+    };
+    let names_cores = annotations.values().any(|line| line.trim_start().to_lowercase().starts_with("cores"));
+    is_code("main") && !is_code("P0") && !names_cores && report.source.overrides.cores.is_empty()
+}
+
+fn link_thread_library(object: &mut ObjectFile, report: &mut Report) -> Result<(), Diagnostic> {
+    let (prelude, routines) = THREADS.split_once("\n\n").expect("the library has a prelude");
+    let (start, routines) = routines.split_once("\n\n").expect("the start of a thread comes first");
+    let limit = Expression::Number(Threads::CREATION_LIMIT as i64);
+    object.symbols.assign("__creation_limit", limit, Span::default());
+    if report.source.overrides.spurious_wakeups {
+        object.symbols.assign("__spurious_wakeups", Expression::Number(1), Span::default());
+    }
+    enclose_thread_locals(&mut Builder::new(object, report, MODE))?;
+    let library = routines.split("\n\n").chain(STDIO.split("\n\n"));
+    while add_routines(prelude, library.clone(), object, report)? && !report.diagnostics.has_errors() {}
+    // The start of a thread comes last, since it depends on which other parts are there.
+    add_routines("", RUNTIME.split("\n\n").filter(|it| it.contains(THREAD_BLOCK)), object, report)?;
+    object.symbols.mention(START_MAIN);
+    add_routines(prelude, [start].into_iter(), object, report).map(|_| ())
+}
+
+/// Puts labels around the initial values of the thread-local variables, which each thread copies.
+fn enclose_thread_locals(builder: &mut Builder) -> Result<(), Diagnostic> {
+    builder.sections.switch(TLS_SECTION, Segment::Constant, 0)?;
+    let size = builder.sections.position().offset;
+    if size > TLS_LIMIT {
+        return Err(Diagnostic::limit("thread-local storage", format!("{} KiB", TLS_LIMIT >> 10)));
+    }
+    for (label, subsection) in [(TLS_START, -1), (TLS_END, 1)] {
+        builder.sections.switch(TLS_SECTION, Segment::Constant, subsection)?;
+        builder.push(Content::Align { boundary: 64, most: u32::MAX, fill: 0 })?;
+        builder.label(label)?;
+    }
+    Ok(())
+}
+
+/// A program with `main` may call any part of the C library, so a function that we lack is not its fault.
+fn undefined_call(has_main: bool) -> FaultKind {
+    if has_main { FaultKind::Unsupported } else { FaultKind::UndefinedFunction }
 }
 
 /// Asks for the parts of the runtime that a program needs without naming them.
@@ -79,7 +150,7 @@ fn missing(symbols: &Symbols) -> Vec<SymbolId> {
 }
 
 /// Gives each call of a missing function a trap of its own, which has the call's line.
-fn add_call_stubs(builder: &mut Builder) -> Result<FxHashSet<SymbolId>, Diagnostic> {
+fn add_call_stubs(builder: &mut Builder, has_main: bool) -> Result<FxHashSet<SymbolId>, Diagnostic> {
     let mut called = FxHashSet::default();
     let mut stubs = Vec::new();
     for item in builder.sections.items_mut() {
@@ -98,11 +169,13 @@ fn add_call_stubs(builder: &mut Builder) -> Result<FxHashSet<SymbolId>, Diagnost
         }
         if called.insert(callee) && fault.is_none() && !builder.symbols[callee].is_weak {
             let name = &builder.symbols[callee].name;
-            builder.report.add(builder.symbols.suggest(undefined_function(name), name).at(target.span));
+            builder
+                .report
+                .add(builder.symbols.suggest(undefined_function(name, has_main), name).at(target.span));
         }
         let stub = builder.symbols.anonymous(".");
         target.value = Expression::Symbol(stub);
-        stubs.push((stub, fault.unwrap_or(FaultKind::UndefinedFunction), item.written, statement.clone()));
+        stubs.push((stub, fault.unwrap_or(undefined_call(has_main)), item.written, statement.clone()));
     }
     for (stub, kind, written, statement) in stubs {
         builder.written = written;
@@ -121,16 +194,15 @@ fn add_stub(
     builder.push(Content::bare(Op::Trap(Test::Always, kind), statement))
 }
 
-fn undefined_function(name: &str) -> Diagnostic {
+fn undefined_function(name: &str, has_main: bool) -> Diagnostic {
     if matches!(name, "pthread_create" | "thrd_create") {
-        return Diagnostic::error(format!("`{name}` is not supported: cores start by themselves"))
-            .help("name the threads `void P0(void)`, `void P1(void)`, or write `asm(\"!@ cores worker(0) worker(1)\");`")
-            .help("move what comes before to a `!@ setup` function, and what follows the joins to a `!@ final` one");
+        return Diagnostic::error(format!("`{name}` needs a program that starts at `main`"))
+            .help("such a program has a function `main`, no `P0` and no `!@ cores` line");
     }
-    let warning =
-        Diagnostic::warning(format!("undefined function `{name}`")).label("running this call is a fault");
-    if name.starts_with("pthread_") || name.starts_with("mtx_") {
-        warning.help("there is no thread library: build the lock from atomics")
+    let effect = if has_main { "simcpu cannot run this call" } else { "running this call is a fault" };
+    let warning = Diagnostic::warning(format!("undefined function `{name}`")).label(effect);
+    if !has_main && (name.starts_with("pthread_") || name.starts_with("mtx_")) {
+        warning.help("the thread library is there only for a program that starts at `main`")
     } else if name.starts_with("__atomic_") || name.starts_with("__sync_") {
         warning.help("SPARC has no atomic instruction for this size or alignment")
     } else {

@@ -27,6 +27,7 @@ pub use registers::register_named;
 pub use text::annotations_in_c_comments;
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
+use crate::cpu::fit_cores;
 use crate::program::{Line, Pc, Program};
 use crate::syntax::diagnostic::Piece;
 use annotation::{Annotations, EntryLabels};
@@ -140,6 +141,10 @@ fn run_passes<'a>(
 
     // 8. Add the starting values, the observed locations and the claim.
     question::ask(&mut program, &annotations, &mut symbols, c_source.is_compiled, report);
+
+    if !report.diagnostics.has_errors() {
+        fit_cores(&mut program, source.overrides.threads.unwrap_or(1));
+    }
 
     let parsed = Parsed { program, warnings: Diagnostics::default() };
     Ok(Some(Assembled { parsed, slots, counted_lines }))

@@ -2,7 +2,7 @@
 
 use super::annotation::{Annotation, Annotations};
 use super::check::written_registers;
-use super::object::{Expression, Segment, SymbolId, Symbols, declared_size};
+use super::object::{Expression, Segment, SymbolId, Symbols, TLS_END, TLS_START, declared_size};
 use super::read::parse_expression;
 use super::registers::{register_named, unknown_register};
 use super::report::Report;
@@ -107,6 +107,7 @@ pub fn ask(
         errors.into_iter().for_each(|error| annotation.complain(report, error));
         warn(&mut builder, &annotation, report);
     } else if annotations.observe.is_empty()
+        && builder.program.threads.is_none()
         && let Err(error) = builder.observe_everything()
     {
         report.add(error.help("name the locations that matter in an `!@ observe` line"));
@@ -342,6 +343,15 @@ impl QuestionBuilder<'_> {
             if !matches!(self.program.image.region(address), Region::Data | Region::Constant) {
                 return Err(Diagnostic::error(format!("`{name}` lies outside the program's data")).at(span));
             }
+            let bound = |label| self.symbols.find(label).and_then(|id| self.symbols[id].address);
+            if bound(TLS_START)
+                .zip(bound(TLS_END))
+                .is_some_and(|(start, end)| (start..end).contains(&address))
+            {
+                return Err(
+                    Diagnostic::error(format!("`{name}` is thread-local, so it has no one value")).at(span)
+                );
+            }
             if !address.0.is_multiple_of(bytes) {
                 let narrower = 8 << address.0.trailing_zeros();
                 let otherwise = match self.is_compiled {
@@ -364,6 +374,10 @@ impl QuestionBuilder<'_> {
             .trim_start_matches('P')
             .parse::<usize>()
             .map_err(|_| cursor.expected("a core's number"))?;
+        if self.program.threads.is_some() {
+            let error = Diagnostic::error("a thread of a program with `main` has no final registers");
+            return Err(error.at(cursor.span).help("store the value in a global variable"));
+        }
         let cores = self.program.cores.len();
         if number >= cores {
             let error = Diagnostic::error(format!("there is no core {number}")).at(cursor.span);

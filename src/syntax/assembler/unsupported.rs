@@ -14,8 +14,8 @@ pub fn not_in_v9(mnemonic: &str) -> Diagnostic {
 }
 
 pub fn no_thread_local_storage() -> Diagnostic {
-    Diagnostic::error("thread-local storage is not supported").help(
-        "use an array with an element for each core, and pass the index: `!@ cores worker(0) worker(1)`",
+    Diagnostic::error("thread-local storage needs a program that starts at `main`").help(
+        "or use an array with an element for each core, and pass the index: `!@ cores worker(0) worker(1)`",
     )
 }
 

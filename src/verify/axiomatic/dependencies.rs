@@ -129,8 +129,11 @@ impl DependencyTracker {
 
     /// The loads from which `addr`, `data` and `ctrl` lead to the access that `instruction` is about to make.
     pub fn dependencies(&self, instruction: &Instruction, sets: &mut EventSets) -> [EventSet; 3] {
-        let compared =
-            if matches!(instruction.op, Op::Atomic(Atomic::Cas, _)) { instruction.rs2 } else { Register::G0 };
+        let compared = if matches!(instruction.op, Op::Atomic(Atomic::Cas | Atomic::Await, _)) {
+            instruction.rs2
+        } else {
+            Register::G0
+        };
         let operands = Instruction { rs1: Register::G0, rs2: compared, ..*instruction }.sources();
         let [addr, data] =
             [instruction.address_sources(), operands].map(|it| self.provenance(it, sets).loads);

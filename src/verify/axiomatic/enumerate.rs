@@ -4,9 +4,9 @@ use super::Quota;
 use super::candidates::{self, Consistency, Decision, search};
 use super::dependencies::EventSets;
 use super::runs::{CoreRun, Reads, RunEnd, RunFinder};
-use crate::cpu::{Start, Stopped, Words};
+use crate::cpu::{Memory, Start, Stopped, Words};
 use crate::model::{Barrier, EventId, Execution, ExecutionGraph, SharedLocation, Write};
-use crate::program::{Access, Bytes, CoreId, Place};
+use crate::program::{Access, Bytes, CoreId, Fault, FaultEffect, Place, Progress, Role, WordAddress};
 use crate::verify::{Cut, Find};
 
 /// Decides which endings are worth an execution, and receives those that have one.
@@ -35,6 +35,14 @@ pub fn events_of(runs: &[&CoreRun]) -> Execution {
         all.events.extend_from_slice(&run.events);
     }
     all
+}
+
+/// The traps with this effect that end any of `runs`.
+fn traps(runs: &[&CoreRun], effect: FaultEffect) -> impl Iterator<Item = Fault> {
+    runs.iter().filter_map(move |run| match run.end {
+        RunEnd::Faulted(fault) if fault.kind.effect() == effect => Some(fault),
+        _ => None,
+    })
 }
 
 pub fn add_dependencies(graph: &mut ExecutionGraph, runs: &[&CoreRun], sets: &EventSets) {
@@ -107,11 +115,19 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
     }
 
     fn examine(&mut self, runs: &[&CoreRun], quota: &mut Quota) {
-        let faults = runs.iter().filter_map(|run| {
-            if let RunEnd::Faulted(fault) = run.end { Some(Find::Fault(fault)) } else { None }
-        });
+        let faults = traps(runs, FaultEffect::Fails).map(Find::Fault);
         let faults: Vec<_> = faults.filter(|find| self.collector.wants(find)).collect();
-        if faults.is_empty() && runs.iter().any(|run| run.end != RunEnd::Halted) {
+        let beyond =
+            runs.iter().filter_map(|run| if let RunEnd::Beyond(cut) = run.end { Some(cut) } else { None });
+        let cuts =
+            traps(runs, FaultEffect::Cuts).map(|trap| Cut::of_trap(self.start.program, trap)).chain(beyond);
+        let cuts: Vec<_> = cuts.filter(|cut| !quota.has_noted(cut.limit)).collect();
+        let has_ending = traps(runs, FaultEffect::Exits).next().is_some()
+            || runs.iter().all(|run| match run.end {
+                RunEnd::Before(access) => access.can_wait(),
+                end => end == RunEnd::Halted,
+            });
+        if faults.is_empty() && cuts.is_empty() && !has_ending {
             return;
         }
         let (start, execution) = (self.start, events_of(runs));
@@ -127,17 +143,25 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
         add_dependencies(graph, runs, &self.finder.sets);
         let (model, rf_and_co) = (&(self.model)(graph), candidates::rf_and_co(graph));
         let complete = |graph: &mut ExecutionGraph, finds: &[Find], collector: &mut C, quota: &mut Quota| {
-            search(start, graph, &rf_and_co, model, quota, |graph, _| {
+            search(start, graph, &rf_and_co, model, quota, |graph, quota| {
                 let is_allowed = model.allows(graph);
+                cuts.iter().filter(|_| is_allowed).for_each(|&cut| quota.note(cut));
                 finds.iter().filter(|_| is_allowed).for_each(|find| collector.receive(find.clone(), graph));
                 is_allowed
             });
         };
-        if !faults.is_empty() {
-            return complete(graph, &faults, self.collector, quota);
+        if !(faults.is_empty() && cuts.is_empty()) {
+            complete(graph, &faults, self.collector, quota);
+        }
+        if !has_ending {
+            return;
         }
         // The last writes settle the outcome, so the rest need only be decided if that is a new one.
-        let matters = |at: &usize| self.is_read_at_the_end(&graph.locations[*at]);
+        let matters = |at: &usize| {
+            let location = &graph.locations[*at];
+            self.is_read_at_the_end(location)
+                || (location.writes.len() > 1 && self.tells_progress(location.word, runs))
+        };
         let last: Vec<_> =
             (0..graph.locations.len()).filter(matters).map(|at| (at, Decision::Last)).collect();
         search(start, graph, &last, model, quota, |graph, quota| {
@@ -162,6 +186,12 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
         writes.len() > 1 && (program.finale.is_some() || is_observed())
     }
 
+    /// Whether the final value of `word` says if a thread is blocked, or has ended.
+    fn tells_progress(&self, word: WordAddress, runs: &[&CoreRun]) -> bool {
+        self.start.program.threads.as_ref().is_some_and(|threads| threads.core_of(word.address()).is_some())
+            || runs.iter().any(|run| matches!(run.end, RunEnd::Before(access) if access.word == word))
+    }
+
     fn ending(&mut self, graph: &ExecutionGraph, runs: &[&CoreRun], quota: &mut Quota) -> Option<Find> {
         let mut memory = Words::over(|word| {
             let private = runs.iter().find_map(|run| run.private.get(&word).copied());
@@ -173,6 +203,22 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
             let locations = graph.locations.iter().filter(|location| location.word == word);
             locations.fold(private.unwrap_or_else(|| self.start.word(word)), merge)
         });
+        let program = self.start.program;
+        if let Some(threads) =
+            program.threads.as_ref().filter(|_| traps(runs, FaultEffect::Exits).next().is_none())
+        {
+            let mut stuck = Vec::new();
+            for (core, run) in program.core_ids().zip(runs) {
+                let RunEnd::Before(access) = run.end else { continue };
+                if !access.waits_at(memory.read(access.word)) {
+                    return None;
+                }
+                stuck.extend((access.role != Role::Start).then(|| (core, run.cpu.site(program))));
+            }
+            if threads.progress(runs.len(), |word| memory.read(word)) == Progress::Running {
+                return Some(Find::Hang(stuck));
+            }
+        }
         let mut values = Vec::new();
         match self.start.finish(
             &mut memory,
@@ -184,7 +230,12 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
                 memory.stores.iter().for_each(|store| self.finder.widths.notice(store));
                 self.start.program.outcome(&values).map(Find::Outcome)
             }
-            Err(Stopped::Fault(fault)) => Some(Find::Fault(fault)),
+            Err(Stopped::Fault(fault)) => {
+                if fault.kind.effect() == FaultEffect::Cuts {
+                    quota.note(Cut::of_trap(program, fault));
+                }
+                (fault.kind.effect() == FaultEffect::Fails).then_some(Find::Fault(fault))
+            }
             Err(Stopped::TooLong) => {
                 quota.take_steps(Start::STEP_LIMIT);
                 quota.note(Cut::ALONE_TOO_LONG);

@@ -4,7 +4,6 @@ use super::Quota;
 use super::axioms::{Axiom, Axioms};
 use super::enumerate::{Collector, Enumeration};
 use super::runs::{Reads, RunFinder};
-use crate::cpu::Start;
 use crate::model::{self, Communication, Edge, EdgeLabel, Execution, ExecutionGraph, Model, Relation};
 use crate::program::{Outcome, Program};
 use crate::verify::guesses::Guesses;
@@ -39,7 +38,7 @@ pub fn refute(
     options: &Options,
     wanted: &dyn Fn(&Outcome) -> bool,
 ) -> Option<Refutation> {
-    let start = &Start::new(program);
+    let start = &options.start(program);
     let guesses = &Guesses::new(start, model);
     let mut collector = FirstRefutation { wanted, model, guesses, found: None };
     // The plainest explanation has short loops, values that some legal run stores, and one broken axiom.

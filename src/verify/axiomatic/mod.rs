@@ -38,15 +38,29 @@ use std::collections::BTreeSet;
 pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
     let mut quota = Quota::new(options);
     let mut finder = RunFinder::new(start, model, options);
-    finder.discover(&mut quota);
     let (mut allowed, guesses) = (Allowed::default(), finder.guesses.clone());
     let model = |graph: &ExecutionGraph| Axioms::new(model, &guesses, &Axiom::ALL, graph);
-    Enumeration { start, model: &model, finder: &mut finder, collector: &mut allowed }
-        .run(Reads::Coherent, &mut quota);
+    if start.program.has_atomic_sections() {
+        allowed.cuts.insert(Cut { limit: Limit::Sections, bound: 0, culprit: None });
+        return allowed;
+    }
+    loop {
+        finder.discover(&mut quota);
+        Enumeration { start, model: &model, finder: &mut finder, collector: &mut allowed }
+            .run(Reads::Coherent, &mut quota);
+        // A core that runs several threads is a loop, which is unrolled only as far as it is seen to go.
+        let Some(reuse) = quota.cuts.iter().copied().find(|cut| cut.limit == Limit::Created) else { break };
+        quota.cuts.remove(&reuse);
+        if finder.generations >= options.limits.unroll || quota.is_spent {
+            quota.note(Cut { limit: Limit::Unroll, ..reuse });
+            break;
+        }
+        finder.generations += 1;
+    }
     if allowed.is_satisfied() {
         quota.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
     }
-    let can_hang = quota.cuts.is_empty().then_some(false);
+    let can_hang = allowed.can_hang.or(quota.cuts.is_empty().then_some(false));
     Allowed {
         can_hang,
         cuts: quota.cuts,
@@ -62,7 +76,8 @@ impl Collector for Allowed {
         match find {
             Find::Outcome(outcome) => !self.outcomes.contains(outcome),
             Find::Fault(fault) => !self.faults.contains(fault),
-            _ => false,
+            Find::Hang(_) => self.can_hang.is_none(),
+            Find::Cycle => false,
         }
     }
 
@@ -70,7 +85,8 @@ impl Collector for Allowed {
         match find {
             Find::Outcome(outcome) => _ = self.outcomes.insert(outcome),
             Find::Fault(fault) => _ = self.faults.insert(fault),
-            _ => {}
+            Find::Hang(stuck) => (self.can_hang, self.stuck) = (Some(true), stuck),
+            Find::Cycle => {}
         }
     }
 
@@ -127,8 +143,12 @@ impl<'a> Quota<'a> {
         !self.is_spent
     }
 
+    fn has_noted(&self, limit: Limit) -> bool {
+        self.cuts.iter().any(|known| known.limit == limit)
+    }
+
     fn note(&mut self, cut: Cut) {
-        if self.cuts.iter().all(|known| known.limit != cut.limit) {
+        if !self.has_noted(cut.limit) {
             self.cuts.insert(cut);
         }
     }

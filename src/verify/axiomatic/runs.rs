@@ -5,7 +5,7 @@ use super::Quota;
 use super::dependencies::{DependencyTracker, EventSet, EventSets};
 use crate::cpu::{Cpu, Start, Step};
 use crate::model::{Barrier, Event, EventId, Model};
-use crate::program::{Access, Action, CoreId, FREED, Fault, Kind, Op, Pc, Region, WordAddress};
+use crate::program::{Access, Action, CoreId, FREED, Fault, Kind, Op, Pc, Region, Role, WordAddress};
 use crate::verify::guesses::Guesses;
 use crate::verify::widths::WidthWatch;
 use crate::verify::{Cut, Limit, Options};
@@ -17,6 +17,10 @@ use std::ops::ControlFlow::{self, Break, Continue};
 pub enum RunEnd {
     Halted,
     Faulted(Fault),
+    /// It stands before this access for good: it is blocked there, or the program ends around it.
+    Before(Access),
+    /// It would go on past a limit. That cuts the search only if an allowed execution comes this far.
+    Beyond(Cut),
     Cut,
 }
 
@@ -79,6 +83,8 @@ pub struct RunFinder<'a> {
     grown: bool,
     is_discovering: bool,
     unroll: u32,
+    /// How many threads one core may run, one after another.
+    pub generations: u32,
     pub widths: WidthWatch,
     /// For each core, the words that its shared accesses find, in order. This takes the place of `stores`.
     pub replay: Option<Vec<Vec<u64>>>,
@@ -100,6 +106,7 @@ impl<'a> RunFinder<'a> {
             grown,
             is_discovering,
             unroll: options.limits.unroll,
+            generations: 1,
             widths,
             replay,
         }
@@ -150,7 +157,18 @@ impl<'a> RunFinder<'a> {
                     runs.push(CoreRun { end: state.late_fault.map_or(end, RunEnd::Faulted), ..state.run });
                 }
                 Continue(access) => {
-                    let words = self.readable(core, &state, &access, reads);
+                    if access.can_wait()
+                        || (access.kind().stores() && self.start.program.observes_abandoned_threads())
+                    {
+                        bytes += state.run.bytes();
+                        let end = state.late_fault.map_or(RunEnd::Before(access), RunEnd::Faulted);
+                        runs.push(CoreRun { end, ..state.run.clone() });
+                    }
+                    let mut words = self.readable(core, &state, &access, reads);
+                    words.retain(|&word| !access.waits_at(word));
+                    if access.role == Role::Draw {
+                        quota.note(Cut::of_draw(core, state.run.cpu.site(self.start.program)));
+                    }
                     quota.take_passes(state.run.events.len(), words.len());
                     quota.check_memory((open.len() + words.len()) * state.run.bytes() + self.sets.bytes);
                     let copies = std::iter::repeat_n(state, if quota.is_spent { 0 } else { words.len() });
@@ -178,16 +196,19 @@ impl<'a> RunFinder<'a> {
             let (pc, site) = (state.run.cpu.pc, state.run.cpu.site(program));
             let instruction = program.instruction(pc);
             let is_loaded = state.tracker.is_loaded(instruction.sources());
+            if program.threads.is_some() && pc < program.runtime {
+                // A loop in the library is counted afresh at each call.
+                state.visits.retain(|&branch, _| branch < program.runtime);
+            }
             if instruction.steers() && is_loaded && self.replay.is_none() {
                 let visits = state.visits.entry(pc).or_default();
                 *visits += 1;
                 if *visits > self.unroll {
-                    if reads == Reads::Coherent {
-                        quota.note(Cut {
-                            limit: Limit::Unroll,
-                            bound: self.unroll.into(),
-                            culprit: Some((core, site)),
-                        });
+                    let cut = Cut::in_loop(Limit::Unroll, self.unroll as usize, core, site);
+                    if program.threads.is_some() {
+                        return Break(RunEnd::Beyond(cut));
+                    } else if reads == Reads::Coherent {
+                        quota.note(cut);
                     }
                     return Break(RunEnd::Cut);
                 }
@@ -247,7 +268,9 @@ impl<'a> RunFinder<'a> {
         let dependencies = id.map(|_| state.tracker.dependencies(instruction, sets));
         let via_private = state.tracker.access(instruction, &access, id, is_guessable, self.model, sets);
         if let Some([addr, data, ctrl]) = dependencies {
-            let event = Event::new(core, site, access, found);
+            // In the graph, a choice reads the constant zero at its address.
+            let event =
+                Event::new(core, site, access, if access.role.is_nondeterministic() { 0 } else { found });
             if access.kind().stores() && self.is_discovering {
                 let store = Access { action: Action::Store(event.stored_bytes()), ..access };
                 self.grown |= self.stores.entry(access.word).or_default().insert((core, store));
@@ -256,6 +279,10 @@ impl<'a> RunFinder<'a> {
             run.dependencies.push([addr, data, ctrl, via_private]);
         }
         run.cpu.finish_access(program, &access, found);
+        let starts = || run.events.iter().filter(|event| event.access.role == Role::Start).count();
+        if access.role == Role::Start && starts() > self.generations as usize && self.replay.is_none() {
+            run.end = RunEnd::Beyond(Cut::in_loop(Limit::Created, self.generations as usize, core, site));
+        }
         if let Err(kind) = access.check_not_freed(found) {
             let fault = Fault { core, pc: site, kind };
             if access.kind() == Kind::Store && is_shared {
@@ -268,8 +295,11 @@ impl<'a> RunFinder<'a> {
 
     fn is_private(&mut self, core: CoreId, access: &Access) -> bool {
         let Some(escaped) = &mut self.escaped else { return false };
+        let is_single_threaded = self.start.program.cores.len() == 1 && self.start.program.threads.is_none();
         match self.start.program.image.region(access.word.address()) {
-            _ if self.start.program.cores.len() == 1 && self.replay.is_none() => true,
+            _ if access.role.is_nondeterministic() => false,
+            Region::Constant if access.role.is_library() => true,
+            _ if is_single_threaded && self.replay.is_none() => true,
             // Any load may be guessed, and guesses are tried only at events.
             _ if self.model == Model::Spec && self.replay.is_none() => false,
             Region::Constant => true,
@@ -288,6 +318,9 @@ impl<'a> RunFinder<'a> {
     fn readable(&self, core: CoreId, state: &OpenRun, access: &Access, reads: Reads) -> BTreeSet<u64> {
         if let Some(replay) = &self.replay {
             return replay[core.index()].get(state.run.events.len()).copied().into_iter().collect();
+        }
+        if access.role.is_nondeterministic() {
+            return access.role.choices().iter().copied().collect();
         }
         let own = state
             .run

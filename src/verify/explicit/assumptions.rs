@@ -22,6 +22,8 @@ pub struct Assumptions {
     pub spin_edges: SpinEdges,
     /// Whether a lookahead has failed to end, so that lookaheads unroll a loop only a few times.
     bounds_unrolling: bool,
+    /// Whether a core has started a second thread, which can see what the first left on its stack and heap.
+    reuses_cores: bool,
     /// An assumption has failed, so the pass must stop at once.
     is_refuted: bool,
     /// Where each computed jump has gone.
@@ -48,6 +50,7 @@ impl Assumptions {
             live_registers: LiveRegisters::new(program, &BTreeSet::new()),
             spin_edges: SpinEdges::new(true),
             bounds_unrolling: false,
+            reuses_cores: false,
             is_refuted: false,
             jump_targets: FxHashMap::default(),
             values: FxHashMap::default(),
@@ -77,7 +80,7 @@ impl Assumptions {
 
     pub fn is_private(&mut self, rules: &Rules, core: CoreId, access: &Access) -> bool {
         match rules.program.image.region(access.word.address()) {
-            _ if !rules.options.reductions.private_memory => false,
+            _ if !rules.options.reductions.private_memory || access.role.is_nondeterministic() => false,
             _ if rules.is_single_threaded => true,
             Region::Constant => true,
             Region::Stack(owner) if owner.index() < CoreId::LIMIT && !rules.shares_stacks => {
@@ -129,6 +132,14 @@ impl Assumptions {
     /// Learns that a lookahead can go on for too long, as it does in a loop that counts.
     pub fn bound_unrolling(&mut self) {
         self.is_refuted |= !std::mem::replace(&mut self.bounds_unrolling, true);
+    }
+
+    pub fn reuses_cores(&self) -> bool {
+        self.reuses_cores
+    }
+
+    pub fn reuse_cores(&mut self) {
+        self.is_refuted |= !std::mem::replace(&mut self.reuses_cores, true);
     }
 
     pub fn bytes(&self) -> usize {

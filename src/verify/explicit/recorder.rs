@@ -34,6 +34,13 @@ impl SearchRecorder {
         self.execution.iter_mut().for_each(|execution| execution.perform(event, found, moment));
     }
 
+    /// Records an access that `main` made before the search began.
+    pub fn record_alone(&mut self, site: Pc, access: Access, found: u64) {
+        self.now = Moment { order: self.now.order + 2, time: self.now.time };
+        let event = self.issue(CoreId::new(0), site, access);
+        self.perform(event, found, self.now);
+    }
+
     /// Records that a buffered store has reached memory.
     pub fn drain(&mut self, event: EventId) {
         self.perform(event, 0, self.now);

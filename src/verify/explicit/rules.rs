@@ -26,6 +26,8 @@ pub struct Rules<'a> {
     pub buffers_private_stores: bool,
     /// Whether only one thread ever runs, so that all memory is private to it.
     pub is_single_threaded: bool,
+    /// Whether a thread may be stopped for good between two stores, so that buffering one is a move.
+    pub stops_at_stores: bool,
     /// Whether a guess may lead to another core's stack, so that no stack can be assumed private.
     pub shares_stacks: bool,
     pub guesses: Guesses,
@@ -40,6 +42,8 @@ impl<'a> Rules<'a> {
             // The monitor needs each load to happen at its place in memory order, and a load of an
             // old value does not.
             Model::Nsw if monitors_cycles => MachineKind::Speculative,
+            // An old value could be one from the middle of an atomic section.
+            Model::Nsw if program.has_atomic_sections() => MachineKind::Speculative,
             _ if options.engine == Engine::Speculative => MachineKind::Speculative,
             _ => MachineKind::Buffered,
         };
@@ -56,7 +60,8 @@ impl<'a> Rules<'a> {
             monitors_cycles,
             buffers_private_stores: model == Model::Ibm370
                 || program.code.iter().any(|at| is_lookaside(at.op)),
-            is_single_threaded: program.cores.len() == 1,
+            is_single_threaded: program.cores.len() == 1 && program.threads.is_none(),
+            stops_at_stores: program.observes_abandoned_threads(),
             shares_stacks: guesses.may_reach_a_stack(program),
             guesses,
         }
@@ -72,6 +77,11 @@ impl<'a> Rules<'a> {
         access.kind() == Kind::Store && self.model != Model::Sc
     }
 
+    /// Whether putting `access` in the buffer is a local step.
+    pub fn buffers_at_once(&self, access: &Access) -> bool {
+        self.buffers(access) && !self.stops_at_stores
+    }
+
     /// Whether a store leaves the value that it overwrote for other cores to read.
     pub fn keeps_old_values(&self) -> bool {
         self.model == Model::Nsw && self.machine == MachineKind::Buffered
@@ -83,11 +93,14 @@ impl<'a> Rules<'a> {
     }
 
     /// Whether two moves affect each other only if their read and write sets conflict. Shared
-    /// buffers, old values and the monitor each add dependences that those sets do not show.
+    /// buffers, old values and the monitor each add dependences that those sets do not show. So does an
+    /// atomic section, and an end of the program that stops other threads where they are.
     pub fn allows_partial_order_reduction(&self) -> bool {
         self.options.reductions.partial_order
             && self.topology.is_none()
             && !self.keeps_old_values()
             && !self.monitors_cycles
+            && !self.stops_at_stores
+            && !self.program.has_atomic_sections()
     }
 }

@@ -2,6 +2,7 @@
 
 mod blocking;
 mod buffer;
+mod library;
 mod non_blocking;
 mod stalls;
 
@@ -125,7 +126,7 @@ impl<N: Number> TimedCore<N> {
             self.count_down_to_a_stall(turn);
         }
         let needs_a_turn = match demand {
-            Demand::Pause | Demand::Fault(_) => true,
+            Demand::Pause | Demand::Library | Demand::Fault(_) => true,
             Demand::Fence(_) => turn.model() == Model::Tree,
             _ => turn.model() != Model::Rmo,
         };
@@ -163,6 +164,7 @@ impl<N: Number> TimedCore<N> {
             Demand::Load | Demand::Store | Demand::Atomic if turn.model() == Model::Rmo => self.issue(turn),
             Demand::Store => self.store(turn),
             Demand::Atomic => self.atomic(turn),
+            Demand::Library => self.library(turn),
             Demand::Fence(fence) => self.fence(fence, turn),
             Demand::Await(tag) => self.await_load(tag),
             Demand::Branch => Some(self.branch(turn)),

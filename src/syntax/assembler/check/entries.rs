@@ -19,7 +19,7 @@ pub fn check_entries(
     if is_compiled {
         check_idle_assertions(program, symbols, report);
     }
-    if annotations.names_cores() {
+    if annotations.names_cores() || program.threads.is_some() {
         return;
     }
     let is_missing = |number: &usize| *number >= program.cores.len();

@@ -7,9 +7,10 @@ use crate::program::{
 use crate::syntax::assembler::layout::{HALTS, Layout};
 use crate::syntax::assembler::object::{
     Content, Field, Immediate, Item, OFFSET_TABLE, Relocatable, Relocation, Segment, SymbolId, Symbols,
-    Unresolved, Written, integer_bytes, too_wide_for_set,
+    TLS_END, Unresolved, Written, integer_bytes, too_wide_for_set,
 };
 use crate::syntax::assembler::report::Report;
+use crate::syntax::assembler::unsupported::no_thread_local_storage;
 use crate::syntax::diagnostic::Diagnostic;
 use crate::syntax::site::Site;
 use indexmap::IndexSet;
@@ -154,10 +155,7 @@ impl Emitter<'_, '_> {
         {
             self.report.add(error.at(immediate.span));
         }
-        let is_assertion = |kind| !matches!(kind, FaultKind::StackSmashed | FaultKind::UndefinedFunction);
-        let asserts =
-            matches!(instruction.op, Op::Trap(test, kind) if test != Test::Never && is_assertion(kind));
-        self.out.assertions += usize::from(asserts && is_users);
+        self.out.assertions += usize::from(instruction.is_assertion() && is_users);
         // The operands of a hint are checked, and then it depends on nothing.
         if instruction.op == Op::Nop { Instruction::bare(Op::Nop) } else { instruction }
     }
@@ -242,7 +240,11 @@ impl Emitter<'_, '_> {
         let number = self.symbols.number(value)?;
         let is_table = value.label.is_some() && value.label == self.table;
         let means_slot = self.symbols_mean_slots && value.label.is_some() && !is_table;
-        let mut slot = || 8 * self.table_slots.insert_full(number).0 as i64;
+        let tls_end = self.symbols.find(TLS_END).and_then(|id| self.symbols[id].address);
+        let thread_offset =
+            || tls_end.map(|end| number.wrapping_sub(end.0 as i64)).ok_or_else(no_thread_local_storage);
+        let mut slot_for = |content| 8 * self.table_slots.insert_full(content).0 as i64;
+        let mut slot = || slot_for(number);
         let picked = match immediate.relocation {
             Some(Relocation::Plain(bits)) if is_table => bits.of(number.wrapping_sub(pc.address().0 as i64)),
             Some(Relocation::Plain(bits)) if means_slot => bits.of(slot()),
@@ -250,6 +252,10 @@ impl Emitter<'_, '_> {
             Some(Relocation::Plain(bits) | Relocation::Absolute(bits)) => bits.of(number),
             Some(Relocation::InvertedHigh) => !number >> 10 & 0x3f_ffff,
             Some(Relocation::InvertedLow) => number & 0x3ff | -0x400,
+            Some(Relocation::ThreadHigh) => !thread_offset()? >> 10 & 0x3f_ffff,
+            Some(Relocation::ThreadLow) => thread_offset()? & 0x3ff | -0x400,
+            Some(Relocation::ThreadSlot(bits)) => bits.of(slot_for(thread_offset()?)),
+            Some(Relocation::ModuleSlot(bits)) => bits.of(slot_for(thread_offset().map(|_| 0)?)),
             // With `-fpic`, the slot's place is an immediate. `[x]` is still the shorthand.
             None if means_slot
                 && (field == Field::Signed(13)

@@ -2,6 +2,7 @@
 
 mod code;
 mod data_symbols;
+mod threads;
 
 use super::annotation::{EntryLabel, EntryLabels};
 use super::layout::Layout;
@@ -29,7 +30,7 @@ pub fn emit(
 ) -> Executable {
     let (emitted, source) = (emit_code(layout, table_address, symbols, report), report.source);
     let mut entry = |start: &EntryLabel| entry(start, symbols, report);
-    let program = Program {
+    let mut program = Program {
         name: source.name(),
         dialect: source.dialect,
         text: source.text.clone(),
@@ -41,6 +42,7 @@ pub fn emit(
         image: emitted.image,
         symbols: emitted.symbols,
         cores: starts.cores.iter().map(&mut entry).collect(),
+        threads: threads::describe(symbols),
         setup: starts.setup.as_ref().map(&mut entry),
         finale: starts.finale.as_ref().map(&mut entry),
         locations: Vec::new(),
@@ -54,6 +56,7 @@ pub fn emit(
         misreadings: Vec::new(),
         guessed_widths: Default::default(),
     };
+    threads::prepare(&mut program);
     Executable { program, written: emitted.written, slots: emitted.slots }
 }
 

@@ -19,6 +19,13 @@ pub enum Relocation {
     /// `%hix` and `%lox`, which `xor` into a negative number.
     InvertedHigh,
     InvertedLow,
+    /// The same two, of a thread-local variable's offset from `%g7`.
+    ThreadHigh,
+    ThreadLow,
+    /// Bits of the place of a slot in the global offset table that holds such an offset.
+    ThreadSlot(Bits),
+    /// The same for a slot that holds zero, to which the code adds the offset itself.
+    ModuleSlot(Bits),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,7 +14,10 @@ pub use expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
 pub use instruction::{Bits, Field, Immediate, Relocation, Unresolved, runs_delay_slot, too_wide_for_set};
 pub use position::{Position, Segment, Written};
 pub use sections::{Content, Item, Sections, integer_bytes};
-pub use symbols::{Definition, OFFSET_TABLE, Relocatable, SymbolEntry, Symbols, declared_size};
+pub use symbols::{
+    Definition, OFFSET_TABLE, Relocatable, SymbolEntry, Symbols, TLS_END, TLS_SECTION, TLS_START,
+    declared_size,
+};
 
 use crate::program::Dialect;
 use indexmap::IndexMap;

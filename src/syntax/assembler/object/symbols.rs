@@ -11,6 +11,10 @@ use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
 pub const OFFSET_TABLE: &str = "_GLOBAL_OFFSET_TABLE_";
+/// The section that holds the initial values of the thread-local variables, and the labels around them.
+pub const TLS_SECTION: &str = "THREAD-LOCAL";
+pub const TLS_START: &str = "__tls_start";
+pub const TLS_END: &str = "__tls_end";
 /// The most steps spent on all of a file's expressions.
 const EVALUATION_LIMIT: u64 = 50_000_000;
 

@@ -3,6 +3,7 @@
 use super::parser::parse_expression;
 use super::select::select;
 use super::table::{Form, Mnemonics};
+use crate::program::{FaultKind, Instruction, Op, Role};
 use crate::syntax::assembler::object::{
     CSource, Content, Definition, Expression, ObjectFile, Sections, Segment, SymbolEntry, SymbolId, Symbols,
     Written,
@@ -13,6 +14,8 @@ use crate::syntax::diagnostic::{Diagnostic, Piece};
 use crate::syntax::single_spaced;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
+use serde::Deserialize;
+use serde::de::value::{Error, StrDeserializer};
 
 /// How a text is read.
 #[derive(Clone, Copy)]
@@ -44,6 +47,7 @@ impl<'a, 'b> Builder<'a, 'b> {
     pub fn instruction(
         &mut self,
         mnemonic: &str,
+        suffix: Option<&str>,
         forms: &[Form],
         rest: Piece,
         statement: &Statement,
@@ -65,6 +69,9 @@ impl<'a, 'b> Builder<'a, 'b> {
         for mut unresolved in selected? {
             if let Some((_, immediate)) = &mut unresolved.operand {
                 immediate.span = statement.locate(immediate.span);
+            }
+            if let Some(suffix) = suffix {
+                apply_suffix(&mut unresolved.instruction, suffix)?;
             }
             self.push(Content::Instruction(unresolved, text.as_str().into()))?;
         }
@@ -219,4 +226,16 @@ impl<'a, 'b> Builder<'a, 'b> {
             self.push(Content::Bytes(pattern.repeat(count as usize)))
         }
     }
+}
+
+/// In the runtime, a suffix names the kind of a trap or the role of an access.
+fn apply_suffix(instruction: &mut Instruction, suffix: &str) -> Result<(), Diagnostic> {
+    let name = StrDeserializer::<Error>::new;
+    let result = match &mut instruction.op {
+        Op::Trap(_, kind) => {
+            FaultKind::deserialize(StrDeserializer::new(&suffix.replace('_', "-"))).map(|it| *kind = it)
+        }
+        _ => Role::deserialize(name(suffix)).map(|role| instruction.role = role),
+    };
+    result.map_err(|error| Diagnostic::error(error.to_string()))
 }

@@ -4,9 +4,9 @@ use super::builder::Builder;
 use super::data::leb128_bytes;
 use super::debug::DebugData;
 use crate::program::Width;
-use crate::syntax::assembler::object::{Content, Segment};
+use crate::syntax::assembler::object::{Content, Segment, TLS_SECTION};
 use crate::syntax::assembler::text::{Cursor, Token};
-use crate::syntax::assembler::unsupported::{no_floating_point, no_thread_local_storage};
+use crate::syntax::assembler::unsupported::no_floating_point;
 use crate::syntax::diagnostic::Diagnostic;
 
 #[derive(Clone, Copy)]
@@ -41,11 +41,10 @@ enum Directive {
     Error,
     Warning,
     Float,
-    ThreadLocal,
     Include,
 }
 
-const DIRECTIVES: [(&[&str], Directive); 31] = [
+const DIRECTIVES: [(&[&str], Directive); 30] = [
     (&[".text", ".data", ".bss", ".rodata"], Directive::Switch),
     (&[".word", ".long", ".int", ".uaword", ".4byte", ".dc.l"], Directive::Integers(Width::Word)),
     (&[".byte", ".dc.b"], Directive::Integers(Width::Byte)),
@@ -75,7 +74,6 @@ const DIRECTIVES: [(&[&str], Directive); 31] = [
     (&[".error", ".err"], Directive::Error),
     (&[".warning"], Directive::Warning),
     (&[".single", ".float", ".double"], Directive::Float),
-    (&[".tls_common"], Directive::ThreadLocal),
     (&[".include", ".incbin"], Directive::Include),
 ];
 
@@ -169,7 +167,6 @@ impl Builder<'_, '_> {
                 self.report.add(Diagnostic::warning(message(name, cursor)).at(self.written.span))
             }
             Some(Directive::Float) => return Err(no_floating_point(name)),
-            Some(Directive::ThreadLocal) => return Err(no_thread_local_storage()),
             Some(Directive::Include) => {
                 let help = "a program is one file: paste the other file's contents here";
                 return Err(Diagnostic::error(format!("`{name}` is not supported")).help(help));
@@ -209,6 +206,9 @@ impl Builder<'_, '_> {
                 _ => "",
             });
         }
+        if name.starts_with(".tdata") || name.starts_with(".tbss") || flags.contains('T') {
+            return self.sections.switch(TLS_SECTION, Segment::Constant, 0);
+        }
         let segment = segment_of(&name, &flags);
         // The section is entered even after an error, or each line in it would be an error too.
         self.sections.switch(&name, *segment.as_ref().unwrap_or(&Segment::Data), number)?;
@@ -239,9 +239,7 @@ fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
         name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
     let is_read_only = flags.contains('a') && !flags.contains('w');
-    if is(".tdata") || is(".tbss") || flags.contains('T') {
-        Err(no_thread_local_storage())
-    } else if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
+    if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
         Err(Diagnostic::error("constructors and destructors are not supported")
             .help("name the function in a `!@ setup` or `!@ final` line"))
     } else if NOT_LOADED.split(' ').any(|prefix| name.starts_with(prefix)) {

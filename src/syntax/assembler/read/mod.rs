@@ -179,6 +179,10 @@ impl<'a> Reader<'_, 'a> {
         } else if head.is_empty() {
             return Err(Cursor::new(rest).expected("an instruction, a directive or a label"));
         } else {
+            let (head, suffix) = match head.split_once('.') {
+                Some((stem, suffix)) if self.builder.mode.is_runtime => (stem.into(), Some(suffix)),
+                _ => (head.clone(), None),
+            };
             let forms = forms(&head, self.builder.mode.mnemonics).ok_or_else(|| {
                 let error = unknown_mnemonic(&head, self.macros.names()).at(head_span);
                 if rest.text.is_empty() && head.ends_with(|last: char| last.is_ascii_digit()) {
@@ -186,7 +190,7 @@ impl<'a> Reader<'_, 'a> {
                 }
                 error
             })?;
-            self.builder.instruction(&head, forms, rest, statement)?;
+            self.builder.instruction(&head, suffix, forms, rest, statement)?;
             self.builder.gap_after(statement)?;
         }
         Ok(NextStep::Next)

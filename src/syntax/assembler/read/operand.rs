@@ -7,12 +7,12 @@ use crate::syntax::assembler::registers::{
     SPECIAL_ALIASES, SPECIAL_REGISTERS, register_named, unknown_register,
 };
 use crate::syntax::assembler::text::{Cursor, Token};
-use crate::syntax::assembler::unsupported::{no_floating_point, no_thread_local_storage};
+use crate::syntax::assembler::unsupported::no_floating_point;
 use crate::syntax::diagnostic::Diagnostic;
 
 pub const PRIMARY_SPACE: i64 = 0x80;
 
-const RELOCATIONS: [(&str, Relocation); 21] = [
+const RELOCATIONS: [(&str, Relocation); 38] = [
     ("%hi", Relocation::Plain(Bits::HIGH)),
     ("%lo", Relocation::Plain(Bits::LOW)),
     ("%hh", Relocation::Absolute(Bits::UPPER_HIGH)),
@@ -34,6 +34,24 @@ const RELOCATIONS: [(&str, Relocation); 21] = [
     ("%gdop_hix22", Relocation::Slot(Bits::HIGH)),
     ("%gdop_lox10", Relocation::Slot(Bits::LOW)),
     ("%gdop", Relocation::Slot(Bits::LOW)),
+    ("%tle_hix22", Relocation::ThreadHigh),
+    ("%tle_lox10", Relocation::ThreadLow),
+    ("%tldo_hix22", Relocation::ThreadHigh),
+    ("%tldo_lox10", Relocation::ThreadLow),
+    ("%tie_hi22", Relocation::ThreadSlot(Bits::HIGH)),
+    ("%tie_lo10", Relocation::ThreadSlot(Bits::LOW)),
+    ("%tgd_hi22", Relocation::ThreadSlot(Bits::HIGH)),
+    ("%tgd_lo10", Relocation::ThreadSlot(Bits::LOW)),
+    ("%tldm_hi22", Relocation::ModuleSlot(Bits::HIGH)),
+    ("%tldm_lo10", Relocation::ModuleSlot(Bits::LOW)),
+    // These are only notes to the linker.
+    ("%tie_ldx", Relocation::ThreadLow),
+    ("%tie_add", Relocation::ThreadLow),
+    ("%tgd_add", Relocation::ThreadLow),
+    ("%tgd_call", Relocation::ThreadLow),
+    ("%tldm_add", Relocation::ThreadLow),
+    ("%tldm_call", Relocation::ThreadLow),
+    ("%tldo_add", Relocation::ThreadLow),
 ];
 
 /// `rs1 + rs2` or `rs1 + immediate`, with parts left out.
@@ -140,9 +158,7 @@ fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
         cleanwin otherwin wstate ver";
     let name = written[1..].to_ascii_lowercase();
     let stem = name.trim_end_matches(|last: char| last.is_ascii_digit());
-    if ["tle_", "tie_", "tgd_", "tldm_", "tldo_"].iter().any(|model| name.starts_with(model)) {
-        no_thread_local_storage()
-    } else if is_applied {
+    if is_applied {
         Diagnostic::error(format!("unknown relocation `{written}`"))
             .suggest(written, RELOCATIONS.map(|(name, _)| name))
     } else if ["f", "d", "q", "fcc", "fsr", "fprs", "fq", "gsr"].contains(&stem) {

@@ -212,6 +212,7 @@ fn operation(name: &str) -> Op {
         ("store", Some(width)) => Op::Store(width),
         ("swap", Some(width)) => Op::Atomic(Atomic::Swap, width),
         ("cas", Some(width)) => Op::Atomic(Atomic::Cas, width),
+        ("await", Some(width)) => Op::Atomic(Atomic::Await, width),
         ("fetch-add", Some(width)) => Op::Atomic(Atomic::FetchAdd, width),
         ("write", Some(width)) => Op::Alu(Alu::Write(width)),
         (_, Some(width)) => Op::Atomic(Atomic::FetchLogic(logic(stem.trim_start_matches("fetch-"))), width),
@@ -237,6 +238,7 @@ fn operation(name: &str) -> Op {
         ("illtrap", _) => Op::Trap(Test::Always, FaultKind::IllegalInstruction),
         ("invalid-free", _) => Op::Trap(Test::Always, FaultKind::InvalidFree),
         ("allocate", _) => Op::Allocate,
+        ("halt", _) => Op::Halt,
         ("nop", _) => Op::Nop,
         _ => Op::Alu(alu(name)),
     }

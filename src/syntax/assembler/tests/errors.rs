@@ -85,7 +85,7 @@ fn each_mistake_is_named() {
         ("wrpr %g0, 0, %pil", "privileged instructions are not supported"),
         ("lduwa [%o0] 0x88, %o0", "address space 0x88 is not supported"),
         ("allocate 8, %o0", "unknown instruction"),
-        ("call pthread_create", "!@ cores"),
+        ("call pthread_create", "starts at `main`"),
         ("sethi %tle_hix22(x), %g1", "thread-local storage"),
         (".section .init_array", "!@ setup"),
         (".wrod 0", "did you mean `.word`?"),
@@ -118,7 +118,7 @@ fn each_mistake_is_named() {
         check(errors(&format!(".data; x: .word 0; .text; P0:\n{mistake}")), expected);
     }
     check(errors(" \n"), "the file is empty");
-    check(errors("main: nop"), "the program has no cores");
+    check(errors("start: nop"), "the program has no cores");
 }
 
 #[test]

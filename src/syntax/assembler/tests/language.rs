@@ -139,6 +139,7 @@ fn flags_replace_annotations() {
         cores: vec!["add(1),add(2)".into()],
         setup: Some("add".into()),
         finale: Some("add(3)".into()),
+        ..Overrides::default()
     };
     let program = parse(&Source { overrides, ..Source::new("test.s", WORKERS) }).unwrap().program;
     assert_eq!(run(&program).unwrap(), "0:%o0=1 n=7");

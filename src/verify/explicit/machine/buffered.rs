@@ -59,6 +59,7 @@ impl Buffered {
                     (Kind::Load, Model::Ibm370) => same_address,
                     (Kind::Load, _) => same_address && fences.has(Fence::LOOKASIDE),
                     (_, Model::Pso) => same_address || fences.has(Fence::STORE_STORE),
+                    _ if access.role.passes_stores() => same_address || fences.has(Fence::STORE_STORE),
                     _ => true,
                 }
         };
@@ -125,7 +126,7 @@ impl Buffered {
             Step::Access(access) => {
                 self.thread.reach(access, effects);
                 match self.thread.monitor.next_tags(rules) {
-                    &[tag] if rules.buffers(&access) && !self.buffer.is_full(rules) => {
+                    &[tag] if rules.buffers_at_once(&access) && !self.buffer.is_full(rules) => {
                         self.buffer_store(access, tag, context, effects)
                     }
                     _ => return false,

@@ -153,7 +153,7 @@ impl Speculative {
                     (&[index], _) if self.must_commit(context, effects) => {
                         self.commit(index, context, effects)
                     }
-                    ([], &[tag]) if rules.buffers(&access) && !self.window.buffer.is_full(rules) => {
+                    ([], &[tag]) if rules.buffers_at_once(&access) && !self.window.buffer.is_full(rules) => {
                         self.buffer_store(access, tag, context, effects);
                     }
                     _ => return false,

@@ -68,6 +68,8 @@ fn predecessors(program: &Program) -> FxHashMap<Pc, Vec<Pc>> {
         match pair[0].op {
             // After a jump that may land anywhere, nothing can be said of how control arrives.
             _ if pair[0].has_delay_slot() && pair[1].has_delay_slot() => return FxHashMap::default(),
+            // The runtime calls only the functions that are listed below.
+            Op::Jump if pair[0].rd == Register::O7 && pc >= program.runtime && program.threads.is_some() => {}
             Op::Jump | Op::Return if !pair[0].is_return() => return FxHashMap::default(),
             Op::Branch { test: Test::Always, annul: true, target } => {
                 predecessors.entry(target).or_default().push(pc)
@@ -77,7 +79,10 @@ fn predecessors(program: &Program) -> FxHashMap<Pc, Vec<Pc>> {
             _ => {}
         }
     }
-    program.cores.iter().for_each(|entry| predecessors.entry(entry.pc).or_default().push(Pc::CALLER));
+    let functions = program.threads.iter().flat_map(|threads| threads.functions.keys().copied());
+    for entry in program.cores.iter().map(|entry| entry.pc).chain(functions) {
+        predecessors.entry(entry).or_default().push(Pc::CALLER);
+    }
     predecessors
 }
 

@@ -3,7 +3,9 @@
 use super::MoveEffects;
 use crate::cpu::{Cpu, Step};
 use crate::model::{EventId, Moment};
-use crate::program::{Access, CoreId, Fault, FaultKind, Pc, Place, Region, RegisterSet, WordAddress};
+use crate::program::{
+    Access, CoreId, Fault, FaultKind, Pc, Place, Region, Register, RegisterSet, Role, WordAddress,
+};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::monitor::CoreMonitor;
 use crate::verify::explicit::rules::Rules;
@@ -59,10 +61,10 @@ impl Thread {
         match step {
             Step::Halted => _ = self.end.get_or_insert(ThreadEnd::Halted),
             Step::Access(_) => {}
-            Step::Private => self.note_progress(from, effects),
+            Step::Private => self.note_progress(from, context.rules, effects),
             Step::Fence(fence) => {
                 context.recorder.barrier(self.core, from, fence);
-                self.note_progress(from, effects);
+                self.note_progress(from, context.rules, effects);
             }
         }
         step
@@ -100,13 +102,11 @@ impl Thread {
         effects: &mut MoveEffects,
     ) -> u64 {
         let found = self.perform_private(access, context.rules);
+        let region = || context.rules.program.image.region(access.word.address());
         if context.recorder.execution.is_some()
-            && matches!(
-                context.rules.program.image.region(access.word.address()),
-                Region::Data | Region::Heap
-            )
+            && (access.role == Role::Output || matches!(region(), Region::Data | Region::Heap))
         {
-            // A witness shows accesses to data. Data is private only to a sole thread, which runs in order.
+            // A witness shows output, and accesses to data. Data is private only to a sole thread, which runs in order.
             context.recorder.now.order += 1;
             context.recorder.now.time += 1;
             self.retire(access, found, context.recorder.now, context, effects);
@@ -134,14 +134,27 @@ impl Thread {
         if let Err(kind) = access.check_not_freed(found) {
             return self.fail(kind, self.site(context.rules));
         }
+        if self.is_idle_again(access, context.rules) {
+            context.assumptions.reuse_cores();
+        }
         let from = self.cpu.pc;
         self.cpu.finish_access(context.rules.program, access, found);
-        self.note_progress(from, effects);
+        self.note_progress(from, context.rules, effects);
     }
 
-    fn note_progress(&self, from: Pc, effects: &mut MoveEffects) {
+    /// Whether a core that is at `access` has run a thread to its end, and waits for another.
+    fn is_idle_again(&self, access: &Access, rules: &Rules) -> bool {
+        access.role == Role::Start && self.site(rules) < rules.program.runtime
+    }
+
+    /// Whether the core has a thread that has yet to end.
+    pub fn is_running(&self) -> bool {
+        self.end.is_none() && self.next.is_none_or(|access| access.role != Role::Start)
+    }
+
+    fn note_progress(&self, from: Pc, rules: &Rules, effects: &mut MoveEffects) {
         effects.advanced = true;
-        effects.looped |= self.cpu.pc <= from;
+        effects.looped |= self.cpu.has_looped(rules.program, from);
     }
 
     pub fn fail(&mut self, kind: FaultKind, pc: Pc) {
@@ -169,6 +182,14 @@ impl Thread {
         self.cpu.registers.retain(self.live(context));
         if self.end.is_some() && !context.rules.is_single_threaded && context.rules.program.finale.is_none() {
             self.private.clear();
+        }
+        if self.next.is_some_and(|access| self.is_idle_again(&access, context.rules))
+            && context.rules.options.reductions.dead_registers
+            && context.rules.program.finale.is_none()
+            && !context.assumptions.reuses_cores()
+        {
+            self.private.clear();
+            self.cpu.registers[Register::HEAP] = 0;
         }
     }
 

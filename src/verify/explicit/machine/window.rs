@@ -330,6 +330,5 @@ impl SpeculationWindow {
 }
 
 fn precedes(passed: &PassedAccess, access: &Access, model: Model) -> bool {
-    let same_address = passed.overlaps(access);
-    model.orders(Pair { first: passed.kind, second: access.kind(), same_address, fences: passed.fences })
+    model.orders(Pair::after(passed.kind, access, passed.overlaps(access), passed.fences))
 }

@@ -36,7 +36,7 @@ impl BitOrAssign for ReadWriteSet {
     }
 }
 
-/// A core at an instruction.
+/// A core at an instruction. In the runtime, each of the user's calls has points of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ProgramPoint(usize);
 
@@ -46,7 +46,7 @@ pub struct ProgramPoint(usize);
 pub struct FutureAccesses {
     /// The bit that stands for each location.
     locations: FxHashMap<(WordAddress, Bytes), u32>,
-    points: FxHashMap<(CoreId, Pc), ProgramPoint>,
+    points: FxHashMap<(CoreId, Pc, Pc), ProgramPoint>,
     sets: Vec<ReadWriteSet>,
     predecessors: Vec<Vec<ProgramPoint>>,
     /// This rises whenever a set grows.
@@ -54,8 +54,8 @@ pub struct FutureAccesses {
 }
 
 impl FutureAccesses {
-    pub fn point(&mut self, core: CoreId, pc: Pc) -> ProgramPoint {
-        *self.points.entry((core, pc)).or_insert_with(|| {
+    pub fn point(&mut self, core: CoreId, pc: Pc, site: Pc) -> ProgramPoint {
+        *self.points.entry((core, pc, site)).or_insert_with(|| {
             self.sets.push(ReadWriteSet::default());
             self.predecessors.push(Vec::new());
             ProgramPoint(self.sets.len() - 1)

@@ -6,7 +6,7 @@
 use super::access_sets::{FutureAccesses, ProgramPoint, ReadWriteSet};
 use super::interner::Interner;
 use super::memory::{MemoryOperation, WordTable};
-use crate::program::{CoreId, Pc, WordAddress};
+use crate::program::{Access, Action, CoreId, Pc, Role, WordAddress};
 use crate::verify::Cut;
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::{push, table_bytes, vec_bytes};
@@ -53,6 +53,8 @@ pub struct Successor {
 pub struct LocalMove<Choice> {
     pub enabled: EnabledMove<Choice>,
     pub operation: Option<MemoryOperation>,
+    /// What a move with no operation finds: for a nondeterministic load, one of its values.
+    pub found: u64,
     /// This is equal for all moves that do the same to memory.
     pub operation_id: u32,
     pub accesses: ReadWriteSet,
@@ -184,7 +186,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 is_speculating: core.is_speculating(),
                 is_viable: is_viable.unwrap_or(true),
                 cut: is_viable.err(),
-                point: self.future.point(thread.core, thread.cpu.pc),
+                point: self.future.point(thread.core, thread.cpu.pc, thread.site(context.rules)),
                 blocked: ReadWriteSet::default(),
                 moves: None,
             };
@@ -199,12 +201,23 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             return Err(OutOfBudget);
         }
         let (rules, core, first) = (context.rules, self.cores.get(id.0), self.moves.len());
-        let EnabledMoves { moves, cut, fills_any_window } = core.moves(context);
+        let EnabledMoves { moves, mut cut, fills_any_window } = core.moves(context);
         self.fills_any_window |= fills_any_window;
         let mut blocked: Vec<_> = core.unperformed().collect();
         for enabled in moves {
             let (mut operation, mut operation_id, mut accesses) = (None, 0, ReadWriteSet::default());
-            if let MemoryRequest::Access(access, tag) = enabled.request {
+            let mut values: &[u64] = &[0];
+            if let MemoryRequest::Access(access, _) = enabled.request
+                && access.role.is_nondeterministic()
+            {
+                // The values exclude each other, so each counts as a store to a word of the core's own.
+                let owner = core.thread().core;
+                let word = owner.thread_block().word();
+                accesses = self.future.set_of(&Access { word, action: Action::Store(0), ..access });
+                values = access.role.choices();
+                values.iter().for_each(|&value| context.assumptions.learn_value(access.word, value));
+                cut = cut.or((access.role == Role::Draw).then(|| Cut::of_draw(owner, enabled.site)));
+            } else if let MemoryRequest::Access(access, tag) = enabled.request {
                 let made = self.words.operation(core.thread().core, enabled.site, access, tag, rules.start);
                 // Memory remembers an operation's instruction only while it is in a shared buffer.
                 let site = if rules.topology.is_some() { enabled.site } else { Pc::default() };
@@ -212,11 +225,13 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 (operation, accesses) = (Some(made), self.future.set_of(&access));
                 blocked.iter().position(|other| *other == access).map(|index| blocked.remove(index));
             }
-            let successors = SmallVec::new();
-            push(
-                &mut self.moves,
-                LocalMove { enabled, operation, operation_id, accesses, class: 0, successors },
-            );
+            for &found in values {
+                let successors = SmallVec::new();
+                push(
+                    &mut self.moves,
+                    LocalMove { enabled, operation, found, operation_id, accesses, class: 0, successors },
+                );
+            }
         }
         let info = &mut self.infos[id.0 as usize];
         blocked.iter().for_each(|access| info.blocked |= self.future.set_of(access));

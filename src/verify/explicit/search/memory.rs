@@ -87,9 +87,12 @@ impl SharedMemory {
         operation.initial ^ self.change(operation.index)
     }
 
-    /// Performs an access on memory, and returns the word that it found, unless the monitor forbids it.
+    /// Performs an access on memory, and returns the word that it found, unless it must wait or the monitor forbids it.
     fn perform(&mut self, operation: &MemoryOperation) -> Option<u64> {
         let MemoryOperation { access, tag, index, initial, .. } = *operation;
+        if access.waits_at(self.word(operation)) {
+            return None;
+        }
         if tag != CycleTag::NONE {
             let monitors = self.monitors.get(index.0).copied().unwrap_or_default().after(&access, tag)?;
             set_trimmed(&mut self.monitors, index, monitors);

@@ -15,6 +15,7 @@ mod races;
 mod replay;
 mod space;
 mod stubborn;
+mod threads;
 mod widening;
 
 pub use races::{Race, Racer};
@@ -98,6 +99,7 @@ impl Exploration {
         self.allowed.faults.extend(other.allowed.faults);
         if other.allowed.can_hang == Some(true) {
             (self.allowed.can_hang, self.allowed.stuck) = (Some(true), other.allowed.stuck);
+            self.allowed.waits = other.allowed.waits;
         }
         let known: BTreeSet<_> = self.races.iter().map(Race::instructions).collect();
         self.races.extend(other.races.into_iter().filter(|race| !known.contains(&race.instructions())));

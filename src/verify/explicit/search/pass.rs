@@ -8,7 +8,7 @@ use super::replay::replay;
 use super::space::{StateSpace, Transition, locals};
 use super::{Exploration, Explorer, Find, Objective, Witness};
 use crate::cpu::{Start, Stopped};
-use crate::program::{CoreId, Outcome, Pc};
+use crate::program::{CoreId, Fault, FaultEffect, Outcome, Pc, Progress};
 use crate::verify::explicit::budget::{Usage, vec_bytes};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::monitor;
@@ -186,6 +186,11 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
 
     /// Looks for a loop that could starve the rest of the search. Returns a cut if the pass gives up.
     fn review(&mut self) -> Option<Cut> {
+        // So many threads have far too many states, unless the caller can search again with more cores.
+        let on_threads = self.found.allowed.cuts.iter().copied().find(|cut| cut.limit.is_on_threads());
+        if on_threads.is_some() && self.work() >= Self::LEAST_WORK {
+            return on_threads;
+        }
         if !self.has_long_loop && self.space.automaton.has_loops {
             // A loop of few states is long too, if they are large or slow.
             let states = Self::LONG_LOOP as u64;
@@ -291,16 +296,30 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     fn inspect(&mut self, id: GlobalId, state: &[u32]) {
         let context = &mut self.explorer.context;
         if context.rules.monitors_cycles {
+            if !self.space.is_speculating(state) {
+                let cuts = self.space.faults(state).filter(|fault| fault.kind.effect() == FaultEffect::Cuts);
+                self.found.allowed.cuts.extend(cuts.map(|fault| Cut::of_trap(context.rules.program, fault)));
+            }
             return self.inspect_monitor(id, state);
         }
-        let has_faults = self.space.faults(state).next().is_some();
-        if !(has_faults || self.space.is_finished(state)) || self.space.is_speculating(state) {
+        let (rules, has_faults) = (context.rules, self.space.faults(state).next().is_some());
+        if !(has_faults || self.space.is_finished(state, rules)) || self.space.is_speculating(state) {
             return;
         }
-        let mut faults: Vec<_> = self.space.faults(state).collect();
+        let faults: Vec<_> = self.space.faults(state).collect();
         self.ends.push(id);
-        match (!has_faults).then(|| self.space.finish(state, &mut self.values, context)) {
-            Some(Ok(())) => {
+        // No thread can tell when another calls `exit`, so the others go on, as if the call came later.
+        let has_exited = faults.iter().any(|fault| fault.kind.effect() == FaultEffect::Exits);
+        if !has_faults || (has_exited && self.space.can_stop(state, rules)) {
+            self.record_outcome(id, state);
+        }
+        faults.into_iter().for_each(|fault| self.record_fault(id, fault));
+    }
+
+    fn record_outcome(&mut self, id: GlobalId, state: &[u32]) {
+        let context = &mut self.explorer.context;
+        match self.space.finish(state, &mut self.values, context) {
+            Ok(()) => {
                 if let Some(outcome) = context.rules.program.outcome(&self.values)
                     && !self.found.allowed.outcomes.contains(&outcome)
                 {
@@ -308,17 +327,23 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                     self.found.allowed.outcomes.insert(outcome);
                 }
             }
-            Some(Err(Stopped::Fault(fault))) => faults.push(fault),
-            Some(Err(Stopped::TooLong)) => {
+            Err(Stopped::Fault(fault)) => self.record_fault(id, fault),
+            Err(Stopped::TooLong) => {
                 self.found.allowed.cuts.insert(Cut::ALONE_TOO_LONG);
                 context.budget.steps += Start::STEP_LIMIT;
             }
-            None => {}
         }
-        for fault in faults {
-            if self.found.allowed.faults.insert(fault) {
-                self.consider_witness(id, Find::Fault(fault));
+    }
+
+    fn record_fault(&mut self, id: GlobalId, fault: Fault) {
+        match fault.kind.effect() {
+            FaultEffect::Fails if self.found.allowed.faults.insert(fault) => {
+                self.consider_witness(id, Find::Fault(fault))
             }
+            FaultEffect::Cuts => {
+                self.found.allowed.cuts.insert(Cut::of_trap(self.explorer.context.rules.program, fault));
+            }
+            _ => {}
         }
     }
 
@@ -347,7 +372,10 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     /// Makes a witness of the path to `id`, if `find` is what the search is for.
     fn consider_witness(&mut self, id: GlobalId, find: Find) {
         if self.found.witness.is_none() && self.is_replayable() && self.explorer.objective.wants(&find) {
-            let execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            let mut execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            if matches!(find, Find::Hang(_)) {
+                execution.waits.clone_from(&self.found.allowed.waits);
+            }
             self.found.witness = Some(Witness { find, execution });
         }
     }
@@ -358,30 +386,60 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         }
     }
 
+    /// For each state, whether it leads to an end or to something that is left unexplored.
+    fn may_end(&self) -> Vec<bool> {
+        self.graph
+            .leading_to(self.ends.iter().chain(&self.cut_states).copied().chain(self.frontier.unexpanded()))
+    }
+
+    /// Makes an end of each state in which only detached threads are left, and they can never end.
+    fn abandon_detached_threads(&mut self) {
+        let rules = self.explorer.context.rules;
+        if !rules.program.threads.as_ref().is_some_and(|threads| threads.may_abandon_threads) {
+            return;
+        }
+        let may_end = self.may_end();
+        for id in self.graph.ids().filter(|id| !may_end[id.index()]) {
+            let state = self.graph.state(id).to_vec();
+            if self.space.progress(&state, rules) == Progress::OnlyDetached
+                && !self.space.is_speculating(&state)
+            {
+                self.ends.push(id);
+                if self.space.can_stop(&state, rules) {
+                    self.record_outcome(id, &state);
+                }
+            }
+        }
+    }
+
     /// A state hangs if it leads neither to an end nor to anything that is left unexplored.
     fn look_for_a_hang(&mut self) {
         let rules = self.explorer.context.rules;
         if rules.monitors_cycles || self.is_settled() || self.is_outdated() {
             return;
         }
-        let goals = self.ends.iter().chain(&self.cut_states).copied().chain(self.frontier.unexpanded());
-        let may_end = self.graph.leading_to(goals);
+        self.abandon_detached_threads();
+        let may_end = self.may_end();
         let hangs = self
             .graph
             .ids()
             .filter(|&id| !may_end[id.index()] && !self.space.is_speculating(self.graph.state(id)));
         let cores = |id| locals(self.graph.state(id)).map(|local| self.space.automaton.core(local));
-        let running = |id| cores(id).map(C::thread).filter(|thread| thread.end.is_none());
+        let running = |id| cores(id).map(C::thread).filter(|thread| thread.is_running());
+        let waits = |id| self.space.waits(self.graph.state(id), rules);
         let unperformed = |id| {
             cores(id).flat_map(C::unperformed).count() + self.space.memory(self.graph.state(id)).in_transit()
         };
-        // The clearest hang has the fewest cores still running, and the least left in their buffers.
-        let Some(hang) = hangs.min_by_key(|&id| (running(id).count(), unperformed(id))) else {
+        // The clearest hang has the fewest cores that are not blocked, and the least left in their buffers.
+        let clarity =
+            |&id: &GlobalId| (running(id).count() - waits(id).len(), running(id).count(), unperformed(id));
+        let Some(hang) = hangs.min_by_key(clarity) else {
             let is_complete = self.frontier.is_empty() && self.found.allowed.is_complete();
             self.found.allowed.can_hang = is_complete.then_some(false);
             return;
         };
         self.found.allowed.stuck = running(hang).map(|thread| (thread.core, thread.site(rules))).collect();
+        self.found.allowed.waits = waits(hang);
         self.found.allowed.can_hang = Some(true);
         self.consider_witness(hang, Find::Hang(self.found.allowed.stuck.clone()));
     }

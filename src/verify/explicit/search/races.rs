@@ -53,7 +53,7 @@ pub fn races_in<C: CoreMachine>(
             if can_end.is_none()
                 || space.follow(state, transition, &mut next, context) && is_real(graph.find(&next))
             {
-                about_to.extend(space.automaton.get(id).operation);
+                about_to.extend(space.automaton.get(id).operation.filter(|it| !it.access.role.is_library()));
             }
         }
         for (index, a) in about_to.iter().enumerate() {

@@ -20,6 +20,7 @@ pub fn replay<C: CoreMachine>(
     let between = |pair: &[GlobalId]| transition(space, graph.state(pair[0]), graph.state(pair[1]), context);
     let transitions: Vec<_> = path.windows(2).map(between).collect();
     context.recorder.begin(rules.topology.clone());
+    rules.start.replay_prologue(|site, access, found| context.recorder.record_alone(site, access, found));
     let mut cores: Vec<_> = rules.program.core_ids().map(|core| C::start(core, context)).collect();
     let mut memory = SharedMemory::default();
     for (&state, transition) in path.iter().zip(transitions) {
@@ -34,7 +35,7 @@ pub fn replay<C: CoreMachine>(
             (Transition::Core { core, id, .. }, _) => {
                 let choice = space.automaton.get(id).enabled.choice;
                 let Some(operation) = space.automaton.get(id).operation else {
-                    cores[core.index()].apply(choice, 0, context);
+                    cores[core.index()].apply(choice, space.automaton.get(id).found, context);
                     continue;
                 };
                 let node = rules.path(core).first().filter(|_| operation.access.kind() == Kind::Store);
@@ -54,7 +55,11 @@ pub fn replay<C: CoreMachine>(
             }
         }
     }
-    context.recorder.execution.take().unwrap_or_default()
+    let mut execution = context.recorder.execution.take().unwrap_or_default();
+    if rules.program.threads.is_some() && rules.options.reductions.private_memory {
+        execution.drop_private_events(&rules.program.image);
+    }
+    execution
 }
 
 fn transition<C: CoreMachine>(

@@ -9,7 +9,7 @@ use super::memory::{MemoryOperation, SharedMemory};
 use super::stubborn::{self, CoreSummary, MoveSet, MoveSummary};
 use crate::cpu::{Stopped, Words};
 use crate::model::EventId;
-use crate::program::{Access, Action, Bytes, CoreId, Fault, Kind};
+use crate::program::{Access, Action, Bytes, CoreId, Fault, Kind, Progress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
 use crate::verify::explicit::machine::{CoreMachine, MemoryRequest, ThreadEnd};
@@ -65,6 +65,8 @@ pub struct StateSpace<C: CoreMachine> {
     stubborn_version: u64,
     /// Scratch space for a key of `stubborn_sets`.
     classes: Vec<u32>,
+    /// The moves that must wait for memory to change, in the state whose transitions were listed last.
+    waiting: Vec<(CoreId, MoveId)>,
 }
 
 pub fn locals(state: &[u32]) -> impl Iterator<Item = LocalId> + Clone {
@@ -83,6 +85,7 @@ impl<C: CoreMachine> StateSpace<C> {
             stubborn_sets: FxHashMap::default(),
             stubborn_version: 0,
             classes: Vec::new(),
+            waiting: Vec::new(),
         }
     }
 
@@ -106,7 +109,12 @@ impl<C: CoreMachine> StateSpace<C> {
         transitions.clear();
         let (rules, before, mut cut) = (context.rules, MemoryId(state[state.len() - 1]), None);
         let (in_transit, capacity) = (self.memory(state).in_transit(), rules.options.limits.buffer);
+        let sole_core = self.atomic_core(state, rules);
+        self.waiting.clear();
         for (core, local) in rules.program.core_ids().zip(locals(state)) {
+            if sole_core.is_some_and(|sole| sole != core) {
+                continue;
+            }
             for id in self.automaton.moves(local, context)? {
                 if in_transit >= capacity
                     && !rules.path(core).is_empty()
@@ -117,6 +125,8 @@ impl<C: CoreMachine> StateSpace<C> {
                 } else if let Some((found, memory)) = self.respond(core, id, before, context) {
                     let successor = self.automaton.successor(local, id, found, context)?;
                     transitions.push(Transition::Core { core, id, successor, memory });
+                } else {
+                    self.waiting.push((core, id));
                 }
             }
         }
@@ -130,7 +140,7 @@ impl<C: CoreMachine> StateSpace<C> {
         Ok(cut)
     }
 
-    /// Which of a state's transitions are enough to try.
+    /// Which of the transitions that were just listed for `state` are enough to try.
     pub fn stubborn_set(&mut self, state: &[u32], transitions: &[Transition]) -> MoveSet {
         if !self.reduces || transitions.len() < 2 || transitions.len() > MoveSet::BITS as usize {
             return MoveSet::MAX;
@@ -147,6 +157,7 @@ impl<C: CoreMachine> StateSpace<C> {
         }
         self.classes.clear();
         self.classes.extend(transitions.iter().map(class));
+        self.classes.extend(self.waiting.iter().map(|&(_, id)| !self.automaton.get(id).class));
         if let Some(&known) = self.stubborn_sets.get(&self.classes[..]) {
             return known;
         }
@@ -159,8 +170,11 @@ impl<C: CoreMachine> StateSpace<C> {
 
     fn compute_stubborn_set(&self, state: &[u32], transitions: &[Transition]) -> MoveSet {
         let automaton = &self.automaton;
-        let summary =
-            |id| CoreSummary { moves: 0, blocked: automaton.info(id).blocked, later: automaton.later(id) };
+        let summary = |id| CoreSummary {
+            blocked: automaton.info(id).blocked,
+            later: automaton.later(id),
+            ..CoreSummary::default()
+        };
         let mut cores: SmallVec<[_; 16]> = locals(state).map(summary).collect();
         let mut moves = SmallVec::<[_; 16]>::new();
         for (index, transition) in transitions.iter().enumerate() {
@@ -169,6 +183,12 @@ impl<C: CoreMachine> StateSpace<C> {
                 cores[core.index()].moves |= 1 << index;
                 moves.push(MoveSummary { core: core.index(), accesses, is_next, looped });
             }
+        }
+        for &(core, id) in &self.waiting {
+            cores[core.index()].awaited |= automaton.get(id).accesses;
+        }
+        if !self.waiting.is_empty() {
+            stubborn::add_enabling_moves(&moves, &mut cores);
         }
         stubborn::smallest(&moves, &cores, C::OWN_MOVES_COMMUTE)
     }
@@ -228,7 +248,7 @@ impl<C: CoreMachine> StateSpace<C> {
         let Some(operation) = &chosen.operation else {
             let waits =
                 chosen.enabled.request == MemoryRequest::EmptyPath && !memory.is_empty(rules.path(core));
-            return (!waits).then_some((0, before));
+            return (!waits).then_some((chosen.found, before));
         };
         if operation.access.kind() == Kind::Load
             && rules.topology.is_none()
@@ -259,8 +279,12 @@ impl<C: CoreMachine> StateSpace<C> {
         locals(state).any(|id| self.automaton.info(id).is_speculating)
     }
 
-    pub fn is_finished(&self, state: &[u32]) -> bool {
-        locals(state).all(|id| self.automaton.info(id).is_finished) && self.memory(state).in_transit() == 0
+    pub fn is_finished(&self, state: &[u32], rules: &Rules) -> bool {
+        let have_ended = match rules.program.threads {
+            Some(_) => self.progress(state, rules) == Progress::Finished,
+            None => locals(state).all(|id| self.automaton.info(id).is_finished),
+        };
+        have_ended && self.memory(state).in_transit() == 0
     }
 
     pub fn faults<'s>(&'s self, state: &'s [u32]) -> impl Iterator<Item = Fault> + 's {

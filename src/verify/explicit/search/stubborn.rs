@@ -5,8 +5,8 @@
 //! with a backward jump is never used, so every cycle has a state at which all moves are tried and no
 //! core is ignored for ever. This is the cycle proviso, and it preserves faults and hangs too.
 //!
-//! The enabled moves of a core serve as the necessary enabling set of its later ones. That is right
-//! only because no core waits for another: a core without an enabled move never gets one.
+//! The enabled moves of a core serve as the necessary enabling set of its later ones. A core that waits for
+//! a word to change adds the enabling sets of the cores that may write that word.
 
 use super::access_sets::ReadWriteSet;
 
@@ -24,11 +24,33 @@ pub struct MoveSummary {
 
 #[derive(Clone, Copy, Default)]
 pub struct CoreSummary {
+    /// Moves of which one must be made before the core can make any that is not enabled now.
     pub moves: MoveSet,
+    /// The accesses that wait for memory to change.
+    pub awaited: ReadWriteSet,
     /// Accesses that the core has reached but cannot perform yet.
     pub blocked: ReadWriteSet,
     /// The blocked accesses, and those that the core has yet to reach.
     pub later: ReadWriteSet,
+}
+
+/// Gives each waiting core the moves of all those that could wake it, and of those that could wake them.
+pub fn add_enabling_moves(moves: &[MoveSummary], cores: &mut [CoreSummary]) {
+    for core in cores.iter_mut() {
+        core.later |= core.awaited;
+        for (index, other) in moves.iter().enumerate() {
+            core.moves |= MoveSet::from(core.awaited.reads_from(other.accesses)) << index;
+        }
+    }
+    let mut has_grown = true;
+    while std::mem::take(&mut has_grown) {
+        for waiter in 0..cores.len() {
+            let CoreSummary { awaited, moves: before, .. } = cores[waiter];
+            let wakers = cores.iter().filter(|other| awaited.reads_from(other.later));
+            cores[waiter].moves = wakers.fold(before, |all, waker| all | waker.moves);
+            has_grown |= cores[waiter].moves != before;
+        }
+    }
 }
 
 /// The smallest stubborn set, or else all the moves.

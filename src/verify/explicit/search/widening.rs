@@ -21,7 +21,12 @@ fn window_cut(found: &Exploration) -> Option<Cut> {
 }
 
 fn has_run_out(found: &Exploration) -> bool {
-    found.allowed.cuts.iter().any(|cut| !matches!(cut.limit, Limit::Window | Limit::Buffer))
+    use Limit::{Buffer, Library, Unsupported, Values, Window};
+    found
+        .allowed
+        .cuts
+        .iter()
+        .any(|cut| !matches!(cut.limit, Window | Buffer | Unsupported | Library | Values))
 }
 
 impl Explorer<'_> {
