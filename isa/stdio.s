@@ -11,6 +11,14 @@ stdout:
 stderr:
         .xword  2
 
+! If standard output is observed, each call appends to this text while it holds bit 0 of the size.
+        .section .data.runtime, "aw"
+        .align  64
+__stdout_size:
+        .xword  0
+__stdout_text:
+        .skip   __stdout_limit
+
 fflush:
 setvbuf:
 setbuf:
@@ -201,7 +209,7 @@ __format:
         srlx    %i5, 1, %i5
         .endif
 .Ltext: next
-        brz     %o0, .Ldone
+        brz     %o0, __format_done
          cmp    %o0, 37
         be      .Lflags
          clr    %l0
@@ -373,23 +381,6 @@ __format:
         call    .Lput
          add    %o0, %o1, %o0
         ba,a    6b
-.Ldone: .ifdef  __stdout_text
-        cmp     %i0, 1
-        bne     %xcc, 1f
-         add    %i5, %i4, %o0
-        sllx    %o0, 1, %o0
-        swapx.internal [__stdout_size], %o0
-        .endif
-1:      sub     %i0, 1, %o0
-        cmp     %o0, 2
-        bleu    %xcc, 2f
-         sub    %i1, 1, %o0
-        brz     %i1, 2f
-         cmp    %i4, %o0
-        movlu   %xcc, %i4, %o0
-        clrb    [%i0+%o0]
-2:      ret
-         restore %i4, 0, %o0
 ! Sends %o0 to the sink. It changes only %o0, %o1 and %i4.
 .Lput:  and     %o0, 0xff, %o0
         sub     %i0, 1, %o1
@@ -414,3 +405,21 @@ __format:
         .endif
 2:      retl
          inc    %i4
+__format_done:
+        .ifdef  __stdout_text
+        cmp     %i0, 1
+        bne     %xcc, 1f
+         add    %i5, %i4, %o0
+        sllx    %o0, 1, %o0
+        swapx.internal [__stdout_size], %o0
+        .endif
+1:      sub     %i0, 1, %o0
+        cmp     %o0, 2
+        bleu    %xcc, 2f
+         sub    %i1, 1, %o0
+        brz     %i1, 2f
+         cmp    %i4, %o0
+        movlu   %xcc, %i4, %o0
+        clrb    [%i0+%o0]
+2:      ret
+         restore %i4, 0, %o0

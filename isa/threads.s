@@ -110,6 +110,7 @@
         sllx    %g4, %g1, %g4
         not     %g4, %g5
         fetchandx.internal [__cores_used], %g5
+        ldx     [%g7+.Lused], %g5
         andn    %g5, %g4, %g5
         stx     %g5, [%g7+.Lused]
 9:
@@ -229,8 +230,9 @@ __arguments:
         .xword  6f, 0
 6:      .asciz  "a.out"
 
-! Claims the lowest core that seems free, until one really is. An attribute holds its detach state in
-! its first word.
+! Claims the lowest core that seems free, until one really is. If another thread has claimed or freed a
+! core meanwhile, it also acquires, which spares a search from speculating on every core that it might get.
+! An attribute holds its detach state in its first word.
 thrd_create:
         mov     %o2, %o3
         mov     %o1, %o2
@@ -246,13 +248,17 @@ pthread_create:
         bgeu    6f
          mov    1, %g4
         sllx    %g4, %o5, %g4
-        mov     %g4, %o4
-        fetchorx.internal [__cores_used], %o4
+        mov     %g4, %g5
+        fetchorx.internal [__cores_used], %g5
         membar  #LoadStore
-        andcc   %o4, %g4, %g0
-        bne     %xcc, 1b
+        cmp     %g5, %o4
+        be      %xcc, 5f
          mov    1, %g3
-        or      %o4, %g4, %o4
+        acquire
+        andcc   %g5, %g4, %g0
+        bne     %xcc, 1b
+         mov    %g5, %o4
+5:      or      %o4, %g4, %o4
         stx     %o4, [%g7+.Lused]
         ldx     [%g7+.Lcreated], %o4
         set     __creation_limit, %g1
@@ -296,6 +302,7 @@ pthread_create:
 6:      brnz    %g3, 8f
          clr    %o4
         fetchorx.internal [__cores_used], %o4
+        acquire
         ba      1b
          mov    1, %g3
 7:      fault.too_many_created

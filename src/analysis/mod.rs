@@ -5,6 +5,7 @@
 
 mod caller;
 mod consistency;
+mod cores;
 mod fencing;
 mod finding;
 mod hardware;

@@ -1,5 +1,6 @@
 //! The job of `allowed`: asks the engines, and compares with `sc` to learn what is weak.
 
+use super::cores::with_enough_cores;
 use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
 use crate::model::Model;
 use crate::program::{Place, Program};
@@ -32,8 +33,13 @@ impl Analyser<'_> {
     ) -> Result<Vec<Finding>, JobError> {
         let (mut findings, mut under_sc) = (Vec::new(), None);
         for &model in models {
-            let search = self.search(&subject.program, model, &mut under_sc)?;
-            let finding = extend(Finding::new(Arc::clone(subject), search))?;
+            let search = |subject: &Arc<Subject>| {
+                under_sc
+                    .take_if(|known: &mut Allowed| known.cuts.iter().any(|cut| cut.limit == Limit::Threads));
+                self.search(&subject.program, model, &mut under_sc)
+            };
+            let (subject, search) = with_enough_cores(subject, search, |search| Some(&search.allowed))?;
+            let finding = extend(Finding::new(subject, search))?;
             let interrupted = self.caller.is_stopped();
             findings.push(Finding { interrupted, ..finding });
             if interrupted {

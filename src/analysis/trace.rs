@@ -149,6 +149,10 @@ impl Trace {
         if let Answer::Shown { execution, .. } = &self.answer { Some(execution) } else { None }
     }
 
+    pub(super) fn search_without_a_witness(&self) -> Option<&Allowed> {
+        if let Answer::Absent { allowed, .. } = &self.answer { Some(allowed) } else { None }
+    }
+
     /// What a search that found no witness has shown of the whole program.
     pub fn finding(&self) -> Option<Finding> {
         let Answer::Absent { allowed, .. } = &self.answer else { return None };

@@ -1,5 +1,6 @@
 //! The job of `trace`: finds the execution that a request names, by replaying an iteration or by a search.
 
+use super::cores::with_enough_cores;
 use super::{Analyser, Answer, Caller, Finding, Iteration, JobError, Request, Subject, Trace};
 use crate::model::Model;
 use crate::program::{Outcome, Program, Quantifier};
@@ -8,7 +9,12 @@ use crate::verify::{self, Allowed, Find, Options, Witness};
 use std::sync::Arc;
 
 impl Analyser<'_> {
-    pub fn trace(
+    pub fn trace(&self, subject: &Arc<Subject>, model: Model, request: Request) -> Result<Trace, JobError> {
+        let job = |subject: &Arc<Subject>| self.trace_once(subject, model, request.clone());
+        with_enough_cores(subject, job, Trace::search_without_a_witness).map(|(_, trace)| trace)
+    }
+
+    fn trace_once(
         &self,
         subject: &Arc<Subject>,
         model: Model,

@@ -11,8 +11,9 @@ use crate::report::Look;
 use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
 use crate::verify::{Limits, Reductions};
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum, ValueHint};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Program (each replaces its `!@` line)")]
@@ -41,7 +42,18 @@ pub struct ProgramFlags {
     /// A function that runs alone after the cores stop
     #[arg(long = "final", value_name = "LABEL")]
     finale: Option<String>,
-    /// Cores for a program with `main`, if it can have more threads at a time than it is first seen to
+    /// A folder to search for headers
+    #[arg(short = 'I', value_name = "DIR", help_heading = "C files", value_hint = ValueHint::DirPath)]
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
+    pub include: Vec<String>,
+    /// Define a macro
+    #[arg(short = 'D', value_name = "NAME[=VALUE]", help_heading = "C files")]
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
+    pub define: Vec<String>,
+    /// Another C or assembly file of the same program
+    #[arg(long, value_name = "FILE", help_heading = "C files", value_hint = ValueHint::FilePath)]
+    pub link: Vec<PathBuf>,
+    /// The most threads at a time in a program with `main` [default: as many as it is seen to need]
     #[arg(long, value_name = "N", help_heading = "C files", value_parser = count_in(1..=CoreId::LIMIT as u64))]
     max_threads: Option<u64>,
     /// Let a wait at a condition variable return without a signal

@@ -151,6 +151,9 @@ impl Loader {
             input.path.to_str().is_none().then(|| input.path.as_os_str().as_encoded_bytes().into());
         source.overrides = self.overrides.clone();
         let mut compiled = None;
+        if self.compiler.has_linked_files() && !has_extension(&input.path, &["c"]) {
+            return Err(format!("--link needs a C file as the program, and {} is none", source.path).into());
+        }
         match input.content {
             InputContent::Bundled(Example { name, .. }) => {
                 remarks.note(&format!("there is no file {}, so this is the bundled {name}", source.path));

@@ -20,8 +20,8 @@ enum Tenant {
     Several,
 }
 
-/// Gives a program with `main` the cores that it is seen to need, and `at_least` so many.
-pub fn fit_cores(program: &mut Program, at_least: usize) {
+/// Gives a program with `main` the cores that it is seen to need, unless it is `given` a number.
+pub fn fit_cores(program: &mut Program, given: Option<usize>) {
     if program.threads.is_none() {
         return;
     }
@@ -37,10 +37,10 @@ pub fn fit_cores(program: &mut Program, at_least: usize) {
         }
     }
     let needed = tenants.iter().rposition(|&it| it != Tenant::Nobody).map_or(1, |last| last + 1);
-    program.set_core_count(needed.max(at_least).min(CoreId::LIMIT));
+    program.set_core_count(given.unwrap_or(needed).clamp(1, CoreId::LIMIT));
     if let Some(threads) = &mut program.threads {
         // Once a core is used twice, the number of a core is no longer that of its thread.
-        let is_regular = !tenants.contains(&Tenant::Several);
+        let is_regular = !tenants.contains(&Tenant::Several) && given.is_none_or(|given| given <= needed);
         let start =
             |&tenant| if let (Tenant::Only(pc), true) = (tenant, is_regular) { Some(pc) } else { None };
         threads.starts = tenants[..needed].iter().map(start).collect();

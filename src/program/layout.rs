@@ -148,6 +148,10 @@ impl Address {
         if index <= CoreId::FINAL.0 as u64 { Some(CoreId(index as u8)) } else { None }
     }
 
+    pub fn is_in_a_thread_block(self) -> bool {
+        self.stack_owner().is_some_and(|core| self >= core.thread_block())
+    }
+
     pub const fn word(self) -> WordAddress {
         WordAddress(self.0 / 8)
     }

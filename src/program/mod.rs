@@ -162,7 +162,8 @@ impl Program {
     /// The outcome of a final state that holds `values` in `locations`, unless the filter drops it.
     pub fn outcome(&self, values: &[u64]) -> Option<Outcome> {
         let kept = self.filter.as_ref().is_none_or(|filter| filter.holds(values));
-        kept.then(|| Outcome(values[..self.observed].into()))
+        let printed = &values[values.len() - self.printed_words()..];
+        kept.then(|| Outcome(values[..self.observed].iter().chain(printed).copied().collect()))
     }
 
     /// The value of the claim's condition, if there is one.
@@ -197,6 +198,9 @@ impl Program {
     /// Each location of an outcome with its printed value.
     pub fn state<'a>(&'a self, outcome: &'a Outcome) -> impl Iterator<Item = (&'a str, Value)> {
         let pairs = self.observed().iter().zip(&outcome.0);
-        pairs.map(|(location, &bits)| (&*location.name, self.value(bits, location.width, location.signed)))
+        pairs.enumerate().map(|(index, (location, &bits))| {
+            let plain = || self.value(bits, location.width, location.signed);
+            (&*location.name, self.printed(outcome, index).unwrap_or_else(plain))
+        })
     }
 }

@@ -1,6 +1,8 @@
 //! Addresses and values as C would write them: `queue.slots[2].next`, `&nodes[1]`, `-1`.
 
-use super::{Address, Location, Object, Pc, Place, Program, Scalar, Type, TypeId, Types, Value, Width};
+use super::{
+    Address, Location, Object, Outcome, Pc, Place, Program, Scalar, Type, TypeId, Types, Value, Width,
+};
 
 /// Names memory by a program's global variables, and by any other objects that its maker knows of.
 pub struct Names<'a> {
@@ -26,6 +28,12 @@ impl Part {
 impl Program {
     pub fn names(&self) -> Names<'_> {
         Names::with(self, |_| None)
+    }
+
+    /// The observed location with this index and its value in `outcome`, as [`Names::observation`] gives them.
+    pub fn observation(&self, outcome: &Outcome, index: usize) -> (String, Value) {
+        let (name, value) = self.names().observation(&self.locations[index], outcome.0[index]);
+        (name, self.printed(outcome, index).unwrap_or(value))
     }
 }
 

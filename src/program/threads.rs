@@ -3,9 +3,10 @@
 //! Every core runs from time zero. Core 0 calls `main`, and each other core waits for a start function.
 //! The state of each thread is in memory, in its core's record.
 
-use super::{Access, Address, CoreId, Entry, Pc, Program, Register, Role, WordAddress};
+use super::{Access, Address, CoreId, Entry, Outcome, Pc, Program, Register, Role, Value, WordAddress};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub struct Threads {
@@ -21,6 +22,10 @@ pub struct Threads {
     pub atomic_owner: Option<Address>,
     /// Whether the program can be over while a thread is still running: it calls `exit`, or detaches one.
     pub may_abandon_threads: bool,
+    /// The part of `printf` that formats, and where it goes when it is done.
+    pub formatter: Option<Range<Pc>>,
+    /// The location of what is printed, if that is observed. The text is in the last locations of all.
+    pub stdout: Option<usize>,
     /// The start function of each core, if it was seen to run only one thread, created by `main`.
     pub starts: Vec<Option<Pc>>,
 }
@@ -50,6 +55,8 @@ pub struct Wait {
 impl Threads {
     /// The most threads that one core may create in one execution.
     pub const CREATION_LIMIT: u64 = 10_000;
+    /// The most bytes of standard output that an outcome holds.
+    pub const STDOUT_LIMIT: usize = 256;
     const RECORD_SIZE: u64 = 64;
     /// The place of the status in a record, and two of its bits.
     const STATUS: u64 = 8;
@@ -121,6 +128,20 @@ impl Program {
     pub fn observes_abandoned_threads(&self) -> bool {
         self.threads.as_ref().is_some_and(|threads| threads.may_abandon_threads)
             && (!self.locations.is_empty() || self.finale.is_some())
+    }
+
+    /// How many words of printed text follow the observed values in an outcome.
+    pub fn printed_words(&self) -> usize {
+        self.threads.as_ref().and_then(|threads| threads.stdout).map_or(0, |_| Threads::STDOUT_LIMIT / 8)
+    }
+
+    /// The text that was printed, in quotes, if the location with this index is `stdout`.
+    pub fn printed(&self, outcome: &Outcome, location: usize) -> Option<Value> {
+        self.threads.as_ref()?.stdout.filter(|&stdout| stdout == location)?;
+        let bytes = outcome.0.get(self.observed..)?.iter().flat_map(|word| word.to_be_bytes());
+        // The location itself holds twice the length, and the library's lock.
+        let text: Vec<_> = bytes.take((outcome.0[location] / 2) as usize).collect();
+        Some(Value::Symbol(format!("{:?}", String::from_utf8_lossy(&text))))
     }
 
     pub fn has_atomic_sections(&self) -> bool {

@@ -60,7 +60,8 @@ impl<'a> States<'a> {
         let outcomes: Vec<_> = rows.iter().filter_map(StateRow::outcome).collect();
         let columns = program.observed().iter().enumerate().map(|(index, location)| {
             let observe = |bits| program.names().observation(location, bits);
-            let value = |outcome: &&Outcome| printable(&observe(outcome.0[index]).1.to_string()).into();
+            let value =
+                |outcome: &&Outcome| printable(&program.observation(outcome, index).1.to_string()).into();
             ValueColumn {
                 name: printable(&observe(0).0).into(),
                 values: outcomes.iter().map(value).collect(),
@@ -75,7 +76,10 @@ impl<'a> States<'a> {
         if let Some(states) = Self::named(&columns.iter().collect::<Vec<_>>(), room) {
             return states.beside(rows);
         }
-        let varies = |index: usize| all.clone().any(|outcome| outcome.0[index] != outcomes[0].0[index]);
+        let varies = |index: usize| {
+            let value = |outcome: &Outcome| (outcome.0[index], program.printed(outcome, index));
+            all.clone().any(|outcome| value(outcome) != value(outcomes[0]))
+        };
         let (varying, fixed): (Vec<_>, Vec<_>) =
             columns.iter().enumerate().partition(|(index, _)| varies(*index));
         let varying: Vec<_> = varying.into_iter().map(|(_, column)| column).collect();

@@ -85,8 +85,7 @@ impl Subject {
 
     /// Each location of an outcome with its value, as C would write them.
     pub fn c_state(&self, outcome: &Outcome) -> Vec<(String, Value)> {
-        let (names, pairs) = (self.program.names(), self.program.observed().iter().zip(&outcome.0));
-        pairs.map(|(location, &bits)| names.observation(location, bits)).collect()
+        (0..self.program.observed).map(|index| self.program.observation(outcome, index)).collect()
     }
 
     /// `x=1 0:%o0=0`

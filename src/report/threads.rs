@@ -2,7 +2,7 @@
 
 use super::numbers::{counted, listed, listed_up_to};
 use crate::analysis::Subject;
-use crate::program::{CoreId, Pc, Role, Wait};
+use crate::program::{Address, CoreId, Names, Pc, Role, Wait, Width};
 use crate::verify::Limit;
 use std::collections::BTreeSet;
 
@@ -33,8 +33,15 @@ pub fn waiting(subject: &Subject, stuck: &[(CoreId, Pc)], waits: &[Wait]) -> Str
     clauses.join("; ")
 }
 
+/// The name of a lock or the like, without the C library's own members, whose names start with `__`.
+pub fn object_name(subject: &Subject, names: &Names, address: Address) -> String {
+    let first_member = names.location(address, Width::Byte);
+    let whole = first_member.as_ref().map(|name| name.split(".__").next().unwrap_or(name).to_owned());
+    whole.unwrap_or_else(|| subject.program.address_name(address))
+}
+
 fn awaited(subject: &Subject, wait: &Wait, stuck: &[(CoreId, Pc)]) -> String {
-    let object = subject.program.address_name(wait.object);
+    let object = object_name(subject, &subject.program.names(), wait.object);
     match (wait.role, wait.holder) {
         (Role::Join, Some(core)) => format!("for {} to end", subject.thread(core)),
         (_, Some(core)) if core == wait.core => format!("for `{object}`, which it holds itself,"),
@@ -68,7 +75,13 @@ pub fn cut(subject: &Subject, limit: Limit, bound: u64, places: BTreeSet<Pc>) ->
         }
         Limit::Library => format!(
             "The call at {at} passes a limit of the library: {}.",
-            listed(["256 KiB in a block", "16 MiB of heap for a core", "384 locks held", "64 keys"])
+            listed([
+                "256 KiB in a block",
+                "16 MiB of heap for a core",
+                "384 locks held",
+                "64 keys",
+                "256 bytes of observed output"
+            ])
         ),
         Limit::Values => format!("The search tried only {bound} values of the number that is drawn at {at}."),
         Limit::Sections => "The axiomatic engine has no rule for atomic sections. The other two have.".into(),

@@ -14,9 +14,11 @@ pub fn global_names(assembly: &str) -> BTreeSet<&str> {
     let declared = |directives: &[&str]| -> BTreeSet<&str> {
         let operands = assembly.lines().filter_map(|line| {
             let (directive, operands) = line.trim().split_once(char::is_whitespace)?;
-            operands.trim_start().split([',', ' ', '\t']).next().filter(|_| directives.contains(&directive))
+            let count = if directive.starts_with(".comm") { 1 } else { usize::MAX };
+            let names = operands.split(',').filter_map(|name| name.split_whitespace().next()).take(count);
+            directives.contains(&directive).then_some(names)
         });
-        operands.collect()
+        operands.flatten().collect()
     };
     &declared(&[".global", ".globl", ".weak", ".common", ".comm"]) - &declared(&[".local"])
 }
@@ -28,6 +30,9 @@ fn c_lines(assembly: &str) -> Vec<Option<Line>> {
     let line = |text: &str| {
         match text.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             [".file", number, ..] => {
+                if number.starts_with('"') {
+                    numbers.clear();
+                }
                 let name = text.rsplit('"').nth(1).and_then(|path| path.rsplit(['/', '\\']).next());
                 if *main.get_or_insert(name.map(str::to_owned)) == name.map(str::to_owned) {
                     numbers.push(number.to_owned());

@@ -17,6 +17,7 @@ mod query;
 mod site;
 #[cfg(test)]
 mod tests;
+mod units;
 mod vacuity;
 
 pub use assembler::annotations_in_c_comments;
@@ -28,6 +29,7 @@ pub use log::{HardwareTest, name_in_log, read_log};
 pub use preprocessor::Preprocessing;
 pub use query::query;
 pub use site::{Edit, Site};
+pub use units::join_units;
 
 use crate::program::{Dialect, Program, Quantifier};
 use assembler::Mnemonics;
@@ -64,7 +66,7 @@ pub struct Overrides {
     pub cores: Vec<String>,
     pub setup: Option<String>,
     pub finale: Option<String>,
-    /// The fewest cores that a program with `main` gets.
+    /// The cores of a program with `main`, in place of as many as it is seen to need.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub threads: Option<usize>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]

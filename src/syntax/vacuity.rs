@@ -222,7 +222,10 @@ pub fn check_assertions(program: &Program) -> Option<Diagnostic> {
         return None;
     }
     let entries: FxHashSet<_> = program.entries().map(|it| it.pc).collect();
-    let is_assertion = |pc: &Pc| program.instruction(*pc).is_assertion() && program.origin(*pc).line.0 != 0;
+    let is_assertion = |pc: &Pc| {
+        program.instruction(*pc).is_assertion()
+            && (program.origin(*pc).line.0 != 0 || program.threads.is_some())
+    };
     if entries.into_iter().any(|entry| reachable(program, entry).iter().any(is_assertion)) {
         return None;
     }

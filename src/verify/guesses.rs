@@ -56,6 +56,8 @@ impl Guesses {
     /// Whether `model` lets the dependants of `load` go ahead of it, on a guess that it finds `found`.
     pub fn may_guess(&self, model: Model, load: &Access, found: u64) -> bool {
         match model.dependence() {
+            // A choice is made inside its core, so nothing waits for it.
+            _ if load.role.is_nondeterministic() => true,
             Dependence::All => false,
             Dependence::Unguessable => self.covers(load, found),
             Dependence::None => true,

@@ -1,5 +1,7 @@
 //! C in one step: has a SPARC compiler print the assembly. No shell is involved.
 
+mod byte_order;
+mod link;
 mod probe;
 
 use super::console::Remarks;
@@ -33,8 +35,8 @@ const CANDIDATES: [&str; 6] = [
 const DEBUG_OUTPUT_LIMIT: usize = 8 << 20;
 
 const INSTALL: &str = "\
-install GCC for SPARC (on Debian and Ubuntu: apt install gcc-sparc64-linux-gnu) or Clang,
-or name a compiler with --cc";
+install GCC for SPARC with its C library, or name a compiler with --cc. On Debian and Ubuntu:
+  sudo apt install gcc-sparc64-linux-gnu libc6-dev-sparc64-cross";
 
 const ONLY_64_BITS: &str =
     "simcpu has the 64-bit ABI only, so 32-bit code can fault falsely: use `-m64` in place of `-m32`";
@@ -43,6 +45,8 @@ pub struct Compiler {
     /// `--cc`, as words.
     chosen: Option<Vec<String>>,
     cflags: Vec<String>,
+    /// The other files of the program.
+    linked: Vec<PathBuf>,
     /// The value of GCC's `-mmemory-model`.
     memory_model: &'static str,
     /// Looked for when the first C file comes.
@@ -76,9 +80,12 @@ impl Compiler {
             |cc: &String| if Path::new(cc).is_file() { Ok(vec![cc.clone()]) } else { split("--cc", cc) };
         let cflags: Vec<_> =
             flags.cflags.iter().map(|text| split("--cflags", text)).collect::<Result<_, _>>()?;
+        let folders = flags.include.iter().map(|folder| format!("-I{folder}"));
+        let macros = flags.define.iter().map(|definition| format!("-D{definition}"));
         Ok(Self {
+            linked: flags.link.clone(),
             chosen: flags.cc.as_ref().map(words).transpose()?,
-            cflags: cflags.concat(),
+            cflags: cflags.into_iter().flatten().chain(folders).chain(macros).collect(),
             memory_model: memory_model(models),
             found: OnceLock::new(),
         })
@@ -124,7 +131,7 @@ impl Compiler {
 
     /// The assembly for the C file at `path`, whose text and flags are in `source`. Unless the file
     /// `is_clean`, the compiler gets a copy, since compilers read neither UTF-16 nor no-break spaces.
-    pub fn compile(
+    fn compile_unit(
         &self,
         path: &Path,
         source: &Source,
@@ -161,7 +168,17 @@ impl Compiler {
         if !output.status.success() {
             let is_cpp =
                 ["std::", "include <atomic>", "include <thread>"].iter().any(|it| source.text.contains(it));
-            let advice = if is_cpp {
+            let lacks_libc = [
+                "bits/",
+                "gnu/stubs",
+                "'pthread.h' file not",
+                "pthread.h: No such",
+                "assert.h: No such",
+                "'assert.h' file not",
+            ];
+            let advice = if said.contains("fatal error") && lacks_libc.iter().any(|it| said.contains(it)) {
+                INSTALL.into()
+            } else if is_cpp {
                 format!("C++ is not supported: {CPP_ADVICE}")
             } else {
                 abi_advice.unwrap_or_default().into()
@@ -172,6 +189,7 @@ impl Compiler {
         if !said.trim().is_empty() {
             remarks.warning(&format!("the compiler says:\n{said}"));
         }
+        self.check_byte_order(&job, &source.text, remarks);
         let plain = files::decoded(&path, &output.stdout)?.text;
         let mut probes = Probes::new(&source.text, &plain, &source.overrides);
         let assembly = job.with_probes(&mut probes, found.is_clang)?.unwrap_or(plain);
@@ -199,7 +217,9 @@ impl Compiler {
         let model = defaults.iter().filter(|flag| flag.starts_with("-mmemory-model"));
         let cflags: Vec<_> = model.chain(&self.cflags).cloned().collect();
         let cc = self.chosen.iter().map(|words| format!("--cc={}", shell_words(words)));
-        cc.chain((!cflags.is_empty()).then(|| format!("--cflags={}", shell_words(&cflags)))).collect()
+        cc.chain((!cflags.is_empty()).then(|| format!("--cflags={}", shell_words(&cflags))))
+            .chain(self.linked.iter().map(|path| format!("--link={}", path.display())))
+            .collect()
     }
 }
 

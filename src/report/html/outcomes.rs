@@ -58,7 +58,7 @@ fn label(program: &Program, row: &EndingRow, shown: &[usize]) -> Markup {
     html! {
         @match row.kind {
             EndingKind::Outcome(outcome) => code.state {
-                @for (_, (name, value)) in program.observed().iter().zip(&outcome.0).map(|(it, &bits)| program.names().observation(it, bits)).enumerate().filter(|(at, _)| shown.contains(at)) {
+                @for (_, (name, value)) in (0..program.observed).map(|at| program.observation(outcome, at)).enumerate().filter(|(at, _)| shown.contains(at)) {
                     span { (clipped(&name, NAME)) "=" b { (clipped(&value.to_string(), NAME)) } } " "
                 }
                 @if shown.len() < program.observed { "…" }

@@ -1,8 +1,9 @@
 //! Tells the calls of the thread library, and what is printed, in place of the accesses that carry them out.
 
 use crate::analysis::Subject;
-use crate::model::{Event, EventId, Execution};
+use crate::model::{Event, EventId, Execution, Objects};
 use crate::program::{Action, CoreId, Role, Threads, Update};
+use crate::report::threads::object_name;
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -14,7 +15,7 @@ pub struct LibraryCalls {
 }
 
 impl LibraryCalls {
-    pub fn new(subject: &Subject, execution: &Execution) -> Self {
+    pub fn new(subject: &Subject, execution: &Execution, objects: &Objects) -> Self {
         let mut calls = Self::default();
         let threads = subject.program.threads.as_ref();
         if let Some(threads) = threads {
@@ -33,7 +34,10 @@ impl LibraryCalls {
                 calls.print(lines.remove(&event.core));
             }
             let other = threads.and_then(|threads| threads.core_of(event.access.address()));
-            let phrase = calls.phrase(subject, id, event, other);
+            let phrase = calls.phrase(id, event, other, || {
+                let names = objects.names(&subject.program, execution, id);
+                object_name(subject, &names, event.access.address())
+            });
             calls.phrases.extend(phrase.map(|phrase| (id, phrase)));
         }
         lines.into_values().for_each(|line| calls.print(Some(line)));
@@ -81,8 +85,13 @@ impl LibraryCalls {
     }
 
     /// `other` is the core whose record the access touches.
-    fn phrase(&self, subject: &Subject, id: EventId, event: &Event, other: Option<CoreId>) -> Option<String> {
-        let object = || subject.program.address_name(event.access.address());
+    fn phrase(
+        &self,
+        id: EventId,
+        event: &Event,
+        other: Option<CoreId>,
+        object: impl Fn() -> String,
+    ) -> Option<String> {
         let thread = || {
             let named = other.and_then(|core| self.thread(core, id));
             named.map_or("a thread".into(), |(number, function)| format!("thread {number} ({function})"))

@@ -24,8 +24,8 @@ impl<'a> Narrator<'a> {
         };
         let unnamed =
             execution.events.iter().map(|event| event.access.address()).filter(is_unnamed).collect();
-        let (objects, calls) =
-            (Objects::of(&subject.program, execution), LibraryCalls::new(subject, execution));
+        let objects = Objects::of(&subject.program, execution);
+        let calls = LibraryCalls::new(subject, execution, &objects);
         Self { subject, execution, unnamed, objects, calls }
     }
 

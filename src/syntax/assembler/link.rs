@@ -17,6 +17,9 @@ const THREADS: &str = include_str!("../../../isa/threads.s");
 const STDIO: &str = include_str!("../../../isa/stdio.s");
 /// Where core 0 starts in a program with `main`.
 pub const START_MAIN: &str = "__start_main";
+/// Where what is printed is kept if it is observed, and twice its length.
+pub const STDOUT_TEXT: &str = "__stdout_text";
+pub const STDOUT_SIZE: &str = "__stdout_size";
 /// The most bytes of thread-local variables, which lie on each thread's stack.
 const TLS_LIMIT: u32 = 256 << 10;
 const STACK_CHECK: &str = "__stack_chk_fail";
@@ -101,6 +104,11 @@ fn link_thread_library(object: &mut ObjectFile, report: &mut Report) -> Result<(
     if report.source.overrides.spurious_wakeups {
         object.symbols.assign("__spurious_wakeups", Expression::Number(1), Span::default());
     }
+    if observes_stdout(object, report) {
+        let limit = Expression::Number(Threads::STDOUT_LIMIT as i64);
+        object.symbols.assign("__stdout_limit", limit, Span::default());
+        object.symbols.mention(STDOUT_TEXT);
+    }
     enclose_thread_locals(&mut Builder::new(object, report, MODE))?;
     let library = routines.split("\n\n").chain(STDIO.split("\n\n"));
     while add_routines(prelude, library.clone(), object, report)? && !report.diagnostics.has_errors() {}
@@ -108,6 +116,13 @@ fn link_thread_library(object: &mut ObjectFile, report: &mut Report) -> Result<(
     add_routines("", RUNTIME.split("\n\n").filter(|it| it.contains(THREAD_BLOCK)), object, report)?;
     object.symbols.mention(START_MAIN);
     add_routines(prelude, [start].into_iter(), object, report).map(|_| ())
+}
+
+fn observes_stdout(object: &ObjectFile, report: &Report) -> bool {
+    let (flags, lines) = (&report.source.overrides.observe, object.annotations.values());
+    let lines =
+        lines.filter(|line| flags.is_empty() && line.trim_start().to_lowercase().starts_with("observe"));
+    flags.iter().chain(lines).any(|list| list.split([' ', '\t', ',', ';']).any(|word| word == "stdout"))
 }
 
 /// Puts labels around the initial values of the thread-local variables, which each thread copies.

@@ -139,11 +139,15 @@ fn run_passes<'a>(
     }
     check::check_entries(&program, &annotations, &symbols, c_source.is_compiled, report);
 
+    if program.threads.is_some() {
+        program.assertions = check::count_assertions(&program, &symbols);
+    }
+
     // 8. Add the starting values, the observed locations and the claim.
     question::ask(&mut program, &annotations, &mut symbols, c_source.is_compiled, report);
 
     if !report.diagnostics.has_errors() {
-        fit_cores(&mut program, source.overrides.threads.unwrap_or(1));
+        fit_cores(&mut program, source.overrides.threads);
     }
 
     let parsed = Parsed { program, warnings: Diagnostics::default() };

@@ -2,6 +2,7 @@
 
 use super::annotation::{Annotation, Annotations};
 use super::check::written_registers;
+use super::link::{STDOUT_SIZE, STDOUT_TEXT};
 use super::object::{Expression, Segment, SymbolId, Symbols, TLS_END, TLS_START, declared_size};
 use super::read::parse_expression;
 use super::registers::{register_named, unknown_register};
@@ -112,7 +113,10 @@ pub fn ask(
     {
         report.add(error.help("name the locations that matter in an `!@ observe` line"));
     }
+    let text = builder.runtime_address(STDOUT_TEXT).unwrap_or_default();
     program.observed = program.locations.len();
+    let word = |index| memory_location(String::new(), Address(text.0 + 8 * index), Width::Extended);
+    program.locations.extend((0..program.printed_words() as u64).map(word));
     program.observes_by_default = annotations.claim.is_none() && annotations.observe.is_empty();
 }
 
@@ -161,7 +165,16 @@ impl QuestionBuilder<'_> {
         }
     }
 
+    fn runtime_address(&self, label: &str) -> Option<Address> {
+        self.symbols[self.symbols.find(label)?].address
+    }
+
     fn observe(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
+        if let Some(size) = self.runtime_address(STDOUT_SIZE).filter(|_| cursor.text == "stdout") {
+            let index = self.index(memory_location(cursor.advance().into(), size, Width::Extended))?;
+            self.program.threads.iter_mut().for_each(|threads| threads.stdout = Some(index));
+            return Ok(());
+        }
         let Mention { location, has_suffix, span, .. } = self.mention(cursor)?;
         if has_suffix && !self.names.contains(&location.name) {
             self.declared.insert(location.name.clone(), (location.width, location.signed));
@@ -316,6 +329,12 @@ impl QuestionBuilder<'_> {
         let is_register = cursor.token == Token::Number
             || cursor.ahead().text == ":" && cursor.ahead().ahead().token == Token::Percent;
         let (mut location, is_guessed) = match cursor.token {
+            Token::Name if cursor.text == "stdout" && self.program.threads.is_some() => {
+                return Err(Diagnostic::error(
+                    "`stdout` can be observed, but has no value to test or to set",
+                )
+                .at(first));
+            }
             _ if is_register => (self.register(cursor)?, false),
             Token::Name => self.memory(cursor)?,
             Token::Percent => {
@@ -343,7 +362,7 @@ impl QuestionBuilder<'_> {
             if !matches!(self.program.image.region(address), Region::Data | Region::Constant) {
                 return Err(Diagnostic::error(format!("`{name}` lies outside the program's data")).at(span));
             }
-            let bound = |label| self.symbols.find(label).and_then(|id| self.symbols[id].address);
+            let bound = |label| self.runtime_address(label);
             if bound(TLS_START)
                 .zip(bound(TLS_END))
                 .is_some_and(|(start, end)| (start..end).contains(&address))

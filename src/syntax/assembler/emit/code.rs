@@ -6,7 +6,7 @@ use crate::program::{
 };
 use crate::syntax::assembler::layout::{HALTS, Layout};
 use crate::syntax::assembler::object::{
-    Content, Field, Immediate, Item, OFFSET_TABLE, Relocatable, Relocation, Segment, SymbolId, Symbols,
+    Bits, Content, Field, Immediate, Item, OFFSET_TABLE, Relocatable, Relocation, Segment, SymbolId, Symbols,
     TLS_END, Unresolved, Written, integer_bytes, too_wide_for_set,
 };
 use crate::syntax::assembler::report::Report;
@@ -58,7 +58,9 @@ pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, repo
         out: Emitted::default(),
         table,
         table_slots: IndexSet::default(),
-        symbols_mean_slots: table.is_some() && !layout.text.iter().any(names_slot),
+        symbols_mean_slots: table.is_some()
+            && !layout.text.iter().any(names_slot)
+            && !is_table_only_for_tls(&layout.text, table, symbols),
         text: Pc::FIRST.address().0..end_of(&layout.runtime, text_end + 4 * (1 + HALTS)),
     };
     emitter.out.symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
@@ -73,6 +75,31 @@ pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, repo
     layout.constant.iter().for_each(|item| emitter.data(item, Segment::Constant));
     layout.data.iter().for_each(|item| emitter.data(item, Segment::Data));
     emitter.finish(table_address)
+}
+
+/// Code at a fixed address uses the global offset table too, but only for thread-local variables. It shows
+/// itself by a `%lo(x)` that is not an index for loading from the table.
+fn is_table_only_for_tls(text: &[Item], table: Option<SymbolId>, symbols: &Symbols) -> bool {
+    const REACH: usize = 32;
+    let operand = |item: &'_ Item| match &item.content {
+        Content::Instruction(Unresolved { instruction, operand: Some((_, it)) }, _) => {
+            Some((*instruction, it.relocation?, symbols.evaluate(&it.value).ok()?.label))
+        }
+        _ => None,
+    };
+    let is_absolute = |(at, item): (usize, &Item)| match operand(item) {
+        Some((_, Relocation::Absolute(_), label)) => label.is_some(),
+        Some((low, Relocation::Plain(Bits::LOW), label)) if label.is_some() && label != table => {
+            let mut next = text[at + 1..].iter().filter_map(|item| item.content.instruction()).take(REACH);
+            let indexes = |it: &Instruction| {
+                matches!(it.op, Op::Load { .. }) && it.rs2 != Register::G0 && it.sources().contains(low.rd)
+            };
+            low.access_kind().is_some() || !next.any(indexes)
+        }
+        _ => false,
+    };
+    text.iter().any(|item| matches!(operand(item), Some((_, Relocation::ThreadSlot(_), _))))
+        && text.iter().enumerate().any(is_absolute)
 }
 
 impl Emitter<'_, '_> {

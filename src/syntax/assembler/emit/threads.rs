@@ -7,6 +7,7 @@ use crate::syntax::assembler::object::{Segment, SymbolEntry, Symbols};
 /// `None` unless the program starts at `main`.
 pub fn describe(symbols: &Symbols) -> Option<Threads> {
     let address = |name| symbols[symbols.find(name)?].address;
+    let code = |name| Pc::at(address(name)?, usize::MAX);
     let function = |(_, symbol): (_, &SymbolEntry)| {
         let pc = Pc::at(symbol.address?, usize::MAX)?;
         (symbol.is_named() && symbol.is_in(Segment::Text)).then(|| (pc, symbol.name.to_string()))
@@ -15,12 +16,14 @@ pub fn describe(symbols: &Symbols) -> Option<Threads> {
     Some(Threads {
         records: address("__thread_records")?,
         core_count: address("__core_count")?,
-        idle: Pc::at(address("__idle")?, usize::MAX)?,
+        idle: code("__idle")?,
         functions: symbols.iter().filter_map(function).collect(),
         atomic_owner: address("__atomic_owner"),
         may_abandon_threads: ["__exit", "__detach", "__set_detach_state"]
             .into_iter()
             .any(|it| address(it).is_some()),
+        formatter: code("__format").zip(code("__format_done")).map(|(entry, done)| entry.next()..done),
+        stdout: None,
         starts: Vec::new(),
     })
 }

@@ -11,7 +11,7 @@ use super::idle::{ControlPoint, PathStep, PrivateUse, has_idle_iteration};
 use super::window::{Epoch, PassedAccess, SpeculationWindow, to_fresh_address};
 use crate::cpu::Step;
 use crate::model::Dependence;
-use crate::program::{Access, Address, Bytes, Instruction, Kind, Op, Pc};
+use crate::program::{Access, Address, Bytes, Instruction, Kind, Op, Pc, Register};
 use crate::verify::explicit::{Context, monitor};
 use crate::verify::{Cut, Limit, Reductions};
 use indexmap::IndexSet;
@@ -244,6 +244,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
 
     /// Takes `state` past one instruction. `None` ends the path, though it may have forked first.
     fn step(&mut self, state: &mut PathState) -> Option<PathStep> {
+        self.skip_formatting(state);
         let position = position(state);
         let instruction = self.context.rules.program.instruction(position.pc);
         if self.has_unrolled_enough(instruction, position.pc) {
@@ -281,6 +282,15 @@ impl<'c, 'a> Lookahead<'c, 'a> {
                     return Some(step);
                 }
             }
+            Step::Access(access) if access.role.is_nondeterministic() => {
+                state.window.registers.flow(instruction, Epoch::ZERO);
+                for &value in access.role.choices() {
+                    let mut other = state.clone();
+                    other.thread.cpu.finish_access(self.context.rules.program, &access, value);
+                    self.fork(other, step);
+                }
+                return None;
+            }
             Step::Access(access) => {
                 self.fork_at_access(state, instruction, access, step);
                 return None;
@@ -290,6 +300,20 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         step.changes =
             is_unknown || before != results(state) || position.depth != state.thread.cpu.registers.depth();
         Some(step)
+    }
+
+    /// Printing a value that is not known yet would fork at every digit. It stores nothing that the program
+    /// can read, so the path goes straight to its end, with a length that is not known.
+    fn skip_formatting(&self, state: &mut PathState) {
+        let (sink, length, cpu) = (Register::I0, Register(Register::I0.0 + 4), &mut state.thread.cpu);
+        let formatter =
+            self.context.rules.program.threads.as_ref().and_then(|threads| threads.formatter.as_ref());
+        if let Some(formatter) = formatter.filter(|formatter| formatter.contains(&cpu.pc))
+            && matches!(cpu.registers[sink], 1 | 2)
+        {
+            (cpu.pc, cpu.next_pc) = (formatter.end, formatter.end.next());
+            state.window.registers[length] = Epoch::NOT_YET;
+        }
     }
 
     /// Whether `pc` is a shared access that the current path has passed as often as it may.

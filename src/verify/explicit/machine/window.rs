@@ -266,7 +266,9 @@ impl SpeculationWindow {
     /// Passes a shared access that found `found`, and that precedes the epoch `performed`.
     pub fn pass_shared(&mut self, pc: Pc, access: &Access, found: u64, performed: Epoch, rules: &Rules) {
         let instruction = rules.program.instruction(pc);
-        self.remember(PassedAccess::new(access, performed, self.dependence(instruction)));
+        if !access.role.is_nondeterministic() {
+            self.remember(PassedAccess::new(access, performed, self.dependence(instruction)));
+        }
         if access.kind() == Kind::Store {
             return self.forward_to_speculated_loads(access, performed);
         }
@@ -277,6 +279,12 @@ impl SpeculationWindow {
     /// Passes a private access that found `found`. It counts as performed as early as the model allows.
     pub fn pass_private(&mut self, instruction: &Instruction, access: &Access, found: u64, rules: &Rules) {
         let (dependence, model) = (self.dependence(instruction), rules.model);
+        if rules.program.threads.is_some() && access.address().is_in_a_thread_block() {
+            // The thread library's own words must add no order, so each is treated as a register.
+            let ready = self.when_ready(instruction.sources()).max(self.dependence_through_memory(access));
+            self.remember(PassedAccess::new(access, Epoch::ZERO, ready));
+            return self.registers.flow(instruction, ready);
+        }
         let performed = match access.kind() {
             Kind::Store => self.earliest_ignoring_buffer(access, dependence, model),
             _ => self.earliest(access, dependence, model),

@@ -215,7 +215,6 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 let word = owner.thread_block().word();
                 accesses = self.future.set_of(&Access { word, action: Action::Store(0), ..access });
                 values = access.role.choices();
-                values.iter().for_each(|&value| context.assumptions.learn_value(access.word, value));
                 cut = cut.or((access.role == Role::Draw).then(|| Cut::of_draw(owner, enabled.site)));
             } else if let MemoryRequest::Access(access, tag) = enabled.request {
                 let made = self.words.operation(core.thread().core, enabled.site, access, tag, rules.start);
