@@ -3,7 +3,7 @@
 use super::{Shard, Subject};
 use crate::model::Model;
 use crate::program::{Fault, Outcome};
-use crate::sim::{Config, Cycle, Ending, Seen, Tally};
+use crate::sim::{Config, Cycle, Ending, MACHINE_VERSION, Seen, Tally};
 use crate::verify::{Allowed, Cut, Engine, Limits, Reductions};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -62,6 +62,9 @@ pub struct Run {
     pub seed: u64,
     pub max_cycles: Cycle,
     pub config: Config,
+    /// The [`MACHINE_VERSION`] that ran it.
+    #[serde(default = "first_machine_version")]
+    pub machine_version: u32,
     /// The preset or file, and what `--set` changed.
     pub machine: String,
     /// The flags that give `trace` this machine and seed.
@@ -70,6 +73,10 @@ pub struct Run {
     pub planned: u64,
     pub shard: Option<Shard>,
     pub tally: Tally,
+}
+
+fn first_machine_version() -> u32 {
+    1
 }
 
 /// The counts that a log from a real machine gives.
@@ -97,6 +104,13 @@ pub struct FaultRow {
     pub fault: Fault,
     pub allowed: Option<bool>,
     pub seen: Option<Seen>,
+}
+
+impl Run {
+    /// Whether `trace --iter` gives its iterations again.
+    pub fn can_be_replayed(&self) -> bool {
+        self.engine == RunEngine::Batch && self.machine_version == MACHINE_VERSION
+    }
 }
 
 impl Row<'_> {

@@ -131,6 +131,7 @@ impl ShardResult {
         let (run, other_run) = (&self.run, &other.run);
         let logged = |result: &Self| result.hardware.as_ref().map(|hardware| hardware.counts.clone());
         let differences = [
+            ("version of the simulated machine", run.machine_version != other_run.machine_version),
             ("version of simcpu", self.version != other.version),
             ("program", self.program_hash != other.program_hash),
             ("seed", run.seed != other_run.seed),

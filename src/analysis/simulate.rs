@@ -112,6 +112,7 @@ impl Analyser<'_> {
             seed: machine.seed,
             max_cycles: machine.max_cycles,
             config: machine.config.clone(),
+            machine_version: sim::MACHINE_VERSION,
             machine: machine.name.clone(),
             flags: machine.flags.clone(),
             planned,

@@ -231,6 +231,7 @@ mod tests {
             seed: 1,
             max_cycles: Settings::DEFAULT_MAX_CYCLES,
             config: Config::default(),
+            machine_version: crate::sim::MACHINE_VERSION,
             machine: "default".into(),
             flags: Vec::new(),
             planned: simulated.len() as u64,

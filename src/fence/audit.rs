@@ -159,7 +159,7 @@ impl Auditor<'_> {
     /// Makes the changes one after another, the most costly fences first, each against those made so far.
     fn slim(&mut self, fences: &mut [Audited]) -> Result<(), Obstacle> {
         let mut order = Vec::from_iter(0..fences.len());
-        let cycles = |index: usize| fences[index].without.mean_cycles.unwrap_or(f64::INFINITY);
+        let cycles = |index: usize| fences[index].without.mean_waits.unwrap_or(f64::INFINITY);
         order.sort_by(|&a, &b| cycles(a).total_cmp(&cycles(b)));
         let mut try_mask = |fences: &mut [Audited], index: usize, mask: Fence| {
             let masks = fences.iter().map(|fence| fence.kept).enumerate();

@@ -43,6 +43,16 @@ pub struct Measure {
     pub failures: u64,
     /// `None` if none finished.
     pub mean_cycles: Option<f64>,
+    /// The mean cycles, over all the cores, of the kinds of wait that a fence can cause.
+    pub mean_waits: Option<f64>,
+}
+
+impl Measure {
+    /// The cycles that the fences cost in one iteration: how much longer the cores wait than `without` them.
+    /// An iteration's length is no guide, as a fence may make it shorter by changing who wins a race.
+    pub fn price(self, without: Self) -> Option<f64> {
+        Some((self.mean_waits? - without.mean_waits?).max(0.0))
+    }
 }
 
 pub struct Judge<'a> {
@@ -255,12 +265,17 @@ impl<'a> Judge<'a> {
         };
         let failures =
             tally.endings.iter().filter(|(ending, _)| fails(ending)).map(|(_, seen)| seen.count).sum();
-        Ok(Measure { iterations: tally.iterations(), failures, mean_cycles: tally.cycles.mean() })
+        // Under `rmo`, a core waits for a load that a fence held back only when it needs the value.
+        let late_loads = if self.job.settings.model == Model::Rmo { tally.spent.miss } else { 0 };
+        let waits = tally.spent.barrier as f64 + tally.spent.buffer_full as f64 + late_loads as f64;
+        let mean_cycles = tally.cycles.mean();
+        let mean_waits = mean_cycles.map(|_| waits / tally.cycles.count() as f64);
+        Ok(Measure { iterations: tally.iterations(), failures, mean_cycles, mean_waits })
     }
 
-    /// Mean cycles over a short run, for ranking.
+    /// The mean waits over a short run, for ranking.
     pub fn price(&self, program: &Program) -> Result<f64, Obstacle> {
-        Ok(self.measure(program, self.affordable / 500)?.mean_cycles.unwrap_or(f64::INFINITY))
+        Ok(self.measure(program, self.affordable / 500)?.mean_waits.unwrap_or(f64::INFINITY))
     }
 
     fn simulate(&self, program: &Program, settings: &Settings, iterations: u64) -> Result<Tally, Obstacle> {

@@ -170,6 +170,7 @@ pub struct SettingsObject<'a> {
 #[derive(Serialize)]
 struct MachineObject<'a> {
     simulator: RunEngine,
+    machine_version: u32,
     max_cycles: Cycle,
     machine: &'a Config,
 }
@@ -179,6 +180,7 @@ impl<'a> SettingsObject<'a> {
         let search = &finding.search.settings;
         let machine = |run: &'a Run| MachineObject {
             simulator: run.engine,
+            machine_version: run.machine_version,
             max_cycles: run.max_cycles,
             machine: &run.config,
         };

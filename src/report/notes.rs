@@ -2,7 +2,7 @@
 
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::threads;
-use crate::analysis::{Finding, RunEngine, Standing, Subject, Verdict};
+use crate::analysis::{Finding, Standing, Subject, Verdict};
 use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Pc, Quantifier, Wait, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
@@ -386,7 +386,7 @@ pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
             .command("trace", first.chain(finding.search.settings.model_flags()).chain(last.iter().cloned()))
     };
     let replay = |what, seen: Option<Seen>| {
-        let run = finding.run.as_ref().filter(|run| run.engine == RunEngine::Batch)?;
+        let run = finding.run.as_ref().filter(|run| run.can_be_replayed())?;
         Some((what, command(&["--iter", &seen?.first.to_string()], &run.flags)))
     };
     let witness = |what, is_there: bool, flags: &[&str]| is_there.then(|| (what, command(flags, &[])));

@@ -4,11 +4,14 @@ use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 use toml::{Table, Value};
 
+/// A setting that stored results may lack has the default that describes the machine which made them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Config {
     pub pipeline: PipelineConfig,
     pub buffer: BufferConfig,
     pub cache: CacheConfig,
+    #[serde(default)]
+    pub memory: MemoryConfig,
     pub ordering: OrderingConfig,
     pub rmo: RmoConfig,
     pub nsw: NswConfig,
@@ -38,6 +41,21 @@ pub struct CacheConfig {
     pub miss: u32,
     pub remote: u32,
     pub upgrade: u32,
+    #[serde(default)]
+    pub l1_kb: u32,
+    #[serde(default = "one")]
+    pub l1_ways: u32,
+    #[serde(default)]
+    pub l2_kb: u32,
+    #[serde(default = "one")]
+    pub l2_ways: u32,
+    #[serde(default)]
+    pub l2_hit: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MemoryConfig {
+    pub cycles_per_line: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,8 +86,14 @@ pub struct ChanceConfig {
     pub start_skew: u32,
     pub warm_percent: u32,
     pub jitter: u32,
+    #[serde(default = "one")]
+    pub buffered_factor: u32,
     pub stall_every: u32,
     pub stall: u32,
+}
+
+fn one() -> u32 {
+    1
 }
 
 impl Default for Config {
@@ -164,6 +188,8 @@ fn range(key: &str) -> RangeInclusive<i64> {
         "pipeline.multiply" | "pipeline.divide" | "cache.hit" => 1..=250,
         "buffer.depth" => 1..=256,
         "cache.line_size" => 4..=256,
+        "cache.l1_ways" | "cache.l2_ways" => 1..=64,
+        "chance.buffered_factor" => 0..=64,
         "rmo.loads" => 1..=16,
         "rmo.predicted_percent" | "chance.warm_percent" => 0..=100,
         _ => 0..=1_000_000,
@@ -207,6 +233,13 @@ mod tests {
         let mut expected = Config::preset("stress").unwrap();
         expected.buffer.depth = 3;
         assert_eq!(Config::from_toml("base = 'stress'\n[buffer]\ndepth = 3"), Ok(expected));
+    }
+
+    /// The fixture is what users have stored. If this fails, write a migration; never regenerate it.
+    #[test]
+    fn a_file_of_the_first_release_takes_the_newer_settings_from_the_default() {
+        let config = Config::from_toml(include_str!("../../tests/stored/config-0.1.0.toml")).unwrap();
+        assert_eq!((config.cache.miss, config.cache.l1_kb), (20, Config::default().cache.l1_kb));
     }
 
     #[test]

@@ -28,3 +28,8 @@ pub use threads::simulate_on_threads;
 
 use number::{Number, NumberOp, wyrand};
 use random::{Draw, Rng, SeedStream};
+use tally::Account;
+
+/// This is raised whenever the rules of timing change what an iteration does. Counts from different versions
+/// of the machine cannot be added, and their iterations cannot be replayed.
+pub const MACHINE_VERSION: u32 = 2;

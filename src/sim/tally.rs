@@ -1,6 +1,6 @@
 //! What a run counted. It holds only integers, so tallies add up exactly, in any order.
 
-use super::Cycle;
+use super::{Cycle, Number};
 use crate::program::{Fault, Outcome};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
@@ -43,6 +43,28 @@ pub struct Spent<N = u64> {
     pub miss: N,
     /// The rare long stalls, which are drawn at random.
     pub stall: N,
+}
+
+/// Why a core waits. Each is a field of [`Spent`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Account {
+    BufferFull,
+    Barrier,
+    Miss,
+    Stall,
+}
+
+impl<N: Number> Spent<N> {
+    #[inline(always)]
+    pub(super) fn charge(&mut self, account: Account, cycles: Cycle<N>) {
+        let sum = match account {
+            Account::BufferFull => &mut self.buffer_full,
+            Account::Barrier => &mut self.barrier,
+            Account::Miss => &mut self.miss,
+            Account::Stall => &mut self.stall,
+        };
+        *sum = sum.plus(cycles.0);
+    }
 }
 
 impl<N> Spent<N> {

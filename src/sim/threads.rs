@@ -311,7 +311,8 @@ impl SharedMachine<'_> {
         }
         let TimedMachine { start, settings, system, cores, values, .. } = &mut self.machine;
         let last = self.timelines.iter().fold(Cycle::ZERO, |last, timeline| last.max(timeline.now));
-        let (cycles, pipelines): (_, Memoised) = (iteration::length(cores, last), Memoised(&mut self.memo));
+        let (cycles, pipelines): (_, Memoised) =
+            (iteration::length(cores, last, &settings.config), Memoised(&mut self.memo));
         if cycles > limit {
             return Some(Finish::Timeout);
         }

@@ -120,7 +120,7 @@ fn two_fences_outside_a_loop_can_cost_less_than_one_inside() {
         .map(|priority| repair_with(JOIN, &job(Model::Tso, Goal::Claim), priority).unwrap());
     assert!(matches!(&fewest.fences[..], [only] if only.site.after_label), "{fewest:?}");
     assert_eq!((cheapest.fences.len(), cheapest.is_minimal), (2, false));
-    assert!(cheapest.after.mean_cycles < fewest.after.mean_cycles);
+    assert!(cheapest.after.mean_waits < fewest.after.mean_waits);
 }
 
 #[test]

@@ -78,6 +78,21 @@ fn no_shortcut_looks_further_back_than_the_history_goes() {
 }
 
 #[test]
+fn no_shortcut_changes_a_cache_that_evicts() {
+    // Core 1 crowds the set of `x` only if it sees the store. The other iterations stay in lanes.
+    let program = assemble(
+        "!@ observe 1:%l0\n.data\nx: .skip 1024\ny: .skip 1024\nz: .skip 1024\n.text\n\
+         P0: mov 1, %l0\nst %l0, [x]\nwait: ld [y], %l0\nbrz %l0, wait\nnop\n\
+         P1: ld [x], %l0\nbrz %l0, out\nmov 1, %l1\nld [z], %l2\nld [x], %l2\nout: st %l1, [y]",
+    );
+    for model in runnable() {
+        let config = Config::from_toml("cache = { l1_kb = 1, l1_ways = 2 }").unwrap();
+        let in_lanes = assert_shortcuts_change_nothing(&program, &Settings::new(model, config), 300);
+        assert!((1..300).contains(&in_lanes), "{in_lanes} under {model}");
+    }
+}
+
+#[test]
 fn no_shortcut_changes_a_lock() {
     for model in runnable() {
         let mut in_lanes = 0;

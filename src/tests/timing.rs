@@ -7,18 +7,21 @@ const HIT: u64 = 3;
 const MISS: u64 = 100;
 const REMOTE: u64 = 40;
 const UPGRADE: u64 = 20;
+const SECOND_LEVEL: u64 = 12;
 const DELAY: u64 = 10;
 
 const MACHINE: &str = "
     pipeline = { issue_width = 1, branch_penalty = 2, multiply = 5, divide = 30 }
     buffer = { depth = 2, delay = 10, gap = 1 }
-    cache = { line_size = 64, hit = 3, miss = 100, remote = 40, upgrade = 20 }
+    cache = { line_size = 64, hit = 3, miss = 100, remote = 40, upgrade = 20, l2_hit = 12 }
+    memory = { cycles_per_line = 0 }
     ordering = { barrier = 0, atomic = 7 }
     rmo = { predicted_percent = 100 }
     chance = { start_skew = 0, warm_percent = 0, jitter = 0, stall_every = 0 }";
 
-/// `a` points at itself and shares a line with `near`; `b` and `c` have a line each.
-const DATA: &str = "!@ observe a\n.data\n.align 64\na: .word a\nnear: .word 0\n.align 64\nb: .word 0\n.align 64\nc: .word 0\n.text\n";
+/// `a` points at itself and shares a line with `near`; `b` and `c` have a line each. `big` has 8 KB.
+const DATA: &str = "!@ observe a\n.data\n.align 64\na: .word a\nnear: .word 0\n.align 64\nb: .word 0\n.align 64\nc: .word 0\n\
+                    .align 64\nbig: .skip 8192\n.text\n";
 
 fn run(model: Model, changes: &[(&str, &str)], code: &str) -> (u64, Spent) {
     let mut config = Config::from_toml(MACHINE).unwrap();
@@ -61,7 +64,8 @@ fn dependent_loads_cost_a_hit_each_and_independent_ones_a_cycle() {
 #[test]
 fn a_full_buffer_stalls_until_its_oldest_store_drains() {
     let (cycles, spent) = run(Model::Tso, &[], "P0: st %g0, [a]\nst %g0, [b]\nst %g0, [c]");
-    assert_eq!((cycles, spent.buffer_full), (2 * (DELAY + MISS), DELAY + MISS - 2));
+    // Each store asks for its line a cycle after the one before it has its own.
+    assert_eq!((cycles, spent.buffer_full), (DELAY + 3 * MISS + 2, DELAY + MISS - 2));
 }
 
 #[test]
@@ -89,7 +93,7 @@ fn a_line_costs_by_who_holds_it() {
     assert_eq!(second("st %g0, [a]", "ld [a], %l0"), REMOTE + HIT);
     assert_eq!(second("st %g0, [a]", "ld [near], %l0"), REMOTE + HIT);
     assert_eq!(second("st %g0, [a]", "ld [b], %l0"), MISS + HIT);
-    assert_eq!(second("ld [a], %l0", "ld [a], %l0\nst %g0, [a]"), MISS + 1 + DELAY + UPGRADE);
+    assert_eq!(second("ld [a], %l0", "ld [a], %l0\nst %g0, [a]"), REMOTE + 1 + DELAY + UPGRADE);
     assert_eq!(second("nop", "ld [a], %l0\nst %g0, [a]"), MISS + 1 + DELAY);
 }
 
@@ -121,4 +125,104 @@ fn under_tree_a_store_spends_time_at_each_level() {
         run(Model::Tree, &[("tree.level", "25")], "P0: st %g0, [a]\nP1: nop").0,
         DELAY + MISS + 1 + 25
     );
+}
+
+/// Code that makes a core's next instruction issue `cycles` later.
+fn idle(cycles: u64) -> String {
+    times(cycles, "nop")
+}
+
+#[test]
+fn misses_on_one_line_queue_under_every_model() {
+    for model in runnable() {
+        let code: String = (0..4).map(|core| format!("P{core}: swap [a], %l0\n")).collect();
+        // Under `rmo`, a core has its first tag in cycle 1, and the pipeline's own latency overlaps the miss.
+        let tail = if model == Model::Rmo { 1 } else { HIT };
+        assert_eq!(cycles(model, &code), MISS + 3 * REMOTE + 7 + tail, "{model}");
+    }
+}
+
+#[test]
+fn a_holder_hits_until_the_transfer_that_takes_its_line_starts() {
+    // Core 1's load has the line from cycle 300 to 340, and core 2's swap from then to 380.
+    let second_load_waits = |time: u64| {
+        let holder = format!("P0: ld [a], %l0{}ld [a], %l0\n", idle(time - MISS - 1));
+        let code = format!("{holder}P1:{}ld [a], %l0\nP2:{}swap [a], %l0", idle(300), idle(301));
+        run(Model::Tso, &[], &code).1.miss - MISS - REMOTE - (380 - 301)
+    };
+    assert_eq!(second_load_waits(339), 0);
+    assert_eq!(second_load_waits(341), 380 + REMOTE - 341);
+}
+
+#[test]
+fn a_store_takes_its_line_when_it_drains() {
+    let second_load_waits = |time: u64| {
+        let code =
+            format!("P0: ld [a], %l0{}ld [a], %l0\nP1:{}st %g0, [a]", idle(time - MISS - 1), idle(300));
+        run(Model::Tso, &[], &code).1.miss - MISS
+    };
+    assert_eq!(second_load_waits(300 + DELAY - 1), 0);
+    assert_eq!(second_load_waits(300 + DELAY), 2 * REMOTE);
+}
+
+#[test]
+fn stores_to_one_line_drain_together_if_they_are_next_in_order() {
+    let drains = |model, second, third| {
+        let code = format!("P0: st %g0, [a]\nst %g0, [{second}]\nst %g0, [{third}]");
+        run(model, &[("buffer.depth", "8"), ("buffer.gap", "5")], &code).0
+    };
+    assert_eq!(drains(Model::Tso, "near", "a"), DELAY + MISS);
+    assert_eq!(drains(Model::Tso, "b", "near"), DELAY + MISS + 5 + MISS + 5);
+    assert_eq!(drains(Model::Pso, "b", "near"), 1 + DELAY + MISS);
+}
+
+#[test]
+fn a_draining_store_forwards_but_the_rest_of_its_line_must_arrive() {
+    let waits = |model, name| run(model, &[], &format!("P0: st %g0, [a]{}ld [{name}], %l0", idle(49))).1.miss;
+    assert_eq!(waits(Model::Tso, "a"), 0);
+    assert_eq!(waits(Model::Tso, "near"), DELAY + MISS - 50);
+    assert_eq!(waits(Model::Ibm370, "a"), DELAY + MISS - 50);
+}
+
+#[test]
+fn a_hit_has_no_jitter() {
+    for model in runnable().filter(|&model| model != Model::Tree) {
+        let hits = |count| {
+            let code =
+                format!("P0: swap [a], %l0{}{}", idle(900), times(count, "st %g0, [a]\nswap [a], %l0"));
+            [0, 90].map(|jitter| run(model, &[("chance.jitter", &jitter.to_string())], &code).0)
+        };
+        let ([few, few_jittered], [many, many_jittered]) = (hits(10), hits(30));
+        assert_eq!(many_jittered - few_jittered, many - few, "{model}");
+    }
+}
+
+#[test]
+fn a_full_set_evicts_its_oldest_line() {
+    // Lines that are 1 KB apart share a set in the first level, and those 2 KB apart in the second as well.
+    let waits = |l1_ways, offsets: &[u32]| {
+        let sizes =
+            [("cache.l1_kb", "1"), ("cache.l1_ways", l1_ways), ("cache.l2_kb", "4"), ("cache.l2_ways", "2")];
+        let loads: String = offsets.iter().map(|offset| format!("ld [big+{offset}], %l0\n")).collect();
+        run(Model::Tso, &sizes, &format!("P0: {loads}")).1.miss
+    };
+    assert_eq!(waits("1", &[0, 64, 0]), 2 * MISS);
+    assert_eq!(waits("1", &[0, 1024, 0, 0, 1024]), 2 * MISS + 2 * SECOND_LEVEL);
+    assert_eq!(waits("2", &[0, 1024, 0, 1024]), 2 * MISS);
+    assert_eq!(waits("1", &[0, 2048, 4096, 2048, 0]), 4 * MISS + SECOND_LEVEL);
+    // A line that leaves the second level leaves the first, though that has room.
+    assert_eq!(waits("4", &[0, 2048, 4096, 0]), 4 * MISS);
+}
+
+#[test]
+fn no_more_lines_start_warm_than_the_first_level_holds() {
+    let loads: String = (0..100).map(|line| format!("ld [big+{}], %l0\n", 64 * line)).collect();
+    let changes = [("cache.l1_kb", "1"), ("chance.warm_percent", "100")];
+    assert_eq!(run(Model::Tso, &changes, &format!("P0: {loads}")).1.miss, (100 - 16) * MISS);
+}
+
+#[test]
+fn memory_starts_on_one_line_at_a_time() {
+    let code = "P0: ld [a], %l0\nP1: ld [b], %l0\nP2: ld [c], %l0";
+    assert_eq!(run(Model::Tso, &[("memory.cycles_per_line", "30")], code).0, 2 * 30 + MISS + HIT);
 }

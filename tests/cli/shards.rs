@@ -91,4 +91,14 @@ fn shards_of_format_1_still_merge() {
     };
     assert_eq!((counts("outcomes") + counts("faults"), &merged["faults"][0]["line"]), (100, &8.into()));
     assert_eq!(merged["settings"]["reductions"]["idle_rounds"], true);
+    assert_eq!(merged["settings"]["machine_version"], 1);
+    assert!(!sandbox.run("merge old.json").out.contains("--iter"), "this machine cannot replay them");
+}
+
+#[test]
+fn shards_of_the_first_machine_never_merge_with_new_ones() {
+    let stored = include_str!("../stored/shards-format-1.json").lines().next().unwrap();
+    let sandbox = Sandbox::new().with("old.json", stored).with("divides.s", DIVIDES);
+    sandbox.write("new.json", sandbox.run("run divides.s --iters 100 --shard 2/2").exits(0).out);
+    sandbox.run("merge old.json new.json").exits(2).warns("differ in the version of the simulated machine");
 }

@@ -1,6 +1,5 @@
 //! `fence` as JSON and CSV.
 
-use super::cost;
 use crate::analysis::{FenceResult, Fencing};
 use crate::fence::{Assurance, Measure, Obstacle};
 use crate::program::{Fence, Line};
@@ -68,6 +67,7 @@ impl Fencing<'_> {
                     .iter()
                     .map(|it| placed(it.site, it.c_line, it.mask, json!({"orders": it.orders})));
                 rest["fences"] = fences.collect();
+                rest["price"] = json!(repair.after.price(repair.before));
             }
             FenceResult::Audited(audit) => {
                 let fences = audit.fences.iter().map(|it| {
@@ -75,7 +75,7 @@ impl Fencing<'_> {
                     let more = json!({
                         "status": it.standing, "spare": names(it.spare_bits), "kept": names(it.kept),
                         "witness": witness.map(|(find, _)| self.found(find)), "orders": witness.map(|(_, pair)| pair),
-                        "without": measure(it.without), "cycles": cost(audit.before, it.without),
+                        "without": measure(it.without), "cycles": audit.before.price(it.without),
                     });
                     placed(it.site, it.c_line, it.mask, more)
                 });
@@ -132,7 +132,7 @@ impl Fencing<'_> {
                 let figures = [
                     it.without.failures.to_string(),
                     it.without.iterations.to_string(),
-                    csv::optional(cost(audit.before, it.without)),
+                    csv::optional(audit.before.price(it.without)),
                 ];
                 row(it.site, it.mask, json!(it.standing), it.kept, figures)
             })),

@@ -188,15 +188,10 @@ pub fn mean_cycles(measure: Measure) -> String {
     measure.mean_cycles.map_or("-".into(), |cycles| format!("{cycles:.1}"))
 }
 
-/// How many more cycles `with` takes than `without`.
-pub fn cost(with: Measure, without: Measure) -> Option<f64> {
-    Some(with.mean_cycles? - without.mean_cycles?)
-}
-
-/// `+12.0 (+8.5%)`
-pub fn change(after: Measure, before: Measure) -> Option<String> {
-    let cycles = cost(after, before)?;
-    Some(format!("{cycles:+.1} ({:+.1}%)", 100.0 * cycles / before.mean_cycles?))
+/// The cycles of waiting that fences add, or that taking some away saves: `+12.0` or `-3.5`.
+pub fn change(after: Measure, before: Measure, adds_fences: bool) -> Option<String> {
+    let (sign, price) = if adds_fences { ('+', after.price(before)?) } else { ('-', before.price(after)?) };
+    Some(format!("{sign}{price:.1}"))
 }
 
 pub fn without_tabs(line: &str) -> String {

@@ -1,6 +1,6 @@
 //! `fence` for a terminal.
 
-use super::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use super::{change, mean_cycles, overtaking, per_million, without_tabs};
 use crate::analysis::{FenceResult, Fencing, Saved};
 use crate::fence::{Audit, Audited, Measure, Necessity, Obstacle, Repair};
 use crate::model::Model;
@@ -86,6 +86,7 @@ impl Fencing<'_> {
         prices(
             page,
             if repair.fences.is_empty() { vec![("as it is", repair.before)] } else { rows.to_vec() },
+            true,
         );
     }
 
@@ -115,9 +116,7 @@ impl Fencing<'_> {
                 Span::plain(fence.name()),
                 Span::new(standing, look),
                 Span::plain(per_million(fence.without)),
-                Span::plain(
-                    cost(audit.before, fence.without).map_or("-".into(), |cycles| format!("{cycles:+.1}")),
-                ),
+                Span::plain(change(audit.before, fence.without, true).unwrap_or("-".into())),
             ]);
         }
         page.table(table);
@@ -129,7 +128,7 @@ impl Fencing<'_> {
         page.gap();
         self.print_diff(page);
         let rows = [("as it is", audit.before), ("slimmed", audit.after)];
-        prices(page, rows[..if audit.text == self.subject.source.text { 1 } else { 2 }].to_vec());
+        prices(page, rows[..if audit.text == self.subject.source.text { 1 } else { 2 }].to_vec(), false);
     }
 
     /// Why an audited fence stays, shrinks or goes.
@@ -152,18 +151,18 @@ impl Fencing<'_> {
     }
 }
 
-fn prices(page: &mut Page, rows: Vec<(&str, Measure)>) {
+fn prices(page: &mut Page, rows: Vec<(&str, Measure)>, adds_fences: bool) {
     let Some(&(_, first)) = rows.first() else { return };
     let sample = counted(first.iterations, "iteration");
     let columns = [
         (&*sample, Align::Left),
         ("failures per million", Align::Right),
         ("mean cycles", Align::Right),
-        ("", Align::Left),
+        (if rows.len() > 1 { "cycles of waiting" } else { "" }, Align::Right),
     ];
     let mut table = Table::new(columns);
     for (index, (name, measure)) in rows.into_iter().enumerate() {
-        let change = change(measure, first).filter(|_| index > 0).unwrap_or_default();
+        let change = change(measure, first, adds_fences).filter(|_| index > 0).unwrap_or_default();
         table.push([name.into(), per_million(measure), mean_cycles(measure), change].map(Span::plain));
     }
     page.table(table);

@@ -1,6 +1,6 @@
 //! Which endings a page lists, and which of them get an execution to look at.
 
-use crate::analysis::{Finding, Iteration, Request, Row, RunEngine, Standing, Trace};
+use crate::analysis::{Finding, Iteration, Request, Row, Standing, Trace};
 use crate::program::Outcome;
 use crate::report::histogram::Mark;
 use crate::sim::{Ending, Seen};
@@ -133,7 +133,7 @@ impl<'a> EndingTable<'a> {
 
 /// Asks for a replay if the run had this ending, and otherwise for a search.
 fn request(finding: &Finding, kind: EndingKind, cell: &EndingCell) -> Option<Request> {
-    let run = finding.run.as_ref().filter(|run| run.engine == RunEngine::Batch);
+    let run = finding.run.as_ref().filter(|run| run.can_be_replayed());
     if let (Some(run), Some(seen)) = (run, cell.seen) {
         return Some(Request::Iteration(Box::new(Iteration::of(run, seen.first))));
     }

@@ -5,7 +5,7 @@ use super::markup::{LINE, SENTENCE, clipped};
 use super::traces;
 use crate::analysis::{FenceResult, Fencing, Trace};
 use crate::fence::{Audit, Repair};
-use crate::report::fence::{change, cost, mean_cycles, overtaking, per_million, without_tabs};
+use crate::report::fence::{change, mean_cycles, overtaking, per_million, without_tabs};
 use crate::report::notes;
 use crate::report::numbers::counted;
 use maud::{Markup, html};
@@ -68,7 +68,7 @@ fn audited(fencing: &Fencing, audit: &Audit) -> Markup {
                         th scope="row" { (fencing.site(fence.site, fence.c_line)) }
                         td.words { code { b { "membar " (fence.mask) } } ": " (clipped(&fencing.remark(fence), SENTENCE)) }
                         td { (per_million(fence.without)) }
-                        td { (cost(audit.before, fence.without).map_or("–".into(), |cycles| format!("{cycles:+.1}"))) }
+                        td { (change(audit.before, fence.without, true).unwrap_or("–".into())) }
                     }
                 }
             } }
@@ -97,10 +97,11 @@ fn diff(fencing: &Fencing) -> Markup {
 
 fn costs(fencing: &Fencing) -> Markup {
     let Some((text, _, [before, after])) = fencing.edited() else { return html! {} };
-    let rows = [("as it stands", before, None), ("edited", after, change(after, before))];
+    let adds_fences = matches!(fencing.result, FenceResult::Repaired(_));
+    let rows = [("as it stands", before, None), ("edited", after, change(after, before, adds_fences))];
     html! {
         div.scrolls { table.figures {
-            thead { tr { th.words { (counted(before.iterations, "iteration")) } th { "failures per million" } th { "mean cycles" } th {} } }
+            thead { tr { th.words { (counted(before.iterations, "iteration")) } th { "failures per million" } th { "mean cycles" } th { "cycles of waiting" } } }
             @for (name, measure, change) in &rows[..if text == fencing.subject.source.text { 1 } else { 2 }] {
                 tr {
                     th.words scope="row" { (name) }

@@ -19,7 +19,7 @@ struct SpinPeriod {
 
 #[inline(always)]
 pub fn applies<N>(core: &TimedCore<N>, mode: Mode) -> bool {
-    !mode.backdates() && core.pending.segment.demand == Demand::Load
+    !mode.backdates() && core.pending.segment.demand == Demand::Load && core.transfer_end.is_none()
 }
 
 /// If the core's pending load starts a spin loop, skips the periods of it that end before `quiet_until`.
@@ -48,16 +48,18 @@ fn find_period<N: Number, const MODEL: usize>(
 ) -> Option<SpinPeriod> {
     const MOST_LOADS: u64 = 64;
     let (mode, mut period, mut at) = (turn.mode(), SpinPeriod::default(), core.pipeline);
-    // The later loads must wait for this. It is compared once, at the end, so that the lanes fork less.
+    // The loads must wait for this. It is compared once, at the end, so that the lanes fork less.
     let mut earliest = Cycle::ZERO;
     while period.cycles < longest && period.loads < MOST_LOADS && turn.pipelines.0.is_memoised(at) {
         let request = &turn.pipelines.output(at).request;
         let (load, word) = (&request.access, turn.system.read(mode, core.id, request));
         let (found, forwarded) = core.queue.forward(mode, load, word, None, core.queue.entries.len());
-        let hits = forwarded.contains(load.bytes) || turn.system.memory.is_held(request.location, core.id);
-        if !hits || load.check_not_freed(found).is_err() {
-            return None;
+        if !forwarded.contains(load.bytes) {
+            let entry = turn.system.memory.used_line(request.location);
+            let queue = entry.filter(|entry| entry.line.is_in_first_level(core.id))?.queue;
+            earliest = earliest.max(queue.usable_from(core.id, false).unwrap_or(Cycle::ZERO));
         }
+        load.check_not_freed(found).ok()?;
         at = turn.pipelines.0.successor(at, load.bytes.extract(found), &mut turn.system.memory)?;
         let PipelineOutput { request, segment } = turn.pipelines.output(at);
         if segment.demand != Demand::Load {
@@ -69,7 +71,11 @@ fn find_period<N: Number, const MODEL: usize>(
         if at == core.pipeline {
             return (period.cycles > 0 && earliest <= core.clock).then_some(period);
         }
-        earliest = earliest.max(core.queue.earliest(mode, Kind::Load, &request.access));
+        let constraint = core.queue.constraint(mode, Kind::Load, request);
+        if constraint.blockers > 0 {
+            return None;
+        }
+        earliest = earliest.max(constraint.earliest);
     }
     None
 }

@@ -1,7 +1,6 @@
-//! The MESI protocol (Papamarcos and Patel, 1984): which cores hold a line, and what it costs another to get it.
+//! The MESI protocol (Papamarcos and Patel, 1984): which cores hold a line, and where another must get it.
 
-use crate::program::CoreId;
-use crate::sim::config::CacheConfig;
+use crate::program::{CoreId, Kind};
 use crate::sim::{Draw, Number, NumberOp};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -13,10 +12,31 @@ enum Mesi {
     Modified,
 }
 
+/// What an access finds when it looks for its line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lookup {
+    FirstLevelHit,
+    SecondLevelHit,
+    /// The core shares the line, and wants to write it.
+    Upgrade,
+    /// Only other cores hold the line.
+    RemoteMiss,
+    MemoryMiss,
+}
+
+impl Lookup {
+    #[inline(always)]
+    pub fn is_hit(self) -> bool {
+        matches!(self, Self::FirstLevelHit | Self::SecondLevelHit)
+    }
+}
+
 /// One line, across all caches. It is invalid in each core that is not a holder.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct CacheLine {
     holders: u64,
+    /// The holders that have it in their first level. The second level includes the first.
+    in_first_level: u64,
     state: Mesi,
     /// Under `nsw`: the cores that have lost a copy to another's store.
     invalidated: u64,
@@ -29,7 +49,7 @@ fn bit(core: CoreId) -> u64 {
 
 impl CacheLine {
     pub fn exclusive_to(core: CoreId) -> Self {
-        Self { holders: bit(core), state: Mesi::Exclusive, invalidated: 0 }
+        Self { holders: bit(core), in_first_level: bit(core), state: Mesi::Exclusive, invalidated: 0 }
     }
 
     /// Draws a line's starting state. It is in no cache, modified in one, or shared among some.
@@ -44,7 +64,12 @@ impl CacheLine {
         let others = bits.apply(NumberOp::And, (u64::MAX >> (64 - cores) & !one).into());
         let holders = one | only_if(is_warm & !is_modified, others);
         let state = std::hint::select_unpredictable(is_modified, Mesi::Modified, Mesi::Shared);
-        Self { holders, state, invalidated: 0 }
+        Self { holders, in_first_level: holders, state, invalidated: 0 }
+    }
+
+    /// A bit for each core that holds the line.
+    pub fn holders(&self) -> u64 {
+        self.holders
     }
 
     #[inline(always)]
@@ -52,22 +77,27 @@ impl CacheLine {
         self.holders & bit(core) != 0
     }
 
+    #[inline(always)]
+    pub fn is_in_first_level(&self, core: CoreId) -> bool {
+        self.in_first_level & bit(core) != 0
+    }
+
     pub fn was_taken_from(&self, core: CoreId) -> bool {
         self.invalidated & bit(core) != 0
     }
 
-    /// What a load costs beyond a hit.
     #[inline(always)]
-    pub fn read_cost(&self, core: CoreId, costs: &CacheConfig) -> u32 {
-        let fetch = std::hint::select_unpredictable(self.state == Mesi::Modified, costs.remote, costs.miss);
-        fetch * u32::from(!self.is_held_by(core))
-    }
-
-    /// What it costs to gain the right to write.
-    #[inline(always)]
-    pub fn write_cost(&self, core: CoreId, costs: &CacheConfig) -> u32 {
-        let upgrades = self.is_held_by(core) & (self.state == Mesi::Shared);
-        self.read_cost(core, costs) + costs.upgrade * u32::from(upgrades)
+    pub fn look_up(&self, core: CoreId, kind: Kind) -> Lookup {
+        let needs_upgrade = kind.stores() && self.state == Mesi::Shared;
+        if self.is_in_first_level(core) && !needs_upgrade {
+            Lookup::FirstLevelHit
+        } else if self.is_held_by(core) {
+            if needs_upgrade { Lookup::Upgrade } else { Lookup::SecondLevelHit }
+        } else if self.holders == 0 {
+            Lookup::MemoryMiss
+        } else {
+            Lookup::RemoteMiss
+        }
     }
 
     #[inline(always)]
@@ -75,12 +105,25 @@ impl CacheLine {
         let fetched = std::hint::select_unpredictable(self.holders == 0, Mesi::Exclusive, Mesi::Shared);
         self.state = std::hint::select_unpredictable(self.is_held_by(core), self.state, fetched);
         self.holders |= bit(core);
+        self.in_first_level |= bit(core);
     }
 
     /// Takes the line for a write. If `lingers`, the invalidated copies can still be read for a time.
     #[inline(always)]
     pub fn write(&mut self, core: CoreId, lingers: bool) {
         let invalidated = if lingers { (self.invalidated | self.holders) & !bit(core) } else { 0 };
-        *self = Self { holders: bit(core), state: Mesi::Modified, invalidated };
+        *self = Self { holders: bit(core), in_first_level: bit(core), state: Mesi::Modified, invalidated };
+    }
+
+    pub fn evict_from_first_level(&mut self, core: CoreId) {
+        self.in_first_level &= !bit(core);
+    }
+
+    pub fn evict(&mut self, core: CoreId) {
+        self.evict_from_first_level(core);
+        self.holders &= !bit(core);
+        if self.holders == 0 {
+            self.state = Mesi::Shared;
+        }
     }
 }

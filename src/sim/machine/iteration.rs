@@ -10,7 +10,7 @@ use super::threads;
 use super::turn::Turn;
 use crate::cpu::{Start, Stopped};
 use crate::program::{CoreId, Fault, FaultEffect, Program, Progress, Register};
-use crate::sim::{Control, Cycle, Ending, Number, Rng, Settings, Spent};
+use crate::sim::{Config, Control, Cycle, Ending, Number, Rng, Settings, Spent};
 use std::sync::atomic::Ordering;
 
 pub struct TimedMachine<'a> {
@@ -89,7 +89,7 @@ impl<'a> TimedMachine<'a> {
             next = scheduler.next(cores, (!moves_others).then_some(next.core), turn.mode());
             last = now;
         }
-        let cycles = length(cores, last);
+        let cycles = length(cores, last, &settings.config);
         if cycles > settings.max_cycles {
             return Some(Finish::Timeout);
         }
@@ -104,8 +104,8 @@ impl<'a> TimedMachine<'a> {
 
 /// The length of an iteration whose last turn was at time `last`.
 #[inline(always)]
-pub fn length<N: Number>(cores: &[TimedCore<N>], last: Cycle<N>) -> Cycle<N> {
-    cores.iter().fold(last, |latest, core| latest.max(core.clock))
+pub fn length<N: Number>(cores: &[TimedCore<N>], last: Cycle<N>, config: &Config) -> Cycle<N> {
+    cores.iter().fold(last, |latest, core| latest.max(core.end(config)))
 }
 
 /// Once no core has a turn left, runs `final` and reads each location into `values`. A core that has not
@@ -163,7 +163,6 @@ impl From<Stopped> for Finish {
 mod tests {
     use super::*;
     use crate::model::Model;
-    use crate::sim::Config;
     use crate::sim::machine::{Interpreter, LinearScan};
     use crate::syntax::{Source, parse};
 

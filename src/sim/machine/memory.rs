@@ -1,8 +1,10 @@
 //! The simulated memory: words, their cache lines, and what they held a moment ago.
 
 use super::cache::CacheLine;
+use super::capacity::Capacity;
+use super::transfer::LineQueue;
 use crate::cpu::{self, Start};
-use crate::program::{Access, Address, CoreId, WordAddress};
+use crate::program::{Access, Address, CoreId, Kind, WordAddress};
 use crate::sim::{Config, Cycle, Number, Rng};
 use rustc_hash::FxHashMap;
 
@@ -24,8 +26,11 @@ pub struct MemoryWord {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct LineEntry {
+pub struct LineEntry<N> {
     pub line: CacheLine,
+    pub queue: LineQueue<N>,
+    /// Its address, divided by the size of a line.
+    pub number: u64,
     /// The iteration in which `line` was last given its starting state.
     pub epoch: u64,
     /// A stack's lines start in their own core's cache.
@@ -72,7 +77,10 @@ pub struct TimedMemory<'a, N = u64> {
     pub recent_pages: [(u64, u32); 16],
     pub words: Vec<MemoryWord>,
     pub dirty: Vec<u32>,
-    pub lines: Vec<LineEntry>,
+    pub lines: Vec<LineEntry<N>>,
+    /// The lines that this iteration has used, in the order of their first use.
+    pub used: Vec<u32>,
+    pub capacity: Capacity,
     pub line_shift: u32,
     pub warm_percent: u32,
     pub cores: u32,
@@ -91,6 +99,8 @@ impl<'a, N: Number> TimedMemory<'a, N> {
             words: Vec::new(),
             dirty: Vec::new(),
             lines: Vec::new(),
+            used: Vec::new(),
+            capacity: Capacity::new(&config.cache),
             line_shift: config.cache.line_size.ilog2(),
             warm_percent: config.chance.warm_percent,
             cores: start.program.cores.len() as u32,
@@ -117,8 +127,9 @@ impl<'a, N: Number> TimedMemory<'a, N> {
             let initial = (0..PAGE / 8).map(|index| self.start.word(WordAddress(page * PAGE / 8 + index)));
             self.words.extend(initial.map(|initial| MemoryWord { value: initial, initial, is_dirty: false }));
             let stack_of = Address(page * PAGE).stack_owner().filter(|core| core.index() < CoreId::LIMIT);
-            let line = LineEntry { line: CacheLine::default(), epoch: 0, stack_of };
-            self.lines.extend(std::iter::repeat_n(line, (PAGE >> self.line_shift) as usize));
+            let (line, queue, count) = (CacheLine::default(), LineQueue::default(), PAGE >> self.line_shift);
+            let entry = |index| LineEntry { line, queue, number: page * count + index, epoch: 0, stack_of };
+            self.lines.extend((0..count).map(entry));
             fresh
         })
     }
@@ -135,6 +146,8 @@ impl<'a, N: Number> TimedMemory<'a, N> {
             (word.value, word.is_dirty) = (word.initial, false);
         }
         self.epoch += 1;
+        self.used.clear();
+        self.capacity.reset();
         self.writes = 0;
         self.history.clear();
     }
@@ -180,24 +193,44 @@ impl<'a, N: Number> TimedMemory<'a, N> {
         self.writes.saturating_sub(later.count() as u64)
     }
 
-    /// Whether `core` would hit. Unlike [`Self::line`], this draws no random number.
-    pub fn is_held(&self, location: MemoryIndex, core: CoreId) -> bool {
-        let cached = &self.lines[location.line as usize];
-        cached.epoch == self.epoch && cached.line.is_held_by(core)
+    /// The line of `location`, if this iteration has used it. Unlike [`Self::line`], this draws no random number.
+    #[inline(always)]
+    pub fn used_line(&self, location: MemoryIndex) -> Option<&LineEntry<N>> {
+        Some(&self.lines[location.line as usize]).filter(|entry| entry.epoch == self.epoch)
     }
 
-    /// The line of `location`. Its state is drawn at random when an iteration first touches it.
+    /// The line of `location`. Its state is drawn at random when an iteration first uses it. Only as many lines
+    /// as the smallest cache holds can start warm.
     #[inline(always)]
-    pub fn line(&mut self, location: MemoryIndex, rng: &mut Rng<N>) -> &mut CacheLine {
-        let cached = &mut self.lines[location.line as usize];
-        if cached.epoch != self.epoch {
-            cached.epoch = self.epoch;
-            cached.line = match cached.stack_of {
+    pub fn line(&mut self, location: MemoryIndex, rng: &mut Rng<N>) -> &LineEntry<N> {
+        let entry = &mut self.lines[location.line as usize];
+        if entry.epoch != self.epoch {
+            (entry.epoch, entry.queue) = (self.epoch, LineQueue::default());
+            entry.line = match entry.stack_of {
+                _ if self.used.len() >= self.capacity.fewest_lines => CacheLine::default(),
                 Some(core) => CacheLine::exclusive_to(core),
                 None => CacheLine::random(rng.draw(), self.warm_percent, self.cores),
             };
+            self.used.push(location.line);
+            self.capacity.note_first_use(&self.used, &mut self.lines);
         }
-        &mut cached.line
+        &self.lines[location.line as usize]
+    }
+
+    /// Puts a line that is in use into the caches of `core`, for an access of this `kind`. If `lingers`, the
+    /// copies that a write invalidates can still be read for a time.
+    #[inline(always)]
+    pub fn take_line(&mut self, location: MemoryIndex, core: CoreId, kind: Kind, lingers: bool) {
+        let line = &mut self.lines[location.line as usize].line;
+        let needs_room = self.capacity.keeps_tags && !line.is_in_first_level(core);
+        if kind.stores() {
+            line.write(core, lingers);
+        } else {
+            line.read(core);
+        }
+        if needs_room {
+            self.capacity.fill(core, location.line, &mut self.lines);
+        }
     }
 }
 

@@ -9,13 +9,16 @@
 //! | [`pipeline`], [`scoreboard`] | the cycles that instructions take between two demands |
 //! | [`threads`] | when a blocked core is woken, and when a program with `main` is over |
 //! | [`core`] | what each demand waits for, and to which account the wait is charged |
-//! | [`order`] | the earliest cycle at which the memory model lets an access be performed |
-//! | [`system`], [`memory`], [`cache`] | what an access finds, and what its cache line costs |
+//! | [`order`] | when the memory model lets an access be performed |
+//! | [`system`], [`memory`] | what an access finds |
+//! | [`cache`], [`capacity`] | which cores hold a line, and which line a full set evicts |
+//! | [`transfer`] | how long a miss queues and takes |
 //!
 //! Nothing here depends on the accelerators. They replace the two traits [`interpreter::Pipelines`] and
 //! [`schedule::TurnScheduler`], or the type of number, and must give the same results.
 
 mod cache;
+mod capacity;
 mod core;
 mod hang;
 mod interpreter;
@@ -28,6 +31,7 @@ pub mod schedule;
 mod scoreboard;
 mod system;
 pub mod threads;
+mod transfer;
 mod turn;
 
 pub use self::core::TimedCore;
@@ -41,4 +45,5 @@ pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, Tags};
 pub use schedule::{LinearScan, NextTurn, TurnScheduler, next_turn};
 pub use scoreboard::{Cost, Scoreboard};
 pub use system::{MemorySystem, SharedStore};
+pub use transfer::LineQueue;
 pub use turn::Turn;

@@ -1,12 +1,16 @@
-//! When an access may be performed: [`Model::orders`], turned into a lower bound in cycles. However
-//! a machine's costs are set, they only add to this bound, so no setting can give a forbidden outcome.
+//! When an access may be performed: [`Model::orders`], applied to a core's accesses in program order.
+//!
+//! An access gets no turn while an older one that it must follow is still waiting. Once that is performed, its
+//! time of completion becomes a lower bound. A machine's costs only add to such bounds, so no setting can give
+//! a forbidden outcome.
 
+use super::memory::MemoryIndex;
 use super::mode::Mode;
 use super::pipeline::Tag;
 use super::system::{IssuedAccess, Ticket};
 use crate::model::{Model, Pair};
 use crate::program::{Access, Bytes, Fence, Kind};
-use crate::sim::{Cycle, Number};
+use crate::sim::{Config, Cycle, Number};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum EntryStage {
@@ -22,31 +26,65 @@ pub enum EntryStage {
 #[repr(C, align(16))] // Its request is copied from a `PipelineOutput`, which is aligned alike.
 pub struct BufferEntry<N> {
     pub request: IssuedAccess,
-    /// When it is performed, or makes its next move.
+    /// When it was performed, or else when it makes its next move if nothing blocks it.
     pub due: Cycle<N>,
-    pub stage: EntryStage,
     /// When a store's operands were ready; a later load of its bytes depends on them.
     pub ready: Cycle<N>,
+    /// If it has a place in its line's queue, the end of that transfer, which starts at `due`.
+    pub transfer_end: Option<Cycle<N>>,
+    pub stage: EntryStage,
+    /// How many older entries that it must follow are still waiting.
+    pub blockers: u16,
     pub tag: Tag,
-    pub before_lookaside: bool,
+    /// The barriers between it and the next entry.
+    pub fences: Fence,
+}
+
+/// What the model demands of a new access.
+pub struct Constraint<N> {
+    pub earliest: Cycle<N>,
+    /// How many waiting entries it must follow. Each raises `earliest` when it is performed.
+    pub blockers: u16,
 }
 
 /// A core's recent accesses in program order, and the bounds that older ones have left.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct LoadStoreQueue<N> {
     pub entries: Vec<BufferEntry<N>>,
-    /// The first cycle after the latest plain load, plain store and atomic.
+    /// The first cycle for what must follow the plain loads, plain stores and atomics that are performed.
     pub after_loads: Cycle<N>,
     pub after_stores: Cycle<N>,
     pub after_atomics: Cycle<N>,
     /// What barriers, and entries that were dropped, demand of later loads and stores.
     pub load_floor: Cycle<N>,
     pub store_floor: Cycle<N>,
-    pub has_looked_aside: bool,
+    /// Where stores drain in order: the line of the latest, with which the next may drain.
+    pub open_line: Option<u32>,
+    pub atomics_drain: bool,
 }
 
-const fn always_orders(model: Model, first: Kind, second: Kind) -> bool {
+pub const fn always_orders(model: Model, first: Kind, second: Kind) -> bool {
     model.orders(Pair { first, second, same_address: false, fences: Fence::NONE })
+}
+
+/// Whether the machine keeps a pair in order. It may keep more than the model does.
+#[inline(always)]
+fn keeps_order(mode: Mode, atomics_drain: bool, pair: Pair) -> bool {
+    mode.model.orders(pair) || (atomics_drain && pair.first == Kind::Store && pair.second == Kind::Atomic)
+}
+
+/// How long after an access is complete another may follow it.
+#[inline(always)]
+pub fn gap<N: Number>(kind: Kind, config: &Config) -> Cycle<N> {
+    Cycle::of(if kind == Kind::Store { config.buffer.gap.max(1) } else { 1 })
+}
+
+impl<N: Number> BufferEntry<N> {
+    /// Only `rmo` and `nsw` keep anything but stores. Saying so lets the compiler fold the model's rules.
+    #[inline(always)]
+    pub fn kind(&self, mode: Mode) -> Kind {
+        if mode.backdates() { self.request.access.kind() } else { Kind::Store }
+    }
 }
 
 impl<N: Number> LoadStoreQueue<N> {
@@ -54,81 +92,122 @@ impl<N: Number> LoadStoreQueue<N> {
     const KEPT: usize = 24;
 
     #[inline(always)]
-    pub fn reset(&mut self) {
+    pub fn reset(&mut self, config: &Config) {
         self.entries.clear();
         (self.after_loads, self.after_stores, self.after_atomics) = Default::default();
-        (self.load_floor, self.store_floor, self.has_looked_aside) = Default::default();
+        (self.load_floor, self.store_floor, self.open_line) = Default::default();
+        self.atomics_drain = config.ordering.atomics_drain;
     }
 
-    /// The first cycle at which the model lets a new access of this `kind` be performed.
+    /// What the model demands of `request`, which is of this `kind` and follows every entry.
     #[inline(always)]
-    pub fn earliest(&self, mode: Mode, kind: Kind, access: &Access) -> Cycle<N> {
+    pub fn constraint(&self, mode: Mode, kind: Kind, request: &IssuedAccess) -> Constraint<N> {
         let bound = |applies: bool, time: Cycle<N>| if applies { time } else { Cycle::ZERO };
+        let follows = |first| {
+            let pair = Pair { first, second: kind, same_address: false, fences: Fence::NONE };
+            keeps_order(mode, self.atomics_drain, pair)
+        };
+        let drains_with_the_last = kind == Kind::Store && self.open_line == Some(request.location.line);
         // Where loads and atomics are performed in their turn, the pipeline has already waited for them.
         let mut earliest = bound(kind.loads(), self.load_floor)
             .max(bound(kind.stores(), self.store_floor))
-            .max(bound(mode.backdates() && always_orders(mode.model, Kind::Load, kind), self.after_loads))
-            .max(bound(always_orders(mode.model, Kind::Store, kind), self.after_stores))
-            .max(bound(
-                mode.backdates() && always_orders(mode.model, Kind::Atomic, kind),
-                self.after_atomics,
-            ));
-        let by_address = mode.model.orders(Pair {
-            first: Kind::Store,
-            second: kind,
-            same_address: true,
-            fences: Fence::NONE,
-        });
-        if mode.backdates()
-            || (!always_orders(mode.model, Kind::Store, kind) && (by_address || self.has_looked_aside))
-        {
-            for entry in self.entries.iter().filter(|entry| entry.request.access.overlaps(access)) {
-                let fences = if entry.before_lookaside { Fence::LOOKASIDE } else { Fence::NONE };
-                let pair =
-                    Pair { first: entry.request.access.kind(), second: kind, same_address: true, fences };
-                let is_ordered = mode.model.orders(pair) && !matches!(entry.stage, EntryStage::InTransit(_));
+            .max(bound(mode.backdates() && follows(Kind::Load), self.after_loads))
+            .max(bound(follows(Kind::Store) && !drains_with_the_last, self.after_stores))
+            .max(bound(mode.backdates() && follows(Kind::Atomic), self.after_atomics));
+        let (mut blockers, mut fences) = (0, Fence::NONE);
+        for entry in self.entries.iter().rev() {
+            fences |= entry.fences;
+            let same_address = entry.request.access.overlaps(&request.access);
+            let pair = Pair { first: entry.kind(mode), second: kind, same_address, fences };
+            let is_ordered = keeps_order(mode, self.atomics_drain, pair);
+            blockers += u16::from(is_ordered && entry.stage == EntryStage::Waiting);
+            if mode.backdates() && same_address {
+                let follows_it = is_ordered && entry.stage == EntryStage::Performed;
                 earliest =
-                    earliest.max(bound(is_ordered, entry.due.next())).max(bound(kind.loads(), entry.ready));
+                    earliest.max(bound(follows_it, entry.due.next())).max(bound(kind.loads(), entry.ready));
             }
         }
-        earliest
+        Constraint { earliest, blockers }
     }
 
-    /// Notes when an access is performed. Whatever must follow it waits `gap` after that.
+    /// Unblocks the entries that must follow the one at `index`, which has stopped waiting. They may go from
+    /// `after`, but a store to the same line drains with a store.
     #[inline(always)]
-    pub fn performs(&mut self, kind: Kind, time: Cycle<N>, gap: Cycle<N>) {
-        let after = match kind {
+    pub fn release(&mut self, mode: Mode, index: usize, after: Cycle<N>) {
+        let Some((first, later)) = self.entries[index..].split_first_mut() else { return };
+        let mut fences = first.fences;
+        for second in later {
+            let same_address = first.request.access.overlaps(&second.request.access);
+            let pair = Pair { first: first.kind(mode), second: second.kind(mode), same_address, fences };
+            if second.blockers > 0 && keeps_order(mode, self.atomics_drain, pair) {
+                let drains_with_it = (pair.first, pair.second) == (Kind::Store, Kind::Store)
+                    && first.request.location.line == second.request.location.line;
+                second.due = second.due.max(if drains_with_it { first.due } else { after });
+                second.blockers -= 1;
+            }
+            fences |= second.fences;
+        }
+    }
+
+    /// Notes that accesses still to be issued may follow the entry at `index` from `after`.
+    #[inline(always)]
+    pub fn complete(&mut self, mode: Mode, index: usize, after: Cycle<N>) {
+        let (kind, line) = (self.entries[index].kind(mode), self.entries[index].request.location.line);
+        let fences = self.entries[index..].iter().fold(Fence::NONE, |all, entry| all | entry.fences);
+        self.note_complete(kind, after);
+        self.raise_floors(kind, fences, after);
+        if always_orders(mode.model, Kind::Store, Kind::Store) {
+            self.open_line = Some(line);
+        }
+    }
+
+    /// Notes that accesses still to be issued may follow the latest, of this `kind`, from `after`.
+    #[inline(always)]
+    pub fn note_complete(&mut self, kind: Kind, after: Cycle<N>) {
+        let bound = match kind {
             Kind::Load => &mut self.after_loads,
             Kind::Store => &mut self.after_stores,
             Kind::Atomic => &mut self.after_atomics,
         };
-        *after = (*after).max(time + gap);
+        *bound = (*bound).max(after);
     }
 
     #[inline]
     pub fn fence(&mut self, fences: Fence) {
-        let afters = [
-            (Kind::Load, self.after_loads),
-            (Kind::Store, self.after_stores),
-            (Kind::Atomic, self.after_atomics),
-        ];
-        for (first, after) in afters {
-            for (second, floor) in [(Kind::Load, &mut self.load_floor), (Kind::Store, &mut self.store_floor)]
-            {
-                if (Pair { first, second, same_address: false, fences }).is_fenced() {
-                    *floor = (*floor).max(after);
-                }
-            }
-        }
-        if fences.has(Fence::LOOKASIDE) {
-            self.has_looked_aside = true;
-            self.entries.iter_mut().for_each(|entry| entry.before_lookaside = true);
+        self.raise_floors(Kind::Load, fences, self.after_loads);
+        self.raise_floors(Kind::Store, fences, self.after_stores);
+        self.raise_floors(Kind::Atomic, fences, self.after_atomics);
+        if let Some(last) = self.entries.last_mut() {
+            last.fences |= fences;
         }
     }
 
-    /// The first cycle at which every store so far is performed.
-    pub fn drained(&self) -> Cycle<N> {
-        self.after_stores
+    #[inline(always)]
+    fn raise_floors(&mut self, first: Kind, fences: Fence, after: Cycle<N>) {
+        for (second, floor) in [(Kind::Load, &mut self.load_floor), (Kind::Store, &mut self.store_floor)] {
+            if (Pair { first, second, same_address: false, fences }).is_fenced() {
+                *floor = (*floor).max(after);
+            }
+        }
+    }
+
+    /// When the performed loads and atomics are all complete.
+    #[inline(always)]
+    pub fn loaded(&self) -> Cycle<N> {
+        self.after_loads.max(self.after_atomics).saturating_sub(Cycle::of(1u64))
+    }
+
+    /// When the performed stores are all complete.
+    #[inline(always)]
+    pub fn drained(&self, config: &Config) -> Cycle<N> {
+        self.after_stores.saturating_sub(gap(Kind::Store, config))
+    }
+
+    /// The entries for the line of `location` that are not performed yet.
+    #[inline(always)]
+    pub fn waiting_for(&self, location: MemoryIndex) -> impl Iterator<Item = &BufferEntry<N>> {
+        let entries = self.entries.iter().filter(|entry| entry.stage != EntryStage::Performed);
+        entries.filter(move |entry| entry.request.location.line == location.line)
     }
 
     /// Store forwarding. Returns what a load finds, now or in the `past`, if memory then holds `word`, and
@@ -147,7 +226,7 @@ impl<N: Number> LoadStoreQueue<N> {
             let store = &entry.request.access;
             let is_unseen =
                 || entry.stage == EntryStage::Waiting || past.is_some_and(|time| entry.due > time);
-            if store.overlaps(load) && (!mode.backdates() || store.kind() == Kind::Store) && is_unseen() {
+            if store.overlaps(load) && entry.kind(mode) == Kind::Store && is_unseen() {
                 word = store.apply(word);
                 forwarded = forwarded | store.bytes;
             }
@@ -155,29 +234,51 @@ impl<N: Number> LoadStoreQueue<N> {
         (word, forwarded)
     }
 
+    /// Drops an entry. The barriers after it still follow the entry before it.
+    #[inline(always)]
+    pub fn remove(&mut self, index: usize) {
+        if let Some(before) = index.checked_sub(1) {
+            let fences = self.entries[index].fences;
+            self.entries[before].fences |= fences;
+        }
+        if index + 1 == self.entries.len() {
+            self.entries.pop();
+        } else {
+            self.entries.remove(index);
+        }
+    }
+
     /// Drops performed entries that no load from `horizon` on can precede.
     #[inline]
     pub fn forget(&mut self, horizon: Cycle<N>) {
-        let mut excess = self.entries.len().saturating_sub(Self::KEPT);
-        self.entries.retain(|entry| {
-            let is_dropped = entry.stage == EntryStage::Performed && (entry.due < horizon || excess > 0);
-            if is_dropped {
+        let (mut excess, mut kept) = (self.entries.len().saturating_sub(Self::KEPT), 0usize);
+        for index in 0..self.entries.len() {
+            let entry = self.entries[index];
+            if entry.stage == EntryStage::Performed && (excess > 0 || entry.due < horizon) {
                 excess = excess.saturating_sub(1);
                 self.load_floor = self.load_floor.max(entry.due.next());
+                if let Some(before) = kept.checked_sub(1) {
+                    self.entries[before].fences |= entry.fences;
+                }
+            } else {
+                self.entries[kept] = entry;
+                kept += 1;
             }
-            !is_dropped
-        });
+        }
+        self.entries.truncate(kept);
     }
 
     /// When each entry that could be the next to move is due. In a FIFO buffer, only the oldest could be.
     #[inline(always)]
     pub fn due_times(&self, mode: Mode) -> impl Iterator<Item = Cycle<N>> {
-        let is_done = move |entry: &BufferEntry<N>| mode.backdates() && entry.stage == EntryStage::Performed;
+        let can_move = move |entry: &BufferEntry<N>| {
+            entry.blockers == 0 && !(mode.backdates() && entry.stage == EntryStage::Performed)
+        };
         let in_line = if always_orders(mode.model, Kind::Store, Kind::Store) { 1 } else { usize::MAX };
         self.entries
             .iter()
             .take(in_line)
-            .map(move |entry| if is_done(entry) { Cycle::NEVER } else { entry.due })
+            .map(move |entry| if can_move(entry) { entry.due } else { Cycle::NEVER })
     }
 
     /// The earliest of [`Self::due_times`].

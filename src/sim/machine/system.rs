@@ -4,8 +4,8 @@ use super::memory::{MemoryIndex, TimedMemory};
 use super::mode::Mode;
 use crate::cpu::Start;
 use crate::model::{EventId, Execution, Model, Moment, Node, Topology};
-use crate::program::{Access, Action, CoreId, Fault, Pc};
-use crate::sim::{Cycle, Number, Rng, Settings};
+use crate::program::{Access, Action, CoreId, Fault, Kind, Pc};
+use crate::sim::{Cycle, Number, Settings};
 
 #[inline(never)]
 fn updated(atomic: &Access, found: u64) -> u64 {
@@ -40,6 +40,8 @@ pub struct MemorySystem<'a, N = u64> {
     pub topology: Topology,
     /// Under `tree`: the stores in the shared buffers, in the order in which each entered its node.
     pub transit: Vec<SharedStore>,
+    /// When memory can start on another line.
+    pub memory_free_at: Cycle<N>,
     /// When a write last changed a value.
     pub last_change: Cycle<N>,
     pub journal: Execution,
@@ -53,28 +55,21 @@ impl<'a, N: Number> MemorySystem<'a, N> {
             settings.topology.clone().unwrap_or_else(|| Topology::paired(start.program.cores.len()));
         let (memory, mode) =
             (TimedMemory::new(start, &settings.config), Mode { model: settings.model, is_traced: false });
-        let (transit, last_change, journal, fault) = Default::default();
-        Self { mode, memory, topology, transit, last_change, journal, fault }
+        let (transit, memory_free_at, last_change, journal, fault) = Default::default();
+        Self { mode, memory, topology, transit, memory_free_at, last_change, journal, fault }
     }
 
     #[inline]
     pub fn reset(&mut self) {
         self.memory.reset();
         self.transit.clear();
-        self.last_change = Cycle::ZERO;
+        (self.memory_free_at, self.last_change) = (Cycle::ZERO, Cycle::ZERO);
         self.fault = None;
     }
 
-    /// Performs a store or an atomic on memory, and returns the word that it found.
+    /// Performs a store or an atomic whose core has acquired the line, and returns the word that it found.
     #[inline(always)]
-    pub fn write(
-        &mut self,
-        mode: Mode,
-        core: CoreId,
-        request: &IssuedAccess,
-        now: Cycle<N>,
-        rng: &mut Rng<N>,
-    ) -> u64 {
+    pub fn write(&mut self, mode: Mode, core: CoreId, request: &IssuedAccess, now: Cycle<N>) -> u64 {
         let found = self.memory.read(request.location);
         // Testing first for a plain store, the usual case, avoids an indirect jump.
         let new = match request.access.action {
@@ -84,7 +79,6 @@ impl<'a, N: Number> MemorySystem<'a, N> {
         if mode.backdates() {
             self.memory.remember(request.location, now);
         }
-        self.memory.line(request.location, rng).write(core, mode.model == Model::Nsw);
         self.memory.write(request.location, new);
         self.last_change = if new == found { self.last_change } else { now };
         self.note_performed(mode, core, request, found, |system| system.moment_of_write(now));
@@ -159,44 +153,49 @@ impl<'a, N: Number> MemorySystem<'a, N> {
         }
     }
 
-    /// Moves a store up one node, and says whether it is still short of memory.
-    pub fn promote(&mut self, core: CoreId, ticket: Ticket, now: Cycle<N>, rng: &mut Rng<N>) -> bool {
-        let find = |system: &Self| {
-            system.transit.iter().position(|entry| (entry.core, entry.ticket) == (core, ticket))
-        };
-        if let Some(index) = find(self) {
-            self.promote_at(index, now, rng);
+    fn position(&self, core: CoreId, ticket: Ticket) -> Option<usize> {
+        self.transit.iter().position(|entry| (entry.core, entry.ticket) == (core, ticket))
+    }
+
+    /// Whether a store's next move is into memory, or `None` if it is there already.
+    pub fn is_below_memory(&self, core: CoreId, ticket: Ticket) -> Option<bool> {
+        Some(self.topology.above(core, self.transit[self.position(core, ticket)?].node).is_none())
+    }
+
+    /// Moves a store up one node.
+    pub fn promote(&mut self, core: CoreId, ticket: Ticket, now: Cycle<N>) {
+        if let Some(index) = self.position(core, ticket) {
+            self.promote_at(index, now);
         }
-        find(self).is_some()
     }
 
     /// Moves a store up one node, after any older store there to the same address.
-    fn promote_at(&mut self, mut index: usize, now: Cycle<N>, rng: &mut Rng<N>) {
+    fn promote_at(&mut self, mut index: usize, now: Cycle<N>) {
         let SharedStore { node, core, ticket, request } = self.transit[index];
         let is_ahead =
             |other: &SharedStore| other.node == node && other.request.access.overlaps(&request.access);
         while let Some(older) = self.transit[..index].iter().position(is_ahead) {
-            self.promote_at(older, now, rng);
-            index = self
-                .transit
-                .iter()
-                .position(|entry| (entry.core, entry.ticket) == (core, ticket))
-                .unwrap_or(0);
+            self.promote_at(older, now);
+            index = self.position(core, ticket).unwrap_or(0);
         }
         self.transit.remove(index);
         match self.topology.above(core, node) {
             Some(node) => self.enter(node, core, ticket, request, now),
-            None => _ = self.write(self.mode, core, &request, now, rng),
+            None => {
+                // A store that another pushes out takes its line without queueing.
+                self.memory.take_line(request.location, core, Kind::Store, false);
+                self.write(self.mode, core, &request, now);
+            }
         }
     }
 
     /// Empties every node between `core` and memory, and says whether any held a store.
-    pub fn flush(&mut self, core: CoreId, now: Cycle<N>, rng: &mut Rng<N>) -> bool {
+    pub fn flush(&mut self, core: CoreId, now: Cycle<N>) -> bool {
         let mut moved = false;
         while let Some(index) =
             self.transit.iter().position(|entry| self.topology.path(core).contains(&entry.node))
         {
-            self.promote_at(index, now, rng);
+            self.promote_at(index, now);
             moved = true;
         }
         moved

@@ -6,10 +6,10 @@
 
 use crate::model::Model;
 use crate::sim::machine::{
-    CacheLine, Demand, EntryStage, LoadStoreQueue, MemoryIndex, MemorySystem, Mode, PipelineOutput,
-    Pipelines, SharedStore, TimedCore, TimedMemory, WriteHistory,
+    CacheLine, Demand, EntryStage, LineQueue, LoadStoreQueue, MemoryIndex, MemorySystem, Mode,
+    PipelineOutput, Pipelines, SharedStore, TimedCore, TimedMemory, WriteHistory,
 };
-use crate::sim::{Cycle, Number, Rng, Spent};
+use crate::sim::{Config, Cycle, Number, Rng, Spent};
 
 /// What an iteration counts.
 #[derive(Default)]
@@ -41,24 +41,42 @@ impl<N: Number> MachineSnapshot<N> {
         let WriteHistory { writes, horizon } = &mut system.history;
         let writes = writes.iter_mut().map(|write| &mut write.time.0);
         let own = [index, &mut rng.0].into_iter().chain(counts.each());
-        own.chain(cores.iter_mut().flat_map(core_numbers)).chain(writes).chain([&mut horizon.0])
+        let queues = system.lines.iter_mut().flat_map(|(.., it)| [&mut it.arrival.0, &mut it.free_at.0]);
+        let shared = writes.chain(queues).chain([&mut horizon.0, &mut system.memory_free_at.0]);
+        own.chain(cores.iter_mut().flat_map(core_numbers)).chain(shared)
     }
 }
 
 /// The two numbers that are always in use come first, which makes more states equal.
 fn core_numbers<N>(core: &mut TimedCore<N>) -> impl Iterator<Item = &mut N> {
-    let TimedCore { clock, now, wake, due, queue, countdown, extra_latency, loads, control, .. } = core;
+    let TimedCore {
+        clock,
+        now,
+        wake,
+        due,
+        queue,
+        countdown,
+        extra_latency,
+        loads,
+        control,
+        transfer_end,
+        draining,
+        ..
+    } = core;
     let LoadStoreQueue { entries, after_loads, after_stores, after_atomics, load_floor, store_floor, .. } =
         queue;
-    let entries = entries.iter_mut().flat_map(|entry| [&mut entry.due, &mut entry.ready]);
+    let entries = entries
+        .iter_mut()
+        .flat_map(|entry| [&mut entry.due, &mut entry.ready].into_iter().chain(&mut entry.transfer_end));
+    let entries = entries.chain(draining.iter_mut().map(|store| &mut store.done)).chain(transfer_end);
     let bounds = [after_loads, after_stores, after_atomics, load_floor, store_floor];
     let times = bounds.into_iter().chain([due, now, wake, extra_latency, control]);
-    let loads = loads.iter_mut().map(|load| &mut load.due);
+    let loads = loads.iter_mut().map(|load| &mut load.done);
     [&mut clock.0, countdown].into_iter().chain(entries.chain(times).chain(loads).map(|time| &mut time.0))
 }
 
 /// Clears what no later turn reads, so that cores which will behave alike are equal.
-pub fn normalise<N: Number>(core: &mut TimedCore<N>, model: Model) {
+pub fn normalise<N: Number>(core: &mut TimedCore<N>, model: Model, config: &Config) {
     let is_delayed = match core.pending.segment.demand {
         Demand::Store => true,
         Demand::Load | Demand::Atomic => model == Model::Rmo,
@@ -68,9 +86,11 @@ pub fn normalise<N: Number>(core: &mut TimedCore<N>, model: Model) {
         core.extra_latency = Cycle::ZERO;
     }
     if core.has_halted() {
+        core.clock = core.end(config);
+        core.draining.clear();
         core.queue.entries.retain(|entry| entry.stage != EntryStage::Performed);
-        core.queue =
-            LoadStoreQueue { entries: std::mem::take(&mut core.queue.entries), ..Default::default() };
+        let (entries, atomics_drain) = (std::mem::take(&mut core.queue.entries), core.queue.atomics_drain);
+        core.queue = LoadStoreQueue { entries, atomics_drain, ..Default::default() };
         core.loads.fill(Default::default());
         (core.countdown, core.control) = Default::default();
     }
@@ -86,7 +106,8 @@ pub fn denormalise<N: Number>(core: &mut TimedCore<N>, mode: Mode, pipelines: &i
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct SystemSnapshot<N> {
     words: Vec<(u32, u64)>,
-    lines: Vec<(u32, CacheLine)>,
+    lines: Vec<(u32, CacheLine, LineQueue<N>)>,
+    memory_free_at: Cycle<N>,
     transit: Vec<SharedStore>,
     history: WriteHistory<N>,
 }
@@ -94,13 +115,23 @@ pub struct SystemSnapshot<N> {
 impl<N: Number> SystemSnapshot<N> {
     /// Takes the snapshot, and leaves no number in `system`.
     pub fn take(system: &mut MemorySystem<N>) -> Self {
-        let MemorySystem { memory, transit, last_change, mode: _, topology: _, journal: _, fault: _ } =
-            system;
+        let MemorySystem {
+            memory,
+            transit,
+            memory_free_at,
+            last_change,
+            mode: _,
+            topology: _,
+            journal: _,
+            fault: _,
+        } = system;
         let TimedMemory {
             words,
             dirty,
             lines,
-            epoch,
+            used,
+            capacity: _,
+            epoch: _,
             history,
             writes: _,
             start: _,
@@ -118,20 +149,39 @@ impl<N: Number> SystemSnapshot<N> {
             .map(|(index, word)| (index, word.value))
             .collect();
         words.sort_unstable();
-        let touched = (0..).zip(&*lines).filter(|(_, entry)| entry.epoch == *epoch);
-        let lines = touched.map(|(index, entry)| (index, entry.line)).collect();
-        Self { words, lines, transit: transit.clone(), history: std::mem::take(history) }
+        // The order of first use matters only once the caches keep tags, and that is a side exit.
+        used.sort_unstable();
+        let take = |&index: &u32| {
+            let entry = &mut lines[index as usize];
+            (index, entry.line, std::mem::take(&mut entry.queue))
+        };
+        let (lines, memory_free_at) = (used.iter().map(take).collect(), std::mem::take(memory_free_at));
+        Self { words, lines, memory_free_at, transit: transit.clone(), history: std::mem::take(history) }
     }
 
     pub fn restore(self, system: &mut MemorySystem<N>) {
         system.reset();
         let memory = &mut system.memory;
         self.words.iter().for_each(|&(word, value)| memory.write(MemoryIndex { word, line: 0 }, value));
-        for (index, line) in self.lines {
+        for (index, line, queue) in self.lines {
             let entry = &mut memory.lines[index as usize];
-            (entry.line, entry.epoch) = (line, memory.epoch);
+            (entry.line, entry.queue, entry.epoch) = (line, queue, memory.epoch);
+            memory.used.push(index);
         }
         (system.transit, memory.history) = (self.transit, self.history);
+        system.memory_free_at = self.memory_free_at;
+    }
+
+    /// Forgets the transfers that were over by `now`, which no later turn precedes.
+    pub fn forget_transfers(&mut self, now: Cycle<N>) {
+        for (.., queue) in &mut self.lines {
+            if queue.free_at <= now {
+                *queue = LineQueue::default();
+            }
+        }
+        if self.memory_free_at <= now {
+            self.memory_free_at = Cycle::ZERO;
+        }
     }
 
     /// May drop the writes up to `time`, before which no load will read. The latest was no later than `now`.

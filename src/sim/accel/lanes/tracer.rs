@@ -18,7 +18,7 @@ pub enum TurnResult<'t> {
     State(Box<LaneState<'t>>, Vec<Term>),
     /// The final value of each location; then the iteration's index, its length, and its [`Counts`].
     End(Vec<u64>, Vec<Term>),
-    /// A fault, a stall that was due, or more recent writes than a load can look back over.
+    /// A fault, a stall that was due, a crowded cache, or more recent writes than a load can look back over.
     SideExit,
 }
 
@@ -92,7 +92,11 @@ impl<'a, 't> TurnTracer<'a, 't> {
 
         // The snapshot drops old writes, so the machine's own history may be longer, and may have been trimmed.
         let may_be_trimmed = turn.system.memory.history.writes.len() >= WriteHistory::<u64>::LENGTH / 2;
-        if missed_a_stall || may_be_trimmed || turn.system.fault.is_some() {
+        if missed_a_stall
+            || may_be_trimmed
+            || turn.system.memory.capacity.keeps_tags
+            || turn.system.fault.is_some()
+        {
             return TurnResult::SideExit;
         }
         let (rng, mut counts) = (turn.rng, Counts { spent: turn.spent, instructions: turn.instructions });
@@ -102,18 +106,19 @@ impl<'a, 't> TurnTracer<'a, 't> {
                 return TurnResult::SideExit;
             }
             counts.spent.total = counts.spent.total.minus(Self::TOTAL_BIAS);
-            let results = [index, iteration::length(&cores, now).0]
+            let results = [index, iteration::length(&cores, now, config).0]
                 .into_iter()
                 .chain(counts.each().map(|count| *count));
             return TurnResult::End(values, results.map(|result| result.term).collect());
         }
         let mut system = SystemSnapshot::take(&mut self.system);
+        system.forget_transfers(now);
         if mode.backdates() {
             let running = cores.iter().filter(|core| !core.has_halted());
             let earliest_load = running.fold(Cycle::NEVER, |time, core| time.min(core.clock));
             system.forget_writes(earliest_load.saturating_sub(mode.staleness(config)), now);
         }
-        cores.iter_mut().for_each(|core| snapshot::normalise(core, mode.model));
+        cores.iter_mut().for_each(|core| snapshot::normalise(core, mode.model, config));
         let (state, variables) = LaneState::of(MachineSnapshot { index, rng, counts, cores, system });
         TurnResult::State(Box::new(state), variables)
     }

@@ -4,46 +4,65 @@ use super::TimedCore;
 use crate::model::Model;
 use crate::program::Kind;
 use crate::sim::machine::interpreter::Pipelines;
-use crate::sim::machine::order::{BufferEntry, EntryStage};
+use crate::sim::machine::order::{BufferEntry, Constraint, EntryStage};
 use crate::sim::machine::pipeline::Tag;
 use crate::sim::machine::system::IssuedAccess;
+use crate::sim::machine::transfer::{Grant, Transfer};
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Cycle, Number};
+use crate::sim::{Account, Cycle, Number};
 
 impl<N: Number> TimedCore<N> {
     /// Sleeps until the model lets the demanded load or atomic be performed.
     #[inline(always)]
     pub(super) fn wait_in_order(&mut self, kind: Kind, turn: &mut Turn<N, impl Pipelines>) {
-        let earliest = self.queue.earliest(turn.mode(), kind, &self.pending.request.access);
-        self.wait(earliest, &mut turn.spent.barrier);
-        self.wake = self.clock;
+        let Constraint { earliest, blockers } =
+            self.queue.constraint(turn.mode(), kind, &self.pending.request);
+        self.awaits_buffer = blockers > 0;
+        if self.awaits_buffer {
+            self.wake = Cycle::NEVER;
+        } else {
+            self.wait(earliest, Account::Barrier, turn);
+            self.wake = self.clock;
+        }
     }
 
-    /// Performs the demanded load, and returns its value.
+    /// Gets the line of the demanded load or atomic, and returns when it is complete. If it must queue, the
+    /// demand gets another turn when its transfer starts.
     #[inline(always)]
-    pub(super) fn load(&mut self, turn: &mut Turn<N, impl Pipelines>) -> u64 {
-        self.note_issue(turn);
-        let (mode, request) = (turn.mode(), &self.pending.request);
-        let stale = if mode.model == Model::Nsw { self.read_stale(request, turn) } else { None };
-        let (word, time) = stale.unwrap_or_else(|| (turn.system.read(mode, self.id, request), self.now));
-        let (found, forwarded) =
-            self.queue.forward(mode, &request.access, word, stale.map(|_| time), self.queue.entries.len());
-        if stale.is_none() && !forwarded.contains(request.access.bytes) {
-            let line = turn.system.memory.line(request.location, &mut turn.rng);
-            // Only a miss has jitter.
-            if !line.is_held_by(self.id) {
-                let cost = Cycle::of(line.read_cost(self.id, &turn.config.cache))
-                    + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter));
-                line.read(self.id);
-                self.clock += cost;
-                turn.spent.miss = turn.spent.miss.plus(cost.0);
+    fn acquire_for_demand(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<Cycle<N>> {
+        let transfer_end = self.transfer_end.take();
+        match self.acquire(&self.pending.request, transfer_end, true, turn) {
+            Grant::Held(done) => Some(done),
+            Grant::Queued(Transfer { start, end }) => {
+                (self.wake, self.transfer_end) = (start, Some(end));
+                None
             }
         }
-        turn.system.note_load(mode, self.id, request, found, time, stale.is_some());
+    }
+
+    /// Performs the demanded load, and returns its value, unless it must queue for its line.
+    #[inline(always)]
+    pub(super) fn load(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
+        let (mode, request, has_queued) = (turn.mode(), &self.pending.request, self.transfer_end.is_some());
+        let stale =
+            if mode.model == Model::Nsw && !has_queued { self.read_stale(request, turn) } else { None };
+        let (word, time) = stale.unwrap_or_else(|| (turn.system.read(mode, self.id, request), self.now));
+        let (access, older) = (request.access, self.queue.entries.len());
+        let (found, forwarded) = self.queue.forward(mode, &access, word, stale.map(|_| time), older);
+        let needs_line = has_queued
+            || (stale.is_none()
+                && !forwarded.contains(access.bytes)
+                && !self.forwards_from_draining(mode.model, &access));
+        let done = if needs_line { Some(self.acquire_for_demand(turn)?) } else { None };
+        self.note_issue(turn);
+        turn.system.note_load(mode, self.id, &self.pending.request, found, time, stale.is_some());
+        if let Some(done) = done {
+            self.wait(done, Account::Miss, turn);
+        }
         if turn.mode().backdates() {
             self.keep_load(self.pending.request, time, turn);
         }
-        self.pending.request.access.bytes.extract(found)
+        Some(access.bytes.extract(found))
     }
 
     /// Under `nsw`: the invalidation of a line arrives late, by a random time. Returns the old word, and
@@ -54,11 +73,11 @@ impl<N: Number> TimedCore<N> {
         turn: &mut Turn<N, impl Pipelines>,
     ) -> Option<(u64, Cycle<N>)> {
         let (mode, memory) = (turn.mode(), &mut turn.system.memory);
-        if !memory.line(request.location, &mut turn.rng).was_taken_from(self.id) {
+        if !memory.line(request.location, &mut turn.rng).line.was_taken_from(self.id) {
             return None;
         }
         let lag = turn.rng.draw().up_to(turn.config.nsw.staleness);
-        let earliest = self.queue.earliest(mode, Kind::Load, &request.access).max(memory.history.horizon);
+        let earliest = self.queue.constraint(mode, Kind::Load, request).earliest.max(memory.history.horizon);
         let time = self.now.saturating_sub(Cycle(lag)).max(earliest);
         let old = memory.read_at(request.location, Some(time));
         (old != memory.read(request.location)).then_some((old, time))
@@ -66,63 +85,57 @@ impl<N: Number> TimedCore<N> {
 
     /// Under `nsw`: keeps a performed load, so that a later one of its bytes is not backdated past it.
     fn keep_load(&mut self, request: IssuedAccess, due: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
-        self.queue.performs(Kind::Load, due, Cycle::of(1u64));
-        self.queue.entries.retain(|entry| entry.request.access != request.access);
-        let (stage, ready, tag) = (EntryStage::Performed, Cycle::ZERO, Tag::default());
-        self.queue.entries.push(BufferEntry { request, due, stage, ready, tag, before_lookaside: false });
+        self.queue.note_complete(Kind::Load, due.next());
+        if let Some(older) = self.queue.entries.iter().position(|it| it.request.access == request.access) {
+            self.queue.remove(older);
+        }
+        self.queue.entries.push(BufferEntry {
+            request,
+            due,
+            stage: EntryStage::Performed,
+            ..Default::default()
+        });
         self.forget(self.now.saturating_sub(Cycle::of(turn.config.nsw.staleness)), turn);
     }
 
     pub(super) fn forget(&mut self, horizon: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
         self.queue.forget(horizon);
-        self.due = self.queue.due(turn.mode());
         turn.system.memory.history.trim();
     }
 
     #[inline(always)]
     pub(super) fn store(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
-        let depth = if turn.model() == Model::Sc { 1 } else { turn.config.buffer.depth as usize };
-        if turn.mode().backdates() && self.queue.entries.len() >= depth {
+        if turn.mode().backdates() && self.queue.entries.len() >= turn.config.buffer.depth as usize {
             self.forget(Cycle::ZERO, turn);
         }
-        let waiting =
-            || self.queue.entries.iter().filter(|entry| entry.stage != EntryStage::Performed).count();
-        if self.queue.entries.len() >= depth && waiting() >= depth {
-            let account =
-                if turn.model() == Model::Sc { &mut turn.spent.barrier } else { &mut turn.spent.buffer_full };
-            self.wait(self.due, account);
-            return self.sleep();
+        if !self.has_room(turn) {
+            return None;
         }
         self.note_issue(turn);
-        let visible = self.clock + Cycle::of(turn.config.buffer.delay) + self.write_latency(turn);
-        let due = (visible + self.extra_latency).max(self.clock.next()).max(self.queue.earliest(
-            turn.mode(),
-            Kind::Store,
-            &self.pending.request.access,
-        ));
-        self.queue.performs(Kind::Store, due, Cycle::of(turn.config.buffer.gap.max(1)));
-        self.buffer(due, Cycle::ZERO, Tag::default());
+        let due = self.clock + Cycle::of(turn.config.buffer.delay.max(1)) + self.extra_latency;
+        self.buffer(Kind::Store, due, Cycle::ZERO, Tag::default(), turn);
         Some(0)
     }
 
     pub(super) fn atomic(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
-        if turn.model() == Model::Tree {
+        let has_queued = self.transfer_end.is_some();
+        if !has_queued && turn.model() == Model::Tree {
             self.empty_the_path(turn)?;
-        } else {
-            if turn.config.ordering.atomics_drain {
-                self.wait(self.queue.drained(), &mut turn.spent.barrier);
-            }
+        } else if !has_queued {
             self.wait_in_order(Kind::Atomic, turn);
             if self.wake > self.now {
                 return None;
             }
+        } else if turn.model() == Model::Tree {
+            // A neighbour may have put stores in the path while the atomic queued.
+            turn.system.flush(self.id, self.now);
         }
+        let done = self.acquire_for_demand(turn)?;
         self.note_issue(turn);
-        let latency = self.write_latency(turn);
-        let found = turn.system.write(turn.mode(), self.id, &self.pending.request, self.now, &mut turn.rng);
-        self.queue.performs(Kind::Atomic, self.now, Cycle::of(1u64));
-        self.wait(self.clock + latency, &mut turn.spent.miss);
-        self.wait(self.clock + Cycle::of(turn.config.ordering.atomic), &mut turn.spent.barrier);
+        let found = turn.system.write(turn.mode(), self.id, &self.pending.request, self.now);
+        self.queue.note_complete(Kind::Atomic, self.now.next());
+        self.wait(done, Account::Miss, turn);
+        self.wait(self.clock + Cycle::of(turn.config.ordering.atomic), Account::Barrier, turn);
         if turn.mode().backdates() {
             self.forget(self.now, turn);
         }
@@ -132,12 +145,17 @@ impl<N: Number> TimedCore<N> {
     /// Under `tree`: waits for the core's own stores, then pushes its neighbours' out of its path,
     /// so that a busy neighbour cannot hold it up for ever.
     pub(super) fn empty_the_path(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<()> {
-        if let Some(last) = self.queue.entries.iter().map(|entry| entry.due).reduce(Cycle::max) {
-            self.wait(last, &mut turn.spent.barrier);
+        self.awaits_buffer = !self.queue.entries.is_empty();
+        if self.awaits_buffer {
+            self.wake = Cycle::NEVER;
+            return None;
+        }
+        self.wait(self.queue.drained(turn.config), Account::Barrier, turn);
+        if self.clock > self.now {
             self.sleep()?;
         }
-        if turn.system.flush(self.id, self.now, &mut turn.rng) {
-            self.wait(self.clock + Cycle::of(turn.config.tree.level), &mut turn.spent.barrier);
+        if turn.system.flush(self.id, self.now) {
+            self.wait(self.clock + Cycle::of(turn.config.tree.level), Account::Barrier, turn);
         }
         Some(())
     }

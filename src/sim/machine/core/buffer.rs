@@ -1,78 +1,243 @@
-//! A core's accesses that are issued and not yet performed.
+//! A core's accesses that are issued and not yet complete. A store acquires its line when it drains, and keeps
+//! its place in the buffer until the line has arrived.
 
 use super::TimedCore;
 use crate::model::Model;
+use crate::program::{Access, Kind};
 use crate::sim::machine::interpreter::Pipelines;
-use crate::sim::machine::order::{BufferEntry, EntryStage};
+use crate::sim::machine::order::{BufferEntry, Constraint, EntryStage, always_orders, gap};
 use crate::sim::machine::pipeline::Tag;
-use crate::sim::machine::system::Ticket;
+use crate::sim::machine::system::{IssuedAccess, Ticket};
+use crate::sim::machine::transfer::{Grant, Transfer};
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Cycle, Number};
+use crate::sim::{Account, Cycle, Number};
+
+/// A store that is performed, and whose line is on its way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct DrainingStore<N> {
+    pub access: Access,
+    pub done: Cycle<N>,
+}
 
 impl<N: Number> TimedCore<N> {
+    /// Buffers the demanded access, which would ask for its line at `due` if it did not miss or have to wait.
     #[inline(always)]
-    pub(super) fn buffer(&mut self, due: Cycle<N>, ready: Cycle<N>, tag: Tag) {
-        self.due = self.due.min(due);
+    pub(super) fn buffer(
+        &mut self,
+        kind: Kind,
+        due: Cycle<N>,
+        ready: Cycle<N>,
+        tag: Tag,
+        turn: &mut Turn<N, impl Pipelines>,
+    ) {
+        let request = &self.pending.request;
+        let Constraint { earliest, blockers } = self.queue.constraint(turn.mode(), kind, request);
+        let line = turn.system.memory.line(request.location, &mut turn.rng).line;
+        let mut due = due;
+        // The jitter of such a miss comes before the line's queue, so that a later access can overtake it.
+        if !line.look_up(self.id, kind).is_hit() && self.queue.waiting_for(request.location).next().is_none()
+        {
+            let chance = turn.config.chance;
+            due += Cycle(turn.rng.draw().up_to(chance.jitter * chance.buffered_factor));
+        }
+        let due = due.max(earliest);
+        if blockers == 0 {
+            self.due = self.due.min(due);
+        }
         // With room made first, the entry is built in place. Copying it through the stack stalls the host.
         self.queue.entries.reserve(1);
-        let (request, stage) = (self.pending.request, EntryStage::Waiting);
-        self.queue.entries.push(BufferEntry { request, due, stage, ready, tag, before_lookaside: false });
+        self.queue.entries.push(BufferEntry {
+            request: *request,
+            due,
+            ready,
+            blockers,
+            tag,
+            ..Default::default()
+        });
     }
 
-    /// Performs the buffered access at `index`, which must be the earliest due. Under `tree` it may only
-    /// move one node closer to memory.
+    /// Says whether the buffer has room for the demanded store. If not, the store will get another turn.
+    #[inline(always)]
+    pub(super) fn has_room(&mut self, turn: &mut Turn<N, impl Pipelines>) -> bool {
+        let (depth, account) = match turn.model() {
+            Model::Sc => (1, Account::Barrier),
+            _ => (turn.config.buffer.depth as usize, Account::BufferFull),
+        };
+        if std::mem::take(&mut self.awaits_buffer) {
+            self.wait(self.now, account, turn);
+        }
+        if self.queue.entries.len() + self.draining.len() < depth {
+            return true;
+        }
+        let (mode, clock) = (turn.mode(), self.clock);
+        self.draining.retain(|store| store.done > clock);
+        let entries = self.queue.entries.iter();
+        let waiting = entries.filter(|it| it.stage != EntryStage::Performed && it.kind(mode) == Kind::Store);
+        if waiting.count() + self.draining.len() < depth {
+            return true;
+        }
+        self.awaits_buffer = true;
+        self.wake = self.draining.iter().map(|store| store.done).fold(Cycle::NEVER, Cycle::min).max(self.now);
+        false
+    }
+
+    /// Gets the line of `request`, and returns when the access is complete. If it must queue, this returns its
+    /// place instead, and is called again at the start with that place's `transfer_end`.
+    #[inline(always)]
+    pub(super) fn acquire(
+        &self,
+        request: &IssuedAccess,
+        transfer_end: Option<Cycle<N>>,
+        is_waiting: bool,
+        turn: &mut Turn<N, impl Pipelines>,
+    ) -> Grant<N> {
+        if let Some(end) = transfer_end {
+            turn.start_transfer(self.id, request, end);
+            return Grant::Held(end);
+        }
+        let line = turn.system.memory.line(request.location, &mut turn.rng).line;
+        if !line.look_up(self.id, request.access.kind()).is_hit()
+            && let Some(shared) = self.place_in_queue(request)
+        {
+            return Grant::Queued(shared);
+        }
+        turn.request_line(self.id, request, self.now, is_waiting)
+    }
+
+    /// Takes the line of an access that must be performed in this turn, and returns how long it takes to be
+    /// complete. A miss pays for its place in the queue, but has the line early.
+    pub(super) fn acquire_at_once(
+        &self,
+        request: &IssuedAccess,
+        is_waiting: bool,
+        turn: &mut Turn<N, impl Pipelines>,
+    ) -> Cycle<N> {
+        let done = match self.acquire(request, None, is_waiting, turn) {
+            Grant::Held(done) => done,
+            Grant::Queued(Transfer { end, .. }) => {
+                turn.take_line(self.id, request);
+                end
+            }
+        };
+        done.saturating_sub(self.now)
+    }
+
+    /// A core queues for a line only once. Its other accesses to that line share the transfer.
+    #[inline(always)]
+    fn place_in_queue(&self, request: &IssuedAccess) -> Option<Transfer<N>> {
+        let is_for_it = self.pending.request.location.line == request.location.line;
+        let demand = self.transfer_end.filter(|_| is_for_it).map(|end| Transfer { start: self.wake, end });
+        let mut entries = self.queue.waiting_for(request.location);
+        demand.or_else(|| entries.find_map(|it| Some(Transfer { start: it.due, end: it.transfer_end? })))
+    }
+
+    /// Whether a store that is still draining supplies all the bytes of `load`.
+    #[inline(always)]
+    pub fn forwards_from_draining(&self, model: Model, load: &Access) -> bool {
+        let supplies = |store: &Access| store.word == load.word && store.bytes.contains(load.bytes);
+        model != Model::Ibm370 && self.draining.iter().any(|it| supplies(&it.access) && it.done > self.now)
+    }
+
+    /// Gives a turn to the buffered access at `index`, which must be the earliest due. It is performed, unless
+    /// it must queue for its line, or under `tree` only moves one node closer to memory.
     #[inline(always)]
     pub fn perform_buffered(&mut self, index: usize, turn: &mut Turn<N, impl Pipelines>) {
         self.now = self.queue.entries[index].due;
-        let is_done = if turn.model() == Model::Tree {
-            self.move_up(index, turn)
-        } else if turn.model() == Model::Rmo {
-            self.perform_out_of_order(index, false, turn);
-            true
-        } else {
-            turn.system.write(
-                turn.mode(),
-                self.id,
-                &self.queue.entries[index].request,
-                self.now,
-                &mut turn.rng,
-            );
-            true
+        let done = match turn.model() {
+            Model::Tree => self.move_up(index, turn),
+            Model::Rmo => self.perform_out_of_order(index, turn),
+            _ => self.drain(index, turn),
         };
-        if turn.mode().backdates() {
-            self.queue.entries[index].stage = EntryStage::Performed;
-        } else if is_done && index + 1 == self.queue.entries.len() {
-            self.queue.entries.pop();
-        } else if is_done {
-            self.queue.entries.remove(index);
+        if let Some(done) = done {
+            self.retire(index, done, turn);
         }
         self.due = self.queue.due(turn.mode());
+        if self.awaits_buffer && done.is_some() {
+            self.retry(turn);
+        }
     }
 
-    /// Under `tree`: moves a store up one node, and says whether it has reached memory.
-    fn move_up(&mut self, index: usize, turn: &mut Turn<N, impl Pipelines>) -> bool {
-        let entry = &mut self.queue.entries[index];
-        let is_on_its_way = match (entry.stage, turn.system.topology.path(self.id).first()) {
-            (EntryStage::InTransit(ticket), _) => {
-                turn.system.promote(self.id, ticket, self.now, &mut turn.rng)
+    /// Gets the line for the entry at `index`, and returns when it is complete, unless it must queue.
+    #[inline(always)]
+    pub(super) fn acquire_for(
+        &mut self,
+        index: usize,
+        turn: &mut Turn<N, impl Pipelines>,
+    ) -> Option<Cycle<N>> {
+        let transfer_end = self.queue.entries[index].transfer_end.take();
+        match self.acquire(&self.queue.entries[index].request, transfer_end, false, turn) {
+            Grant::Held(done) => Some(done),
+            Grant::Queued(Transfer { start, end }) => {
+                let entry = &mut self.queue.entries[index];
+                (entry.due, entry.transfer_end) = (start, Some(end));
+                None
             }
+        }
+    }
+
+    #[inline(always)]
+    fn drain(&mut self, index: usize, turn: &mut Turn<N, impl Pipelines>) -> Option<Cycle<N>> {
+        let done = self.acquire_for(index, turn)?;
+        turn.system.write(turn.mode(), self.id, &self.queue.entries[index].request, self.now);
+        Some(done)
+    }
+
+    /// Lets what waits for the performed entry at `index` follow it, once it is complete at `done`.
+    #[inline(always)]
+    pub(super) fn retire(&mut self, index: usize, done: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
+        let (mode, now, entry) = (turn.mode(), self.now, &self.queue.entries[index]);
+        let (kind, access, line) = (entry.kind(mode), entry.request.access, entry.request.location.line);
+        if kind == Kind::Store {
+            // In a FIFO buffer, a store to another line has waited for all the older ones.
+            if always_orders(mode.model, kind, kind) && self.queue.open_line != Some(line) {
+                self.draining.clear();
+            }
+            self.draining.retain(|store| store.done > now);
+            if done > now {
+                self.draining.push(DrainingStore { access, done });
+            }
+        }
+        let after = done + gap(kind, turn.config);
+        if entry.stage == EntryStage::Waiting {
+            self.queue.release(mode, index, after);
+        }
+        self.queue.complete(mode, index, after);
+        if mode.backdates() {
+            self.queue.entries[index].stage = EntryStage::Performed;
+        } else {
+            self.queue.remove(index);
+        }
+    }
+
+    /// Under `tree`: moves a store up one node. It needs its line only for the last move, into memory, and this
+    /// then returns when it is complete.
+    fn move_up(&mut self, index: usize, turn: &mut Turn<N, impl Pipelines>) -> Option<Cycle<N>> {
+        let BufferEntry { request, stage, transfer_end, .. } = self.queue.entries[index];
+        match (stage, turn.system.topology.path(self.id).first()) {
+            (EntryStage::InTransit(ticket), _) => match turn.system.is_below_memory(self.id, ticket) {
+                // A neighbour has pushed it out.
+                None => return Some(transfer_end.unwrap_or(self.now)),
+                Some(true) => {
+                    let done = self.acquire_for(index, turn)?;
+                    turn.system.promote(self.id, ticket, self.now);
+                    return Some(done);
+                }
+                Some(false) => turn.system.promote(self.id, ticket, self.now),
+            },
             (_, Some(&node)) => {
                 self.tickets = self.tickets.wrapping_add(1);
-                entry.stage = EntryStage::InTransit(Ticket(self.tickets));
-                turn.system.enter(node, self.id, Ticket(self.tickets), entry.request, self.now);
-                true
+                self.queue.release(turn.mode(), index, self.now.next());
+                self.queue.entries[index].stage = EntryStage::InTransit(Ticket(self.tickets));
+                turn.system.enter(node, self.id, Ticket(self.tickets), request, self.now);
             }
-            (_, None) => {
-                turn.system.write(turn.mode(), self.id, &entry.request, self.now, &mut turn.rng);
-                false
-            }
-        };
+            (_, None) => return self.drain(index, turn),
+        }
         let (mut draw, chance) = (turn.rng.draw(), turn.config.chance);
         let stalls = chance.stall_every > 0 && draw.up_to(chance.stall_every - 1).is_below(1.into());
         let stall = if stalls { draw.log_uniform(chance.stall).times(2) } else { N::ZERO };
-        entry.due = self.now.next()
+        self.queue.entries[index].due = self.now.next()
             + Cycle::of(turn.config.tree.level)
             + Cycle(draw.up_to(chance.jitter).plus(stall));
-        !is_on_its_way
+        None
     }
 }

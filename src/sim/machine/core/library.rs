@@ -10,7 +10,7 @@ use crate::program::{Fault, FaultKind, Kind, Role};
 use crate::sim::machine::interpreter::Pipelines;
 use crate::sim::machine::pipeline::Demand;
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Cycle, Number};
+use crate::sim::{Account, Cycle, Number};
 
 /// Threads that yield go on together, at the next multiple of this many cycles. Without that, the time
 /// that it takes to create a thread would keep two short ones from ever overlapping.
@@ -43,15 +43,16 @@ impl<N: Number> TimedCore<N> {
             turn.spent.total = turn.spent.total.plus(self.clock.0);
         }
         (self.pending.segment.demand, self.wake) = (Demand::Halt, Cycle::NEVER);
+        (self.awaits_buffer, self.transfer_end) = (false, None);
     }
 
     #[inline(never)]
     pub(super) fn library(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
         if self.due != Cycle::NEVER {
-            self.wait(self.due, &mut turn.spent.barrier);
+            self.wait(self.due, Account::Barrier, turn);
             return self.sleep();
         }
-        self.wait(self.now, &mut turn.spent.barrier);
+        self.wait(self.now.max(self.queue.drained(turn.config)), Account::Barrier, turn);
         if turn.model() == Model::Tree {
             self.empty_the_path(turn)?;
         }
@@ -66,7 +67,7 @@ impl<N: Number> TimedCore<N> {
         let mut draw = turn.rng.draw();
         if draw.percent(percent) {
             let slice = Cycle::of(self.clock.0.decide().next_multiple_of(TIME_SLICE));
-            self.wait(slice + Cycle(draw.up_to(turn.config.chance.start_skew)), &mut turn.spent.stall);
+            self.wait(slice + Cycle(draw.up_to(turn.config.chance.start_skew)), Account::Stall, turn);
         }
         Some(value)
     }
@@ -93,16 +94,16 @@ impl<N: Number> TimedCore<N> {
             turn.system.note_load(mode, self.id, &self.pending.request, found, self.now, false);
             found
         } else {
-            let latency = self.write_latency(turn);
-            self.wait(self.clock + latency, &mut turn.spent.miss);
-            self.wait(self.clock + Cycle::of(turn.config.ordering.atomic), &mut turn.spent.barrier);
-            turn.system.write(mode, self.id, &self.pending.request, self.now, &mut turn.rng)
+            let latency = self.acquire_at_once(&self.pending.request, true, turn);
+            self.wait(self.clock + latency, Account::Miss, turn);
+            self.wait(self.clock + Cycle::of(turn.config.ordering.atomic), Account::Barrier, turn);
+            turn.system.write(mode, self.id, &self.pending.request, self.now)
         };
-        self.queue.performs(access.kind(), self.now, Cycle::of(1u64));
+        self.queue.note_complete(access.kind(), self.now.next());
         self.queue.load_floor = self.queue.load_floor.max(self.now.next());
         let value = access.bytes.extract(found);
         if turn.model() == Model::Rmo && access.kind().loads() {
-            self.loads[usize::from(self.pending.segment.tag.0)] = InFlightLoad { due: self.now, value };
+            self.loads[usize::from(self.pending.segment.tag.0)] = InFlightLoad { done: self.now, value };
         }
         Some(if access.kind().loads() { value } else { 0 })
     }

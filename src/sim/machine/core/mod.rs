@@ -13,7 +13,8 @@ use super::system::IssuedAccess;
 use super::turn::Turn;
 use crate::model::Model;
 use crate::program::{CoreId, Fault, Fence, Kind};
-use crate::sim::{Cycle, Number};
+use crate::sim::{Account, Config, Cycle, Number};
+use buffer::DrainingStore;
 use non_blocking::InFlightLoad;
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -30,7 +31,12 @@ pub struct TimedCore<N = u64> {
     /// such turn is scheduled, which does not imply that the core has halted.
     pub wake: Cycle<N>,
     pub due: Cycle<N>,
+    /// The demand is tried again whenever an access in `queue` is performed.
+    pub awaits_buffer: bool,
+    /// If the demand has a place in its line's queue, the end of that transfer, which starts at `wake`.
+    pub transfer_end: Option<Cycle<N>>,
     pub queue: LoadStoreQueue<N>,
+    pub draining: Vec<DrainingStore<N>>,
     /// The number of accesses left until a rare stall.
     pub countdown: N,
     /// What such a stall adds to the latency of the pending access.
@@ -43,8 +49,8 @@ pub struct TimedCore<N = u64> {
 }
 
 impl<N: Number> TimedCore<N> {
-    /// A store, or a non-blocking load, sees the caches as they were at the core's last turn if that
-    /// was this recent. Only its cost is approximate, and it saves a turn.
+    /// An access is buffered without a turn of its own if the core's last turn was this recent. Only whether it
+    /// has jitter depends on the caches at that time.
     const SLACK: u64 = 16;
 
     pub fn new(id: CoreId, decoded: &DecodedProgram) -> Self {
@@ -59,7 +65,9 @@ impl<N: Number> TimedCore<N> {
         self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
         self.now = self.clock;
         self.due = Cycle::NEVER;
-        self.queue.reset();
+        (self.awaits_buffer, self.transfer_end) = (false, None);
+        self.queue.reset(turn.config);
+        self.draining.clear();
         if turn.model() == Model::Rmo {
             self.loads.fill(Default::default());
             self.control = Cycle::ZERO;
@@ -74,16 +82,18 @@ impl<N: Number> TimedCore<N> {
         self.pending.segment.demand == Demand::Halt
     }
 
+    /// When the core has stopped and all its accesses are complete, once it has no turn left.
+    #[inline(always)]
+    pub fn end(&self, config: &Config) -> Cycle<N> {
+        self.clock.max(self.queue.drained(config)).max(self.queue.loaded())
+    }
+
     /// Takes the turn at `wake`.
     #[inline(always)]
     pub fn meet_demand(&mut self, turn: &mut Turn<N, impl Pipelines>) {
         self.now = self.wake;
-        let value = if self.pending.segment.demand == Demand::Load && turn.model() != Model::Rmo {
-            self.load(turn)
-        } else {
-            let Some(value) = self.serve(turn) else { return };
-            value
-        };
+        let is_blocking_load = self.pending.segment.demand == Demand::Load && turn.model() != Model::Rmo;
+        let Some(value) = (if is_blocking_load { self.load(turn) } else { self.serve(turn) }) else { return };
         self.pipeline = turn.pipelines.resume(self.id, self.pipeline, value, &mut turn.system.memory);
         self.advance(turn);
     }
@@ -133,10 +143,21 @@ impl<N: Number> TimedCore<N> {
         if !needs_a_turn && self.is_near() { self.serve(turn) } else { self.sleep() }
     }
 
+    /// Schedules a demand that awaits the buffer, now that an access there is performed.
+    #[inline(always)]
+    fn retry(&mut self, turn: &mut Turn<N, impl Pipelines>) {
+        match (self.pending.segment.demand, turn.model()) {
+            (Demand::Await(tag), _) if self.loads[usize::from(tag.0)].done == Cycle::NEVER => {}
+            (Demand::Load, _) => self.wait_in_order(Kind::Load, turn),
+            (Demand::Atomic, model) if model != Model::Tree => self.wait_in_order(Kind::Atomic, turn),
+            _ => _ = self.sleep(),
+        }
+    }
+
     #[inline(always)]
     fn halt(&mut self, turn: &mut Turn<N, impl Pipelines>) {
         if turn.model() == Model::Rmo {
-            self.wait(self.now, &mut turn.spent.miss);
+            self.wait(self.now.max(self.queue.loaded()), Account::Miss, turn);
         }
         turn.spent.total = turn.spent.total.plus(self.clock.0);
         self.wake = Cycle::NEVER;
@@ -185,14 +206,14 @@ impl<N: Number> TimedCore<N> {
         if turn.mode().is_traced {
             turn.system.journal.pass(self.id, self.pending.request.site, fence, self.clock.0.decide());
         }
-        self.wait(self.clock + Cycle::of(turn.config.ordering.barrier), &mut turn.spent.barrier);
+        self.wait(self.clock + Cycle::of(turn.config.ordering.barrier), Account::Barrier, turn);
         Some(0)
     }
 
     /// Holds the pipeline until `time`, and charges the wait to `account`.
     #[inline(always)]
-    fn wait(&mut self, time: Cycle<N>, account: &mut N) {
-        *account = account.plus(time.saturating_sub(self.clock).0);
+    fn wait(&mut self, time: Cycle<N>, account: Account, turn: &mut Turn<N, impl Pipelines>) {
+        turn.spent.charge(account, time.saturating_sub(self.clock));
         self.clock = self.clock.max(time);
     }
 
@@ -203,16 +224,5 @@ impl<N: Number> TimedCore<N> {
             let IssuedAccess { access, site, event, .. } = &mut self.pending.request;
             *event = turn.system.journal.issue(self.id, *site, *access, self.clock.0.decide());
         }
-    }
-
-    /// How long a store or an atomic takes to become visible, once the core has issued it.
-    #[inline(always)]
-    fn write_latency(&self, turn: &mut Turn<N, impl Pipelines>) -> Cycle<N> {
-        let line = turn
-            .system
-            .memory
-            .line(self.pending.request.location, &mut turn.rng)
-            .write_cost(self.id, &turn.config.cache);
-        Cycle::of(line) + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter))
     }
 }

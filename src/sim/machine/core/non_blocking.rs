@@ -1,45 +1,47 @@
 //! Accesses under `rmo`, where none holds up the pipeline.
 //!
-//! An access is given its cycle when it is issued: after all that it depends on, plus its line's latency. So
-//! a hit passes a miss. The interpreter needs a load's value to go on, but waiting for it does not advance the
-//! core's clock. A load that is issued while the clock lags is backdated: it reads memory as it was at its own
-//! cycle. This models a load past a predicted branch. A store cannot be backdated, so it never overtakes a
-//! load whose value an instruction before it has used.
+//! An access asks for its line once all that it depends on or must follow is complete, so a hit passes a miss.
+//! The interpreter needs a load's value to go on, but waiting for it does not advance the core's clock. A load
+//! that is issued while the clock lags is backdated: it reads memory as it was at its own cycle. This models a
+//! load past a predicted branch. A store cannot be backdated, so it never overtakes a load whose value an
+//! instruction before it has used.
 
 use super::TimedCore;
 use crate::program::Kind;
 use crate::sim::machine::interpreter::Pipelines;
-use crate::sim::machine::order::EntryStage;
+use crate::sim::machine::order::BufferEntry;
 use crate::sim::machine::pipeline::{Tag, Tags};
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Cycle, Number};
+use crate::sim::{Account, Cycle, Number};
 
 /// A queue of this length is searched for entries that can be dropped.
 const TIDY_AT: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct InFlightLoad<N> {
-    pub due: Cycle<N>,
+    /// When it is complete. It is `NEVER` until the load is performed.
+    pub done: Cycle<N>,
     pub value: u64,
 }
 
 impl<N: Number> TimedCore<N> {
-    /// The first cycle after all of `loads` are performed.
+    /// The first cycle after all of `loads` are complete. The pipeline has used their values, so they are
+    /// performed.
     fn after(&self, loads: Tags) -> Cycle<N> {
-        loads.iter().map(|tag| self.loads[usize::from(tag.0)].due.next()).fold(Cycle::ZERO, Cycle::max)
+        loads.iter().map(|tag| self.loads[usize::from(tag.0)].done.next()).fold(Cycle::ZERO, Cycle::max)
     }
 
     pub(super) fn await_load(&mut self, tag: Tag) -> Option<u64> {
-        let InFlightLoad { due, value } = self.loads[usize::from(tag.0)];
-        self.wake = due.max(self.now);
-        (due <= self.now && self.due > self.now).then_some(value)
+        let InFlightLoad { done, value } = self.loads[usize::from(tag.0)];
+        (self.awaits_buffer, self.wake) = (done == Cycle::NEVER, Cycle::NEVER);
+        (!self.awaits_buffer).then_some(value)
     }
 
     pub(super) fn branch(&mut self, turn: &mut Turn<N, impl Pipelines>) -> u64 {
         let decided = self.after(self.pending.segment.depends);
         self.control = self.control.max(decided);
         if decided > self.clock && !turn.rng.draw().percent(turn.config.rmo.predicted_percent) {
-            self.wait(decided, &mut turn.spent.miss);
+            self.wait(decided, Account::Miss, turn);
         }
         0
     }
@@ -50,43 +52,23 @@ impl<N: Number> TimedCore<N> {
             (self.pending.request.access.kind(), segment.tag, self.after(segment.depends));
         self.make_room(kind, tag, turn)?;
         self.note_issue(turn);
-        let request = &self.pending.request;
         if kind.stores() {
             ready = ready.max(self.control);
         }
-        let config = turn.config;
-        let mut earliest = self.queue.earliest(turn.mode(), kind, &request.access);
-        if kind == Kind::Atomic && config.ordering.atomics_drain {
-            earliest = earliest.max(self.queue.drained());
-        }
         let issued = self.clock.max(ready) + self.extra_latency;
         let due = match kind {
-            Kind::Load => {
-                let line = turn.system.memory.line(request.location, &mut turn.rng);
-                let (missed, cost) = (!line.is_held_by(self.id), line.read_cost(self.id, &config.cache));
-                let jitter = if missed { turn.rng.draw().up_to(config.chance.jitter) } else { N::ZERO };
-                (issued + Cycle::of(cost) + Cycle(jitter))
-                    .max(earliest)
-                    .max(turn.system.memory.history.horizon)
-            }
-            _ => {
-                let own = if kind == Kind::Store { config.buffer.delay } else { config.ordering.atomic };
-                (issued + Cycle::of(own) + self.write_latency(turn)).max(earliest).max(self.now.next())
-            }
+            Kind::Load => issued.max(turn.system.memory.history.horizon),
+            Kind::Store => (issued + Cycle::of(turn.config.buffer.delay)).max(self.now.next()),
+            Kind::Atomic => (issued + Cycle::of(turn.config.ordering.atomic)).max(self.now.next()),
         };
-        self.queue.performs(
-            kind,
-            due,
-            Cycle::of(if kind == Kind::Store { config.buffer.gap.max(1) } else { 1 }),
-        );
         if kind.loads() {
-            self.loads[usize::from(tag.0)].due = due;
+            self.loads[usize::from(tag.0)].done = Cycle::NEVER;
         }
         let (index, next) = (self.queue.entries.len(), self.due);
-        self.buffer(due, if kind.stores() { ready } else { Cycle::ZERO }, tag);
-        if due <= self.now {
-            self.perform_out_of_order(index, true, turn);
-            self.queue.entries[index].stage = EntryStage::Performed;
+        self.buffer(kind, due, if kind.stores() { ready } else { Cycle::ZERO }, tag, turn);
+        let entry = &self.queue.entries[index];
+        if kind == Kind::Load && entry.blockers == 0 && entry.due <= self.now {
+            self.load_backdated(index, turn);
             self.due = next;
         }
         Some(0)
@@ -95,18 +77,13 @@ impl<N: Number> TimedCore<N> {
     /// Waits for a free tag, or for room in the store buffer.
     fn make_room(&mut self, kind: Kind, tag: Tag, turn: &mut Turn<N, impl Pipelines>) -> Option<()> {
         if kind.loads() {
-            self.wait(self.loads[usize::from(tag.0)].due.next(), &mut turn.spent.miss);
+            self.wait(self.loads[usize::from(tag.0)].done.next(), Account::Miss, turn);
         }
-        let depth = turn.config.buffer.depth as usize;
-        if self.queue.entries.len() >= depth.min(TIDY_AT) {
+        if self.queue.entries.len() >= TIDY_AT {
             self.forget(self.clock, turn);
         }
-        if kind == Kind::Store && self.queue.entries.len() >= depth {
-            let stores = self.queue.entries.iter().filter(|entry| entry.request.access.kind() == Kind::Store);
-            let buffered = stores.map(|entry| entry.due).filter(|&due| due > self.clock);
-            if let Some(first) = buffered.clone().reduce(Cycle::min).filter(|_| buffered.count() >= depth) {
-                self.wait(first, &mut turn.spent.buffer_full);
-            }
+        if kind == Kind::Store && !self.has_room(turn) {
+            return None;
         }
         if !self.is_near() {
             self.sleep()?;
@@ -114,29 +91,51 @@ impl<N: Number> TimedCore<N> {
         Some(())
     }
 
-    /// Performs the access at `index`. A load that `is_late` is backdated to the time at which it was due.
+    /// Performs the access at `index`, and returns when it is complete, unless it must queue for its line.
     pub(super) fn perform_out_of_order(
         &mut self,
         index: usize,
-        is_late: bool,
         turn: &mut Turn<N, impl Pipelines>,
-    ) {
-        let entry = &self.queue.entries[index];
-        let (mode, request, system) = (turn.mode(), &entry.request, &mut *turn.system);
-        let found = if request.access.kind() == Kind::Load {
-            let past = is_late.then_some(entry.due);
-            let word = system.memory.read_at(request.location, past);
-            let (found, forwarded) = self.queue.forward(mode, &request.access, word, past, index);
-            if !forwarded.contains(request.access.bytes) {
-                system.memory.line(request.location, &mut turn.rng).read(self.id);
-            }
-            system.note_load(mode, self.id, request, found, entry.due, is_late);
-            found
+    ) -> Option<Cycle<N>> {
+        let (mode, BufferEntry { request, tag, transfer_end, .. }) = (turn.mode(), self.queue.entries[index]);
+        let (found, done);
+        if request.access.kind() == Kind::Load {
+            let is_forwarded;
+            (found, is_forwarded) = self.read_for(index, None, turn);
+            done = if is_forwarded && transfer_end.is_none() {
+                self.now
+            } else {
+                self.acquire_for(index, turn)?
+            };
+            turn.system.note_load(mode, self.id, &request, found, self.now, false);
         } else {
-            system.write(mode, self.id, request, self.now, &mut turn.rng)
-        };
-        if request.access.kind().loads() {
-            self.loads[usize::from(entry.tag.0)].value = request.access.bytes.extract(found);
+            done = self.acquire_for(index, turn)?;
+            found = turn.system.write(mode, self.id, &request, self.now);
         }
+        if request.access.kind().loads() {
+            self.loads[usize::from(tag.0)] =
+                InFlightLoad { done, value: request.access.bytes.extract(found) };
+        }
+        Some(done)
+    }
+
+    /// Performs the load at `index` as of the time at which it was due. It cannot join a queue in the past, so a
+    /// miss takes as long as one that is made now.
+    fn load_backdated(&mut self, index: usize, turn: &mut Turn<N, impl Pipelines>) {
+        let BufferEntry { request, tag, due, .. } = self.queue.entries[index];
+        let (found, is_forwarded) = self.read_for(index, Some(due), turn);
+        let done = if is_forwarded { due } else { due + self.acquire_at_once(&request, false, turn) };
+        turn.system.note_load(turn.mode(), self.id, &request, found, due, true);
+        self.loads[usize::from(tag.0)] = InFlightLoad { done, value: request.access.bytes.extract(found) };
+        self.retire(index, done, turn);
+    }
+
+    /// The word that the load at `index` finds, now or in the `past`, and whether the buffer supplies its bytes.
+    fn read_for(&self, index: usize, past: Option<Cycle<N>>, turn: &Turn<N, impl Pipelines>) -> (u64, bool) {
+        let (mode, request) = (turn.mode(), &self.queue.entries[index].request);
+        let word = turn.system.memory.read_at(request.location, past);
+        let (found, forwarded) = self.queue.forward(mode, &request.access, word, past, index);
+        let is_forwarded = forwarded.contains(request.access.bytes);
+        (found, is_forwarded || self.forwards_from_draining(mode.model, &request.access))
     }
 }

@@ -4,7 +4,7 @@
 use super::TimedCore;
 use crate::sim::machine::interpreter::Pipelines;
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Config, Cycle, Draw, Number, Settings};
+use crate::sim::{Account, Config, Cycle, Draw, Number, Settings};
 
 impl<N: Number> TimedCore<N> {
     #[inline(always)]
@@ -31,6 +31,6 @@ impl<N: Number> TimedCore<N> {
         let (mut draw, longest) = (turn.rng.draw(), turn.config.chance.stall);
         self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
         self.extra_latency = Cycle(turn.rng.draw().log_uniform(longest).times(2));
-        self.wait(self.clock + Cycle(draw.log_uniform(longest)), &mut turn.spent.stall);
+        self.wait(self.clock + Cycle(draw.log_uniform(longest)), Account::Stall, turn);
     }
 }

@@ -6,7 +6,7 @@
 
 use super::old_values::OldValues;
 use super::store_buffer::{PendingStore, StoreBuffer};
-use super::{CoreMachine, EnabledMove, EnabledMoves, MemoryRequest, MoveEffects, Thread};
+use super::{CoreMachine, EnabledMove, EnabledMoves, IssuedAccess, MoveEffects, Thread};
 use crate::cpu::Step;
 use crate::model::{Model, Moment};
 use crate::program::{Access, CoreId, Fence, Kind, Op, WordAddress};
@@ -162,7 +162,7 @@ impl CoreMachine for Buffered {
         let (rules, mut moves) = (context.rules, Vec::new());
         for index in (0..self.buffer.len()).filter(|&index| self.may_drain(index, rules.model)) {
             let PendingStore { access, tag, site, .. } = self.buffer.stores[index];
-            let request = MemoryRequest::Access(access, tag);
+            let request = IssuedAccess::Access(access, tag);
             moves.push(EnabledMove { choice: BufferedMove::Drain(index), request, site, is_next: false });
         }
         let (site, tags) = (self.thread.site(rules), self.thread.monitor.next_tags(rules));
@@ -170,22 +170,22 @@ impl CoreMachine for Buffered {
             .then(|| Cut::in_loop(Limit::Buffer, rules.options.limits.buffer, self.thread.core, site));
         let mut add = |choice, request| moves.push(EnabledMove { choice, request, site, is_next: true });
         match self.thread.next {
-            _ if self.thread.paused => add(BufferedMove::Resume, MemoryRequest::Nothing),
+            _ if self.thread.paused => add(BufferedMove::Resume, IssuedAccess::Nothing),
             None if self.is_at_tree_barrier(rules) && self.buffer.is_empty() => {
-                add(BufferedMove::PassBarrier, MemoryRequest::EmptyPath)
+                add(BufferedMove::PassBarrier, IssuedAccess::EmptyPath)
             }
             Some(store) if rules.buffers(&store) && self.buffer.is_full(rules) => {
                 cut = Some(self.buffer.overflow(&self.thread, rules))
             }
             Some(store) if rules.buffers(&store) => {
-                tags.iter().for_each(|&tag| add(BufferedMove::Buffer(tag), MemoryRequest::Nothing))
+                tags.iter().for_each(|&tag| add(BufferedMove::Buffer(tag), IssuedAccess::Nothing))
             }
             Some(access) if self.may_perform(&access, rules.model) => {
                 for &tag in tags {
                     add(BufferedMove::Perform(tag), self.buffer.request(access, tag));
                 }
                 for index in self.old_values.readable_by(&access).filter(|_| access.kind() == Kind::Load) {
-                    add(BufferedMove::ReadOld(index), MemoryRequest::Nothing);
+                    add(BufferedMove::ReadOld(index), IssuedAccess::Nothing);
                 }
             }
             _ => {}

@@ -27,7 +27,7 @@ use std::hash::{Hash, Hasher};
 
 /// What a move asks of shared memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum MemoryRequest {
+pub enum IssuedAccess {
     Nothing,
     Access(Access, CycleTag),
     /// Under `tree`, the move waits until every node between the core and memory is empty.
@@ -38,7 +38,7 @@ pub enum MemoryRequest {
 #[derive(Clone, Copy, Debug)]
 pub struct EnabledMove<Choice> {
     pub choice: Choice,
-    pub request: MemoryRequest,
+    pub request: IssuedAccess,
     /// The user's instruction.
     pub site: Pc,
     /// Whether this is the core's next step in program order.

@@ -31,7 +31,7 @@
 use super::lookahead::{Lookahead, LookaheadGoal, Proposal};
 use super::store_buffer::PendingStore;
 use super::window::{Epoch, PassedAccess, SpeculatedAccess, SpeculationWindow};
-use super::{CoreMachine, EnabledMove, EnabledMoves, Ghost, MemoryRequest, MoveEffects, Thread};
+use super::{CoreMachine, EnabledMove, EnabledMoves, Ghost, IssuedAccess, MoveEffects, Thread};
 use crate::cpu::{Registers, Step};
 use crate::model::{Model, Moment};
 use crate::program::{Access, CoreId, Kind};
@@ -200,7 +200,7 @@ impl Speculative {
                 let choice = SpeculativeMove::Speculate(proposal, tag, epoch);
                 moves.push(EnabledMove {
                     choice,
-                    request: MemoryRequest::Access(access, tag),
+                    request: IssuedAccess::Access(access, tag),
                     site,
                     is_next: false,
                 });
@@ -228,21 +228,21 @@ impl CoreMachine for Speculative {
         for index in (0..buffer.len()).filter(|&index| self.window.may_drain(index, rules.model)) {
             let PendingStore { access, tag, site, .. } = buffer.stores[index];
             let tag = self.window.tag_for_store(&access, tag, &buffer.stores[index + 1..]);
-            let request = MemoryRequest::Access(access, tag);
+            let request = IssuedAccess::Access(access, tag);
             moves.push(EnabledMove { choice: SpeculativeMove::Drain(index), request, site, is_next: false });
         }
         let (site, tags) = (self.thread.site(rules), self.thread.monitor.next_tags(rules));
         let mut add = |choice, request| moves.push(EnabledMove { choice, request, site, is_next: true });
         for index in self.thread.next.iter().flat_map(|access| self.committable(access, rules)) {
-            add(SpeculativeMove::Commit(index), MemoryRequest::Nothing);
+            add(SpeculativeMove::Commit(index), IssuedAccess::Nothing);
         }
         match self.thread.next {
-            None if self.thread.paused => add(SpeculativeMove::Resume, MemoryRequest::Nothing),
+            None if self.thread.paused => add(SpeculativeMove::Resume, IssuedAccess::Nothing),
             Some(store) if rules.buffers(&store) && buffer.is_full(rules) => {
                 cut = Some(buffer.overflow(&self.thread, rules))
             }
             Some(store) if rules.buffers(&store) => {
-                tags.iter().for_each(|&tag| add(SpeculativeMove::Buffer(tag), MemoryRequest::Nothing))
+                tags.iter().for_each(|&tag| add(SpeculativeMove::Buffer(tag), IssuedAccess::Nothing))
             }
             Some(access) if self.may_perform(&access, rules.model) => {
                 tags.iter().for_each(|&tag| add(SpeculativeMove::Perform(tag), buffer.request(access, tag)))

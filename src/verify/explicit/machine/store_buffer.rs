@@ -1,6 +1,6 @@
 //! A core's unperformed stores, oldest first, with the barriers between them.
 
-use super::{Ghost, MemoryRequest, Thread};
+use super::{Ghost, IssuedAccess, Thread};
 use crate::model::EventId;
 use crate::program::{Access, Action, Bytes, Fence, Pc};
 use crate::verify::explicit::monitor::CycleTag;
@@ -88,10 +88,10 @@ impl<Ready: Copy + PartialEq> StoreBuffer<Ready> {
     }
 
     /// The request for an access that is performed ahead of these stores.
-    pub fn request(&self, access: Access, tag: CycleTag) -> MemoryRequest {
+    pub fn request(&self, access: Access, tag: CycleTag) -> IssuedAccess {
         let sources = self.stores.iter().filter(|store| store.access.overlaps(&access));
         let forwarded = sources.fold(Bytes::NONE, |all, store| all | store.access.bytes) & access.bytes;
-        MemoryRequest::Access(access, tag.for_load(forwarded))
+        IssuedAccess::Access(access, tag.for_load(forwarded))
     }
 
     /// Tells the monitor which stores `load` is forwarded from.

@@ -11,7 +11,7 @@ use crate::verify::Cut;
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::{push, table_bytes, vec_bytes};
 use crate::verify::explicit::machine::{
-    CoreMachine, EnabledMove, EnabledMoves, MemoryRequest, MoveEffects, ThreadEnd,
+    CoreMachine, EnabledMove, EnabledMoves, IssuedAccess, MoveEffects, ThreadEnd,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -207,7 +207,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         for enabled in moves {
             let (mut operation, mut operation_id, mut accesses) = (None, 0, ReadWriteSet::default());
             let mut values: &[u64] = &[0];
-            if let MemoryRequest::Access(access, _) = enabled.request
+            if let IssuedAccess::Access(access, _) = enabled.request
                 && access.role.is_nondeterministic()
             {
                 // The values exclude each other, so each counts as a store to a word of the core's own.
@@ -216,7 +216,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 accesses = self.future.set_of(&Access { word, action: Action::Store(0), ..access });
                 values = access.role.choices();
                 cut = cut.or((access.role == Role::Draw).then(|| Cut::of_draw(owner, enabled.site)));
-            } else if let MemoryRequest::Access(access, tag) = enabled.request {
+            } else if let IssuedAccess::Access(access, tag) = enabled.request {
                 let made = self.words.operation(core.thread().core, enabled.site, access, tag, rules.start);
                 // Memory remembers an operation's instruction only while it is in a shared buffer.
                 let site = if rules.topology.is_some() { enabled.site } else { Pc::default() };

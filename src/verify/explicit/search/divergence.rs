@@ -16,7 +16,7 @@ use crate::program::{CoreId, Pc};
 use crate::verify::Limits;
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::Usage;
-use crate::verify::explicit::machine::{CoreMachine, MemoryRequest};
+use crate::verify::explicit::machine::{CoreMachine, IssuedAccess};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
@@ -77,16 +77,15 @@ fn dry_run<C: CoreMachine>(
             }
             let moves = core.in_order_moves(context).moves;
             // A load of an old value asks nothing of memory.
-            let Some(&next) =
-                moves.iter().min_by_key(|it| (it.is_next, it.request != MemoryRequest::Nothing))
+            let Some(&next) = moves.iter().min_by_key(|it| (it.is_next, it.request != IssuedAccess::Nothing))
             else {
                 break false;
             };
-            if next.request == MemoryRequest::EmptyPath && !memory.is_empty(rules.path(id)) {
+            if next.request == IssuedAccess::EmptyPath && !memory.is_empty(rules.path(id)) {
                 break false;
             }
             let mut found = 0;
-            if let MemoryRequest::Access(access, tag) = next.request {
+            if let IssuedAccess::Access(access, tag) = next.request {
                 let operation = words.operation(id, next.site, access, tag, rules.start);
                 found = observed(&access, memory.apply(&operation, rules.path(id), EventId::default())?);
             }

@@ -12,7 +12,7 @@ use crate::model::EventId;
 use crate::program::{Access, Action, Bytes, CoreId, Fault, Kind, Progress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::{CoreMachine, MemoryRequest, ThreadEnd};
+use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, ThreadEnd};
 use crate::verify::explicit::monitor::CycleTag;
 use crate::verify::explicit::rules::Rules;
 use crate::verify::{Cut, Limit};
@@ -247,7 +247,7 @@ impl<C: CoreMachine> StateSpace<C> {
         let (rules, chosen, memory) = (context.rules, self.automaton.get(id), self.memories.get(before.0));
         let Some(operation) = &chosen.operation else {
             let waits =
-                chosen.enabled.request == MemoryRequest::EmptyPath && !memory.is_empty(rules.path(core));
+                chosen.enabled.request == IssuedAccess::EmptyPath && !memory.is_empty(rules.path(core));
             return (!waits).then_some((chosen.found, before));
         };
         if operation.access.kind() == Kind::Load
