@@ -1,6 +1,8 @@
-//! Matches programs with the tests in a litmus7 log from real hardware.
+//! Matches programs with the tests in a litmus7 log from real hardware, and measures how far apart they are.
 
-use super::{HardwareCounts, JobError, Subject};
+use super::{Finding, HardwareCounts, JobError, Subject};
+use crate::program::Outcome;
+use crate::sim::{Ending, Tally};
 use crate::syntax::{HardwareTest, read_log};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -33,5 +35,31 @@ impl HardwareLog {
     /// How many of the tests no program has matched, and how many there are.
     pub fn unused(&self) -> (usize, usize) {
         (self.tests.len() - self.used.lock().len(), self.tests.len())
+    }
+}
+
+impl HardwareCounts {
+    /// The total variation distance between the hardware's frequencies and those that `share` gives: 0 if they
+    /// are the same, and 1 if they have nothing in common. It is `None` if the log has no counts.
+    pub fn distance_from(&self, share: impl Fn(&Outcome) -> f64) -> Option<f64> {
+        let total = Some(self.total() as f64).filter(|&total| total > 0.0)?;
+        let mut counts = std::collections::BTreeMap::<_, f64>::new();
+        self.counts.iter().for_each(|(outcome, count)| *counts.entry(outcome).or_default() += *count as f64);
+        // What one distribution has in excess, the other lacks. So half the sum of the differences is this.
+        Some(counts.into_iter().map(|(outcome, count)| (count / total - share(outcome)).max(0.0)).sum())
+    }
+
+    /// The distance of a run. A log leaves out what its filter drops, and so does this.
+    pub fn distance(&self, tally: &Tally) -> Option<f64> {
+        let count = |ending: &Ending| tally.seen(ending).map_or(0, |seen| seen.count);
+        let kept = Some(tally.iterations() - count(&Ending::Filtered)).filter(|&kept| kept > 0)?;
+        self.distance_from(|outcome| count(&Ending::Outcome(outcome.clone())) as f64 / kept as f64)
+    }
+}
+
+impl Finding {
+    /// How far the run's frequencies are from the hardware's, if there are both.
+    pub fn distance(&self) -> Option<f64> {
+        self.hardware.as_ref()?.distance(&self.run.as_ref()?.tally)
     }
 }

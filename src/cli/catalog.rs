@@ -36,7 +36,7 @@ fn list(console: &Console, entries: &[(&str, String)], hint: &str) -> Result<Sta
 pub struct Examples {
     /// The program to print
     #[arg(hide_possible_values = true)]
-    #[arg(value_parser = Suggesting(StringValueParser::new(), examples::ALL.iter().map(|each| each.name).collect()))]
+    #[arg(value_parser = Suggesting(StringValueParser::new(), examples::bundled().map(|each| each.name).collect()))]
     name: Option<String>,
 }
 
@@ -44,7 +44,7 @@ impl Examples {
     pub fn run(&self, console: &Console) -> Result<Status, Failure> {
         let Some(name) = &self.name else {
             let entries: Vec<_> =
-                examples::ALL.iter().map(|each| (each.name, each.summary().into())).collect();
+                examples::bundled().map(|each| (each.name, each.summary().into())).collect();
             return list(
                 console,
                 &entries,
@@ -52,7 +52,7 @@ impl Examples {
             );
         };
         let example = bundled(name).ok_or_else(|| {
-            let names = examples::ALL.iter().flat_map(|each| [each.name, each.name.trim_end_matches(".s")]);
+            let names = examples::bundled().flat_map(|each| [each.name, each.name.trim_end_matches(".s")]);
             let guess = values::hint(near_miss(name, names));
             format!("no bundled program is named `{name}`{guess}; `simcpu examples` lists them")
         })?;

@@ -42,9 +42,11 @@ enum InputContent {
 
 pub fn bundled(name: &str) -> Option<&'static Example> {
     let is_named = |known: &str| {
-        [known, known.trim_end_matches(".s")].iter().any(|form| form.eq_ignore_ascii_case(name))
+        [known, known.trim_end_matches(".s").trim_end_matches(".S")]
+            .iter()
+            .any(|form| form.eq_ignore_ascii_case(name))
     };
-    examples::ALL.iter().find(|example| is_named(example.name))
+    examples::bundled().find(|example| is_named(example.name))
 }
 
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
@@ -125,7 +127,7 @@ fn absent(path: &Path, is_check: bool) -> InputContent {
                 "\n--check never falls back on a bundled program; `simcpu examples {name} > {name}` saves it"
             )
         }
-        None => near_miss(&name, examples::ALL.iter().map(|example| example.name))
+        None => near_miss(&name, examples::bundled().map(|example| example.name))
             .map_or(String::new(), |near| format!("\ndid you mean the bundled `{near}`?")),
     };
     InputContent::Missing(format!("cannot read {name}: no such file or directory{hint}"))
@@ -157,6 +159,10 @@ impl Loader {
         match input.content {
             InputContent::Bundled(Example { name, .. }) => {
                 remarks.note(&format!("there is no file {}, so this is the bundled {name}", source.path));
+                if name.ends_with(".S") {
+                    let flags = self.compiler.preprocessor_flags()?;
+                    source.preprocessing = Some(Preprocessing { flags, ..Preprocessing::default() });
+                }
             }
             InputContent::StandardInput(_) => {}
             _ if has_extension(&input.path, &["c"]) => {

@@ -12,6 +12,7 @@ mod compiler;
 mod console;
 mod fence;
 mod files;
+mod fit;
 mod flags;
 mod generate;
 mod input;
@@ -20,11 +21,13 @@ mod merge;
 mod output;
 mod page;
 mod printer;
+mod profile;
 mod progress;
 mod races;
 mod run;
 mod signals;
 mod status;
+mod study;
 mod subprocess;
 mod sweep;
 mod trace;
@@ -66,6 +69,8 @@ enum Command {
     Races(races::Arguments),
     Trace(trace::Arguments),
     Sweep(sweep::Arguments),
+    Profile(profile::Arguments),
+    Fit(fit::Arguments),
     Gen(generate::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
@@ -84,6 +89,8 @@ impl Command {
             Self::Races(arguments) => races::run(&arguments, console),
             Self::Trace(arguments) => trace::run(&arguments, console),
             Self::Sweep(arguments) => sweep::run(&arguments, console),
+            Self::Profile(arguments) => profile::run(&arguments, console),
+            Self::Fit(arguments) => fit::run(&arguments, console),
             Self::Gen(arguments) => generate::run(&arguments, console),
             Self::Merge(arguments) => merge::run(&arguments, console),
             Self::Examples(arguments) => arguments.run(console),

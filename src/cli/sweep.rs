@@ -7,7 +7,9 @@ use super::flags::{
 use super::input::{Inputs, Loader};
 use super::page::PageFlag;
 use super::printer::{judge, warn_of_caveats};
+use super::profile::LabelFlag;
 use super::status::{Failure, Status};
+use super::study::{self, Key};
 use super::values::{self, LARGEST, count_in};
 use crate::analysis::{Machine, RunEngine, Simulator, Sweep, budgeted_tracer};
 use crate::model::Model;
@@ -21,60 +23,70 @@ const EXAMPLES: &str = "\
 Examples:
   simcpu sweep dekker.s --mem pso --vary buffer.depth=1,2,4,8
   simcpu sweep sb.s --vary buffer.delay=0..100:20
-  simcpu sweep mp.s --mem pso --vary cache.miss=25..400:x2 --vary buffer.depth=1..4 --format csv";
+  simcpu sweep mp.s --mem pso --vary cache.miss=25..400:x2 --vary buffer.depth=1..4 --format csv
+  simcpu sweep locks.S --vary D.LOCK=TAS,TTAS,BACKOFF,TICKET,MCS --vary cores=2..64:x2";
 
 const POINT_LIMIT: usize = 4096;
 
-/// Show how weak outcomes and cycles move with the machine's settings
+/// Show how weak outcomes and cycles move with the machine's settings, the cores or a macro
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
     /// Assembly, C or .litmus files, folders of them, or - for standard input
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// A setting and its values: A,B,C or A..B, A..B:STEP or A..B:xFACTOR; once or twice
+    pub files: Vec<PathBuf>,
+    /// A setting, `cores` or a macro D.NAME, and its values: A,B,C or A..B, A..B:STEP or A..B:xFACTOR; once or twice
     #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = axis)]
-    vary: Vec<Axis>,
+    pub vary: Vec<Axis>,
     #[command(flatten)]
-    model: ModelFlags,
-    /// How many iterations at each point [default: 1e5; fewer for a long program]
+    pub model: ModelFlags,
+    /// How many iterations at each point [default: 1e5, or 10 in a study of timing; fewer for a long program]
     #[arg(long, short = 'n', value_name = "N", value_parser = count_in(1..=LARGEST))]
-    iters: Option<u64>,
+    pub iters: Option<u64>,
+    /// Study only the cycles, with no search; --at, and varying the cores or a macro, imply it
+    #[arg(long)]
+    timing: bool,
     #[command(flatten)]
-    check: CheckFlag,
+    pub labels: LabelFlag,
     #[command(flatten)]
-    jobs: JobFlags,
+    pub check: CheckFlag,
+    #[command(flatten)]
+    pub jobs: JobFlags,
     /// How to print the table
     #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
-    format: DataFormat,
+    pub format: DataFormat,
     #[command(flatten)]
-    machine: MachineFlags,
+    pub machine: MachineFlags,
     #[command(flatten)]
-    page: PageFlag,
+    pub page: PageFlag,
     #[command(flatten)]
-    program: ProgramFlags,
+    pub program: ProgramFlags,
     #[command(flatten)]
-    limits: LimitFlags,
+    pub limits: LimitFlags,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Axis {
-    key: String,
-    values: Vec<String>,
+pub struct Axis {
+    pub key: String,
+    pub values: Vec<String>,
 }
 
 fn axis(text: &str) -> Result<Axis, String> {
     let (key, list) = text.split_once('=').ok_or("expected KEY=A,B,C or KEY=A..B")?;
-    let mut values = Vec::new();
-    for item in list.to_ascii_lowercase().split(',').map(str::trim) {
+    let (key, mut values) = (Key::spelled(key.trim()), Vec::new());
+    // A macro's value is C, in which case matters and `1e3` is no integer.
+    let is_macro = matches!(Key::of(&key), Key::Macro(_));
+    let list = if is_macro { list.to_owned() } else { list.to_ascii_lowercase() };
+    for item in list.split(',').map(str::trim) {
         match item.split_once("..") {
+            None if is_macro => values.push(item.into()),
             Some((first, rest)) => values.extend(range(first, rest.trim_start_matches('='))?),
             None => {
                 values.push(values::count(item, 0..=LARGEST).map_or(item.into(), |number| number.to_string()))
             }
         }
     }
-    Ok(Axis { key: key.trim().to_ascii_lowercase().replace('-', "_"), values })
+    Ok(Axis { key, values })
 }
 
 /// From `first` up to the end that `rest` names, included. One past the limit is enough to refuse.
@@ -96,7 +108,7 @@ fn range(first: &str, rest: &str) -> Result<impl Iterator<Item = String>, String
 }
 
 /// Every combination of values with its machine, checked before anything runs.
-fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Failure> {
+pub fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Failure> {
     match axes {
         [_, _, _, ..] => return Err("--vary takes one or two settings".into()),
         [first, second] if first.key == second.key => {
@@ -110,7 +122,7 @@ fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Fa
     axes.iter().try_fold(vec![(Vec::new(), base.clone())], |points, Axis { key, values }| {
         let pairs = points.iter().flat_map(|point| values.iter().map(move |value| (point.clone(), value)));
         let extend = |((mut chosen, mut machine), value): ((Vec<_>, Machine), &String)| {
-            machine.set(key, value).map_err(|cause| format!("--vary: {cause}"))?;
+            Key::of(key).apply(value, &mut machine).map_err(|cause| format!("--vary: {cause}"))?;
             chosen.push(value.clone());
             Ok((chosen, machine))
         };
@@ -119,6 +131,21 @@ fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>, Fa
 }
 
 impl Arguments {
+    /// The flags that repeat the sweep, but for those of the program.
+    pub fn words(&self, models: &[Model], base: &Machine) -> Vec<String> {
+        let mut flags = [self.model.words(models), base.flags.clone(), self.limits.words()].concat();
+        flags.extend(self.vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
+        flags.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
+        flags.extend(self.labels.words().chain(self.timing.then(|| "--timing".into())));
+        flags
+    }
+
+    fn is_study(&self) -> bool {
+        self.timing
+            || !self.labels.names().is_empty()
+            || self.vary.iter().any(|it| Key::of(&it.key) != Key::Setting(&it.key))
+    }
+
     fn write_page(
         &self,
         sweeps: &[Sweep],
@@ -126,13 +153,9 @@ impl Arguments {
         base: &Machine,
         console: &Console,
     ) -> Result<(), Failure> {
-        let Arguments { vary, model, limits, page, .. } = self;
         let Some(first) = sweeps.first().map(|sweep| &sweep.points[0].finding) else { return Ok(()) };
-        let mut flags = [model.words(models), base.flags.clone(), limits.words()].concat();
-        flags.extend(vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
-        flags.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
-        let command = first.subject.command("sweep", flags);
-        page.write(console, || html::sweep(sweeps, &command, &mut budgeted_tracer(console)))
+        let command = first.subject.command("sweep", self.words(models, base));
+        self.page.write(console, || html::sweep(sweeps, &command, &mut budgeted_tracer(console)))
     }
 
     fn print(&self, sweep: &Sweep, is_first: bool, console: &Console) -> Status {
@@ -156,6 +179,9 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let models = arguments.model.models(console, flags::cannot_run)?;
+    if arguments.is_study() {
+        return study::run(arguments, &models, console);
+    }
     let loader = Loader::new(&arguments.program, &models)?;
     let (iterations, jobs) = (arguments.iters, arguments.jobs.jobs());
     let simulator = |machine| Simulator { machine, engine: RunEngine::Batch, iterations, shard: None, jobs };

@@ -4,7 +4,7 @@
 //! seen to use. Too few is never a wrong answer: `pthread_create` then cuts the execution, and says why.
 
 use super::{Cpu, Memory, Start, Step, Words};
-use crate::program::{Access, CoreId, Pc, Program, Role, Threads};
+use crate::program::{Access, CoreId, FaultKind, Pc, Program, Role, Threads};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -60,6 +60,7 @@ fn run(start: &Start, schedule: u64) -> [Tenant; CoreId::LIMIT] {
                 let Some(cpu) = &mut cpus[core] else { break };
                 match cpu.step(program) {
                     Ok(Step::Private | Step::Fence(_)) => {}
+                    Err(FaultKind::ReadsClock) => cpu.finish_tick(program, steps),
                     Ok(Step::Halted) | Err(_) => cpus[core] = None,
                     Ok(Step::Access(access)) => {
                         let found = match access.role.choices() {

@@ -85,6 +85,7 @@ impl Cpu {
             Op::Alu(alu) => self.compute(alu, a, b, rd, false)?,
             Op::AluCc(alu) => self.compute(alu, a, b, rd, true)?,
             Op::ReadPc => self.registers.set(rd, self.pc.address().0),
+            Op::ReadTick => return Err(FaultKind::ReadsClock),
             Op::Move(test) => self.move_if(test, a, b, rd),
             Op::Load { .. } | Op::Store(_) | Op::LoadPair | Op::StorePair | Op::Atomic(..) => {
                 return self.access(program, instruction).map(Step::Access);
@@ -135,6 +136,12 @@ impl Cpu {
     #[inline(always)]
     pub fn finish_access(&mut self, program: &Program, access: &Access, word: u64) {
         self.deliver(program.instruction(self.pc), access.bytes.extract(word));
+        self.skip();
+    }
+
+    /// Completes the `rd %tick` at which [`Cpu::step`] stopped.
+    pub fn finish_tick(&mut self, program: &Program, tick: u64) {
+        self.registers.set(program.instruction(self.pc).rd, tick);
         self.skip();
     }
 

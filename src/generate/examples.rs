@@ -50,3 +50,11 @@ pub const ALL: &[Example] = embed![
     "iriw.s",
     "iriw-paired+lls.s",
 ];
+
+/// Programs for studies of timing, which go through the C preprocessor. They are too long to search.
+pub const BENCHMARKS: &[Example] = embed!["locks.S"];
+
+/// Every program that the command line knows by name.
+pub fn bundled() -> impl Iterator<Item = &'static Example> + Clone {
+    ALL.iter().chain(BENCHMARKS)
+}

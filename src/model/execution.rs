@@ -37,12 +37,23 @@ pub struct Event {
     pub performed: Moment,
     /// Under `tree`, when a store entered each shared node.
     pub hops: Vec<(Node, Moment)>,
+    /// What it found in its core's caches, if the timed machine looked there.
+    pub cache: Option<CacheResult>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum CacheResult {
+    Hit,
+    /// The core shared the line, and had to invalidate the other copies.
+    Upgrade,
+    Miss,
 }
 
 impl Event {
     /// An access that has no place in time.
     pub const fn new(core: CoreId, pc: Pc, access: Access, found: u64) -> Self {
-        Self { core, pc, access, found, issued: 0, performed: Moment::NEVER, hops: Vec::new() }
+        Self { core, pc, access, found, issued: 0, performed: Moment::NEVER, hops: Vec::new(), cache: None }
     }
 
     /// What it leaves in its own bytes, in place within the word.
@@ -128,6 +139,12 @@ impl Execution {
     pub fn perform(&mut self, id: EventId, found: u64, moment: Moment) {
         if let Some(event) = self.events.get_mut(id.0) {
             (event.found, event.performed) = (found, moment);
+        }
+    }
+
+    pub fn note_cache(&mut self, id: EventId, result: CacheResult) {
+        if let Some(event) = self.events.get_mut(id.0) {
+            event.cache = Some(result);
         }
     }
 

@@ -9,7 +9,7 @@ mod relation;
 mod topology;
 
 pub use cycle::{is_acyclic, shortest_cycle};
-pub use execution::{Barrier, Edge, EdgeLabel, Event, EventId, Execution, Moment};
+pub use execution::{Barrier, CacheResult, Edge, EdgeLabel, Event, EventId, Execution, Moment};
 pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
 pub use objects::Objects;
 pub use relation::Relation;

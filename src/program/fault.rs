@@ -37,6 +37,7 @@ pub enum FaultKind {
     TooManyThreads,
     TooManyCreated,
     LibraryFull,
+    ReadsClock,
 }
 
 /// What a trap means for its execution. Every engine stops the core alike, and only then tells these apart.
@@ -57,9 +58,11 @@ impl FaultKind {
         match self {
             Self::Exit => FaultEffect::Exits,
             Self::AssumptionFailed => FaultEffect::Drops,
-            Self::Unsupported | Self::TooManyThreads | Self::TooManyCreated | Self::LibraryFull => {
-                FaultEffect::Cuts
-            }
+            Self::Unsupported
+            | Self::TooManyThreads
+            | Self::TooManyCreated
+            | Self::LibraryFull
+            | Self::ReadsClock => FaultEffect::Cuts,
             _ => FaultEffect::Fails,
         }
     }
@@ -99,6 +102,7 @@ impl fmt::Display for FaultKind {
             Self::TooManyThreads => "creation of a thread with no core left",
             Self::TooManyCreated => "creation of too many threads",
             Self::LibraryFull => "call past a limit of the library",
+            Self::ReadsClock => "read of %tick where there is no clock",
         })
     }
 }

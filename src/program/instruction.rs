@@ -24,6 +24,8 @@ pub enum Op {
     AluCc(Alu),
     /// `rd %pc`.
     ReadPc,
+    /// `rd %tick`. Only the timed machine has a clock, so for the other engines it is a trap that cuts.
+    ReadTick,
     /// `MOVcc` and `MOVr`: moves the second operand if the test holds.
     Move(Test),
     Load {

@@ -6,6 +6,7 @@ mod condition;
 mod fault;
 mod instruction;
 mod layout;
+mod marks;
 mod misreading;
 mod names;
 mod register;
@@ -20,6 +21,7 @@ pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Valu
 pub use fault::{Fault, FaultEffect, FaultKind};
 pub use instruction::{Alu, Atomic, Codes, Comparison, Instruction, Logic, Op, Test, WindowOp};
 pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
+pub use marks::Mark;
 pub use misreading::{Misread, Misreading};
 pub use names::Names;
 pub use register::{Register, RegisterSet};
@@ -95,6 +97,8 @@ pub struct Program {
     pub runtime: Pc,
     /// Every label in the text: the likely targets of computed jumps.
     pub labels: Vec<Pc>,
+    /// The places in the user's code that have a name.
+    pub marks: Vec<(Mark, Pc)>,
     pub image: Image,
     /// Data symbols, sorted by address.
     pub symbols: Vec<Symbol>,

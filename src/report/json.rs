@@ -64,6 +64,33 @@ pub struct Headed<'a> {
     pub rest: serde_json::Value,
 }
 
+/// The object of a command that gives no verdict: what it is about, and then the fields of `rest`.
+#[derive(Serialize)]
+pub struct BareHeader<'a> {
+    format: u32,
+    version: &'static str,
+    command: &'static str,
+    program: &'a str,
+    file: &'a str,
+    program_hash: String,
+    model: Model,
+    #[serde(flatten)]
+    rest: serde_json::Value,
+}
+
+impl<'a> BareHeader<'a> {
+    pub fn new(command: &'static str, subject: &'a Subject, model: Model, rest: serde_json::Value) -> Self {
+        let (program, file, program_hash) = (&*subject.program.name, &*subject.source.path, subject.hash());
+        Self { format: FORMAT, version: VERSION, command, program, file, program_hash, model, rest }
+    }
+}
+
+/// The `settings` of a command that makes no search.
+pub fn machine_settings(machine: &crate::analysis::Machine) -> impl Serialize {
+    let (simulator, machine_version) = (RunEngine::Batch, crate::sim::MACHINE_VERSION);
+    MachineObject { simulator, machine_version, max_cycles: machine.max_cycles, machine: &machine.config }
+}
+
 /// `object` on one line, with its newline.
 pub fn line(object: &impl Serialize) -> String {
     serde_json::to_string(object).expect("every map that we print has keys that JSON can hold") + "\n"
@@ -306,6 +333,7 @@ struct EngineObject {
 struct HardwareObject<'a> {
     log: &'a str,
     iterations: u64,
+    distance: Option<f64>,
     forbidden: Vec<StateObject<'a>>,
 }
 
@@ -352,6 +380,7 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         hardware: finding.hardware.as_ref().map(|hardware| HardwareObject {
             log: &hardware.log,
             iterations: hardware.total(),
+            distance: finding.distance(),
             forbidden: finding.refuted().map(|(outcome, _)| StateObject(program, outcome)).collect(),
         }),
         settings: SettingsObject::new(finding),

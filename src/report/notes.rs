@@ -171,23 +171,30 @@ fn on_hardware(finding: &Finding) -> Option<Conclusion> {
     const NAMED: usize = 3;
     let (hardware, model) = (finding.hardware.as_ref()?, finding.model());
     let refuted: Vec<_> = finding.refuted().collect();
+    let distance = finding.distance().map_or(String::new(), |distance| {
+        format!(" The frequencies are {distance:.2} apart, in total variation distance.")
+    });
 
     Some(if !refuted.is_empty() {
         let named = |(outcome, count): &&_| {
             format!("{} ({})", finding.subject.state(outcome), counted(count, "time"))
         };
         let all = listed_up_to(NAMED, refuted.iter().map(named));
-        conclusion(Standing::Refuted, "REFUTED", format!("The hardware did what {model} forbids: {all}."))
+        conclusion(
+            Standing::Refuted,
+            "REFUTED",
+            format!("The hardware did what {model} forbids: {all}.{distance}"),
+        )
     } else if finding.fits_hardware() {
         let runs = counted(hardware.total(), "run");
         conclusion(
             Standing::Proved,
             "CONSISTENT",
-            format!("Under {model}, all that the hardware did in {runs} is allowed."),
+            format!("Under {model}, all that the hardware did in {runs} is allowed.{distance}"),
         )
     } else {
         let text = format!(
-            "The search was cut before it could tell whether {model} allows all that the hardware did."
+            "The search was cut before it could tell whether {model} allows all that the hardware did.{distance}"
         );
         conclusion(Standing::Unknown, "UNKNOWN", text)
     })
@@ -260,7 +267,12 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         Limit::Unroll => Some("--unroll"),
         Limit::Outcomes | Limit::Events | Limit::Alone | Limit::Interrupted | Limit::Abandoned => None,
         Limit::Threads => Some("--max-threads"),
-        Limit::Created | Limit::Unsupported | Limit::Library | Limit::Values | Limit::Sections => None,
+        Limit::Clock
+        | Limit::Created
+        | Limit::Unsupported
+        | Limit::Library
+        | Limit::Values
+        | Limit::Sections => None,
     }
 }
 

@@ -35,6 +35,8 @@ struct SuiteCell {
     seen: Option<usize>,
     /// Whether there is a hardware log of it, all of which the model allows.
     fits_log: bool,
+    /// How far the run's frequencies are from that log's.
+    distance: Option<f64>,
 }
 
 impl Standing {
@@ -68,6 +70,7 @@ impl SuiteRow {
             allowed: finding.allowed().outcomes.len(),
             weak: finding.search.weak_count(),
             fits_log: finding.fits_hardware(),
+            distance: finding.distance(),
             seen: finding.run.as_ref().map(|_| finding.seen_outcomes().count()),
         };
         let cuts = findings.iter().flat_map(|finding| finding.search.cuts());
@@ -143,7 +146,9 @@ impl Suite {
 
     fn one_model(&self, folder: &str) -> Table {
         let seen = if self.rows.iter().any(|row| !row.facts.is_empty()) { "seen" } else { "" };
-        let numbers = ["allowed", "weak", seen].map(|heading| (heading, Align::Right));
+        let has_log = self.rows.iter().flat_map(|row| &row.cells).any(|cell| cell.distance.is_some());
+        let numbers = ["allowed", "weak", seen, if has_log { "distance" } else { "" }]
+            .map(|heading| (heading, Align::Right));
         let mut table = Table::new(
             [("program", Align::Left)].into_iter().chain(numbers).chain([("verdict", Align::Left)]),
         );
@@ -154,6 +159,7 @@ impl Suite {
                 Span::plain(format!("{at_least}{}", grouped(cell.allowed))),
                 Span::new(grouped(cell.weak), if cell.weak > 0 { style::CAUTION } else { style::FAINT }),
                 Span::plain(cell.seen.map(grouped).unwrap_or_default()),
+                Span::plain(cell.distance.map(|distance| format!("{distance:.2}")).unwrap_or_default()),
                 Span::new(cell.standing.word(), standing_style(cell.standing)),
             ]);
         }
@@ -196,6 +202,17 @@ impl Suite {
         let extras =
             [(cut, "cut"), (fitting, "consistent with the log")].into_iter().filter(|(count, _)| *count > 0);
         let parts = counts.into_iter().map(|(standing, count)| (count, standing.word())).chain(extras);
-        parts.map(|(count, what)| format!("{} {what}", grouped(count))).collect::<Vec<_>>().join(" · ")
+        let distances: Vec<_> = cells().filter_map(|cell| cell.distance).collect();
+        let distance = (!distances.is_empty()).then(|| {
+            format!(
+                "mean distance from the log {:.2}",
+                distances.iter().sum::<f64>() / distances.len() as f64
+            )
+        });
+        parts
+            .map(|(count, what)| format!("{} {what}", grouped(count)))
+            .chain(distance)
+            .collect::<Vec<_>>()
+            .join(" · ")
     }
 }

@@ -84,6 +84,7 @@ pub fn cut(subject: &Subject, limit: Limit, bound: u64, places: BTreeSet<Pc>) ->
             ])
         ),
         Limit::Values => format!("The search tried only {bound} values of the number that is drawn at {at}."),
+        Limit::Clock => format!("A search cannot know the clock that is read at {at}, so it stopped there."),
         Limit::Sections => "The axiomatic engine has no rule for atomic sections. The other two have.".into(),
         _ => format!("simcpu cannot run the call at {at}, so nothing is known of what follows it."),
     }

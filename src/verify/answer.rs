@@ -171,6 +171,8 @@ pub enum Limit {
     Created,
     /// A call of a function that the runtime lacks.
     Unsupported,
+    /// `rd %tick`, whose value no search can know.
+    Clock,
     /// A table of the runtime, or a core's heap, is full.
     Library,
     /// The values that are tried for a nondeterministic number.
@@ -217,6 +219,7 @@ impl Cut {
             FaultKind::TooManyThreads => (Limit::Threads, program.cores.len() as u64),
             FaultKind::TooManyCreated => (Limit::Created, Threads::CREATION_LIMIT),
             FaultKind::LibraryFull => (Limit::Library, 0),
+            FaultKind::ReadsClock => (Limit::Clock, 0),
             _ => (Limit::Unsupported, 0),
         };
         Self { limit, bound, culprit: Some((core, pc)) }

@@ -12,6 +12,7 @@ mod html;
 mod logs;
 mod misread;
 mod outputs;
+mod profile;
 mod run;
 mod sandbox;
 mod shards;

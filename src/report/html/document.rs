@@ -14,6 +14,8 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 pub struct Document<'a> {
     pub subject: &'a Subject,
     pub models: Vec<Model>,
+    /// Whether the facts open with the number of cores, which a sweep may vary.
+    pub shows_cores: bool,
     pub facts: Vec<String>,
     pub conclusions: Vec<Conclusion>,
     pub caveats: Vec<(&'static str, String)>,
@@ -64,8 +66,8 @@ impl Document<'_> {
                         button #theme type="button" title="Switch between light and dark" { "◐ Theme" }
                         h1 { code { (path) } " " span { "under " (models) } }
                         p.facts {
-                            (counted(subject.program.cores.len(), "core"))
-                            @for fact in &self.facts { " · " (clipped(fact, LINE)) }
+                            @if self.shows_cores { (counted(subject.program.cores.len(), "core")) }
+                            @for (index, fact) in self.facts.iter().enumerate() { @if self.shows_cores || index > 0 { " · " } (clipped(fact, LINE)) }
                         }
                         @if let Some(claim) = &subject.program.claim {
                             p.claim { code { b { (claim.quantifier) } " " (clipped(&claim.text, SENTENCE)) } }

@@ -17,6 +17,7 @@ const FENCES: usize = 200;
 pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String {
     let first = &fencings[0];
     let document = Document {
+        shows_cores: true,
         subject: first.subject,
         models: fencings.iter().map(Fencing::model).collect(),
         facts: first.facts(),

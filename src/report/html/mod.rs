@@ -12,12 +12,14 @@ mod markup;
 mod outcomes;
 mod player;
 mod plot;
+mod profile;
 mod source;
 mod sweep;
 mod traces;
 
 pub use endings::Finder;
 pub use fence::fence;
+pub use profile::{profile, study};
 pub use sweep::sweep;
 
 use super::comparison;
@@ -30,6 +32,7 @@ use maud::html;
 pub fn findings(findings: &[Finding], command: &str, finder: &mut Finder) -> String {
     let (first, table) = (&findings[0], EndingTable::new(findings, finder));
     let document = Document {
+        shows_cores: true,
         subject: &first.subject,
         models: findings.iter().map(Finding::model).collect(),
         facts: comparison::joined_facts(findings),
@@ -49,6 +52,7 @@ pub fn findings(findings: &[Finding], command: &str, finder: &mut Finder) -> Str
 pub fn traces(traces: &[Trace], command: &str) -> String {
     let first = &traces[0];
     let document = Document {
+        shows_cores: true,
         subject: &first.subject,
         models: traces.iter().map(Trace::model).collect(),
         facts: if traces.len() == 1 { first.facts() } else { Vec::new() },

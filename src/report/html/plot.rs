@@ -1,8 +1,8 @@
-//! Line plots of a sweep. The setting with more values runs along the horizontal axis, and the
+//! Line plots of a sweep. The cores, or else the setting with more values, runs along the horizontal axis, and the
 //! other has a line for each of its values.
 
 use super::markup::{NAME, clipped, rate_unit};
-use crate::analysis::{Point, Sweep};
+use crate::analysis::Study;
 use crate::report::numbers::listed;
 use indexmap::IndexSet;
 use maud::{Markup, html};
@@ -19,7 +19,9 @@ const TOP: f64 = 10.0;
 const BASE: f64 = 190.0;
 
 pub struct Plot<'a> {
-    sweep: &'a Sweep,
+    keys: &'a [String],
+    /// The value of each key at each point.
+    points: Vec<&'a [String]>,
     /// The index of the setting on the horizontal axis.
     across: usize,
     axis: SettingAxis<'a>,
@@ -118,35 +120,36 @@ impl ValueAxis {
 }
 
 impl<'a> Plot<'a> {
-    pub fn new(sweep: &'a Sweep) -> Self {
-        let across = (0..sweep.keys.len()).rev().max_by_key(|&key| values(sweep, key).len()).unwrap_or(0);
-        let series = match sweep.keys.len() {
+    pub fn new(keys: &'a [String], points: Vec<&'a [String]>) -> Self {
+        let rank = |&key: &usize| (keys[key] == Study::CORES, values(&points, key).len());
+        let across = (0..keys.len()).rev().max_by_key(rank).unwrap_or(0);
+        let series = match keys.len() {
             1 => vec![None],
-            _ => thinned(values(sweep, 1 - across), MARKERS.len()).into_iter().map(Some).collect(),
+            _ => thinned(values(&points, 1 - across), MARKERS.len()).into_iter().map(Some).collect(),
         };
-        Self { sweep, across, axis: SettingAxis::new(thinned(values(sweep, across), POINTS)), series }
+        Self {
+            keys,
+            across,
+            axis: SettingAxis::new(thinned(values(&points, across), POINTS)),
+            series,
+            points,
+        }
     }
 
     pub fn has_every_point(&self) -> bool {
-        self.axis.ticks.len() * self.series.len() >= self.sweep.points.len()
+        self.axis.ticks.len() * self.series.len() >= self.points.len()
     }
 
-    fn points(&self, series: Option<&str>, read: &dyn Fn(&Point) -> Option<Reading>) -> Vec<(f64, Reading)> {
-        let is_at = |point: &Point, tick: &str| {
-            point.values[self.across] == tick && series.is_none_or(|it| point.values[1 - self.across] == it)
+    fn points(&self, series: Option<&str>, read: &dyn Fn(usize) -> Option<Reading>) -> Vec<(f64, Reading)> {
+        let is_at = |point: &[String], tick: &str| {
+            point[self.across] == tick && series.is_none_or(|it| point[1 - self.across] == it)
         };
-        let placed =
-            |&(tick, x)| Some((x, read(self.sweep.points.iter().find(|point| is_at(point, tick))?)?));
+        let placed = |&(tick, x)| Some((x, read(self.points.iter().position(|point| is_at(point, tick))?)?));
         self.axis.ticks.iter().filter_map(placed).collect()
     }
 
-    /// Plots what `read` gives for each point.
-    pub fn figure(
-        &self,
-        title: &str,
-        quantity: Quantity,
-        read: &dyn Fn(&Point) -> Option<Reading>,
-    ) -> Markup {
+    /// Plots what `read` gives for the index of each point.
+    pub fn figure(&self, title: &str, quantity: Quantity, read: &dyn Fn(usize) -> Option<Reading>) -> Markup {
         let curve = |&series| Curve { series: vec![series], points: self.points(series, read) };
         let curves: Vec<_> = self.series.iter().map(curve).filter(|curve| !curve.points.is_empty()).collect();
         let top = |(_, reading): &(f64, Reading)| reading.interval.map_or(reading.value, |(_, high)| high);
@@ -165,7 +168,7 @@ impl<'a> Plot<'a> {
                         text.tick x=(x) y=(BASE + 20.0) text-anchor="middle" { (label) }
                     }
                     text x=((LEFT + RIGHT) / 2.0) y=(BASE + 37.0) text-anchor="middle" {
-                        (self.sweep.keys[self.across]) @if self.axis.is_logarithmic { " (log scale)" }
+                        (self.keys[self.across]) @if self.axis.is_logarithmic { " (log scale)" }
                     }
                     @for (index, Curve { points, .. }) in curves.iter().enumerate() {
                         g class={ "series s" (index) } {
@@ -186,9 +189,9 @@ impl<'a> Plot<'a> {
         html! {
             figcaption.legend {
                 @if curves.is_empty() { "This is not known at any point." }
-                @for (index, Curve { series, .. }) in curves.iter().enumerate().filter(|_| self.sweep.keys.len() > 1) {
+                @for (index, Curve { series, .. }) in curves.iter().enumerate().filter(|_| self.keys.len() > 1) {
                     span class={ "series s" (index) } {
-                        (MARKERS[index]) " " (self.sweep.keys[1 - self.across]) "="
+                        (MARKERS[index]) " " (self.keys[1 - self.across]) "="
                         (listed(series.iter().flatten().map(|value| clipped(value, NAME))))
                         @if series.len() > 1 { " (the lines coincide)" }
                     }
@@ -227,8 +230,8 @@ fn tenths(coordinate: f64) -> f64 {
 }
 
 /// The distinct values of one setting, in ascending order.
-fn values(sweep: &Sweep, key: usize) -> Vec<&str> {
-    let mut values: IndexSet<_> = sweep.points.iter().map(|point| &*point.values[key]).collect();
+fn values<'a>(points: &[&'a [String]], key: usize) -> Vec<&'a str> {
+    let mut values: IndexSet<_> = points.iter().map(|point| &*point[key]).collect();
     let magnitude = |value| number(value).unwrap_or(f64::INFINITY);
     values.sort_by(|a, b| magnitude(a).total_cmp(&magnitude(b)).then(a.cmp(b)));
     values.into_iter().collect()

@@ -24,6 +24,7 @@ pub fn sweep(sweeps: &[Sweep], command: &str, finder: &mut Finder) -> String {
         sweep.keys.iter().zip(&shown.values).map(|(key, value)| format!("{key}={value}")).collect();
     let settings = settings.join(", ");
     let document = Document {
+        shows_cores: true,
         subject: &finding.subject,
         models: sweeps.iter().map(|sweep| sweep.decisive().model()).collect(),
         facts: text::facts(&sweeps[0].points[0].finding),
@@ -41,14 +42,14 @@ pub fn sweep(sweeps: &[Sweep], command: &str, finder: &mut Finder) -> String {
 }
 
 fn section(sweep: &Sweep) -> Markup {
-    let plot = Plot::new(sweep);
+    let plot = Plot::new(&sweep.keys, sweep.points.iter().map(|point| &point.values[..]).collect());
     // The interval of a rate of zero says only how long the run was, and would be taken for a bar.
-    let weak = |point: &Point| {
-        point
+    let weak = |index: usize| {
+        sweep.points[index]
             .weak()
             .map(|rate| Reading { value: rate.share(), interval: (rate.hits > 0).then(|| rate.interval()) })
     };
-    let cycles = |point: &Point| Some(Reading { value: point.cycles().mean?, interval: None });
+    let cycles = |index: usize| Some(Reading { value: sweep.points[index].cycles().mean?, interval: None });
     let is_never_weak = sweep.points.iter().all(|point| point.weak().is_some_and(|rate| rate.hits == 0));
     html! {
         section.sweep {

@@ -1,11 +1,18 @@
 //! What a step does, in a few words.
 
-use super::{Action, Frame, Narrator, Repeat};
+use super::{Action, Frame, Narrator, Repeat, Step};
+use crate::model::CacheResult;
 use crate::program::Value;
 use crate::report::numbers::grouped;
 use std::fmt;
 
 impl Narrator<'_> {
+    /// What the step found in its core's caches. A store looks there when it reaches memory.
+    pub fn cache_result(&self, step: Step) -> Option<CacheResult> {
+        let uses_its_line = step.act.writes_memory() || matches!(step.act, Action::Load(_));
+        self.event(step.event.filter(|_| uses_its_line)?).cache
+    }
+
     /// The action, such as `reads x=1`, and a detail, which may be empty.
     pub fn phrases(&self, frame: &Frame) -> (String, String) {
         let step = frame.step;
@@ -30,6 +37,14 @@ impl Narrator<'_> {
             Action::Store => "to memory".into(),
             _ => String::new(),
         };
+        if let Some(result) = self.cache_result(step) {
+            let word = match result {
+                CacheResult::Hit => "hit",
+                CacheResult::Upgrade => "upgrade",
+                CacheResult::Miss => "miss",
+            };
+            detail += &format!("{}{word}", if detail.is_empty() { "" } else { ", " });
+        }
         if let Some(load) = frame.passes.filter(|_| frame.reordering.is_none()) {
             let comma = if detail.is_empty() { "" } else { ", " };
             detail += &format!("{comma}ahead of {}", self.line(self.event(load).pc));

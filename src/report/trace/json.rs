@@ -68,6 +68,8 @@ struct StepObject<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     from: Option<SourceObject>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    cache: Option<crate::model::CacheResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     mask: Option<Vec<&'static str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     repeat: Option<RepeatObject>,
@@ -268,6 +270,7 @@ fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &BufferState) -> StepObject
         },
         access: frame.access().map(|event| access(narrator, event)),
         from: step.act.source().map(origin),
+        cache: narrator.cache_result(step),
         mask: if let Action::Barrier(fence) = step.act { Some(Fence::names(fence).collect()) } else { None },
         repeat: frame.repeat.map(|it| RepeatObject { accesses: it.accesses, rounds: it.rounds }),
         skipped: Some(frame.skipped).filter(|&skipped| skipped > 0),

@@ -22,7 +22,7 @@ use crate::sim::machine::{Finish, Mode, NextTurn, TimedCore, TimedMachine, Turn,
 use crate::sim::{Control, Cycle, Rng};
 use fusion::FusedProgram;
 use memo::{MemoTable, Memoised};
-use tournament::Tournament;
+pub use tournament::Tournament;
 
 /// Runs single iterations with every accelerator that is switched on.
 pub struct Accelerator<'a> {
@@ -53,6 +53,12 @@ impl<'a> Accelerator<'a> {
             };
         }
         with_a_copy_for_each!(Sc Ibm370 Tso Pso Rmo Nsw Tree)
+    }
+}
+
+impl<P> TurnScheduler<P> for Tournament {
+    fn next(&mut self, cores: &[TimedCore], changed: Option<usize>, mode: Mode) -> NextTurn {
+        Tournament::next(self, cores, changed, mode)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The MESI protocol (Papamarcos and Patel, 1984): which cores hold a line, and where another must get it.
 
+use crate::model::CacheResult;
 use crate::program::{CoreId, Kind};
 use crate::sim::{Draw, Number, NumberOp};
 
@@ -28,6 +29,16 @@ impl Lookup {
     #[inline(always)]
     pub fn is_hit(self) -> bool {
         matches!(self, Self::FirstLevelHit | Self::SecondLevelHit)
+    }
+}
+
+impl From<Lookup> for CacheResult {
+    fn from(lookup: Lookup) -> Self {
+        match lookup {
+            Lookup::FirstLevelHit | Lookup::SecondLevelHit => Self::Hit,
+            Lookup::Upgrade => Self::Upgrade,
+            Lookup::RemoteMiss | Lookup::MemoryMiss => Self::Miss,
+        }
     }
 }
 

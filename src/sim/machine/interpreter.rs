@@ -1,7 +1,8 @@
 //! Keeps each core's pipeline, and runs it from one demand to the next.
 
 use super::memory::{MemoryIndex, TimedMemory};
-use super::pipeline::{DecodedProgram, Demand, Pipeline, PipelineSegment};
+use super::observation::Observer;
+use super::pipeline::{DecodedProgram, Pipeline, PipelineSegment};
 use super::system::IssuedAccess;
 use crate::cpu::Start;
 use crate::model::Model;
@@ -28,7 +29,7 @@ impl PipelineOutput {
         (segment.cycles, segment.instructions) = (new.cycles, new.instructions);
         (segment.demand, segment.depends, segment.tag) = (new.demand, new.depends, new.tag);
         (request.access, request.site) = (*access, pipeline.site);
-        let is_access = matches!(new.demand, Demand::Load | Demand::Store | Demand::Atomic | Demand::Library);
+        let is_access = new.demand.is_access();
         request.location = if is_access { memory.locate(access.address()) } else { MemoryIndex::default() };
     }
 }
@@ -53,6 +54,12 @@ pub trait Pipelines {
     fn output(&self, id: PipelineId) -> &PipelineOutput;
 
     fn pipeline(&self, id: PipelineId) -> &Pipeline;
+
+    /// Whoever is to be told what the machine does.
+    #[inline(always)]
+    fn observer(&mut self) -> Option<&mut dyn Observer> {
+        None
+    }
 }
 
 /// Runs one instruction at a time. A pipeline's id is the number of its core.

@@ -13,6 +13,7 @@
 //! | [`system`], [`memory`] | what an access finds |
 //! | [`cache`], [`capacity`] | which cores hold a line, and which line a full set evicts |
 //! | [`transfer`] | how long a miss queues and takes |
+//! | [`observation`] | nothing: it is what a profile is told |
 //!
 //! Nothing here depends on the accelerators. They replace the two traits [`interpreter::Pipelines`] and
 //! [`schedule::TurnScheduler`], or the type of number, and must give the same results.
@@ -25,6 +26,7 @@ mod interpreter;
 pub mod iteration;
 mod memory;
 mod mode;
+mod observation;
 mod order;
 mod pipeline;
 pub mod schedule;
@@ -35,15 +37,16 @@ mod transfer;
 mod turn;
 
 pub use self::core::TimedCore;
-pub use cache::CacheLine;
+pub use cache::{CacheLine, Lookup};
 pub use interpreter::{Interpreter, PipelineId, PipelineOutput, Pipelines};
 pub use iteration::{Finish, TimedMachine};
 pub use memory::{MemoryIndex, Overwrite, TimedMemory, WriteHistory};
 pub use mode::Mode;
+pub use observation::{Observation, Observer};
 pub use order::{EntryStage, LoadStoreQueue};
 pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, Tags};
 pub use schedule::{LinearScan, NextTurn, TurnScheduler, next_turn};
 pub use scoreboard::{Cost, Scoreboard};
-pub use system::{MemorySystem, SharedStore};
+pub use system::{IssuedAccess, MemorySystem, SharedStore};
 pub use transfer::LineQueue;
 pub use turn::Turn;

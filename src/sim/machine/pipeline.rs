@@ -36,6 +36,8 @@ pub enum Demand {
     /// An access of the thread library that may block, yield or draw a random value.
     Library,
     Fence(Fence),
+    /// `rd %tick` needs the core's clock.
+    Clock,
     /// Under `rmo`: an instruction needs the value of this load.
     Await(Tag),
     /// Under `rmo`: a branch depends on loads.
@@ -46,6 +48,13 @@ pub enum Demand {
     Pause,
     Halt,
     Fault(FaultKind),
+}
+
+impl Demand {
+    #[inline(always)]
+    pub fn is_access(self) -> bool {
+        matches!(self, Self::Load | Self::Store | Self::Atomic | Self::Library)
+    }
 }
 
 fn needs_the_scheduler(access: &Access) -> bool {
@@ -156,6 +165,7 @@ impl Pipeline {
                 }
                 self.cpu.skip();
             }
+            (Demand::Clock, _) => self.cpu.finish_tick(program, value),
             (Demand::Await(tag), Some(in_flight)) => {
                 if let Some(pc) = in_flight.loads[usize::from(tag.0)].take() {
                     self.cpu.deliver(program.instruction(pc), value);
@@ -208,6 +218,7 @@ impl Pipeline {
                 self.scoreboard.drain();
                 return Some(Demand::Halt);
             }
+            Err(FaultKind::ReadsClock) => Some(Demand::Clock),
             Err(kind) => {
                 self.site = self.cpu.site(program);
                 return Some(Demand::Fault(kind));

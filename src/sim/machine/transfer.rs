@@ -6,7 +6,8 @@
 //! and whatever must follow it waits for the end.
 
 use super::cache::Lookup;
-use super::system::IssuedAccess;
+use super::observation::{Observation, observed};
+use super::system::{IssuedAccess, MemorySystem};
 use super::turn::Turn;
 use super::{Pipelines, memory::LineEntry};
 use crate::model::Model;
@@ -67,6 +68,7 @@ impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
         if lookup == Lookup::SecondLevelHit {
             done += Cycle::of(self.config.cache.l2_hit);
         }
+        self.note_use(core, request, now, done);
         if kind.stores() || lookup == Lookup::SecondLevelHit {
             self.take_line(core, request);
         }
@@ -103,13 +105,19 @@ impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
                 }
             };
         queue.free_at = end;
-        self.start_transfer(core, request, end);
+        self.start_transfer(core, request, Transfer { start: now, end });
         Grant::Held(end)
     }
 
     /// Gives `core` the line of `request`, which arrives at `end`.
     #[inline(always)]
-    pub fn start_transfer(&mut self, core: CoreId, request: &IssuedAccess, end: Cycle<N>) {
+    pub fn start_transfer(
+        &mut self,
+        core: CoreId,
+        request: &IssuedAccess,
+        Transfer { start, end }: Transfer<N>,
+    ) {
+        self.note_use(core, request, start, end);
         let LineEntry { line, queue, .. } = &mut self.system.memory.lines[request.location.line as usize];
         // Accesses of one core may share a transfer, which the first of them starts.
         let lookup = line.look_up(core, request.access.kind());
@@ -117,6 +125,22 @@ impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
             (queue.receiver, queue.arrival) = (Some((core, lookup == Lookup::Upgrade)), end);
         }
         self.take_line(core, request);
+    }
+
+    /// Tells the journal and any observer what an access finds in the caches. It is complete at `done`.
+    #[inline(always)]
+    pub fn note_use(&mut self, core: CoreId, request: &IssuedAccess, now: Cycle<N>, done: Cycle<N>) {
+        let (is_traced, MemorySystem { memory, journal, .. }) = (self.mode().is_traced, &mut *self.system);
+        let line = || memory.lines[request.location.line as usize].line;
+        let lookup = || line().look_up(core, request.access.kind());
+        if is_traced {
+            journal.note_cache(request.event, lookup().into());
+        }
+        if let Some(observer) = self.pipelines.observer() {
+            let (latency, word) = (observed(done.saturating_sub(now)), memory.read(request.location));
+            let (lookup, holders) = (lookup(), line().holders());
+            observer.observe(core, Observation::Use { request, lookup, latency, holders, word });
+        }
     }
 
     /// Puts the line of `request` into the caches of `core`.

@@ -8,6 +8,7 @@ use super::text::{Cursor, EXTERN_C, Token, WORDS, mangled_number};
 use crate::program::{CoreId, Misread, Quantifier};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use std::ops::RangeInclusive;
 
 /// `%o0` to `%o5`.
 const ARGUMENT_LIMIT: usize = 6;
@@ -125,6 +126,11 @@ impl<'a> Annotations<'a> {
                 if word == "init" { &mut self.init } else { &mut self.observe }.push(annotation);
                 return Ok(());
             }
+            "begin" | "end" => {
+                return Err(
+                    Diagnostic::error(format!("nothing follows `!@ {word}`")).at(annotation.body.span())
+                );
+            }
             "cores" if self.cores.is_empty() => {
                 self.cores.push(annotation);
                 return Ok(());
@@ -180,15 +186,15 @@ impl<'a> EntryLabels<'a> {
         let mut read = |annotation: &Annotation<'a>, most: usize| {
             let mut starts = Vec::new();
             annotation.each(report, "a label", |cursor| {
-                if starts.len() == most {
-                    let error = if most == 1 {
-                        Diagnostic::error("expected only one label")
-                    } else {
-                        too_many_cores()
-                    };
-                    return Err(error.at(cursor.span));
+                let span = cursor.span;
+                starts.extend(start(cursor, *annotation, symbols)?);
+                let is_too_many = starts.len() > most;
+                starts.truncate(most);
+                match is_too_many {
+                    true if most == 1 => Err(Diagnostic::error("expected only one label").at(span)),
+                    true => Err(too_many_cores().at(span)),
+                    false => Ok(()),
                 }
-                start(cursor, *annotation, symbols).map(|start| starts.push(start))
             });
             starts
         };
@@ -220,16 +226,16 @@ fn too_many_cores() -> Diagnostic {
     Diagnostic::limit("core", CoreId::LIMIT)
 }
 
-/// `label` or `label(argument, ...)`.
+/// `label` or `label(argument, ...)`. One argument may be a range, `0..7`, which gives a core for each value.
 fn start<'a>(
     cursor: &mut Cursor,
     annotation: Annotation<'a>,
     symbols: &mut Symbols,
-) -> Result<EntryLabel<'a>, Diagnostic> {
+) -> Result<Vec<EntryLabel<'a>>, Diagnostic> {
     let first = cursor.span;
     let name = cursor.take(Token::Name, "a label")?;
     let label = entry_label(name, symbols).map_err(|error| error.at(first))?;
-    let mut arguments = Vec::new();
+    let (mut arguments, mut range) = (Vec::new(), None);
     if cursor.eat("(") {
         while !cursor.eat(")") {
             if !arguments.is_empty() && !cursor.eat(",") {
@@ -240,10 +246,34 @@ fn start<'a>(
                 return Err(Diagnostic::limit("argument", ARGUMENT_LIMIT).at(first));
             }
             cursor.eat("&");
-            arguments.push((parse_expression(cursor, symbols)?, cursor.since(first)));
+            let value = parse_expression(cursor, symbols)?;
+            if cursor.text.starts_with("..") {
+                let values = range_from(&value, cursor).map_err(|error| error.at(cursor.since(first)))?;
+                if range.replace((arguments.len(), values)).is_some() {
+                    return Err(Diagnostic::error("only one argument can be a range").at(cursor.since(first)));
+                }
+            }
+            arguments.push((value, cursor.since(first)));
         }
     }
-    Ok(EntryLabel { name: name.to_owned(), label, arguments, annotation: Some(annotation) })
+    let entry =
+        |arguments| EntryLabel { name: name.to_owned(), label, arguments, annotation: Some(annotation) };
+    let Some((index, values)) = range else { return Ok(vec![entry(arguments)]) };
+    let with = |value| {
+        arguments[index].0 = Expression::Number(value);
+        entry(arguments.clone())
+    };
+    // One past the limit is enough to refuse.
+    Ok(values.take(CoreId::LIMIT + 1).map(with).collect())
+}
+
+/// Reads the `..7` of `0..7`, which is one token. The range includes both ends.
+fn range_from(first: &Expression, cursor: &mut Cursor) -> Result<RangeInclusive<i64>, Diagnostic> {
+    match (first, cursor.advance()[2..].parse()) {
+        (&Expression::Number(first), Ok(last)) if first <= last => Ok(first..=last),
+        (Expression::Number(_), Ok(_)) => Err(Diagnostic::error("this range is empty")),
+        _ => Err(Diagnostic::error("expected a range of two decimal numbers, as in `0..7`")),
+    }
 }
 
 fn entry_label(name: &str, symbols: &Symbols) -> Result<SymbolId, Diagnostic> {

@@ -3,13 +3,14 @@
 use crate::program::Register;
 use crate::syntax::diagnostic::Diagnostic;
 
-pub const SPECIAL_REGISTERS: [&str; 7] = ["%icc", "%xcc", "%y", "%ccr", "%pc", "%asi", "%asr27"];
+pub const SPECIAL_REGISTERS: [&str; 8] = ["%tick", "%icc", "%xcc", "%y", "%ccr", "%pc", "%asi", "%asr27"];
 
-pub const SPECIAL_ALIASES: [(&str, &str); 6] = [
+pub const SPECIAL_ALIASES: [(&str, &str); 7] = [
     ("%ncc", "%xcc"),
     ("%asr0", "%y"),
     ("%asr2", "%ccr"),
     ("%asr3", "%asi"),
+    ("%asr4", "%tick"),
     ("%asr5", "%pc"),
     ("%pause", "%asr27"),
 ];

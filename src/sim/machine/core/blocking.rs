@@ -43,7 +43,11 @@ impl<N: Number> TimedCore<N> {
     /// Performs the demanded load, and returns its value, unless it must queue for its line.
     #[inline(always)]
     pub(super) fn load(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
-        let (mode, request, has_queued) = (turn.mode(), &self.pending.request, self.transfer_end.is_some());
+        let has_queued = self.transfer_end.is_some();
+        if !has_queued {
+            self.note_issue(turn);
+        }
+        let (mode, request) = (turn.mode(), &self.pending.request);
         let stale =
             if mode.model == Model::Nsw && !has_queued { self.read_stale(request, turn) } else { None };
         let (word, time) = stale.unwrap_or_else(|| (turn.system.read(mode, self.id, request), self.now));
@@ -54,7 +58,6 @@ impl<N: Number> TimedCore<N> {
                 && !forwarded.contains(access.bytes)
                 && !self.forwards_from_draining(mode.model, &access));
         let done = if needs_line { Some(self.acquire_for_demand(turn)?) } else { None };
-        self.note_issue(turn);
         turn.system.note_load(mode, self.id, &self.pending.request, found, time, stale.is_some());
         if let Some(done) = done {
             self.wait(done, Account::Miss, turn);
@@ -130,8 +133,10 @@ impl<N: Number> TimedCore<N> {
             // A neighbour may have put stores in the path while the atomic queued.
             turn.system.flush(self.id, self.now);
         }
+        if !has_queued {
+            self.note_issue(turn);
+        }
         let done = self.acquire_for_demand(turn)?;
-        self.note_issue(turn);
         let found = turn.system.write(turn.mode(), self.id, &self.pending.request, self.now);
         self.queue.note_complete(Kind::Atomic, self.now.next());
         self.wait(done, Account::Miss, turn);

@@ -5,6 +5,7 @@ use super::TimedCore;
 use crate::model::Model;
 use crate::program::{Access, Kind};
 use crate::sim::machine::interpreter::Pipelines;
+use crate::sim::machine::observation::{Observation, observed};
 use crate::sim::machine::order::{BufferEntry, Constraint, EntryStage, always_orders, gap};
 use crate::sim::machine::pipeline::Tag;
 use crate::sim::machine::system::{IssuedAccess, Ticket};
@@ -92,16 +93,20 @@ impl<N: Number> TimedCore<N> {
         turn: &mut Turn<N, impl Pipelines>,
     ) -> Grant<N> {
         if let Some(end) = transfer_end {
-            turn.start_transfer(self.id, request, end);
+            turn.start_transfer(self.id, request, Transfer { start: self.now, end });
             return Grant::Held(end);
         }
         let line = turn.system.memory.line(request.location, &mut turn.rng).line;
-        if !line.look_up(self.id, request.access.kind()).is_hit()
-            && let Some(shared) = self.place_in_queue(request)
-        {
-            return Grant::Queued(shared);
+        let misses = !line.look_up(self.id, request.access.kind()).is_hit();
+        let grant = match if misses { self.place_in_queue(request) } else { None } {
+            Some(shared) => Grant::Queued(shared),
+            None => turn.request_line(self.id, request, self.now, is_waiting),
+        };
+        if let (Some(observer), Grant::Queued(Transfer { start, .. })) = (turn.pipelines.observer(), &grant) {
+            let cycles = observed(start.saturating_sub(self.now));
+            observer.observe(self.id, Observation::Queue { request, cycles });
         }
-        turn.request_line(self.id, request, self.now, is_waiting)
+        grant
     }
 
     /// Takes the line of an access that must be performed in this turn, and returns how long it takes to be
@@ -114,7 +119,8 @@ impl<N: Number> TimedCore<N> {
     ) -> Cycle<N> {
         let done = match self.acquire(request, None, is_waiting, turn) {
             Grant::Held(done) => done,
-            Grant::Queued(Transfer { end, .. }) => {
+            Grant::Queued(Transfer { start, end }) => {
+                turn.note_use(self.id, request, start, end);
                 turn.take_line(self.id, request);
                 end
             }

@@ -124,6 +124,7 @@ impl<N: Number> TimedCore<N> {
                     value
                 }
                 Demand::Await(tag) => self.loads[usize::from(tag.0)].value,
+                Demand::Clock => self.read_clock(turn),
                 Demand::Fence(_) | Demand::Branch | Demand::Pause => 0,
                 Demand::Fault(_) => return self.serve(turn),
                 Demand::Halt => break,

@@ -7,6 +7,7 @@ mod non_blocking;
 mod stalls;
 
 use super::interpreter::{PipelineId, PipelineOutput, Pipelines};
+use super::observation::{Observation, observed};
 use super::order::LoadStoreQueue;
 use super::pipeline::{DecodedProgram, Demand, PipelineSegment};
 use super::system::IssuedAccess;
@@ -73,6 +74,9 @@ impl<N: Number> TimedCore<N> {
             self.control = Cycle::ZERO;
         }
         turn.spent.total = turn.spent.total.minus(self.clock.0);
+        if let Some(observer) = turn.pipelines.observer() {
+            observer.observe(self.id, Observation::Start(observed(self.clock)));
+        }
         self.pipeline = turn.pipelines.start(self.id, &mut turn.system.memory);
     }
 
@@ -187,6 +191,7 @@ impl<N: Number> TimedCore<N> {
             Demand::Atomic => self.atomic(turn),
             Demand::Library => self.library(turn),
             Demand::Fence(fence) => self.fence(fence, turn),
+            Demand::Clock => Some(self.read_clock(turn)),
             Demand::Await(tag) => self.await_load(tag),
             Demand::Branch => Some(self.branch(turn)),
             Demand::Fault(kind) => {
@@ -195,6 +200,14 @@ impl<N: Number> TimedCore<N> {
             }
             Demand::Load | Demand::Pause | Demand::Halt => Some(0),
         }
+    }
+
+    /// Under `rmo` the clock first catches up with the loads that are performed, so that it can time them.
+    fn read_clock(&mut self, turn: &mut Turn<N, impl Pipelines>) -> u64 {
+        if turn.model() == Model::Rmo {
+            self.wait(self.now.max(self.queue.loaded()), Account::Miss, turn);
+        }
+        self.clock.0.decide()
     }
 
     fn fence(&mut self, fence: Fence, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
@@ -213,6 +226,11 @@ impl<N: Number> TimedCore<N> {
     /// Holds the pipeline until `time`, and charges the wait to `account`.
     #[inline(always)]
     fn wait(&mut self, time: Cycle<N>, account: Account, turn: &mut Turn<N, impl Pipelines>) {
+        if let Some(observer) = turn.pipelines.observer() {
+            let (from, until) = (observed(self.clock), observed(self.clock.max(time)));
+            observer
+                .observe(self.id, Observation::Wait { request: &self.pending.request, account, from, until });
+        }
         turn.spent.charge(account, time.saturating_sub(self.clock));
         self.clock = self.clock.max(time);
     }

@@ -39,6 +39,7 @@ pub fn emit(
         source_map: Default::default(),
         runtime: emitted.runtime,
         labels: emitted.labels,
+        marks: super::read::placed_marks(symbols),
         image: emitted.image,
         symbols: emitted.symbols,
         cores: starts.cores.iter().map(&mut entry).collect(),

@@ -163,6 +163,12 @@ impl Sections {
         items.map_while(|item| if let Content::Label(id) = item.content { Some(id) } else { None })
     }
 
+    /// The instruction that the next one will follow, if there is one.
+    pub fn last_instruction(&self) -> Option<&Instruction> {
+        let mut items = self.subsection().items.iter().rev();
+        items.find(|item| !matches!(item.content, Content::Label(_) | Content::Gap(_)))?.content.instruction()
+    }
+
     /// Checks that `bytes` more would fit, before they are made.
     pub fn reserve(&self, bytes: u64) -> Result<(), Diagnostic> {
         let segment = self.subsection().segment;

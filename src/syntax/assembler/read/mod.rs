@@ -9,6 +9,7 @@ mod data;
 mod debug;
 mod directive;
 mod macros;
+mod mark;
 mod operand;
 mod parser;
 mod select;
@@ -16,6 +17,7 @@ mod set;
 pub(super) mod table;
 
 pub use builder::{Builder, ReadMode};
+pub use mark::placed_marks;
 pub use parser::parse_expression;
 pub use select::forms;
 pub use table::Mnemonics;
@@ -146,6 +148,12 @@ impl<'a> Reader<'_, 'a> {
             StatementKind::Label => {
                 self.builder.label(&statement.text)?;
                 self.builder.gap_after(statement)?;
+            }
+            StatementKind::Annotation if let Some(name) = mark::named_by(statement) => {
+                self.builder.mark(name)?
+            }
+            StatementKind::Annotation if let Some(word) = mark::region_bound(statement) => {
+                self.builder.place_mark(word)?
             }
             StatementKind::Annotation => {
                 self.builder.annotations.insert(statement.span.start as usize, statement.text.to_string());

@@ -154,7 +154,7 @@ fn immediate(cursor: &mut Cursor, symbols: &mut Symbols) -> Result<Immediate, Di
 }
 
 fn unknown_percent(written: &str, is_applied: bool) -> Diagnostic {
-    const PRIVILEGED: &str = "tick stick asr psr wim tbr pstate tl pil tpc tnpc tstate tt tba cwp cansave canrestore \
+    const PRIVILEGED: &str = "stick asr psr wim tbr pstate tl pil tpc tnpc tstate tt tba cwp cansave canrestore \
         cleanwin otherwin wstate ver";
     let name = written[1..].to_ascii_lowercase();
     let stem = name.trim_end_matches(|last: char| last.is_ascii_digit());

@@ -224,6 +224,7 @@ fn operation(name: &str) -> Op {
         ("setuw" | "setsw" | "setx", _) => Op::Alu(Alu::Logic(Logic::Or)),
         ("move", _) => Op::Move(Test::Always),
         ("read-pc", _) => Op::ReadPc,
+        ("read-tick", _) => Op::ReadTick,
         ("branch", _) => Op::Branch { test: Test::Always, annul: false, target: Pc::CALLER },
         ("call", _) => Op::Call(Pc::CALLER),
         ("jump", _) => Op::Jump,

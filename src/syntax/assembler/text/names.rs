@@ -1,6 +1,7 @@
 //! The names that have a meaning of their own: the words of `!@` lines, and the entry labels of cores.
 
-pub const WORDS: [&str; 8] = ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final"];
+pub const WORDS: [&str; 11] =
+    ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final", "at", "begin", "end"];
 
 pub const EXTERN_C: &str = "this is C++: declare each entry function `extern \"C\"`";
 
