@@ -6,11 +6,13 @@
 mod caller;
 mod consistency;
 mod cores;
+mod equivalence;
 mod fencing;
 mod finding;
 mod fit;
 mod hardware;
 mod merge;
+mod pomsets;
 mod profile;
 mod races;
 mod search;
@@ -24,6 +26,7 @@ mod tracer;
 mod verdict;
 
 pub use caller::Caller;
+pub use equivalence::{Equivalence, OutcomeComparison, State};
 pub use fencing::{FenceRequest, FenceResult, Fencing, Saved};
 pub use finding::{
     Baseline, FaultRow, Finding, HardwareCounts, Row, Run, RunEngine, SearchResult, SearchSettings,
@@ -31,6 +34,7 @@ pub use finding::{
 pub use fit::{Distances, Fit, FitRequest, FittedTest};
 pub use hardware::HardwareLog;
 pub use merge::Merger;
+pub use pomsets::{PomsetRequest, Pomsets, TsoPomset};
 pub use profile::{LineRow, ProfileRequest, Profiled, SharedLine, Sharer};
 pub use races::RaceReport;
 pub use shard::{Batch, FORMAT, Sealed, Shard, ShardResult, VERSION};
@@ -105,6 +109,9 @@ impl<'a> Analyser<'a> {
     fn topology(&self, program: &Program, model: Model) -> Result<Option<Topology>, JobError> {
         let misfit =
             |cause| JobError::Unsuitable(format!("--topology does not fit {}: {cause}", program.name));
+        if program.translation.is_some() && self.topology_text(model).is_some() {
+            return Err(misfit("`||` and `spawn` shape the tree of a .while program".into()));
+        }
         let parse = |text: &String| Topology::parse(text, program.cores.len()).map_err(misfit);
         self.topology_text(model).map(parse).transpose()
     }

@@ -72,7 +72,10 @@ impl RaceReport<'_> {
             race.racers.sort_by_key(key);
             // The cores of a litmus test share their lines, and differ by column.
             let column = race.racers.map(|racer| (program.dialect == Dialect::Litmus).then_some(racer.core));
-            lines.entry((race.racers.each_ref().map(key), column)).or_insert(race);
+            // One line of a `.while` program holds many statements.
+            let statements = race.racers.map(|racer| &program.origin(racer.pc).statement);
+            let statements = (program.dialect == Dialect::While).then_some((race.address, statements));
+            lines.entry((race.racers.each_ref().map(key), column, statements)).or_insert(race);
         }
         lines.into_values().collect()
     }

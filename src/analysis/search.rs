@@ -1,8 +1,10 @@
 //! The job of `allowed`: asks the engines, and compares with `sc` to learn what is weak.
 
 use super::cores::with_enough_cores;
+use super::pomsets::denotable;
 use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
 use crate::model::Model;
+use crate::pomset;
 use crate::program::{Place, Program};
 use crate::verify::{self, Allowed, Engine, GiveUp, Limit, Limits, Options};
 use parking_lot::RwLock;
@@ -57,12 +59,15 @@ impl Analyser<'_> {
         under_sc: &mut Option<Allowed>,
     ) -> Result<SearchResult, JobError> {
         let options = self.options(program, model)?;
-        let engines = self.engines.iter().filter(|engine| engine.covers(model));
+        let denotable = denotable(program);
+        let suits =
+            |engine: &&Engine| engine.covers(model) && (**engine != Engine::Pomset || denotable.is_ok());
+        let engines = self.engines.iter().filter(suits);
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
         let mut others: Vec<_> = engines.map(answer).collect();
         if others.is_empty() {
-            let why = "has no single memory order, so only the operational engine covers it";
-            return Err(JobError::Unsuitable(format!("{model} {why}")));
+            let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation()));
+            return Err(denotable.err().filter(|_| self.engines[0].covers(model)).unwrap_or(uncovered));
         }
         let best = others.iter().position(|(_, answer)| answer.is_complete()).unwrap_or(0);
         let (engine, allowed) = others.remove(best);
@@ -108,7 +113,12 @@ impl Analyser<'_> {
         static MEMORY: RwLock<()> = RwLock::new(());
         let within = |memory: u64| {
             let options = Options { limits: Limits { memory, ..options.limits }, ..options.clone() };
-            let search = || verify::allowed(program, model, &options);
+            let search = || match &program.translation {
+                Some(translation) if options.engine == Engine::Pomset => {
+                    pomset::allowed(program, &translation.source, &options)
+                }
+                _ => verify::allowed(program, model, &options),
+            };
             self.caller.wait_for(&format!("searching under {model}"), search)
         };
         let whole = options.limits.memory;

@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::flags::{Format, JobFlags, LimitFlags, ModelFlags, OutputFlags, ProgramFlags};
-use super::input::{Inputs, Loader};
+use super::inline::InlineFlag;
+use super::input::Loader;
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
 use super::status::{Check, Failure, Status};
@@ -25,12 +26,14 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C or .litmus files, folders of them, or - for standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
+    #[arg(required_unless_present = "inline", value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]
+    inline: InlineFlag,
+    #[command(flatten)]
     model: ModelFlags,
-    /// The formalism; with `all`, the three must agree
+    /// The formalism; with `all`, those that apply must agree
     #[arg(long, default_value = "operational", ignore_case = true)]
     engine: Formalism,
     /// Exit with 0 only if the claim is proved
@@ -53,6 +56,7 @@ enum Formalism {
     Operational,
     Speculative,
     Axiomatic,
+    Pomset,
     All,
 }
 
@@ -62,7 +66,8 @@ impl Formalism {
             Self::Operational => vec![Engine::Operational],
             Self::Speculative => vec![Engine::Speculative],
             Self::Axiomatic => vec![Engine::Axiomatic],
-            Self::All => Engine::ALL.into(),
+            Self::Pomset => vec![Engine::Pomset],
+            Self::All => Engine::ALL.into_iter().chain([Engine::Pomset]).collect(),
         }
     }
 }
@@ -71,11 +76,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let engines = arguments.engine.engines();
     let models = arguments.model.models(console, |model| {
         let is_covered = engines.iter().any(|engine| engine.covers(model));
-        (!is_covered)
-            .then(|| "it has no single memory order, so only the operational engine covers it".into())
+        (!is_covered).then(|| format!("it {}", engines[0].limitation()))
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
-    let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
     let jobs = arguments.jobs.jobs().min(inputs.files.len());
     let analyser = Analyser {

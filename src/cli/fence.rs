@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::input::{Input, Inputs, Loader, has_extension};
+use super::inline::InlineFlag;
+use super::input::{Input, Loader, has_extension};
 use super::output;
 use super::page::PageFlag;
 use super::printer::warn_of_widths;
@@ -27,8 +28,11 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// An assembly, C or .litmus file, or - for standard input
-    file: PathBuf,
+    /// An assembly, C, .litmus or .while file, or - for standard input
+    #[arg(id = "files", required_unless_present = "inline", value_name = "FILE")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    inline: InlineFlag,
     #[command(flatten)]
     model: ModelFlags,
     /// Write the edited file here; for a C file, its assembly
@@ -90,7 +94,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.output.as_deref() == Some(Path::new("-")) {
         return Err("-o takes a file, since the report goes to standard output".into());
     }
-    let inputs = Inputs::gather(std::slice::from_ref(&arguments.file), arguments.check, console)?;
+    let inputs = arguments.inline.inputs(arguments.file.as_slice(), arguments.check, console)?;
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err("`fence` takes one file, not a folder".into());
     };

@@ -35,6 +35,8 @@ pub struct Input {
 enum InputContent {
     File,
     StandardInput(Vec<u8>),
+    /// A `.while` program from the command line.
+    Inline(String),
     Bundled(&'static Example),
     /// Why there is none, which is reported in its turn.
     Missing(String),
@@ -75,7 +77,7 @@ impl Inputs {
                         continue;
                     }
                     InputContent::Missing(format!(
-                        "the folder {} has no .s, .c or .litmus file",
+                        "the folder {} has no .s, .c, .litmus or .while file",
                         path.display()
                     ))
                 }
@@ -88,6 +90,10 @@ impl Inputs {
         }
         console.catch_signals();
         Ok(inputs)
+    }
+
+    pub fn add_text(&mut self, name: &str, text: &str) {
+        self.files.push(Input { path: name.into(), content: InputContent::Inline(text.into()) });
     }
 
     /// In the order of their names, without hidden files or links to folders.
@@ -110,7 +116,7 @@ impl Inputs {
             if kind.is_dir() {
                 self.add_folder(&path);
             } else if (kind.is_file() || kind.is_symlink())
-                && has_extension(&path, &["s", "sx", "c", "litmus"])
+                && has_extension(&path, &["s", "sx", "c", "litmus", "while"])
             {
                 self.files.push(Input { path, content: InputContent::File });
             }
@@ -165,6 +171,7 @@ impl Loader {
                 }
             }
             InputContent::StandardInput(_) => {}
+            InputContent::Inline(_) => source.dialect = Dialect::While,
             _ if has_extension(&input.path, &["c"]) => {
                 let is_clean = source.text.as_bytes() == &*bytes;
                 let (assembly, record) = self.compiler.compile(&input.path, &source, is_clean, remarks)?;
@@ -201,6 +208,7 @@ impl Input {
         match &self.content {
             InputContent::File => files::read_bytes(&self.path, FILE_LIMIT).map(Cow::Owned),
             InputContent::StandardInput(bytes) => Ok(bytes.into()),
+            InputContent::Inline(text) => Ok(text.as_bytes().into()),
             InputContent::Bundled(example) => Ok(example.text.as_bytes().into()),
             InputContent::Missing(why) => Err(why.clone().into()),
         }

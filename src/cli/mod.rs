@@ -10,16 +10,19 @@ mod c_files;
 mod catalog;
 mod compiler;
 mod console;
+mod equiv;
 mod fence;
 mod files;
 mod fit;
 mod flags;
 mod generate;
+mod inline;
 mod input;
 mod manual;
 mod merge;
 mod output;
 mod page;
+mod pomsets;
 mod printer;
 mod profile;
 mod progress;
@@ -71,6 +74,8 @@ enum Command {
     Sweep(sweep::Arguments),
     Profile(profile::Arguments),
     Fit(fit::Arguments),
+    Pomsets(pomsets::Arguments),
+    Equiv(equiv::Arguments),
     Gen(generate::Arguments),
     Merge(merge::Arguments),
     Examples(catalog::Examples),
@@ -91,6 +96,8 @@ impl Command {
             Self::Sweep(arguments) => sweep::run(&arguments, console),
             Self::Profile(arguments) => profile::run(&arguments, console),
             Self::Fit(arguments) => fit::run(&arguments, console),
+            Self::Pomsets(arguments) => pomsets::run(&arguments, console),
+            Self::Equiv(arguments) => equiv::run(&arguments, console),
             Self::Gen(arguments) => generate::run(&arguments, console),
             Self::Merge(arguments) => merge::run(&arguments, console),
             Self::Examples(arguments) => arguments.run(console),

@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::input::{Inputs, Loader};
+use super::inline::InlineFlag;
+use super::input::Loader;
 use super::page::PageFlag;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
@@ -23,9 +24,11 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C or .litmus files, folders of them, or - for standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
+    #[arg(required_unless_present = "inline", value_name = "FILE")]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    inline: InlineFlag,
     #[command(flatten)]
     model: ModelFlags,
     /// How many iterations [default: 1000; fewer for a long program]
@@ -106,7 +109,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         console.note("a profile makes no search, so the limits of one have no effect");
     }
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
-    let inputs = Inputs::gather(&arguments.files, false, console)?;
+    let inputs = arguments.inline.inputs(&arguments.files, false, console)?;
     arguments.page.check(&inputs)?;
     let (mut status, mut is_first) = (Status::Done, true);
     for input in inputs.files.iter().take_while(|_| !console.is_over(false)) {

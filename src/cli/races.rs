@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::flags::{DataFormat, JobFlags, LimitFlags, ModelFlags, ProgramFlags};
-use super::input::{Inputs, Loader};
+use super::inline::InlineFlag;
+use super::input::Loader;
 use super::status::{Failure, Status};
 use crate::analysis::{RaceReport, Subject};
 use crate::model::Model;
@@ -21,9 +22,11 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C or .litmus files, folders of them, or - for standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
+    #[arg(required_unless_present = "inline", value_name = "FILE")]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    inline: InlineFlag,
     #[command(flatten)]
     model: ModelFlags,
     /// Exit with 0 only if the program is proved race-free and robust
@@ -45,7 +48,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let models = arguments.model.models(console, |_| None)?;
     let loader = Loader::new(&arguments.program, &models)?;
-    let inputs = Inputs::gather(&arguments.files, arguments.check, console)?;
+    let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
     if arguments.format == DataFormat::Csv {
         console.print(RaceReport::CSV_HEADER);
     }

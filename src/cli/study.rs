@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::flags::DataFormat;
-use super::input::{Input, Inputs, Loader};
+use super::input::{Input, Loader};
 use super::profile::warn_of;
 use super::status::{Failure, Status};
 use super::sweep::{Arguments, grid};
@@ -131,7 +131,7 @@ pub fn run(arguments: &Arguments, models: &[Model], console: &Console) -> Result
     let base = arguments.machine.machine()?;
     let grid = grid(&arguments.vary, &base)?;
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
-    let inputs = Inputs::gather(&arguments.files, false, console)?;
+    let inputs = arguments.inline.inputs(&arguments.files, false, console)?;
     arguments.page.check(&inputs)?;
     let (mut status, mut is_first) = (Status::Done, true);
     let mut study_one = |input| {

@@ -4,7 +4,8 @@ use super::console::Console;
 use super::flags::{
     self, CheckFlag, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags,
 };
-use super::input::{Inputs, Loader};
+use super::inline::InlineFlag;
+use super::input::Loader;
 use super::page::PageFlag;
 use super::printer::{judge, warn_of_caveats};
 use super::profile::LabelFlag;
@@ -32,9 +33,11 @@ const POINT_LIMIT: usize = 4096;
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C or .litmus files, folders of them, or - for standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
+    #[arg(required_unless_present = "inline", value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub inline: InlineFlag,
     /// A setting, `cores` or a macro D.NAME, and its values: A,B,C or A..B, A..B:STEP or A..B:xFACTOR; once or twice
     #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = axis)]
     pub vary: Vec<Axis>,
@@ -192,7 +195,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
     let is_over = || console.is_over(arguments.check.by.is_some());
     let (mut status, mut is_first) = (Status::Done, true);
-    let inputs = Inputs::gather(&arguments.files, arguments.check.by.is_some(), console)?;
+    let inputs = arguments.inline.inputs(&arguments.files, arguments.check.by.is_some(), console)?;
     arguments.page.check(&inputs)?;
     for input in inputs.files {
         let mut remarks = console.remarks();

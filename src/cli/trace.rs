@@ -2,7 +2,8 @@
 
 use super::console::{Console, Remarks};
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::input::{Inputs, Loader};
+use super::inline::InlineFlag;
+use super::input::Loader;
 use super::output;
 use super::page::PageFlag;
 use super::printer::warn_of_widths;
@@ -31,8 +32,11 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// An assembly, C or .litmus file, or - for standard input
-    file: PathBuf,
+    /// An assembly, C, .litmus or .while file, or - for standard input
+    #[arg(id = "files", required_unless_present = "inline", value_name = "FILE")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    inline: InlineFlag,
     #[command(flatten)]
     model: ModelFlags,
     /// Replay iteration K of `run`, counted from 0; give the run's own flags too
@@ -162,9 +166,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         return Err("--dot and --perfetto hold one execution, so they take one model".into());
     }
     let loader = Loader::new(&arguments.program, &models)?;
-    let inputs = Inputs::gather(std::slice::from_ref(&arguments.file), arguments.check, console)?;
+    let inputs = arguments.inline.inputs(arguments.file.as_slice(), arguments.check, console)?;
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
-        return Err(format!("{} is a folder, and trace takes one program", arguments.file.display()).into());
+        let folder = arguments.file.clone().unwrap_or_default();
+        return Err(format!("{} is a folder, and trace takes one program", folder.display()).into());
     };
     let mut remarks = console.remarks();
     let loaded = loader.load(input, &mut remarks).and_then(|mut subject| {

@@ -71,6 +71,7 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     let mut auditor = Auditor { sites: Sites::new(program.clone(), list), judge, standard };
     let is_skipped = |&pc: &Pc| {
         matches!(program.instruction(pc).op, Op::Membar(mask) if !mask.is_empty())
+            && !program.instruction(pc).role.is_library()
             && auditor.sites.at(pc).is_none()
     };
     let skipped: BTreeSet<_> =
@@ -198,5 +199,6 @@ impl Audited {
 
 /// False for x86's fences, which cannot be weakened.
 fn has_a_mask(statement: &str) -> bool {
-    !statement.to_ascii_lowercase().ends_with("fence")
+    let statement = statement.to_ascii_lowercase();
+    !statement.ends_with("fence") && !statement.starts_with("fence ")
 }

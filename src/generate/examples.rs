@@ -2,7 +2,7 @@
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Example {
-    /// The file name, with its `.s`.
+    /// The file name, with its extension.
     pub name: &'static str,
     pub text: &'static str,
 }
@@ -10,7 +10,7 @@ pub struct Example {
 impl Example {
     /// The first comment line, of at most 60 characters.
     pub fn summary(&self) -> &'static str {
-        self.text.lines().next().unwrap_or_default().trim_start_matches(['!', ' '])
+        self.text.lines().next().unwrap_or_default().trim_start_matches(['!', '/', ' '])
     }
 }
 
@@ -54,7 +54,19 @@ pub const ALL: &[Example] = embed![
 /// Programs for studies of timing, which go through the C preprocessor. They are too long to search.
 pub const BENCHMARKS: &[Example] = embed!["locks.S"];
 
+/// The examples of the papers behind the models, in their own language.
+pub const WHILE: &[Example] = embed![
+    "dekker.while",
+    "peterson.while",
+    "sb.while",
+    "mp.while",
+    "iriw.while",
+    "iriw-spawn.while",
+    "publish.while",
+    "thin-air.while",
+];
+
 /// Every program that the command line knows by name.
 pub fn bundled() -> impl Iterator<Item = &'static Example> + Clone {
-    ALL.iter().chain(BENCHMARKS)
+    ALL.iter().chain(BENCHMARKS).chain(WHILE)
 }

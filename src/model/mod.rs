@@ -62,6 +62,8 @@ impl Pair {
     /// The pair of an earlier access of the kind `first`, and `second`.
     #[inline]
     pub fn after(first: Kind, second: &Access, same_address: bool, fences: Fence) -> Self {
+        let is_unfenced = second.role.passes_every_buffer() && first == Kind::Store;
+        let fences = if is_unfenced { Fence::NONE } else { fences };
         let passes = second.role.passes_stores()
             && (first, second.kind()) == (Kind::Store, Kind::Atomic)
             && !(same_address || fences.has(Fence::STORE_STORE));

@@ -1,6 +1,7 @@
 //! The tree of shared buffers between the cores and memory, for the `tree` model.
 
-use crate::program::CoreId;
+use crate::program::{CoreId, Pc, Program};
+use std::collections::BTreeMap;
 
 /// A buffer that several cores may share. A core's own buffer is not one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -10,15 +11,24 @@ pub struct Node(pub u8);
 pub struct Topology {
     /// For each core, the nodes from the nearest to the one just below memory.
     paths: Vec<Vec<Node>>,
+    /// The barriers that wait for only so many nodes of their core's path.
+    partial_barriers: BTreeMap<Pc, usize>,
 }
 
 impl Topology {
     const NODE_LIMIT: usize = 128;
 
+    /// The tree that a `.while` program's threads make. Other programs have their cores paired.
+    pub fn of(program: &Program) -> Self {
+        let Some(translation) = &program.translation else { return Self::paired(program.cores.len()) };
+        let paths = translation.paths.iter().map(|path| path.iter().copied().map(Node).collect()).collect();
+        Self { paths, partial_barriers: translation.spawns.clone() }
+    }
+
     /// Cores 2k and 2k+1 share a node.
     pub fn paired(cores: usize) -> Self {
         let path = |core: usize| if core ^ 1 < cores { vec![Node(core as u8 / 2)] } else { Vec::new() };
-        Self { paths: (0..cores).map(path).collect() }
+        Self { paths: (0..cores).map(path).collect(), partial_barriers: BTreeMap::new() }
     }
 
     /// Reads `((0 2) (1 3))`. The outer brackets are memory, and each inner pair is a node.
@@ -57,11 +67,17 @@ impl Topology {
             .into_iter()
             .enumerate()
             .map(|(core, path)| path.ok_or(format!("it leaves out core {core}")));
-        Ok(Self { paths: named.collect::<Result<_, _>>()? })
+        Ok(Self { paths: named.collect::<Result<_, _>>()?, partial_barriers: BTreeMap::new() })
     }
 
     pub fn path(&self, core: CoreId) -> &[Node] {
         &self.paths[core.index()]
+    }
+
+    /// The nodes that must be empty before `core` passes the barrier at `pc`.
+    pub fn awaited(&self, core: CoreId, pc: Pc) -> &[Node] {
+        let path = self.path(core);
+        self.partial_barriers.get(&pc).map_or(path, |&count| &path[..count])
     }
 
     /// The node above `node` on `core`'s path, or `None` for memory.

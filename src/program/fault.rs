@@ -30,6 +30,8 @@ pub enum FaultKind {
     NotHeld,
     DestroyedInUse,
     NotInitialised,
+    NotAnInteger,
+    NotAReference,
     // The rest stop a thread through no fault of the program's. See `FaultKind::effect`.
     Exit,
     AssumptionFailed,
@@ -96,6 +98,8 @@ impl fmt::Display for FaultKind {
             Self::NotHeld => "unlock of a lock that the thread does not hold",
             Self::DestroyedInUse => "destruction of an object that is in use",
             Self::NotInitialised => "use of an object that is destroyed or not initialised",
+            Self::NotAnInteger => "operator or test on a reference",
+            Self::NotAReference => "`!` on an integer",
             Self::Exit => "call to exit",
             Self::AssumptionFailed => "failed assumption",
             Self::Unsupported => "call that simcpu cannot run",

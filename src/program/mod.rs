@@ -2,6 +2,7 @@
 
 mod access;
 mod bits;
+pub mod command;
 mod condition;
 mod fault;
 mod instruction;
@@ -62,6 +63,7 @@ pub enum Dialect {
     /// Assembly that we had a C compiler print: reports give C lines.
     CompiledC,
     Litmus,
+    While,
 }
 
 /// An entry point: a function that a core runs, with the registers that it starts with.
@@ -105,6 +107,8 @@ pub struct Program {
     pub cores: Vec<Entry>,
     /// Present if the program starts at `main`.
     pub threads: Option<Threads>,
+    /// Present for a `.while` program.
+    pub translation: Option<Arc<command::Translation>>,
     pub setup: Option<Entry>,
     pub finale: Option<Entry>,
     /// The locations of an outcome, followed by those that only `filter` names.
@@ -154,6 +158,11 @@ impl Program {
         (0..self.cores.len()).map(CoreId::new)
     }
 
+    /// Whether a core can wait for another without spinning.
+    pub fn can_block(&self) -> bool {
+        self.threads.is_some() || self.translation.as_ref().is_some_and(|translation| translation.can_block)
+    }
+
     /// The cores' functions, then `setup` and `final`.
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.cores.iter().chain(&self.setup).chain(&self.finale)
@@ -192,7 +201,9 @@ impl Program {
 
     /// How `bits` of the given width print: as a symbol, or as a decimal.
     pub fn value(&self, bits: u64, width: Width, signed: bool) -> Value {
-        match self.symbol_at(Address(bits)) {
+        let is_while = self.dialect == Dialect::While;
+        let address = if is_while { command::Translation::cell(bits) } else { Some(Address(bits)) };
+        match address.and_then(|address| self.symbol_at(address)) {
             Some(name) => Value::Symbol(name),
             None if signed => Value::Number(i128::from(width.sign_extend(bits) as i64)),
             None => Value::Number(i128::from(bits)),

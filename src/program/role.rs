@@ -49,6 +49,14 @@ pub enum Role {
     Yield,
     /// The same before a thread's first instruction, so that threads tend to start together.
     Dispatch,
+    /// Takes a lock of a `.while` program.
+    Acquire,
+    /// A thread of a `.while` program waits to be started.
+    Begin,
+    /// It waits for a branch of its `||`.
+    Rejoin,
+    /// It writes the first value of a `ref`.
+    NewCell,
 }
 
 impl Role {
@@ -74,6 +82,13 @@ impl Role {
     #[inline]
     pub const fn passes_stores(self) -> bool {
         self.is_library() && !self.releases()
+    }
+
+    /// Whether an atomic acts on memory without waiting for any store to another address, even after a barrier.
+    /// That is how `.while` programs take locks and make cells.
+    #[inline]
+    pub const fn passes_every_buffer(self) -> bool {
+        matches!(self, Self::Acquire | Self::Begin | Self::Rejoin | Self::NewCell)
     }
 
     /// The values that a search tries, for a load whose value does not come from memory.

@@ -2,17 +2,20 @@
 
 mod comparison;
 pub mod csv;
+mod equivalence;
 pub mod fence;
 pub mod finding;
 mod fit;
 mod histogram;
 #[cfg(feature = "cli")]
 pub mod html;
+mod imperative;
 pub mod json;
 pub mod litmus;
 pub mod notes;
 pub mod numbers;
 mod page;
+mod pomsets;
 mod profile;
 mod races;
 mod states;

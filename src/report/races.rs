@@ -66,7 +66,12 @@ impl RaceReport<'_> {
             for (label, racer) in [name(race), String::new()].into_iter().zip(race.racers) {
                 let line = self.subject.line(racer.pc);
                 let statement = self.subject.spaced_statement(racer.pc);
-                let place = format!("  core {} {:6}  {line:line_width$} ", racer.core, kind(racer.kind));
+                let place = format!(
+                    "  {} {} {:6}  {line:line_width$} ",
+                    self.subject.agent(),
+                    racer.core,
+                    kind(racer.kind)
+                );
                 page.line([
                     Span::new(format!("  {label:width$}"), style::CAUTION),
                     Span::faint(place),
@@ -93,6 +98,7 @@ impl RaceReport<'_> {
             Model::Ibm370 | Model::Tso | Model::Nsw | Model::Tree => {
                 format!("Under {model} atomics are fences, so the DRF guarantee promises only the outcomes of sc.")
             }
+            Model::Pso if self.subject.is_while() => "Under pso the DRF guarantee promises only the outcomes of sc if the program has no `cas`, and otherwise nothing.".into(),
             Model::Pso => "Under pso the DRF guarantee promises only the outcomes of sc if each atomic has a full membar on both sides, and otherwise nothing.".into(),
             Model::Rmo | Model::Spec => format!("The DRF guarantee fails under {model}, so that promises nothing by itself."),
         };
@@ -100,7 +106,10 @@ impl RaceReport<'_> {
             Some(true) => (
                 Standing::Proved,
                 "RACE-FREE",
-                format!("No two cores are ever about to make conflicting accesses under sc. {promise}"),
+                format!(
+                    "No two {}s are ever about to make conflicting accesses under sc. {promise}",
+                    self.subject.agent()
+                ),
             ),
             Some(false) => {
                 let more = if self.races.cuts.is_empty() {

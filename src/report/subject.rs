@@ -3,7 +3,7 @@
 use super::{printable, shortened};
 use crate::analysis::Subject;
 use crate::program::{Dialect, Line, Outcome, Pc, SourceFrame, Value};
-use crate::syntax::single_spaced;
+use crate::syntax::{Source, single_spaced};
 
 impl Subject {
     /// Where in the C an instruction comes from, and then the inlined calls around it.
@@ -121,6 +121,9 @@ impl Subject {
         let preprocessing = self.source.preprocessing.iter().filter(|it| !it.flags.is_empty());
         words.extend(preprocessing.map(|it| format!("--cflags={}", shell_words(&it.flags))));
         let mut command = vec!["simcpu".into(), name.into(), printable_word(&[folder, path].concat())];
+        if self.is_while() && self.source.path == Source::INLINE {
+            command.splice(2.., ["-e".into(), printable_word(self.source.text.as_bytes())]);
+        }
         command.extend(words.iter().map(|word| printable_word(word.as_bytes())));
         command.join(" ")
     }

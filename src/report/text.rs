@@ -11,7 +11,7 @@ pub fn heading(page: &mut Page, subject: &Subject, models: &str, facts: &[String
     const LONGEST_CLAIM: usize = 300;
     let title = format!("{} under {models}", subject.source.path);
     page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
-    let cores = counted(subject.program.cores.len(), "core");
+    let cores = counted(subject.program.cores.len(), subject.agent());
     page.flow(Span::default(), 0, [&cores].into_iter().chain(facts).map(|fact| &**fact), " · ", style::FAINT);
     if let Some(claim) = &subject.program.claim {
         let text = shortened(&claim.text, if page.look.fold { LONGEST_CLAIM } else { usize::MAX });

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 impl Subject {
     /// `core 1`, or with `main`, `thread 1 (worker)`.
     pub fn thread(&self, core: CoreId) -> String {
-        let Some(threads) = &self.program.threads else { return format!("core {core}") };
+        let Some(threads) = &self.program.threads else { return format!("{} {core}", self.agent()) };
         match threads.starts.get(core.index()).and_then(|start| threads.functions.get(&(*start)?)) {
             _ if core.index() == 0 => "thread 0 (main)".into(),
             Some(function) => format!("thread {core} ({function})"),

@@ -180,7 +180,7 @@ impl SharedMachine<'_> {
         }
         // One core can wake or stop another, so each must have left the last iteration's state by then.
         let TimedMachine { start, settings, system, cores, work, .. } = &mut self.machine;
-        if start.program.threads.is_some() {
+        if start.program.can_block() {
             let pipelines: Memoised = Memoised(&mut self.memo);
             let mut turn = Turn::new(system, pipelines, &settings.config, rng);
             for (core, timeline) in cores.iter_mut().zip(&mut self.timelines) {
@@ -256,7 +256,7 @@ impl SharedMachine<'_> {
             !core.has_halted() && core.is_idle_for_ever(start.program, &mut turn, settled)
         };
         self.publish(index, writes_before);
-        if self.machine.start.program.threads.is_some() {
+        if self.machine.start.program.can_block() {
             self.follow_up(index, is_idle);
         }
         self.timelines[index].is_idle |= is_idle;

@@ -2,7 +2,7 @@
 
 use super::assembler::{self, Mnemonics};
 use super::site::{Edit, Site, Slots};
-use super::{Diagnostics, Source, litmus};
+use super::{Diagnostics, Source, imperative, litmus};
 use crate::program::{Dialect, Fence, Pc, Program};
 use std::collections::BTreeMap;
 
@@ -10,6 +10,9 @@ use std::collections::BTreeMap;
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
     if source.dialect == Dialect::Litmus {
         return litmus::with_slots(source);
+    }
+    if source.dialect == Dialect::While {
+        return imperative::with_slots(source);
     }
     let assembled = assembler::assemble_with_slots(source, Mnemonics::Sparc)?;
     let mut copies: BTreeMap<Site, Vec<Pc>> = BTreeMap::new();
@@ -26,6 +29,9 @@ pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, 
     if source.dialect == Dialect::Litmus {
         return litmus::existing_fences(program);
     }
+    if source.dialect == Dialect::While {
+        return imperative::existing_fences(source, program);
+    }
     assembler::rewrite::existing_fences(source, program)
 }
 
@@ -33,6 +39,9 @@ pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, 
 pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
     if source.dialect == Dialect::Litmus {
         return litmus::edit(source, edits);
+    }
+    if source.dialect == Dialect::While {
+        return imperative::edit(source, edits);
     }
     assembler::rewrite::rewrite(source, edits)
 }

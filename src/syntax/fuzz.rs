@@ -59,6 +59,10 @@ fn check_edits(source: &Source) {
     // A directive can count the bytes of the text, which has grown, and a macro can be named `membar`.
     let lower = source.text.to_lowercase().replace([' ', '\t'], "");
     let is_sensitive = ["-", ".org", ".=", ".macromembar"].iter().any(|sign| lower.contains(sign));
+    if source.dialect == Dialect::While {
+        let errors = parse(&edited).err().unwrap_or_default();
+        return assert!(errors.messages().all(|message| message.contains("limit")), "{errors}");
+    }
     if source.dialect == Dialect::Litmus || is_sensitive {
         return;
     }

@@ -1,4 +1,4 @@
-//! Text to [`Program`]: SPARC assembly, `.litmus` files and conditions, with errors that point.
+//! Text to [`Program`]: SPARC assembly, `.litmus` and `.while` files, and conditions, with errors that point.
 
 mod assembler;
 mod compiled;
@@ -10,6 +10,7 @@ mod diagnostic;
 mod edit;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod imperative;
 mod litmus;
 mod log;
 mod preprocessor;
@@ -25,6 +26,7 @@ pub use compiled::{global_names, kept_symbol, point_into_c};
 pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{edit, existing_fences, with_slots};
+pub use imperative::{fence_statements, statement_at};
 pub use log::{HardwareTest, name_in_log, read_log};
 pub use preprocessor::Preprocessing;
 pub use query::query;
@@ -87,11 +89,20 @@ impl Overrides {
 }
 
 impl Source {
-    /// A `.litmus` file, by its extension or its first line; otherwise assembly.
+    /// The path of a program that was given on the command line.
+    pub const INLINE: &'static str = "<program>";
+
+    /// A `.litmus` or `.while` file, by its extension or its first line; otherwise assembly.
     pub fn new(path: impl Into<String>, text: impl Into<String>) -> Self {
         let (path, text) = (path.into(), text.into());
-        let by_name = Path::new(&path).extension().is_some_and(|end| end.eq_ignore_ascii_case("litmus"));
-        let dialect = if by_name || looks_like_litmus(&text) { Dialect::Litmus } else { Dialect::Assembly };
+        let dialect = match Path::new(&path).extension().map(|end| end.to_ascii_lowercase()) {
+            Some(end) if end == "while" => Dialect::While,
+            Some(end) if end == "litmus" => Dialect::Litmus,
+            None if imperative::looks_like_while(&text) => Dialect::While,
+            Some(end) if end == "txt" && imperative::looks_like_while(&text) => Dialect::While,
+            _ if looks_like_litmus(&text) => Dialect::Litmus,
+            _ => Dialect::Assembly,
+        };
         let source = Self {
             path,
             path_bytes: None,
@@ -148,6 +159,7 @@ pub struct Parsed {
 pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
     let mut parsed = match source.dialect {
         Dialect::Litmus => litmus::parse(source),
+        Dialect::While => imperative::parse(source),
         Dialect::Assembly | Dialect::CompiledC => assembler::assemble(source, Mnemonics::Sparc),
     }
     .map_err(|errors| if source.has_extension(&CPP_EXTENSIONS) { refuse_cpp(source) } else { errors })?;

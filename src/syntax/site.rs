@@ -10,6 +10,9 @@ pub struct Site {
     pub after_label: bool,
     /// The thread, in a `.litmus` file.
     pub column: Option<CoreId>,
+    /// In a `.while` file, the byte at which a statement starts. The site is after that statement, or with
+    /// `after_label`, before it.
+    pub statement: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

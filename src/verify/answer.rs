@@ -21,14 +21,29 @@ pub enum Engine {
     Speculative,
     /// Enumerates execution graphs, and checks each against the model's axioms.
     Axiomatic,
+    /// Executes the TSO pomsets of a `.while` program, which it computes from the syntax.
+    Pomset,
 }
 
 impl Engine {
+    /// Those that take any program.
     pub(crate) const ALL: [Self; 3] = [Self::Operational, Self::Speculative, Self::Axiomatic];
 
     /// Whether this engine can answer for `model`.
     pub fn covers(self, model: Model) -> bool {
-        self == Self::Operational || model != Model::Tree
+        match self {
+            Self::Operational => true,
+            Self::Speculative | Self::Axiomatic => model != Model::Tree,
+            Self::Pomset => model == Model::Tso,
+        }
+    }
+
+    /// Why it does not cover a model.
+    pub(crate) const fn limitation(self) -> &'static str {
+        match self {
+            Self::Pomset => "has no pomsets, which are defined only for tso",
+            _ => "has no single memory order, so only the operational engine covers it",
+        }
     }
 }
 
@@ -38,6 +53,7 @@ impl fmt::Display for Engine {
             Self::Operational => "operational",
             Self::Speculative => "speculative",
             Self::Axiomatic => "axiomatic",
+            Self::Pomset => "pomset",
         })
     }
 }

@@ -9,6 +9,7 @@ mod distribution;
 mod fence;
 mod generate;
 mod html;
+mod imperative;
 mod logs;
 mod misread;
 mod outputs;

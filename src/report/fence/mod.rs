@@ -172,7 +172,7 @@ fn party(subject: &Subject, party: &Party) -> String {
 pub fn overtaking(subject: &Subject, pair: &Overtaking) -> String {
     let seen = if pair.is_overtaken { "" } else { ", and the neighbour's stores that it saw," };
     let [first, second] = [&pair.first, &pair.second].map(|it| party(subject, it));
-    format!("core {}'s {first}{seen} before its {second}", pair.core)
+    format!("{} {}'s {first}{seen} before its {second}", subject.agent(), pair.core)
 }
 
 /// Failures in a million iterations. If there were none, this gives the upper bound at 95% confidence.

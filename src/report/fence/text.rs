@@ -72,7 +72,11 @@ impl Fencing<'_> {
         for fence in &repair.fences {
             let place = if fence.site.after_label { "the label on line" } else { "line" };
             let title = format!("After {place} {}", self.site(fence.site, fence.c_line));
-            page.line([Span::new(title, style::STRONG), Span::plain(format!("  {}", fence.mask))]);
+            let title = self.subject.beside_statement(fence.site).unwrap_or(title);
+            page.line([
+                Span::new(title, style::STRONG),
+                Span::plain(format!("  {}", self.subject.mask(fence.mask))),
+            ]);
             if let Some(pair) = &fence.orders {
                 page.paragraph(
                     Span::spaces(2),
@@ -133,8 +137,11 @@ impl Fencing<'_> {
 
     /// Why an audited fence stays, shrinks or goes.
     pub fn remark(&self, fence: &Audited) -> String {
-        let shrinks =
-            if fence.kept == fence.mask { String::new() } else { format!(" {} is enough.", fence.kept) };
+        let shrinks = if fence.kept == fence.mask {
+            String::new()
+        } else {
+            format!(" {} is enough.", self.subject.mask(fence.kept))
+        };
         match (&fence.witness, fence.standing) {
             (Some((find, pair)), _) => {
                 let keeps = pair

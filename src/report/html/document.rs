@@ -66,7 +66,7 @@ impl Document<'_> {
                         button #theme type="button" title="Switch between light and dark" { "◐ Theme" }
                         h1 { code { (path) } " " span { "under " (models) } }
                         p.facts {
-                            @if self.shows_cores { (counted(subject.program.cores.len(), "core")) }
+                            @if self.shows_cores { (counted(subject.program.cores.len(), subject.agent())) }
                             @for (index, fact) in self.facts.iter().enumerate() { @if self.shows_cores || index > 0 { " · " } (clipped(fact, LINE)) }
                         }
                         @if let Some(claim) = &subject.program.claim {

@@ -48,8 +48,12 @@ fn inserted(fencing: &Fencing, repair: &Repair) -> Markup {
         ol.links {
             @for fence in repair.fences.iter().take(FENCES) {
                 li { span {
-                    code { b { "membar " (fence.mask) } } " after " @if fence.site.after_label { "the label on " }
-                    "line " (fencing.site(fence.site, fence.c_line))
+                    @let barrier = html! { code { b { (fencing.subject.barrier(fence.mask)) } } };
+                    @if let Some(place) = fencing.subject.beside_statement(fence.site) { (clipped(&place, SENTENCE)) ", " (barrier) }
+                    @else {
+                        (barrier) " after " @if fence.site.after_label { "the label on " }
+                        "line " (fencing.site(fence.site, fence.c_line))
+                    }
                     @if let Some(pair) = &fence.orders { " keeps " (clipped(&overtaking(fencing.subject, pair), SENTENCE)) } "."
                 } }
             }
@@ -67,7 +71,7 @@ fn audited(fencing: &Fencing, audit: &Audit) -> Markup {
                 @for fence in audit.fences.iter().take(FENCES) {
                     tr {
                         th scope="row" { (fencing.site(fence.site, fence.c_line)) }
-                        td.words { code { b { "membar " (fence.mask) } } ": " (clipped(&fencing.remark(fence), SENTENCE)) }
+                        td.words { code { b { (fencing.subject.barrier(fence.mask)) } } ": " (clipped(&fencing.remark(fence), SENTENCE)) }
                         td { (per_million(fence.without)) }
                         td { (change(audit.before, fence.without, true).unwrap_or("–".into())) }
                     }

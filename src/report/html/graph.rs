@@ -119,14 +119,14 @@ pub fn figure(narrator: &Narrator, graph: &Diagram, id: &str) -> Markup {
                         markerWidth="11" markerHeight="11" markerUnits="userSpaceOnUse" { path d="M0 0L10 5 0 10z" {} }
                 } }
                 @for (column, (core, _)) in (0..).zip(&cores) {
-                    text.core x=(layout.middle((column, 0)).0) y="16" { "core " (core) }
+                    text.core x=(layout.middle((column, 0)).0) y="16" { (narrator.subject.agent()) " " (core) }
                 }
                 @for (arrow, Route { path, label: (x, y, anchor) }) in &arrows {
                     @let name = arrow.edge.relation.name();
                     g.edge.(name).cycle[arrow.is_on_cycle] {
                         path d=(path) marker-end={ "url(#" (id) "-" (name) ")" } {}
                         text x=(x) y=(y) text-anchor=(anchor) {
-                            @if *anchor == "start" { (arrow.label()) } @else { (name) @if arrow.is_reordered { " ▶" } }
+                            @if *anchor == "start" { (arrow.label(narrator.subject)) } @else { (name) @if arrow.is_reordered { " ▶" } }
                         }
                     }
                 }

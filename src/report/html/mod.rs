@@ -12,6 +12,7 @@ mod markup;
 mod outcomes;
 mod player;
 mod plot;
+mod pomsets;
 mod profile;
 mod source;
 mod sweep;
@@ -19,6 +20,7 @@ mod traces;
 
 pub use endings::Finder;
 pub use fence::fence;
+pub use pomsets::pomsets;
 pub use profile::{profile, study};
 pub use sweep::sweep;
 

@@ -99,7 +99,7 @@ impl<'a> MachineDiagram<'a> {
         };
         html! {
             div.scrolls { div.machine style={ "--cores:" (cores) } {
-                @for core in 0..cores { div.processor { h4 { "core " (core) } div.window {} } }
+                @for core in 0..cores { div.processor { h4 { (narrator.subject.agent()) " " (core) } div.window {} } }
                 @for &holder in &self.holders {
                     div.buffer style=(span(holder)) { h4 { (clipped(&narrator.holder(holder), NAME)) } }
                 }
@@ -127,7 +127,7 @@ impl<'a> MachineDiagram<'a> {
         let early = narrator.event(reordering.early);
         Some(match early.core == frame.step.core {
             true => format!("passed by {}", narrator.line(early.pc)),
-            false => format!("seen early by core {}", early.core),
+            false => format!("seen early by {} {}", narrator.subject.agent(), early.core),
         })
     }
 
@@ -141,7 +141,7 @@ impl<'a> MachineDiagram<'a> {
                 span.lane { span.entry style={ "--core:" (step.core.index()) } {
                     (self.statement(step.pc))
                     span.action {
-                        span.who { "core " (step.core) ", " (narrator.line(step.pc)) ": " }
+                        span.who { (narrator.subject.agent()) " " (step.core) ", " (narrator.line(step.pc)) ": " }
                         b { (clipped(&action, LINE)) }
                         @if !detail.is_empty() { " " small { (detail) } }
                         @if let Some(reordering) = frame.reordering { " " em { "▶ " (reordering.brief(narrator)) } }
@@ -170,7 +170,7 @@ impl<'a> MachineDiagram<'a> {
                 span.lane { span.entry style={ "--core:" (column.unwrap_or(0)) } {
                     (self.statement(pc))
                     span.action {
-                        @if column.is_some() { span.who { "core " (core) ", " (narrator.line(pc)) ": " } }
+                        @if column.is_some() { span.who { (narrator.subject.agent()) " " (core) ", " (narrator.line(pc)) ": " } }
                         @else { "the " (core) " function " }
                         b { "✗ " (clipped(action, LINE)) }
                     }
@@ -224,7 +224,7 @@ pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)>
         div.timeline style={ "--cores:" (cores) } {
             div.heads aria-hidden="true" {
                 span.time { @if story.clock == Clock::Cycles { "cycle" } @else { "step" } }
-                span.lane { @for core in 0..cores { span style={ "--core:" (core) } { @if cores <= 4 { "core " } (core) } } }
+                span.lane { @for core in 0..cores { span style={ "--core:" (core) } { @if cores <= 4 { (story.narrator.subject.agent()) " " } (core) } } }
             }
             ol tabindex="0" aria-label="Steps; the arrow keys move through them" { @for row in rows { (row) } }
         }

@@ -48,7 +48,7 @@ pub fn section(subject: &Subject) -> Markup {
                     @let numbers: Vec<_> = cores.iter().map(usize::to_string).collect();
                     div data-cores=(numbers.join(" ")) {
                         h4 {
-                            @if cores.len() > 1 { "cores " } @else { "core " } (listed(&numbers)) " "
+                            (subject.agent()) @if cores.len() > 1 { "s " } @else { " " } (listed(&numbers)) " "
                             code { (clipped(&program.cores[cores[0]].label, NAME)) }
                         }
                         (listing(subject, &lines_of(subject, entry), LINES / shared.len()))
@@ -69,7 +69,7 @@ fn listing(subject: &Subject, lines: &Lines, limit: usize) -> Markup {
     html! {
         div.listing {
             @for ((&(file, number), line), before) in lines.iter().zip(before).take(limit) {
-                @let opener = if file.is_some() || subject.compiled.is_some() { "//" } else { "!" };
+                @let opener = if file.is_some() || subject.compiled.is_some() || subject.is_while() { "//" } else { "!" };
                 @let line = clipped(&line.replace('\t', "    "), LINE);
                 @let (code, comment) = line.split_at(line.find(opener).unwrap_or(line.len()));
                 @let follows_a_gap = before.is_some_and(|&(other, last)| other == file && last + 1 != number);
@@ -110,6 +110,7 @@ fn lines_of(subject: &Subject, entry: Pc) -> Lines<'_> {
                     lines.entry((file, number)).or_insert(&*program.origin(pc).statement);
                     continue;
                 }
+                Dialect::While => (number, number),
                 _ if has_c => function_around(text, number),
                 _ => (labels_before(text, number), number),
             };

@@ -57,7 +57,12 @@ impl Story<'_> {
         let cores = self.narrator.program().cores.len();
         let grid = Grid::new(page.look.width, unit.len().max(last.to_string().len()), cores);
         let heading = |core: usize| {
-            let name = if grid.pitch > "core 10".len() { format!("core {core}") } else { core.to_string() };
+            let agent = self.narrator.subject.agent();
+            let name = if grid.pitch > agent.len() + " 10".len() {
+                format!("{agent} {core}")
+            } else {
+                core.to_string()
+            };
             let thread = self.narrator.calls.sole_thread(CoreId::new(core));
             let name = thread.filter(|thread| thread.len() < grid.pitch).unwrap_or(name);
             Span::new(

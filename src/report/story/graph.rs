@@ -1,6 +1,7 @@
 //! An execution as a graph small enough to draw.
 
 use super::{Narrator, Story};
+use crate::analysis::Subject;
 use crate::model::{Edge, EdgeLabel, EventId};
 use crate::program::Fence;
 use rustc_hash::FxHashSet;
@@ -24,8 +25,9 @@ pub struct Arrow {
 
 impl Arrow {
     /// `po`, `po #StoreLoad` or `po, reordered`.
-    pub fn label(&self) -> String {
+    pub fn label(&self, subject: &Subject) -> String {
         let fences: String = match self.fences.names().count() {
+            1.. if subject.is_while() => format!(" {}", subject.barrier(self.fences)),
             0..=2 => self.fences.names().map(|name| format!(" #{name}")).collect(),
             _ => " membar".into(),
         };

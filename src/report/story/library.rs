@@ -100,7 +100,10 @@ impl LibraryCalls {
             if event.found & event.access.bytes.0 != expected);
         Some(match event.access.role {
             Role::Lock if has_failed => format!("fails to lock {}", object()),
-            Role::Lock => format!("locks {}", object()),
+            Role::Begin if event.found == 0 => "starts".into(),
+            Role::Rejoin => format!("joins {}", object()),
+            Role::NewCell => format!("makes {}", object()),
+            Role::Lock | Role::Acquire => format!("locks {}", object()),
             Role::ReadLock => format!("locks {} to read", object()),
             Role::Unlock | Role::ReadUnlock => format!("unlocks {}", object()),
             Role::Create => format!("creates {}", thread()),

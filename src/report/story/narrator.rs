@@ -45,13 +45,17 @@ impl<'a> Narrator<'a> {
     /// `core 1`, or with `main`, `thread 1`.
     pub fn thread(&self, id: EventId) -> String {
         let core = self.event(id).core;
-        self.calls.thread(core, id).map_or(format!("core {core}"), |(number, _)| format!("thread {number}"))
+        self.calls
+            .thread(core, id)
+            .map_or(format!("{} {core}", self.subject.agent()), |(number, _)| format!("thread {number}"))
     }
 
     /// Whether a step is the thread library's own.
     pub fn is_library(&self, step: &Step) -> bool {
         match step.act {
-            Action::Barrier(_) => step.pc >= self.program().runtime,
+            Action::Barrier(_) => {
+                step.pc >= self.program().runtime || self.program().instruction(step.pc).role.is_library()
+            }
             _ => step.event.is_some_and(|id| self.event(id).access.role.is_library()),
         }
     }

@@ -30,7 +30,7 @@ impl Narrator<'_> {
             Action::Buffer => format!("buffers {address}={written}"),
             Action::Hop(_) => format!("{address}={written} moves up"),
             Action::Drain => format!("{address}={written} reaches memory"),
-            Action::Barrier(fence) => format!("membar {fence}"),
+            Action::Barrier(fence) => self.subject.barrier(fence),
         };
         let mut detail = match step.act {
             Action::Load(source) | Action::Atomic(source) => self.source(source),

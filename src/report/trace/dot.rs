@@ -23,7 +23,7 @@ impl Trace {
         dot += "  edge [fontname=Helvetica, fontsize=11];\n";
         if let Some((narrator, graph)) = &drawn {
             nodes(&mut dot, narrator, graph);
-            graph.arrows.iter().for_each(|arrow| edge(&mut dot, graph, arrow));
+            graph.arrows.iter().for_each(|arrow| edge(&mut dot, narrator, graph, arrow));
         }
         dot + "}\n"
     }
@@ -31,7 +31,11 @@ impl Trace {
 
 fn nodes(dot: &mut String, narrator: &Narrator, graph: &Diagram) {
     for (core, column) in graph.columns.iter().enumerate() {
-        _ = writeln!(dot, "  subgraph cluster_{core} {{\n    label=\"core {core}\"; color=gray70;");
+        _ = writeln!(
+            dot,
+            "  subgraph cluster_{core} {{\n    label=\"{} {core}\"; color=gray70;",
+            narrator.subject.agent()
+        );
         for &id in column {
             let label = quoted(&[narrator.label(id), narrator.line(narrator.event(id).pc)]);
             _ = writeln!(dot, "    e{} [label={label}];", id.0);
@@ -40,7 +44,7 @@ fn nodes(dot: &mut String, narrator: &Narrator, graph: &Diagram) {
     }
 }
 
-fn edge(dot: &mut String, graph: &Diagram, arrow: &Arrow) {
+fn edge(dot: &mut String, narrator: &Narrator, graph: &Diagram, arrow: &Arrow) {
     let edge = arrow.edge;
     let (colour, style) = match edge.relation {
         EdgeLabel::Po => ("black", "solid"),
@@ -50,7 +54,7 @@ fn edge(dot: &mut String, graph: &Diagram, arrow: &Arrow) {
     };
     let ranks = edge.relation == EdgeLabel::Po
         && graph.columns.iter().flat_map(|column| column.windows(2)).any(|pair| pair == [edge.from, edge.to]);
-    let (label, width) = (quoted(&[arrow.label()]), if arrow.is_on_cycle { 3 } else { 1 });
+    let (label, width) = (quoted(&[arrow.label(narrator.subject)]), if arrow.is_on_cycle { 3 } else { 1 });
     _ = writeln!(
         dot,
         "  e{} -> e{} [label={label}, color=\"{colour}\", fontcolor=\"{colour}\", style={style}, penwidth={width}, constraint={ranks}];",

@@ -66,7 +66,11 @@ impl<'a> Refuted<'a> {
                 format!("{model} keeps {} before {}", noun(pair.first), noun(pair.second))
             }
             _ if model.orders(pair) => "kept: the same address".into(),
-            Some(barrier) => format!("kept by membar {}, {}", barrier.fence, self.narrator.line(barrier.pc)),
+            Some(barrier) => format!(
+                "kept by {}, {}",
+                self.narrator.subject.barrier(barrier.fence),
+                self.narrator.line(barrier.pc)
+            ),
             None if pair.first.loads() => "kept by a dependence on the value read".into(),
             None => "kept through accesses to the core's own stack".into(),
         })

@@ -56,7 +56,7 @@ impl<'a> TimedMachine<'a> {
         }
         let mut next = scheduler.next(cores, None, turn.mode());
         let mut check_at = Self::FIRST_CHECK.min(settings.max_cycles);
-        let (mut last, has_threads) = (Cycle::ZERO, start.program.threads.is_some());
+        let (mut last, has_threads) = (Cycle::ZERO, start.program.can_block());
         loop {
             if let Some(fault) = turn.system.fault {
                 return Some(Finish::Fault(fault));

@@ -51,8 +51,7 @@ pub struct MemorySystem<'a, N = u64> {
 
 impl<'a, N: Number> MemorySystem<'a, N> {
     pub fn new(start: &'a Start<'a>, settings: &Settings) -> Self {
-        let topology =
-            settings.topology.clone().unwrap_or_else(|| Topology::paired(start.program.cores.len()));
+        let topology = settings.topology.clone().unwrap_or_else(|| Topology::of(start.program));
         let (memory, mode) =
             (TimedMemory::new(start, &settings.config), Mode { model: settings.model, is_traced: false });
         let (transit, memory_free_at, last_change, journal, fault) = Default::default();

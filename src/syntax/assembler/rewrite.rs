@@ -16,7 +16,7 @@ pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, 
     let fences = copies_of_fences(program).into_iter().filter_map(|(line, copies)| {
         let Op::Membar(fence) = program.instruction(copies[0]).op else { return None };
         let is_uniform = copies.iter().all(|&pc| program.instruction(pc).op == Op::Membar(fence));
-        let site = Site { line, after_label: false, column: None };
+        let site = Site { line, after_label: false, column: None, statement: None };
         (is_uniform && only_fence(&statements, line).is_some()).then_some((site, fence, copies))
     });
     fences.collect()

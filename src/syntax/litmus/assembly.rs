@@ -46,7 +46,8 @@ impl<'a> Assembly<'a> {
     /// The lines that follow come from `text`, which is a label or the instruction in `cell`.
     pub fn set_origin(&mut self, core: CoreId, cell: &CodeCell<'a>, text: Piece<'a>) {
         let after_label = text.start < cell.statement.start && !cell.statement.text.is_empty();
-        self.cause = Cause::Text(Site { line: cell.line, after_label, column: Some(core) }, text);
+        self.cause =
+            Cause::Text(Site { line: cell.line, after_label, column: Some(core), statement: None }, text);
     }
 
     pub fn start_core(&mut self, core: CoreId, is_empty: bool) {

@@ -29,7 +29,7 @@ pub fn existing_fences(program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
             && !program.origin(pc).statement.is_empty()
         {
             let column = program.cores.iter().rposition(|entry| entry.pc <= pc).map(CoreId::new);
-            let site = Site { line: program.origin(pc).line, after_label: false, column };
+            let site = Site { line: program.origin(pc).line, after_label: false, column, statement: None };
             let (mask, copies) = fences.entry(site).or_default();
             *mask |= fence;
             copies.push(pc);

@@ -329,7 +329,7 @@ fn no_truncation_panics() {
 }
 
 fn site(line: u32, column: usize, after_label: bool) -> Site {
-    Site { line: Line(line), after_label, column: Some(CoreId::new(column)) }
+    Site { line: Line(line), after_label, column: Some(CoreId::new(column)), statement: None }
 }
 
 #[test]

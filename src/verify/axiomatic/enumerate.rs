@@ -204,9 +204,7 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
             locations.fold(private.unwrap_or_else(|| self.start.word(word)), merge)
         });
         let program = self.start.program;
-        if let Some(threads) =
-            program.threads.as_ref().filter(|_| traps(runs, FaultEffect::Exits).next().is_none())
-        {
+        if program.can_block() && traps(runs, FaultEffect::Exits).next().is_none() {
             let mut stuck = Vec::new();
             for (core, run) in program.core_ids().zip(runs) {
                 let RunEnd::Before(access) = run.end else { continue };
@@ -215,7 +213,9 @@ impl<M: Consistency, C: Collector> Enumeration<'_, '_, M, C> {
                 }
                 stuck.extend((access.role != Role::Start).then(|| (core, run.cpu.site(program))));
             }
-            if threads.progress(runs.len(), |word| memory.read(word)) == Progress::Running {
+            let progress =
+                program.threads.as_ref().map(|it| it.progress(runs.len(), |word| memory.read(word)));
+            if progress.map_or(!stuck.is_empty(), |progress| progress == Progress::Running) {
                 return Some(Find::Hang(stuck));
             }
         }

@@ -205,7 +205,7 @@ impl<'a> RunFinder<'a> {
                 *visits += 1;
                 if *visits > self.unroll {
                     let cut = Cut::in_loop(Limit::Unroll, self.unroll as usize, core, site);
-                    if program.threads.is_some() {
+                    if program.can_block() {
                         return Break(RunEnd::Beyond(cut));
                     } else if reads == Reads::Coherent {
                         quota.note(cut);
@@ -295,7 +295,7 @@ impl<'a> RunFinder<'a> {
 
     fn is_private(&mut self, core: CoreId, access: &Access) -> bool {
         let Some(escaped) = &mut self.escaped else { return false };
-        let is_single_threaded = self.start.program.cores.len() == 1 && self.start.program.threads.is_none();
+        let is_single_threaded = self.start.program.cores.len() == 1 && !self.start.program.can_block();
         match self.start.program.image.region(access.word.address()) {
             _ if access.role.is_nondeterministic() => false,
             Region::Constant if access.role.is_library() => true,

@@ -2,7 +2,7 @@
 
 use crate::cpu::Start;
 use crate::model::{Model, Node, Topology};
-use crate::program::{Access, CoreId, Fence, Kind, Op, Program};
+use crate::program::{Access, CoreId, Fence, Kind, Op, Pc, Program};
 use crate::verify::guesses::Guesses;
 use crate::verify::{Engine, Options};
 
@@ -47,7 +47,6 @@ impl<'a> Rules<'a> {
             _ if options.engine == Engine::Speculative => MachineKind::Speculative,
             _ => MachineKind::Buffered,
         };
-        let paired = || Topology::paired(program.cores.len());
         let is_lookaside = |op| matches!(op, Op::Membar(fence) if fence.has(Fence::LOOKASIDE));
         let guesses = Guesses::new(start, model);
         Self {
@@ -56,11 +55,12 @@ impl<'a> Rules<'a> {
             model,
             options,
             machine,
-            topology: (model == Model::Tree).then(|| options.topology.clone().unwrap_or_else(paired)),
+            topology: (model == Model::Tree)
+                .then(|| options.topology.clone().unwrap_or_else(|| Topology::of(program))),
             monitors_cycles,
             buffers_private_stores: model == Model::Ibm370
                 || program.code.iter().any(|at| is_lookaside(at.op)),
-            is_single_threaded: program.cores.len() == 1 && program.threads.is_none(),
+            is_single_threaded: program.cores.len() == 1 && !program.can_block(),
             stops_at_stores: program.observes_abandoned_threads(),
             shares_stacks: guesses.may_reach_a_stack(program),
             guesses,
@@ -70,6 +70,11 @@ impl<'a> Rules<'a> {
     /// The shared buffers between a core and memory, nearest first.
     pub fn path(&self, core: CoreId) -> &[Node] {
         self.topology.as_ref().map_or(&[], |topology| topology.path(core))
+    }
+
+    /// Those of them that the barrier at `pc` waits for.
+    pub fn awaited(&self, core: CoreId, pc: Pc) -> &[Node] {
+        self.topology.as_ref().map_or(&[], |topology| topology.awaited(core, pc))
     }
 
     /// Whether `access` goes through its core's store buffer.

@@ -44,6 +44,7 @@ pub fn emit(
         symbols: emitted.symbols,
         cores: starts.cores.iter().map(&mut entry).collect(),
         threads: threads::describe(symbols),
+        translation: None,
         setup: starts.setup.as_ref().map(&mut entry),
         finale: starts.finale.as_ref().map(&mut entry),
         locations: Vec::new(),

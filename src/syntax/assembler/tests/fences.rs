@@ -16,7 +16,7 @@ fn sites(lines: &[&str]) -> String {
 }
 
 fn site(line: u32, after_label: bool) -> Site {
-    Site { line: Line(line), after_label, column: None }
+    Site { line: Line(line), after_label, column: None, statement: None }
 }
 
 fn edited(text: &str, edits: &[(Site, Edit)]) -> String {

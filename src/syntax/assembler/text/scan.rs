@@ -95,10 +95,12 @@ impl<'a> Scanner<'a> {
         let labels = on_line.iter().take_while(|statement| statement.kind == StatementKind::Label).count();
         if let Some(last) = on_line.iter().rposition(|statement| statement.kind != StatementKind::Annotation)
         {
-            on_line[last].site = Some(Site { line: Line(self.line), after_label: false, column: None });
+            on_line[last].site =
+                Some(Site { line: Line(self.line), after_label: false, column: None, statement: None });
             if (1..=last).contains(&labels) {
                 let label = &mut on_line[labels - 1];
-                label.site = Some(Site { line: label.line, after_label: true, column: None });
+                label.site =
+                    Some(Site { line: label.line, after_label: true, column: None, statement: None });
             }
         }
         self.first_on_line = self.statements.len();

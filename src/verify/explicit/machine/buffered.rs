@@ -54,6 +54,9 @@ impl Buffered {
     fn may_perform(&self, access: &Access, model: Model) -> bool {
         let holds_back = |(store, fences): (&PendingStore<()>, Fence)| {
             let same_address = store.access.overlaps(access);
+            if access.role.passes_every_buffer() {
+                return same_address;
+            }
             fences.has(Fence::STORE_LOAD)
                 || match (access.kind(), model) {
                     (Kind::Load, Model::Ibm370) => same_address,

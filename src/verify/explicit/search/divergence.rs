@@ -81,7 +81,7 @@ fn dry_run<C: CoreMachine>(
             else {
                 break false;
             };
-            if next.request == IssuedAccess::EmptyPath && !memory.is_empty(rules.path(id)) {
+            if next.request == IssuedAccess::EmptyPath && !memory.is_empty(rules.awaited(id, next.site)) {
                 break false;
             }
             let mut found = 0;

@@ -111,7 +111,9 @@ impl SharedMemory {
                 Some(0)
             }
             (Kind::Load, Some(_)) => self.load_through(operation, path),
-            _ if self.is_empty(path) => self.perform(operation),
+            _ if self.is_empty(path) || operation.access.role.passes_every_buffer() => {
+                self.perform(operation)
+            }
             _ => None,
         }
     }

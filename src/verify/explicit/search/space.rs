@@ -246,8 +246,8 @@ impl<C: CoreMachine> StateSpace<C> {
     ) -> MemoryResponse {
         let (rules, chosen, memory) = (context.rules, self.automaton.get(id), self.memories.get(before.0));
         let Some(operation) = &chosen.operation else {
-            let waits =
-                chosen.enabled.request == IssuedAccess::EmptyPath && !memory.is_empty(rules.path(core));
+            let waits = chosen.enabled.request == IssuedAccess::EmptyPath
+                && !memory.is_empty(rules.awaited(core, chosen.enabled.site));
             return (!waits).then_some((chosen.found, before));
         };
         if operation.access.kind() == Kind::Load

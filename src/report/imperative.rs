@@ -1,0 +1,35 @@
+//! The words in which reports on a `.while` program differ from those on assembly.
+
+use super::shortened;
+use crate::analysis::Subject;
+use crate::program::{Dialect, Fence};
+use crate::syntax::{Site, fence_statements, statement_at};
+
+impl Subject {
+    pub fn is_while(&self) -> bool {
+        self.program.dialect == Dialect::While
+    }
+
+    /// What runs the code: `core`, or `thread`.
+    pub fn agent(&self) -> &'static str {
+        if self.is_while() { "thread" } else { "core" }
+    }
+
+    /// `membar #StoreLoad`, or `fence wr`.
+    pub fn barrier(&self, mask: Fence) -> String {
+        if self.is_while() { fence_statements(mask) } else { format!("membar {mask}") }
+    }
+
+    /// `#StoreLoad`, or `fence wr`.
+    pub fn mask(&self, mask: Fence) -> String {
+        if self.is_while() { fence_statements(mask) } else { mask.to_string() }
+    }
+
+    /// ``After `x := 1` on line 3``, for a site in a `.while` program.
+    pub fn beside_statement(&self, site: Site) -> Option<String> {
+        const LONGEST: usize = 40;
+        let (statement, side) =
+            (statement_at(&self.program, site)?, if site.after_label { "Before" } else { "After" });
+        Some(format!("{side} `{}` on line {}", shortened(&statement, LONGEST), site.line))
+    }
+}
