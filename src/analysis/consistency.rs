@@ -20,7 +20,10 @@ impl Finding {
         self.endings().filter(|(ending, _)| match ending {
             Ending::Outcome(outcome) => self.allowed().admits(outcome) == Some(false),
             Ending::Fault(fault) => self.search.admits_fault(fault) == Some(false),
-            Ending::Timeout | Ending::Filtered => false,
+            Ending::Breach(breach) => {
+                self.allowed().is_complete() && self.allowed().breach(breach.property).is_none()
+            }
+            Ending::Timeout | Ending::Filtered | Ending::Lasted => false,
         })
     }
 
@@ -57,5 +60,7 @@ fn first_surplus(having: &Allowed, lacking: &Allowed) -> Option<Ending> {
     let outcome = having.outcomes.difference(&lacking.outcomes).next().cloned().map(Ending::Outcome);
     let fault = having.faults.difference(&lacking.faults).next().copied().map(Ending::Fault);
     let hang = (having.can_hang == Some(true) && lacking.can_hang == Some(false)).then_some(Ending::Timeout);
-    outcome.or(fault).or(hang)
+    let breach =
+        having.breaches.iter().find(|it| lacking.is_settled() && lacking.breach(it.property).is_none());
+    outcome.or(fault).or(hang).or(breach.cloned().map(Ending::Breach))
 }

@@ -62,14 +62,14 @@ impl Analyser<'_> {
     ) -> Result<Fencing<'s>, JobError> {
         let (source, program, path) = (&subject.source, &subject.program, &subject.source.path);
         let &FenceRequest { goal, priority, ref machine, iterations, jobs, .. } = request;
-        if goal == Some(Goal::Claim) && program.claim.is_none() && program.assertions == 0 {
+        if goal == Some(Goal::Claim) && program.claim.is_none() && !subject.has_claim() {
             return Err(JobError::Unsuitable(format!(
                 "--goal claim: {path} has no condition and no assertion"
             )));
         }
         let options = self.options(program, model)?;
         let misreadings = verify::search_for_misreadings(program, model, &options);
-        let settings = machine.settings(model, options.topology.clone())?;
+        let settings = machine.suited_to(program).settings(model, options.topology.clone())?;
         let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
         let mut job = Job::new(program, goal, settings, options, iterations, jobs);
         if !request.measures_rates {
@@ -141,7 +141,7 @@ impl Fencing<'_> {
                     (Find::Outcome(outcome), None) => {
                         program.claim.as_ref().is_some_and(|claim| claim.singles_out(outcome))
                     }
-                    _ => true,
+                    _ => find.is_failure(program),
                 };
                 verify::witness(program, settings.model, options, &misses).ok()?
             }

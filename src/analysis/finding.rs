@@ -2,7 +2,7 @@
 
 use super::{Shard, Subject};
 use crate::model::Model;
-use crate::program::{Fault, Outcome};
+use crate::program::{Breach, Fault, Outcome, PropertyId};
 use crate::sim::{Config, Cycle, Ending, MACHINE_VERSION, Seen, Tally};
 use crate::verify::{Allowed, Cut, Engine, Limits, Reductions};
 use serde::{Deserialize, Serialize};
@@ -44,7 +44,7 @@ pub struct SearchResult {
 pub enum Baseline {
     /// All that the model does.
     Same,
-    Searched(Allowed),
+    Searched(Box<Allowed>),
     /// Nothing that will be printed needs it.
     Skipped,
 }
@@ -211,13 +211,13 @@ impl Finding {
         })
     }
 
-    /// The iterations that broke the claim or faulted.
+    /// The iterations that broke a claim or faulted.
     pub fn failures(&self) -> Option<Seen> {
         let claim = self.subject.program.claim.as_ref();
         self.seen_where(|ending| match ending {
             Ending::Outcome(outcome) => claim.is_some_and(|claim| claim.is_violated_by(outcome)),
-            Ending::Fault(_) => true,
-            Ending::Timeout | Ending::Filtered => false,
+            Ending::Fault(_) | Ending::Breach(_) => true,
+            Ending::Timeout | Ending::Filtered | Ending::Lasted => false,
         })
     }
 
@@ -225,6 +225,31 @@ impl Finding {
     pub fn singled_out(&self) -> Option<Seen> {
         let claim = self.subject.program.claim.as_ref()?;
         self.seen_where(|ending| matches!(ending, Ending::Outcome(outcome) if claim.singles_out(outcome)))
+    }
+
+    /// How a property can fail, as a search found or the run showed.
+    pub fn breach(&self, property: PropertyId) -> Option<&Breach> {
+        let seen = self
+            .endings()
+            .filter_map(|(ending, _)| if let Ending::Breach(it) = ending { Some(it) } else { None });
+        let searched = self.search.answers().flat_map(|(_, allowed)| &allowed.breaches);
+        searched.chain(seen).find(|breach| breach.property == property)
+    }
+
+    /// The iterations that broke a property.
+    pub fn breaches_seen(&self) -> u64 {
+        self.seen_where(|ending| matches!(ending, Ending::Breach(_))).map_or(0, |seen| seen.count)
+    }
+
+    /// For an endless program, all the cycles that ran without a failure, divided by the failures.
+    pub fn mean_cycles_to_failure(&self) -> Option<f64> {
+        let cycles = self.run.as_ref()?.tally.exposure.cycles_before_failure;
+        Some(cycles as f64 / self.failures()?.count as f64).filter(|_| self.subject.program.is_endless)
+    }
+
+    /// Whether some iteration ran to its end, or for all the cycles of an endless program.
+    pub fn is_tested(&self) -> bool {
+        self.seen_where(|ending| matches!(ending, Ending::Outcome(_) | Ending::Lasted)).is_some()
     }
 
     pub fn timeouts(&self) -> Option<Seen> {

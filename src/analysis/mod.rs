@@ -44,7 +44,7 @@ pub use subject::{Compiled, Subject};
 pub use sweep::{Point, Sweep};
 pub use trace::{Answer, End, Iteration, Request, Trace};
 pub use tracer::budgeted_tracer;
-pub use verdict::{Standing, Verdict};
+pub use verdict::{ClaimKind, Standing, Verdict};
 
 use crate::model::{Model, Topology};
 use crate::program::Program;

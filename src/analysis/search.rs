@@ -59,17 +59,31 @@ impl Analyser<'_> {
         under_sc: &mut Option<Allowed>,
     ) -> Result<SearchResult, JobError> {
         let options = self.options(program, model)?;
+        if !program.properties.is_empty()
+            && let [engine @ (Engine::Axiomatic | Engine::Pomset)] = self.engines[..]
+        {
+            let claim = &program.properties[0];
+            return Err(JobError::Unsuitable(format!(
+                "the {engine} engine sees only final states, so it cannot check `{claim}`"
+            )));
+        }
+        if self.engines == [Engine::Unbounded] && !verify::can_decide(program) {
+            return Err(JobError::Unsuitable("the unbounded engine cannot run the thread library".into()));
+        }
+        let checks_claims = |engine: &&Engine| {
+            program.properties.is_empty() || !matches!(engine, Engine::Axiomatic | Engine::Pomset)
+        };
         let denotable = denotable(program);
         let suits =
             |engine: &&Engine| engine.covers(model) && (**engine != Engine::Pomset || denotable.is_ok());
-        let engines = self.engines.iter().filter(suits);
+        let engines = self.engines.iter().filter(suits).filter(checks_claims);
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
         let mut others: Vec<_> = engines.map(answer).collect();
         if others.is_empty() {
             let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation()));
             return Err(denotable.err().filter(|_| self.engines[0].covers(model)).unwrap_or(uncovered));
         }
-        let best = others.iter().position(|(_, answer)| answer.is_complete()).unwrap_or(0);
+        let best = others.iter().position(|(_, answer)| answer.is_settled()).unwrap_or(0);
         let (engine, allowed) = others.remove(best);
 
         // Every model allows all that `sc` does, and `sc` allows something. So a sole outcome is not weak.
@@ -78,12 +92,13 @@ impl Analyser<'_> {
             && allowed.faults.is_empty()
             && allowed.can_hang == Some(false)
             && program.filter.is_none();
-        let baseline = if model == Model::Sc || has_one_ending {
+        let has_no_outcome = allowed.is_complete() && allowed.outcomes.is_empty();
+        let baseline = if model == Model::Sc || has_one_ending || has_no_outcome {
             Baseline::Same
         } else if self.finds_weak {
             let options = Options { topology: None, give_up: GiveUp::AtOnce, ..options };
             let has_given_up = allowed.cuts.iter().any(|cut| cut.limit == Limit::Abandoned);
-            Baseline::Searched(if has_given_up {
+            Baseline::Searched(Box::new(if has_given_up {
                 // What made that search give up is likely to defeat this one, which is not worth the wait.
                 let memory = options.limits.memory.min(Limits::QUICK.memory);
                 let steps = options.limits.steps.min(Limits::QUICK.steps);
@@ -91,7 +106,7 @@ impl Analyser<'_> {
                 self.ask(program, Model::Sc, &Options { limits, ..options })
             } else {
                 under_sc.get_or_insert_with(|| self.ask(program, Model::Sc, &options)).clone()
-            })
+            }))
         } else {
             Baseline::Skipped
         };

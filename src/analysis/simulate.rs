@@ -3,7 +3,7 @@
 use super::{Analyser, Finding, HardwareCounts, JobError, Run, RunEngine, Shard, Subject};
 use crate::model::{Model, Topology};
 use crate::program::Program;
-use crate::sim::{self, Config, Control, Cycle, Settings, Shortcuts};
+use crate::sim::{self, Config, Control, Cycle, Refusal, Settings, Shortcuts};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -33,6 +33,15 @@ impl Machine {
         self.config.set(key, value)?;
         self.flags.extend(["--set".into(), format!("{}={}", key.trim(), value.trim())]);
         Ok(())
+    }
+
+    /// This machine for `program`. An endless one gets fewer cycles, unless a flag says how many.
+    pub fn suited_to(&self, program: &Program) -> Self {
+        let is_chosen = self.max_cycles != Settings::DEFAULT_MAX_CYCLES
+            || self.flags.iter().any(|it| it == "--max-cycles");
+        let max_cycles =
+            if program.is_endless && !is_chosen { Settings::ENDLESS_CYCLES } else { self.max_cycles };
+        Self { max_cycles, ..self.clone() }
     }
 
     pub(super) fn settings(&self, model: Model, topology: Option<Topology>) -> Result<Settings, JobError> {
@@ -84,7 +93,8 @@ impl Analyser<'_> {
         most: u64,
     ) -> Result<u64, JobError> {
         let afford = |most: u64, &model: &Model| {
-            let settings = simulator.machine.settings(model, self.topology(program, model)?)?;
+            let settings =
+                simulator.machine.suited_to(program).settings(model, self.topology(program, model)?)?;
             Ok(most.min(sim::affordable_iterations(program, &settings)))
         };
         simulator.iterations.map_or_else(|| models.iter().try_fold(most, afford), Ok)
@@ -99,6 +109,7 @@ impl Analyser<'_> {
         planned: u64,
     ) -> Result<Run, JobError> {
         let (program, &Simulator { ref machine, engine, shard, jobs, .. }) = (&subject.program, simulator);
+        let machine = machine.suited_to(program);
         let settings = machine.settings(model, self.topology(program, model)?)?;
         let range = shard.map_or(0..planned, |shard| shard.range(planned));
         let control = self.control();
@@ -117,7 +128,10 @@ impl Analyser<'_> {
             flags: machine.flags.clone(),
             planned,
             shard,
-            tally: tally.map_err(|refusal| JobError::Limit(format!("{}: {refusal}", subject.source.path)))?,
+            tally: tally.map_err(|refusal| {
+                let error = if refusal == Refusal::Watched { JobError::Unsuitable } else { JobError::Limit };
+                error(format!("{}: {refusal}", subject.source.path))
+            })?,
         })
     }
 

@@ -42,7 +42,9 @@ impl Subject {
 
     /// Whether there is anything to prove: a claim or an assertion. `exists` only asks.
     pub fn has_claim(&self) -> bool {
-        self.program.assertions > 0 || self.quantifier().is_some_and(|word| word != Quantifier::Exists)
+        self.program.assertions > 0
+            || !self.program.properties.is_empty()
+            || self.quantifier().is_some_and(|word| word != Quantifier::Exists)
     }
 
     /// Whether a C file speaks of assertions, though its assembly has none.

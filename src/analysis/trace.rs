@@ -2,7 +2,7 @@
 
 use super::{Finding, Machine, Run, SearchResult, SearchSettings, Subject};
 use crate::model::{Execution, Model};
-use crate::program::{Condition, CoreId, Fault, Misreading, Outcome, Pc};
+use crate::program::{Breach, Condition, CoreId, Fault, Misreading, Outcome, Pc};
 use crate::sim::{Cycle, Ending};
 use crate::verify::{Allowed, Find, Refutation, Witness};
 use std::sync::Arc;
@@ -25,7 +25,7 @@ pub enum Request {
     },
     Fault,
     Hang,
-    /// A violation of the program's own claim, or else a fault or a hang.
+    /// A violation of one of the program's own claims, or else a fault or a hang.
     Failure,
 }
 
@@ -55,8 +55,11 @@ pub enum End {
     Outcome(Outcome),
     Fault(Fault),
     Hang(Vec<(CoreId, Pc)>),
+    Breach(Breach),
     Timeout,
     Filtered,
+    /// An endless program ran for all its cycles.
+    Lasted,
     /// The execution was wanted for its cycle, and stops there.
     Cycle,
 }
@@ -68,6 +71,8 @@ impl From<Ending> for End {
             Ending::Fault(fault) => Self::Fault(fault),
             Ending::Timeout => Self::Timeout,
             Ending::Filtered => Self::Filtered,
+            Ending::Breach(breach) => Self::Breach(breach),
+            Ending::Lasted => Self::Lasted,
         }
     }
 }
@@ -78,6 +83,7 @@ impl From<Find> for End {
             Find::Outcome(outcome) => Self::Outcome(outcome),
             Find::Fault(fault) => Self::Fault(fault),
             Find::Hang(stuck) => Self::Hang(stuck),
+            Find::Breach(breach) => Self::Breach(breach),
             Find::Cycle => Self::Cycle,
         }
     }
@@ -128,7 +134,7 @@ impl Trace {
             Find::Outcome(outcome) => Request::exactly(&subject, outcome),
             Find::Fault(_) => Request::Fault,
             Find::Hang(_) => Request::Hang,
-            Find::Cycle => Request::Failure,
+            Find::Breach(_) | Find::Cycle => Request::Failure,
         };
         Self { subject, settings, request, answer: witness.into() }
     }
@@ -171,6 +177,11 @@ impl Trace {
     pub fn is_complete(&self) -> bool {
         let Answer::Absent { allowed, .. } = &self.answer else { return true };
         let asks_for_hangs = matches!(self.request, Request::Hang | Request::Failure);
-        allowed.is_complete() && (!asks_for_hangs || allowed.can_hang == Some(false))
+        let is_complete = if matches!(self.request, Request::Failure) {
+            allowed.is_settled()
+        } else {
+            allowed.is_complete()
+        };
+        is_complete && (!asks_for_hangs || allowed.can_hang.is_some())
     }
 }

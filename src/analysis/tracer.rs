@@ -23,8 +23,12 @@ impl Analyser<'_> {
         let program = &subject.program;
         if let Some(asked) = program.claim.as_ref().filter(|claim| claim.quantifier == Quantifier::Exists)
             && matches!(request, Request::Failure)
+            && program.properties.is_empty()
         {
             request = Request::Outcome { text: asked.text.clone(), condition: asked.condition.clone() };
+        }
+        if let Request::Iteration(iteration) = &mut request {
+            iteration.machine = iteration.machine.suited_to(program);
         }
         let search =
             WitnessSearch { caller: self.caller, program, model, options: self.options(program, model)? };
@@ -72,13 +76,28 @@ impl WitnessSearch<'_> {
 
     /// Prefers a broken claim to a fault or a hang.
     fn failure(&self) -> Answer {
-        let stops = || self.seek(&|find| matches!(find, Find::Fault(_) | Find::Hang(_)));
-        let Some(claim) = &self.program.claim else { return self.answer(stops(), None) };
+        if !self.program.properties.is_empty() {
+            let violates =
+                |outcome: &Outcome| self.program.claim.as_ref().is_some_and(|it| it.is_violated_by(outcome));
+            let breaks = |find: &Find| {
+                matches!(find, Find::Breach(_)) || matches!(find, Find::Outcome(it) if violates(it))
+            };
+            return self.answer(self.seek(&breaks).or_else(|allowed| self.or_stop(allowed)), None);
+        }
+        let Some(claim) = &self.program.claim else { return self.answer(self.seek_stop(), None) };
         let violates = |outcome: &Outcome| claim.is_violated_by(outcome);
-        let found = self.seek_outcome(&violates).or_else(|allowed| {
-            if allowed.faults.is_empty() && allowed.can_hang != Some(true) { Err(allowed) } else { stops() }
-        });
+        let found = self.seek_outcome(&violates).or_else(|allowed| self.or_stop(allowed));
         self.answer(found, Some(&violates))
+    }
+
+    fn seek_stop(&self) -> Result<Witness, Box<Allowed>> {
+        self.seek(&|find| find.is_failure(self.program))
+    }
+
+    /// A fault or a hang, if the search that found `allowed` met one.
+    fn or_stop(&self, allowed: Box<Allowed>) -> Result<Witness, Box<Allowed>> {
+        let hangs = allowed.can_hang == Some(true) && !self.program.is_endless;
+        if allowed.faults.is_empty() && !hangs { Err(allowed) } else { self.seek_stop() }
     }
 
     /// Only an outcome that is proved impossible is explained.

@@ -3,12 +3,12 @@
 
 use super::{End, Fencing, Finding, Trace};
 use crate::fence::{Assurance, Goal};
-use crate::program::{Misreading, Outcome, Quantifier};
+use crate::program::{Misreading, Outcome, PropertyId, Quantifier};
 use crate::sim::Ending;
 use crate::verify;
 use serde::Serialize;
 
-/// The verdict on a program's claim and assertions.
+/// The verdict on a program's claims and assertions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -24,6 +24,16 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    /// The verdict on several claims is the gravest of theirs.
+    pub(crate) const fn gravity(self) -> u8 {
+        match self {
+            Self::Proved => 0,
+            Self::NotSeen => 1,
+            Self::Unknown => 2,
+            Self::Violated => 3,
+        }
+    }
+
     /// As JSON spells it.
     pub const fn name(self) -> &'static str {
         match self {
@@ -33,6 +43,18 @@ impl Verdict {
             Self::Unknown => "unknown",
         }
     }
+}
+
+/// Something that gets a verdict of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClaimKind {
+    /// The `forall` or `~exists` on final states.
+    Condition,
+    Property(PropertyId),
+    /// No assertion fails, and nothing else faults.
+    Assertions,
+    /// Every reachable state can still finish. This is claimed unless the program is endless.
+    CanFinish,
 }
 
 /// What a job has learnt about a claim.
@@ -80,14 +102,50 @@ pub enum Standing {
 
 impl Finding {
     pub fn verdict(&self) -> Verdict {
-        let evidence = Evidence {
-            fails: self.can_violate() || self.can_fault() || self.can_hang(),
+        let verdicts = self.claims().into_iter().map(|(_, verdict)| verdict);
+        verdicts.max_by_key(|verdict| verdict.gravity()).unwrap_or(Verdict::Unknown)
+    }
+
+    /// Each claim with its verdict. A program that claims nothing has only those that it breaks.
+    pub fn claims(&self) -> Vec<(ClaimKind, Verdict)> {
+        let (program, allowed) = (&self.subject.program, self.allowed());
+        let shared = Evidence {
+            fails: false,
             has_claim: self.subject.has_claim(),
             is_unsound: self.is_vacuous() || self.is_inconsistent() || self.is_misread(),
-            is_exhaustive: self.allowed().is_complete() && self.allowed().can_hang == Some(false),
-            is_tested: self.seen_outcomes().next().is_some(),
+            is_exhaustive: allowed.is_complete(),
+            is_tested: self.is_tested(),
         };
-        evidence.verdict()
+        let evidence = |kind| match kind {
+            ClaimKind::Condition => Evidence {
+                fails: self.can_violate(),
+                is_unsound: shared.is_unsound || self.has_no_outcome(),
+                is_tested: self.seen_outcomes().next().is_some(),
+                ..shared
+            },
+            // No run of finite length can refute a claim on executions that never end.
+            ClaimKind::Property(id) if program.property(id).kind.is_liveness() => Evidence {
+                fails: self.breach(id).is_some(),
+                is_exhaustive: allowed.is_settled(),
+                is_tested: false,
+                ..shared
+            },
+            ClaimKind::Property(id) => Evidence { fails: self.breach(id).is_some(), ..shared },
+            ClaimKind::Assertions => Evidence { fails: self.can_fault(), ..shared },
+            ClaimKind::CanFinish => Evidence {
+                fails: self.can_hang(),
+                is_exhaustive: allowed.is_complete() && allowed.can_hang == Some(false),
+                ..shared
+            },
+        };
+        let has_condition = self.subject.quantifier().is_some_and(|word| word != Quantifier::Exists);
+        (has_condition.then_some(ClaimKind::Condition).into_iter())
+            .chain(program.property_ids().map(ClaimKind::Property))
+            .chain([ClaimKind::Assertions])
+            .chain((!program.is_endless).then_some(ClaimKind::CanFinish))
+            .map(|kind| (kind, evidence(kind).verdict()))
+            .filter(|&(_, verdict)| shared.has_claim || verdict == Verdict::Violated)
+            .collect()
     }
 
     /// The answer to an `exists`; `None` without one, or if the search was cut before it could tell.
@@ -105,7 +163,10 @@ impl Finding {
             _ if self.is_inconsistent() => Standing::Bug,
             _ if self.refuted().next().is_some() => Standing::Refuted,
             (Verdict::Violated, _) => Standing::Violated,
-            _ if self.is_vacuous() || self.is_misread() => Standing::Unknown,
+            _ if self.is_vacuous() || self.is_misread() || (asks && self.has_no_outcome()) => {
+                Standing::Unknown
+            }
+            (Verdict::Unknown, _) if !self.subject.program.properties.is_empty() => Standing::Unknown,
             (_, Some(true)) => Standing::Possible,
             (_, Some(false)) => Standing::Impossible,
             (Verdict::Proved, _) => Standing::Proved,
@@ -137,13 +198,19 @@ impl Finding {
         (self.can_fault() || self.allowed().is_complete()).then_some(self.can_fault())
     }
 
+    /// Whether the program is meant to finish, and can reach a state from which it cannot.
     pub fn can_hang(&self) -> bool {
-        self.search.answers().any(|(_, allowed)| allowed.can_hang == Some(true))
+        !self.subject.program.is_endless
+            && self.search.answers().any(|(_, allowed)| allowed.can_hang == Some(true))
     }
 
-    /// Whether no execution has an outcome, so that any claim holds vacuously.
-    pub fn is_vacuous(&self) -> bool {
+    pub fn has_no_outcome(&self) -> bool {
         self.allowed().is_complete() && self.possible_outcomes().next().is_none()
+    }
+
+    /// Whether every execution is dropped, so that any claim holds vacuously.
+    pub fn is_vacuous(&self) -> bool {
+        self.has_no_outcome() && self.allowed().can_hang != Some(true) && !self.can_fault()
     }
 
     /// Why the program that was checked is not the one that its author meant.
@@ -166,12 +233,14 @@ impl Trace {
         let evidence = Evidence {
             fails: match self.end() {
                 Some(End::Outcome(outcome)) => claim.is_some_and(|claim| claim.is_violated_by(outcome)),
-                end => matches!(end, Some(End::Fault(_) | End::Hang(_))),
+                Some(End::Hang(_)) => !self.subject.program.is_endless,
+                end => matches!(end, Some(End::Fault(_) | End::Breach(_))),
             },
             has_claim: self.subject.has_claim(),
             is_unsound: !self.misreadings().is_empty(),
             is_exhaustive: false,
-            is_tested: self.iteration().is_some() && matches!(self.end(), Some(End::Outcome(_))),
+            is_tested: self.iteration().is_some()
+                && matches!(self.end(), Some(End::Outcome(_) | End::Lasted)),
         };
         evidence.verdict()
     }

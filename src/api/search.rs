@@ -125,12 +125,12 @@ impl Search {
         let subject = &program.subject;
         let finding = self.analyser().allowed(subject, &[model]).map_err(Error::of_job)?.remove(0);
         let found = finding.allowed();
-        let mut warnings = notes::cuts(subject, &found.cuts);
+        let mut warnings = notes::all_cuts(subject, found);
         warnings.extend(notes::misread(&finding.misreadings()).map(|conclusion| conclusion.text));
         warnings.extend(notes::width_warnings(subject, found));
         Ok(Allowed {
             verdict: finding.verdict(),
-            complete: found.is_complete(),
+            complete: found.is_settled(),
             outcomes: found.outcomes.iter().map(|outcome| program.outcome(outcome)).collect(),
             faults: found.faults.iter().map(|fault| program.fault(fault)).collect(),
             can_hang: found.can_hang,

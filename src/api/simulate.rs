@@ -57,6 +57,10 @@ pub struct Histogram {
     pub timeouts: u64,
     /// Iterations that a `.litmus` test's `filter` dropped.
     pub filtered: u64,
+    /// Iterations that reached a state which `unreachable` or `exclusive` forbids.
+    pub breaches: u64,
+    /// Iterations of an endless program that did not fail in their 20,000 cycles.
+    pub lasted: u64,
     /// Of the iterations that finished.
     pub mean_cycles: Option<f64>,
 }
@@ -73,6 +77,8 @@ pub fn simulate(program: &Program, model: Model, simulation: &Simulation) -> Res
         match ending {
             Ending::Outcome(outcome) => histogram.outcomes.push((program.outcome(outcome), seen.count)),
             Ending::Fault(fault) => histogram.faults.push((program.fault(fault), seen.count)),
+            Ending::Breach(_) => histogram.breaches += seen.count,
+            Ending::Lasted => histogram.lasted = seen.count,
             Ending::Timeout => histogram.timeouts = seen.count,
             Ending::Filtered => histogram.filtered = seen.count,
         }

@@ -33,7 +33,7 @@ pub struct Arguments {
     inline: InlineFlag,
     #[command(flatten)]
     model: ModelFlags,
-    /// The formalism; with `all`, those that apply must agree
+    /// The formalism; with `all`, the bounded ones that apply must agree
     #[arg(long, default_value = "operational", ignore_case = true)]
     engine: Formalism,
     /// Exit with 0 only if the claim is proved
@@ -57,6 +57,7 @@ enum Formalism {
     Speculative,
     Axiomatic,
     Pomset,
+    Unbounded,
     All,
 }
 
@@ -66,6 +67,7 @@ impl Formalism {
             Self::Operational => vec![Engine::Operational],
             Self::Speculative => vec![Engine::Speculative],
             Self::Axiomatic => vec![Engine::Axiomatic],
+            Self::Unbounded => vec![Engine::Unbounded],
             Self::Pomset => vec![Engine::Pomset],
             Self::All => Engine::ALL.into_iter().chain([Engine::Pomset]).collect(),
         }

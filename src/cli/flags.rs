@@ -6,7 +6,7 @@ use super::status::{Check, Failure};
 use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
 use crate::analysis::{Analyser, Machine};
 use crate::model::Model;
-use crate::program::{CoreId, Quantifier};
+use crate::program::{CoreId, PropertyKind, Quantifier};
 use crate::report::Look;
 use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
@@ -14,6 +14,8 @@ use crate::verify::{Limits, Reductions};
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum, ValueHint};
 use std::path::{Path, PathBuf};
+
+const CLAIMS: &str = "Claims on every state (each adds to the `!@` lines)";
 
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Program (each replaces its `!@` line)")]
@@ -59,6 +61,24 @@ pub struct ProgramFlags {
     /// Let a wait at a condition variable return without a signal
     #[arg(long, help_heading = "C files")]
     spurious_wakeups: bool,
+    /// The program is not meant to finish, so a hang is no violation
+    #[arg(long, help_heading = CLAIMS)]
+    endless: bool,
+    /// Claim that no state satisfies COND, which may hold 1@LABEL
+    #[arg(long, value_name = "COND", help_heading = CLAIMS)]
+    unreachable: Vec<String>,
+    /// Claim that no two cores are at these labels at once
+    #[arg(long, value_name = "LABELS", help_heading = CLAIMS)]
+    exclusive: Vec<String>,
+    /// Claim that some core passes these labels again and again, unless the program ends
+    #[arg(long, value_name = "LABELS", help_heading = CLAIMS)]
+    progress: Vec<String>,
+    /// Claim the same of every core that does not stop
+    #[arg(long, value_name = "LABELS", help_heading = CLAIMS)]
+    no_starvation: Vec<String>,
+    /// Claim that every fair execution ends
+    #[arg(long, help_heading = CLAIMS)]
+    terminates: bool,
     /// The SPARC compiler [default: GCC or Clang from PATH]
     #[arg(long, value_name = "COMMAND", help_heading = "C files", value_hint = ValueHint::CommandName)]
     pub cc: Option<String>,
@@ -80,7 +100,19 @@ impl ProgramFlags {
         if claims.next().is_some() {
             return Err("a program takes one condition; join them with /\\ or \\/".into());
         }
+        let properties = [
+            (PropertyKind::Unreachable, &self.unreachable),
+            (PropertyKind::Exclusive, &self.exclusive),
+            (PropertyKind::Progress, &self.progress),
+            (PropertyKind::NoStarvation, &self.no_starvation),
+            (PropertyKind::Terminates, &Vec::from_iter(self.terminates.then(String::new))),
+        ];
         Ok(Overrides {
+            properties: properties
+                .iter()
+                .flat_map(|(kind, texts)| texts.iter().map(|text| (*kind, text.clone())))
+                .collect(),
+            endless: self.endless,
             claim,
             observe: values::items(&self.observe),
             init: values::items(&self.init),
@@ -240,6 +272,7 @@ enum Reduction {
     DeadRegisters,
     PrivateMemory,
     IdleRounds,
+    BufferSummaries,
     All,
 }
 
@@ -311,6 +344,7 @@ impl LimitFlags {
             dead_registers: is_on(Reduction::DeadRegisters),
             private_memory: is_on(Reduction::PrivateMemory),
             idle_rounds: is_on(Reduction::IdleRounds),
+            buffer_summaries: is_on(Reduction::BufferSummaries),
         }
     }
 }

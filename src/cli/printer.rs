@@ -181,7 +181,7 @@ pub fn warn_of_caveats(findings: &[Finding], remarks: &mut Remarks) {
     for finding in findings {
         let (subject, model) = (&finding.subject, finding.model());
         let path = &subject.source.path;
-        for cut in notes::cuts(subject, &finding.allowed().cuts) {
+        for cut in notes::all_cuts(subject, finding.allowed()) {
             remarks.warning(&format!("{path} under {model}: {cut}"));
         }
         if let Some(misread) = notes::misread(&finding.misreadings()) {

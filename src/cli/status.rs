@@ -49,21 +49,25 @@ impl Status {
         match check {
             _ if finding.is_inconsistent() => Self::Bug,
             _ if finding.interrupted => Self::Interrupted,
-            None if finding.run.is_none() && !allowed.is_complete() => Self::Partial,
+            None if finding.run.is_none() && !allowed.is_settled() => Self::Partial,
             None => Self::Done,
             Some(_) if finding.is_misread() => Self::BadInput,
             Some(_) if is_refuted => Self::Violated,
             Some(Check::Allowed) => match finding.verdict() {
                 Verdict::Violated => Self::Violated,
                 Verdict::Proved => Self::Done,
-                _ if finding.is_vacuous() => Self::BadInput,
+                _ if finding.is_vacuous()
+                    || (finding.has_no_outcome() && finding.subject.quantifier().is_some()) =>
+                {
+                    Self::BadInput
+                }
                 _ if finding.subject.has_claim() || !allowed.is_complete() => Self::Partial,
                 _ => Self::Done,
             },
             Some(Check::Observed) => {
                 if finding.failures().or(finding.timeouts()).is_some() {
                     Self::Violated
-                } else if finding.seen_outcomes().next().is_none() {
+                } else if !finding.is_tested() {
                     Self::BadInput
                 } else if finding.hardware.is_some() && !finding.fits_hardware() {
                     Self::Partial

@@ -129,7 +129,8 @@ impl FenceSearch<'_> {
     }
 
     fn learn(&mut self, set: &[usize], witness: &Witness) -> Result<(), Obstacle> {
-        let mut clause = if self.judge.job.settings.model == Model::Tree || witness.execution.truncated {
+        let is_partial = witness.execution.truncated || witness.execution.loop_start.is_some();
+        let mut clause = if self.judge.job.settings.model == Model::Tree || is_partial {
             let (mut failing, all) = (set.to_vec(), Vec::from_iter(0..self.sites.list.len()));
             self.add_while_failing(&mut failing, &all)?;
             all.into_iter().filter(|site| !failing.contains(site)).collect()
@@ -156,7 +157,7 @@ impl FenceSearch<'_> {
     }
 
     /// Adds to `failing` as many of `more` as it can while the program still fails, by bisection. This
-    /// finds a clause where the witness cannot: under `tree`, or if it is truncated.
+    /// finds a clause where the witness cannot: under `tree`, or if it is truncated or never ends.
     fn add_while_failing(&mut self, failing: &mut Vec<usize>, more: &[usize]) -> Result<(), Obstacle> {
         let wider = [&failing[..], more].concat();
         if matches!(self.judge.judge(&self.fenced_at(&wider))?, Judgement::Fails(_)) {

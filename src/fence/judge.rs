@@ -41,7 +41,7 @@ pub struct Measure {
     pub iterations: u64,
     /// Those that missed the goal, faulted or timed out.
     pub failures: u64,
-    /// `None` if none finished.
+    /// `None` if none finished. For an endless program, it is the cycles for each pass of a label.
     pub mean_cycles: Option<f64>,
     /// The mean cycles, over all the cores, of the kinds of wait that a fence can cause.
     pub mean_waits: Option<f64>,
@@ -103,10 +103,11 @@ impl<'a> Judge<'a> {
             if let Ending::Outcome(outcome) = ending { Some(outcome.clone()) } else { None }
         });
         judge.sequential.outcomes.extend(seen);
-        let Allowed { outcomes, faults, can_hang, .. } = &judge.sequential;
+        let Allowed { outcomes, faults, can_hang, breaches, .. } = &judge.sequential;
         if outcomes.iter().any(|outcome| judge.is_bad(program, outcome))
             || !faults.is_empty()
-            || *can_hang == Some(true)
+            || !breaches.is_empty()
+            || (*can_hang == Some(true) && !program.is_endless)
         {
             let found =
                 verify::witness(program, Model::Sc, &job.options, &|find| judge.is_failure(program, find));
@@ -131,7 +132,11 @@ impl<'a> Judge<'a> {
     }
 
     fn is_failure(&self, program: &Program, find: &Find) -> bool {
-        if let Find::Outcome(outcome) = find { self.is_bad(program, outcome) } else { true }
+        if let Find::Outcome(outcome) = find {
+            self.is_bad(program, outcome)
+        } else {
+            find.is_failure(program)
+        }
     }
 
     /// Whether `program` meets the goal. Short simulations and searches are tried before long ones.
@@ -163,7 +168,10 @@ impl<'a> Judge<'a> {
         Ok(match self.first_failure(program, &settings, &tally, self.trusts_timeouts) {
             Some(witness) => Judgement::Fails(witness),
             // An iteration that timed out might have failed later, so only those that finished count.
-            None => Judgement::Passes(Assurance::Tested { cuts, iterations: tally.cycles.count() }),
+            None => {
+                let lasted = tally.seen(&Ending::Lasted).map_or(0, |seen| seen.count);
+                Judgement::Passes(Assurance::Tested { cuts, iterations: tally.cycles.count() + lasted })
+            }
         })
     }
 
@@ -187,7 +195,7 @@ impl<'a> Judge<'a> {
         };
         let found = match self.job.goal {
             Goal::Robust => match verify::robustness(program, model, &options) {
-                Robustness::Robust => Err(self.sequential.cuts.clone()),
+                Robustness::Robust => Err(self.sequential.all_cuts().copied().collect()),
                 Robustness::Fragile(execution) => Ok(Witness { find: Find::Cycle, execution: *execution }),
                 Robustness::Unknown(cuts) if cuts.is_empty() => {
                     return Ok(Ok(Judgement::Passes(Assurance::Bounded(cuts))));
@@ -195,7 +203,7 @@ impl<'a> Judge<'a> {
                 Robustness::Unknown(cuts) => Err(cuts),
             },
             _ => verify::any_witness(program, model, &options, &|find| self.is_failure(program, find))
-                .map_err(|allowed| allowed.cuts),
+                .map_err(|allowed| allowed.all_cuts().copied().collect()),
         };
         self.check_stop()?;
         Ok(match found {
@@ -243,6 +251,7 @@ impl<'a> Judge<'a> {
             let find = match ending {
                 Ending::Outcome(outcome) if self.is_bad(program, outcome) => Find::Outcome(outcome.clone()),
                 Ending::Fault(fault) => Find::Fault(*fault),
+                Ending::Breach(breach) => Find::Breach(breach.clone()),
                 Ending::Timeout if with_timeouts => Find::Hang(Vec::new()),
                 _ => return None,
             };
@@ -260,8 +269,8 @@ impl<'a> Judge<'a> {
         let tally = self.simulate(program, &self.job.settings, iterations)?;
         let fails = |ending: &Ending| match ending {
             Ending::Outcome(outcome) => self.is_bad(program, outcome),
-            Ending::Fault(_) | Ending::Timeout => true,
-            Ending::Filtered => false,
+            Ending::Fault(_) | Ending::Breach(_) | Ending::Timeout => true,
+            Ending::Filtered | Ending::Lasted => false,
         };
         let failures =
             tally.endings.iter().filter(|(ending, _)| fails(ending)).map(|(_, seen)| seen.count).sum();
@@ -270,6 +279,16 @@ impl<'a> Judge<'a> {
         let waits = tally.spent.barrier as f64 + tally.spent.buffer_full as f64 + late_loads as f64;
         let mean_cycles = tally.cycles.mean();
         let mean_waits = mean_cycles.map(|_| waits / tally.cycles.count() as f64);
+        if program.is_endless {
+            // Its iterations all have one length, so a fence shows only in the time that a pass takes.
+            let per_pass = tally.exposure.cycles_per_pass();
+            return Ok(Measure {
+                iterations: tally.iterations(),
+                failures,
+                mean_cycles: per_pass,
+                mean_waits: per_pass,
+            });
+        }
         Ok(Measure { iterations: tally.iterations(), failures, mean_cycles, mean_waits })
     }
 

@@ -18,7 +18,7 @@ use crate::syntax::Diagnostics;
 use crate::verify::{Options, Witness};
 use serde::Serialize;
 
-/// What the fenced program must do, beside never faulting or hanging.
+/// What the fenced program must do, beside keeping its properties, and never faulting or hanging.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Goal {
@@ -31,7 +31,7 @@ pub enum Goal {
 
 impl Goal {
     pub fn usual_for(program: &Program) -> Self {
-        if program.claim.is_some() { Self::Claim } else { Self::Sc }
+        if program.claim.is_some() || !program.properties.is_empty() { Self::Claim } else { Self::Sc }
     }
 }
 

@@ -93,6 +93,8 @@ pub struct Execution {
     pub truncated: bool,
     /// The threads that are blocked at the end, if the execution hangs.
     pub waits: Vec<Wait>,
+    /// If the execution never ends, the time from which its steps repeat for ever.
+    pub loop_start: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
@@ -163,12 +165,34 @@ impl Execution {
 
     /// Keeps only the events that `keep` picks.
     pub fn retain(&mut self, keep: impl Fn(&Event) -> bool) {
-        let mut kept_before = vec![0];
-        for event in &self.events {
-            kept_before.push(kept_before[kept_before.len() - 1] + usize::from(keep(event)));
+        self.keep_marked(self.events.iter().map(keep).collect());
+    }
+
+    /// Keeps each core's first events, as many as `counts` gives, and the barriers among them.
+    pub fn keep_prefixes(&mut self, counts: &[usize]) {
+        let (mut left, mut ends) = (counts.to_vec(), vec![EventId(0); counts.len()]);
+        let mut is_kept = Vec::with_capacity(self.events.len());
+        for (id, event) in self.ids().zip(&self.events) {
+            let core = event.core.index();
+            is_kept.push(left[core] > 0);
+            if left[core] > 0 {
+                (left[core], ends[core]) = (left[core] - 1, id);
+            }
         }
+        self.barriers.retain(|barrier| {
+            counts[barrier.core.index()] > 0 && barrier.before <= ends[barrier.core.index()]
+        });
+        self.keep_marked(is_kept);
+    }
+
+    fn keep_marked(&mut self, is_kept: Vec<bool>) {
+        let mut kept_before = vec![0];
+        is_kept
+            .iter()
+            .for_each(|&kept| kept_before.push(kept_before[kept_before.len() - 1] + usize::from(kept)));
         self.barriers.iter_mut().for_each(|barrier| barrier.before.0 = kept_before[barrier.before.0]);
-        self.events.retain(keep);
+        let mut is_kept = is_kept.into_iter();
+        self.events.retain(|_| is_kept.next() == Some(true));
     }
 
     /// Drops the loads of constants, and the accesses to stack slots that only their own core touches.

@@ -72,11 +72,15 @@ pub enum Condition {
 
 impl Condition {
     pub fn holds(&self, values: &[u64]) -> bool {
+        self.holds_with(&|location| values[location])
+    }
+
+    pub fn holds_with(&self, value_of: &impl Fn(usize) -> u64) -> bool {
         match self {
-            Self::Equals { location, value } => values[*location] == *value,
-            Self::Not(inner) => !inner.holds(values),
-            Self::All(parts) => parts.iter().all(|part| part.holds(values)),
-            Self::Any(parts) => parts.iter().any(|part| part.holds(values)),
+            Self::Equals { location, value } => value_of(*location) == *value,
+            Self::Not(inner) => !inner.holds_with(value_of),
+            Self::All(parts) => parts.iter().all(|part| part.holds_with(value_of)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds_with(value_of)),
         }
     }
 

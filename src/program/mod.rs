@@ -10,6 +10,7 @@ mod layout;
 mod marks;
 mod misreading;
 mod names;
+mod property;
 mod register;
 mod role;
 mod source_map;
@@ -25,6 +26,7 @@ pub use layout::{Address, CoreId, FREED, Image, Pc, Region};
 pub use marks::Mark;
 pub use misreading::{Misread, Misreading};
 pub use names::Names;
+pub use property::{Breach, Probe, Property, PropertyId, PropertyKind};
 pub use register::{Register, RegisterSet};
 pub use role::Role;
 pub use source_map::{Function, Local, Object, SourceFile, SourceFrame, SourceMap, file_name};
@@ -111,7 +113,7 @@ pub struct Program {
     pub translation: Option<Arc<command::Translation>>,
     pub setup: Option<Entry>,
     pub finale: Option<Entry>,
-    /// The locations of an outcome, followed by those that only `filter` names.
+    /// The locations of an outcome, followed by those that only `filter` or a property names.
     pub locations: Vec<Location>,
     /// How many of `locations` make an outcome.
     pub observed: usize,
@@ -120,6 +122,10 @@ pub struct Program {
     /// The arrays that a `.litmus` test names whole. Their locations are `t[0]`, `t[1]` and so on.
     pub whole_arrays: Vec<String>,
     pub claim: Option<Claim>,
+    /// The claims about every state, and about executions that never end.
+    pub properties: Vec<Property>,
+    /// Whether the program is not meant to finish, so that a hang is no violation.
+    pub is_endless: bool,
     /// Final states that fail this are dropped, as by herd's `filter`.
     pub filter: Option<Condition>,
     /// The numbers written as operands, sorted, which `spec` may guess.

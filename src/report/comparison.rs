@@ -135,16 +135,26 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
 /// Under one model, whether an ending is allowed, and how often it was seen.
 type Answer = (Option<bool>, u64);
 
-fn other_endings(findings: &[Finding]) -> [(&'static str, Option<Mark>, Vec<Answer>); 4] {
+fn other_endings(findings: &[Finding]) -> [(&'static str, Option<Mark>, Vec<Answer>); 6] {
     let each = |answer: &dyn Fn(&Finding) -> Answer| findings.iter().map(answer).collect();
     let count = |finding: &Finding, ending| finding.run.as_ref().map_or(0, |run| run.count(ending));
     let faults =
         |finding: &Finding| (finding.admits_a_fault(), finding.faults().iter().map(|row| row.count()).sum());
-    let hangs = |finding: &Finding| (finding.allowed().can_hang.filter(|_| finding.run.is_none()), 0);
+    let hangs = |finding: &Finding| {
+        (
+            finding
+                .allowed()
+                .can_hang
+                .filter(|_| finding.run.is_none() && !finding.subject.program.is_endless),
+            0,
+        )
+    };
     [
         ("fault", Some(Mark::Fails), each(&faults)),
         ("hang", Some(Mark::Fails), each(&hangs)),
         ("timeout", None, each(&|finding| (None, count(finding, &Ending::Timeout)))),
+        ("broke a claim", Some(Mark::Fails), each(&|finding| (None, finding.breaches_seen()))),
+        ("ran on", None, each(&|finding| (None, count(finding, &Ending::Lasted)))),
         ("filtered", None, each(&|finding| (None, count(finding, &Ending::Filtered)))),
     ]
 }

@@ -75,12 +75,20 @@ fn records(finding: &Finding) -> Vec<Record> {
     });
     let hang = notes::hang(subject, finding.allowed());
     let hang = hang.map(|state| Record { kind: "hang", state, allowed: Some(true), ..Record::default() });
-    let others = [("timeout", Ending::Timeout), ("filtered", Ending::Filtered)].into_iter().filter_map(
-        |(kind, ending)| {
+    let others = [("timeout", Ending::Timeout), ("filtered", Ending::Filtered), ("lasted", Ending::Lasted)]
+        .into_iter()
+        .filter_map(|(kind, ending)| {
             Some(Record { kind, seen: Some(finding.run.as_ref()?.tally.seen(&ending)?), ..Record::default() })
-        },
-    );
-    let mut records: Vec<_> = outcomes.chain(faults).chain(hang).chain(others).collect();
+        });
+    let breaches =
+        subject.program.property_ids().filter(|&id| finding.breach(id).is_some()).map(|id| Record {
+            kind: "breach",
+            state: subject.program.property(id).to_string(),
+            allowed: finding.allowed().breach(id).map(|_| true),
+            seen: finding.seen_where(|ending| matches!(ending, Ending::Breach(it) if it.property == id)),
+            ..Record::default()
+        });
+    let mut records: Vec<_> = outcomes.chain(breaches).chain(faults).chain(hang).chain(others).collect();
     if records.is_empty() {
         records.push(Record { kind: "none", ..Record::default() });
     }
@@ -101,7 +109,7 @@ pub fn finding(finding: &Finding) -> String {
             fields.extend([iterations, run.seed].map(|number| number.to_string()));
         }
         fields.extend([
-            finding.allowed().is_complete().to_string(),
+            finding.allowed().is_settled().to_string(),
             verdict.name().into(),
             text(&subject.source.path),
         ]);

@@ -3,7 +3,7 @@
 use super::numbers::{Rate, counted, grouped};
 use super::states::{fold, more_to_list};
 use super::text::{caveats, conclusions, facts, heading, hides_outcomes, trace};
-use super::{Look, Page, comparison, histogram, notes};
+use super::{Look, Page, claims, comparison, histogram, notes};
 use crate::analysis::{Finding, Run};
 
 /// One finding in full, or the findings of several models side by side.
@@ -27,6 +27,7 @@ fn single(page: &mut Page, finding: &Finding) {
     if let Some(run) = &finding.run {
         coverage(page, finding);
         cycles(page, run);
+        claims::figures(finding).into_iter().for_each(|(label, text)| page.labelled(label, text));
     } else {
         search(page, finding);
     }
@@ -60,6 +61,9 @@ fn troubles(page: &mut Page, finding: &Finding) {
 }
 
 fn coverage(page: &mut Page, finding: &Finding) {
+    if finding.subject.program.is_endless && finding.has_no_outcome() {
+        return;
+    }
     let (covered, allowed) = (finding.covered(), finding.allowed().outcomes.len());
     let text = if finding.allowed().is_complete() {
         format!("{} of {} seen", grouped(covered), counted(allowed, "allowed outcome"))
@@ -109,6 +113,9 @@ fn search(page: &mut Page, finding: &Finding) {
     for (index, (engine, answer)) in finding.search.answers().enumerate() {
         let extent = if answer.is_complete() { "complete" } else { "cut" };
         let mut text = format!("{extent} after {}", counted(answer.states, "state"));
+        if answer.is_unbounded {
+            text += ", with buffers of any length";
+        }
         if !finding.search.others.is_empty() {
             text = format!("{engine}: {}, {text}", counted(answer.outcomes.len(), "outcome"));
         }

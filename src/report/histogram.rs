@@ -73,6 +73,8 @@ fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<HistogramLine<'a>> 
     for (name, mark, count, is_possible) in [
         ("fault", Some(Mark::Fails), faults, finding.can_fault()),
         ("timeout", finding.can_hang().then_some(Mark::Fails), run.count(&Ending::Timeout), false),
+        ("broke a claim", Some(Mark::Fails), finding.breaches_seen(), false),
+        ("ran on", None, run.count(&Ending::Lasted), false),
         ("filtered", None, run.count(&Ending::Filtered), false),
     ] {
         if count > 0 || is_possible {

@@ -1,10 +1,14 @@
 //! JSON: one object on one line for each program and model. Nothing in it depends on the host.
 
-use super::notes;
 use super::numbers::Rate;
-use crate::analysis::{FORMAT, FaultRow, Finding, Run, RunEngine, Sealed, Subject, VERSION, Verdict};
+use super::{claims, notes};
+use crate::analysis::{
+    ClaimKind, FORMAT, FaultRow, Finding, Run, RunEngine, Sealed, Subject, VERSION, Verdict,
+};
 use crate::model::Model;
-use crate::program::{CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, SourceFrame, Value, Width};
+use crate::program::{
+    Breach, CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, SourceFrame, Value, Width,
+};
 use crate::sim::{Config, Cycle, Cycles, Ending, Seen};
 use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
 use indexmap::IndexMap;
@@ -242,6 +246,7 @@ impl CycleFigures {
 struct FindingObject<'a> {
     #[serde(flatten)]
     header: Header<'a>,
+    claims: Vec<ClaimObject<'a>>,
     exists: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     misreadings: Vec<String>,
@@ -250,6 +255,8 @@ struct FindingObject<'a> {
     interrupted: bool,
     #[serde(flatten)]
     run: Option<RunFields>,
+    #[serde(flatten)]
+    exposure: Option<ExposureFields>,
     outcomes: Vec<OutcomeObject<'a>>,
     faults: Vec<FaultObject<'a>>,
     stuck: Vec<PlaceObject<'a>>,
@@ -264,6 +271,28 @@ struct FindingObject<'a> {
     settings: SettingsObject<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
     shard: Option<Sealed>,
+}
+
+#[derive(Serialize)]
+struct ClaimObject<'a> {
+    kind: String,
+    text: String,
+    verdict: Verdict,
+    /// For a property that fails, the cores at its labels, or those that starve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cores: Option<Vec<PlaceObject<'a>>>,
+    /// In a run, the iterations that broke a claim on every state.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    count: Option<u64>,
+}
+
+/// What a run adds for an endless program, or for claims on every state.
+#[derive(Serialize)]
+struct ExposureFields {
+    breaches: u64,
+    lasted: u64,
+    mean_cycles_to_failure: Option<f64>,
+    passes: Vec<u64>,
 }
 
 #[derive(Serialize)]
@@ -364,16 +393,25 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
     let command = if finding.run.is_some() { "run" } else { "allowed" };
     line(&FindingObject {
         header: Header::new(command, subject, finding.model(), finding.verdict()),
+        claims: finding.claims().into_iter().map(|(kind, verdict)| claim(finding, kind, verdict)).collect(),
         exists: finding.exists(),
         misreadings: finding.misreadings().into_iter().map(|misreading| misreading.reason).collect(),
-        complete: allowed.is_complete(),
+        complete: allowed.is_settled(),
         can_hang: allowed.can_hang,
         interrupted: finding.interrupted,
         run: finding.run.as_ref().map(run_fields),
+        exposure: finding.run.as_ref().filter(|run| !run.tally.exposure.is_empty()).map(|run| {
+            ExposureFields {
+                breaches: finding.breaches_seen(),
+                lasted: run.count(&Ending::Lasted),
+                mean_cycles_to_failure: finding.mean_cycles_to_failure(),
+                passes: run.tally.exposure.passes.clone(),
+            }
+        }),
         outcomes: outcomes.collect(),
         faults: finding.faults().into_iter().map(fault).collect(),
         stuck: allowed.stuck.iter().map(|&place| PlaceObject::new(subject, place)).collect(),
-        cuts: allowed.cuts.iter().map(|cut| CutObject::new(subject, cut)).collect(),
+        cuts: allowed.all_cuts().map(|cut| CutObject::new(subject, cut)).collect(),
         states: allowed.states,
         guesses: (finding.model() == Model::Spec).then(|| guesses.collect()),
         engines: engines(finding),
@@ -386,6 +424,17 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         settings: SettingsObject::new(finding),
         shard,
     })
+}
+
+fn claim(finding: &Finding, kind: ClaimKind, verdict: Verdict) -> ClaimObject<'_> {
+    let subject = &*finding.subject;
+    let id = if let ClaimKind::Property(id) = kind { Some(id) } else { None };
+    let places = |breach: &Breach| breach.cores.iter().map(|&at| PlaceObject::new(subject, at)).collect();
+    let watched = id.filter(|&id| finding.run.is_some() && !subject.program.property(id).kind.is_liveness());
+    let seen = |id| finding.seen_where(|ending| matches!(ending, Ending::Breach(it) if it.property == id));
+    let (kind, text) = claims::kind_and_text(subject, kind);
+    let cores = id.and_then(|id| finding.breach(id)).map(places);
+    ClaimObject { kind, text, verdict, cores, count: watched.map(|id| seen(id).map_or(0, |seen| seen.count)) }
 }
 
 fn run_fields(run: &Run) -> RunFields {

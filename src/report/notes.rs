@@ -1,9 +1,10 @@
 //! A finding in sentences, for any printer that people read.
 
+use super::claims;
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::threads;
-use crate::analysis::{Finding, Standing, Subject, Verdict};
-use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Pc, Quantifier, Wait, Width};
+use crate::analysis::{ClaimKind, Finding, Standing, Subject, Verdict};
+use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Op, Pc, Quantifier, Wait, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
 use std::collections::BTreeSet;
@@ -20,7 +21,7 @@ pub struct Conclusion {
 pub fn conclusions(finding: &Finding) -> Vec<Conclusion> {
     let bugs = bugs(finding).into_iter().map(|text| conclusion(Standing::Bug, "SIMULATOR BUG", text));
     let mut conclusions: Vec<_> =
-        bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claim(finding)).collect();
+        bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claims(finding)).collect();
     if let Some(misread) = misread(&finding.misreadings()) {
         let is_witnessed =
             |it: &Conclusion| it.standing <= Standing::Violated || it.standing == Standing::Possible;
@@ -50,7 +51,7 @@ fn frequency(finding: &Finding, seen: Seen) -> String {
 }
 
 /// A clause on how often the run showed something that is known to be possible.
-fn in_the_run(finding: &Finding, seen: Option<Seen>) -> String {
+pub(super) fn in_the_run(finding: &Finding, seen: Option<Seen>) -> String {
     match seen {
         Some(seen) => format!(", and did in {}", frequency(finding, seen)),
         None if finding.iterations() == 0 => String::new(),
@@ -71,7 +72,7 @@ fn not_seen(finding: &Finding, what: &str) -> String {
     )
 }
 
-fn why_unsure(finding: &Finding) -> &'static str {
+pub(super) fn why_unsure(finding: &Finding) -> &'static str {
     if finding.is_inconsistent() {
         "the results contradict each other"
     } else if finding.allowed().is_complete() {
@@ -90,7 +91,7 @@ fn on_question(finding: &Finding) -> Option<Conclusion> {
             conclusion(Standing::Possible, "POSSIBLE", format!("Under {model}, the condition can hold{run}."))
         }
         // The conclusion on the claim already says that there is no outcome.
-        Some(false) if finding.is_vacuous() => return None,
+        Some(false) if finding.has_no_outcome() && !finding.subject.program.is_endless => return None,
         Some(false) => {
             let text = format!(
                 "Under {model}, the condition is proved impossible: no allowed outcome satisfies it."
@@ -108,6 +109,26 @@ fn on_question(finding: &Finding) -> Option<Conclusion> {
     })
 }
 
+/// A program with the claims of only final states gets one conclusion, and any other gets one for each.
+fn on_claims(finding: &Finding) -> Vec<Conclusion> {
+    let program = &finding.subject.program;
+    match program.properties.is_empty() && !(program.is_endless && finding.subject.has_claim()) {
+        true => Vec::from_iter(on_claim(finding)),
+        false => claims::conclusions(finding),
+    }
+}
+
+/// Whether the user's code can jump backwards. Without that, a program that can finish always does.
+fn may_loop(subject: &Subject) -> bool {
+    let code = &subject.program.code[..subject.program.runtime.index()];
+    (0..).zip(code).any(|(at, instruction)| match instruction.op {
+        Op::Branch { target, .. } => target <= Pc(at),
+        Op::Call(_) => true,
+        Op::Jump => !instruction.is_return(),
+        _ => false,
+    })
+}
+
 fn on_claim(finding: &Finding) -> Option<Conclusion> {
     let (model, subject) = (finding.model(), &finding.subject);
     let is_claimed = subject.quantifier().is_some_and(|word| word != Quantifier::Exists);
@@ -122,7 +143,11 @@ fn on_claim(finding: &Finding) -> Option<Conclusion> {
         Verdict::Proved => {
             let holds =
                 if is_claimed { "the claim holds in every execution" } else { "no assertion can fail" };
-            let text = format!("Under {model}, {holds}, and the program cannot fault or hang.");
+            let ends = match may_loop(subject) {
+                true => "nothing can fault, and the program can always still finish",
+                false => "and the program cannot fault or hang",
+            };
+            let text = format!("Under {model}, {holds}, {ends}.");
             conclusion(Standing::Proved, "PROVED", text)
         }
         Verdict::NotSeen => conclusion(Standing::NotSeen, "NOT SEEN", not_seen(finding, "a failure")),
@@ -157,14 +182,27 @@ fn failure(finding: &Finding) -> String {
         parts.push(format!("the program can fault{}", in_the_run(finding, seen)));
     }
     if finding.can_hang() {
-        let always = finding.is_vacuous() && !finding.can_fault() && finding.subject.program.filter.is_none();
+        let always =
+            finding.has_no_outcome() && !finding.can_fault() && finding.subject.program.filter.is_none();
         parts.push(match always {
             true => "no execution ever finishes".into(),
             false if parts.is_empty() => "the program can hang".into(),
             false => "it can also hang".into(),
         });
     }
-    format!("Under {}, {}.", finding.model(), parts.join("; "))
+    let is_proved = |kind| finding.claims().contains(&(kind, Verdict::Proved));
+    let holds = [
+        (is_proved(ClaimKind::Condition) && finding.can_hang())
+            .then_some(" The claim holds in every execution that finishes."),
+        (is_proved(ClaimKind::Assertions) && finding.subject.program.assertions > 0)
+            .then_some(" No assertion can fail."),
+    ];
+    format!(
+        "Under {}, {}.{}",
+        finding.model(),
+        parts.join("; "),
+        String::from_iter(holds.into_iter().flatten())
+    )
 }
 
 fn on_hardware(finding: &Finding) -> Option<Conclusion> {
@@ -207,7 +245,8 @@ pub fn bugs(finding: &Finding) -> Vec<String> {
     let named = |ending: &Ending| match ending {
         Ending::Outcome(outcome) => format!("the outcome {}", subject.state(outcome)),
         Ending::Fault(found) => format!("a fault ({})", fault(subject, found)),
-        Ending::Timeout | Ending::Filtered => "a hang".into(),
+        Ending::Breach(breach) => format!("a breach of `{}`", subject.program.property(breach.property)),
+        Ending::Timeout | Ending::Filtered | Ending::Lasted => "a hang".into(),
     };
     let simulated = finding.forbidden().take(NAMED).map(|(ending, seen)| {
         format!("Iteration {} gave {}, which {model} forbids. Please report this.", seen.first, named(ending))
@@ -219,7 +258,7 @@ pub fn bugs(finding: &Finding) -> Vec<String> {
     simulated.chain(searched).collect()
 }
 
-fn core_at(subject: &Subject, (core, pc): (CoreId, Pc)) -> String {
+pub(super) fn core_at(subject: &Subject, (core, pc): (CoreId, Pc)) -> String {
     match core {
         CoreId::SETUP | CoreId::FINAL => format!("the {core} function at {}", subject.place(pc)),
         _ => format!("{} at {}", subject.thread(core), subject.place(pc)),
@@ -241,7 +280,8 @@ pub fn fault(subject: &Subject, fault: &Fault) -> String {
 
 /// The hang that a search found, if it found one.
 pub fn hang(subject: &Subject, allowed: &Allowed) -> Option<String> {
-    (allowed.can_hang == Some(true)).then(|| stuck(subject, &allowed.stuck, &allowed.waits))
+    (allowed.can_hang == Some(true) && !subject.program.is_endless)
+        .then(|| stuck(subject, &allowed.stuck, &allowed.waits))
 }
 
 /// Where the cores are in a state that can never finish.
@@ -331,6 +371,12 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
     limits.into_iter().map(sentence).collect()
 }
 
+/// The sentences of [`cuts`] for one answer, with those on its claims about fair executions.
+pub fn all_cuts(subject: &Subject, allowed: &Allowed) -> Vec<String> {
+    let open = allowed.liveness_cuts.iter().flat_map(|cut| claims::liveness_cut(subject, cut));
+    cuts(subject, &allowed.cuts).into_iter().chain(open).collect()
+}
+
 /// The range of guesses that a result under `spec` rests on.
 pub fn guesses(finding: &Finding) -> Option<String> {
     const NAMED: usize = 12;
@@ -404,7 +450,9 @@ pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
     let witness = |what, is_there: bool, flags: &[&str]| is_there.then(|| (what, command(flags, &[])));
     let condition = finding.subject.program.claim.as_ref().map_or("", |claim| &claim.text);
     replay("Replay the first failure", finding.failures())
-        .or_else(|| witness("See how it fails", finding.can_violate(), &[]))
+        .or_else(|| {
+            witness("See how it fails", finding.can_violate() || !finding.allowed().breaches.is_empty(), &[])
+        })
         .or_else(|| witness("See how it faults", finding.can_fault(), &["--fault"]))
         .or_else(|| witness("See how it hangs", finding.can_hang(), &["--hang"]))
         .or_else(|| replay("Replay the first such iteration", finding.singled_out()))

@@ -116,7 +116,13 @@ impl Subject {
         overrides.setup.iter().for_each(|label| add("--setup", label));
         overrides.finale.iter().for_each(|label| add("--final", label));
         overrides.threads.iter().for_each(|most| add("--max-threads", &most.to_string()));
+        for (kind, text) in overrides.properties.iter().filter(|(_, text)| !text.is_empty()) {
+            add(kind.flag(), text);
+        }
         words.extend(overrides.spurious_wakeups.then(|| "--spurious-wakeups".into()));
+        let bare =
+            overrides.properties.iter().filter(|(_, text)| text.is_empty()).map(|(kind, _)| kind.flag());
+        words.extend(bare.chain(overrides.endless.then_some("--endless")).map(String::from));
         words.extend(self.compiled.iter().flat_map(|compiled| compiled.flags.clone()));
         let preprocessing = self.source.preprocessing.iter().filter(|it| !it.flags.is_empty());
         words.extend(preprocessing.map(|it| format!("--cflags={}", shell_words(&it.flags))));

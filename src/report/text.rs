@@ -2,7 +2,7 @@
 
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped, listed};
-use super::{Page, Span, shell_words, shortened, style};
+use super::{Page, Span, claims, shell_words, shortened, style};
 use crate::analysis::{Finding, RunEngine, Standing, Subject};
 use anstyle::Style;
 
@@ -16,6 +16,10 @@ pub fn heading(page: &mut Page, subject: &Subject, models: &str, facts: &[String
     if let Some(claim) = &subject.program.claim {
         let text = shortened(&claim.text, if page.look.fold { LONGEST_CLAIM } else { usize::MAX });
         page.paragraph(Span::new(format!("{} ", claim.quantifier), style::ACCENT), 2, Span::plain(text));
+    }
+    for property in &subject.program.properties {
+        let text = shortened(&property.text, if page.look.fold { LONGEST_CLAIM } else { usize::MAX });
+        page.paragraph(Span::new(format!("{} ", property.kind.word()), style::ACCENT), 2, Span::plain(text));
     }
     page.gap();
 }
@@ -54,7 +58,9 @@ pub(super) fn caveats(page: &mut Page, findings: &[Finding]) {
     }
     let mut cuts = indexmap::IndexMap::<_, Vec<_>>::new();
     for finding in findings {
-        for cut in notes::cuts(subject, finding.search.cuts()) {
+        let open = finding.allowed().liveness_cuts.iter().flat_map(|cut| claims::liveness_cut(subject, cut));
+        let why = claims::undecidable(finding).map(String::from);
+        for cut in notes::cuts(subject, finding.search.cuts()).into_iter().chain(open).chain(why) {
             cuts.entry(cut).or_default().push(finding.model());
         }
     }

@@ -5,7 +5,8 @@ use super::accel::fusion::FusedProgram;
 use super::accel::lanes::{LaneBudget, Lanes};
 use super::machine::{Finish, Interpreter, LinearScan, TimedMachine};
 use super::recorder::{Recorder, outcome_limit};
-use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Shortcuts, Tally};
+use super::replay::take_journal;
+use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Shortcuts, Tally, claims};
 use crate::cpu::Start;
 use crate::program::Program;
 use crossbeam::utils::CachePadded;
@@ -57,6 +58,7 @@ fn simulate_on_budget(
     control: &Control,
     budget: Option<LaneBudget>,
 ) -> Result<Tally, Refusal> {
+    let settings = &claims::settings_for(program, settings);
     let (start, fused) = (&Start::new(program), &FusedProgram::new(program, settings));
     let count = iterations.end.saturating_sub(iterations.start);
     let jobs = (jobs as u64).min(count).max(1);
@@ -96,6 +98,7 @@ fn simulate_on_budget(
 impl<'a> BatchJob<'a> {
     fn new_machine(&self) -> (TimedMachine<'a>, Option<Accelerator<'a>>) {
         let mut machine = TimedMachine::new(self.start, &self.fused.decoded, self.settings);
+        machine.system.mode.is_traced = claims::is_watched(self.start.program);
         let accelerator =
             (self.settings.shortcuts != Shortcuts::NONE).then(|| Accelerator::new(&mut machine, self.fused));
         (machine, accelerator)
@@ -174,7 +177,13 @@ impl BatchWorker<'_> {
                 }
             };
             let Some(finish) = finish else { break };
-            recorder.record(iteration, finish, &machine.values);
+            if machine.system.mode.is_traced {
+                let judged =
+                    claims::judge(machine.start, machine.settings, &mut take_journal(machine), finish);
+                recorder.record_watched(iteration, finish, &machine.values, judged);
+            } else {
+                recorder.record(iteration, finish, &machine.values);
+            }
             done += 1;
             brief += u64::from(matches!(finish, Finish::Done(cycles) if cycles < limit));
         }
@@ -195,6 +204,12 @@ pub fn affordable_iterations(program: &Program, settings: &Settings) -> u64 {
     const INSTRUCTIONS: u64 = 200_000_000;
     /// An iteration that passes this is taken to go ten times as far, which keeps the sample short.
     const HORIZON: Cycle = Cycle(1 << 20);
+    /// The cycles, summed over cores, for a program whose every iteration has a journal.
+    const WATCHED_CYCLES: u64 = 100_000_000;
+    if program.is_endless {
+        let each = settings.max_cycles.0.saturating_mul(program.cores.len() as u64);
+        return 10u64.pow((WATCHED_CYCLES / each.max(1)).clamp(1, 1_000_000).ilog10());
+    }
     let (settings, control) =
         (Settings { max_cycles: settings.max_cycles.min(HORIZON), ..settings.clone() }, Control::default());
     let Ok(tally) = simulate(program, &settings, 0..SAMPLE, 1, &control) else { return 1 };

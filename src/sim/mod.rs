@@ -5,6 +5,7 @@
 
 mod accel;
 mod batch;
+mod claims;
 mod config;
 mod cycle;
 mod machine;
@@ -20,6 +21,7 @@ mod threads;
 #[cfg(test)]
 pub use batch::simulate_in_lanes;
 pub use batch::{affordable_iterations, simulate};
+pub use claims::Exposure;
 pub use config::Config;
 pub use cycle::Cycle;
 pub use profile::{AccessCounts, CoreTime, FalseSharing, Passes, Profile, profile};

@@ -1,7 +1,7 @@
 //! Counts iterations as they finish, without allocating for an outcome that it has seen before.
 
 use super::machine::Finish;
-use super::{Cycle, Cycles, Ending, Refusal, Seen, Spent, Tally};
+use super::{Cycle, Cycles, Ending, Exposure, Refusal, Seen, Spent, Tally};
 use crate::program::Program;
 use hashbrown::HashTable;
 use hdrhistogram::Histogram;
@@ -46,6 +46,22 @@ impl<'a> Recorder<'a> {
         };
         self.add_values(values, seen);
         self.add_length(cycles);
+    }
+
+    /// Counts an iteration of a program that is watched, whose `ending` may replace its `finish`.
+    pub fn record_watched(
+        &mut self,
+        iteration: u64,
+        finish: Finish,
+        values: &[u64],
+        judged: (Option<Ending>, Exposure),
+    ) {
+        self.tally.exposure.add(&judged.1);
+        let Some(ending) = judged.0 else { return self.record(iteration, finish, values) };
+        self.count(ending, Seen { count: 1, first: iteration });
+        if let Finish::Done(cycles) = finish {
+            self.add_length(cycles);
+        }
     }
 
     /// Counts iterations that finished with `values`.

@@ -1,7 +1,7 @@
 //! Runs one iteration of a run again, on the plain machine, with a journal.
 
 use super::machine::{DecodedProgram, Finish, Interpreter, LinearScan, Pipelines, TimedMachine};
-use super::{Control, Cycle, Ending, SeedStream, Settings};
+use super::{Control, Cycle, Ending, SeedStream, Settings, claims};
 use crate::cpu::Start;
 use crate::model::{Execution, Model};
 use crate::program::{Program, Register};
@@ -24,9 +24,7 @@ pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &
     let rng = SeedStream::new(settings.seed, iteration).next_iteration();
     let mut interpreter = Interpreter::new(&start, &decoded);
     let finish = machine.iterate(&mut interpreter, &mut LinearScan, rng, control)?;
-    let mut execution = std::mem::take(&mut machine.system.journal);
-    execution.topology = (settings.model == Model::Tree).then(|| machine.system.topology.clone());
-    execution.drop_private_events(&program.image);
+    let mut execution = take_journal(&mut machine);
     if let Some(threads) = program.threads.as_ref().filter(|_| matches!(finish, Finish::Timeout)) {
         let pipelines = &mut interpreter;
         let waits = machine.cores.iter().filter(|core| core.is_blocked()).filter_map(|core| {
@@ -42,6 +40,18 @@ pub fn replay(program: &Program, settings: &Settings, iteration: u64, control: &
         });
         execution.waits = waits.collect();
     }
+    let judged =
+        claims::is_watched(program).then(|| claims::judge(&start, settings, &mut execution, finish).0);
+    let ending = judged.flatten().unwrap_or_else(|| finish.ending(program, &machine.values));
     let cycles = if let Finish::Done(cycles) = finish { Some(cycles) } else { None };
-    Some(Replay { ending: finish.ending(program, &machine.values), cycles, execution })
+    Some(Replay { ending, cycles, execution })
+}
+
+/// The execution of the iteration that has just run, without its private accesses.
+pub(super) fn take_journal(machine: &mut TimedMachine) -> Execution {
+    let (program, settings) = (machine.start.program, machine.settings);
+    let mut execution = std::mem::take(&mut machine.system.journal);
+    execution.topology = (settings.model == Model::Tree).then(|| machine.system.topology.clone());
+    execution.drop_private_events(&program.image);
+    execution
 }

@@ -45,6 +45,8 @@ impl Shortcuts {
 impl Settings {
     pub const DEFAULT_SEED: u64 = 1;
     pub const DEFAULT_MAX_CYCLES: Cycle = Cycle(10_000_000);
+    /// What an iteration of an endless program gets by default.
+    pub const ENDLESS_CYCLES: Cycle = Cycle(20_000);
     /// The most that `max_cycles` may be.
     pub const CYCLE_LIMIT: Cycle = Cycle(1 << 48);
 
@@ -78,4 +80,6 @@ pub enum Refusal {
     TooManyOutcomes(usize),
     #[error("the host would not start {0} threads, one for each core")]
     NoThreads(usize),
+    #[error("only the batch engine runs an endless program, or tests claims on every state")]
+    Watched,
 }

@@ -1,7 +1,7 @@
 //! What a run counted. It holds only integers, so tallies add up exactly, in any order.
 
-use super::{Cycle, Number};
-use crate::program::{Fault, Outcome};
+use super::{Cycle, Exposure, Number};
+use crate::program::{Breach, Fault, Outcome};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -15,6 +15,10 @@ pub enum Ending {
     Timeout,
     /// It finished in a state that the program's `filter` drops.
     Filtered,
+    /// It reached a state that breaks a property.
+    Breach(Breach),
+    /// The program is endless, and ran for all its cycles without a failure.
+    Lasted,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -139,6 +143,8 @@ pub struct Tally {
     pub spent: Spent,
     /// Instructions run in the finished iterations.
     pub instructions: u64,
+    #[serde(default, skip_serializing_if = "Exposure::is_empty")]
+    pub exposure: Exposure,
 }
 
 impl Tally {
@@ -158,6 +164,7 @@ impl Tally {
         self.endings.sort_unstable_keys();
         self.cycles.add(&other.cycles);
         self.spent.add(&other.spent);
+        self.exposure.add(&other.exposure);
         self.instructions = self.instructions.saturating_add(other.instructions);
     }
 }

@@ -33,6 +33,9 @@ pub fn simulate_on_threads(
 ) -> Result<Tally, Refusal> {
     let (start, fused, cores) =
         (&Start::new(program), &FusedProgram::new(program, settings), program.cores.len());
+    if super::claims::is_watched(program) {
+        return Err(Refusal::Watched);
+    }
     if start.stopped.is_some() || iterations == 0 {
         return super::simulate(program, settings, 0..iterations, 1, control);
     }

@@ -12,17 +12,30 @@ pub fn parse<'a>(
     text: Piece<'a>,
     equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
 ) -> Result<Condition, Diagnostic> {
-    let mut parser = ConditionParser { rest: text.trim(), equals };
+    parse_with_labels(text, equals, None)
+}
+
+/// Makes the test for `CORE@LABEL` from its two sides.
+pub type AtLabel<'t, 'a> = &'t mut dyn FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>;
+
+/// The same, for a condition on any state, which may also say where a core is.
+pub fn parse_with_labels<'a>(
+    text: Piece<'a>,
+    equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
+    at_label: Option<AtLabel<'_, 'a>>,
+) -> Result<Condition, Diagnostic> {
+    let mut parser = ConditionParser { rest: text.trim(), equals, at_label };
     let condition = parser.disjunction(0)?;
     if parser.rest.text.is_empty() { Ok(condition) } else { Err(parser.expected("`/\\` or `\\/`")) }
 }
 
-struct ConditionParser<'a, F> {
+struct ConditionParser<'t, 'a, F> {
     rest: Piece<'a>,
     equals: F,
+    at_label: Option<AtLabel<'t, 'a>>,
 }
 
-impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> ConditionParser<'a, F> {
+impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> ConditionParser<'_, 'a, F> {
     /// As in herd, `=>` binds tighter than `/\`.
     fn implication(&mut self, depth: usize) -> Result<Condition, Diagnostic> {
         let premise = self.term(depth)?;
@@ -68,6 +81,12 @@ impl<'a, F: FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>> Condit
 
     fn comparison(&mut self) -> Result<Condition, Diagnostic> {
         let location = self.operand("a location, as in `x=1`")?;
+        if let Some(sign) = location.text.find('@') {
+            let (core, label) = (location.split_at(sign).0.trim(), location.split_at(sign + 1).1.trim());
+            let refusal =
+                || Diagnostic::error("only `unreachable` can say where a core is").at(location.span());
+            return self.at_label.as_mut().ok_or_else(refusal)?(core, label);
+        }
         let differs = self.eat("!=") || self.eat("<>");
         if !differs && !self.eat("==") && !self.eat("=") {
             return Err(self.expected("`=` or `!=`"));

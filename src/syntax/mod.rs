@@ -33,7 +33,7 @@ pub use query::query;
 pub use site::{Edit, Site};
 pub use units::join_units;
 
-use crate::program::{Dialect, Program, Quantifier};
+use crate::program::{Dialect, Program, PropertyKind, Quantifier};
 use assembler::Mnemonics;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -73,6 +73,11 @@ pub struct Overrides {
     pub threads: Option<usize>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub spurious_wakeups: bool,
+    /// These add to the file's own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub properties: Vec<(PropertyKind, String)>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub endless: bool,
 }
 
 impl Overrides {
@@ -163,6 +168,13 @@ pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
         Dialect::Assembly | Dialect::CompiledC => assembler::assemble(source, Mnemonics::Sparc),
     }
     .map_err(|errors| if source.has_extension(&CPP_EXTENSIONS) { refuse_cpp(source) } else { errors })?;
+    let Overrides { properties, endless, .. } = &source.overrides;
+    let dropped =
+        properties.first().filter(|_| parsed.program.properties.is_empty()).map(|(kind, _)| kind.flag());
+    if let Some(flag) = dropped.or((*endless && !parsed.program.is_endless).then_some("--endless")) {
+        let error = Diagnostic::error(format!("{flag} applies only to assembly and C files"));
+        return Err(Diagnostics::single(&source.path, &source.text, error));
+    }
     if let Some(warning) = vacuity::check_assertions(&parsed.program) {
         parsed.warnings.push(&source.path, &source.text, warning);
     }

@@ -1,7 +1,7 @@
 //! A second condition on a program, which leaves the program's own claim and locations in place.
 
 use super::{Diagnostics, Overrides, Parsed, Source, parse};
-use crate::program::{Condition, Program, Quantifier};
+use crate::program::{Condition, Probe, Program, Quantifier};
 
 /// Reads `text`, the value of `flag`, and has `program` observe whatever more it names.
 pub fn query(
@@ -21,7 +21,8 @@ pub fn query(
     }
     let mut condition = asked.claim.expect("a claim was given").condition;
     let observed = program.observed;
-    let filtered = program.locations.split_off(observed);
+    let (filtered, guessed) =
+        (program.locations.split_off(observed), program.guessed_widths.split_off(&observed));
     renumber(&mut condition, &mut |index| {
         let mut location = asked.locations[index].clone();
         let known = &mut program.locations;
@@ -38,10 +39,17 @@ pub fn query(
     });
     program.observed = program.locations.len();
     program.locations.extend(filtered);
+    let added = program.observed - observed;
+    let mut moved = |index| if index < observed { index } else { index + added };
     if let Some(filter) = &mut program.filter {
-        let added = program.observed - observed;
-        renumber(filter, &mut |index| if index < observed { index } else { index + added });
+        renumber(filter, &mut moved);
     }
+    for probe in program.properties.iter_mut().flat_map(|property| &mut property.probes) {
+        if let Probe::Location(index) = probe {
+            *index = moved(*index);
+        }
+    }
+    program.guessed_widths.extend(guessed.into_iter().map(moved));
     Ok((condition, of_flag(warnings)))
 }
 

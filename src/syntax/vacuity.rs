@@ -217,7 +217,9 @@ fn has_pointers(program: &Program) -> bool {
 
 /// Assertions that no core can reach cannot fail, and must not pass for a claim.
 pub fn check_assertions(program: &Program) -> Option<Diagnostic> {
-    if program.assertions == 0 || program.claim.as_ref().is_some_and(|it| it.quantifier != Quantifier::Exists)
+    if program.assertions == 0
+        || !program.properties.is_empty()
+        || program.claim.as_ref().is_some_and(|it| it.quantifier != Quantifier::Exists)
     {
         return None;
     }

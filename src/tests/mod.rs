@@ -11,6 +11,7 @@ mod shrink;
 mod simulator;
 mod theorems;
 mod timing;
+mod unbounded;
 
 use crate::generate::{Shape, examples, random};
 use crate::model::Model;

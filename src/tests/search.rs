@@ -4,7 +4,7 @@ mod endless;
 
 use super::*;
 use crate::program::FaultKind;
-use crate::verify::{Limit, Limits};
+use crate::verify::{Limit, Limits, Reductions};
 
 const DATA: &str = ".data\n.align 8\np: .xword 0\nx: .word 0\ny: .word 0\n.text\n";
 
@@ -34,11 +34,14 @@ fn an_endless_private_loop_hangs_and_hides_no_fault() {
 }
 
 #[test]
-fn a_loop_that_fills_the_buffer_is_named() {
+fn a_loop_that_fills_the_buffer_is_decided_or_else_named() {
     let program = assemble(&format!(
         "{DATA}P0: st %g0, [y]\nld [x], %l0\nbrz %l0, P0\nnop\nP1: mov 1, %l0\nst %l0, [x]"
     ));
-    let allowed = search_with(&program, Model::Tso, Engine::Operational);
+    let summarised = search_with(&program, Model::Tso, Engine::Operational);
+    assert_eq!((summarised.is_complete(), summarised.can_hang), (true, Some(false)));
+    let reductions = Reductions { buffer_summaries: false, ..Reductions::ALL };
+    let allowed = verify::allowed(&program, Model::Tso, &Options { reductions, ..Options::default() });
     let cut = allowed.cuts.first().unwrap();
     assert_eq!((cut.limit, allowed.can_hang), (Limit::Buffer, None));
     assert_eq!(&*program.origin(cut.culprit.unwrap().1).statement, "st %g0, [y]");

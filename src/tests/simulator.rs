@@ -33,7 +33,7 @@ fn assert_allowed(program: &Program, settings: &Settings, tally: &Tally) {
             Ending::Outcome(outcome) => allowed.outcomes.contains(outcome),
             Ending::Fault(fault) => allowed.faults.contains(fault),
             Ending::Timeout => allowed.can_hang == Some(true),
-            Ending::Filtered => false,
+            Ending::Filtered | Ending::Breach(_) | Ending::Lasted => false,
         };
         assert!(is_allowed, "{ending:?} with {settings:?}\n{}", program.text);
     }

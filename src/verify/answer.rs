@@ -2,7 +2,9 @@
 
 use crate::cpu::Start;
 use crate::model::{Model, Topology};
-use crate::program::{CoreId, Fault, FaultKind, Outcome, Pc, Program, Role, Threads, Wait, Width};
+use crate::program::{
+    Breach, CoreId, Fault, FaultKind, Outcome, Pc, Program, PropertyId, Role, Threads, Wait, Width,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fmt;
@@ -23,6 +25,9 @@ pub enum Engine {
     Axiomatic,
     /// Executes the TSO pomsets of a `.while` program, which it computes from the syntax.
     Pomset,
+    /// Decides reachability with store buffers of any length. The operational engine turns to it by
+    /// itself when a buffer keeps growing.
+    Unbounded,
 }
 
 impl Engine {
@@ -34,6 +39,9 @@ impl Engine {
         match self {
             Self::Operational => true,
             Self::Speculative | Self::Axiomatic => model != Model::Tree,
+            Self::Unbounded => {
+                matches!(model, Model::Sc | Model::Ibm370 | Model::Tso | Model::Pso | Model::Nsw)
+            }
             Self::Pomset => model == Model::Tso,
         }
     }
@@ -42,6 +50,9 @@ impl Engine {
     pub(crate) const fn limitation(self) -> &'static str {
         match self {
             Self::Pomset => "has no pomsets, which are defined only for tso",
+            Self::Unbounded => {
+                "has no decision procedure: none can exist where a store may pass a load, and none is known for tree"
+            }
             _ => "has no single memory order, so only the operational engine covers it",
         }
     }
@@ -54,6 +65,7 @@ impl fmt::Display for Engine {
             Self::Speculative => "speculative",
             Self::Axiomatic => "axiomatic",
             Self::Pomset => "pomset",
+            Self::Unbounded => "unbounded",
         })
     }
 }
@@ -101,6 +113,9 @@ pub struct Reductions {
     /// can fill any window. Stored results that lack the field had it on.
     #[serde(default = "on")]
     pub idle_rounds: bool,
+    /// Turn to the unbounded engine when a buffer keeps growing. Without this, such a buffer cuts the search.
+    #[serde(default = "on")]
+    pub buffer_summaries: bool,
 }
 
 const fn on() -> bool {
@@ -108,8 +123,13 @@ const fn on() -> bool {
 }
 
 impl Reductions {
-    pub const ALL: Self =
-        Self { partial_order: true, dead_registers: true, private_memory: true, idle_rounds: true };
+    pub const ALL: Self = Self {
+        partial_order: true,
+        dead_registers: true,
+        private_memory: true,
+        idle_rounds: true,
+        buffer_summaries: true,
+    };
 }
 
 /// When a search may stop short of its limits, once it has shown that it cannot complete within them.
@@ -150,9 +170,9 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Where a search of `program` starts.
+    /// Where a search of `program` starts. A claim on every state must see the start of `main` too.
     pub fn start<'a>(&self, program: &'a Program) -> Start<'a> {
-        Start::for_search(program, self.reductions.private_memory)
+        Start::for_search(program, self.reductions.private_memory && program.properties.is_empty())
     }
 
     pub fn is_stopped(&self) -> bool {
@@ -272,11 +292,39 @@ pub struct Allowed {
     pub guesses: Vec<u64>,
     /// Locations, by index, that the program stores to at another width than they are read at.
     pub other_widths: BTreeSet<(usize, Width)>,
+    /// One for each property that is known to fail.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub breaches: BTreeSet<Breach>,
+    /// What leaves the claims on fair executions open, even if all else is complete.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub liveness_cuts: BTreeSet<Cut>,
+    /// Whether the unbounded engine gave this answer.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unbounded: bool,
 }
 
 impl Allowed {
     pub fn is_complete(&self) -> bool {
         self.cuts.is_empty()
+    }
+
+    /// Whether it is complete, and has also decided the claims on fair executions.
+    pub fn is_settled(&self) -> bool {
+        self.is_complete() && self.liveness_cuts.is_empty()
+    }
+
+    pub fn all_cuts(&self) -> impl Iterator<Item = &Cut> {
+        self.cuts.union(&self.liveness_cuts)
+    }
+
+    pub fn breach(&self, property: PropertyId) -> Option<&Breach> {
+        self.breaches.iter().find(|breach| breach.property == property)
+    }
+
+    pub fn add_breach(&mut self, breach: Breach) {
+        if self.breach(breach.property).is_none() {
+            self.breaches.insert(breach);
+        }
     }
 
     /// Whether the model allows `outcome`; `None` if the search was cut before it could tell.

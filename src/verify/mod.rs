@@ -1,4 +1,4 @@
-//! Exact answers: the three engines, races, robustness and witnesses.
+//! Exact answers: the engines, races, robustness and witnesses.
 
 mod answer;
 mod axiomatic;
@@ -7,6 +7,8 @@ mod guesses;
 mod races;
 #[cfg(test)]
 pub mod sabotage;
+mod strategy;
+mod unbounded;
 mod widths;
 
 pub use answer::{Allowed, Cut, Engine, GiveUp, Limit, Limits, Options, Reductions};
@@ -17,19 +19,22 @@ pub use explicit::{Find, Race, Racer, Witness};
 #[cfg(test)]
 pub use races::races;
 pub use races::{Races, Robustness, races_and_robustness, robustness};
+pub use unbounded::can_decide;
 pub use widths::{misreadings, search_for_misreadings};
 
 use crate::model::Model;
 use crate::program::Program;
-use explicit::{Objective, explore};
+use explicit::Objective;
+use strategy::search;
 
 /// Everything that `model` lets `program` do.
 pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
     let start = options.start(program);
-    if options.engine == Engine::Axiomatic && options.engine.covers(model) && start.stopped.is_none() {
+    let sees_enough = options.engine.covers(model) && program.properties.is_empty();
+    if options.engine == Engine::Axiomatic && sees_enough && start.stopped.is_none() {
         return axiomatic::allowed(&start, model, options);
     }
-    explore(&start, model, options, Objective::Everything).allowed
+    search(&start, model, options, Objective::Everything).allowed
 }
 
 /// What `sc` allows, to compare another model with. Only a complete answer can show that an outcome is
@@ -46,7 +51,7 @@ pub fn any_witness(
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
     let found =
-        explore(&options.start(program), model, options, Objective::Witness { wanted, shortest: false });
+        search(&options.start(program), model, options, Objective::Witness { wanted, shortest: false });
     found.witness.ok_or_else(|| Box::new(found.allowed))
 }
 
@@ -61,6 +66,6 @@ pub fn witness(
     let options =
         Options { limits: Limits { states: Limits::QUICK.states, ..options.limits }, ..options.clone() };
     let shortest =
-        explore(&options.start(program), model, &options, Objective::Witness { wanted, shortest: true });
+        search(&options.start(program), model, &options, Objective::Witness { wanted, shortest: true });
     Ok(shortest.witness.unwrap_or(found))
 }

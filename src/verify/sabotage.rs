@@ -1,9 +1,11 @@
-//! A deliberate bug that a test can switch on, to see the cross-check catch it.
+//! Deliberate bugs that a test can switch on, to see a cross-check catch them.
 
 use std::cell::Cell;
 
 thread_local! {
     pub static FORWARD_THE_OLDEST_STORE: Cell<bool> = const { Cell::new(false) };
+    /// A summary keeps only the newest part of its channel.
+    pub static SUMMARIES_FORGET: Cell<bool> = const { Cell::new(false) };
 }
 
 pub fn forwarding_order<T>(oldest_first: impl Iterator<Item = T>) -> impl Iterator<Item = T> {

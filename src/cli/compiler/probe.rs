@@ -17,10 +17,11 @@ pub struct Probes(Vec<String>);
 impl Probes {
     /// Those that could change `assembly`, which is what `c_text` compiles to without any.
     pub fn new(c_text: &str, assembly: &str, overrides: &Overrides) -> Self {
-        let Overrides { claim, observe, init, cores, setup, finale, .. } = overrides;
+        let Overrides { claim, observe, init, cores, setup, finale, properties, .. } = overrides;
         let flags = claim
             .iter()
             .map(|(_, text)| text)
+            .chain(properties.iter().map(|(_, text)| text))
             .chain(observe)
             .chain(init)
             .chain(cores)

@@ -44,6 +44,9 @@ impl Fencing<'_> {
                 json!({"kind": "fault", "fault": fault.kind, "at": PlaceObject::new(self.subject, (fault.core, fault.pc))})
             }
             Find::Hang(_) => json!({"kind": "hang"}),
+            Find::Breach(breach) => {
+                json!({"kind": "breach", "breaks": self.subject.program.property(breach.property).to_string()})
+            }
             Find::Cycle => json!({"kind": "cycle"}),
         }
     }

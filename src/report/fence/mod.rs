@@ -3,6 +3,7 @@
 mod data;
 mod text;
 
+use super::claims;
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, counted, grouped};
 use crate::analysis::{FenceResult, Fencing, Standing, Subject};
@@ -22,6 +23,7 @@ impl Fencing<'_> {
     /// The facts about the job that a heading lists.
     pub fn facts(&self) -> Vec<String> {
         let goal = match self.job.goal {
+            Goal::Claim if !self.subject.program.properties.is_empty() => "goal: the claims hold",
             Goal::Claim if self.subject.has_claim() && self.subject.quantifier().is_none() => {
                 "goal: the assertions hold"
             }
@@ -59,13 +61,15 @@ impl Fencing<'_> {
     /// What the edited program must do, to follow "Under pso,".
     pub fn goal(&self) -> String {
         let program = &self.subject.program;
+        let stops = if program.is_endless { "nothing faults" } else { "nothing faults or hangs" };
         match (self.job.goal, &program.claim) {
+            (Goal::Claim, _) if !program.properties.is_empty() => format!("every claim holds, and {stops}"),
             (Goal::Claim, Some(claim)) if claim.quantifier == Quantifier::Exists => {
-                "the outcome that `exists` asks about is impossible, and nothing faults or hangs".into()
+                format!("the outcome that `exists` asks about is impossible, and {stops}")
             }
-            (Goal::Claim, Some(_)) => "the claim holds, and nothing faults or hangs".into(),
-            (Goal::Claim, None) => "no assertion fails, and nothing faults or hangs".into(),
-            (Goal::Sc, _) => "only the outcomes of sc are left, and nothing faults or hangs".into(),
+            (Goal::Claim, Some(_)) => format!("the claim holds, and {stops}"),
+            (Goal::Claim, None) => format!("no assertion fails, and {stops}"),
+            (Goal::Sc, _) => format!("only the outcomes of sc are left, and {stops}"),
             (Goal::Robust, _) => "the program is robust: every execution is one of sc".into(),
         }
     }
@@ -75,6 +79,7 @@ impl Fencing<'_> {
             Find::Outcome(outcome) => format!("the program can end with {}", self.subject.state(outcome)),
             Find::Fault(fault) => format!("the program can fault: {}", notes::fault(self.subject, fault)),
             Find::Hang(_) => "the program can hang".into(),
+            Find::Breach(breach) => format!("an execution {}", claims::breach(self.subject, breach)),
             Find::Cycle => "the program is not robust".into(),
         }
     }

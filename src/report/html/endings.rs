@@ -180,7 +180,9 @@ fn other_endings(findings: &[Finding]) -> Vec<EndingRow<'static>> {
         row(EndingKind::Fault, Some(Mark::Fails), |finding| {
             (finding.admits_a_fault(), finding.seen_where(|it| matches!(it, Ending::Fault(_))))
         }),
-        row(EndingKind::Hang, Some(Mark::Fails), |finding| (finding.allowed().can_hang, None)),
+        row(EndingKind::Hang, Some(Mark::Fails), |finding| {
+            (finding.allowed().can_hang.filter(|_| !finding.subject.program.is_endless), None)
+        }),
         row(EndingKind::Timeout, None, |finding| (None, finding.timeouts())),
         row(EndingKind::Filtered, None, |finding| (None, finding.seen_where(|it| *it == Ending::Filtered))),
     ];

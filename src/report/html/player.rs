@@ -193,6 +193,12 @@ pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)>
         End::Fault(fault) => {
             steps.push(diagram.failure(fault.core, fault.pc, &format!("faults: {}", fault.kind), &last));
         }
+        End::Breach(breach) => {
+            let property = story.narrator.program().property(breach.property);
+            let what =
+                if property.kind.is_liveness() { "starves".into() } else { format!("breaks {property}") };
+            steps.extend(breach.cores.iter().map(|&(core, pc)| diagram.failure(core, pc, &what, &last)));
+        }
         End::Hang(stuck) => {
             steps.extend(stuck.iter().map(|&(core, pc)| diagram.failure(core, pc, "never finishes", &last)));
         }

@@ -75,7 +75,20 @@ impl Story<'_> {
 
         let mut printer = ColumnPrinter { story: self, grid, latest: None, clipped: BTreeMap::new() };
         let limit = if page.look.fold { Self::EXCERPT } else { usize::MAX };
-        self.play(limit, |frame, scene| printer.print(page, frame, scene));
+        let (margin, mut loop_start) = (Span::spaces(printer.grid.margin + 1), self.execution().loop_start);
+        self.play(limit, |frame, scene| {
+            if loop_start.take_if(|start| *start <= frame.step.time).is_some() {
+                page.line([margin.clone(), Span::new("↻ the steps below repeat for ever", style::ACCENT)]);
+                printer.latest = None;
+            }
+            printer.print(page, frame, scene);
+        });
+        if loop_start.is_some() {
+            page.line([
+                margin,
+                Span::new("↻ from here on, no core touches shared memory again", style::ACCENT),
+            ]);
+        }
         if !printer.clipped.is_empty() {
             page.gap();
         }

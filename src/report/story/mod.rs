@@ -79,6 +79,16 @@ impl<'a> Story<'a> {
         self.reorderings.iter().map(|reordering| reordering.sentence(&self.narrator)).collect()
     }
 
+    /// If the execution never ends, the number of the first step of its loop.
+    pub fn loop_step(&self) -> Option<usize> {
+        let start = self.execution().loop_start?;
+        let mut before = 0;
+        self.play(usize::MAX, |frame, _| {
+            before = if frame.step.time < start { frame.number } else { before }
+        });
+        Some(before + 1)
+    }
+
     pub fn has_buffered_stores(&self) -> bool {
         self.steps.iter().any(|step| step.act == Action::Buffer && !self.narrator.is_library(step))
     }

@@ -21,7 +21,7 @@ pub struct Spins {
 impl Spins {
     const LONGEST_ROUND: usize = 16;
 
-    /// No event of `cycle` is hidden.
+    /// No event of `cycle` is hidden, nor any of a loop that goes on for ever.
     pub fn find(execution: &Execution, communication: &[Edge], cycle: &[Edge]) -> Self {
         let is_idle = |id| match execution.event(id) {
             event if event.access.kind() == Kind::Atomic => event.read() == event.written(),
@@ -32,6 +32,9 @@ impl Spins {
             let (old, new) = (execution.event(edge.from), execution.event(edge.to));
             may_hide[edge.to.0] |= new.access.kind() == Kind::Store && old.access == new.access;
         }
+        let is_in_loop =
+            |&id: &EventId| execution.loop_start.is_some_and(|start| execution.event(id).issued >= start);
+        execution.ids().filter(is_in_loop).for_each(|id| may_hide[id.0] = false);
         cycle.iter().for_each(|edge| may_hide[edge.from.0] = false);
 
         let mut cores = BTreeMap::<CoreId, Vec<_>>::new();

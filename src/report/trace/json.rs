@@ -25,6 +25,12 @@ struct TraceObject<'a> {
     satisfies: Option<bool>,
     fault: Option<TraceFaultObject<'a>>,
     stuck: Vec<PlaceObject<'a>>,
+    /// The property that the execution breaks. `stuck` then has the cores that are to blame.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    breaks: Option<String>,
+    /// If the execution never ends, the first of the steps that repeat for ever.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    loop_step: Option<usize>,
     iteration: Option<u64>,
     seed: Option<u64>,
     cycles: Option<Cycle>,
@@ -153,6 +159,8 @@ impl Trace {
             satisfies: None,
             fault: None,
             stuck: Vec::new(),
+            breaks: None,
+            loop_step: story.as_ref().and_then(Story::loop_step),
             iteration: self.iteration().map(|it| it.number),
             seed: self.iteration().map(|it| it.machine.seed),
             cycles: None,
@@ -178,7 +186,7 @@ impl Trace {
                 (object.truncated, object.cycles) = (execution.truncated, *cycles)
             }
             Answer::Absent { allowed, .. } => {
-                object.cuts = allowed.cuts.iter().map(|cut| CutObject::new(subject, cut)).collect();
+                object.cuts = allowed.all_cuts().map(|cut| CutObject::new(subject, cut)).collect();
             }
         }
         match self.end() {
@@ -192,6 +200,10 @@ impl Trace {
                     place: PlaceObject::new(subject, (fault.core, fault.pc)),
                     kind: fault.kind,
                 });
+            }
+            Some(End::Breach(breach)) => {
+                object.breaks = Some(subject.program.property(breach.property).to_string());
+                object.stuck = breach.cores.iter().map(|&at| PlaceObject::new(subject, at)).collect();
             }
             Some(End::Hang(stuck)) => {
                 object.stuck = stuck.iter().map(|&at| PlaceObject::new(subject, at)).collect()
@@ -212,6 +224,8 @@ impl End {
             Self::Outcome(_) => "outcome",
             Self::Fault(_) => "fault",
             Self::Hang(_) => "hang",
+            Self::Breach(_) => "breach",
+            Self::Lasted => "lasted",
             Self::Timeout => "timeout",
             Self::Filtered => "filtered",
             Self::Cycle => "cycle",

@@ -8,6 +8,7 @@ mod text;
 
 pub use refuted::Refuted;
 
+use super::claims;
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped};
 use super::story::{Clock, Story};
@@ -97,6 +98,16 @@ impl Trace {
             End::Fault(fault) => {
                 (Standing::Violated, "FAULTS", format!("faults: {}", notes::fault(subject, fault)))
             }
+            End::Breach(breach) => (Standing::Violated, "VIOLATED", claims::breach(subject, breach)),
+            End::Lasted => {
+                let limit = self.iteration().map_or(0, |it| it.machine.max_cycles.0);
+                (Standing::Unclaimed, "RAN ON", format!("does not fail in its {}", counted(limit, "cycle")))
+            }
+            End::Hang(stuck) if subject.program.is_endless => (
+                Standing::Possible,
+                "POSSIBLE",
+                format!("goes on as it is meant to: {}", notes::stuck(subject, stuck, &[])),
+            ),
             End::Hang(stuck) => {
                 (Standing::Violated, "HANGS", format!("hangs: {}", notes::stuck(subject, stuck, waits)))
             }
@@ -129,6 +140,8 @@ impl Trace {
             Request::Outcome { text, .. } => format!("ends with {text}"),
             Request::Fault => "faults".into(),
             Request::Hang => "hangs".into(),
+            _ if self.subject.program.is_endless => "breaks a claim or faults".into(),
+            _ if !self.subject.program.properties.is_empty() => "breaks a claim, faults or hangs".into(),
             _ if self.subject.program.claim.is_some() => "breaks the claim, faults or hangs".into(),
             _ => "faults or hangs".into(),
         };
@@ -158,7 +171,7 @@ impl Trace {
         }
         if let Some(finding) = self.finding() {
             caveats.extend(
-                notes::cuts(&self.subject, &finding.allowed().cuts).into_iter().map(|cut| ("Cut", cut)),
+                notes::all_cuts(&self.subject, finding.allowed()).into_iter().map(|cut| ("Cut", cut)),
             );
             caveats.extend(notes::guesses(&finding).map(|guesses| ("Guesses", guesses)));
             caveats.extend(notes::compiled(&self.subject).map(|note| ("Compiled", note)));

@@ -5,7 +5,7 @@ use super::object::{Expression, Segment, SymbolId, Symbols};
 use super::read::parse_expression;
 use super::report::Report;
 use super::text::{Cursor, EXTERN_C, Token, WORDS, mangled_number};
-use crate::program::{CoreId, Misread, Quantifier};
+use crate::program::{CoreId, Misread, PropertyKind, Quantifier};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use std::ops::RangeInclusive;
@@ -59,6 +59,8 @@ pub struct Annotations<'a> {
     pub init: Vec<Annotation<'a>>,
     /// The file's own `init` lines, if `--init` takes their place.
     pub replaced_init: Vec<Annotation<'a>>,
+    pub properties: Vec<(PropertyKind, Annotation<'a>)>,
+    pub is_endless: bool,
     cores: Vec<Annotation<'a>>,
     setup: Option<Annotation<'a>>,
     finale: Option<Annotation<'a>>,
@@ -86,6 +88,10 @@ impl<'a> Annotations<'a> {
         if let Some((quantifier, flag, text)) = flags.flagged_claim() {
             annotations.claim = Some((quantifier, Annotation::of_flag(flag, text)));
         }
+        annotations.is_endless |= flags.endless;
+        let flagged =
+            flags.properties.iter().map(|(kind, text)| (*kind, Annotation::of_flag(kind.flag(), text)));
+        annotations.properties.extend(flagged);
         if !flags.init.is_empty() {
             annotations.replaced_init = std::mem::take(&mut annotations.init);
         }
@@ -114,7 +120,9 @@ impl<'a> Annotations<'a> {
         let sign = line.text.len() - line.text.strip_prefix('~').map_or(line.text, str::trim_start).len();
         let length =
             line.split_at(sign).1.split_before(|character| !character.is_alphanumeric()).0.text.len();
-        let (written, body) = line.split_at(sign + length);
+        let hyphenated = PropertyKind::NoStarvation.word();
+        let is_hyphenated = line.split_before(char::is_whitespace).0.text.eq_ignore_ascii_case(hyphenated);
+        let (written, body) = line.split_at(if is_hyphenated { hyphenated.len() } else { sign + length });
         let word: String = written.text.split_whitespace().collect::<String>().to_lowercase();
         let annotation = Annotation { body: without_comment(body.trim()), flag: None };
         let second = |what: &str| Diagnostic::error(format!("this is a second {what}")).at(written.span());
@@ -126,10 +134,20 @@ impl<'a> Annotations<'a> {
                 if word == "init" { &mut self.init } else { &mut self.observe }.push(annotation);
                 return Ok(());
             }
-            "begin" | "end" => {
+            "begin" | "end" | "endless" | "terminates"
+                if !annotation.body.text.is_empty() && !annotation.body.text.starts_with('!') =>
+            {
                 return Err(
                     Diagnostic::error(format!("nothing follows `!@ {word}`")).at(annotation.body.span())
                 );
+            }
+            "endless" => {
+                self.is_endless = true;
+                return Ok(());
+            }
+            _ if let Some(kind) = PropertyKind::ALL.into_iter().find(|kind| kind.word() == word) => {
+                self.properties.push((kind, annotation));
+                return Ok(());
             }
             "cores" if self.cores.is_empty() => {
                 self.cores.push(annotation);

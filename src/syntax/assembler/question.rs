@@ -1,5 +1,7 @@
 //! Pass 8: gives a program its starting values, its locations and its claim.
 
+mod properties;
+
 use super::annotation::{Annotation, Annotations};
 use super::check::written_registers;
 use super::link::{STDOUT_SIZE, STDOUT_TEXT};
@@ -114,9 +116,15 @@ pub fn ask(
         report.add(error.help("name the locations that matter in an `!@ observe` line"));
     }
     let text = builder.runtime_address(STDOUT_TEXT).unwrap_or_default();
-    program.observed = program.locations.len();
+    builder.program.observed = builder.program.locations.len();
+    builder.program.is_endless = annotations.is_endless;
+    for (kind, annotation) in &annotations.properties {
+        builder.add_property(*kind, annotation, report);
+        warn(&mut builder, annotation, report);
+    }
     let word = |index| memory_location(String::new(), Address(text.0 + 8 * index), Width::Extended);
-    program.locations.extend((0..program.printed_words() as u64).map(word));
+    let printed = builder.program.printed_words() as u64;
+    builder.program.locations.extend((0..printed).map(word));
     program.observes_by_default = annotations.claim.is_none() && annotations.observe.is_empty();
 }
 

@@ -77,7 +77,7 @@ impl Collector for Allowed {
             Find::Outcome(outcome) => !self.outcomes.contains(outcome),
             Find::Fault(fault) => !self.faults.contains(fault),
             Find::Hang(_) => self.can_hang.is_none(),
-            Find::Cycle => false,
+            Find::Breach(_) | Find::Cycle => false,
         }
     }
 
@@ -86,7 +86,7 @@ impl Collector for Allowed {
             Find::Outcome(outcome) => _ = self.outcomes.insert(outcome),
             Find::Fault(fault) => _ = self.faults.insert(fault),
             Find::Hang(stuck) => (self.can_hang, self.stuck) = (Some(true), stuck),
-            Find::Cycle => {}
+            Find::Breach(_) | Find::Cycle => {}
         }
     }
 

@@ -3,6 +3,7 @@
 //! A register that is not live is written before it is next read, so clearing it changes no behaviour.
 //! It does make the iterations of a spin loop equal, so that the loop closes.
 
+use super::claims::tested_registers;
 use crate::cpu::Cpu;
 use crate::program::{Instruction, Op, Pc, Place, Program, RegisterSet, Test};
 use std::collections::BTreeSet;
@@ -11,6 +12,8 @@ pub struct LiveRegisters {
     /// The live registers before each instruction, when it is not in a delay slot.
     before: Vec<RegisterSet>,
     observed: RegisterSet,
+    /// Those that a claim on every state tests, which are live everywhere.
+    tested: RegisterSet,
     /// What is taken to be live after a function returns, and after any other computed jump.
     after_return: RegisterSet,
     after_jump: RegisterSet,
@@ -33,7 +36,8 @@ impl LiveRegisters {
         let return_sites: Vec<_> =
             (0..code.len()).filter(|&at| program.is_return_site(Pc(at as u32))).chain(extra).collect();
         let before = vec![RegisterSet::NONE; code.len()];
-        let mut liveness = Self { before, observed, after_return: observed, after_jump: observed };
+        let tested = tested_registers(program);
+        let mut liveness = Self { before, observed, tested, after_return: observed, after_jump: observed };
         for _ in 0..Self::PASSES {
             let mut changed = false;
             for at in (0..code.len()).rev() {
@@ -49,7 +53,7 @@ impl LiveRegisters {
             (liveness.after_return, liveness.after_jump) = (after_return, after_jump);
         }
         let all = RegisterSet::ALL;
-        Self { before: vec![all; code.len()], observed, after_return: all, after_jump: all }
+        Self { before: vec![all; code.len()], observed, tested, after_return: all, after_jump: all }
     }
 
     pub fn at(&self, program: &Program, cpu: &Cpu) -> RegisterSet {
@@ -86,14 +90,14 @@ impl LiveRegisters {
             Op::Jump | Op::Return => via_slot(self.after(instruction)),
             _ => live(at + 1),
         };
-        through(instruction, after)
+        through(instruction, after) | self.tested
     }
 
     fn in_slot(&self, slot: &Instruction, after: RegisterSet) -> RegisterSet {
         match slot.op {
             _ if slot.has_delay_slot() => RegisterSet::ALL,
             Op::Halt | Op::Boundary => after | self.observed,
-            _ => through(slot, after),
+            _ => through(slot, after) | self.tested,
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod assumptions;
 mod budget;
+mod claims;
 mod live_registers;
 mod machine;
 mod monitor;
@@ -13,24 +14,28 @@ mod rules;
 mod search;
 
 pub use search::{Find, Objective, Race, Racer, Witness, explore};
+// The unbounded engine has buffers of its own, behind the same threads.
+pub(super) use budget::Usage;
+pub(super) use machine::{MoveEffects, Thread, ThreadEnd};
+pub(super) use rules::Rules;
+pub(super) use search::{Exploration, Interner, explore_until_buffers_grow, observed};
 
 use crate::cpu::{Cpu, Step};
 use crate::program::{Access, CoreId, FaultKind, Op};
 use assumptions::Assumptions;
 use budget::SearchBudget;
 use recorder::SearchRecorder;
-use rules::Rules;
 
 /// What a core needs in order to move. Searches on several OS threads can share one set of rules.
-struct Context<'a> {
-    rules: &'a Rules<'a>,
-    assumptions: Assumptions,
-    budget: SearchBudget<'a>,
-    recorder: SearchRecorder,
+pub(super) struct Context<'a> {
+    pub rules: &'a Rules<'a>,
+    pub assumptions: Assumptions,
+    pub budget: SearchBudget<'a>,
+    pub recorder: SearchRecorder,
 }
 
 impl<'a> Context<'a> {
-    fn new(rules: &'a Rules<'a>) -> Self {
+    pub fn new(rules: &'a Rules<'a>) -> Self {
         Self {
             rules,
             assumptions: Assumptions::new(rules.program),
@@ -52,7 +57,7 @@ impl<'a> Context<'a> {
     }
 
     /// Whether no other core can see or change what `access` touches.
-    fn is_private(&mut self, core: CoreId, access: &Access) -> bool {
+    pub fn is_private(&mut self, core: CoreId, access: &Access) -> bool {
         self.assumptions.is_private(self.rules, core, access)
     }
 }

@@ -1,5 +1,7 @@
 //! What stays fixed for a whole search: the program, the model, and the machine that runs them.
 
+use super::Objective;
+use super::claims::StateClaims;
 use crate::cpu::Start;
 use crate::model::{Model, Node, Topology};
 use crate::program::{Access, CoreId, Fence, Kind, Op, Pc, Program};
@@ -31,10 +33,13 @@ pub struct Rules<'a> {
     /// Whether a guess may lead to another core's stack, so that no stack can be assumed private.
     pub shares_stacks: bool,
     pub guesses: Guesses,
+    /// These are empty in a search for races or cycles.
+    pub claims: StateClaims,
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(start: &'a Start<'a>, model: Model, options: &'a Options, monitors_cycles: bool) -> Self {
+    pub fn new(start: &'a Start<'a>, model: Model, options: &'a Options, objective: Objective) -> Self {
+        let monitors_cycles = matches!(objective, Objective::Cycle);
         let program = start.program;
         let machine = match model {
             Model::Rmo | Model::Spec => MachineKind::Speculative,
@@ -64,6 +69,10 @@ impl<'a> Rules<'a> {
             stops_at_stores: program.observes_abandoned_threads(),
             shares_stacks: guesses.may_reach_a_stack(program),
             guesses,
+            claims: match objective {
+                Objective::Cycle | Objective::Races => StateClaims::default(),
+                Objective::Everything | Objective::Witness { .. } => StateClaims::new(program),
+            },
         }
     }
 
@@ -100,6 +109,7 @@ impl<'a> Rules<'a> {
     /// Whether two moves affect each other only if their read and write sets conflict. Shared
     /// buffers, old values and the monitor each add dependences that those sets do not show. So does an
     /// atomic section, and an end of the program that stops other threads where they are.
+    /// The reduction also skips states and cycles that a [claim](super::claims) may be about.
     pub fn allows_partial_order_reduction(&self) -> bool {
         self.options.reductions.partial_order
             && self.topology.is_none()
@@ -107,5 +117,6 @@ impl<'a> Rules<'a> {
             && !self.monitors_cycles
             && !self.stops_at_stores
             && !self.program.has_atomic_sections()
+            && self.claims.is_empty()
     }
 }

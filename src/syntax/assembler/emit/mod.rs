@@ -52,6 +52,8 @@ pub fn emit(
         observes_by_default: false,
         whole_arrays: Vec::new(),
         claim: None,
+        properties: Vec::new(),
+        is_endless: false,
         filter: None,
         constants: emitted.constants,
         assertions: emitted.assertions,

@@ -1,7 +1,24 @@
 //! The names that have a meaning of their own: the words of `!@` lines, and the entry labels of cores.
 
-pub const WORDS: [&str; 11] =
-    ["exists", "forall", "~exists", "observe", "init", "cores", "setup", "final", "at", "begin", "end"];
+pub const WORDS: [&str; 17] = [
+    "exists",
+    "forall",
+    "~exists",
+    "observe",
+    "init",
+    "cores",
+    "setup",
+    "final",
+    "at",
+    "begin",
+    "end",
+    "endless",
+    "unreachable",
+    "exclusive",
+    "progress",
+    "no-starvation",
+    "terminates",
+];
 
 pub const EXTERN_C: &str = "this is C++: declare each entry function `extern \"C\"`";
 

@@ -6,7 +6,7 @@
 
 use super::old_values::OldValues;
 use super::store_buffer::{PendingStore, StoreBuffer};
-use super::{CoreMachine, EnabledMove, EnabledMoves, IssuedAccess, MoveEffects, Thread};
+use super::{CoreMachine, Duty, EnabledMove, EnabledMoves, IssuedAccess, MoveEffects, Thread};
 use crate::cpu::Step;
 use crate::model::{Model, Moment};
 use crate::program::{Access, CoreId, Fence, Kind, Op, WordAddress};
@@ -32,6 +32,8 @@ pub enum BufferedMove {
     Buffer(CycleTag),
     /// Under `nsw`, lets the next load return the old value at this index.
     ReadOld(usize),
+    /// Under `nsw`, gives up the old value at this index, as a fair execution must in the end.
+    Forget(usize),
     /// Writes the buffered store at this index to memory.
     Drain(usize),
     /// Under `tree`, passes the next `membar`.
@@ -140,7 +142,16 @@ impl Buffered {
     }
 
     fn run_local_steps(&mut self, context: &mut Context, effects: &mut MoveEffects) {
-        self.thread.paused = (0..self.thread.quantum()).all(|_| self.local_step(context, effects));
+        let mut steps_left = self.thread.quantum();
+        self.thread.paused = loop {
+            if steps_left == 0 || self.thread.must_pause(context.rules, effects) {
+                break true;
+            }
+            if !self.local_step(context, effects) {
+                break false;
+            }
+            steps_left -= 1;
+        };
         if self.thread.end.is_some() {
             self.old_values.values.clear();
         }
@@ -193,6 +204,10 @@ impl CoreMachine for Buffered {
             }
             _ => {}
         }
+        for index in self.old_values.oldest().filter(|_| rules.claims.has_liveness) {
+            let (choice, request) = (BufferedMove::Forget(index), IssuedAccess::Nothing);
+            moves.push(EnabledMove { choice, request, site, is_next: false });
+        }
         EnabledMoves { moves, cut, fills_any_window: false }
     }
 
@@ -226,6 +241,8 @@ impl CoreMachine for Buffered {
                     self.thread.fail(kind, store.site);
                 }
             }
+            (BufferedMove::Forget(index), _) => _ = self.old_values.values.remove(index),
+            (BufferedMove::Resume, _) => self.thread.paused = false,
             (BufferedMove::PassBarrier, _) => _ = self.thread.step(context, &mut effects),
             _ => {}
         }
@@ -239,6 +256,28 @@ impl CoreMachine for Buffered {
 
     fn buffered(&self) -> impl Iterator<Item = (Access, CycleTag)> {
         self.buffer.shared().map(|store| (store.access, store.tag))
+    }
+
+    fn duties(&self) -> Vec<Duty> {
+        let core = self.thread.core;
+        let stores = self.buffered().map(|(store, _)| Duty::drain(core, &store));
+        stores.chain(self.old_values.values.iter().map(|old| Duty::Forget(core, old.word))).collect()
+    }
+
+    fn keeps_growing(&self) -> bool {
+        /// So many equal entries are taken as the sign. The choice affects only which engine answers.
+        const REPEATS: usize = 3;
+        let (stores, values) = (&self.buffer.stores, &self.old_values.values);
+        let like_newest = |newest: &PendingStore<()>| {
+            self.buffer
+                .shared()
+                .filter(|store| (store.site, store.access) == (newest.site, newest.access))
+                .count()
+        };
+        stores.last().map_or(0, like_newest) >= REPEATS
+            || values.iter().any(|old| {
+                values.iter().filter(|it| (it.word, it.value) == (old.word, old.value)).count() >= REPEATS
+            })
     }
 
     fn overwritten(&mut self, word: WordAddress, old: u64, context: &Context) {

@@ -21,7 +21,8 @@ pub use thread::{Thread, ThreadEnd};
 
 use super::Context;
 use super::monitor::CycleTag;
-use crate::program::{Access, CoreId, Pc, WordAddress};
+use crate::model::Node;
+use crate::program::{Access, Bytes, CoreId, Pc, WordAddress};
 use crate::verify::Cut;
 use std::hash::{Hash, Hasher};
 
@@ -58,13 +59,32 @@ pub struct EnabledMoves<Choice> {
 #[derive(Default)]
 pub struct MoveEffects {
     /// Whether the core finished an instruction.
-    advanced: bool,
+    pub advanced: bool,
     /// Whether it jumped backwards. Every cycle of states has such a move.
     pub looped: bool,
     /// The shared accesses that it newly reached.
     pub reached: Vec<Access>,
     /// The limit that a lookahead reached, if one did.
     pub cut: Option<Cut>,
+}
+
+/// Something that a fair execution cannot put off for ever.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Duty {
+    /// The core gets further in its program, unless it cannot.
+    Step(CoreId),
+    /// The core's oldest buffered store to these bytes drains.
+    Drain(CoreId, WordAddress, Bytes),
+    /// Under `nsw`, the core's oldest value of this word can no longer be read.
+    Forget(CoreId, WordAddress),
+    /// Under `tree`, the oldest store to these bytes leaves a shared buffer.
+    Promote(Node, WordAddress, Bytes),
+}
+
+impl Duty {
+    pub const fn drain(core: CoreId, store: &Access) -> Self {
+        Self::Drain(core, store.word, store.bytes)
+    }
 }
 
 pub trait CoreMachine: Clone + Eq + Hash {
@@ -95,6 +115,16 @@ pub trait CoreMachine: Clone + Eq + Hash {
     /// The shared accesses that the core has reached and not performed.
     fn unperformed(&self) -> impl Iterator<Item = Access> {
         self.buffered().map(|(store, _)| store).chain(self.thread().next)
+    }
+
+    /// One duty for each store or old value that the core holds.
+    fn duties(&self) -> Vec<Duty> {
+        self.buffered().map(|(store, _)| Duty::drain(self.thread().core, &store)).collect()
+    }
+
+    /// Whether the core's buffers have the look of a loop that could fill them without end.
+    fn keeps_growing(&self) -> bool {
+        false
     }
 
     /// Whether the core has performed accesses that it has yet to commit.

@@ -12,7 +12,7 @@ use crate::program::{Access, Bytes, Fence, WordAddress};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct OldValue {
-    word: WordAddress,
+    pub word: WordAddress,
     /// The old word, with this core's later stores written over it as forwarding requires.
     pub value: u64,
     /// The bytes that no earlier load has read at a later moment.
@@ -36,6 +36,11 @@ impl OldValues {
         let (readable, own, until) = (Bytes::ALL, Bytes::NONE, Ghost(until));
         let at = self.values.partition_point(|old| old.word <= word);
         self.values.insert(at, OldValue { word, value, readable, own, predates_own_store: false, until });
+    }
+
+    /// The index of each word's oldest value.
+    pub fn oldest(&self) -> impl Iterator<Item = usize> {
+        (0..self.values.len()).filter(|&at| at == 0 || self.values[at - 1].word != self.values[at].word)
     }
 
     pub fn readable_by(&self, load: &Access) -> impl Iterator<Item = usize> {

@@ -164,7 +164,16 @@ impl Speculative {
     }
 
     fn run_local_steps(&mut self, context: &mut Context, effects: &mut MoveEffects) {
-        self.thread.paused = (0..self.thread.quantum()).all(|_| self.local_step(context, effects));
+        let mut steps_left = self.thread.quantum();
+        self.thread.paused = loop {
+            if steps_left == 0 || self.thread.must_pause(context.rules, effects) {
+                break true;
+            }
+            if !self.local_step(context, effects) {
+                break false;
+            }
+            steps_left -= 1;
+        };
         self.thread.clear_dead_state(context);
         self.window.registers.retain(self.thread.live(context));
         if !self.is_speculating() {
@@ -289,6 +298,7 @@ impl CoreMachine for Speculative {
                 self.window.speculate(SpeculatedAccess { epoch, pc, access, found, tag, forwarded, moment });
             }
             (SpeculativeMove::Commit(index), _) => self.commit(index, context, &mut effects),
+            (SpeculativeMove::Resume, _) => self.thread.paused = false,
             _ => {}
         }
         self.run_local_steps(context, &mut effects);

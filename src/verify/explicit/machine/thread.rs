@@ -7,6 +7,7 @@ use crate::program::{
     Access, CoreId, Fault, FaultKind, Pc, Place, Region, Register, RegisterSet, Role, WordAddress,
 };
 use crate::verify::explicit::Context;
+use crate::verify::explicit::claims::tested_registers;
 use crate::verify::explicit::monitor::CoreMonitor;
 use crate::verify::explicit::rules::Rules;
 use std::collections::BTreeMap;
@@ -26,7 +27,7 @@ pub struct Thread {
     pub end: Option<ThreadEnd>,
     /// The shared access that the thread has stopped at.
     pub next: Option<Access>,
-    /// Whether it stopped in a long run of local steps, so that an endless run shows as a cycle of states.
+    /// Whether it stopped among local steps: for a claim, or so that an endless run shows as a cycle of states.
     pub paused: bool,
     pub monitor: CoreMonitor,
 }
@@ -34,7 +35,8 @@ pub struct Thread {
 impl Thread {
     pub fn new(core: CoreId, rules: &Rules) -> Self {
         let (cpu, private, monitor) = (rules.start.cpu(core), BTreeMap::new(), CoreMonitor::default());
-        Self { core, cpu, private, end: None, next: None, paused: false, monitor }
+        let paused = rules.claims.pauses_at(cpu.pc);
+        Self { core, cpu, private, end: None, next: None, paused, monitor }
     }
 
     /// The user's instruction that the thread is at.
@@ -45,6 +47,13 @@ impl Thread {
     /// How many local steps to run before a pause. It is enough to pay for a copy of the state.
     pub fn quantum(&self) -> usize {
         4096 + 4 * self.size()
+    }
+
+    /// Whether the thread has come to a point that a [claim](crate::verify::explicit::claims) must see.
+    /// It stays there until a move resumes it.
+    #[inline]
+    pub fn must_pause(&self, rules: &Rules, effects: &MoveEffects) -> bool {
+        rules.claims.pauses_at(self.cpu.pc) && (effects.advanced || self.paused) && self.end.is_none()
     }
 
     /// Runs the next instruction. An access is only returned, for the machine to perform.
@@ -72,8 +81,7 @@ impl Thread {
 
     /// Stops at a shared access.
     pub fn reach(&mut self, access: Access, effects: &mut MoveEffects) {
-        self.next = Some(access);
-        if effects.advanced {
+        if self.next.replace(access).is_none() {
             effects.reached.push(access);
         }
     }
@@ -173,7 +181,7 @@ impl Thread {
             _ if !options.reductions.dead_registers => RegisterSet::ALL,
             None => context.assumptions.live_registers.at(program, &self.cpu),
             Some(ThreadEnd::Halted) => observed.fold(RegisterSet::NONE, |set, register| set | register),
-            Some(ThreadEnd::Faulted(_)) => RegisterSet::NONE,
+            Some(ThreadEnd::Faulted(_)) => tested_registers(program),
         }
     }
 

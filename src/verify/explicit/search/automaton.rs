@@ -48,6 +48,8 @@ pub struct Successor {
     pub local: LocalId,
     /// Whether the move jumped backwards.
     pub looped: bool,
+    /// Whether it finished an instruction.
+    pub advanced: bool,
 }
 
 pub struct LocalMove<Choice> {
@@ -80,6 +82,8 @@ pub struct CoreAutomaton<C: CoreMachine> {
     pub has_loops: bool,
     /// Whether some loop could fill a speculation window of any size.
     pub fills_any_window: bool,
+    /// Whether some core's buffers look as if they could grow without end.
+    pub keeps_growing: bool,
 }
 
 /// The memory that a stored core takes beyond its own fields. Private words are in a B-tree, whose nodes
@@ -106,6 +110,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             future: FutureAccesses::default(),
             has_loops: false,
             fills_any_window: false,
+            keeps_growing: false,
         }
     }
 
@@ -179,6 +184,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         let (id, is_new) = self.cores.intern(core, heap_bytes);
         if is_new {
             context.budget.steps += Self::steps_to_store(core);
+            self.keeps_growing = self.keeps_growing || (self.has_loops && core.keeps_growing());
             let (thread, is_viable) = (core.thread(), core.is_viable(context));
             let info = LocalInfo {
                 end: thread.end,
@@ -263,9 +269,9 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             return Err(OutOfBudget);
         }
         let mut core = self.core(from).clone();
-        let MoveEffects { looped, reached, cut, .. } =
+        let MoveEffects { looped, advanced, reached, cut } =
             core.apply(self.get(by).enabled.choice, found, context);
-        let successor = Successor { local: self.intern(&core, context), looped };
+        let successor = Successor { local: self.intern(&core, context), looped, advanced };
         self.has_loops |= looped;
         let source = &mut self.infos[from.0 as usize];
         source.cut = source.cut.or(cut);

@@ -128,6 +128,10 @@ impl Frontier {
         self.unexpanded_count == 0
     }
 
+    pub fn is_expanded(&self, id: GlobalId) -> bool {
+        self.expanded.contains(id.index())
+    }
+
     pub fn unexpanded(&self) -> impl Iterator<Item = GlobalId> {
         self.open.iter().copied().filter(|id| !self.expanded.contains(id.index()))
     }

@@ -5,7 +5,7 @@ use crate::model::{EventId, Node, Topology};
 use crate::program::{Access, Bytes, CoreId, Fault, Kind, Pc, WordAddress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::Ghost;
+use crate::verify::explicit::machine::{Duty, Ghost};
 use crate::verify::explicit::monitor::{CycleTag, WordMonitor};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -178,6 +178,13 @@ impl SharedMemory {
             self.promote(index, topology, context)?;
         }
         Some(())
+    }
+
+    /// One duty for each store in the shared buffers.
+    pub fn duties(&self) -> impl Iterator<Item = Duty> {
+        self.transit
+            .iter()
+            .map(|entry| Duty::Promote(entry.node, entry.store.access.word, entry.store.access.bytes))
     }
 
     /// The monitor's tags on the stores in the shared buffers.

@@ -6,6 +6,7 @@
 mod access_sets;
 mod automaton;
 mod divergence;
+mod fairness;
 mod frontier;
 mod graph;
 mod interner;
@@ -18,28 +19,43 @@ mod stubborn;
 mod threads;
 mod widening;
 
+pub use interner::Interner;
 pub use races::{Race, Racer};
+pub use space::observed;
 
 use super::Context;
 use super::machine::{Buffered, CoreMachine};
 use super::rules::{MachineKind, Rules};
 use crate::cpu::{Start, Stopped};
 use crate::model::{Execution, Model};
-use crate::program::{CoreId, Fault, Outcome, Pc, Program};
+use crate::program::{Breach, CoreId, Fault, Outcome, Pc, Program};
 use crate::verify::{Allowed, Cut, GiveUp, Options};
 use pass::Pass;
 use space::StateSpace;
 use std::collections::BTreeSet;
 
 /// What an execution shows.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Find {
     Outcome(Outcome),
     Fault(Fault),
     /// The cores that can never finish, and where they are.
     Hang(Vec<(CoreId, Pc)>),
+    /// A state or a fair loop that breaks a property.
+    Breach(Breach),
     /// A cycle of `po`, `rf`, `co` and `fr`.
     Cycle,
+}
+
+impl Find {
+    /// Whether this is wrong whatever the program's condition on final states says.
+    pub fn is_failure(&self, program: &Program) -> bool {
+        match self {
+            Self::Outcome(_) => false,
+            Self::Hang(_) => !program.is_endless,
+            Self::Fault(_) | Self::Breach(_) | Self::Cycle => true,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -62,7 +78,7 @@ pub enum Objective<'a> {
 }
 
 impl Objective<'_> {
-    fn wants(self, find: &Find) -> bool {
+    pub fn wants(self, find: &Find) -> bool {
         matches!(self, Self::Witness { wanted, .. } if wanted(find))
     }
 }
@@ -78,13 +94,16 @@ pub struct Exploration {
     pub has_unconfirmed_cycle: bool,
     /// Whether some loop could fill a speculation window of any size.
     fills_any_window: bool,
+    /// Whether the unbounded engine gave up because the cores have so many states.
+    pub has_counter: bool,
 }
 
 impl Exploration {
     /// Whether the program is known to be wrong, in a way that matters to `objective`.
     fn has_failure(&self, objective: Objective, program: &Program) -> bool {
-        let Allowed { outcomes, faults, can_hang, .. } = &self.allowed;
-        let can_stop = !faults.is_empty() || *can_hang == Some(true);
+        let Allowed { outcomes, faults, can_hang, breaches, .. } = &self.allowed;
+        let can_stop =
+            !faults.is_empty() || !breaches.is_empty() || (*can_hang == Some(true) && !program.is_endless);
         let violates = |outcome| program.claim.as_ref().is_some_and(|claim| claim.is_violated_by(outcome));
         match objective {
             Objective::Everything => can_stop || outcomes.iter().any(violates),
@@ -94,9 +113,10 @@ impl Exploration {
     }
 
     /// Adds what another search of the same program has found to be possible.
-    fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, other: Self) {
         self.allowed.outcomes.extend(other.allowed.outcomes);
         self.allowed.faults.extend(other.allowed.faults);
+        other.allowed.breaches.into_iter().for_each(|breach| self.allowed.add_breach(breach));
         if other.allowed.can_hang == Some(true) {
             (self.allowed.can_hang, self.allowed.stuck) = (Some(true), other.allowed.stuck);
             self.allowed.waits = other.allowed.waits;
@@ -108,6 +128,26 @@ impl Exploration {
 }
 
 pub fn explore(start: &Start, model: Model, options: &Options, objective: Objective) -> Exploration {
+    run(start, model, options, objective, false)
+}
+
+/// Like [`explore`], but stops with a cut on the buffer as soon as one is full or keeps growing.
+pub fn explore_until_buffers_grow(
+    start: &Start,
+    model: Model,
+    options: &Options,
+    objective: Objective,
+) -> Exploration {
+    run(start, model, options, objective, true)
+}
+
+fn run(
+    start: &Start,
+    model: Model,
+    options: &Options,
+    objective: Objective,
+    stops_at_growth: bool,
+) -> Exploration {
     let mut found = Exploration::default();
     match start.stopped {
         Some(Stopped::TooLong) => _ = found.allowed.cuts.insert(Cut::ALONE_TOO_LONG),
@@ -118,8 +158,8 @@ pub fn explore(start: &Start, model: Model, options: &Options, objective: Object
             found.witness = objective.wants(&witness.find).then_some(witness);
         }
         None => {
-            let rules = Rules::new(start, model, options, matches!(objective, Objective::Cycle));
-            let mut explorer = Explorer::new(&rules, objective);
+            let rules = Rules::new(start, model, options, objective);
+            let mut explorer = Explorer { stops_at_growth, ..Explorer::new(&rules, objective) };
             found = match rules.machine {
                 MachineKind::Buffered => explorer.refine::<Buffered>(),
                 MachineKind::Speculative => explorer.widen(),
@@ -136,6 +176,7 @@ struct Explorer<'a> {
     context: Context<'a>,
     objective: Objective<'a>,
     give_up: GiveUp,
+    stops_at_growth: bool,
     /// What a brief look at the wider windows found, and how many states it was given.
     preview: Exploration,
     preview_states: u64,
@@ -150,6 +191,7 @@ impl<'a> Explorer<'a> {
             context: Context::new(rules),
             objective,
             give_up,
+            stops_at_growth: false,
             preview: Exploration::default(),
             preview_states: 0,
             retained_bytes: 0,

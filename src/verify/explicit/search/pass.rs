@@ -1,6 +1,7 @@
 //! One pass over the state graph, under fixed assumptions and one size of window.
 
 use super::divergence::{busiest_instruction, outgrows};
+use super::fairness::{Edge, FairLoops, Liveness};
 use super::frontier::Frontier;
 use super::graph::{GlobalId, StateGraph};
 use super::races::races_in;
@@ -112,25 +113,38 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             self.expand(id, is_first_visit, &state, &mut transitions, &mut next);
         }
         self.look_for_a_hang();
+        self.look_for_fair_loops();
     }
 
     /// Whether the search should end with this pass.
     pub fn is_final(&self) -> bool {
         let is_cut_off = self.found.allowed.cuts.iter().any(|cut| cut.limit.ends_a_search());
         self.found.witness.is_some()
+            || self.has_grown()
             || !self.is_outdated()
             || (is_cut_off && !self.explorer.context.assumptions.is_refuted())
     }
 
     pub fn finish(mut self) -> Exploration {
         self.look_for_races();
+        if self.has_grown() {
+            let bound = self.explorer.context.budget.limits.buffer as u64;
+            self.found.allowed.cuts.insert(Cut { limit: Limit::Buffer, bound, culprit: None });
+        }
         self.found.allowed.states = self.states() as u64;
         Exploration { fills_any_window: self.space.automaton.fills_any_window, ..self.found }
     }
 
     /// Whether there is no point in visiting another state.
     fn is_settled(&self) -> bool {
-        self.found.witness.is_some() || self.explorer.context.assumptions.is_refuted()
+        self.found.witness.is_some() || self.explorer.context.assumptions.is_refuted() || self.has_grown()
+    }
+
+    /// Whether the pass is to leave the program to the unbounded engine.
+    fn has_grown(&self) -> bool {
+        self.explorer.stops_at_growth
+            && (self.space.automaton.keeps_growing
+                || self.found.allowed.cuts.iter().any(|cut| cut.limit == Limit::Buffer))
     }
 
     /// Whether this pass has relied on something that it has since found to be untrue.
@@ -233,6 +247,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     /// Whether the caller would rather have the present answer than wait for one that is also incomplete.
     fn may_give_up(&mut self) -> bool {
         self.look_for_a_hang();
+        self.look_for_fair_loops();
         if self.work() < Self::LEAST_WORK || self.is_settled() {
             return false;
         }
@@ -292,7 +307,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         }
     }
 
-    /// Records what a state shows: a fault, an outcome or a cycle.
+    /// Records what a state shows: a broken claim, a fault, an outcome or a cycle.
     fn inspect(&mut self, id: GlobalId, state: &[u32]) {
         let context = &mut self.explorer.context;
         if context.rules.monitors_cycles {
@@ -302,6 +317,13 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             }
             return self.inspect_monitor(id, state);
         }
+        for breach in self.space.breaches(state, context.rules) {
+            if self.found.allowed.breach(breach.property).is_none() {
+                self.consider_witness(id, Find::Breach(breach.clone()));
+                self.found.allowed.add_breach(breach);
+            }
+        }
+        let context = &mut self.explorer.context;
         let (rules, has_faults) = (context.rules, self.space.faults(state).next().is_some());
         if !(has_faults || self.space.is_finished(state, rules)) || self.space.is_speculating(state) {
             return;
@@ -355,7 +377,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             && monitor::detects_cycle(cores().map(|core| core.thread().monitor), buffered)
             && self.is_replayable()
         {
-            let execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            let execution = replay(self.space, &self.graph, id, None, &mut self.explorer.context);
             match execution.shortest_cycle() {
                 Some(_) => self.found.witness = Some(Witness { find: Find::Cycle, execution }),
                 None => self.found.has_unconfirmed_cycle = true,
@@ -371,8 +393,12 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
 
     /// Makes a witness of the path to `id`, if `find` is what the search is for.
     fn consider_witness(&mut self, id: GlobalId, find: Find) {
+        self.consider_loop(id, None, find);
+    }
+
+    fn consider_loop(&mut self, id: GlobalId, cycle: Option<&[Edge]>, find: Find) {
         if self.found.witness.is_none() && self.is_replayable() && self.explorer.objective.wants(&find) {
-            let mut execution = replay(self.space, &self.graph, id, &mut self.explorer.context);
+            let mut execution = replay(self.space, &self.graph, id, cycle, &mut self.explorer.context);
             if matches!(find, Find::Hang(_)) {
                 execution.waits.clone_from(&self.found.allowed.waits);
             }
@@ -407,6 +433,30 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                 self.ends.push(id);
                 if self.space.can_stop(&state, rules) {
                     self.record_outcome(id, &state);
+                }
+            }
+        }
+    }
+
+    /// A fair loop in part of the graph is a real one, so this needs no complete search to find a failure.
+    fn look_for_fair_loops(&mut self) {
+        let rules = self.explorer.context.rules;
+        self.found.allowed.liveness_cuts.clear();
+        for property in rules.program.liveness_ids().filter(|_| rules.claims.has_liveness) {
+            if self.is_settled() || self.is_outdated() || self.found.allowed.breach(property).is_some() {
+                continue;
+            }
+            let (space, graph, context) = (&mut *self.space, &self.graph, &mut self.explorer.context);
+            let is_expanded = &|id| self.frontier.is_expanded(id);
+            match (FairLoops { space, graph, context, is_expanded }).check(property) {
+                Liveness::Holds => {}
+                Liveness::Broken { breach, root, cycle } => {
+                    self.consider_loop(root, Some(&cycle), Find::Breach(breach.clone()));
+                    self.found.allowed.add_breach(breach);
+                }
+                Liveness::Undecided => {
+                    let limit = if rules.options.is_stopped() { Limit::Interrupted } else { Limit::Window };
+                    self.found.allowed.liveness_cuts.insert(Cut { limit, bound: 0, culprit: None });
                 }
             }
         }

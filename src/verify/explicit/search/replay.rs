@@ -2,6 +2,7 @@
 //!
 //! A move depends only on the rules and the assumptions, so each has the result that it had in the search.
 
+use super::fairness::Edge;
 use super::graph::{GlobalId, StateGraph};
 use super::memory::SharedMemory;
 use super::space::{StateSpace, Transition, observed};
@@ -10,10 +11,12 @@ use crate::program::{Access, CoreId, Kind};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::CoreMachine;
 
+/// The execution that reaches `goal`, and then goes round `cycle` for ever if there is one.
 pub fn replay<C: CoreMachine>(
     space: &mut StateSpace<C>,
     graph: &StateGraph,
     goal: GlobalId,
+    cycle: Option<&[Edge]>,
     context: &mut Context,
 ) -> Execution {
     let (rules, path) = (context.rules, graph.path_to(goal));
@@ -23,7 +26,12 @@ pub fn replay<C: CoreMachine>(
     rules.start.replay_prologue(|site, access, found| context.recorder.record_alone(site, access, found));
     let mut cores: Vec<_> = rules.program.core_ids().map(|core| C::start(core, context)).collect();
     let mut memory = SharedMemory::default();
-    for (&state, transition) in path.iter().zip(transitions) {
+    let (stem, mut loop_start) = (transitions.len(), None);
+    let edges = path.into_iter().zip(transitions).chain(cycle.into_iter().flatten().copied());
+    for (index, (state, transition)) in edges.enumerate() {
+        if index == stem {
+            loop_start = Some(context.recorder.now.time + 1);
+        }
         // The odd places in the order are left for loads of old values.
         let Moment { order, time } = context.recorder.now;
         context.recorder.now = Moment { order: order + 2, time: time + 1 };
@@ -59,6 +67,7 @@ pub fn replay<C: CoreMachine>(
     if rules.program.threads.is_some() && rules.options.reductions.private_memory {
         execution.drop_private_events(&rules.program.image);
     }
+    execution.loop_start = cycle.map(|_| loop_start.unwrap_or(context.recorder.now.time + 1));
     execution
 }
 

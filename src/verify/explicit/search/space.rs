@@ -9,10 +9,10 @@ use super::memory::{MemoryOperation, SharedMemory};
 use super::stubborn::{self, CoreSummary, MoveSet, MoveSummary};
 use crate::cpu::{Stopped, Words};
 use crate::model::EventId;
-use crate::program::{Access, Action, Bytes, CoreId, Fault, Kind, Progress};
+use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Progress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, ThreadEnd};
+use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, Thread, ThreadEnd};
 use crate::verify::explicit::monitor::CycleTag;
 use crate::verify::explicit::rules::Rules;
 use crate::verify::{Cut, Limit};
@@ -275,6 +275,23 @@ impl<C: CoreMachine> StateSpace<C> {
         MemoryId(self.memories.intern(memory, SharedMemory::heap_bytes).0)
     }
 
+    pub fn thread(&self, state: &[u32], core: CoreId) -> &Thread {
+        self.automaton.core(LocalId(state[core.index()])).thread()
+    }
+
+    /// The claims on every state that this one breaks. An atomic section is one step, with no state inside.
+    pub fn breaches(&self, state: &[u32], rules: &Rules) -> Vec<Breach> {
+        if rules.claims.is_empty() || self.is_speculating(state) || self.atomic_core(state, rules).is_some() {
+            return Vec::new();
+        }
+        let is_drained = || {
+            self.memory(state).in_transit() == 0
+                && locals(state).all(|id| self.automaton.core(id).buffered().next().is_none())
+        };
+        let shared = |word| self.automaton.words.read(self.memory(state), word, rules.start);
+        rules.claims.breaches(rules.program, |core| self.thread(state, core), is_drained, shared)
+    }
+
     pub fn is_speculating(&self, state: &[u32]) -> bool {
         locals(state).any(|id| self.automaton.info(id).is_speculating)
     }
@@ -297,7 +314,7 @@ impl<C: CoreMachine> StateSpace<C> {
 
     /// Runs `final` on a finished state, and reads its locations into `values`.
     pub fn finish(&self, state: &[u32], values: &mut Vec<u64>, context: &mut Context) -> Result<(), Stopped> {
-        let thread = |core: CoreId| self.automaton.core(LocalId(state[core.index()])).thread();
+        let thread = |core| self.thread(state, core);
         let start = context.rules.start;
         let mut memory = Words::over(|word| {
             let private = start.program.core_ids().find_map(|core| thread(core).private.get(&word).copied());
