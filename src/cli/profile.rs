@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 const EXAMPLES: &str = "\
 Examples:
-  simcpu profile locks.S --cflags=-DLOCK=TICKET --cores 'worker(0..7)'
+  simcpu profile locks.S -D LOCK=TICKET --cores 'worker(0..7)'
   simcpu profile dekker.s --config ultrasparc-ii
   simcpu profile queue.c --at enqueued --html profile.html";
 

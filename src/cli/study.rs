@@ -10,7 +10,7 @@ use super::values;
 use crate::analysis::{Machine, ProfileRequest, Study, Subject};
 use crate::model::Model;
 use crate::program::CoreId;
-use crate::report::{html, shell_words};
+use crate::report::html;
 use crate::verify::Limits;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -75,13 +75,13 @@ fn subjects(
         let (mut flags, mut count) = (arguments.program.clone(), None);
         for (axis, value) in arguments.vary.iter().zip(values) {
             match Key::of(&axis.key) {
-                Key::Macro(Some(name)) => flags.cflags.push(shell_words(&[format!("-D{name}={value}")])),
-                Key::Macro(None) => flags.cflags.push(format!("-D{value}")),
+                Key::Macro(Some(name)) => flags.define.push(format!("{name}={value}")),
+                Key::Macro(None) => flags.define.push(value.clone()),
                 Key::Cores => count = Some(cores(value)?),
                 Key::Setting(_) => {}
             }
         }
-        if !loaded.contains_key(&flags.cflags) {
+        if !loaded.contains_key(&flags.define) {
             let mut remarks = console.remarks();
             let subject = Loader::new(&flags, models)?.load(input, &mut remarks);
             // The notes and warnings of the first would only be repeated.
@@ -90,16 +90,16 @@ fn subjects(
             }
             let subject = subject?;
             let has_macros = subject.compiled.is_some() || subject.source.preprocessing.is_some();
-            if flags.cflags != arguments.program.cflags && !has_macros {
+            if flags.define != arguments.program.define && !has_macros {
                 return Err(format!(
                     "--vary: {} has no macros; only .c and .S files do",
                     subject.source.path
                 )
                 .into());
             }
-            loaded.insert(flags.cflags.clone(), Arc::new(subject));
+            loaded.insert(flags.define.clone(), Arc::new(subject));
         }
-        let subject = &loaded[&flags.cflags];
+        let subject = &loaded[&flags.define];
         subjects.push(match count {
             Some(count) => Arc::new(subject.on_cores(count)?),
             None => Arc::clone(subject),

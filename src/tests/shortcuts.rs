@@ -131,6 +131,30 @@ fn no_shortcut_changes_the_order_of_turns_among_many_cores() {
 }
 
 #[test]
+fn parking_changes_no_turn_of_many_spinners() {
+    // Each core waits for its own number, and passes on the next. They spin on one line, or on one each.
+    let relay = |stride| {
+        let core = |id: u32| {
+            let (own, next) = (id * stride, (id + 1) * stride);
+            format!(
+                "P{id}: ld [turn+{own}], %l0\ncmp %l0, {id}\nbne P{id}\nmov {id}+1, %l1\nst %l1, [turn+{next}]\n"
+            )
+        };
+        assemble(&format!(
+            "!@ observe turn:u32\n.data\nturn: .skip 8192\n.text\n{}",
+            (0..6).map(core).collect::<String>()
+        ))
+    };
+    for (seed, stride) in (0..60).zip([0, 64, 1024].into_iter().cycle()) {
+        let model = [Model::Sc, Model::Ibm370, Model::Tso, Model::Pso][seed as usize % 4];
+        let usual = Settings { seed, ..Settings::new(model, Config::default()) };
+        let fast = if seed < 12 { usual } else { random_settings(seed, model, 6) };
+        let (program, plain) = (relay(stride), Settings { shortcuts: Shortcuts::NONE, ..fast.clone() });
+        assert_eq!(simulate(&program, &fast, 6, 1), simulate(&program, &plain, 6, 1), "{fast:?}");
+    }
+}
+
+#[test]
 fn no_shortcut_changes_a_long_spin_loop_a_fault_or_a_hang() {
     let long_spin = "P0: ld [x], %l0\n.rept 1100\nnop\n.endr\nbrz %l0, P0\nnop\n\
                     P1: .rept 200\nudivx %l0, 1, %l0\n.endr\nldstub [x], %l0";

@@ -5,6 +5,7 @@
 //! | [`fusion`] | `fusion` | straight arithmetic and branches |
 //! | [`memo`] | `pipeline-cache` | every pipeline, until the table is full |
 //! | [`spin`] | `spin-skipping` | memoised loops of loads that hit, except under `rmo` and `nsw` |
+//! | [`parking`] | `spin-skipping` | such loops of one load, on three cores or more, except under `tree` or with `main` |
 //! | [`lanes`] | `lanes`, `simd` | long runs of brief iterations, on at most eight cores |
 //! | [`tournament`], and a copy of the machine for each model | `all` | every batch |
 //!
@@ -14,6 +15,7 @@
 pub mod fusion;
 pub mod lanes;
 pub mod memo;
+mod parking;
 mod spin;
 mod tournament;
 
@@ -22,6 +24,7 @@ use crate::sim::machine::{Finish, Mode, NextTurn, TimedCore, TimedMachine, Turn,
 use crate::sim::{Control, Cycle, Rng};
 use fusion::FusedProgram;
 use memo::{MemoTable, Memoised};
+use parking::Parking;
 pub use tournament::Tournament;
 
 /// Runs single iterations with every accelerator that is switched on.
@@ -35,12 +38,21 @@ impl<'a> Accelerator<'a> {
         let (tournament, skips_spins) =
             (Tournament::new(machine.cores.len()), machine.settings.shortcuts.spin_skipping);
         let memo = MemoTable::new(machine.start, fused, machine.settings, &mut machine.system.memory);
-        Self { memo, scheduler: FastScheduler { tournament, skips_spins } }
+        // With two cores, a spinner skips to the other's next turn anyway.
+        let parks = skips_spins
+            && machine.cores.len() > 2
+            && machine.settings.model != Model::Tree
+            && !machine.start.program.code.iter().any(|instruction| instruction.role.is_library())
+            && machine.start.program.threads.is_none();
+        Self { memo, scheduler: FastScheduler { tournament, skips_spins, parking: parks.then(Parking::new) } }
     }
 
     /// Calls [`TimedMachine::iterate`], in a copy that is compiled for the one model.
     #[inline(always)]
     pub fn iterate(&mut self, machine: &mut TimedMachine, rng: Rng, control: &Control) -> Option<Finish> {
+        if let Some(parking) = &mut self.scheduler.parking {
+            parking.reset();
+        }
         macro_rules! with_a_copy_for_each {
             ($($name:ident)*) => {
                 match machine.settings.model {
@@ -65,12 +77,25 @@ impl<P> TurnScheduler<P> for Tournament {
 struct FastScheduler {
     tournament: Tournament,
     skips_spins: bool,
+    parking: Option<Parking>,
 }
 
 impl<'t, 'a, const MODEL: usize> TurnScheduler<Memoised<'t, 'a, MODEL>> for FastScheduler {
     #[inline(always)]
     fn next(&mut self, cores: &[TimedCore], changed: Option<usize>, mode: Mode) -> NextTurn {
         self.tournament.next(cores, changed, mode)
+    }
+
+    #[inline(always)]
+    fn follow_up(
+        &mut self,
+        cores: &mut [TimedCore],
+        taken: NextTurn,
+        turn: &mut Turn<u64, Memoised<'t, 'a, MODEL>>,
+        limit: Cycle,
+    ) -> bool {
+        !turn.mode().backdates()
+            && self.parking.as_mut().is_some_and(|parking| parking.follow_up(cores, taken, turn, limit))
     }
 
     #[inline(always)]

@@ -10,11 +10,25 @@ use crate::sim::machine::{Demand, Mode, PipelineOutput, Pipelines, TimedCore, Tu
 use crate::sim::{Cycle, Number, NumberOp};
 
 /// What one iteration of a spin loop takes.
-#[derive(Default)]
-struct SpinPeriod {
-    cycles: u64,
-    loads: u64,
-    instructions: u64,
+#[derive(Clone, Copy, Default)]
+pub struct SpinPeriod {
+    pub cycles: u64,
+    pub loads: u64,
+    pub instructions: u64,
+}
+
+impl SpinPeriod {
+    /// Skips the periods that end before `quiet_until` and before the core's next stall, and says how many.
+    #[inline(always)]
+    pub fn skip<N: Number>(self, core: &mut TimedCore<N>, instructions: &mut N, quiet_until: Cycle<N>) -> N {
+        let quiet = quiet_until.saturating_sub(core.clock.next());
+        let skipped = quiet.0.over(self.cycles).apply(NumberOp::Min, core.countdown.over(self.loads));
+        core.clock += Cycle(skipped.times(self.cycles));
+        core.wake = core.clock;
+        core.countdown = core.countdown.minus(skipped.times(self.loads));
+        *instructions = instructions.plus(skipped.times(self.instructions));
+        skipped
+    }
 }
 
 #[inline(always)]
@@ -29,19 +43,17 @@ pub fn skip<N: Number, const MODEL: usize>(
     turn: &mut Turn<N, Memoised<MODEL>>,
     quiet_until: Cycle<N>,
 ) {
-    let quiet = quiet_until.min(core.due).saturating_sub(core.clock.next());
+    let quiet_until = quiet_until.min(core.due);
+    let quiet = quiet_until.saturating_sub(core.clock.next());
     // Finding a period costs about as much as running it, unless one search serves many lanes.
     let longest = quiet.0.known().map_or(u64::MAX, |cycles| cycles / 4);
-    let Some(period) = find_period(core, turn, longest) else { return };
-    let skipped = quiet.0.over(period.cycles).apply(NumberOp::Min, core.countdown.over(period.loads));
-    core.clock += Cycle(skipped.times(period.cycles));
-    core.wake = core.clock;
-    core.countdown = core.countdown.minus(skipped.times(period.loads));
-    turn.instructions = turn.instructions.plus(skipped.times(period.instructions));
+    if let Some(period) = find_period(core, turn, longest) {
+        period.skip(core, &mut turn.instructions, quiet_until);
+    }
 }
 
 /// Follows the core for up to `longest` cycles, to see whether it comes back to where it is.
-fn find_period<N: Number, const MODEL: usize>(
+pub fn find_period<N: Number, const MODEL: usize>(
     core: &TimedCore<N>,
     turn: &mut Turn<N, Memoised<MODEL>>,
     longest: u64,

@@ -86,6 +86,7 @@ impl<'a> TimedMachine<'a> {
             }
             next.take(core, &mut turn);
             let moves_others = has_threads && threads::follow_up(cores, |_| now, &mut turn);
+            let moves_others = moves_others | scheduler.follow_up(cores, next, &mut turn, check_at);
             next = scheduler.next(cores, (!moves_others).then_some(next.core), turn.mode());
             last = now;
         }

@@ -54,6 +54,18 @@ pub trait TurnScheduler<P> {
         next_turn(cores, mode)
     }
 
+    /// May move cores forward, short of `limit`, or back again, after the turn that was `taken`. Says whether
+    /// it moved any but the core of that turn.
+    fn follow_up(
+        &mut self,
+        _: &mut [TimedCore],
+        _taken: NextTurn,
+        _: &mut Turn<u64, P>,
+        _limit: Cycle,
+    ) -> bool {
+        false
+    }
+
     /// May bring `core` forward to a later demand, short of `limit`, before its demand is met.
     fn fast_forward(&self, _core: &mut TimedCore, _turn: &mut Turn<u64, P>, _limit: Cycle) {}
 }

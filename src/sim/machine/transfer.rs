@@ -49,7 +49,8 @@ pub enum Grant<N> {
 }
 
 impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
-    /// Asks for the line of `request`. It has jitter if it misses and the core `is_waiting` for it.
+    /// Asks for the line of `request`. It has jitter if it misses and the core `is_waiting` for it. A miss shares
+    /// the transfer that `own_place` finds, if the core is in the line's queue already.
     #[inline(always)]
     pub fn request_line(
         &mut self,
@@ -57,12 +58,16 @@ impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
         request: &IssuedAccess,
         now: Cycle<N>,
         is_waiting: bool,
+        own_place: impl FnOnce() -> Option<Transfer<N>>,
     ) -> Grant<N> {
         let kind = request.access.kind();
         let LineEntry { line, queue, .. } = self.system.memory.line(request.location, &mut self.rng);
         let lookup = line.look_up(core, kind);
         if !lookup.is_hit() {
-            return self.miss(core, request, lookup, now, is_waiting);
+            return match own_place() {
+                Some(shared) => Grant::Queued(shared),
+                None => self.miss(core, request, lookup, now, is_waiting),
+            };
         }
         let mut done = queue.usable_from(core, kind.stores()).map_or(now, |arrival| arrival.max(now));
         if lookup == Lookup::SecondLevelHit {

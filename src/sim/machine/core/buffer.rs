@@ -96,12 +96,8 @@ impl<N: Number> TimedCore<N> {
             turn.start_transfer(self.id, request, Transfer { start: self.now, end });
             return Grant::Held(end);
         }
-        let line = turn.system.memory.line(request.location, &mut turn.rng).line;
-        let misses = !line.look_up(self.id, request.access.kind()).is_hit();
-        let grant = match if misses { self.place_in_queue(request) } else { None } {
-            Some(shared) => Grant::Queued(shared),
-            None => turn.request_line(self.id, request, self.now, is_waiting),
-        };
+        let grant =
+            turn.request_line(self.id, request, self.now, is_waiting, || self.place_in_queue(request));
         if let (Some(observer), Grant::Queued(Transfer { start, .. })) = (turn.pipelines.observer(), &grant) {
             let cycles = observed(start.saturating_sub(self.now));
             observer.observe(self.id, Observation::Queue { request, cycles });
