@@ -185,6 +185,15 @@ fn a_draining_store_forwards_but_the_rest_of_its_line_must_arrive() {
 }
 
 #[test]
+fn an_access_that_follows_a_store_to_its_address_waits_for_it_to_drain() {
+    // The line is the core's own, so the store drains `DELAY` after its issue, and the access goes a cycle later.
+    for (model, access) in [(Model::Ibm370, "ld [a], %l1"), (Model::Pso, "swap [a], %l1")] {
+        let code = format!("P0: ld [a], %l0\nst %g0, [a]\n{access}");
+        assert_eq!(run(model, &[("ordering.atomic", "0")], &code).1.barrier, DELAY, "{model}");
+    }
+}
+
+#[test]
 fn a_hit_has_no_jitter() {
     for model in runnable().filter(|&model| model != Model::Tree) {
         let hits = |count| {

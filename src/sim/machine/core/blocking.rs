@@ -17,6 +17,8 @@ impl<N: Number> TimedCore<N> {
     pub(super) fn wait_in_order(&mut self, kind: Kind, turn: &mut Turn<N, impl Pipelines>) {
         let Constraint { earliest, blockers } =
             self.queue.constraint(turn.mode(), kind, &self.pending.request);
+        // An access that has held it back was performed in this turn.
+        let earliest = if self.awaits_buffer { earliest.max(self.now.next()) } else { earliest };
         self.awaits_buffer = blockers > 0;
         if self.awaits_buffer {
             self.wake = Cycle::NEVER;
