@@ -203,16 +203,36 @@ def fencing(simcpu):
         is_met=filter3.seconds < 60 and filter3.megabytes < 4096)
 
 
+def beside_older(simcpu, older, scratch):
+    for name, model in [("sb.s", "tso"), ("dekker.s", "tso"), ("dekker.s", "pso")]:
+        new, old = runs = [Run(binary, EXAMPLES / name, model, 10**7, 1) for binary in (simcpu, older)]
+        in_turn(*runs)
+        ratio = new.rate / old.rate
+        row(f"`run` {name} under `{model}`", millions(new.rate), millions(old.rate), f"{ratio:.0%}", "80%", ratio >= 0.8)
+    # An older binary reads neither the preprocessor's lines, nor ranges of cores, nor `!@ at`.
+    cores, path = ",".join(f"worker({core})" for core in range(64)), scratch / "lock.s"
+    for lock in ["TAS", "TTAS", "BACKOFF", "TICKET", "MCS"]:
+        text = subprocess.check_output(["cpp", "-P", "-x", "assembler-with-cpp", f"-DLOCK={lock}", EXAMPLES / "locks.S"], text=True)
+        path.write_text(re.sub(r"!@ (cores|at) .*", "", text))
+        runs = [Run(binary, path, "tso", 3, 1, "--cores", cores, "--max-states=1") for binary in (simcpu, older)]
+        in_turn(*runs)
+        new, old = (json.loads(run.output)["cycles"]["mean"] * run.rate for run in runs)
+        row(f"cycles of {lock} on 64 cores", millions(new), millions(old), f"{new / old:.1f}×", "1×", new >= old)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bin", type=Path, default=ROOT / "target/release/simcpu")
     parser.add_argument("--suite", type=Path, help="a folder of x86 .litmus tests")
     parser.add_argument("--threads", action="store_true", help="time only the threads engine")
+    parser.add_argument("--beside", type=Path, help="time only the simulator, beside this older binary")
     arguments = parser.parse_args()
     print("| work | simcpu | beside | ratio | target | met |\n|---|---|---|---|---|---|")
     if arguments.threads:
         return real_threads(arguments.bin)
     with tempfile.TemporaryDirectory() as scratch:
+        if arguments.beside:
+            return beside_older(arguments.bin, arguments.beside, Path(scratch))
         simulation(arguments.bin, Path(scratch))
     exploration(arguments.bin, arguments.suite)
     fencing(arguments.bin)

@@ -88,6 +88,9 @@ fn subjects(
             if loaded.is_empty() {
                 console.remark(remarks);
             }
+            if subject.is_err() && flags.define != arguments.program.define {
+                console.note(&format!("the error below is with -D {}", flags.define.join(" -D ")));
+            }
             let subject = subject?;
             let has_macros = subject.compiled.is_some() || subject.source.preprocessing.is_some();
             if flags.define != arguments.program.define && !has_macros {
@@ -104,6 +107,12 @@ fn subjects(
             Some(count) => Arc::new(subject.on_cores(count)?),
             None => Arc::clone(subject),
         });
+    }
+    let programs: Vec<_> =
+        loaded.values().map(|subject| (&subject.program.code, &subject.program.symbols)).collect();
+    if programs.len() > 1 && programs.iter().all(|program| *program == programs[0]) {
+        let warning = "every value of the macro gives the same code; check that the program uses it";
+        warn_of(&subjects[0].source.path, vec![("", warning.into())], console);
     }
     Ok(subjects)
 }

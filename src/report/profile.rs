@@ -133,7 +133,13 @@ impl Profiled {
 
     fn passes_notes(&self, name: &str, passes: &Passes) -> Vec<(&'static str, String)> {
         let Some((each, fairness)) = self.cycles_per_pass(passes).zip(passes.fairness()) else {
-            return vec![("Passes", format!("No core passed {name}."))];
+            return vec![(
+                "Passes",
+                format!(
+                    "No core passed {name}{}.",
+                    if self.has_region() { " inside the region" } else { "" }
+                ),
+            )];
         };
         let text = format!(
             "{name}: {} passes, one every {} cycles. Fairness is {fairness:.2} of 1, and the longest wait for a pass \
@@ -189,7 +195,7 @@ impl Profiled {
         let span = if self.has_region() {
             "from the first `!@ begin` to the last `!@ end`"
         } else {
-            "in one iteration"
+            "in one iteration, with the start skew and the last drain"
         };
         let mut notes =
             vec![("Cycles", format!("{} {span}, on average.", figure(self.mean(self.profile.cycles))))];

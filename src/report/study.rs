@@ -49,6 +49,9 @@ impl Study {
                 row.push(passes.fairness().map_or("–".into(), |index| format!("{index:.2}")));
                 row.extend([grouped(passes.longest_wait), self.cost(profile).map_or("–".into(), figure)]);
             }
+            if profile.timeouts() > 0 && !profile.subject.program.is_endless {
+                row[self.keys.len() + 1].insert_str(0, "timeout: ");
+            }
             row
         };
         Cells { headings: headings.map(String::from).collect(), rows: self.points.iter().map(row).collect() }

@@ -34,7 +34,9 @@ pub(super) fn facts(finding: &Finding) -> Vec<String> {
             let iterations = counted(finding.iterations(), "iteration");
             let shard = run.shard.map(|shard| format!("shard {shard}"));
             let always = [iterations, format!("seed {}", run.seed), format!("machine {}", run.machine)];
-            always.into_iter().chain(shard).collect()
+            let is_older = run.machine_version != crate::sim::MACHINE_VERSION;
+            let version = is_older.then(|| format!("version {} of the machine", run.machine_version));
+            always.into_iter().chain(version).chain(shard).collect()
         }
     };
     facts.extend(finding.search.settings.topology.iter().map(|tree| format!("topology {tree}")));
