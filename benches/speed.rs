@@ -35,6 +35,31 @@ fn allowed(criterion: &mut Criterion) {
     }
 }
 
+/// The endless locks and protocols under `nsw`, and together all the cases that Memorax was timed on.
+fn endless(criterion: &mut Criterion) {
+    let table = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases/endless/expected.jsonl");
+    let mut timed_by_memorax = Vec::new();
+    for line in std::fs::read_to_string(table).unwrap().lines() {
+        let row: serde_json::Value = serde_json::from_str(line).unwrap();
+        let (file, model) =
+            (row["file"].as_str().unwrap(), serde_json::from_value(row["model"].clone()).unwrap());
+        let program = load(&format!("tests/cases/endless/{file}"));
+        if !file.starts_with("random") && model == Model::Nsw {
+            criterion.bench_function(&format!("endless/{file} {model}"), |bencher| {
+                bencher.iter(|| simcpu::allowed(&program, model))
+            });
+        }
+        if row.get("memorax_cpu_s").is_some() {
+            timed_by_memorax.push((program, model));
+        }
+    }
+    criterion.bench_function("endless/all that Memorax was timed on", |bencher| {
+        bencher.iter(|| {
+            timed_by_memorax.iter().for_each(|(program, model)| _ = simcpu::allowed(program, *model))
+        })
+    });
+}
+
 fn fence(criterion: &mut Criterion) {
     for name in ["bakery", "burns", "chase_lev", "clh", "dekker_rounds", "seqlock", "filter3"] {
         let program = load(&format!("benches/programs/{name}.s"));
@@ -47,6 +72,6 @@ fn fence(criterion: &mut Criterion) {
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
-    targets = run, allowed, fence
+    targets = run, allowed, endless, fence
 }
 criterion_main!(benches);

@@ -54,6 +54,9 @@ pub const ALL: &[Example] = embed![
 /// Programs for studies of timing, which go through the C preprocessor. They are too long to search.
 pub const BENCHMARKS: &[Example] = embed!["locks.S"];
 
+/// Programs that never end.
+pub const ENDLESS: &[Example] = embed!["dekker-endless.s"];
+
 /// The examples of the papers behind the models, in their own language.
 pub const WHILE: &[Example] = embed![
     "dekker.while",
@@ -68,5 +71,5 @@ pub const WHILE: &[Example] = embed![
 
 /// Every program that the command line knows by name.
 pub fn bundled() -> impl Iterator<Item = &'static Example> + Clone {
-    ALL.iter().chain(BENCHMARKS).chain(WHILE)
+    ALL.iter().chain(ENDLESS).chain(BENCHMARKS).chain(WHILE)
 }

@@ -20,8 +20,6 @@ struct Case {
     robust: Option<bool>,
     race_free: Option<bool>,
     min_fences: Option<usize>,
-    #[serde(default)]
-    buffers_unbounded: bool,
 }
 
 /// The value of each name.
@@ -76,13 +74,7 @@ fn check_each(
         let mut command = Command::new(SIMCPU);
         command.args(line.split(' ')).args(["--mem", model, "--format", "json"]);
         let reply = Reply::of(command.args(cases.iter().map(|case| &case.file)));
-        let may_be_cut = cases.iter().any(|case| case.buffers_unbounded);
-        assert!(
-            reply.code == 0 || (reply.code == 3 && may_be_cut),
-            "{model}: exit {}\n{}",
-            reply.code,
-            reply.err
-        );
+        assert!(reply.code == 0, "{model}: exit {}\n{}", reply.code, reply.err);
         let results = reply.objects();
         assert_eq!(results.len(), cases.len(), "{model}\n{}", reply.err);
         for (case, result) in cases.into_iter().zip(&results) {
@@ -94,10 +86,8 @@ fn check_each(
 fn is_exact(case: &Case, result: &Value, name: &str) {
     assert_eq!(listed(result), case.allowed(), "{name}");
     assert_eq!(result["faults"], Value::Array(Vec::new()), "{name}");
-    if !case.buffers_unbounded {
-        assert_eq!(result["complete"], true, "{name}");
-        assert!(case.can_hang.is_none_or(|can_hang| result["can_hang"] == can_hang), "{name}");
-    }
+    assert_eq!(result["complete"], true, "{name}");
+    assert!(case.can_hang.is_none_or(|can_hang| result["can_hang"] == can_hang), "{name}");
 }
 
 #[test]
@@ -151,9 +141,9 @@ fn fence_inserts_the_fewest_fences_and_they_suffice() {
             let line = format!("fence lock.s --mem {model} --iters 100 -o fenced.s --format json");
             let result = &sandbox.run(&line).objects()[0];
             assert_eq!(result["fences"].as_array().map(Vec::len), case.min_fences, "{name}");
-            assert!(result["verified"] == true || case.buffers_unbounded, "{name}");
+            assert_eq!(result["verified"], true, "{name}");
             let code = sandbox.run(&format!("allowed fenced.s --mem {model} --check")).code;
-            assert!(code == 0 || (code == 3 && case.buffers_unbounded), "{name}: exit {code}");
+            assert_eq!(code, 0, "{name}");
         }
     }
 }

@@ -6,6 +6,7 @@ mod cases;
 mod catalog;
 mod check;
 mod distribution;
+mod endless;
 mod fence;
 mod generate;
 mod html;
