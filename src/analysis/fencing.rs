@@ -3,7 +3,7 @@
 use super::{Analyser, JobError, Machine, SearchSettings, Subject, Trace};
 use crate::fence::{self, Assurance, Audit, Goal, Job, Measure, Obstacle, Priority, Repair};
 use crate::model::Model;
-use crate::program::Misreading;
+use crate::program::{Misread, Misreading, Program};
 use crate::verify::{self, Find, Robustness, Witness};
 use std::sync::Arc;
 
@@ -68,7 +68,8 @@ impl Analyser<'_> {
             )));
         }
         let options = self.options(program, model)?;
-        let misreadings = verify::search_for_misreadings(program, model, &options);
+        let mut misreadings = verify::search_for_misreadings(program, model, &options);
+        misreadings.extend(vacuity(program, &options));
         let settings = machine.suited_to(program).settings(model, options.topology.clone())?;
         let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
         let mut job = Job::new(program, goal, settings, options, iterations, jobs);
@@ -95,6 +96,25 @@ impl Analyser<'_> {
         let (search, machine) = (self.settings(model), machine.name.clone());
         Ok(Fencing { subject, job, search, priority, machine, result, misreadings, output: Saved::NotAsked })
     }
+}
+
+/// Why a proof would be vacuous. Fences bring a program towards `sc`, so that is the model to ask.
+fn vacuity(program: &Program, options: &verify::Options) -> Option<Misreading> {
+    if !program.is_endless && program.properties.is_empty() {
+        return None;
+    }
+    let allowed = verify::baseline(program, options);
+    let reason = match allowed.can_hang {
+        _ if !allowed.is_complete() || !allowed.outcomes.is_empty() || !allowed.faults.is_empty() => {
+            return None;
+        }
+        Some(true) if program.is_endless && program.claim.is_some() => {
+            "no execution finishes, so the condition on final states is never tested"
+        }
+        Some(true) => return None,
+        _ => "every execution is dropped",
+    };
+    Some(Misreading { part: Misread::Condition, reason: reason.into() })
 }
 
 impl Fencing<'_> {

@@ -130,7 +130,11 @@ impl Finding {
                 is_tested: false,
                 ..shared
             },
-            ClaimKind::Property(id) => Evidence { fails: self.breach(id).is_some(), ..shared },
+            ClaimKind::Property(id) => Evidence {
+                fails: self.breach(id).is_some(),
+                is_tested: shared.is_tested && program.can_test_in_a_run(id),
+                ..shared
+            },
             ClaimKind::Assertions => Evidence { fails: self.can_fault(), ..shared },
             ClaimKind::CanFinish => Evidence {
                 fails: self.can_hang(),

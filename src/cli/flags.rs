@@ -190,7 +190,7 @@ pub struct MachineFlags {
     /// Change one setting, such as buffer.depth=4
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
-    /// Count an iteration that takes longer as a timeout [default: 1e7]
+    /// Count an iteration that takes longer as a timeout; an endless program runs this long [default: 1e7; 2e4 if endless]
     #[arg(long, value_name = "N", value_parser = count_in(1..=Settings::CYCLE_LIMIT.0))]
     max_cycles: Option<u64>,
     /// Turn off ways of simulating faster, none of which changes a count

@@ -46,6 +46,8 @@ impl Status {
     pub fn of(finding: &Finding, check: Option<Check>) -> Self {
         let allowed = finding.allowed();
         let is_refuted = finding.refuted().next().is_some();
+        let program = &finding.subject.program;
+        let is_testable = program.property_ids().all(|id| program.can_test_in_a_run(id));
         match check {
             _ if finding.is_inconsistent() => Self::Bug,
             _ if finding.interrupted => Self::Interrupted,
@@ -69,7 +71,7 @@ impl Status {
                     Self::Violated
                 } else if !finding.is_tested() {
                     Self::BadInput
-                } else if finding.hardware.is_some() && !finding.fits_hardware() {
+                } else if !is_testable || (finding.hardware.is_some() && !finding.fits_hardware()) {
                     Self::Partial
                 } else {
                     Self::Done

@@ -57,8 +57,8 @@ pub struct PropertyId(pub usize);
 /// Something that a condition on states can test.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Probe {
-    /// This is 1 if the core is about to run one of these instructions, and otherwise 0.
-    At(CoreId, BTreeSet<Pc>),
+    /// This is 1 if the core, or else any core, is about to run one of these instructions, and otherwise 0.
+    At(Option<CoreId>, BTreeSet<Pc>),
     /// An index into [`Program::locations`].
     Location(usize),
 }
@@ -131,6 +131,12 @@ impl Program {
         self.property_ids().filter(|&id| self.property(id).kind.is_liveness())
     }
 
+    /// Whether an iteration of a run can show that a property fails. None is long enough for a claim on
+    /// fair executions, and a journal does not show where a core is inside an atomic section.
+    pub fn can_test_in_a_run(&self, id: PropertyId) -> bool {
+        !self.property(id).kind.is_liveness() && !self.has_atomic_sections()
+    }
+
     /// Whether a state breaks a property. `position` gives the instruction that a core is about to
     /// run, and `read` the value of a location.
     pub fn breach_in_state(
@@ -147,7 +153,10 @@ impl Program {
             PropertyKind::Exclusive => at_labels().count() > 1,
             PropertyKind::Unreachable => {
                 property.condition.holds_with(&|index| match &property.probes[index] {
-                    Probe::At(core, labels) => u64::from(labels.contains(&position(*core))),
+                    Probe::At(Some(core), labels) => u64::from(labels.contains(&position(*core))),
+                    Probe::At(None, labels) => {
+                        u64::from(self.core_ids().any(|core| labels.contains(&position(core))))
+                    }
                     Probe::Location(index) => read(&self.locations[*index]),
                 })
             }

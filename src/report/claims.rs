@@ -125,7 +125,7 @@ fn failure(finding: &Finding, kind: ClaimKind) -> (&'static str, String) {
         ),
         ClaimKind::Property(id) => {
             let how = finding.breach(id).map(|found| breach(&finding.subject, found)).unwrap_or_default();
-            let seen = match finding.subject.program.property(id).kind.is_liveness() {
+            let seen = match !finding.subject.program.can_test_in_a_run(id) {
                 true => String::new(),
                 false => in_the_run(&|ending| matches!(ending, Ending::Breach(it) if it.property == id)),
             };

@@ -78,10 +78,7 @@ pub fn judge(
     };
     let tracks: Vec<_> = program.core_ids().map(|core| Track::new(start, execution, core)).collect();
     let passes = tracks.iter().map(|track| track.passes).collect();
-    // A core cannot be stopped inside an atomic section, and the journal does not show where one is.
-    let safety = program
-        .property_ids()
-        .filter(|&id| !program.property(id).kind.is_liveness() && !program.has_atomic_sections());
+    let safety = program.property_ids().filter(|&id| program.can_test_in_a_run(id));
     let first =
         safety.filter_map(|id| first_breach(start, execution, &tracks, id)).min_by_key(|it| it.moment);
     // Stores that a truncated journal lacks may have been visible from its last cycle on.
@@ -206,7 +203,10 @@ struct Sighting {
 /// What one property can tell of a core's view.
 fn projected(program: &Program, property: &Property, core: CoreId, view: &View) -> View {
     let is_probed = |pc: &Pc| {
-        property.probes.iter().any(|it| matches!(it, Probe::At(at, pcs) if *at == core && pcs.contains(pc)))
+        property
+            .probes
+            .iter()
+            .any(|it| matches!(it, Probe::At(at, pcs) if at.is_none_or(|at| at == core) && pcs.contains(pc)))
     };
     let is_tested =
         |register| property.locations(program).any(|it| it.place == Place::Register(core, register));

@@ -108,3 +108,11 @@ fn a_claim_that_cannot_be_read_or_checked_is_refused() {
         sandbox.run(line).exits(2).warns(complaint);
     }
 }
+
+#[test]
+fn no_command_passes_a_claim_that_it_could_not_test() {
+    let sandbox = Sandbox::new().with("lock.s", TEST_AND_SET);
+    sandbox.run("fence lock.s --forall held=5 --check --iters 1 --max-cycles 50").exits(2).omits("PROVED");
+    sandbox.run("run lock.s --progress inside --check=observed --iters 1").exits(3);
+    sandbox.run("allowed lock.s --unreachable @inside --check").exits(1);
+}

@@ -64,8 +64,16 @@ impl QuestionBuilder<'_> {
         Ok(())
     }
 
-    /// The two sides of `1@label`.
-    fn core_at(&mut self, core: Piece, label: Piece) -> Result<(CoreId, BTreeSet<Pc>), Diagnostic> {
+    /// The two sides of `1@label`, or of `@label` for any core.
+    fn core_at(&mut self, core: Piece, label: Piece) -> Result<(Option<CoreId>, BTreeSet<Pc>), Diagnostic> {
+        if core.text.is_empty() {
+            return Ok((None, self.instructions_at(label.text, label.span())?));
+        }
+        if self.program.threads.is_some() {
+            let error =
+                Diagnostic::error("in a program with `main`, a thread has no fixed core").at(core.span());
+            return Err(error.help(format!("write `@{}`, which says that some thread is there", label.text)));
+        }
         let cores = self.program.cores.len();
         let number = core.text.trim_start_matches('P').parse().ok().filter(|&number| number < cores);
         let id = number.map(CoreId::new).ok_or_else(|| {
@@ -77,7 +85,7 @@ impl QuestionBuilder<'_> {
             let warning = Diagnostic::warning(format!("core {id} has no path to `{}`", label.text));
             self.warnings.push(warning.at(label.span()).label("so this is never true"));
         }
-        Ok((id, labels))
+        Ok((Some(id), labels))
     }
 
     /// The instruction at a label, and at each copy of `!@ at` with that name.

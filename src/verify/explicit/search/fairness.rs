@@ -48,7 +48,8 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
     pub fn check(&mut self, property: PropertyId) -> Liveness {
         let program = self.context.rules.program;
         let victims = match program.property(property).kind {
-            PropertyKind::NoStarvation => program.core_ids().map(Some).collect(),
+            // Threads that all wait to join each other have no one victim, and make no progress.
+            PropertyKind::NoStarvation => program.core_ids().map(Some).chain([None]).collect(),
             _ => vec![None],
         };
         let mut result = Liveness::Holds;
@@ -290,9 +291,9 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
                 .iter()
                 .any(|&(id, _)| labels.contains(&self.space.thread(self.graph.state(id), core).cpu.pc))
         };
-        let starves = |&core: &CoreId| {
-            self.can_starve(state, core)
-                && (starvation.victim.is_none_or(|victim| victim == core) || !passes(core))
+        let starves = |&core: &CoreId| match starvation.victim {
+            Some(victim) => self.can_starve(state, core) && (victim == core || !passes(core)),
+            None => self.space.thread(state, core).is_running(),
         };
         let place = |core| -> (CoreId, Pc) { (core, self.space.thread(state, core).site(rules)) };
         Breach {

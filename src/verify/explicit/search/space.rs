@@ -279,9 +279,9 @@ impl<C: CoreMachine> StateSpace<C> {
         self.automaton.core(LocalId(state[core.index()])).thread()
     }
 
-    /// The claims on every state that this one breaks. An atomic section is one step, with no state inside.
+    /// The claims on every state that this one breaks.
     pub fn breaches(&self, state: &[u32], rules: &Rules) -> Vec<Breach> {
-        if rules.claims.is_empty() || self.is_speculating(state) || self.atomic_core(state, rules).is_some() {
+        if rules.claims.is_empty() || self.is_speculating(state) {
             return Vec::new();
         }
         let is_drained = || {
@@ -289,7 +289,16 @@ impl<C: CoreMachine> StateSpace<C> {
                 && locals(state).all(|id| self.automaton.core(id).buffered().next().is_none())
         };
         let shared = |word| self.automaton.words.read(self.memory(state), word, rules.start);
-        rules.claims.breaches(rules.program, |core| self.thread(state, core), is_drained, shared)
+        let mut breaches =
+            rules.claims.breaches(rules.program, |core| self.thread(state, core), is_drained, shared);
+        // An atomic section hides what memory holds inside it, except from a claim on a label there.
+        if let Some(inside) = self.atomic_core(state, rules) {
+            breaches.retain(|breach| {
+                !rules.program.property(breach.property).tests_memory(rules.program)
+                    || breach.cores.iter().any(|&(core, _)| core == inside)
+            });
+        }
+        breaches
     }
 
     pub fn is_speculating(&self, state: &[u32]) -> bool {
