@@ -1,10 +1,11 @@
 //! The job of `fence`: inserts or audits fences, and finds the failure that they prevent.
 
-use super::{Analyser, JobError, Machine, SearchSettings, Subject, Trace};
-use crate::fence::{self, Assurance, Audit, Goal, Job, Measure, Obstacle, Priority, Repair};
+use super::{Analyser, InC, JobError, Machine, SearchSettings, Subject, Trace};
+use crate::fence::{self, Assurance, Audit, BestSoFar, Goal, Job, Measure, Obstacle, Priority, Repair};
 use crate::model::Model;
 use crate::program::{Misread, Misreading, Program};
 use crate::verify::{self, Find, Robustness, Witness};
+use parking_lot::Mutex;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -21,6 +22,8 @@ pub struct FenceRequest {
     /// Whether the failure rates before and after are wanted.
     pub measures_rates: bool,
     pub jobs: usize,
+    /// The job keeps its best result so far here, for a caller to print if it ends in an error.
+    pub best: Arc<Mutex<BestSoFar>>,
 }
 
 #[derive(Debug)]
@@ -35,6 +38,10 @@ pub struct Fencing<'a> {
     pub misreadings: Vec<Misreading>,
     /// The caller sets this when it saves the edited text.
     pub output: Saved,
+    /// The same job on the C that the program came from. [`Analyser::carry_to_c`] sets it.
+    pub in_c: Option<InC>,
+    /// The caller sets this when it saves the patch.
+    pub patch: Saved,
 }
 
 #[derive(Debug)]
@@ -73,6 +80,8 @@ impl Analyser<'_> {
         let settings = machine.suited_to(program).settings(model, options.topology.clone())?;
         let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
         let mut job = Job::new(program, goal, settings, options, iterations, jobs);
+        *request.best.lock() = BestSoFar::default();
+        job.best = Arc::clone(&request.best);
         if !request.measures_rates {
             job.iterations = 1;
         }
@@ -94,7 +103,18 @@ impl Analyser<'_> {
             }
         })?;
         let (search, machine) = (self.settings(model), machine.name.clone());
-        Ok(Fencing { subject, job, search, priority, machine, result, misreadings, output: Saved::NotAsked })
+        Ok(Fencing {
+            subject,
+            job,
+            search,
+            priority,
+            machine,
+            result,
+            misreadings,
+            output: Saved::NotAsked,
+            in_c: None,
+            patch: Saved::NotAsked,
+        })
     }
 }
 

@@ -3,14 +3,17 @@
 //!
 //! A job is a method of [`Analyser`], in a file of its own.
 
+mod c11;
 mod caller;
 mod consistency;
 mod cores;
 mod equivalence;
+mod essential;
 mod fencing;
 mod finding;
 mod fit;
 mod hardware;
+mod in_c;
 mod merge;
 mod pomsets;
 mod profile;
@@ -25,6 +28,7 @@ mod trace;
 mod tracer;
 mod verdict;
 
+pub use c11::C11Report;
 pub use caller::Caller;
 pub use equivalence::{Equivalence, OutcomeComparison, State};
 pub use fencing::{FenceRequest, FenceResult, Fencing, Saved};
@@ -33,6 +37,7 @@ pub use finding::{
 };
 pub use fit::{Distances, Fit, FitRequest, FittedTest};
 pub use hardware::HardwareLog;
+pub use in_c::{Change, ChangeKind, InC, InCOutcome, Patch, Recompiled, Recompiler};
 pub use merge::Merger;
 pub use pomsets::{PomsetRequest, Pomsets, TsoPomset};
 pub use profile::{LineRow, ProfileRequest, Profiled, SharedLine, Sharer};

@@ -1,9 +1,9 @@
 //! The job of `races`: data races, and robustness.
 
 use super::{Analyser, JobError, SearchSettings, Subject};
-use crate::model::Model;
-use crate::program::{Dialect, Misread, Misreading};
-use crate::verify::{self, Cut, Race, Racer, Races, Robustness};
+use crate::model::{Event, EventId, Model, Objects};
+use crate::program::{Dialect, Misread, Misreading, Program, Width};
+use crate::verify::{self, Cut, Limits, Options, Race, Racer, Races, Robustness, Witness};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct RaceReport<'a> {
@@ -11,6 +11,8 @@ pub struct RaceReport<'a> {
     pub settings: SearchSettings,
     pub races: Races,
     pub robustness: Robustness,
+    /// The names in C of what the races are on.
+    pub c_locations: BTreeMap<Race, String>,
 }
 
 impl Analyser<'_> {
@@ -19,8 +21,45 @@ impl Analyser<'_> {
         let (races, robustness) = self.caller.wait_for(&format!("searching under {model}"), || {
             verify::races_and_robustness(program, model, &options)
         });
-        Ok(RaceReport { subject, settings: self.settings(model), races, robustness })
+        let c_locations =
+            c_locations(program, &options, races.races.iter().chain(&races.speculative).copied());
+        Ok(RaceReport { subject, settings: self.settings(model), races, robustness, c_locations })
     }
+}
+
+/// A heap block or a stack slot has a name only in an execution. So one is found, and a race is named
+/// from it if one of the two instructions touches the same address there.
+fn c_locations(
+    program: &Program,
+    options: &Options,
+    races: impl Iterator<Item = Race>,
+) -> BTreeMap<Race, String> {
+    let names = program.names();
+    let global =
+        |race: &Race| names.location(race.address, names.width_at(race.address).unwrap_or(Width::Byte));
+    let mut named: Vec<_> = races.map(|race| (race, global(&race))).collect();
+    let states = options.limits.states.min(Limits::QUICK.states);
+    let options = Options { limits: Limits { states, ..options.limits }, ..options.clone() };
+    if named.iter().any(|(_, name)| name.is_none())
+        && !program.source_map.functions.is_empty()
+        && let Ok(Witness { execution, .. }) = verify::any_witness(program, Model::Sc, &options, &|_| true)
+    {
+        let objects = Objects::of(program, &execution);
+        for (race, name) in named.iter_mut().filter(|(_, name)| name.is_none()) {
+            let is_racer =
+                |event: &Event| race.racers.iter().any(|it| (it.core, it.pc) == (event.core, event.pc));
+            let touches = |id: &EventId| {
+                is_racer(execution.event(*id)) && execution.event(*id).access.address() == race.address
+            };
+            let name_at = |id| {
+                objects
+                    .names(program, &execution, id)
+                    .location(race.address, execution.event(id).access.width())
+            };
+            *name = execution.ids().find(touches).and_then(name_at);
+        }
+    }
+    named.into_iter().filter_map(|(race, name)| Some((race, name?))).collect()
 }
 
 impl RaceReport<'_> {

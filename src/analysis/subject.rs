@@ -1,8 +1,9 @@
 //! The program that a job is about, with the text that it came from.
 
-use crate::program::{Line, Program, Quantifier, SourceFrame};
+use crate::program::{Line, Pc, Program, Quantifier, SourceFrame};
 use crate::syntax::{Preprocessing, Source};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use xxhash_rust::xxh3::xxh3_64;
 
 #[derive(Clone, Debug)]
@@ -64,6 +65,17 @@ impl Subject {
             && (self.compiled.is_some() || program.observed > FEW)
     }
 
+    /// Where in the C the assertions are that survived the optimiser.
+    pub fn assertion_lines(&self) -> BTreeSet<(&str, Line)> {
+        let program = &self.program;
+        let assertions =
+            (0..).map(Pc).zip(&program.code).filter(|(_, instruction)| instruction.is_assertion());
+        assertions
+            .filter_map(|(pc, _)| program.source_map.frames(pc).first())
+            .map(|it| (&*it.file, it.line))
+            .collect()
+    }
+
     /// The text of a C file, by the path that the debug information gives it.
     pub fn c_text(&self, path: &str) -> Option<&str> {
         let main = self.compiled.as_ref().filter(|_| self.program.source_map.is_main_file(path));
@@ -75,16 +87,22 @@ impl Subject {
         self.c_text(&frame.file)?.lines().nth(line.checked_sub(1)? as usize)
     }
 
-    /// Drops the inner frames that would tell a reader nothing: those in the system's headers, and
-    /// those in a function that a macro defines, whose line holds only the use of the macro.
+    /// Drops the inner frames that would tell a reader nothing. Those are in the system's headers, or in a
+    /// library's primitives: functions that a macro defines, or that the library calls by way of a macro.
     pub fn telling_frames<'a>(&self, frames: &'a [SourceFrame]) -> &'a [SourceFrame] {
-        let is_from_macro = |frame: &SourceFrame| {
-            let is_absent = |(name, line): (&str, &str)| !line.contains(name);
-            frame.opens_function && frame.function.as_deref().zip(self.c_line(frame)).is_some_and(is_absent)
+        let is_primitive = |frame: &SourceFrame, caller: &SourceFrame| {
+            let is_absent_from = |at: &SourceFrame| {
+                frame
+                    .function
+                    .as_deref()
+                    .zip(self.c_line(at))
+                    .is_some_and(|(name, line)| !line.contains(name))
+            };
+            frame.file.starts_with("/usr/") && !frame.file.starts_with("/usr/local/")
+                || frame.opens_function && is_absent_from(frame)
+                || !self.program.source_map.is_main_file(&caller.file) && is_absent_from(caller)
         };
-        let is_systems =
-            |frame: &SourceFrame| frame.file.starts_with("/usr/") && !frame.file.starts_with("/usr/local/");
-        &frames[frames.iter().position(|frame| !is_from_macro(frame) && !is_systems(frame)).unwrap_or(0)..]
+        &frames[frames.windows(2).take_while(|pair| is_primitive(&pair[0], &pair[1])).count()..]
     }
 
     pub fn quantifier(&self) -> Option<Quantifier> {

@@ -1,6 +1,7 @@
 //! The job of `trace`: finds the execution that a request names, by replaying an iteration or by a search.
 
 use super::cores::with_enough_cores;
+use super::essential::without_harmless_cycles;
 use super::{Analyser, Answer, Caller, Finding, Iteration, JobError, Request, Subject, Trace};
 use crate::model::Model;
 use crate::program::{Outcome, Program, Quantifier};
@@ -30,8 +31,13 @@ impl Analyser<'_> {
         if let Request::Iteration(iteration) = &mut request {
             iteration.machine = iteration.machine.suited_to(program);
         }
-        let search =
-            WitnessSearch { caller: self.caller, program, model, options: self.options(program, model)? };
+        let search = WitnessSearch {
+            caller: self.caller,
+            subject,
+            program,
+            model,
+            options: self.options(program, model)?,
+        };
         let answer = match &request {
             Request::Iteration(iteration) => self.replay(program, model, iteration)?,
             Request::Outcome { condition, .. } => {
@@ -58,6 +64,7 @@ impl Analyser<'_> {
 
 struct WitnessSearch<'a> {
     caller: &'a dyn Caller,
+    subject: &'a Subject,
     program: &'a Program,
     model: Model,
     options: Options,
@@ -66,7 +73,10 @@ struct WitnessSearch<'a> {
 impl WitnessSearch<'_> {
     fn seek(&self, wanted: &dyn Fn(&Find) -> bool) -> Result<Witness, Box<Allowed>> {
         let model = self.model;
-        let search = || verify::witness(self.program, model, &self.options, wanted);
+        let search = || {
+            let witness = verify::witness(self.program, model, &self.options, wanted)?;
+            Ok(without_harmless_cycles(self.subject, model, &self.options, wanted, witness))
+        };
         self.caller.wait_for(&format!("searching under {model}"), search)
     }
 

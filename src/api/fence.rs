@@ -46,6 +46,7 @@ impl Search {
             iterations: None,
             measures_rates: false,
             jobs: 1,
+            best: Default::default(),
         };
         let fencing = self.analyser().fence(&program.subject, model, &request).map_err(Error::of_job)?;
         let (verified, minimal) = (fencing.is_verified(), fencing.is_minimal());

@@ -7,10 +7,11 @@ use super::input::{Input, Loader, has_extension};
 use super::output;
 use super::page::PageFlag;
 use super::printer::warn_of_widths;
+use super::recompile::{CopiedTree, unified_diff};
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
-use crate::analysis::{FenceRequest, Fencing, Machine, Saved};
-use crate::fence::{Goal, Priority};
+use crate::analysis::{FenceRequest, Fencing, Machine, Saved, Subject};
+use crate::fence::{BestSoFar, Goal, Priority};
 use crate::model::Model;
 use crate::report::html;
 use crate::verify::Limits;
@@ -20,7 +21,7 @@ use std::path::{Path, PathBuf};
 const EXAMPLES: &str = "\
 Examples:
   simcpu fence dekker.s --mem pso -o fenced.s
-  simcpu fence lock.c --mem rmo --cflags=-mmemory-model=tso
+  simcpu fence lock.c --mem rmo --patch lock.diff
   simcpu fence fenced.s --mem tso --audit -o slim.s
   simcpu fence queue.s --mem pso --goal robust --minimize cycles";
 
@@ -38,6 +39,9 @@ pub struct Arguments {
     /// Write the edited file here; for a C file, its assembly
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// For a C file, write the changes to it and its headers here, as a patch
+    #[arg(long, value_name = "FILE.diff")]
+    patch: Option<PathBuf>,
     /// Test each fence that is there, and drop or weaken what is not needed
     #[arg(long)]
     audit: bool,
@@ -91,6 +95,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if models.len() > 1 && arguments.output.is_some() {
         return Err("-o writes one file, so it goes with one model".into());
     }
+    if arguments.patch.as_ref().is_some_and(|patch| models.len() > 1 || patch == Path::new("-")) {
+        return Err("--patch writes one file, so it goes with one model and takes a file's name".into());
+    }
     if arguments.output.as_deref() == Some(Path::new("-")) {
         return Err("-o takes a file, since the report goes to standard output".into());
     }
@@ -109,13 +116,17 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     {
         return Err(format!("-o {}: the output is assembly, so name a .s file", output.display()).into());
     }
+    if arguments.patch.is_some() && subject.compiled.is_none() {
+        return Err("--patch changes C, so give it the C file; -o writes edited assembly".into());
+    }
+    let copies = CopiedTree::new(&subject, &input.path, &arguments.program, &models, console);
     let request = arguments.request(arguments.machine.machine()?);
     // Assembly may be edited in place, but must not replace the C that it came from.
     let (edit, assembly) = match subject.compiled {
         None => (arguments.output.as_ref(), None),
         Some(_) => (None, arguments.output.as_ref()),
     };
-    output::check(arguments.page.html.iter().chain(assembly), edit, &input.path)?;
+    output::check(arguments.page.html.iter().chain(assembly).chain(&arguments.patch), edit, &input.path)?;
     if arguments.format == DataFormat::Csv {
         console.print(Fencing::CSV_HEADER);
     }
@@ -123,9 +134,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let (mut status, mut fencings) = (Status::Done, Vec::new());
     for (index, &model) in models.iter().enumerate() {
         warn_of_widths(console, &analyser, &subject, model)?;
-        let mut fencing = analyser.fence(&subject, model, &request)?;
+        let fencing = analyser.fence(&subject, model, &request);
+        let mut fencing =
+            fencing.inspect_err(|_| arguments.print_best(&request.best.lock(), &subject, model, console))?;
+        analyser.carry_to_c(&mut fencing, copies.as_ref().map(|copies| copies as _));
         // The report is printed even if the file cannot be written, so that the work is not lost.
-        let written = arguments.write(&mut fencing, input, console);
+        let written =
+            arguments.write(&mut fencing, input, console).and(arguments.write_patch(&mut fencing, console));
         console.print(match arguments.format {
             DataFormat::Text => {
                 format!("{}{}", if index > 0 { "\n" } else { "" }, fencing.text(console.look()))
@@ -135,6 +150,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         });
         written?;
         status = status.max(Status::of_fencing(&fencing, arguments.check));
+        if arguments.patch.is_some() && fencing.edited().is_some() && !matches!(fencing.patch, Saved::To(_)) {
+            status = status.max(Status::Partial);
+        }
         fencings.push(fencing);
     }
     let flags = arguments.words(&models, &request.machine);
@@ -162,6 +180,7 @@ impl Arguments {
             iterations: self.iters,
             measures_rates: true,
             jobs: self.jobs.jobs(),
+            best: Default::default(),
         }
     }
 
@@ -172,6 +191,35 @@ impl Arguments {
         words.extend(self.goal.iter().map(|goal| values::word("--goal", goal)));
         words.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
         words
+    }
+
+    fn print_best(&self, best: &BestSoFar, subject: &Subject, model: Model, console: &Console) {
+        match self.format {
+            _ if best.is_empty() => {}
+            DataFormat::Text => console.print(best.text(subject, model, console.look())),
+            DataFormat::Json => console.print(best.json(subject, model)),
+            DataFormat::Csv => {}
+        }
+    }
+
+    /// Only changes that were compiled and checked are written. If none is needed, the patch is empty.
+    fn write_patch(&self, fencing: &mut Fencing, console: &Console) -> Result<(), Failure> {
+        let needs_none =
+            fencing.in_c.is_none() && fencing.edited().is_some() && fencing.misreadings.is_empty();
+        let Some(path) = self.patch.as_ref().filter(|_| needs_none || fencing.answers_in_c()) else {
+            return Ok(());
+        };
+        fencing.patch = Saved::Failed;
+        let patch = fencing.in_c.as_ref().map(|in_c| in_c.patch.clone()).unwrap_or_default();
+        let (diff, folder) = unified_diff(&patch, fencing.subject)?;
+        output::write(console, path, &diff)?;
+        let how = match folder {
+            _ if diff.is_empty() => "is empty".into(),
+            Some(folder) => format!("`patch -p1` applies in {}", folder.display()),
+            None => "`patch -p1` applies".into(),
+        };
+        fencing.patch = Saved::To(format!("{}, which {how}", path.display()));
+        Ok(())
     }
 
     fn write(&self, fencing: &mut Fencing, input: &Input, console: &Console) -> Result<(), Failure> {

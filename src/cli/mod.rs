@@ -27,6 +27,7 @@ mod printer;
 mod profile;
 mod progress;
 mod races;
+mod recompile;
 mod run;
 mod signals;
 mod status;

@@ -77,7 +77,8 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     let skipped: BTreeSet<_> =
         (0..program.runtime.0).map(Pc).filter(is_skipped).map(|pc| program.origin(pc).line).collect();
     let skipped = Vec::from_iter(skipped);
-    let examine = |(index, mask)| auditor.examine(index, mask);
+    let examine =
+        |(index, mask)| auditor.examine(index, mask).inspect(|it| job.best.lock().audited.push(it.0.clone()));
     let (mut fences, failures): (Vec<_>, Vec<_>) =
         masks.into_iter().enumerate().map(examine).collect::<Result<_, _>>()?;
     auditor.slim(&mut fences)?;

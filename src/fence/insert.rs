@@ -85,6 +85,7 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
             search.judge.compare_under_sc(&fenced)?;
         }
         let Some(assurance) = search.judge.confirm(&fenced, &standard)? else {
+            job.best.lock().assurance = None;
             search.reconsider(&placement)?;
             continue;
         };
@@ -112,10 +113,20 @@ impl FenceSearch<'_> {
         Ok(price)
     }
 
+    fn offer(&self, placement: &Placement, assurance: Option<&Assurance>) {
+        let fences = placement.iter().map(|&(site, mask)| (self.sites.list[site].0, mask));
+        self.judge.job.best.lock().offer(fences.collect(), assurance);
+    }
+
     /// Judges fences at `set`, and learns a clause if they fail.
     fn attempt(&mut self, set: &[usize]) -> Result<Option<Assurance>, Obstacle> {
+        let placement: Placement = set.iter().map(|&site| (site, self.strongest)).collect();
+        self.offer(&placement, None);
         match self.judge.judge(&self.fenced_at(set))? {
-            Judgement::Passes(assurance) => Ok(Some(assurance)),
+            Judgement::Passes(assurance) => {
+                self.offer(&placement, Some(&assurance));
+                Ok(Some(assurance))
+            }
             Judgement::Fails(witness) => self.learn(set, &witness).map(|()| None),
         }
     }
@@ -236,7 +247,10 @@ impl FenceSearch<'_> {
                 continue;
             }
             match self.judge.judge(&self.sites.with(weaker.clone()))? {
-                Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => placement = weaker,
+                Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => {
+                    self.offer(&weaker, Some(&assurance));
+                    placement = weaker;
+                }
                 Judgement::Passes(_) => is_tight = false,
                 Judgement::Fails(_) => {}
             }

@@ -5,18 +5,22 @@ mod blame;
 mod hitting;
 mod insert;
 mod judge;
+mod progress;
 mod sites;
 
 pub use audit::{Audit, Audited, Necessity, audit};
 pub use blame::{Overtaking, Party};
-pub use insert::{Repair, repair};
+pub use insert::{Inserted, Repair, repair};
 pub use judge::{Assurance, Measure};
+pub use progress::BestSoFar;
 
 use crate::program::Program;
 use crate::sim::{self, Refusal, Settings};
 use crate::syntax::Diagnostics;
 use crate::verify::{Options, Witness};
+use parking_lot::Mutex;
 use serde::Serialize;
+use std::sync::Arc;
 
 /// What the fenced program must do, beside keeping its properties, and never faulting or hanging.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -54,6 +58,7 @@ pub struct Job {
     /// For testing a program that is too large to explore.
     pub stress_iterations: u64,
     pub jobs: usize,
+    pub best: Arc<Mutex<BestSoFar>>,
 }
 
 impl Job {
@@ -68,7 +73,16 @@ impl Job {
     ) -> Self {
         let stress_iterations = iterations.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
         let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5));
-        Self { goal, settings, options, iterations, stress_iterations, jobs }
+        Self { goal, settings, options, iterations, stress_iterations, jobs, best: Arc::default() }
+    }
+
+    /// How far `program` is known to meet the goal as it stands, or `None` if it does not.
+    pub fn assess(&self, program: &Program) -> Result<Option<Assurance>, Obstacle> {
+        match judge::Judge::new(program, self).and_then(|mut judge| judge.judge(program)) {
+            Ok(judge::Judgement::Passes(assurance)) => Ok(Some(assurance)),
+            Ok(judge::Judgement::Fails(_)) | Err(Obstacle::WrongUnderSc(_)) => Ok(None),
+            Err(obstacle) => Err(obstacle),
+        }
     }
 }
 

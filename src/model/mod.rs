@@ -11,7 +11,7 @@ mod topology;
 pub use cycle::{is_acyclic, shortest_cycle};
 pub use execution::{Barrier, CacheResult, Edge, EdgeLabel, Event, EventId, Execution, Moment};
 pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
-pub use objects::Objects;
+pub use objects::{ObjectLog, Objects};
 pub use relation::Relation;
 pub use topology::{Node, Topology};
 

@@ -6,11 +6,12 @@
 use super::{Event, EventId, Execution};
 use crate::cpu::{Cpu, Start, Step};
 use crate::program::{
-    Address, CoreId, Function, Local, Names, Object, Op, Pc, Program, Region, Register, Type, TypeId, Width,
-    WordAddress,
+    Address, CoreId, FaultKind, Function, Local, Names, Object, Op, Pc, Program, Region, Register, Type,
+    TypeId, Width, WordAddress,
 };
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
+use std::ops::{Range, RangeInclusive};
 
 /// The most instructions that are run again. What is allocated after that keeps its plain address.
 const STEP_LIMIT: u64 = 2_000_000;
@@ -46,39 +47,41 @@ impl<'a> Objects<'a> {
         if program.source_map.functions.is_empty() {
             return Self::default();
         }
-        let mut replay = Replay { program, steps: 0, allocations: Vec::new(), variables: Vec::new() };
+        let (mut log, start) = (ObjectLog::new(program), Start::new(program));
+        let mut steps = 0;
         if let Some(setup) = &program.setup {
-            replay.run(CoreId::SETUP, Cpu::new(CoreId::SETUP, setup), &[]);
+            replay(&mut log, CoreId::SETUP, Cpu::new(CoreId::SETUP, setup), &[], &mut steps);
         }
-        let start = Start::new(program);
         for core in program.core_ids() {
             let events: Vec<_> = execution.events.iter().filter(|event| event.core == core).collect();
-            replay.run(core, start.cpu(core), &events);
+            replay(&mut log, core, start.cpu(core), &events, &mut steps);
         }
-        let mut objects = Self { blocks: blocks(program, &replay.allocations), variables: replay.variables };
-        objects.tell_cores_apart();
+        let mut objects = log.finish();
         objects.infer_types(&start, execution);
         objects
     }
 
     /// The names that hold at an event.
     pub fn names<'s>(&'s self, program: &'s Program, execution: &'s Execution, id: EventId) -> Names<'s> {
+        let event = execution.event(id);
+        self.names_at(program, event.core, event.pc, event.issued)
+    }
+
+    /// The names that hold when `core` is at `pc`, at that time.
+    pub fn names_at<'s>(&'s self, program: &'s Program, core: CoreId, pc: Pc, time: u64) -> Names<'s> {
         Names::with(program, move |address| {
             let block = self.blocks.range(..=address).next_back().map(|(_, block)| block);
-            block
-                .filter(|block| block.contains(address))
-                .or_else(|| self.variable(address, execution.event(id)))
+            block.filter(|block| block.contains(address)).or_else(|| self.variable(address, core, pc, time))
         })
     }
 
     /// Calls and scopes share stack slots, so a slot is named only if one variable can be meant.
-    fn variable(&self, address: Address, event: &Event) -> Option<&Object> {
-        let core = address.stack_owner()?;
+    fn variable(&self, address: Address, core: CoreId, pc: Pc, time: u64) -> Option<&Object> {
         let is_live =
-            |it: &&StackVariable| it.object.contains(address) && (it.from..=it.until).contains(&event.issued);
+            |it: &&StackVariable| it.object.contains(address) && (it.from..=it.until).contains(&time);
         let live: Vec<_> = self.variables.iter().filter(is_live).collect();
-        let in_scope = live.iter().copied().filter(|it| core == event.core && it.local.is_in_scope(event.pc));
-        let in_scope: Vec<_> = in_scope.collect();
+        let in_scope: Vec<_> =
+            live.iter().copied().filter(|it| it.core == core && it.local.is_in_scope(pc)).collect();
         let meant = if in_scope.is_empty() { live } else { in_scope };
         let first = &meant.first()?.object;
         meant.iter().all(|other| other.object == *first).then_some(first)
@@ -158,86 +161,99 @@ fn set_type(program: &Program, block: &mut Object, ty: TypeId) {
     }
 }
 
-struct Replay<'a> {
+/// Runs a core as far as its `events` reach. The `setup` function has none, and runs alone to its end.
+fn replay(log: &mut ObjectLog, core: CoreId, mut cpu: Cpu, mut events: &[&Event], steps: &mut u64) {
+    let program = log.program;
+    let (mut own, mut time) = (FxHashMap::<WordAddress, u64>::default(), 0);
+    while *steps < STEP_LIMIT {
+        *steps += 1;
+        let site = cpu.site(program);
+        let access =
+            match log.step(core, &mut cpu, time..=events.first().map_or(u64::MAX, |next| next.issued)) {
+                Ok(Step::Access(access)) => access,
+                Ok(Step::Private | Step::Fence(_)) => continue,
+                _ => return,
+            };
+        let unshared = own.get(&access.word).copied().unwrap_or_else(|| program.image.word(access.word));
+        let is_private =
+            matches!(program.image.region(access.address()), Region::Stack(_) | Region::Constant);
+        let found = match events.first().filter(|next| (next.pc, next.access) == (site, access)) {
+            Some(event) => {
+                (time, events) = (event.issued, &events[1..]);
+                access.bytes.merge(unshared, event.found)
+            }
+            None if is_private || core == CoreId::SETUP => unshared,
+            None => return,
+        };
+        own.insert(access.word, access.apply(found));
+        cpu.finish_access(program, &access, found);
+    }
+}
+
+/// Watches cores run, and notes their allocations and calls.
+pub struct ObjectLog<'a> {
     program: &'a Program,
-    steps: u64,
     allocations: Vec<Allocation<'a>>,
     variables: Vec<StackVariable<'a>>,
+    calls: FxHashMap<CoreId, Vec<Activation<'a>>>,
 }
 
 /// A call that has not returned.
 struct Activation<'a> {
     function: &'a Function,
     stack_pointer: u64,
-    /// Its part of [`Replay::variables`].
-    variables: std::ops::Range<usize>,
+    /// Its part of [`ObjectLog::variables`].
+    variables: Range<usize>,
 }
 
-impl<'a> Replay<'a> {
-    /// Runs a core as far as its `events` reach. The `setup` function has none, and runs alone to its end.
-    fn run(&mut self, core: CoreId, mut cpu: Cpu, mut events: &[&Event]) {
-        let program = self.program;
-        let (mut own, mut calls, mut time) = (FxHashMap::<WordAddress, u64>::default(), Vec::new(), 0);
-        while self.steps < STEP_LIMIT {
-            self.steps += 1;
-            self.follow_calls(
-                core,
-                &cpu,
-                &mut calls,
-                time,
-                events.first().map_or(u64::MAX, |next| next.issued),
-            );
-            let (instruction, site) = (program.instruction(cpu.pc), cpu.site(program));
-            let size = cpu.registers[instruction.rs2].wrapping_add(instruction.immediate);
-            match cpu.step(program) {
-                Ok(Step::Access(access)) => {
-                    let is_recorded = |next: &&&Event| (next.pc, next.access) == (site, access);
-                    let unshared =
-                        own.get(&access.word).copied().unwrap_or_else(|| program.image.word(access.word));
-                    let is_private =
-                        matches!(program.image.region(access.address()), Region::Stack(_) | Region::Constant);
-                    let found = match events.first().filter(is_recorded) {
-                        Some(event) => {
-                            (time, events) = (event.issued, &events[1..]);
-                            access.bytes.merge(unshared, event.found)
-                        }
-                        None if is_private || core == CoreId::SETUP => unshared,
-                        None => return,
-                    };
-                    own.insert(access.word, access.apply(found));
-                    cpu.finish_access(program, &access, found);
-                }
-                Ok(Step::Private)
-                    if instruction.op == Op::Allocate && self.allocations.len() < OBJECT_LIMIT =>
-                {
-                    let (address, function) =
-                        (Address(cpu.registers[instruction.rd]), calls.last().map(|it| it.function));
-                    self.allocations.push(Allocation { address, size, site, function });
-                }
-                Ok(Step::Private | Step::Fence(_)) => {}
-                _ => return,
-            }
-        }
+impl<'a> ObjectLog<'a> {
+    pub fn new(program: &'a Program) -> Self {
+        Self { program, allocations: Vec::new(), variables: Vec::new(), calls: FxHashMap::default() }
     }
 
-    /// Notes a function that starts or has returned, between accesses at the times `last` and `next`.
-    fn follow_calls(
+    /// Runs [`Cpu::step`], which happens at some time within `times`.
+    pub fn step(
         &mut self,
         core: CoreId,
-        cpu: &Cpu,
-        calls: &mut Vec<Activation<'a>>,
-        last: u64,
-        next: u64,
-    ) {
+        cpu: &mut Cpu,
+        times: RangeInclusive<u64>,
+    ) -> Result<Step, FaultKind> {
+        self.follow_calls(core, cpu, *times.start(), *times.end());
+        let (instruction, site) = (self.program.instruction(cpu.pc), cpu.site(self.program));
+        let size = cpu.registers[instruction.rs2].wrapping_add(instruction.immediate);
+        let step = cpu.step(self.program)?;
+        if instruction.op == Op::Allocate && self.allocations.len() < OBJECT_LIMIT {
+            let function = self.calls[&core].last().map(|call| call.function);
+            self.allocations.push(Allocation {
+                address: Address(cpu.registers[instruction.rd]),
+                size,
+                site,
+                function,
+            });
+        }
+        Ok(step)
+    }
+
+    pub fn finish(self) -> Objects<'a> {
+        let mut objects =
+            Objects { blocks: blocks(self.program, &self.allocations), variables: self.variables };
+        objects.tell_cores_apart();
+        objects
+    }
+
+    /// Notes a function that starts or has returned, at some time from `last` to `next`.
+    fn follow_calls(&mut self, core: CoreId, cpu: &Cpu, last: u64, next: u64) {
+        let calls = self.calls.entry(core).or_default();
         let map = &self.program.source_map;
         let (stack_pointer, starting) = (cpu.registers[Register::SP], map.function_starting_at(cpu.pc));
-        // A function's frame is gone once `%sp` is back where it was on entry. The outermost is kept, as that of `main` is.
+        // A function's frame is gone once `%sp` is back where it was on entry. The outermost frame outlives
+        // its function, as that of `main` does.
         let has_ended = |call: &mut Activation| {
             call.stack_pointer < stack_pointer
                 || call.stack_pointer == stack_pointer
                     && (starting.is_some() || self.program.is_return_site(cpu.pc))
         };
-        while calls.len() > 1
+        while (calls.len() > 1 || starting.is_some())
             && let Some(call) = calls.pop_if(has_ended)
         {
             self.variables[call.variables].iter_mut().for_each(|variable| variable.until = next);

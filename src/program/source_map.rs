@@ -4,6 +4,7 @@
 use super::{Address, Line, Pc, TypeId, Types};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use std::path::Path;
 
 /// A position in C, within one function.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -99,11 +100,12 @@ impl SourceMap {
         self.files.iter().any(|file| file.is_main && file.path == path)
     }
 
-    /// A file's own name, or its path if another file has that name too.
+    /// The shortest end of a path that no other file has.
     pub fn short_name<'a>(&self, path: &'a str) -> &'a str {
-        let is_namesake =
-            |other: &SourceFile| other.path != path && file_name(&other.path) == file_name(path);
-        if self.files.iter().any(is_namesake) { path } else { file_name(path) }
+        let is_its_own = |end: &&str| {
+            self.files.iter().all(|other| other.path == path || !Path::new(&other.path).ends_with(end))
+        };
+        path.rmatch_indices('/').map(|(at, _)| &path[at + 1..]).find(is_its_own).unwrap_or(path)
     }
 
     pub fn global_at(&self, address: Address) -> Option<&Object> {

@@ -1,5 +1,6 @@
 //! The printers of what `analysis` finds. Each returns text; none writes it, and none decides a verdict.
 
+mod c11;
 mod claims;
 mod comparison;
 pub mod csv;

@@ -5,9 +5,9 @@ use super::notes::{self, Conclusion};
 use super::numbers::counted;
 use super::story::{Clock, Story};
 use super::{Look, Page, Span, csv, style, text};
-use crate::analysis::{RaceReport, SearchSettings, Standing, Verdict};
+use crate::analysis::{C11Report, RaceReport, SearchSettings, Standing, Subject, Verdict};
 use crate::model::Model;
-use crate::program::{Kind, Width};
+use crate::program::Kind;
 use crate::verify::{Race, Robustness};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -21,7 +21,8 @@ impl RaceReport<'_> {
         Some(Story::new(self.subject, self.settings.model, execution, Clock::Moves))
     }
 
-    pub fn text(&self, look: Look) -> String {
+    /// With the answer for C11 beside the machine's, if there is one.
+    pub fn text(&self, c11: Option<&C11Report>, look: Look) -> String {
         let mut page = Page::new(look);
         text::heading(
             &mut page,
@@ -29,7 +30,9 @@ impl RaceReport<'_> {
             self.settings.model.name(),
             &["data races and robustness".into()],
         );
-        self.list(&mut page, "Data races, reachable under sc", &self.races.races);
+        c11.iter().for_each(|c11| c11.print_races(&mut page));
+        let title = if self.subject.speaks_c() { "Races between instructions" } else { "Data races" };
+        self.list(&mut page, &format!("{title}, reachable under sc"), &self.races.races);
         self.list(&mut page, "Races that only a guess brings about", &self.races.speculative);
         if let Some(story) = self.story() {
             page.line([Span::new("The shortest cycle", style::STRONG)]);
@@ -37,8 +40,10 @@ impl RaceReport<'_> {
             page.gap();
         }
         notes::cuts(self.subject, &self.cuts()).into_iter().for_each(|cut| page.labelled("Limit", cut));
+        c11.iter().flat_map(|c11| c11.limits()).for_each(|limit| page.labelled("Limit", limit));
         page.gap();
-        let mut conclusions = vec![self.on_races(), self.on_robustness()];
+        let mut conclusions = vec![self.on_races(c11.is_some()), self.on_robustness()];
+        conclusions.extend(c11.map(C11Report::conclusion));
         if let Some(misread) = notes::misread(&self.misreadings()) {
             conclusions.retain(|conclusion| conclusion.standing != Standing::Unknown);
             conclusions.push(misread);
@@ -48,50 +53,19 @@ impl RaceReport<'_> {
     }
 
     fn list(&self, page: &mut Page, title: &str, races: &BTreeSet<Race>) {
-        const SHOWN: usize = 24;
-        let races = self.by_line(races);
-        if races.is_empty() {
-            return;
-        }
-        page.line([Span::new(title, style::STRONG)]);
-        let shown = if page.look.fold { SHOWN } else { usize::MAX };
-        let name = |race: &Race| {
-            self.c_location(race).unwrap_or_else(|| self.subject.program.address_name(race.address))
+        let listed = |race: Race| ListedRace {
+            location: self
+                .c_locations
+                .get(&race)
+                .cloned()
+                .unwrap_or_else(|| self.subject.program.address_name(race.address)),
+            race,
+            kinds: race.racers.map(|racer| kind(racer.kind)),
         };
-        let lines =
-            races.iter().take(shown).flat_map(|race| race.racers).map(|it| self.subject.line(it.pc).len());
-        let line_width = lines.fold(9, usize::max);
-        let width = races.iter().take(shown).map(|race| name(race).chars().count()).max().unwrap_or(0);
-        for race in races.iter().take(shown) {
-            for (label, racer) in [name(race), String::new()].into_iter().zip(race.racers) {
-                let line = self.subject.line(racer.pc);
-                let statement = self.subject.spaced_statement(racer.pc);
-                let place = format!(
-                    "  {} {} {:6}  {line:line_width$} ",
-                    self.subject.agent(),
-                    racer.core,
-                    kind(racer.kind)
-                );
-                page.line([
-                    Span::new(format!("  {label:width$}"), style::CAUTION),
-                    Span::faint(place),
-                    Span::plain(statement),
-                ]);
-            }
-        }
-        if races.len() > shown {
-            page.line([Span::faint(format!("  and {} more, which --all lists", races.len() - shown))]);
-        }
-        page.gap();
+        list(page, self.subject, title, self.by_line(races).into_iter().map(listed).collect());
     }
 
-    /// The name in C of the global variable that two accesses race on.
-    fn c_location(&self, race: &Race) -> Option<String> {
-        let names = self.subject.program.names();
-        names.location(race.address, names.width_at(race.address).unwrap_or(Width::Byte))
-    }
-
-    fn on_races(&self) -> Conclusion {
+    fn on_races(&self, shows_c11: bool) -> Conclusion {
         let model = self.settings.model;
         let promise = match model {
             Model::Sc => "Under sc there is nothing more to promise.".into(),
@@ -117,11 +91,19 @@ impl RaceReport<'_> {
                 } else {
                     ", and the search was cut, so there may be more"
                 };
+                let in_c = match (self.subject.speaks_c(), self.subject.compiled.is_some() && !shows_c11) {
+                    (false, _) => String::new(),
+                    (true, can_ask) => format!(
+                        " That need not be a bug in C: an atomic load or store is an ordinary instruction here, so \
+                         correct uses of them race too.{}",
+                        if can_ask { " --c11 looks for races as C11 defines them." } else { "" }
+                    ),
+                };
                 let count = counted(self.by_line(&self.races.races).len(), "data race");
                 (
                     Standing::Possible,
                     "RACY",
-                    format!("It has {count}{more}. The DRF guarantee does not apply."),
+                    format!("It has {count}{more}. The DRF guarantee does not apply.{in_c}"),
                 )
             }
             None => (Standing::Unknown, "RACES UNKNOWN", "No race was found, but the search was cut.".into()),
@@ -157,7 +139,7 @@ impl RaceReport<'_> {
         Conclusion { standing, headline, text }
     }
 
-    pub fn json(&self) -> String {
+    pub fn json(&self, c11: Option<&C11Report>) -> String {
         let (subject, program) = (self.subject, &self.subject.program);
         let access = |core, pc, kind: Kind| {
             let mut access = json!(PlaceObject::new(subject, (core, pc)));
@@ -168,7 +150,7 @@ impl RaceReport<'_> {
             let mut object = json!({"location": program.address_name(race.address),
                 "lines": race.racers.map(|it| program.line(it.pc)),
                 "accesses": race.racers.map(|it| access(it.core, it.pc, it.kind))});
-            self.c_location(&race).into_iter().for_each(|name| object["c_location"] = json!(name));
+            self.c_locations.get(&race).into_iter().for_each(|name| object["c_location"] = json!(name));
             object
         };
         let cycle = self.story().map(|story| {
@@ -187,7 +169,7 @@ impl RaceReport<'_> {
             edges.collect::<Value>()
         });
         let SearchSettings { limits, reductions, topology, .. } = &self.settings;
-        let rest = json!({
+        let mut rest = json!({
             "settings": {"limits": limits, "reductions": reductions, "topology": topology},
             "complete": self.is_complete(),
             "race_free": self.race_free(),
@@ -197,6 +179,7 @@ impl RaceReport<'_> {
             "cycle": cycle,
             "cuts": self.cuts().iter().map(|cut| CutObject::new(subject, cut)).collect::<Vec<_>>(),
         });
+        c11.iter().for_each(|c11| rest["c11"] = c11.fields());
         json::line(&Headed {
             header: Header::new("races", subject, self.settings.model, Verdict::Unknown),
             rest,
@@ -224,6 +207,39 @@ impl RaceReport<'_> {
                 .flat_map(|(races, flag)| self.by_line(races).into_iter().map(move |race| row(race, flag))),
         )
     }
+}
+
+pub(super) struct ListedRace {
+    pub location: String,
+    pub race: Race,
+    pub kinds: [&'static str; 2],
+}
+
+pub(super) fn list(page: &mut Page, subject: &Subject, title: &str, races: Vec<ListedRace>) {
+    const SHOWN: usize = 24;
+    if races.is_empty() {
+        return;
+    }
+    page.line([Span::new(title, style::STRONG)]);
+    let shown = &races[..if page.look.fold { SHOWN.min(races.len()) } else { races.len() }];
+    let racers = || shown.iter().flat_map(|listed| listed.race.racers);
+    let width = shown.iter().map(|listed| listed.location.chars().count()).max().unwrap_or(0);
+    let line_width = racers().map(|racer| subject.line(racer.pc).len()).fold(9, usize::max);
+    let who_width = racers().map(|racer| subject.thread(racer.core).len()).max().unwrap_or(0);
+    for ListedRace { location, race, kinds } in shown {
+        for ((label, racer), kind) in [location, ""].into_iter().zip(race.racers).zip(kinds) {
+            let (who, line) = (subject.thread(racer.core), subject.line(racer.pc));
+            page.line([
+                Span::new(format!("  {label:width$}"), style::CAUTION),
+                Span::faint(format!("  {who:who_width$} {kind:6}  {line:line_width$} ")),
+                Span::plain(subject.spaced_statement(racer.pc)),
+            ]);
+        }
+    }
+    if races.len() > shown.len() {
+        page.line([Span::faint(format!("  and {} more, which --all lists", races.len() - shown.len()))]);
+    }
+    page.gap();
 }
 
 const fn kind(kind: Kind) -> &'static str {

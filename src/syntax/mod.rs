@@ -1,6 +1,7 @@
 //! Text to [`Program`]: SPARC assembly, `.litmus` and `.while` files, and conditions, with errors that point.
 
 mod assembler;
+pub mod c;
 mod compiled;
 mod condition;
 mod decode;

@@ -14,6 +14,7 @@ fn job(model: Model, goal: Goal) -> Job {
         iterations: 2000,
         stress_iterations: 30_000,
         jobs: 1,
+        best: Default::default(),
     }
 }
 

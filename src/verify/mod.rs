@@ -2,6 +2,7 @@
 
 mod answer;
 mod axiomatic;
+pub mod c11;
 mod explicit;
 mod guesses;
 mod races;

@@ -20,6 +20,7 @@ mod sandbox;
 mod shards;
 mod signals;
 mod snapshots;
+mod source;
 mod suites;
 mod sweep;
 mod trace;

@@ -1,10 +1,11 @@
 //! `fence` as JSON and CSV.
 
-use crate::analysis::{FenceResult, Fencing};
-use crate::fence::{Assurance, Measure, Obstacle};
+use super::text::frames_at;
+use crate::analysis::{FenceResult, Fencing, Subject};
+use crate::fence::{Assurance, Measure, Obstacle, Overtaking};
 use crate::program::{Fence, Line};
 use crate::report::csv;
-use crate::report::json::{self, CutObject, Headed, Header, PlaceObject, StateObject};
+use crate::report::json::{self, CPlaceObject, CutObject, Headed, Header, PlaceObject, StateObject};
 use crate::report::numbers::Rate;
 use crate::syntax::Site;
 use crate::verify::Find;
@@ -20,12 +21,13 @@ fn measure(measure: Measure) -> Value {
 }
 
 /// A fence's place and mask, and then `more`.
-fn placed(site: Site, c_line: Option<Line>, mask: Fence, more: Value) -> Value {
+pub(super) fn placed(subject: &Subject, site: Site, c_line: Option<Line>, mask: Fence, more: Value) -> Value {
     let mut object = json!({"line": site.line, "mask": names(mask)});
     let optional = [
         ("after_label", site.after_label.then_some(json!(true))),
         ("core", site.column.map(|core| json!(core))),
         ("c_line", c_line.map(|line| json!(line))),
+        ("c", CPlaceObject::new(subject, frames_at(subject, site)).map(|place| json!(place))),
     ];
     let optional = optional.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?)));
     optional
@@ -35,6 +37,17 @@ fn placed(site: Site, c_line: Option<Line>, mask: Fence, more: Value) -> Value {
 }
 
 impl Fencing<'_> {
+    fn pair(&self, pair: &Overtaking) -> Value {
+        let mut object = json!(pair);
+        for (key, party) in [("first", &pair.first), ("second", &pair.second)] {
+            party.c_location.iter().for_each(|name| object[key]["c_location"] = json!(name));
+            CPlaceObject::new(self.subject, &party.frames)
+                .iter()
+                .for_each(|place| object[key]["c"] = json!(place));
+        }
+        object
+    }
+
     fn found(&self, find: &Find) -> Value {
         match find {
             Find::Outcome(outcome) => {
@@ -65,10 +78,15 @@ impl Fencing<'_> {
         });
         match &self.result {
             FenceResult::Repaired(repair) => {
-                let fences = repair
-                    .fences
-                    .iter()
-                    .map(|it| placed(it.site, it.c_line, it.mask, json!({"orders": it.orders})));
+                let fences = repair.fences.iter().map(|it| {
+                    placed(
+                        self.subject,
+                        it.site,
+                        it.c_line,
+                        it.mask,
+                        json!({"orders": it.orders.as_ref().map(|pair| self.pair(pair))}),
+                    )
+                });
                 rest["fences"] = fences.collect();
                 rest["price"] = json!(repair.after.price(repair.before));
             }
@@ -77,10 +95,10 @@ impl Fencing<'_> {
                     let witness = it.witness.as_ref();
                     let more = json!({
                         "status": it.standing, "spare": names(it.spare_bits), "kept": names(it.kept),
-                        "witness": witness.map(|(find, _)| self.found(find)), "orders": witness.map(|(_, pair)| pair),
+                        "witness": witness.map(|(find, _)| self.found(find)), "orders": witness.and_then(|(_, pair)| Some(self.pair(pair.as_ref()?))),
                         "without": measure(it.without), "cycles": audit.before.price(it.without),
                     });
-                    placed(it.site, it.c_line, it.mask, more)
+                    placed(self.subject, it.site, it.c_line, it.mask, more)
                 });
                 (rest["audit"], rest["not_audited"]) = (fences.collect(), json!(audit.skipped));
             }
@@ -102,6 +120,7 @@ impl Fencing<'_> {
             }
             (rest["before"], rest["after"]) = (measure(before), measure(after));
         }
+        self.in_c.iter().for_each(|in_c| rest["c"] = in_c.json());
         json::line(&Headed { header: Header::new("fence", self.subject, self.model(), self.verdict()), rest })
     }
 

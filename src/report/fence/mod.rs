@@ -1,7 +1,9 @@
 //! What `fence` found, and the sentences that its printers share.
 
 mod data;
+mod in_c;
 mod text;
+mod unfinished;
 
 use super::claims;
 use super::notes::{self, Conclusion};
@@ -40,22 +42,7 @@ impl Fencing<'_> {
     /// The changes, in hunks with two lines around them.
     pub fn diff(&self) -> Vec<Vec<DiffLine>> {
         let Some((text, ..)) = self.edited() else { return Vec::new() };
-        let [old, new] =
-            [&*self.subject.source.text, text].map(|text| text.trim_end_matches('\n').to_owned() + "\n");
-        let patch = DiffOptions::new().set_context_len(2).create_patch(&old, &new);
-        let lines = |hunk: &Hunk<str>| {
-            let mut numbers = hunk.old_range().start()..;
-            let numbered = |line: &Line<str>| {
-                let (sign, line, text) = match line {
-                    Line::Context(text) => (' ', numbers.next(), text),
-                    Line::Delete(text) => ('-', numbers.next(), text),
-                    Line::Insert(text) => ('+', None, text),
-                };
-                DiffLine { sign, line, text: text.trim_end().to_owned() }
-            };
-            hunk.lines().iter().map(numbered).collect()
-        };
-        patch.hunks().iter().map(lines).collect()
+        hunks(&self.subject.source.text, text)
     }
 
     /// What the edited program must do, to follow "Under pso,".
@@ -85,6 +72,10 @@ impl Fencing<'_> {
     }
 
     pub fn conclusions(&self) -> Vec<Conclusion> {
+        self.on_the_assembly().into_iter().chain(self.on_c()).collect()
+    }
+
+    fn on_the_assembly(&self) -> Vec<Conclusion> {
         if let Some(misread) = notes::misread(&self.misreadings) {
             return vec![misread];
         }
@@ -95,10 +86,17 @@ impl Fencing<'_> {
                 ("As it is".into(), " It needs no fence.".into())
             }
             FenceResult::Repaired(repair) => {
-                (format!("With {}", counted(repair.fences.len(), "new fence")), self.minimality(repair))
+                let place = if self.in_c.is_some() { " in the assembly" } else { "" };
+                (
+                    format!("With {}{place}", counted(repair.fences.len(), "new fence")),
+                    self.minimality(repair),
+                )
             }
             FenceResult::Audited(audit) if audit.text == self.subject.source.text => {
                 ("As it is".into(), String::new())
+            }
+            FenceResult::Audited(_) if self.answers_in_c() => {
+                ("With the assembly's fences slimmed as in the table".into(), String::new())
             }
             FenceResult::Audited(_) => ("With the changes above, made together".into(), String::new()),
             FenceResult::Beyond(Obstacle::WrongUnderSc(witness)) => {
@@ -167,6 +165,24 @@ impl Fencing<'_> {
     }
 }
 
+fn hunks(old: &str, new: &str) -> Vec<Vec<DiffLine>> {
+    let [old, new] = [old, new].map(|text| text.trim_end_matches('\n').to_owned() + "\n");
+    let patch = DiffOptions::new().set_context_len(2).create_patch(&old, &new);
+    let lines = |hunk: &Hunk<str>| {
+        let mut numbers = hunk.old_range().start()..;
+        let numbered = |line: &Line<str>| {
+            let (sign, line, text) = match line {
+                Line::Context(text) => (' ', numbers.next(), text),
+                Line::Delete(text) => ('-', numbers.next(), text),
+                Line::Insert(text) => ('+', None, text),
+            };
+            DiffLine { sign, line, text: text.trim_end().to_owned() }
+        };
+        hunk.lines().iter().map(numbered).collect()
+    };
+    patch.hunks().iter().map(lines).collect()
+}
+
 fn party(subject: &Subject, party: &Party) -> String {
     let (access, location) =
         (notes::access_to(party.kind), party.c_location.as_ref().unwrap_or(&party.location));
@@ -177,7 +193,8 @@ fn party(subject: &Subject, party: &Party) -> String {
 pub fn overtaking(subject: &Subject, pair: &Overtaking) -> String {
     let seen = if pair.is_overtaken { "" } else { ", and the neighbour's stores that it saw," };
     let [first, second] = [&pair.first, &pair.second].map(|it| party(subject, it));
-    format!("{} {}'s {first}{seen} before its {second}", subject.agent(), pair.core)
+    let who = subject.thread(pair.core);
+    format!("{}'s {first}{seen} before its {second}", who.split(" (").next().unwrap_or(&who))
 }
 
 /// Failures in a million iterations. If there were none, this gives the upper bound at 95% confidence.

@@ -1,10 +1,10 @@
 //! `fence` for a terminal.
 
-use super::{change, mean_cycles, overtaking, per_million, without_tabs};
-use crate::analysis::{FenceResult, Fencing, Saved};
+use super::{DiffLine, change, mean_cycles, overtaking, per_million, without_tabs};
+use crate::analysis::{FenceResult, Fencing, Saved, Subject};
 use crate::fence::{Audit, Audited, Measure, Necessity, Obstacle, Repair};
 use crate::model::Model;
-use crate::program::{Dialect, Line};
+use crate::program::{Pc, SourceFrame};
 use crate::report::numbers::{counted, listed};
 use crate::report::story::{Clock, Story};
 use crate::report::{Align, Look, Page, Span, Table, notes, style, text};
@@ -28,50 +28,78 @@ impl Fencing<'_> {
         page.gap();
         text::conclusions(&mut page, self.conclusions());
         page.gap();
-        match (&self.output, self.diff().is_empty()) {
-            (Saved::To(output), _) => {
-                page.paragraph(Span::default(), 0, Span::faint(format!("Wrote {output}.")))
-            }
-            (Saved::NotAsked, false) => {
-                page.line([Span::faint("Nothing was written. Add -o FILE to save it.")])
-            }
-            (Saved::NotAsked, true) | (Saved::Failed, _) => {}
+        for sentence in self.saved() {
+            page.paragraph(Span::default(), 0, Span::faint(sentence));
         }
         page.finish().trim_end().to_owned() + "\n"
     }
 
+    /// What was written, or else how to have it written.
+    fn saved(&self) -> Vec<String> {
+        let wrote =
+            |saved: &Saved| if let Saved::To(name) = saved { Some(format!("Wrote {name}.")) } else { None };
+        let mut sentences: Vec<_> = [&self.output, &self.patch].into_iter().filter_map(wrote).collect();
+        let has_patch = self.answers_in_c() && !self.c_diffs().is_empty();
+        if let (Saved::NotAsked, Saved::NotAsked) = (&self.output, &self.patch) {
+            let flags = if has_patch {
+                "--patch FILE.diff to save the changes to the C"
+            } else {
+                "-o FILE to save it"
+            };
+            sentences.extend(
+                (has_patch || !self.diff().is_empty()).then(|| format!("Nothing was written. Add {flags}.")),
+            );
+        }
+        sentences
+    }
+
     fn print_diff(&self, page: &mut Page) {
-        for (index, hunk) in self.diff().into_iter().enumerate() {
-            if index > 0 {
-                page.line([Span::faint("    ⋮")]);
-            }
-            for line in hunk {
-                let look = match line.sign {
-                    '+' => style::GOOD,
-                    '-' => style::BAD,
-                    _ => style::PLAIN,
-                };
-                let number = line.line.map_or(String::new(), |number| number.to_string());
-                let text = format!("{} {}", line.sign, without_tabs(&line.text));
-                page.line([Span::faint(format!("{number:>5} ")), Span::new(text, look)]);
-            }
+        if self.answers_in_c() && matches!(self.output, Saved::NotAsked) || self.diff().is_empty() {
+            return page.gap();
+        }
+        if self.subject.speaks_c() {
+            page.line([Span::new("The assembly", style::STRONG)]);
+        }
+        print_hunks(page, self.diff());
+    }
+
+    fn print_c(&self, page: &mut Page) {
+        for (path, hunks) in self.c_diffs() {
+            page.line([Span::new(path, style::STRONG)]);
+            print_hunks(page, hunks);
+        }
+        for (place, advice) in self.c_advice() {
+            page.paragraph(Span::new(format!("{place}: "), style::STRONG), 2, Span::plain(advice));
         }
         page.gap();
     }
 
-    /// `line 16`, with the thread of a litmus file or the line of a C file.
-    pub fn site(&self, site: Site, c_line: Option<Line>) -> String {
-        let column = site.column.map_or(String::new(), |core| format!(" of P{core}"));
-        let is_compiled = self.subject.program.dialect == Dialect::CompiledC;
-        let c_line = c_line.filter(|_| is_compiled).map_or(String::new(), |line| format!(" (C {line})"));
-        format!("{}{column}{c_line}", site.line)
+    /// A site for a column of lines: `16`, `16 of P1` or `lock.h:5`.
+    pub fn site(&self, site: Site) -> String {
+        let name = site_name(self.subject, site);
+        name.strip_prefix("line ").unwrap_or(&name).into()
+    }
+
+    /// `line 16`, `the label on line 16` or `lock.h:5`
+    pub fn new_site(&self, site: Site) -> String {
+        let label = if site.after_label && !self.subject.speaks_c() { "the label on " } else { "" };
+        format!("{label}{}", site_name(self.subject, site))
     }
 
     fn repair(&self, page: &mut Page, repair: &Repair) {
+        self.print_c(page);
         self.print_diff(page);
-        for fence in &repair.fences {
-            let place = if fence.site.after_label { "the label on line" } else { "line" };
-            let title = format!("After {place} {}", self.site(fence.site, fence.c_line));
+        let is_explained = |index: &usize| {
+            let mut changes = self.in_c.iter().flat_map(|in_c| &in_c.patch.0);
+            self.answers_in_c()
+                && matches!(self.output, Saved::NotAsked)
+                && changes.any(|it| it.fences.contains(index))
+        };
+        for fence in
+            (0..repair.fences.len()).filter(|index| !is_explained(index)).map(|index| &repair.fences[index])
+        {
+            let after = if self.answers_in_c() { "In the assembly, after" } else { "After" };
+            let title = format!("{after} {}", self.new_site(fence.site));
             let title = self.subject.beside_statement(fence.site).unwrap_or(title);
             page.line([
                 Span::new(title, style::STRONG),
@@ -98,11 +126,21 @@ impl Fencing<'_> {
         if !audit.skipped.is_empty() {
             let why =
                 "two fences share a line, or a macro gives one several masks. Give each a line of its own";
-            page.labelled("Skipped", format!("Line {}: {why}.", listed(&audit.skipped)));
+            page.labelled(
+                "Skipped",
+                format!(
+                    "{} {}: {why}.",
+                    if self.subject.speaks_c() { "Assembly line" } else { "Line" },
+                    listed(&audit.skipped)
+                ),
+            );
             page.gap();
         }
         if audit.fences.is_empty() {
-            return page.line([Span::plain("The program has no fence to audit.")]);
+            let what = if self.in_c.is_some() { "assembly" } else { "program" };
+            page.line([Span::plain(format!("The {what} has no fence to audit."))]);
+            page.gap();
+            return self.print_c(page);
         }
         let columns = [("line", Align::Right), ("fence", Align::Left), ("", Align::Left)];
         let figures = [("fails without, per M", Align::Right), ("cycles", Align::Right)];
@@ -116,7 +154,7 @@ impl Fencing<'_> {
                 Necessity::Unknown => ("not known", style::PLAIN),
             };
             table.push([
-                Span::plain(self.site(fence.site, fence.c_line)),
+                Span::plain(self.site(fence.site)),
                 Span::plain(fence.name()),
                 Span::new(standing, look),
                 Span::plain(per_million(fence.without)),
@@ -126,13 +164,23 @@ impl Fencing<'_> {
         page.table(table);
         page.gap();
         for fence in &audit.fences {
-            let lead = Span::new(format!("Line {}: ", self.site(fence.site, fence.c_line)), style::STRONG);
+            let lead = Span::new(format!("{}: ", self.audited_site(fence.site)), style::STRONG);
             page.paragraph(lead, 2, Span::plain(self.remark(fence)));
         }
         page.gap();
         self.print_diff(page);
+        self.print_c(page);
         let rows = [("as it is", audit.before), ("slimmed", audit.after)];
         prices(page, rows[..if audit.text == self.subject.source.text { 1 } else { 2 }].to_vec(), false);
+    }
+
+    /// `Line 16`, or `lock.h:5 (in unlock, called from main.c:8)`
+    fn audited_site(&self, site: Site) -> String {
+        match self.subject.calls(frames_at(self.subject, site)) {
+            Some(calls) => format!("{} ({calls})", self.site(site)),
+            None if self.subject.speaks_c() => self.site(site),
+            None => format!("Line {}", self.site(site)),
+        }
     }
 
     /// Why an audited fence stays, shrinks or goes.
@@ -156,6 +204,44 @@ impl Fencing<'_> {
             (None, _) => "nothing failed without it, but a limit cut the search, so it stays.".into(),
         }
     }
+}
+
+/// The frames of the instruction at a site, or else of the last one before it.
+pub(super) fn frames_at(subject: &Subject, site: Site) -> &[SourceFrame] {
+    let program = &subject.program;
+    let line = |pc: &Pc| program.origin(*pc).line;
+    let before = (0..program.runtime.0).map(Pc).filter(|pc| line(pc) <= site.line).max_by_key(line);
+    before.map_or(&[], |pc| subject.frames(pc))
+}
+
+/// `line 16`, with the thread of a litmus file. In C it is `lock.h:5`, with the line of an assembly file that was given.
+pub(super) fn site_name(subject: &Subject, site: Site) -> String {
+    let column = site.column.map_or(String::new(), |core| format!(" of P{core}"));
+    match frames_at(subject, site) {
+        frames @ [_, ..] if subject.compiled.is_none() => {
+            format!("{} (assembly line {})", subject.line_of(frames, site.line), site.line)
+        }
+        frames => subject.line_of(frames, site.line) + &column,
+    }
+}
+
+pub(super) fn print_hunks(page: &mut Page, hunks: Vec<Vec<DiffLine>>) {
+    for (index, hunk) in hunks.into_iter().enumerate() {
+        if index > 0 {
+            page.line([Span::faint("    ⋮")]);
+        }
+        for line in hunk {
+            let look = match line.sign {
+                '+' => style::GOOD,
+                '-' => style::BAD,
+                _ => style::PLAIN,
+            };
+            let number = line.line.map_or(String::new(), |number| number.to_string());
+            let text = format!("{} {}", line.sign, without_tabs(&line.text));
+            page.line([Span::faint(format!("{number:>5} ")), Span::new(text, look)]);
+        }
+    }
+    page.gap();
 }
 
 fn prices(page: &mut Page, rows: Vec<(&str, Measure)>, adds_fences: bool) {

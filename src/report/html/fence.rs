@@ -5,7 +5,7 @@ use super::markup::{LINE, SENTENCE, clipped};
 use super::traces;
 use crate::analysis::{FenceResult, Fencing, Trace};
 use crate::fence::{Audit, Repair};
-use crate::report::fence::{change, mean_cycles, overtaking, per_million, without_tabs};
+use crate::report::fence::{DiffLine, change, mean_cycles, overtaking, per_million, without_tabs};
 use crate::report::notes;
 use crate::report::numbers::counted;
 use maud::{Markup, html};
@@ -35,7 +35,11 @@ pub fn fence(fencings: &[Fencing], witnesses: &[Trace], command: &str) -> String
                     FenceResult::Audited(audit) => (audited(fencing, audit)),
                     FenceResult::Beyond(_) => {},
                 }
-                (diff(fencing))
+                @for (path, hunks) in fencing.c_diffs() { div.c { h4 { (clipped(&path, LINE)) } (diff(&hunks)) } }
+                @for (place, advice) in fencing.c_advice().iter().take(FENCES) {
+                    p { code { b { (clipped(place, LINE)) } } ": " (clipped(advice, SENTENCE)) }
+                }
+                @if !fencing.answers_in_c() { (diff(&fencing.diff())) }
                 (costs(fencing))
             }
         }
@@ -51,8 +55,7 @@ fn inserted(fencing: &Fencing, repair: &Repair) -> Markup {
                     @let barrier = html! { code { b { (fencing.subject.barrier(fence.mask)) } } };
                     @if let Some(place) = fencing.subject.beside_statement(fence.site) { (clipped(&place, SENTENCE)) ", " (barrier) }
                     @else {
-                        (barrier) " after " @if fence.site.after_label { "the label on " }
-                        "line " (fencing.site(fence.site, fence.c_line))
+                        (barrier) " after " (fencing.new_site(fence.site))
                     }
                     @if let Some(pair) = &fence.orders { " keeps " (clipped(&overtaking(fencing.subject, pair), SENTENCE)) } "."
                 } }
@@ -70,7 +73,7 @@ fn audited(fencing: &Fencing, audit: &Audit) -> Markup {
                 thead { tr { th { "line" } th.words { "fence" } th { "fails without, per million" } th { "cycles" } } }
                 @for fence in audit.fences.iter().take(FENCES) {
                     tr {
-                        th scope="row" { (fencing.site(fence.site, fence.c_line)) }
+                        th scope="row" { (fencing.site(fence.site)) }
                         td.words { code { b { (fencing.subject.barrier(fence.mask)) } } ": " (clipped(&fencing.remark(fence), SENTENCE)) }
                         td { (per_million(fence.without)) }
                         td { (change(audit.before, fence.without, true).unwrap_or("–".into())) }
@@ -82,9 +85,8 @@ fn audited(fencing: &Fencing, audit: &Audit) -> Markup {
     }
 }
 
-fn diff(fencing: &Fencing) -> Markup {
+fn diff(hunks: &[Vec<DiffLine>]) -> Markup {
     const LINES: usize = 5 * FENCES;
-    let hunks = fencing.diff();
     let lines: Vec<_> = hunks.iter().flat_map(|hunk| hunk.iter().enumerate()).collect();
     html! {
         @if !lines.is_empty() {

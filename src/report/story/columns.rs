@@ -219,7 +219,9 @@ pub(super) fn wrapped(mut text: &str, room: usize) -> Vec<String> {
     while !text.is_empty() {
         let (start, rest) = split_at_width(text, room.max(2));
         let is_whole = rest.is_empty() || rest.starts_with(' ');
-        let end = start.rfind(' ').filter(|&space| !is_whole && space > 0).unwrap_or(start.len());
+        let after_sign = || start.rfind('=').or_else(|| start.rfind('.')).map(|sign| sign + 1);
+        let end = start.rfind(' ').filter(|&space| space > 0).or_else(after_sign).filter(|_| !is_whole);
+        let end = end.unwrap_or(start.len());
         lines.push(text[..end].into());
         text = text[end..].trim_start();
     }

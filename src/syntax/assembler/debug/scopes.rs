@@ -61,7 +61,11 @@ impl Scopes {
             function: scope.and_then(|scope| scope.function.clone()),
             opens_function: scope.is_some_and(|scope| scope.declared == Some(row.line)),
         };
-        std::iter::successors(Some((row, scope.map(find))), outer).take(DEPTH_LIMIT).map(frame).collect()
+        let mut chain: Vec<_> =
+            std::iter::successors(Some((row, scope.map(find))), outer).take(DEPTH_LIMIT).map(frame).collect();
+        // GCC may split a function, and inline the part back at the function's first line.
+        chain.dedup_by(|outer, inner| outer.opens_function && outer.function == inner.function);
+        chain
     }
 
     pub fn add_unit(&mut self, entries: &Entries, unit: &DebugUnit, program: &Program, map: &mut SourceMap) {

@@ -6,7 +6,7 @@ use crate::program::{Line, SourceFile, Width, file_name};
 use crate::syntax::assembler::object::{DebugSection, DebugUnit, Fixup, Row, RowId, SymbolId};
 use crate::syntax::assembler::text::{Cursor, Token};
 use crate::syntax::diagnostic::Diagnostic;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 /// The sections that describe scopes, variables and types. The line table comes from `.loc`.
 const SECTIONS: [&str; 8] = [
@@ -56,7 +56,8 @@ impl Builder<'_, '_> {
         let directory = debug.unit().directory.clone();
         let path =
             if folder == directory { Path::new(&*name).into() } else { Path::new(&*folder).join(&*name) };
-        let path = path.strip_prefix(".").unwrap_or(&path).to_string_lossy().into();
+        let path: PathBuf = path.components().filter(|part| *part != Component::CurDir).collect();
+        let path = path.to_string_lossy().into();
         let known = debug.files.iter().position(|file| file.path == path);
         if is_c && (known.is_some() || debug.files.len() < FILE_LIMIT) {
             let index = known.unwrap_or(debug.files.len());

@@ -239,7 +239,10 @@ fn segment_of(name: &str, flags: &str) -> Result<Segment, Diagnostic> {
         name.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
     let is_read_only = flags.contains('a') && !flags.contains('w');
-    if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
+    if [".init_array.00099", ".init_array.0", ".ctors.65436"].contains(&name) {
+        // These priorities are reserved for the compiler, which starts a sanitizer's library with them.
+        Ok(Segment::Ignored)
+    } else if [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"].into_iter().any(is) {
         Err(Diagnostic::error("constructors and destructors are not supported")
             .help("name the function in a `!@ setup` or `!@ final` line"))
     } else if NOT_LOADED.split(' ').any(|prefix| name.starts_with(prefix)) {

@@ -1,0 +1,142 @@
+//! Carries the work of `fence` back to the C that a program was compiled from.
+//!
+//! A fence in the assembly suggests changes to the source, but the compiler is then free to move
+//! other things. So changes are only ever proposed here: the changed files are compiled, and that
+//! program is judged in its turn.
+
+mod patch;
+mod strengthen;
+mod weaken;
+
+pub use patch::{Change, ChangeKind, Patch};
+
+use super::{Analyser, FenceResult, Fencing, Subject};
+use crate::fence::{self, Assurance, Inserted, Job, Obstacle, Priority};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// The most times that changed source is compiled for one job.
+pub const COMPILATION_LIMIT: usize = 200;
+
+/// Compiles a program again with some of its files changed.
+pub trait Recompiler {
+    /// Whether a file, named as in the program's debug information, can be changed.
+    fn can_change(&self, path: &str) -> bool;
+
+    fn compile(&self, texts: &BTreeMap<String, String>) -> Result<Recompiled, String>;
+}
+
+pub struct Recompiled {
+    pub subject: Subject,
+    /// For each file in its debug information, the path that the original program has for it.
+    pub original_paths: BTreeMap<String, String>,
+}
+
+/// What a job found for the source.
+#[derive(Debug)]
+pub struct InC {
+    pub patch: Patch,
+    pub outcome: InCOutcome,
+    /// In an audit, the orders and fences that cannot be weaker, each as a change that changes nothing.
+    pub needed: Vec<Change>,
+    /// In an audit, how many were not tried, because of an interruption or [`COMPILATION_LIMIT`].
+    pub untried: usize,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum InCOutcome {
+    /// The patched source was compiled, and meets the goal this far.
+    Checked(Assurance),
+    /// The changes follow from the fences in the assembly, and nobody has compiled them.
+    Unchecked,
+    /// No change that was tried meets the goal, for this reason.
+    Failed(String),
+}
+
+impl Analyser<'_> {
+    /// Fills in [`Fencing::in_c`]. Without a `recompiler`, as for an assembly file, new fences are only translated.
+    pub fn carry_to_c(&self, fencing: &mut Fencing, recompiler: Option<&dyn Recompiler>) {
+        let subject = fencing.subject;
+        if subject.program.source_map.files.is_empty() && recompiler.is_none()
+            || !fencing.misreadings.is_empty()
+        {
+            return;
+        }
+        let job = Job { iterations: 1, best: Arc::default(), ..fencing.job.clone() };
+        let mut trials = Trials { subject, job, recompiler, compilations: 0, last_error: None };
+        fencing.in_c = self.caller.wait_for("checking the C", || match &fencing.result {
+            FenceResult::Repaired(repair) if !repair.fences.is_empty() => Some(trials.strengthen(repair)),
+            FenceResult::Audited(audit) if recompiler.is_some() => Some(trials.weaken(&audit.assurance)),
+            _ => None,
+        });
+    }
+}
+
+/// Compiles and judges patches of one program.
+struct Trials<'a> {
+    subject: &'a Subject,
+    job: Job,
+    recompiler: Option<&'a dyn Recompiler>,
+    compilations: usize,
+    /// Why the latest patch that was refused could not even be judged.
+    last_error: Option<String>,
+}
+
+impl<'a> Trials<'a> {
+    /// The text of a file that may be changed.
+    fn editable(&self, path: &str) -> Option<&'a str> {
+        self.subject.c_text(path).filter(|_| self.recompiler.is_none_or(|it| it.can_change(path)))
+    }
+
+    fn must_stop(&self) -> bool {
+        self.compilations >= COMPILATION_LIMIT || self.job.options.is_stopped()
+    }
+
+    /// The patched program, unless it has lost some of what was to be checked.
+    fn compile(&mut self, patch: &Patch) -> Option<Recompiled> {
+        let recompiler = self.recompiler.filter(|_| !self.must_stop())?;
+        self.compilations += 1;
+        let compiled = recompiler.compile(&patch.texts(self.subject)).and_then(|compiled| {
+            let (new, old) = (&compiled.subject.program, &self.subject.program);
+            let lines = |subject: &Subject| subject.assertion_lines().len();
+            if lines(&compiled.subject) < lines(self.subject) || new.assertions == 0 && old.assertions > 0 {
+                Err("the optimiser then removes an assertion".into())
+            } else if let Some(misreading) = new.misreadings.first() {
+                Err(misreading.reason.clone())
+            } else {
+                Ok(compiled)
+            }
+        });
+        compiled.map_err(|error| self.last_error = Some(error)).ok()
+    }
+
+    /// How far the patched source meets the goal, if that is as far as `standard`.
+    fn check(&mut self, patch: &Patch, standard: &Assurance) -> Option<Assurance> {
+        let compiled = self.compile(patch)?;
+        self.job.assess(&compiled.subject.program).ok()?.filter(|assurance| matches(assurance, standard))
+    }
+
+    /// The fences that the patched source still lacks.
+    fn missing_fences(&mut self, patch: &Patch) -> Option<(Recompiled, Vec<Inserted>)> {
+        let compiled = self.compile(patch)?;
+        let Subject { source, program, .. } = &compiled.subject;
+        match fence::repair(source, program, &self.job, Priority::Count) {
+            Ok(repair) => Some((compiled, repair.fences)),
+            Err(Obstacle::Interrupted) => None,
+            Err(obstacle) => {
+                self.last_error = Some(obstacle.to_string());
+                None
+            }
+        }
+    }
+}
+
+/// Whether `assurance` is of the kind of `standard`, or of a better kind.
+fn matches(assurance: &Assurance, standard: &Assurance) -> bool {
+    let rank = |assurance: &Assurance| match assurance {
+        Assurance::Proved => 2,
+        Assurance::Bounded(_) => 1,
+        _ => 0,
+    };
+    rank(assurance) >= rank(standard)
+}
