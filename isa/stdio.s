@@ -153,12 +153,12 @@ fwrite:
 ! %i4 counts the characters. For one conversion, %l0 holds the flags, %l1 the width, %l2 the precision,
 ! %l3 the bits to drop from the argument, %l4 the value, %l5 the base, %l6 the length and %l7 a prefix.
 __format:
-        .Lleft = 1
-        .Lzeros = 2
-        .Lplus = 4
-        .Lspace = 8
-        .Lalternate = 16
-        .Lcapitals = 32
+        .L_left = 1
+        .L_zeros = 2
+        .L_plus = 4
+        .L_space = 8
+        .L_alternate = 16
+        .L_capitals = 32
         .macro  next
         ldub    [%i2], %o0
         inc     %i2
@@ -193,7 +193,7 @@ __format:
         mov     \count, %o4
 8:      brlez   %o4, 9f
          dec    %o4
-        call    .Lput
+        call    .L_put
          mov    \character, %o0
         ba,a    8b
 9:
@@ -202,75 +202,80 @@ __format:
         clr     %i4
         .ifdef  __stdout_text
         cmp     %i0, 1
-        bne     %xcc, .Ltext
+        bne     %xcc, .L_text
          mov    1, %i5
         set     __stdout_size, %o0
         awaitx.internal [%o0], %i5, %i5
         srlx    %i5, 1, %i5
         .endif
-.Ltext: next
+.L_text:
+        next
         brz     %o0, __format_done
          cmp    %o0, 37
-        be      .Lflags
+        be      .L_flags
          clr    %l0
-.Lplain:
-        call    .Lput
+.L_plain:
+        call    .L_put
          nop
-        ba,a    .Ltext
-.Lflag: bset    %o1, %l0
-.Lflags:
+        ba,a    .L_text
+.L_flag:
+        bset    %o1, %l0
+.L_flags:
         next
-        on      45, .Lflag, .Lleft
-        on      48, .Lflag, .Lzeros
-        on      43, .Lflag, .Lplus
-        on      32, .Lflag, .Lspace
-        on      35, .Lflag, .Lalternate
+        on      45, .L_flag, .L_left
+        on      48, .L_flag, .L_zeros
+        on      43, .L_flag, .L_plus
+        on      32, .L_flag, .L_space
+        on      35, .L_flag, .L_alternate
         number  %l1
         brgez   %l1, 1f
          mov    -1, %l2
         neg     %l1
-        bset    .Lleft, %l0
+        bset    .L_left, %l0
 1:      cmp     %o0, 46
-        bne     .Lsize
+        bne     .L_size
          mov    32, %l3
         next
         number  %l2
-        ba,a    .Lsize
-.Lshort:
+        ba,a    .L_size
+.L_short:
         cmp     %l3, 48
         move    %icc, 56, %o1
-.Llong: mov     %o1, %l3
+.L_long:
+        mov     %o1, %l3
         next
-.Lsize: clr     %l7
-        on      104, .Lshort, 48        ! h
+.L_size:
+        clr     %l7
+        on      104, .L_short, 48        ! h
         .irp    letter, 108, 106, 122, 116
-        on      \letter, .Llong         ! l, j, z and t
+        on      \letter, .L_long         ! l, j, z and t
         .endr
-        on      37, .Lplain
-        on      100, .Lsigned, 10       ! d
-        on      105, .Lsigned, 10       ! i
-        on      117, .Lunsigned, 10     ! u
-        on      111, .Lunsigned, 8      ! o
-        on      120, .Lunsigned, 16     ! x
-        on      88, .Lupper, 16         ! X
-        on      112, .Lpointer, 16      ! p
-        on      115, .Lstring           ! s
-        on      99, .Lcharacter         ! c
+        on      37, .L_plain
+        on      100, .L_signed, 10       ! d
+        on      105, .L_signed, 10       ! i
+        on      117, .L_unsigned, 10     ! u
+        on      111, .L_unsigned, 8      ! o
+        on      120, .L_unsigned, 16     ! x
+        on      88, .L_upper, 16         ! X
+        on      112, .L_pointer, 16      ! p
+        on      115, .L_string           ! s
+        on      99, .L_character         ! c
         fault.unsupported
-.Lcharacter:
+.L_character:
         argument %l4
-        btst    .Lleft, %l0
+        btst    .L_left, %l0
         bne     1f
          dec    %l1
         repeat  32, %l1
         clr     %l1
-1:      call    .Lput
+1:      call    .L_put
          mov    %l4, %o0
-.Lpad:  repeat  32, %l1
-        ba,a    .Ltext
-.Lstring:
+.L_pad:
+        repeat  32, %l1
+        ba,a    .L_text
+.L_string:
         argument %l4
-        btst    .Lleft, %l0
+        btst    .L_left, %l0
         bne     3f
          clr    %l6
 1:      cmp     %l6, %l1
@@ -284,50 +289,50 @@ __format:
 2:      sub     %l1, %l6, %l1
         repeat  32, %l1
         clr     %l1
-3:      brz     %l2, .Lpad
+3:      brz     %l2, .L_pad
          dec    %l2
         ldub    [%l4], %o0
-        brz     %o0, .Lpad
+        brz     %o0, .L_pad
          inc    %l4
-        call    .Lput
+        call    .L_put
          dec    %l1
         ba,a    3b
-.Lsigned:
+.L_signed:
         argument %l4
         sllx    %l4, %l3, %l4
         srax    %l4, %l3, %l4
-        btst    .Lspace, %l0
+        btst    .L_space, %l0
         movne   %icc, 32, %l7
-        btst    .Lplus, %l0
+        btst    .L_plus, %l0
         movne   %icc, 43, %l7
         movrlz  %l4, 45, %l7
         neg     %l4, %o2
-        ba      .Ldigits
+        ba      .L_digits
          movrlz %l4, %o2, %l4
-.Lpointer:
+.L_pointer:
         clr     %l3
-        ba      .Lunsigned
-         bset   .Lalternate, %l0
-.Lupper:
-        bset    .Lcapitals, %l0
-.Lunsigned:
+        ba      .L_unsigned
+         bset   .L_alternate, %l0
+.L_upper:
+        bset    .L_capitals, %l0
+.L_unsigned:
         argument %l4
         sllx    %l4, %l3, %l4
         srlx    %l4, %l3, %l4
-        brz     %l4, .Ldigits
-         btst   .Lalternate, %l0
-        be      .Ldigits
+        brz     %l4, .L_digits
+         btst   .L_alternate, %l0
+        be      .L_digits
          cmp    %o1, 8
         move    %icc, 48, %l7
         cmp     %o1, 16
-        bne     .Ldigits
+        bne     .L_digits
          cmp    %o0, 112
         be,a    1f
          mov    120, %o0
 1:      sllx    %o0, 8, %o2
         or      %o2, 48, %l7
 ! %l3 becomes the power of the base for the first digit, and %l2 the zeros before it.
-.Ldigits:
+.L_digits:
         mov     %o1, %l5
         mov     1, %l3
         udivx   %l4, %l5, %o2
@@ -341,7 +346,7 @@ __format:
 2:      or      %l4, %l2, %o2
         movrz   %o2, 0, %l3
         movrz   %o2, 0, %l6
-        andn    %l0, .Lzeros, %o2
+        andn    %l0, .L_zeros, %o2
         movrgez %l2, %o2, %l0
         sub     %l2, %l6, %l2
         movrlz  %l2, 0, %l2
@@ -352,9 +357,9 @@ __format:
         srlx    %l7, 8, %o2
         brnz,a  %o2, .+8
          dec    %l1
-        btst    .Lleft, %l0
+        btst    .L_left, %l0
         bne     4f
-         btst   .Lzeros, %l0
+         btst   .L_zeros, %l0
         be      3f
          nop
         mov     %l1, %l2
@@ -363,26 +368,27 @@ __format:
         clr     %l1
 4:      brz     %l7, 5f
          and    %l7, 0xff, %o0
-        call    .Lput
+        call    .L_put
          srlx   %l7, 8, %l7
         ba,a    4b
 5:      repeat  48, %l2
-6:      brz     %l3, .Lpad
+6:      brz     %l3, .L_pad
          nop
         udivx   %l4, %l3, %o0
         mulx    %o0, %l3, %o1
         sub     %l4, %o1, %l4
         udivx   %l3, %l5, %l3
         mov     87, %o1
-        btst    .Lcapitals, %l0
+        btst    .L_capitals, %l0
         movne   %icc, 55, %o1
         cmp     %o0, 10
         movl    %icc, 48, %o1
-        call    .Lput
+        call    .L_put
          add    %o0, %o1, %o0
         ba,a    6b
 ! Sends %o0 to the sink. It changes only %o0, %o1 and %i4.
-.Lput:  and     %o0, 0xff, %o0
+.L_put:
+        and     %o0, 0xff, %o0
         sub     %i0, 1, %o1
         cmp     %o1, 2
         bleu    %xcc, 1f

@@ -7,36 +7,37 @@
 ! `acquire` and `release` barriers below. Each shared access is a step of every search, so there are few.
 !
 ! Each core has a private block at %g7:
-        .Lcreated = 0           ! how many threads this core has created
-        .Lused = 8              ! its last sight of __cores_used
-        .Lerrno = 16
-        .Lheld_size = 24        ! how many bytes of .Lheld are in use
-        .Lsection_depth = 32
-        .Lcanary = 40           ! where compilers look for the stack protector's guard
-        .Lkeys = 64             ! a value for each key
-        .Lheld = 1024           ! the address of each lock that the thread holds, once for each time
+        .L_created = 0           ! how many threads this core has created
+        .L_used = 8              ! its last sight of __cores_used
+        .L_errno = 16
+        .L_held_size = 24        ! how many bytes of .L_held are in use
+        .L_section_depth = 32
+        .L_canary = 40           ! where compilers look for the stack protector's guard
+        .L_keys = 64             ! a value for each key
+        .L_held = 1024           ! the address of each lock that the thread holds, once for each time
 ! It also has a record of 64 bytes in __thread_records:
-        .Lstart = 0             ! argument << 32 | function; bit 0 if there is none; bit 1 for .Largument
-        .Lstatus = 8            ! result << 32 | handle | flags
-        .Largument = 16         ! an argument, and a result, too wide for the words above
-        .Lresult = 24
-        .Lasleep = 32           ! cleared to wake the thread
+        .L_start = 0             ! argument << 32 | function; bit 0 if there is none; bit 1 for .L_argument
+        .L_status = 8            ! result << 32 | handle | flags
+        .L_argument = 16         ! an argument, and a result, too wide for the words above
+        .L_result = 24
+        .L_asleep = 32           ! cleared to wake the thread
 ! A handle is count << 18 | creator << 12 | core << 6. The flags of a status are:
-        .Lrunning = 1
-        .Ldetached = 2
-        .Ljoined = 4
-        .Lwide = 8
+        .L_running = 1
+        .L_detached = 2
+        .L_joined = 4
+        .L_wide = 8
+        .L_lingers = 16         ! `main` left by pthread_exit, so the program waits for detached threads too
 ! The word of a lock holds one more than its owner's core, and:
-        .Lowner = 0x7f
-        .Ldestroyed = 0x100
-        .Lbusy = 0x200          ! a thread is between the two steps of an update
+        .L_owner = 0x7f
+        .L_destroyed = 0x100
+        .L_busy = 0x200          ! a thread is between the two steps of an update
 ! The error numbers are those of Linux on SPARC.
-        .LEPERM = 1
-        .LEAGAIN = 11
-        .LEBUSY = 16
-        .LEINVAL = 22
-        .LETIMEDOUT = 60
-        .LEDEADLK = 78
+        .L_EPERM = 1
+        .L_EAGAIN = 11
+        .L_EBUSY = 16
+        .L_EINVAL = 22
+        .L_ETIMEDOUT = 60
+        .L_EDEADLK = 78
         .macro  acquire
         membar  #LoadLoad | #LoadStore
         .endm
@@ -70,36 +71,36 @@
         andn    \rd, \bits, \rd
         popc    \rd, \rd
         .endm
-! Leaves in %o3 the offset in .Lheld of the newest entry below %o3 that equals `key`, or a negative number.
+! Leaves in %o3 the offset in .L_held of the newest entry below %o3 that equals `key`, or a negative number.
         .macro  find_held key
 8:      deccc   8, %o3
         bneg    9f
          add    %g7, %o3, %o5
-        ldx     [%o5+.Lheld], %o5
+        ldx     [%o5+.L_held], %o5
         cmp     %o5, \key
         bne     %xcc, 8b
          nop
 9:
         .endm
         .macro  push_held key
-        ldx     [%g7+.Lheld_size], %o3
-        cmp     %o3, 4096-.Lheld
+        ldx     [%g7+.L_held_size], %o3
+        cmp     %o3, 4096-.L_held
         be      __library_full
          add    %g7, %o3, %o5
-        stx     \key, [%o5+.Lheld]
+        stx     \key, [%o5+.L_held]
         inc     8, %o3
-        stx     %o3, [%g7+.Lheld_size]
+        stx     %o3, [%g7+.L_held_size]
         .endm
 ! Removes the entry at offset %o3, by moving the last one into its place.
         .macro  remove_held
-        ldx     [%g7+.Lheld_size], %o4
+        ldx     [%g7+.L_held_size], %o4
         dec     8, %o4
-        stx     %o4, [%g7+.Lheld_size]
+        stx     %o4, [%g7+.L_held_size]
         add     %g7, %o4, %o4
-        ldx     [%o4+.Lheld], %g1
+        ldx     [%o4+.L_held], %g1
         add     %g7, %o3, %o5
-        stx     %g1, [%o5+.Lheld]
-        clrx    [%o4+.Lheld]
+        stx     %g1, [%o5+.L_held]
+        clrx    [%o4+.L_held]
         .endm
 ! Lets pthread_create use the core of this handle again. Core 0 keeps the frame of `main`.
         .macro  free_core handle
@@ -110,9 +111,9 @@
         sllx    %g4, %g1, %g4
         not     %g4, %g5
         fetchandx.internal [__cores_used], %g5
-        ldx     [%g7+.Lused], %g5
+        ldx     [%g7+.L_used], %g5
         andn    %g5, %g4, %g5
-        stx     %g5, [%g7+.Lused]
+        stx     %g5, [%g7+.L_used]
 9:
         .endm
 ! Faults unless %o0 has the form of a handle.
@@ -127,7 +128,7 @@
         .endm
 ! Faults unless `status` is that of the thread %o0, and nobody has joined or detached it.
         .macro  check_joinable status
-        andn    \status, .Lrunning | .Lwide, %g1
+        andn    \status, .L_running | .L_wide | .L_lingers, %g1
         cmp     %g1, %o0
         bne     %icc, __bad_join
          nop
@@ -147,11 +148,11 @@ __start_main:
         inc     8, %g5
         brnz    %g5, 8b
          nop
-9:      clr     [%g7+.Lerrno]
-        clrx    [%g7+.Lheld_size]
+9:      clr     [%g7+.L_errno]
+        clrx    [%g7+.L_held_size]
         .ifdef  __thread_block
         ldx     [__stack_chk_guard], %g1
-        stx     %g1, [%g7+.Lcanary]
+        stx     %g1, [%g7+.L_canary]
         .endif
         .endm
         .macro  await_start
@@ -172,7 +173,7 @@ __idle:
 1:      btst    2, %o1
         be      2f
          srlx   %o1, 32, %o0
-        ldx.internal [%o5+.Largument], %o0
+        ldx.internal [%o5+.L_argument], %o0
 2:      enter_thread
         ldub.dispatch [__hooks], %g0
         andn    %o1, 3, %o1
@@ -188,18 +189,18 @@ __end_thread:
         own_record %o5
         srlx    %o0, 32, %o1
         brz     %o1, 3f
-         mov    ~(.Lrunning | .Lwide), %o1
-        stx.internal %o0, [%o5+.Lresult]
-        mov     ~.Lrunning, %o1
+         mov    ~(.L_running | .L_wide), %o1
+        stx.internal %o0, [%o5+.L_result]
+        mov     ~.L_running, %o1
 3:      sllx    %o0, 32, %o0
         clruw   %o1
         or      %o0, %o1, %o1
         release
-        fetchandx.end [%o5+.Lstatus], %o1
+        fetchandx.end [%o5+.L_status], %o1
         acquire
         own_core %g1
         brz     %g1, 5f
-         btst   .Ldetached, %o1
+         btst   .L_detached, %o1
         be      4f
          nop
         free_core %o1
@@ -218,7 +219,7 @@ __core_count:
         .section .data.runtime, "aw"
         .align  64
 __thread_records:
-        .xword  1, 0xffffffff00040000 | .Lrunning | .Lwide, 0, 0, 1, 0, 0, 0
+        .xword  1, 0xffffffff00040000 | .L_running | .L_wide, 0, 0, 1, 0, 0, 0
         .rept   63
         .xword  1, 0, 0, 0, 1, 0, 0, 0
         .endr
@@ -238,7 +239,7 @@ thrd_create:
         mov     %o1, %o2
         clr     %o1
 pthread_create:
-        ldx     [%g7+.Lused], %o4
+        ldx     [%g7+.L_used], %o4
         clr     %g3
 1:      orn     %g0, %o4, %g4
         andn    %g4, 1, %g4
@@ -259,13 +260,13 @@ pthread_create:
         bne     %xcc, 1b
          mov    %g5, %o4
 5:      or      %o4, %g4, %o4
-        stx     %o4, [%g7+.Lused]
-        ldx     [%g7+.Lcreated], %o4
+        stx     %o4, [%g7+.L_used]
+        ldx     [%g7+.L_created], %o4
         set     __creation_limit, %g1
         cmp     %o4, %g1
         be      7f
          inc    %o4
-        stx     %o4, [%g7+.Lcreated]
+        stx     %o4, [%g7+.L_created]
         own_core %g1
         sllx    %o4, 6, %o4
         or      %o4, %g1, %o4
@@ -276,13 +277,13 @@ pthread_create:
         brz     %o1, 2f
          clr    %g4
         ld      [%o1], %g4
-        movrnz  %g4, .Ldetached, %g4
+        movrnz  %g4, .L_detached, %g4
 2:      mov     -1, %g1
         sllx    %g1, 32, %g1
         or      %g1, %o4, %g1
-        or      %g4, .Lrunning | .Lwide, %g4
+        or      %g4, .L_running | .L_wide, %g4
         or      %g1, %g4, %g1
-        stx.internal %g1, [%o5+.Lstatus]
+        stx.internal %g1, [%o5+.L_status]
         srlx    %o2, 32, %g1
         and     %o2, 3, %g4
         or      %g1, %g4, %g1
@@ -290,13 +291,13 @@ pthread_create:
         srlx    %o3, 32, %g1
         brz     %g1, 3f
          sllx   %o3, 32, %g1
-        stx.internal %o3, [%o5+.Largument]
+        stx.internal %o3, [%o5+.L_argument]
         mov     2, %g1
 3:      or      %o2, %g1, %o2
         release
         stx     %o4, [%o0]
         release
-        stx.create %o2, [%o5+.Lstart]
+        stx.create %o2, [%o5+.L_start]
         ldub.yield [__hooks], %g0
         return_with 0
 6:      brnz    %g3, 8f
@@ -319,26 +320,26 @@ pthread_join:
         own_record %o2
         cmp     %o2, %o5
         be      4f
-         mov    .Lrunning, %o2
-        add     %o5, .Lstatus, %o3
-        mov     .Ljoined, %g4
+         mov    .L_running, %o2
+        add     %o5, .L_status, %o3
+        mov     .L_joined, %g4
         awaitx.join [%o3], %o2, %g4
         acquire
         check_joinable %g4
         brz     %o1, 3f
-         btst   .Lwide, %g4
+         btst   .L_wide, %g4
         be      2f
          srlx   %g4, 32, %o2
-        ldx.internal [%o5+.Lresult], %o2
+        ldx.internal [%o5+.L_result], %o2
         acquire
 2:      brnz,a  %o4, 3f
          st     %o2, [%o1]
         stx     %o2, [%o1]
 3:      free_core %o0
         return_with 0
-4:      ldx.internal [%o5+.Lstatus], %g4
+4:      ldx.internal [%o5+.L_status], %g4
         check_joinable %g4
-        mov     .LEDEADLK, %o0
+        mov     .L_EDEADLK, %o0
         retl
          movrnz %o4, 2, %o0
 
@@ -347,10 +348,10 @@ thrd_detach:
 __detach:
         check_handle
         record_of %o0, %o5
-        mov     .Ldetached, %o1
-        fetchorx.internal [%o5+.Lstatus], %o1
+        mov     .L_detached, %o1
+        fetchorx.internal [%o5+.L_status], %o1
         check_joinable %o1
-        btst    .Lrunning, %o1
+        btst    .L_running, %o1
         bne     1f
          nop
         free_core %o0
@@ -358,7 +359,12 @@ __detach:
 
 pthread_exit:
 thrd_exit:
-        mov     %o0, %g4
+        own_core %g1
+        brnz    %g1, 3f
+         mov    .L_lingers, %o1
+        own_record %o5
+        fetchorx.internal [%o5+.L_status], %o1
+3:      mov     %o0, %g4
 1:      canrestore %g1
         brz     %g1, 2f
          nop
@@ -370,7 +376,7 @@ thrd_exit:
 pthread_self:
 thrd_current:
         own_record %o5
-        ldx.internal [%o5+.Lstatus], %o0
+        ldx.internal [%o5+.L_status], %o0
         clruw   %o0
         retl
          andn   %o0, 63, %o0
@@ -444,27 +450,41 @@ thrd_sleep:
         ldub.yield [__hooks], %g0
         return_with 0
 
-! Time stands still at zero. A timed wait ignores its deadline.
+! The clock moves on by a drawn number of seconds, so a search that reads it is not complete. In a program with
+! timed waits, which ignore their deadlines, it stands at zero. %o2 is the result, or negative for the time.
+time:
+        ba      1f
+         mov    -1, %o2
+timespec_get:
+        ba      1f
+         mov    %o1, %o2
 clock_gettime:
         mov     %o1, %o0
 gettimeofday:
-        clrx    [%o0]
-        clrx    [%o0+8]
-        return_with 0
-
-timespec_get:
-        clrx    [%o0]
-        clrx    [%o0+8]
-        return_with %o1
-
-time:
-        brnz,a  %o0, 1f
-         clrx   [%o0]
-1:      return_with 0
+        clr     %o2
+1:      clr     %o1
+        .ifndef __has_timed_waits
+        ldx.draw [__hooks], %o1
+        and     %o1, 0xfff, %o3
+        mov     %o3, %o1
+        fetchaddx.internal [__clock], %o1
+        add     %o1, %o3, %o1
+        .endif
+        brz     %o0, 2f
+         nop
+        stx     %o1, [%o0]
+        brgez,a %o2, 2f
+         clrx   [%o0+8]
+2:      movrlz  %o2, %o1, %o2
+        return_with %o2
+        .section .data.runtime, "aw"
+        .align  64
+__clock:
+        .xword  0
 
 __errno_location:
         retl
-         add    %g7, .Lerrno, %o0
+         add    %g7, .L_errno, %o0
 
 ! The argument is a slot of the global offset table, which holds an offset from %g7.
 __tls_get_addr:
@@ -496,9 +516,9 @@ mtx_destroy:
 pthread_mutex_destroy:
 pthread_spin_destroy:
 pthread_rwlock_destroy:
-        mov     .Ldestroyed, %o1
+        mov     .L_destroyed, %o1
         fetchorw.internal [%o0], %o1
-        btst    .Ldestroyed, %o1
+        btst    .L_destroyed, %o1
         bne     __not_initialised
          nop
         brnz    %o1, __destroyed_in_use
@@ -513,7 +533,7 @@ pthread_mutex_lock:
 mtx_lock:
 __lock:
         mov     1, %o4
-1:      ldx     [%g7+.Lheld_size], %o3
+1:      ldx     [%g7+.L_held_size], %o3
         find_held %o0
         movrlz  %o3, 0, %o4
         brz     %o4, 2f
@@ -526,19 +546,19 @@ __lock:
          nop
 2:      own_core %o1
         inc     %o1
-        mov     .Lowner, %o2
+        mov     .L_owner, %o2
         awaitw.lock [%o0], %o2, %o1
         acquire
         brnz    %o1, __not_initialised
          nop
 3:      push_held %o0
         return_with 0
-4:      return_with .LEDEADLK
+4:      return_with .L_EDEADLK
 
 ! %o2 is the error for a lock that is taken. A timed lock may time out at any moment, so it tries once.
 pthread_spin_trylock:
         ba      2f
-         mov    .LEBUSY, %o2
+         mov    .L_EBUSY, %o2
 mtx_trylock:
         ba      1f
          mov    1, %o2
@@ -548,10 +568,10 @@ mtx_timedlock:
 pthread_mutex_timedlock:
 pthread_mutex_clocklock:
         ba      1f
-         mov    .LETIMEDOUT, %o2
+         mov    .L_ETIMEDOUT, %o2
 pthread_mutex_trylock:
-        mov     .LEBUSY, %o2
-1:      ldx     [%g7+.Lheld_size], %o3
+        mov     .L_EBUSY, %o2
+1:      ldx     [%g7+.L_held_size], %o3
         find_held %o0
         brlz    %o3, 2f
          nop
@@ -563,7 +583,7 @@ pthread_mutex_trylock:
         inc     %o1
         casw.lock [%o0], %g0, %o1
         brnz    %o1, 4f
-         btst   .Ldestroyed, %o1
+         btst   .L_destroyed, %o1
         acquire
 3:      push_held %o0
         return_with 0
@@ -578,7 +598,7 @@ pthread_mutex_unlock:
 mtx_unlock:
 __unlock:
         mov     1, %o2
-1:      ldx     [%g7+.Lheld_size], %o3
+1:      ldx     [%g7+.L_held_size], %o3
         find_held %o0
         brlz    %o3, 3f
          nop
@@ -595,14 +615,14 @@ __unlock:
         cmp     %o1, 2
         bne     __not_held
          nop
-        return_with .LEPERM
+        return_with .L_EPERM
 
 ! Reader-writer locks. The readers are counted from bit 16, and a read lock is held as its address plus one.
 pthread_rwlock_rdlock:
-        mov     .Lowner | .Lbusy, %o2
-        mov     .Lbusy, %o1
+        mov     .L_owner | .L_busy, %o2
+        mov     .L_busy, %o1
         awaitw.read_lock [%o0], %o2, %o1
-        btst    .Ldestroyed, %o1
+        btst    .L_destroyed, %o1
         bne     __not_initialised
          sethi  %hi(1 << 16), %o2
         acquire
@@ -615,7 +635,7 @@ pthread_rwlock_rdlock:
 pthread_rwlock_wrlock:
         own_core %o1
         inc     %o1
-        mov     ~.Ldestroyed, %o2
+        mov     ~.L_destroyed, %o2
         awaitw.lock [%o0], %o2, %o1
         acquire
         brnz    %o1, __not_initialised
@@ -625,14 +645,14 @@ pthread_rwlock_wrlock:
 
 pthread_rwlock_timedrdlock:
         ba      1f
-         mov    .LETIMEDOUT, %o4
+         mov    .L_ETIMEDOUT, %o4
 pthread_rwlock_tryrdlock:
-        mov     .LEBUSY, %o4
-1:      mov     .Lbusy, %o1
+        mov     .L_EBUSY, %o4
+1:      mov     .L_busy, %o1
         awaitw.internal [%o0], %o1, %o1
-        btst    .Ldestroyed, %o1
+        btst    .L_destroyed, %o1
         bne     __not_initialised
-         btst   .Lowner, %o1
+         btst   .L_owner, %o1
         bne     2f
          sethi  %hi(1 << 16), %o2
         acquire
@@ -646,12 +666,12 @@ pthread_rwlock_tryrdlock:
 
 pthread_rwlock_timedwrlock:
         ba      1f
-         mov    .LETIMEDOUT, %o4
+         mov    .L_ETIMEDOUT, %o4
 pthread_rwlock_trywrlock:
-        mov     .LEBUSY, %o4
-1:      mov     .Lbusy, %o1
+        mov     .L_EBUSY, %o4
+1:      mov     .L_busy, %o1
         awaitw.internal [%o0], %o1, %o1
-        btst    .Ldestroyed, %o1
+        btst    .L_destroyed, %o1
         bne     __not_initialised
          nop
         brnz    %o1, 2f
@@ -666,19 +686,19 @@ pthread_rwlock_trywrlock:
         return_with %o4
 
 pthread_rwlock_unlock:
-        ldx     [%g7+.Lheld_size], %o3
+        ldx     [%g7+.L_held_size], %o3
         find_held %o0
         brgez   %o3, 1f
          add    %o0, 1, %o2
-        ldx     [%g7+.Lheld_size], %o3
+        ldx     [%g7+.L_held_size], %o3
         find_held %o2
         brlz    %o3, __not_held
          nop
 1:      remove_held
-        mov     .Lbusy, %o1
+        mov     .L_busy, %o1
         awaitw.internal [%o0], %o1, %o1
         release
-        btst    .Lowner, %o1
+        btst    .L_owner, %o1
         bne     2f
          sethi  %hi(1 << 16), %o2
         sub     %o1, %o2, %o1
@@ -706,7 +726,7 @@ sem_destroy:
         return_with 0
 
 sem_post:
-        mov     .Lbusy, %o1
+        mov     .L_busy, %o1
         awaitx.internal [%o0], %o1, %o1
         btst    2, %o1
         be      __not_initialised
@@ -718,8 +738,8 @@ sem_post:
         return_with 0
 
 sem_wait:
-        mov     .Lbusy, %o1
-        mov     .Lbusy | 1, %o2
+        mov     .L_busy, %o1
+        mov     .L_busy | 1, %o2
         awaitx.wait [%o0], %o2, %o1
         btst    2, %o1
         be      __not_initialised
@@ -734,10 +754,10 @@ sem_wait:
 sem_timedwait:
 sem_clockwait:
         ba      1f
-         mov    .LETIMEDOUT, %o4
+         mov    .L_ETIMEDOUT, %o4
 sem_trywait:
-        mov     .LEAGAIN, %o4
-1:      mov     .Lbusy, %o1
+        mov     .L_EAGAIN, %o4
+1:      mov     .L_busy, %o1
         awaitx.internal [%o0], %o1, %o1
         btst    2, %o1
         be      __not_initialised
@@ -751,7 +771,7 @@ sem_trywait:
         stx.wait %o1, [%o0]
         return_with 0
 2:      stx.internal %o1, [%o0]
-        st      %o4, [%g7+.Lerrno]
+        st      %o4, [%g7+.L_errno]
         return_with -1
 
 sem_getvalue:
@@ -767,7 +787,7 @@ pthread_barrier_init:
         clruw   %o2
         brnz,a  %o2, 1f
          stx.internal %o2, [%o0+8]
-        return_with .LEINVAL
+        return_with .L_EINVAL
 pthread_cond_init:
 cnd_init:
 1:      stx.internal %g0, [%o0]
@@ -790,7 +810,7 @@ cnd_timedwait:
 pthread_cond_timedwait:
 pthread_cond_clockwait:
         ba      1f
-         mov    .LETIMEDOUT, %o4
+         mov    .L_ETIMEDOUT, %o4
 pthread_cond_wait:
 cnd_wait:
         mov     -1, %o4
@@ -799,7 +819,7 @@ cnd_wait:
         movrnz  %o5, 0, %o4
         .endif
 1:      save    %sp, -176, %sp
-        ldx     [%g7+.Lheld_size], %o3
+        ldx     [%g7+.L_held_size], %o3
         find_held %i1
         brlz    %o3, __not_held
          nop
@@ -821,7 +841,7 @@ cnd_wait:
         .endif
         ba,a    3f
 2:      own_record %o5
-        inc     .Lasleep, %o5
+        inc     .L_asleep, %o5
         mov     1, %o1
         awaitx.wake [%o5], %o1, %o1
         acquire
@@ -882,7 +902,7 @@ pthread_barrier_wait:
          mov    -1, %o0
 2:      save    %sp, -176, %sp
         own_record %o5
-        inc     .Lasleep, %o5
+        inc     .L_asleep, %o5
         mov     1, %o1
         awaitx.leave [%o5], %o1, %o1
         acquire
@@ -898,7 +918,7 @@ __wake:
 1:      lowest_bit %o1, %o2
         sllx    %o2, 6, %o2
         record_of %o2, %o2
-        stx.signal %g0, [%o2+.Lasleep]
+        stx.signal %g0, [%o2+.L_asleep]
         sub     %o1, 1, %o2
         and     %o1, %o2, %o1
         brnz    %o1, 1b
@@ -957,7 +977,7 @@ tss_get:
         and     %o0, 0x1f8, %o0
         add     %g7, %o0, %o0
         retl
-         ldx    [%o0+.Lkeys], %o0
+         ldx    [%o0+.L_keys], %o0
 pthread_setspecific:
 tss_set:
         srl     %o0, 6, %g1
@@ -965,7 +985,7 @@ tss_set:
          sll    %o0, 3, %o0
         and     %o0, 0x1f8, %o0
         add     %g7, %o0, %o0
-        stx     %o1, [%o0+.Lkeys]
+        stx     %o1, [%o0+.L_keys]
         return_with 0
 ! A destructor may set a value again, so there are up to four rounds, and a fifth that only clears.
 __destroy_keys:
@@ -974,11 +994,11 @@ __destroy_keys:
 1:      clr     %l0
         clr     %l1
 2:      add     %g7, %l0, %o1
-        ldx     [%o1+.Lkeys], %o0
+        ldx     [%o1+.L_keys], %o0
         brz     %o0, 3f
          nop
         brz     %l2, 3f
-         clrx   [%o1+.Lkeys]
+         clrx   [%o1+.L_keys]
         set     __destructors, %o1
         ldx.internal [%o1+%l0], %o1
         brz     %o1, 3f
@@ -1062,10 +1082,10 @@ __VERIFIER_nondet_pointer:
 
 ! While __atomic_owner is set, the engines let no other core move.
 __VERIFIER_atomic_begin:
-        ldx     [%g7+.Lsection_depth], %o0
+        ldx     [%g7+.L_section_depth], %o0
         add     %o0, 1, %o1
         brnz    %o0, 1f
-         stx    %o1, [%g7+.Lsection_depth]
+         stx    %o1, [%g7+.L_section_depth]
         own_core %o1
         inc     %o1
         set     __atomic_owner, %o0
@@ -1076,11 +1096,11 @@ __VERIFIER_atomic_begin:
 1:      retl
          nop
 __VERIFIER_atomic_end:
-        ldx     [%g7+.Lsection_depth], %o0
+        ldx     [%g7+.L_section_depth], %o0
         brz     %o0, __not_held
          dec    %o0
         brnz    %o0, 1b
-         stx    %o0, [%g7+.Lsection_depth]
+         stx    %o0, [%g7+.L_section_depth]
         membar  15
         swapx.end_atomic [__atomic_owner], %g0
         membar  15
@@ -1146,7 +1166,7 @@ posix_memalign:
         allocate %o1, %o2, %o1
         stx     %o1, [%o0]
         return_with 0
-1:      return_with .LEINVAL
+1:      return_with .L_EINVAL
 
 ! A linear congruential generator with Knuth's multiplier for MMIX. It orders nothing.
 srand:

@@ -163,8 +163,18 @@ impl Loader {
             return Err(format!("--link needs a C file as the program, and {} is none", source.path).into());
         }
         match input.content {
-            InputContent::Bundled(Example { name, .. }) => {
+            InputContent::Bundled(Example { name, assembly, .. }) => {
                 remarks.note(&format!("there is no file {}, so this is the bundled {name}", source.path));
+                if let Some(assembly) = assembly {
+                    if self.compiler.has_flags() {
+                        let advice = format!("`simcpu examples {name} > {name}` saves it");
+                        return Err(format!("the bundled {name} is already compiled; {advice}").into());
+                    }
+                    let command = examples::COMPILE.split(' ').chain([*name]).map(String::from).collect();
+                    let c_text = std::mem::replace(&mut source.text, (*assembly).into());
+                    source.dialect = Dialect::CompiledC;
+                    compiled = Some(Compiled { command, flags: Vec::new(), c_text });
+                }
                 if name.ends_with(".S") {
                     let flags = self.compiler.preprocessor_flags()?;
                     source.preprocessing = Some(Preprocessing { flags, ..Preprocessing::default() });

@@ -35,7 +35,12 @@ pub enum Goal {
 
 impl Goal {
     pub fn usual_for(program: &Program) -> Self {
-        if program.claim.is_some() || !program.properties.is_empty() { Self::Claim } else { Self::Sc }
+        let claims_assertions = program.threads.is_some() && program.assertions > 0;
+        if program.claim.is_some() || !program.properties.is_empty() || claims_assertions {
+            Self::Claim
+        } else {
+            Self::Sc
+        }
     }
 }
 

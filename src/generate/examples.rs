@@ -5,6 +5,8 @@ pub struct Example {
     /// The file name, with its extension.
     pub name: &'static str,
     pub text: &'static str,
+    /// For a C program, what [`COMPILE`] makes of it, so that it runs without a compiler.
+    pub assembly: Option<&'static str>,
 }
 
 impl Example {
@@ -16,11 +18,27 @@ impl Example {
 
 macro_rules! embed {
     ($($name:literal),* $(,)?) => {
-        &[$(Example { name: $name, text: include_str!(concat!("../../isa/programs/", $name)) }),*]
+        &[$(Example { name: $name, text: include_str!(concat!("../../isa/programs/", $name)), assembly: None }),*]
     };
 }
 
-/// Locks first, then litmus tests, each followed by its variants.
+macro_rules! embed_c {
+    ($($stem:literal),*) => {
+        &[$(Example {
+            name: concat!($stem, ".c"),
+            text: include_str!(concat!("../../isa/programs/c/", $stem, ".c")),
+            assembly: Some(include_str!(concat!("../../isa/programs/c/", $stem, ".s"))),
+        }),*]
+    };
+}
+
+/// The command that made the assembly of [`IN_C`].
+pub const COMPILE: &str = "sparc64-linux-gnu-gcc -S -O2 -g1 -mmemory-model=rmo -fno-pie";
+
+/// Programs with `main`.
+pub const IN_C: &[Example] = embed_c!["publish", "transfer", "mailbox"];
+
+/// The programs in assembly: locks first, then litmus tests, each followed by its variants.
 pub const ALL: &[Example] = embed![
     "dekker.s",
     "dekker-tso.s",
@@ -71,5 +89,5 @@ pub const WHILE: &[Example] = embed![
 
 /// Every program that the command line knows by name.
 pub fn bundled() -> impl Iterator<Item = &'static Example> + Clone {
-    ALL.iter().chain(ENDLESS).chain(BENCHMARKS).chain(WHILE)
+    ALL.iter().chain(IN_C).chain(ENDLESS).chain(BENCHMARKS).chain(WHILE)
 }

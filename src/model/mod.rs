@@ -66,7 +66,7 @@ impl Pair {
         let fences = if is_unfenced { Fence::NONE } else { fences };
         let passes = second.role.passes_stores()
             && (first, second.kind()) == (Kind::Store, Kind::Atomic)
-            && !(same_address || fences.has(Fence::STORE_STORE));
+            && !same_address;
         Self { first, second: if passes { Kind::Load } else { second.kind() }, same_address, fences }
     }
 

@@ -22,6 +22,9 @@ pub struct Threads {
     pub atomic_owner: Option<Address>,
     /// Whether the program can be over while a thread is still running: it calls `exit`, or detaches one.
     pub may_abandon_threads: bool,
+    /// Whether the program uses `rand`, and whether it reads a clock that stands still.
+    pub uses_rand: bool,
+    pub has_still_clock: bool,
     /// The part of `printf` that formats, and where it goes when it is done.
     pub formatter: Option<Range<Pc>>,
     /// The location of what is printed, if that is observed. The text is in the last locations of all.
@@ -62,6 +65,8 @@ impl Threads {
     const STATUS: u64 = 8;
     const RUNNING: u64 = 1;
     const DETACHED: u64 = 2;
+    /// Set in the status of `main` if it left by `pthread_exit`, which waits for detached threads too.
+    const LINGERS: u64 = 16;
     /// The bits of a lock's word that hold one more than the core of its owner.
     const OWNER: u64 = 0x7f;
 
@@ -78,11 +83,14 @@ impl Threads {
 
     /// Ending a thread releases, so memory holds all the stores of a thread that it shows to have ended.
     pub fn progress(&self, cores: usize, mut read: impl FnMut(WordAddress) -> u64) -> Progress {
+        let mut status =
+            |core: u64| read(Address(self.records.0 + core * Self::RECORD_SIZE + Self::STATUS).word());
+        let lingers = status(0) & Self::LINGERS != 0;
         let of_core = |core| {
-            let status = read(Address(self.records.0 + core * Self::RECORD_SIZE + Self::STATUS).word());
+            let status = status(core);
             match (status & Self::RUNNING, status & Self::DETACHED) {
                 (0, _) => Progress::Finished,
-                (_, detached) if detached == 0 || core == 0 => Progress::Running,
+                (_, detached) if detached == 0 || core == 0 || lingers => Progress::Running,
                 _ => Progress::OnlyDetached,
             }
         };

@@ -432,7 +432,8 @@ pub fn compiled(subject: &Subject) -> Option<String> {
         0 => " It has no assertions.".into(),
         count => format!(" {} survived the optimiser.", counted(count, "assertion")),
     };
-    Some(format!("The verdict covers this assembly, not C11.{assertions}"))
+    let unchecked = subject.program.threads.as_ref().map_or(String::new(), threads::unchecked);
+    Some(format!("The verdict covers this assembly, not C11.{assertions}{unchecked}"))
 }
 
 /// The `trace` command that shows the execution of most interest, and what it shows.

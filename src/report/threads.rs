@@ -2,7 +2,7 @@
 
 use super::numbers::{counted, listed, listed_up_to};
 use crate::analysis::Subject;
-use crate::program::{Address, CoreId, Names, Pc, Role, Wait, Width};
+use crate::program::{Address, CoreId, Names, Pc, Role, Threads, Wait, Width};
 use crate::verify::Limit;
 use std::collections::BTreeSet;
 
@@ -56,6 +56,19 @@ fn awaited(subject: &Subject, wait: &Wait, stuck: &[(CoreId, Pc)]) -> String {
         (Role::Once, _) => format!("for the routine of `{object}` to return"),
         _ => format!("for `{object}`"),
     }
+}
+
+/// What no verdict on a program with `main` covers, as sentences that each start with a space.
+pub fn unchecked(threads: &Threads) -> String {
+    let sentences = [
+        (true, " Leaks, uninitialised reads and overruns of a stack or a global are not detected."),
+        (threads.uses_rand, " Only one sequence of `rand` is checked, and it is not glibc's."),
+        (
+            threads.has_still_clock,
+            " The clock stands still, so code that waits for it to move is not checked.",
+        ),
+    ];
+    sentences.into_iter().filter_map(|(applies, sentence)| applies.then_some(sentence)).collect()
 }
 
 /// The sentence for a limit that only a program with `main` can reach, at the calls in `places`.

@@ -10,6 +10,7 @@ mod shortcuts;
 mod shrink;
 mod simulator;
 mod theorems;
+mod threads;
 mod timing;
 mod unbounded;
 

@@ -23,4 +23,5 @@ mod snapshots;
 mod source;
 mod suites;
 mod sweep;
+mod threads;
 mod trace;

@@ -30,6 +30,11 @@ impl Compiler {
         Ok((join_units(&units), compiled))
     }
 
+    /// Whether the user has said anything on how to compile.
+    pub fn has_flags(&self) -> bool {
+        self.chosen.is_some() || !self.cflags.is_empty() || self.has_linked_files()
+    }
+
     pub fn has_linked_files(&self) -> bool {
         !self.linked.is_empty()
     }

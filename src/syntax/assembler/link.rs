@@ -104,6 +104,18 @@ fn link_thread_library(object: &mut ObjectFile, report: &mut Report) -> Result<(
     if report.source.overrides.spurious_wakeups {
         object.symbols.assign("__spurious_wakeups", Expression::Number(1), Span::default());
     }
+    let is_timed = |name: &str| ["_timed", "_clockwait", "_clocklock"].iter().any(|part| name.contains(part));
+    if object.symbols.iter().any(|(_, symbol)| symbol.is_missing() && is_timed(&symbol.name)) {
+        object.symbols.assign("__has_timed_waits", Expression::Number(1), Span::default());
+    }
+    for (_, symbol) in object.symbols.iter().filter(|(_, it)| it.name.starts_with("__VERIFIER_atomic_")) {
+        if let Some(span) = symbol.span.filter(|_| symbol.is_in(Segment::Text)) {
+            let warning = Diagnostic::warning(format!("`{}` is not made atomic by its name", symbol.name));
+            report.add(
+                warning.at(span).help("call `__VERIFIER_atomic_begin` and `__VERIFIER_atomic_end` in it"),
+            );
+        }
+    }
     if observes_stdout(object, report) {
         let limit = Expression::Number(Threads::STDOUT_LIMIT as i64);
         object.symbols.assign("__stdout_limit", limit, Span::default());

@@ -46,6 +46,7 @@ struct Emitter<'a, 'b> {
 
 pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, report: &mut Report) -> Emitted {
     let table = symbols.find(OFFSET_TABLE).filter(|&id| symbols[id].address == Some(table_address));
+    let table = table.filter(|_| !is_table_absolute(&layout.text, table, symbols));
     let names_slot = |item: &Item| {
         matches!(&item.content, Content::Instruction(Unresolved { operand: Some((_, immediate)), .. }, _)
             if matches!(immediate.relocation, Some(Relocation::Slot(_))))
@@ -58,9 +59,7 @@ pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, repo
         out: Emitted::default(),
         table,
         table_slots: IndexSet::default(),
-        symbols_mean_slots: table.is_some()
-            && !layout.text.iter().any(names_slot)
-            && !is_table_only_for_tls(&layout.text, table, symbols),
+        symbols_mean_slots: table.is_some() && !layout.text.iter().any(names_slot),
         text: Pc::FIRST.address().0..end_of(&layout.runtime, text_end + 4 * (1 + HALTS)),
     };
     emitter.out.symbols = [&layout.constant, &layout.data].map(|items| data_symbols(items, symbols)).concat();
@@ -77,29 +76,18 @@ pub fn emit_code(layout: Layout, table_address: Address, symbols: &Symbols, repo
     emitter.finish(table_address)
 }
 
-/// Code at a fixed address uses the global offset table too, but only for thread-local variables. It shows
-/// itself by a `%lo(x)` that is not an index for loading from the table.
-fn is_table_only_for_tls(text: &[Item], table: Option<SymbolId>, symbols: &Symbols) -> bool {
-    const REACH: usize = 32;
-    let operand = |item: &'_ Item| match &item.content {
-        Content::Instruction(Unresolved { instruction, operand: Some((_, it)) }, _) => {
-            Some((*instruction, it.relocation?, symbols.evaluate(&it.value).ok()?.label))
-        }
+/// Code at a fixed address uses the global offset table only for thread-local variables, and names it with no
+/// distance from the program counter.
+fn is_table_absolute(text: &[Item], table: Option<SymbolId>, symbols: &Symbols) -> bool {
+    let mut operands = text.iter().filter_map(|item| match &item.content {
+        Content::Instruction(Unresolved { operand: Some((_, immediate)), .. }, _) => Some(immediate),
         _ => None,
-    };
-    let is_absolute = |(at, item): (usize, &Item)| match operand(item) {
-        Some((_, Relocation::Absolute(_), label)) => label.is_some(),
-        Some((low, Relocation::Plain(Bits::LOW), label)) if label.is_some() && label != table => {
-            let mut next = text[at + 1..].iter().filter_map(|item| item.content.instruction()).take(REACH);
-            let indexes = |it: &Instruction| {
-                matches!(it.op, Op::Load { .. }) && it.rs2 != Register::G0 && it.sources().contains(low.rd)
-            };
-            low.access_kind().is_some() || !next.any(indexes)
-        }
-        _ => false,
-    };
-    text.iter().any(|item| matches!(operand(item), Some((_, Relocation::ThreadSlot(_), _))))
-        && text.iter().enumerate().any(is_absolute)
+    });
+    let is_table =
+        |it: &Immediate| symbols.evaluate(&it.value) == Ok(Relocatable { label: table, offset: 0 });
+    table.is_some()
+        && operands.clone().any(|it| matches!(it.relocation, Some(Relocation::ThreadSlot(_))))
+        && operands.any(|it| it.relocation == Some(Relocation::Plain(Bits::HIGH)) && is_table(it))
 }
 
 impl Emitter<'_, '_> {

@@ -23,6 +23,8 @@ pub fn describe(symbols: &Symbols) -> Option<Threads> {
             .into_iter()
             .any(|it| address(it).is_some()),
         formatter: code("__format").zip(code("__format_done")).map(|(entry, done)| entry.next()..done),
+        uses_rand: address("__seed").is_some(),
+        has_still_clock: address("__clock").is_some() && symbols.find("__has_timed_waits").is_some(),
         stdout: None,
         starts: Vec::new(),
     })

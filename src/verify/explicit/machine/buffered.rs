@@ -63,8 +63,8 @@ impl Buffered {
                 || match (access.kind(), model) {
                     (Kind::Load, Model::Ibm370) => same_address,
                     (Kind::Load, _) => same_address && fences.has(Fence::LOOKASIDE),
+                    _ if access.role.passes_stores() => same_address,
                     (_, Model::Pso) => same_address || fences.has(Fence::STORE_STORE),
-                    _ if access.role.passes_stores() => same_address || fences.has(Fence::STORE_STORE),
                     _ => true,
                 }
         };

@@ -476,13 +476,15 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             .filter(|&id| !may_end[id.index()] && !self.space.is_speculating(self.graph.state(id)));
         let cores = |id| locals(self.graph.state(id)).map(|local| self.space.automaton.core(local));
         let running = |id| cores(id).map(C::thread).filter(|thread| thread.is_running());
+        let unstarted = |id| self.space.unstarted(self.graph.state(id), rules);
         let waits = |id| self.space.waits(self.graph.state(id), rules);
         let unperformed = |id| {
             cores(id).flat_map(C::unperformed).count() + self.space.memory(self.graph.state(id)).in_transit()
         };
         // The clearest hang has the fewest cores that are not blocked, and the least left in their buffers.
-        let clarity =
-            |&id: &GlobalId| (running(id).count() - waits(id).len(), running(id).count(), unperformed(id));
+        let clarity = |&id: &GlobalId| {
+            (running(id).count() + unstarted(id) - waits(id).len(), running(id).count(), unperformed(id))
+        };
         let Some(hang) = hangs.min_by_key(clarity) else {
             let is_complete = self.frontier.is_empty() && self.found.allowed.is_complete();
             self.found.allowed.can_hang = is_complete.then_some(false);

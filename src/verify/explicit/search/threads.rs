@@ -2,7 +2,7 @@
 
 use super::automaton::LocalId;
 use super::space::{StateSpace, locals};
-use crate::program::{CoreId, Progress, Register, Wait, WordAddress};
+use crate::program::{CoreId, Progress, Register, Role, Wait, WordAddress};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::rules::Rules;
 
@@ -30,6 +30,18 @@ impl<C: CoreMachine> StateSpace<C> {
     pub fn can_stop(&self, state: &[u32], rules: &Rules) -> bool {
         let is_drained = |id| self.automaton.core(id).buffered().next().is_none();
         !rules.stops_at_stores || (locals(state).all(is_drained) && self.memory(state).in_transit() == 0)
+    }
+
+    /// How many threads have been created and have yet to start.
+    pub fn unstarted(&self, state: &[u32], rules: &Rules) -> usize {
+        let of_core = |id| {
+            let core = self.automaton.core(id);
+            let start = core.thread().next.filter(|access| access.role == Role::Start);
+            let can_start =
+                start.is_some_and(|access| !access.waits_at(self.read(state, access.word, rules)));
+            usize::from(can_start) + core.buffered().filter(|(store, _)| store.role == Role::Create).count()
+        };
+        locals(state).map(of_core).sum()
     }
 
     /// The threads that are blocked.
