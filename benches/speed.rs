@@ -69,9 +69,25 @@ fn fence(criterion: &mut Criterion) {
     }
 }
 
+/// Each of these should take under 0.2 seconds.
+fn while_programs(criterion: &mut Criterion) {
+    let folder = std::fs::read_dir(format!("{}/tests/cases/while", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let mut names: Vec<_> = folder.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    names.retain(|name| name.ends_with(".while"));
+    names.sort();
+    for name in names {
+        let program = load(&format!("tests/cases/while/{name}"));
+        criterion.bench_function(&format!("while/{name}"), |bencher| {
+            bencher.iter(|| {
+                [Model::Sc, Model::Tso, Model::Pso, Model::Tree].map(|model| simcpu::allowed(&program, model))
+            })
+        });
+    }
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
-    targets = run, allowed, endless, fence
+    targets = run, allowed, endless, fence, while_programs
 }
 criterion_main!(benches);

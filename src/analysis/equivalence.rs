@@ -5,6 +5,7 @@ use super::{Analyser, Finding, JobError, PomsetRequest, Subject};
 use crate::model::Model;
 use crate::pomset::{self, Bounds, Budget, Comparison};
 use crate::program::Value;
+use crate::program::command::{Expression, Operator, Phrase, WhileProgram};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -32,7 +33,7 @@ pub struct OutcomeComparison {
 }
 
 impl Analyser<'_> {
-    /// Without values, reads guess 0, 1 and the numbers in either command.
+    /// Without values, reads guess 0, 1 and the numbers in either command, with the neighbours of any bound.
     pub fn equivalence<'s>(
         &self,
         subjects: [&'s Subject; 2],
@@ -45,7 +46,12 @@ impl Analyser<'_> {
         };
         let programs = [with_hint(subjects[0])?, with_hint(subjects[1])?];
         let starts = programs.iter().flat_map(|it| &it.locals).map(|local| local.start);
-        let numbers = programs.iter().flat_map(|it| it.constants()).chain(starts).chain([0, 1]);
+        let numbers = programs
+            .iter()
+            .flat_map(|it| it.constants())
+            .chain(starts)
+            .chain(programs.into_iter().flat_map(around_bounds))
+            .chain([0, 1]);
         let values = request.values.clone().unwrap_or_else(|| numbers.collect());
         let bounds = Bounds { values, size: request.size_for(&programs), rounds: None };
         let budget = Budget::new(request.limit, self.caller.stop_flag());
@@ -80,6 +86,20 @@ impl Analyser<'_> {
     }
 }
 
+/// The values on each side of a number that `<`, `<=`, `>` or `>=` compares with.
+fn around_bounds(program: &WhileProgram) -> impl Iterator<Item = i32> {
+    use Operator::{Greater, GreaterOrEqual, Less, LessOrEqual};
+    let operands = program.phrases().flat_map(|phrase| match phrase {
+        Phrase::Expression(Expression::Binary(Less | LessOrEqual | Greater | GreaterOrEqual, operands)) => {
+            &operands[..]
+        }
+        _ => &[],
+    });
+    let bounds =
+        operands.filter_map(|it| if let Expression::Number(bound) = it { Some(bound) } else { None });
+    bounds.flat_map(|bound| [bound.saturating_sub(1), bound.saturating_add(1)])
+}
+
 /// The locations that both programs observe. One that only one of them observes could hide a difference,
 /// so it is left out only if the user has chosen what to observe.
 fn compared_names(subjects: &[Arc<Subject>; 2]) -> Result<Vec<String>, JobError> {
@@ -106,6 +126,11 @@ impl Equivalence<'_> {
     pub const fn is_vacuous(&self) -> bool {
         self.is_equivalent() && self.comparison.runs == 0
     }
+
+    /// Whether a difference was found, or else every guarded statement took part in some run.
+    pub fn is_conclusive(&self) -> bool {
+        !self.is_vacuous() && self.comparison.unreached.iter().all(Option::is_none)
+    }
 }
 
 impl OutcomeComparison {
@@ -129,13 +154,20 @@ impl OutcomeComparison {
         self.findings.iter().any(Finding::is_misread)
     }
 
-    /// `None` if a search was cut before it could tell, or a program is misread.
+    /// Whether neither program has any outcome, as with two that never end.
+    pub fn is_vacuous(&self) -> bool {
+        self.findings
+            .iter()
+            .all(|finding| finding.allowed().is_complete() && finding.allowed().outcomes.is_empty())
+    }
+
+    /// `None` if a search was cut before it could tell, a program is misread, or neither has an outcome.
     pub fn is_equivalent(&self) -> Option<bool> {
         let is_known =
             |side: usize| self.findings[side].allowed().is_complete() && !self.failures(side).contains(&None);
         if self.has_more(0) || self.has_more(1) {
             return Some(false);
         }
-        (is_known(0) && is_known(1) && !self.is_misread()).then_some(true)
+        (is_known(0) && is_known(1) && !self.is_misread() && !self.is_vacuous()).then_some(true)
     }
 }

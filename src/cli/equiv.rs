@@ -43,10 +43,11 @@ pub struct Arguments {
     /// The most writes in a starting buffer [default: 2]
     #[arg(long, value_name = "N", value_parser = count_in(0..=64))]
     buffer: Option<u64>,
+    /// How to print the comparison
     #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
     format: EquivFormat,
     /// List every outcome that differs, however many
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", requires = "outcomes")]
     all: bool,
     #[command(flatten)]
     program: ProgramFlags,
@@ -73,13 +74,18 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let (look, is_text) =
         (Look { fold: !arguments.all, ..console.look() }, arguments.format == EquivFormat::Text);
     if !arguments.outcomes {
+        let overrides = &subjects[0].source.overrides;
+        if !arguments.limits.words().is_empty() || overrides.claim.is_some() || !overrides.observe.is_empty()
+        {
+            console.note("conditions, --observe and the limits of the search matter only with --outcomes");
+        }
         let buffer = arguments.buffer.unwrap_or(2) as usize;
         let found =
             analyser.equivalence([&subjects[0], &subjects[1]], &arguments.bounds.request(), buffer)?;
         console.print(if is_text { found.text(look) } else { found.json() });
         return Ok(match arguments.check {
             true if !found.is_equivalent() => Status::Violated,
-            true if found.is_vacuous() => Status::Partial,
+            true if !found.is_conclusive() => Status::Partial,
             _ => Status::Done,
         });
     }

@@ -34,6 +34,7 @@ pub struct Arguments {
     inline: InlineFlag,
     #[command(flatten)]
     bounds: BoundFlags,
+    /// How to print them; `dot` is for Graphviz
     #[arg(long, short, default_value = "text", ignore_case = true, help_heading = "Output")]
     format: PomsetFormat,
     /// List every pomset, however many

@@ -8,7 +8,8 @@ use super::budget::{Budget, Exhausted};
 use super::term::{Action, Alphabet, Pomset};
 use crate::program::Fence;
 use crate::program::command::{Command, CommandKind, Expression, LockId, Target, VariableId, WhileProgram};
-use rustc_hash::FxHashSet;
+use fixedbitset::FixedBitSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::Cell;
 use std::collections::BTreeSet;
 
@@ -39,6 +40,8 @@ pub struct Run {
     size: usize,
     pub buffer: Buffer,
     pub registers: Vec<i32>,
+    /// Which of the watched commands it has entered.
+    pub entered: FixedBitSet,
 }
 
 impl Run {
@@ -82,6 +85,8 @@ pub struct Denotation<'a> {
     bounds: &'a Bounds,
     budget: &'a Budget<'a>,
     is_cut: Cell<bool>,
+    /// The index of each watched command.
+    watched: FxHashMap<*const Command, usize>,
 }
 
 impl<'a> Denotation<'a> {
@@ -103,6 +108,15 @@ impl<'a> Denotation<'a> {
             bounds,
             budget,
             is_cut: Cell::new(false),
+            watched: FxHashMap::default(),
+        }
+    }
+
+    /// Has each run note which of `commands` it enters.
+    pub fn watching(self, commands: &[&'a Command]) -> Self {
+        Self {
+            watched: commands.iter().map(|&command| std::ptr::from_ref(command)).zip(0..).collect(),
+            ..self
         }
     }
 
@@ -123,11 +137,15 @@ impl<'a> Denotation<'a> {
 
     fn run_from(&self, buffer: Buffer) -> Many<Run> {
         let registers = self.program.locals.iter().map(|local| local.start).collect();
-        self.command(&self.program.command, Run { parts: Vec::new(), size: 0, buffer, registers })
+        self.command(
+            &self.program.command,
+            Run { parts: Vec::new(), size: 0, buffer, registers, entered: FixedBitSet::new() },
+        )
     }
 
-    fn command(&self, command: &Command, run: Run) -> Many<Run> {
+    fn command(&self, command: &Command, mut run: Run) -> Many<Run> {
         self.budget.spend(1)?;
+        run.entered.extend(self.watched.get(&std::ptr::from_ref(command)).copied());
         match &command.kind {
             CommandKind::Skip => Ok(vec![run]),
             CommandKind::Fence(fence) if fence.has(Fence::STORE_LOAD) => Ok(vec![run.emptied()]),
@@ -157,7 +175,7 @@ impl<'a> Denotation<'a> {
                 let done = self.each(locked, |run| self.command(c, run))?;
                 self.each(done, |run| self.append(run.emptied(), Action::Unlock(l)))
             }
-            CommandKind::Call(c) => self.command(c, run),
+            CommandKind::Call(c) | CommandKind::Label(_, c) => self.command(c, run),
             CommandKind::Spawn(_) | CommandKind::Assign(Target::Cell(_), _) => {
                 unreachable!("it is an obstacle")
             }
@@ -233,6 +251,7 @@ impl<'a> Denotation<'a> {
                     let mut fork = self.copy(&fork)?;
                     self.budget.spend(end.size - start.size)?;
                     fork.parts.push(pomset.clone());
+                    fork.entered.union_with(&end.entered);
                     fork.size += end.size - start.size;
                     for ((kept, &new), &old) in
                         fork.registers.iter_mut().zip(&end.registers).zip(&start.registers)
@@ -244,8 +263,8 @@ impl<'a> Denotation<'a> {
             })?;
         }
         let mut seen = FxHashSet::default();
-        self.each(forks, |Run { parts, size, registers, .. }| {
-            let mut joined = Run { size, registers, ..self.copy(&run)? };
+        self.each(forks, |Run { parts, size, registers, entered, .. }| {
+            let mut joined = Run { size, registers, entered, ..self.copy(&run)? };
             match Pomset::parallel(parts) {
                 Pomset::Sequence(parts) => joined.parts.extend_from_slice(&parts),
                 part => joined.parts.push(part),

@@ -79,6 +79,8 @@ pub enum CommandKind {
     With(LockId, Box<Command>),
     /// The body of a `def`, with the arguments in place.
     Call(Box<Command>),
+    /// `name: c`, for the claims on every state and on executions that never end.
+    Label(String, Box<Command>),
 }
 
 #[derive(Clone, Debug)]
@@ -164,7 +166,10 @@ impl<'a> Phrase<'a> {
                     .chain(otherwise.as_deref().map(command))
                     .collect(),
                 CommandKind::While(test, body) => vec![expression(test), command(body)],
-                CommandKind::Spawn(body) | CommandKind::With(_, body) | CommandKind::Call(body) => {
+                CommandKind::Spawn(body)
+                | CommandKind::With(_, body)
+                | CommandKind::Call(body)
+                | CommandKind::Label(_, body) => {
                     vec![command(body)]
                 }
             },

@@ -1,10 +1,11 @@
 //! What `equiv` prints.
 
 use super::notes::{self, Conclusion};
-use super::numbers::{counted, grouped, listed};
-use super::{Look, Page, Span, json, style, text};
+use super::numbers::{counted, grouped, listed, listed_up_to};
+use super::{Look, Page, Span, json, shortened, style, text};
 use crate::analysis::{Equivalence, FORMAT, OutcomeComparison, Standing, State, VERSION};
 use crate::pomset::{Buffer, Difference};
+use crate::syntax::single_spaced;
 use serde_json::{Map, Value, json};
 
 const SIDES: [&str; 2] = ["left", "right"];
@@ -41,6 +42,21 @@ impl Equivalence<'_> {
                 let text = "Neither command has a run that finishes within these bounds. Raise --size, or add --values.";
                 (Standing::Unknown, "NOTHING COMPARED", text.into())
             }
+            None if !self.is_conclusive() => {
+                let statement = |side: usize| {
+                    let (text, range) =
+                        (&self.subjects[side].source.text, comparison.unreached[side].clone()?);
+                    let (line, statement) =
+                        (text[..range.start].matches('\n').count() + 1, single_spaced(&text[range]));
+                    Some(format!("`{}` (line {line} of {})", shortened(&statement, 40), paths[side]))
+                };
+                let text = format!(
+                    "No difference was found, but no run that finishes within these bounds enters {}. Unless that \
+                     can never run, add --values or raise --size.",
+                    listed((0..2).filter_map(statement))
+                );
+                (Standing::Unknown, "PARTLY COMPARED", text)
+            }
             None => {
                 let (buffers, runs) =
                     (counted(comparison.buffers, "starting buffer"), counted(comparison.runs, "run"));
@@ -50,7 +66,13 @@ impl Equivalence<'_> {
                     ""
                 };
                 let text = format!("Within these bounds the two have the same {runs}, from {buffers}.{cut}");
-                (Standing::Proved, "EQUIVALENT", text)
+                let mut trees =
+                    self.subjects.iter().filter_map(|subject| subject.program.translation.as_ref());
+                let has_registers =
+                    trees.any(|tree| tree.source.locals.iter().any(|local| !local.name.is_empty()));
+                let registers =
+                    if has_registers { " The final values of registers are ignored." } else { "" };
+                (Standing::Proved, "EQUIVALENT", text + registers)
             }
         };
         page.gap();
@@ -70,7 +92,8 @@ impl Equivalence<'_> {
             "left": self.subjects[0].source.path, "right": self.subjects[1].source.path,
             "values": self.bounds.values, "size": self.bounds.size, "buffer": self.buffer,
             "equivalent": self.is_equivalent(), "differs_at": difference.map(|it| it.start.len()),
-            "difference": difference.map(described), "runs": comparison.runs, "cut": comparison.is_cut,
+            "difference": difference.map(described), "conclusive": self.is_conclusive(),
+            "runs": comparison.runs, "cut": comparison.is_cut,
         }))
     }
 }
@@ -117,6 +140,9 @@ impl OutcomeComparison {
                 let sentences: Vec<_> = (0..2).filter(|&side| self.has_more(side)).map(sentence).collect();
                 conclusion(Standing::Violated, "DIFFERENT", format!("Under {model}, {}", sentences.join(" ")))
             }
+            (_, None) if self.is_vacuous() => {
+                conclusion(Standing::Unknown, "NOTHING COMPARED", "Neither program has an outcome.".into())
+            }
             (_, None) => {
                 conclusion(Standing::Unknown, "UNKNOWN", "A limit cut a search before it could tell.".into())
             }
@@ -126,7 +152,13 @@ impl OutcomeComparison {
     pub fn text(&self, look: Look) -> String {
         let (mut page, most) = (Page::new(look), if look.fold { 24 } else { usize::MAX });
         let title = format!("{} against {} under {}", self.path(0), self.path(1), self.model());
-        heading(&mut page, title, &[format!("{} in common", counted(self.common, "outcome"))]);
+        let names =
+            if self.names.is_empty() { "no location".into() } else { listed_up_to(12, self.names.iter()) };
+        heading(
+            &mut page,
+            title,
+            &[format!("comparing {names}"), format!("{} in common", counted(self.common, "outcome"))],
+        );
         for (side, states) in self.only.iter().enumerate().filter(|(_, states)| !states.is_empty()) {
             let verb = if self.findings[1 - side].allowed().is_complete() { "Only" } else { "Found only" };
             page.paragraph(

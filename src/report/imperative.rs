@@ -2,7 +2,8 @@
 
 use super::shortened;
 use crate::analysis::Subject;
-use crate::program::{Dialect, Fence};
+use crate::model::Event;
+use crate::program::{Dialect, Fence, Role};
 use crate::syntax::{Site, fence_statements, statement_at};
 
 impl Subject {
@@ -23,6 +24,21 @@ impl Subject {
     /// `#StoreLoad`, or `fence wr`.
     pub fn mask(&self, mask: Fence) -> String {
         if self.is_while() { fence_statements(mask) } else { mask.to_string() }
+    }
+
+    /// What one of the accesses behind a lock, a `||`, a `spawn` or a `ref` does, to follow "thread 1's".
+    pub fn synchronisation(&self, event: &Event) -> String {
+        let object = self.program.address_name(event.access.address());
+        match event.access.role {
+            Role::Acquire => format!("taking of {object}"),
+            Role::Unlock => format!("freeing of {object}"),
+            Role::NewCell => format!("making of {object}"),
+            Role::Begin => "start".into(),
+            Role::Rejoin => format!("wait for the {object}"),
+            _ if object.starts_with("end of ") => "end".into(),
+            _ if object.starts_with("start of ") => object,
+            _ => format!("hand-over of {object}"),
+        }
     }
 
     /// ``After `x := 1` on line 3``, for a site in a `.while` program.

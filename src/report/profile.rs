@@ -79,7 +79,7 @@ impl Profiled {
     pub fn core_cells(&self) -> Cells {
         let cores = &self.profile.cores;
         let times: Vec<_> = TIMES.iter().filter(|(.., sum)| cores.iter().any(|time| sum(time) > 0)).collect();
-        let mut headings = ["core", "cycles", "IPC"].map(String::from).to_vec();
+        let mut headings = [self.subject.agent(), "cycles", "IPC"].map(String::from).to_vec();
         headings.extend(times.iter().map(|(_, heading, _)| (*heading).to_owned()));
         headings.extend(self.labels.iter().map(|name| format!("at {}", shortened(name, 16))));
         let row = |(core, time): (usize, &CoreTime)| {

@@ -128,10 +128,19 @@ impl Subject {
         words.extend(preprocessing.map(|it| format!("--cflags={}", shell_words(&it.flags))));
         let mut command = vec!["simcpu".into(), name.into(), printable_word(&[folder, path].concat())];
         if self.is_while() && self.source.path == Source::INLINE {
-            command.splice(2.., ["-e".into(), printable_word(self.source.text.as_bytes())]);
+            command.splice(2.., ["-e".into(), printable_lines(&self.source.text)]);
         }
         command.extend(words.iter().map(|word| printable_word(word.as_bytes())));
         command.join(" ")
+    }
+}
+
+/// Quotes a program for a shell. Several lines stay readable, as `$'local a\na := x'`.
+fn printable_lines(text: &str) -> String {
+    let escaped = text.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n");
+    match text.contains('\n') && printable(&escaped) == escaped {
+        true => format!("$'{escaped}'"),
+        false => printable_word(text.as_bytes()),
     }
 }
 

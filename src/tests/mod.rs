@@ -3,6 +3,7 @@
 mod engines;
 mod fences;
 mod manual;
+mod pomsets;
 mod races;
 mod refutations;
 mod search;

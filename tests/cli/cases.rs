@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-const FOLDERS: [&str; 5] = ["litmus", "algos", "isa", "compiled", "corners"];
+const FOLDERS: [&str; 6] = ["litmus", "algos", "isa", "compiled", "corners", "while"];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -102,10 +102,19 @@ fn the_other_engines_give_them_too() {
 }
 
 #[test]
+fn the_pomset_engine_gives_them_too() {
+    let has_pomsets = |case: &Case, model: &str| {
+        let text = std::fs::read_to_string(&case.file).unwrap();
+        model == "tso" && !["while ", "spawn ", "ref "].iter().any(|word| text.contains(word))
+    };
+    check_each("allowed --engine pomset", &["while"], has_pomsets, is_exact);
+}
+
+#[test]
 fn run_shows_only_expected_outcomes_and_most_of_them() {
     let (mut shown, mut possible) = (0, 0);
     for (folders, iterations) in
-        [(&["litmus", "corners"][..], 500), (&["algos", "compiled"], 100), (&["isa"], 2)]
+        [(&["litmus", "corners"][..], 500), (&["algos", "compiled", "while"], 100), (&["isa"], 2)]
     {
         let line = format!("run --config stress --iters {iterations}");
         check_each(

@@ -105,3 +105,50 @@ fn equiv_finds_the_outcome_that_a_rewrite_adds() {
         .exits(2)
         .warns("only <left> observes `y`");
 }
+
+const PETERSON: &str = "endless\nexclusive cs\ndef worker(mine, other, rival) { while true do {
+  mine := 1; turn := rival; while other = 1 and turn = rival do skip; cs: mine := 0 } }
+worker(flag0, flag1, 1) || worker(flag1, flag0, 0)\n";
+
+#[test]
+fn labels_carry_the_claims_on_endless_programs() {
+    let sandbox = Sandbox::new().with("lock.while", PETERSON);
+    sandbox.run("allowed lock.while --mem sc --no-starvation cs --check").exits(0);
+    sandbox.run("allowed lock.while --mem sc --unreachable '0@cs ∧ flag0=0' --check").exits(0);
+    sandbox.run("allowed lock.while --mem sc --unreachable '0@cs ∧ flag1=1' --check").exits(1);
+    sandbox.run("allowed lock.while --mem tso --check").exits(1);
+    sandbox.run("allowed lock.while --progress sc").exits(2).warns("no statement has the label `sc`");
+    sandbox.run("allowed -e 'cs: x := 1 || x := 2' --exclusive cs --check").exits(2).warns("only one thread");
+}
+
+#[test]
+fn a_lock_excludes_but_may_starve_and_a_parent_that_waits_does_not() {
+    let locked =
+        "allowed -e 'x := 1; { while true do with l do cs: skip || while true do with l do cs: skip }'";
+    let sandbox = Sandbox::new();
+    sandbox.run(&format!("{locked} --endless --exclusive cs --progress cs --check")).exits(0);
+    sandbox.run(&format!("{locked} --endless --no-starvation cs --check")).exits(1);
+    let free = locked.replace("with l do ", "");
+    sandbox.run(&format!("{free} --endless --no-starvation cs --check")).exits(0);
+    sandbox.run(&format!("{free} --endless --exclusive cs --check")).exits(1);
+}
+
+#[test]
+fn a_thread_that_spins_through_a_lock_does_not_starve_the_other_in_a_run() {
+    let found = Sandbox::new().json("run publish.while --mem sc --iters 50 --max-cycles 50000");
+    assert_eq!(found["timeouts"], 0);
+}
+
+#[test]
+fn equiv_does_not_pass_what_its_bounds_hide() {
+    let sandbox = Sandbox::new();
+    let pair =
+        |text: &str| format!("equiv -e '{}' -e '{}' --check", text.replace('#', "0"), text.replace('#', "1"));
+    sandbox.run(&(pair("if x > 5 then y := #") + " --buffer 0")).exits(1);
+    sandbox.run(&(pair("if x * 2 = 6 then y := #") + " --buffer 0")).exits(3).prints("enters `y := 0`");
+    let long_loop = pair("local i\nif x then while i != 4 do { y := #; i := i + 1 }");
+    sandbox.run(&(long_loop + " --buffer 0 --size 4")).exits(3).prints("PARTLY COMPARED");
+    sandbox.run(&(pair("x := #; while true do skip") + " --outcomes")).exits(3).prints("NOTHING COMPARED");
+    sandbox.run(&(pair("x := 1; y := #") + " --outcomes --observe x")).exits(0).prints("comparing x");
+    sandbox.run(&pair("if 1 < 2 then x := 1 else y := #")).exits(0);
+}

@@ -100,6 +100,9 @@ pub fn print_cycle(
     const RAIL: &str = "  │   ";
     for (index, edge) in cycle.iter().enumerate() {
         let values = match (narrator.read(edge.from), narrator.written(edge.from)) {
+            _ if narrator.subject.is_while() && narrator.event(edge.from).access.role.is_library() => {
+                String::new()
+            }
             (Some(read), Some(written)) => format!("  {read} → {written}"),
             (read, written) => read.or(written).map_or(String::new(), |value| format!("  = {value}")),
         };

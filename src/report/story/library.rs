@@ -101,7 +101,7 @@ impl LibraryCalls {
         Some(match event.access.role {
             Role::Lock if has_failed => format!("fails to lock {}", object()),
             Role::Begin if event.found == 0 => "starts".into(),
-            Role::Rejoin => format!("joins {}", object()),
+            Role::Rejoin => format!("joins {}", object().trim_start_matches("end of ")),
             Role::NewCell => format!("makes {}", object()),
             Role::Lock | Role::Acquire => format!("locks {}", object()),
             Role::ReadLock => format!("locks {} to read", object()),

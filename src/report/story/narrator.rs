@@ -71,6 +71,9 @@ impl<'a> Narrator<'a> {
     /// `load of flag1 (line 16)`
     pub fn description(&self, id: EventId) -> String {
         let event = self.event(id);
+        if event.access.role.is_library() && self.subject.is_while() {
+            return format!("{} ({})", self.subject.synchronisation(event), self.line(event.pc));
+        }
         if event.access.role.is_library() {
             let effect = self.calls.get(id).map_or(String::new(), |phrase| format!(" that {phrase}"));
             return format!("call{effect} ({})", self.line(event.pc));
@@ -145,7 +148,12 @@ impl<'a> Narrator<'a> {
     /// `R x=0`, `W x=1` or `RW x=0→1`, as the literature labels events.
     pub fn label(&self, id: EventId) -> String {
         if self.event(id).access.role.is_library() {
-            return self.calls.get(id).unwrap_or("library call").into();
+            let unnamed = if self.subject.is_while() {
+                self.subject.synchronisation(self.event(id))
+            } else {
+                "library call".into()
+            };
+            return self.calls.get(id).map_or(unnamed, String::from);
         }
         let address = self.address(id);
         match (self.read(id), self.written(id)) {

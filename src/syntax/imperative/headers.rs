@@ -17,7 +17,7 @@ pub enum Name {
 }
 
 /// The items of a list, in which commas are optional.
-fn items(mut rest: Piece<'_>) -> impl Iterator<Item = Piece<'_>> {
+pub fn items(mut rest: Piece<'_>) -> impl Iterator<Item = Piece<'_>> {
     let separates = |c: char| c.is_whitespace() || c == ',' || c == ';';
     std::iter::from_fn(move || {
         let item;
@@ -61,7 +61,7 @@ pub struct Questioner<'a> {
     headers: &'a [Header<'a>],
     names: IndexMap<String, Name>,
     cells: u32,
-    /// The names of an outcome. A condition's locations index this.
+    /// The names of an outcome, and then those that only a claim on states tests. A condition's locations index this.
     pub observed: IndexSet<Name>,
 }
 
@@ -157,7 +157,7 @@ impl<'a> Questioner<'a> {
         Ok(Claim { quantifier, condition, text: single_spaced(written.text) })
     }
 
-    fn value(&self, written: Piece<'_>, reference: &dyn Fn(CellId) -> u64) -> Result<u64, Diagnostic> {
+    pub fn value(&self, written: Piece<'_>, reference: &dyn Fn(CellId) -> u64) -> Result<u64, Diagnostic> {
         match written.text.strip_prefix("ref#").map(str::parse::<u32>) {
             Some(Ok(number)) if (1..=self.cells).contains(&number) => Ok(reference(CellId(number - 1))),
             Some(_) => {
@@ -171,7 +171,7 @@ impl<'a> Questioner<'a> {
         }
     }
 
-    fn name(&self, written: Piece<'_>) -> Result<Name, Diagnostic> {
+    pub fn name(&self, written: Piece<'_>) -> Result<Name, Diagnostic> {
         self.names.get(written.text).copied().ok_or_else(|| {
             let message = format!("`{}` is neither a register nor a variable of the program", written.text);
             Diagnostic::error(message).at(written.span()).suggest(written.text, self.names.keys())
@@ -187,7 +187,7 @@ fn number(written: Piece<'_>) -> Result<i32, Diagnostic> {
 }
 
 /// A condition in the signs that its grammar has. Every byte keeps its offset, so that carets point right.
-fn in_ascii(text: &str) -> String {
+pub fn in_ascii(text: &str) -> String {
     const SIGNS: [(&str, &str); 6] =
         [("∧", "/\\"), ("and", "/\\"), ("∨", "\\/"), ("or", "\\/"), ("¬", "~"), ("≠", "!=")];
     let mut ascii = String::new();

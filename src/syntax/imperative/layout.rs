@@ -73,8 +73,8 @@ impl Layout {
             "" => ("an operand".into(), 0),
             name => (name.into(), it.start as u64),
         });
-        let signals =
-            (0..signalled).flat_map(|core| std::iter::repeat_n((format!("thread {core}"), TAKEN), 2));
+        let signals = (0..signalled)
+            .flat_map(|core| ["start", "end"].map(|it| (format!("{it} of thread {core}"), TAKEN)));
         let (mut bytes, mut symbols) = (Vec::new(), Vec::new());
         for (name, value) in variables.chain(cells).chain(locks).chain(homes).chain(signals) {
             symbols.push(Symbol { name, address: line(symbols.len()), size: 8 });

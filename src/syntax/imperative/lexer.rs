@@ -1,6 +1,6 @@
 //! Cuts a `.while` file into its header lines and the tokens of its commands.
 
-use crate::program::Quantifier;
+use crate::program::{PropertyKind, Quantifier};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub enum HeaderKind {
     Observe,
     Operands,
     Claim(Quantifier),
+    Endless,
+    Property(PropertyKind),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +86,28 @@ pub fn lines(text: &str) -> impl Iterator<Item = Piece<'_>> {
     lines.filter(|line| !line.text.is_empty())
 }
 
+/// The words of these headers are not reserved, so a line is one only if it could not go on as a statement.
+fn claim_header(line: Piece<'_>) -> Option<Header<'_>> {
+    let (word, rest) = line.split_before(|c| !is_name_char(c) && c != '-');
+    let property = PropertyKind::ALL.into_iter().find(|kind| kind.word().eq_ignore_ascii_case(word.text));
+    let is_endless = word.text.eq_ignore_ascii_case("endless");
+    let kind = property.map(HeaderKind::Property).or(is_endless.then_some(HeaderKind::Endless))?;
+    let (rest, next) = (rest.trim(), rest.trim().split_before(|c| !is_name_char(c)).0.text);
+    let fits = match property {
+        None | Some(PropertyKind::Terminates) => rest.text.is_empty(),
+        Some(PropertyKind::Unreachable) if rest.text.starts_with(['(', '~', '¬']) => {
+            rest.text.contains(['=', '≠', '@'])
+        }
+        Some(_) => !next.is_empty() && keyword(next).is_none_or(|word| word == "not"),
+    };
+    fits.then_some(Header { kind, word, rest })
+}
+
 pub fn header(line: Piece<'_>) -> Option<Header<'_>> {
+    claim_header(line).or_else(|| reserved_header(line))
+}
+
+fn reserved_header(line: Piece<'_>) -> Option<Header<'_>> {
     let unsigned = line.split_before(|c| !"~¬".contains(c)).1.trim();
     let (word, rest) = unsigned.split_before(|c| !is_name_char(c));
     let (_, kind) = HEADERS.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(word.text))?;

@@ -4,12 +4,15 @@
 //! `lexer`, `headers` and `parser` make the tree of commands, and `rules` checks it. `threads`, `layout`
 //! and `translate` turn that into a [`Program`] whose origins are the user's statements.
 
+mod claims;
 mod fences;
 mod headers;
 mod layout;
 mod lexer;
 mod parser;
 mod rules;
+#[cfg(test)]
+mod tests;
 mod threads;
 mod translate;
 
@@ -19,8 +22,10 @@ use super::diagnostic::{Diagnostic, Diagnostics, Span};
 use super::{Parsed, Source, single_spaced, vacuity};
 use crate::program::command::{CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
 use crate::program::{Address, Dialect, Image, Line, Location, Origin, Pc, Place, Program, Width};
+use claims::ClaimReader;
 use headers::{Name, Questioner};
 use layout::Layout;
+use lexer::HeaderKind;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -31,7 +36,9 @@ pub fn looks_like_while(text: &str) -> bool {
     lexer::lines(text).next().is_some_and(|line| {
         let is_plain = |c: char| lexer::is_name_char(c) || " \t{(;=<>".contains(c);
         let assigns = line.text.split_once(":=").is_some_and(|(before, _)| before.chars().all(is_plain));
-        let has_header = lexer::header(line).is_some_and(|header| !header.rest.text.starts_with([':', '=']));
+        // Assembly may open with a call of a macro that is named like a claim.
+        let has_header = lexer::header(line)
+            .is_some_and(|header| !header.rest.text.starts_with([':', '=']) && text.contains(":="));
         assigns || has_header || (line.text.starts_with("def ") && line.text.contains('{'))
     })
 }
@@ -70,6 +77,15 @@ fn build<T>(
 
     let threads = threads::plan(&tree.command).map_err(in_file)?;
     let code = translate::translate(&tree, &threads, &layout, has_slots).map_err(in_file)?;
+    let (observed, mut warnings) = (questioner.observed.len(), Diagnostics::default());
+    let mut reader = ClaimReader {
+        questioner: &mut questioner,
+        threads: &threads,
+        code: &code,
+        layout: &layout,
+        warnings: &mut warnings,
+    };
+    let properties = reader.read(source, &lines)?;
     let starts_threads = threads.iter().any(|thread| !thread.children.is_empty());
     let (data, symbols) = layout.data(&tree, if starts_threads { threads.len() } else { 0 });
     let location = |&name: &Name| {
@@ -93,11 +109,14 @@ fn build<T>(
         origins: origins(&source.text, &code, &blank.origins[0]),
         runtime: Pc(code.instructions.len() as u32 - Pc::FIRST.0),
         labels: Vec::new(),
+        marks: code.marks.clone(),
         image: Image { constant: vec![0; 4 * code.instructions.len()], data },
         symbols,
         cores: code.entries.clone(),
         locations: questioner.observed.iter().map(location).collect(),
-        observed: questioner.observed.len(),
+        observed,
+        properties,
+        is_endless: overrides.endless || lines.iter().any(|line| line.kind == HeaderKind::Endless),
         observes_by_default: false,
         claim,
         constants: Vec::from_iter(
@@ -106,7 +125,6 @@ fn build<T>(
         ..blank
     };
 
-    let mut warnings = Diagnostics::default();
     let forking = forks.into_iter().map(|sign| {
         Diagnostic::warning("this operator forks, and so drains the buffer")
             .at(sign)

@@ -211,6 +211,11 @@ impl<'a> Parser<'a, '_> {
                     return parser.block(if opener == "{" { "}" } else { ")" });
                 }
                 TokenKind::Fixed("if" | "while" | "spawn" | "with") => parser.compound()?,
+                TokenKind::Name if parser.tokens[parser.next + 1].kind == TokenKind::Fixed(":") => {
+                    let written = parser.name("a label")?;
+                    let (name, head_end) = (parser.bound_name(written, "a label")?, parser.start() + 1);
+                    (CommandKind::Label(name.into(), parser.body(":")?), head_end)
+                }
                 _ => (parser.simple()?, parser.end()),
             };
             Ok(Command { head_end, ..parser.since(start, kind) })
@@ -257,7 +262,7 @@ impl<'a> Parser<'a, '_> {
             }
             _ if self.eat("!") => Target::Cell(self.unit()?),
             (TokenKind::Name, Some(TokenKind::Fixed("("))) => return self.call(),
-            (TokenKind::Name, Some(TokenKind::Fixed(":=" | "=" | "<" | ":"))) => {
+            (TokenKind::Name, Some(TokenKind::Fixed(":=" | "=" | "<"))) => {
                 self.next += 1;
                 let name = self.bound_name(piece, "what is assigned")?;
                 self.target(name)
@@ -532,6 +537,9 @@ impl<'a> Parser<'a, '_> {
         let error = self.expected("a statement");
         match self.peek().kind {
             TokenKind::Fixed("else") => error.help("no `;` goes before `else`; group statements with braces"),
+            TokenKind::Fixed("and" | "or") => {
+                error.label("").help("a header, such as a condition, takes only one line")
+            }
             TokenKind::Fixed("def") => error.help("every `def` comes before the first statement"),
             TokenKind::Fixed("cas") => error.help("`cas` gives a value, as in `ok := cas(x, 0, 1)`"),
             TokenKind::Fixed("}" | ")" | "||" | ";") | TokenKind::End => error.help("`skip` does nothing"),

@@ -3,7 +3,7 @@
 //! | phrase | code |
 //! |---|---|
 //! | a drain | a full `membar` |
-//! | starting a thread, and its end | a store to a signal word, which the other side awaits |
+//! | starting a thread, and its end | a write to a signal word, which the other side awaits |
 //! | `with l do c` | await `l` and set it; `c`; drain; clear `l` |
 //! | `ref e` | a swap that passes every buffer, unless `e` is a number and so is in the image |
 //!
@@ -18,8 +18,8 @@ use crate::program::command::{
     Command, CommandKind, Expression, LocalId, Operator, Target, Translation, WhileProgram,
 };
 use crate::program::{
-    Address, Alu, Atomic, Codes, Comparison, CoreId, Entry, FaultKind, Fence, Instruction, Logic, Op, Pc,
-    Register, Role, Test, Width,
+    Address, Alu, Atomic, Codes, Comparison, CoreId, Entry, FaultKind, Fence, Instruction, Logic, Mark, Op,
+    Pc, Register, Role, Test, Width,
 };
 use crate::syntax::diagnostic::{Diagnostic, Span};
 use std::collections::{BTreeMap, BTreeSet};
@@ -55,7 +55,10 @@ pub struct Code<'a> {
     pub entries: Vec<Entry>,
     /// The registers that have no home, with the first core that holds each.
     pub holders: BTreeMap<LocalId, (CoreId, Register)>,
+    /// The registers that are handed over through their homes.
+    pub travellers: BTreeSet<LocalId>,
     pub spawns: BTreeMap<Pc, usize>,
+    pub marks: Vec<(Mark, Pc)>,
     /// The empty `membar` of each gap, if they were asked for.
     pub slots: Vec<(Gap<'a>, Pc)>,
     /// The `fence` statements.
@@ -67,8 +70,6 @@ struct Translator<'a, 't> {
     threads: &'t [Thread<'a>],
     layout: &'t Layout,
     has_slots: bool,
-    /// The registers that are handed over through their homes.
-    travellers: BTreeSet<LocalId>,
     code: Code<'a>,
     thread: &'t Thread<'a>,
     /// The children of `thread` that its code has yet to start.
@@ -90,8 +91,7 @@ pub fn translate<'a>(
         threads,
         layout,
         has_slots,
-        travellers: assigned.filter(is_shared).collect(),
-        code: Code::default(),
+        code: Code { travellers: assigned.filter(is_shared).collect(), ..Code::default() },
         thread: &threads[0],
         unstarted: &[],
         registers: BTreeMap::new(),
@@ -153,7 +153,7 @@ impl<'a> Translator<'a, '_> {
             let register = self.operand_register(0)?;
             self.registers.insert(local, register);
             starts.push((register, declared.start as u64));
-            if !self.travellers.contains(&local) {
+            if !self.code.travellers.contains(&local) {
                 self.code.holders.entry(local).or_insert((core, register));
             }
         }
@@ -182,7 +182,7 @@ impl<'a> Translator<'a, '_> {
         let waiting =
             || children().filter(|(_, it)| matches!(it.lifetime, Lifetime::Optional | Lifetime::Repeated));
         if !thread.is_joined {
-            if waiting().next().is_some() || !thread.uses.assigned.is_disjoint(&self.travellers) {
+            if waiting().next().is_some() || !thread.uses.assigned.is_disjoint(&self.code.travellers) {
                 self.drain();
             }
             // A spawned thread that assigns a register has the last word on it.
@@ -213,7 +213,7 @@ impl<'a> Translator<'a, '_> {
         self.unstarted = &self.unstarted[count..];
         self.save(&Uses::within(command).named, |local| thread.uses.assigned.contains(local));
         let barrier = self.drain();
-        children.iter().for_each(|&child| self.signal(self.layout.start_of(child), GIVEN));
+        children.iter().for_each(|&child| self.store(G0, G0, self.layout.start_of(child).0, Role::Internal));
         (children, barrier)
     }
 
@@ -236,7 +236,7 @@ impl<'a> Translator<'a, '_> {
 
     /// The travellers among `locals` that this thread holds.
     fn held(&self, locals: &BTreeSet<LocalId>) -> Vec<(LocalId, Register)> {
-        let travellers = locals.intersection(&self.travellers);
+        let travellers = locals.intersection(&self.code.travellers);
         travellers.filter_map(|local| Some((*local, *self.registers.get(local)?))).collect()
     }
 
@@ -252,9 +252,11 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
+    /// A signal that nothing of the program follows. A swap gives a search fewer states than a buffered store.
     fn signal(&mut self, word: Address, value: u64) {
         self.set(value, SCRATCH[0]);
-        self.store(SCRATCH[0], G0, word.0, Role::Internal);
+        let swap = Instruction::bare(Op::Atomic(Atomic::Swap, Width::Extended));
+        self.emit(Instruction { rd: SCRATCH[0], immediate: word.0, role: Role::Internal, ..swap });
     }
 
     /// Blocks until `word` is not taken, takes it, and acquires. Its old value is left in `SCRATCH[1]`.
@@ -320,6 +322,12 @@ impl<'a> Translator<'a, '_> {
                 self.store(G0, G0, self.layout.lock(*lock).0, Role::Unlock);
             }
             CommandKind::Call(body) => self.statement(body, false)?,
+            CommandKind::Label(name, body) => {
+                // The label has an instruction of its own, since the next may be the top of a loop.
+                let pc = self.emit(Instruction::bare(Op::Nop));
+                self.code.marks.push((Mark::At(name.clone()), pc));
+                return self.statement(body, is_bare);
+            }
         }
         self.slot(gap);
         Ok(())

@@ -49,7 +49,11 @@ impl<N: Number> TimedCore<N> {
     #[inline(never)]
     pub(super) fn library(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
         if self.due != Cycle::NEVER {
-            self.wait(self.due, Account::Barrier, turn);
+            // A thread that retook a lock in the cycle in which it freed it would starve the one that it woke.
+            let is_retaking = self.pending.request.access.role == Role::Acquire;
+            let delay = is_retaking
+                .then(|| Cycle::of(2u64) + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter)));
+            self.wait(delay.map_or(self.due, |delay| self.due + delay), Account::Barrier, turn);
             return self.sleep();
         }
         self.wait(self.now.max(self.queue.drained(turn.config)), Account::Barrier, turn);

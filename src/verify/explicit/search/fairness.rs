@@ -101,7 +101,10 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
     /// Whether a core has a thread that has not stopped. One that waits to join another wants no turn.
     fn can_starve(&self, state: &[u32], core: CoreId) -> bool {
         let thread = self.space.thread(state, core);
-        thread.is_running() && thread.next.is_none_or(|access| access.role != Role::Join)
+        thread.is_running()
+            && thread
+                .next
+                .is_none_or(|access| !matches!(access.role, Role::Join | Role::Rejoin | Role::Begin))
     }
 
     fn transitions(&mut self, id: GlobalId) -> Vec<Transition> {
