@@ -17,14 +17,18 @@ pub struct Disagreement {
 impl Finding {
     /// What the simulator did though the model forbids it, which is always our bug.
     pub fn forbidden(&self) -> impl Iterator<Item = (&Ending, Seen)> {
-        self.endings().filter(|(ending, _)| match ending {
+        self.endings().filter(|(ending, _)| self.simulated.is_none() && self.rules_out(ending))
+    }
+
+    pub(super) fn rules_out(&self, ending: &Ending) -> bool {
+        match ending {
             Ending::Outcome(outcome) => self.allowed().admits(outcome) == Some(false),
             Ending::Fault(fault) => self.search.admits_fault(fault) == Some(false),
             Ending::Breach(breach) => {
                 self.allowed().is_complete() && self.allowed().breach(breach.property).is_none()
             }
             Ending::Timeout | Ending::Filtered | Ending::Lasted => false,
-        })
+        }
     }
 
     /// For each pair of engines, the first thing that one has and a complete other lacks.

@@ -14,6 +14,8 @@ pub struct Finding {
     pub subject: Arc<Subject>,
     pub search: Arc<SearchResult>,
     pub run: Option<Run>,
+    /// The model of `run`, if that is not the one that was searched.
+    pub simulated: Option<Model>,
     pub hardware: Option<HardwareCounts>,
     pub interrupted: bool,
 }
@@ -141,7 +143,8 @@ impl SearchSettings {
     /// `--mem`, and `--topology` where it matters.
     pub fn model_flags(&self) -> Vec<String> {
         let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        ["--mem".into(), self.model.to_string()].into_iter().chain(topology).collect()
+        let more = if let Model::Cat(model) = self.model { model.flags() } else { &[] };
+        ["--mem".into(), self.model.to_string()].into_iter().chain(topology).chain(more.to_vec()).collect()
     }
 }
 
@@ -184,7 +187,14 @@ impl SearchResult {
 impl Finding {
     /// A search with no run beside it.
     pub fn new(subject: Arc<Subject>, search: SearchResult) -> Self {
-        Self { subject, search: Arc::new(search), run: None, hardware: None, interrupted: false }
+        Self {
+            subject,
+            search: Arc::new(search),
+            run: None,
+            simulated: None,
+            hardware: None,
+            interrupted: false,
+        }
     }
 
     pub fn model(&self) -> Model {

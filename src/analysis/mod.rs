@@ -14,6 +14,7 @@ mod finding;
 mod fit;
 mod hardware;
 mod in_c;
+mod judge;
 mod merge;
 mod pomsets;
 mod profile;
@@ -123,6 +124,10 @@ impl<'a> Analyser<'a> {
 
     /// What `verify` needs for a search with the operational engine.
     fn options(&self, program: &Program, model: Model) -> Result<Options, JobError> {
+        if let (Model::Cat(_), Some(claim)) = (model, program.properties.first()) {
+            let why = "judges only whole executions, so it cannot check";
+            return Err(JobError::Unsuitable(format!("{model} {why} `{claim}`")));
+        }
         Ok(Options {
             limits: self.limits,
             reductions: self.reductions,

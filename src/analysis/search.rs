@@ -77,17 +77,21 @@ impl Analyser<'_> {
         let suits =
             |engine: &&Engine| engine.covers(model) && (**engine != Engine::Pomset || denotable.is_ok());
         let engines = self.engines.iter().filter(suits).filter(checks_claims);
+        let is_cat = matches!(model, Model::Cat(_));
+        let engines: Vec<_> =
+            if is_cat { engines.take(1).map(|_| &Engine::Axiomatic).collect() } else { engines.collect() };
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
-        let mut others: Vec<_> = engines.map(answer).collect();
+        let mut others: Vec<_> = engines.into_iter().map(answer).collect();
         if others.is_empty() {
-            let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation()));
+            let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation(model)));
             return Err(denotable.err().filter(|_| self.engines[0].covers(model)).unwrap_or(uncovered));
         }
         let best = others.iter().position(|(_, answer)| answer.is_settled()).unwrap_or(0);
         let (engine, allowed) = others.remove(best);
 
-        // Every model allows all that `sc` does, and `sc` allows something. So a sole outcome is not weak.
-        let has_one_ending = allowed.is_complete()
+        // Every built-in model allows all that `sc` does, and `sc` allows something. So a sole outcome is not weak.
+        let has_one_ending = !is_cat
+            && allowed.is_complete()
             && allowed.outcomes.len() == 1
             && allowed.faults.is_empty()
             && allowed.can_hang == Some(false)

@@ -65,6 +65,14 @@ pub struct Simulator {
     pub jobs: usize,
 }
 
+impl Simulator {
+    /// The most iterations that are run unless more are asked for.
+    pub(super) fn usual_most(&self) -> u64 {
+        const ON_THREADS: u64 = 100_000;
+        if self.engine == RunEngine::Threads { ON_THREADS } else { u64::MAX }
+    }
+}
+
 impl Analyser<'_> {
     /// Searches and simulates under each model. After an interruption, the later models are left out.
     pub fn run(
@@ -74,12 +82,14 @@ impl Analyser<'_> {
         simulator: &Simulator,
         hardware: Option<&HardwareCounts>,
     ) -> Result<Vec<Finding>, JobError> {
-        const USUAL_ON_THREADS: u64 = 100_000;
-        let most = if simulator.engine == RunEngine::Threads { USUAL_ON_THREADS } else { u64::MAX };
-        let planned = self.plan(&subject.program, models, simulator, most)?;
+        // A `.cat` model has no machine, and is only held against the hardware log.
+        let is_simulated = |model: &Model| !matches!(model, Model::Cat(_));
+        let simulated: Vec<_> = models.iter().copied().filter(is_simulated).collect();
+        let planned = self.plan(&subject.program, &simulated, simulator, simulator.usual_most())?;
         self.for_each_model(subject, models, |finding| {
-            let run = self.simulate(subject, finding.model(), simulator, planned)?;
-            Ok(Finding { run: Some(run), hardware: hardware.cloned(), ..finding })
+            let model = Some(finding.model()).filter(is_simulated);
+            let run = model.map(|model| self.simulate(subject, model, simulator, planned)).transpose()?;
+            Ok(Finding { run, hardware: hardware.cloned(), ..finding })
         })
     }
 

@@ -165,7 +165,7 @@ impl Finding {
         let asks = self.subject.quantifier() == Some(Quantifier::Exists);
         match (self.verdict(), self.exists()) {
             _ if self.is_inconsistent() => Standing::Bug,
-            _ if self.refuted().next().is_some() => Standing::Refuted,
+            _ if self.is_refuted() => Standing::Refuted,
             (Verdict::Violated, _) => Standing::Violated,
             _ if self.is_vacuous() || self.is_misread() || (asks && self.has_no_outcome()) => {
                 Standing::Unknown
@@ -184,7 +184,8 @@ impl Finding {
     /// The outcomes that the search found or the run showed, some of them twice.
     pub fn possible_outcomes(&self) -> impl Iterator<Item = &Outcome> {
         let searched = self.search.answers().flat_map(|(_, allowed)| &allowed.outcomes);
-        searched.chain(self.seen_outcomes().map(|(outcome, _)| outcome))
+        let seen = self.seen_outcomes().map(|(outcome, _)| outcome);
+        searched.chain(seen.filter(|_| self.simulated.is_none()))
     }
 
     pub fn can_violate(&self) -> bool {
@@ -194,7 +195,8 @@ impl Finding {
 
     pub fn can_fault(&self) -> bool {
         self.search.answers().any(|(_, allowed)| !allowed.faults.is_empty())
-            || self.endings().any(|(ending, _)| matches!(ending, Ending::Fault(_)))
+            || (self.simulated.is_none()
+                && self.endings().any(|(ending, _)| matches!(ending, Ending::Fault(_))))
     }
 
     /// Whether a fault is possible; `None` if the search was cut before it could tell.
@@ -327,6 +329,7 @@ mod tests {
                 others: Vec::new(),
             }),
             run: Some(run),
+            simulated: None,
             hardware: None,
             interrupted: false,
         }

@@ -78,7 +78,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let engines = arguments.engine.engines();
     let models = arguments.model.models(console, |model| {
         let is_covered = engines.iter().any(|engine| engine.covers(model));
-        (!is_covered).then(|| format!("it {}", engines[0].limitation()))
+        (!is_covered).then(|| format!("it {}", engines[0].limitation(model)))
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;

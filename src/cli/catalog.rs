@@ -7,6 +7,7 @@ use super::values::Suggesting;
 use super::{flags, values};
 use crate::generate::examples;
 use crate::model::Model;
+use crate::model::cat::library;
 use crate::report::{Page, Span, style};
 use crate::sim::Config;
 use crate::syntax::near_miss;
@@ -61,13 +62,14 @@ impl Examples {
     }
 }
 
-/// Explain each memory model in a few lines
+/// Explain each memory model in a few lines, or print one as a .cat file
 #[derive(Debug, Args)]
-#[command(after_help = "Examples:\n  simcpu models\n  simcpu models tso pso")]
+#[command(after_help = "Examples:\n  simcpu models\n  simcpu models tso pso\n  simcpu models tso > mine.cat")]
 pub struct ModelList {
-    /// The models to explain [default: all]
-    #[arg(value_name = "MODEL", value_parser = Suggesting(values::model, Model::ALL.map(Model::name).into()))]
-    models: Vec<Model>,
+    /// One model to print, or several to explain [default: all]
+    #[arg(value_name = "MODEL")]
+    #[arg(value_parser = Suggesting(StringValueParser::new(), Model::ALL.map(Model::name).into()))]
+    models: Vec<String>,
 }
 
 const fn explanation(model: Model) -> &'static str {
@@ -102,6 +104,7 @@ const fn explanation(model: Model) -> &'static str {
              even of one address (corr.s). Only dependence, a store to the same address and `membar` keep \
              order; an atomic is no fence."
         }
+        Model::Cat(_) => "",
         Model::Spec => {
             "As rmo, with value and branch prediction that other cores can see, so a guess can justify \
              itself (thin-air.s). Guesses range over 0, the initial values and the program's constants. \
@@ -112,9 +115,29 @@ const fn explanation(model: Model) -> &'static str {
 
 impl ModelList {
     pub fn run(&self, console: &Console) -> Result<Status, Failure> {
-        let models = if self.models.is_empty() { &Model::ALL[..] } else { &self.models };
+        if let [name] = &self.models[..]
+            && let Some(file) =
+                library::include(&format!("{}.cat", name.to_lowercase().trim_end_matches(".cat")))
+        {
+            let mut page = Page::new(console.look());
+            if let Ok(model) = values::model(name) {
+                page.paragraph(
+                    Span::plain("(* "),
+                    3,
+                    Span::plain(format!("{model}: {} *)", explanation(model))),
+                );
+            }
+            console.print(page.finish() + &file.text);
+            return Ok(Status::Done);
+        }
+        let named: Vec<_> = self.models.iter().map(|name| values::model(name)).collect::<Result<_, _>>()?;
+        let models = if named.is_empty() { &Model::ALL[..] } else { &named };
         let entries: Vec<_> = models.iter().map(|&model| (model.name(), explanation(model).into())).collect();
-        list(console, &entries, "`simcpu allowed mp.s --mem all` compares them on a program.")
+        list(
+            console,
+            &entries,
+            "`simcpu allowed mp.s --mem all` compares them on a program. `simcpu models NAME` prints one as a .cat file; so it does for tso-early-stores, nsw-non-atomic and rvwmo, which are only .cat files.",
+        )
     }
 }
 

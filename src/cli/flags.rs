@@ -127,13 +127,15 @@ impl ProgramFlags {
 
 #[derive(Clone, Debug, Args)]
 pub struct ModelFlags {
-    /// The memory model; a list such as tso,pso compares them
+    /// The memory model, or a .cat file; a list such as tso,pso compares them
     #[arg(long, short, value_name = "MODEL", default_value = "tso")]
     #[arg(value_parser = Suggesting(values::models, [&Model::ALL.map(Model::name)[..], &["all"]].concat()))]
     mem: Vec<Models>,
     /// Which cores share buffers under `tree`, as in "((0 2) (1 3))"
     #[arg(long, value_name = "TREE")]
     topology: Option<String>,
+    #[command(flatten)]
+    pub cat: super::cat::CatFlags,
 }
 
 impl ModelFlags {
@@ -147,10 +149,11 @@ impl ModelFlags {
         let mut models = indexmap::IndexSet::new();
         for named in &self.mem {
             let list = match named {
-                Models::All => &Model::ALL[..],
-                Models::Listed(list) => list,
+                Models::All => Model::ALL.into(),
+                Models::Listed(list) => list.clone(),
+                Models::WithFiles(names) => self.cat.models(names)?,
             };
-            for &model in list {
+            for model in list {
                 match obstacle(model) {
                     Some(why) if *named == Models::All => console.note(&format!("skipping {model}: {why}")),
                     Some(why) => return Err(format!("--mem {model}: {why}").into()),
@@ -168,12 +171,15 @@ impl ModelFlags {
     pub fn words(&self, models: &[Model]) -> Vec<String> {
         let names: Vec<_> = models.iter().map(|model| model.name()).collect();
         let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        ["--mem".into(), names.join(",")].into_iter().chain(topology).collect()
+        ["--mem".into(), names.join(",")].into_iter().chain(topology).chain(self.cat.words()).collect()
     }
 }
 
 /// The obstacle to [`ModelFlags::models`] for commands that simulate.
 pub fn cannot_run(model: Model) -> Option<String> {
+    if matches!(model, Model::Cat(_)) {
+        return Some("a .cat model has no machine to simulate; `allowed`, `trace`, `run --judge` and `run --against` take one".into());
+    }
     (!model.can_run())
         .then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())
 }

@@ -5,7 +5,6 @@ use super::status::{Failure, Status};
 use super::values::{self, Models, Seed, count_in};
 use super::{files, output};
 use crate::generate::{self, EdgeCycle, Family, GeneratedTest, Shape};
-use crate::model::Model;
 use crate::report::printable;
 use clap::{ArgGroup, Args};
 use std::path::{Path, PathBuf};
@@ -47,7 +46,9 @@ pub struct Arguments {
     dependences: bool,
     /// The smallest tests that one model allows and the other forbids
     #[arg(long, value_name = "MODEL,MODEL", value_parser = two_models)]
-    distinguish: Option<(Model, Model)>,
+    distinguish: Option<[String; 2]>,
+    #[command(flatten)]
+    cat: super::cat::CatFlags,
     /// N small random programs
     #[arg(long, value_name = "N", value_parser = count_in(1..=100_000))]
     random: Option<u64>,
@@ -63,9 +64,10 @@ pub struct Arguments {
     force: bool,
 }
 
-fn two_models(text: &str) -> Result<(Model, Model), String> {
-    match values::models(text)? {
-        Models::Listed(models) if let [a, b] = models[..] => Ok((a, b)),
+fn two_models(text: &str) -> Result<[String; 2], String> {
+    match &values::models(text)? {
+        Models::Listed(models) if let [a, b] = models[..] => Ok([a, b].map(|model| model.name().into())),
+        Models::WithFiles(names) if let [a, b] = &names[..] => Ok([a.clone(), b.clone()]),
         _ => Err("expected two different models, as in tso,pso".into()),
     }
 }
@@ -101,12 +103,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
 }
 
 /// Each test, with a few words about it.
-fn tests(arguments: &Arguments) -> Result<Vec<(GeneratedTest, String)>, String> {
+fn tests(arguments: &Arguments) -> Result<Vec<(GeneratedTest, String)>, Failure> {
     let &Arguments { fences, dependences, .. } = arguments;
     let of_cycle = |cycle: EdgeCycle| (cycle.test(), cycle.to_string());
     Ok(if let Some(cores) = arguments.cores {
         Family { cores, fences, dependences }.cycles()?.into_iter().map(of_cycle).collect()
-    } else if let Some((a, b)) = arguments.distinguish {
+    } else if let Some([a, b]) = &arguments.distinguish {
+        let (a, b) = (arguments.cat.model(a)?, arguments.cat.model(b)?);
         let describe = |found: generate::Difference| {
             (
                 found.test,

@@ -7,6 +7,7 @@
 mod allowed;
 mod batch;
 mod c_files;
+mod cat;
 mod catalog;
 mod compiler;
 mod console;

@@ -112,7 +112,7 @@ impl<'a> Printer<'a> {
             warn_of_caveats(&findings, &mut remarks);
         }
         let each = |print: &dyn Fn(&Finding) -> String| findings.iter().map(print).collect();
-        let is_in_log = findings.iter().any(|finding| finding.hardware.is_some());
+        let is_in_log = findings.iter().any(|it| it.hardware.is_some() || it.simulated.is_some());
         Delivery {
             remarks,
             status,

@@ -50,7 +50,10 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
-    let models = arguments.model.models(console, |_| None)?;
+    let models = arguments.model.models(console, |model| {
+        matches!(model, crate::model::Model::Cat(_))
+            .then(|| "races and robustness need a built-in model".into())
+    })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
     if arguments.format == DataFormat::Csv {

@@ -12,6 +12,7 @@ use super::printer::Printer;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
 use crate::analysis::{Analyser, Batch, Finding, HardwareLog, RunEngine, Shard, Simulator};
+use crate::model::Model;
 use crate::report::numbers::{counted, grouped};
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
@@ -51,6 +52,9 @@ pub struct Arguments {
     /// Compare with a litmus7 log from real hardware
     #[arg(long, value_name = "LOG")]
     against: Option<PathBuf>,
+    /// Take the allowed set from this model or .cat file, and hold the run against it
+    #[arg(long, value_name = "MODEL", conflicts_with_all = ["shard", "html"])]
+    judge: Option<String>,
     /// Run share I of N, and print JSON for `simcpu merge`
     #[arg(long, value_name = "I/N", value_parser = values::shard)]
     shard: Option<Shard>,
@@ -90,7 +94,15 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     arguments.refuse_conflicts()?;
-    let models = arguments.model.models(console, flags::cannot_run)?;
+    let models = arguments.model.models(console, |model| {
+        let needs_no_machine =
+            arguments.against.is_some() && arguments.shard.is_none() && arguments.judge.is_none();
+        flags::cannot_run(model).filter(|_| !(needs_no_machine && matches!(model, Model::Cat(_))))
+    })?;
+    let judge = arguments.judge.as_ref().map(|name| arguments.model.cat.model(name)).transpose()?;
+    if judge.is_some() && models.len() > 1 {
+        return Err("--judge goes with one model to simulate".into());
+    }
     let loader = Loader::new(&arguments.program, &models)?;
     let machine = arguments.machine.machine()?;
     let log = match &arguments.against {
@@ -112,8 +124,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         ..arguments.limits.analyser(Limits::QUICK, &arguments.model, console)
     };
 
-    let batch =
-        Batch { files, has_folder: inputs.has_folder, has_log: log.is_some(), models: models.clone() };
+    let batch = Batch {
+        files,
+        has_folder: inputs.has_folder,
+        has_log: log.is_some(),
+        models: judge.map_or(models.clone(), |judge| vec![judge]),
+    };
     let printer =
         Printer::new(console, batch, &OutputFlags { format, ..arguments.output }, arguments.check.by);
     let (started, simulated) = (Instant::now(), AtomicU64::new(0));
@@ -124,7 +140,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             let (path, name) = (&subject.source.path, &subject.program.name);
             remarks.warning(&format!("{path}: the log has no test named {name}"));
         }
-        let findings = analyser.run(&subject, &models, &simulator, hardware.as_ref())?;
+        let findings = match judge {
+            Some(judge) => analyser.judge(&subject, [models[0], judge], &simulator, hardware.as_ref())?,
+            None => analyser.run(&subject, &models, &simulator, hardware.as_ref())?,
+        };
         simulated.fetch_add(findings.iter().map(Finding::iterations).sum(), Ordering::Relaxed);
         page.keep(&findings);
         Ok(findings)

@@ -45,7 +45,7 @@ impl Status {
     /// The status that one finding earns. That there is something to check is the caller's concern.
     pub fn of(finding: &Finding, check: Option<Check>) -> Self {
         let allowed = finding.allowed();
-        let is_refuted = finding.refuted().next().is_some();
+        let is_refuted = finding.is_refuted();
         let program = &finding.subject.program;
         let is_testable = program.property_ids().all(|id| program.can_test_in_a_run(id));
         match check {

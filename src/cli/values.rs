@@ -87,6 +87,8 @@ pub fn shard(text: &str) -> Result<Shard, String> {
 pub enum Models {
     All,
     Listed(Vec<Model>),
+    /// Names of which some are `.cat` files, which are read once the other flags are known.
+    WithFiles(Vec<String>),
 }
 
 /// What to put after a name that is not known, if `near` is what may have been meant.
@@ -98,13 +100,18 @@ pub fn model(name: &str) -> Result<Model, String> {
     let names = Model::ALL.map(Model::name);
     Model::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
         let guess = hint(near_miss(name, names));
-        format!("unknown model `{name}`{guess}; the models are {}", names.join(", "))
+        format!("unknown model `{name}`{guess}; the models are {}, or a .cat file", names.join(", "))
     })
 }
 
 pub fn models(text: &str) -> Result<Models, String> {
     if text.trim().eq_ignore_ascii_case("all") {
         return Ok(Models::All);
+    }
+    if text.split(',').map(str::trim).any(super::cat::is_named) {
+        let names: indexmap::IndexSet<_> =
+            text.split(',').map(str::trim).filter(|it| !it.is_empty()).collect();
+        return Ok(Models::WithFiles(names.into_iter().map(String::from).collect()));
     }
     let names = text.split([',', ' ']).filter(|name| !name.is_empty());
     let models: indexmap::IndexSet<_> = names.map(model).collect::<Result<_, _>>()?;

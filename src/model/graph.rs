@@ -13,12 +13,14 @@ pub struct ExecutionGraph<'a> {
     pub execution: &'a Execution,
     pub locations: Vec<SharedLocation>,
     /// From a load to each access whose address is computed from it. Only the axiomatic engine
-    /// records this and the next three.
+    /// records this and the next four.
     pub addr: Vec<(EventId, EventId)>,
     /// From a load to each store or atomic whose operand is computed from it.
     pub data: Vec<(EventId, EventId)>,
     /// From a load to each access after a branch on it.
     pub ctrl: Vec<(EventId, EventId)>,
+    /// From a load to each fence after a branch on it.
+    pub ctrl_to_fences: Vec<(EventId, EventId)>,
     /// The order that the model keeps by way of private accesses, which are not events.
     pub via_private: Vec<(EventId, EventId)>,
 }
@@ -101,8 +103,8 @@ impl<'a> ExecutionGraph<'a> {
             }
             locations[first..].sort_by(|a, b| a.accesses.iter().rev().cmp(b.accesses.iter().rev()));
         }
-        let (addr, data, ctrl, via_private) = Default::default();
-        Self { execution, locations, addr, data, ctrl, via_private }
+        let (addr, data, ctrl, ctrl_to_fences, via_private) = Default::default();
+        Self { execution, locations, addr, data, ctrl, ctrl_to_fences, via_private }
     }
 
     /// The number of events.

@@ -2,11 +2,12 @@
 
 use super::EventId;
 use smallvec::{SmallVec, smallvec};
+use std::collections::VecDeque;
 use std::ops::{BitAnd, BitOr, Sub};
 
 /// A square matrix of bits, row by row. It is not a `FixedBitSet`, since a search builds millions of
 /// small ones, and those must not allocate.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Relation {
     events: usize,
     /// The words in a row.
@@ -74,6 +75,71 @@ impl Relation {
             row.iter_mut().zip(next.row(middle.0)).for_each(|(word, more)| *word |= more);
         });
         result
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, from: EventId, to: EventId) -> bool {
+        self.words[from.0 * self.width + to.0 / 64] & bit(to.0) != 0
+    }
+
+    pub fn inverse(&self) -> Self {
+        let mut result = Self::empty(self.events);
+        self.for_each(|from, to| result.insert(to, from));
+        result
+    }
+
+    /// The identity on the events that lead anywhere.
+    pub fn domain(&self) -> Self {
+        let mut result = Self::empty(self.events);
+        let sources = (0..self.events).filter(|&from| self.row(from).iter().any(|&word| word != 0));
+        sources.for_each(|from| result.insert(EventId(from), EventId(from)));
+        result
+    }
+
+    /// Every pair from a source of `self` to a target of `other`.
+    pub fn product(&self, other: &Self) -> Self {
+        let mut targets: SmallVec<[u64; 4]> = smallvec![0; self.width];
+        other.for_each(|_, to| targets[to.0 / 64] |= bit(to.0));
+        let mut result = Self::empty(self.events);
+        self.for_each(|from, _| result.words[from.0 * self.width..][..self.width].copy_from_slice(&targets));
+        result
+    }
+
+    /// The transitive closure (Warshall 1962).
+    pub fn closure(&self) -> Self {
+        let (mut result, width) = (self.clone(), self.width);
+        let words = &mut result.words[..];
+        for middle in 0..self.events {
+            for from in 0..self.events {
+                if words[from * width + middle / 64] & bit(middle) != 0 {
+                    (0..width).for_each(|at| words[from * width + at] |= words[middle * width + at]);
+                }
+            }
+        }
+        result
+    }
+
+    /// The events on a shortest path of at least one pair, with both its ends.
+    pub fn path(&self, from: EventId, to: EventId) -> Option<Vec<EventId>> {
+        let (mut reached_from, mut frontier) = (vec![None; self.events], VecDeque::from([from]));
+        while reached_from[to.0].is_none() {
+            let at = frontier.pop_front()?;
+            for next in (0..self.events).map(EventId).filter(|&next| self.contains(at, next)) {
+                reached_from[next.0].get_or_insert_with(|| {
+                    frontier.push_back(next);
+                    at
+                });
+            }
+        }
+        let back = |at: &EventId| reached_from[at.0].filter(|_| *at != from);
+        let mut path: Vec<_> =
+            [to].into_iter().chain(std::iter::successors(reached_from[to.0], back)).collect();
+        path.reverse();
+        Some(path)
+    }
+
+    pub fn is_irreflexive(&self) -> bool {
+        (0..self.events).all(|event| !self.contains(EventId(event), EventId(event)))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -264,6 +264,10 @@ struct FindingObject<'a> {
     states: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     guesses: Option<Vec<Value>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    flags: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    simulated: Option<Model>,
     #[serde(flatten)]
     engines: Option<Engines>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -413,7 +417,9 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         stuck: allowed.stuck.iter().map(|&place| PlaceObject::new(subject, place)).collect(),
         cuts: allowed.all_cuts().map(|cut| CutObject::new(subject, cut)).collect(),
         states: allowed.states,
-        guesses: (finding.model() == Model::Spec).then(|| guesses.collect()),
+        guesses: (finding.model() == Model::Spec || !allowed.guesses.is_empty()).then(|| guesses.collect()),
+        flags: matches!(finding.model(), Model::Cat(_)).then(|| allowed.flags.iter().cloned().collect()),
+        simulated: finding.simulated,
         engines: engines(finding),
         hardware: finding.hardware.as_ref().map(|hardware| HardwareObject {
             log: &hardware.log,

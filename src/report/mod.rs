@@ -13,6 +13,7 @@ mod histogram;
 pub mod html;
 mod imperative;
 pub mod json;
+mod judged;
 pub mod litmus;
 pub mod notes;
 pub mod numbers;

@@ -3,7 +3,8 @@
 use super::claims;
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::threads;
-use crate::analysis::{ClaimKind, Finding, Standing, Subject, Verdict};
+use crate::analysis::{ClaimKind, Finding, SearchSettings, Standing, Subject, Verdict};
+use crate::model::Model;
 use crate::program::{CoreId, Dialect, Fault, Kind, Misreading, Op, Pc, Quantifier, Wait, Width};
 use crate::sim::{Ending, Seen};
 use crate::verify::{Allowed, Cut, Limit};
@@ -20,8 +21,12 @@ pub struct Conclusion {
 /// What a reader must take away, the gravest first.
 pub fn conclusions(finding: &Finding) -> Vec<Conclusion> {
     let bugs = bugs(finding).into_iter().map(|text| conclusion(Standing::Bug, "SIMULATOR BUG", text));
-    let mut conclusions: Vec<_> =
-        bugs.chain(on_hardware(finding)).chain(on_question(finding)).chain(on_claims(finding)).collect();
+    let mut conclusions: Vec<_> = bugs
+        .chain(on_hardware(finding))
+        .chain(super::judged::conclusion(finding))
+        .chain(on_question(finding))
+        .chain(on_claims(finding))
+        .collect();
     if let Some(misread) = misread(&finding.misreadings()) {
         let is_witnessed =
             |it: &Conclusion| it.standing <= Standing::Violated || it.standing == Standing::Possible;
@@ -312,7 +317,8 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         | Limit::Unsupported
         | Limit::Library
         | Limit::Values
-        | Limit::Sections => None,
+        | Limit::Sections
+        | Limit::Unordered => None,
     }
 }
 
@@ -337,6 +343,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
             Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
+            Limit::Unordered => return super::judged::UNORDERED.into(),
             Limit::Interrupted => return "The search was interrupted.".into(),
             _ => {
                 let places = cuts.iter().filter(|cut| cut.limit == limit).filter_map(|cut| cut.culprit);
@@ -383,12 +390,13 @@ pub fn guesses(finding: &Finding) -> Option<String> {
     let (program, guesses) = (&finding.subject.program, &finding.allowed().guesses);
     let values = listed_up_to(NAMED, guesses.iter().map(|&bits| program.value(bits, Width::Extended, true)));
     let values = if guesses.is_empty() { values } else { format!(" ({values})") };
-    (!finding.model().can_run()).then(|| {
-        format!(
-            "Under spec a load guesses only 0, initial values and the program's constants{values}. \
+    if finding.model() != Model::Spec {
+        return super::judged::guesses(finding, &values);
+    }
+    Some(format!(
+        "Under spec a load guesses only 0, initial values and the program's constants{values}. \
              Other guesses might allow more."
-        )
-    })
+    ))
 }
 
 /// Warns of each location in a condition that the program stores to at another width.
@@ -446,11 +454,15 @@ pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
     };
     let replay = |what, seen: Option<Seen>| {
         let run = finding.run.as_ref().filter(|run| run.can_be_replayed())?;
-        Some((what, command(&["--iter", &seen?.first.to_string()], &run.flags)))
+        let model = finding.simulated.unwrap_or(finding.model());
+        let flags = SearchSettings { model, ..finding.search.settings.clone() }.model_flags();
+        let iteration = vec!["--iter".into(), seen?.first.to_string()];
+        Some((what, finding.subject.command("trace", [iteration, flags, run.flags.clone()].concat())))
     };
     let witness = |what, is_there: bool, flags: &[&str]| is_there.then(|| (what, command(flags, &[])));
     let condition = finding.subject.program.claim.as_ref().map_or("", |claim| &claim.text);
-    replay("Replay the first failure", finding.failures())
+    replay("Replay the first forbidden iteration", finding.seen_where(|ending| finding.rejects(ending)))
+        .or_else(|| replay("Replay the first failure", finding.failures()))
         .or_else(|| {
             witness("See how it fails", finding.can_violate() || !finding.allowed().breaches.is_empty(), &[])
         })

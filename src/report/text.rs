@@ -39,6 +39,7 @@ pub(super) fn facts(finding: &Finding) -> Vec<String> {
             always.into_iter().chain(version).chain(shard).collect()
         }
     };
+    facts.extend(finding.simulated.map(|model| format!("simulating {model}")));
     facts.extend(finding.search.settings.topology.iter().map(|tree| format!("topology {tree}")));
     facts
 }
@@ -68,6 +69,9 @@ pub(super) fn caveats(page: &mut Page, findings: &[Finding]) {
     }
     for (cut, models) in cuts {
         page.labelled("Cut", if findings.len() == 1 { cut } else { format!("{}: {cut}", listed(models)) });
+    }
+    for flags in findings.iter().filter_map(super::judged::flags) {
+        page.labelled("Flag", flags);
     }
     for guesses in findings.iter().filter_map(notes::guesses) {
         page.labelled("Guesses", guesses);

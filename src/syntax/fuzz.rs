@@ -4,11 +4,12 @@ use super::{Edit, Source, decode, edit, existing_fences, parse, read_log, with_s
 use crate::cpu::{Cpu, Step};
 use crate::program::{Dialect, Fence, Op, Place, Program};
 
-/// Reads `bytes` as a log and as a program, and panics if anything is amiss.
+/// Reads `bytes` as a log, a model and a program, and panics if anything is amiss.
 pub fn check_any_input(bytes: &[u8]) {
     let Ok(decoded) = decode(bytes) else { return };
     decoded.encode(&decoded.text);
     _ = read_log(&decoded.text);
+    crate::model::cat::check_any_text(&decoded.text);
     let source = Source::new("input", decoded.text);
     match parse(&source) {
         Ok(parsed) => {

@@ -2,6 +2,7 @@
 
 mod assembler;
 pub mod c;
+pub mod cat;
 mod compiled;
 mod condition;
 mod decode;

@@ -1,5 +1,6 @@
 //! Tests that cross layers. The random ones are seeded; `SIMCPU_SCALE=100` runs a hundred times as many.
 
+mod cat;
 mod engines;
 mod fences;
 mod manual;

@@ -47,6 +47,7 @@ fn breaks(refutation: &Refutation, cycle: &[Edge], axiom: Axiom, model: Model) -
     };
     match axiom {
         // An atomic reads something older than a store that comes before the atomic in `co`.
+        Axiom::Check(..) => panic!("a built-in model has no such axiom"),
         Axiom::Atomicity => {
             let intervenes = |it: &Edge| {
                 it.relation == EdgeLabel::Fr && access(it.from).kind() == Kind::Atomic && co(it.to, it.from)

@@ -37,6 +37,8 @@ impl Engine {
     /// Whether this engine can answer for `model`.
     pub fn covers(self, model: Model) -> bool {
         match self {
+            // The default engine hands a `.cat` model on.
+            _ if matches!(model, Model::Cat(_)) => matches!(self, Self::Operational | Self::Axiomatic),
             Self::Operational => true,
             Self::Speculative | Self::Axiomatic => model != Model::Tree,
             Self::Unbounded => {
@@ -47,8 +49,11 @@ impl Engine {
     }
 
     /// Why it does not cover a model.
-    pub(crate) const fn limitation(self) -> &'static str {
+    pub(crate) const fn limitation(self, model: Model) -> &'static str {
         match self {
+            _ if matches!(model, Model::Cat(_)) => {
+                "is a list of axioms, so only the axiomatic engine covers it"
+            }
             Self::Pomset => "has no pomsets, which are defined only for tso",
             Self::Unbounded => {
                 "has no decision procedure: none can exist where a store may pass a load, and none is known for tree"
@@ -215,6 +220,8 @@ pub enum Limit {
     Values,
     /// The axiomatic engine has no rule for atomic sections.
     Sections,
+    /// A `.cat` model allows the execution that a trace asks for, but no order of steps gives it.
+    Unordered,
 }
 
 impl Limit {
@@ -292,6 +299,9 @@ pub struct Allowed {
     pub guesses: Vec<u64>,
     /// Locations, by index, that the program stores to at another width than they are read at.
     pub other_widths: BTreeSet<(usize, Width)>,
+    /// The `flag` checks of a `.cat` model that some allowed execution raises.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub flags: BTreeSet<String>,
     /// One for each property that is known to fail.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub breaches: BTreeSet<Breach>,

@@ -30,6 +30,9 @@ use strategy::search;
 
 /// Everything that `model` lets `program` do.
 pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
+    if let Model::Cat(model) = model {
+        return axiomatic::cat::allowed(program, model, options);
+    }
     let start = options.start(program);
     let sees_enough = options.engine.covers(model) && program.properties.is_empty();
     if options.engine == Engine::Axiomatic && sees_enough && start.stopped.is_none() {
@@ -51,6 +54,9 @@ pub fn any_witness(
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
+    if let Model::Cat(model) = model {
+        return axiomatic::cat::witness(program, model, options, wanted);
+    }
     let found =
         search(&options.start(program), model, options, Objective::Witness { wanted, shortest: false });
     found.witness.ok_or_else(|| Box::new(found.allowed))
@@ -63,6 +69,9 @@ pub fn witness(
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
+    if let Model::Cat(model) = model {
+        return axiomatic::cat::witness(program, model, options, wanted);
+    }
     let found = any_witness(program, model, options, wanted)?;
     let options =
         Options { limits: Limits { states: Limits::QUICK.states, ..options.limits }, ..options.clone() };

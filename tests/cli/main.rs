@@ -3,6 +3,7 @@
 mod allowed;
 mod c;
 mod cases;
+mod cat;
 mod catalog;
 mod check;
 mod distribution;

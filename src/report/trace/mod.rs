@@ -165,6 +165,11 @@ impl Trace {
     /// All that limits what the trace means, each with a label.
     pub fn caveats(&self) -> Vec<(&'static str, String)> {
         let mut caveats = Vec::new();
+        if matches!(self.model(), Model::Cat(_)) && self.execution().is_some() {
+            let note =
+                "A .cat model has no machine. These steps are one order that gives each load its value.";
+            caveats.push(("Steps", note.into()));
+        }
         if self.execution().is_some_and(|execution| execution.truncated) {
             let kept = grouped(Execution::EVENT_LIMIT);
             caveats.push(("Partial", format!("Only the first {kept} accesses or barriers were recorded.")));

@@ -3,6 +3,7 @@
 use crate::analysis::Subject;
 use crate::model::{Edge, EdgeLabel, EventId, Model, Pair};
 use crate::program::{Fence, Kind};
+use crate::report::numbers::listed;
 use crate::report::story::{Diagram, Narrator};
 use crate::verify::{Axiom, Refutation};
 use rustc_hash::FxHashMap;
@@ -29,6 +30,18 @@ impl<'a> Refuted<'a> {
     pub fn sentence(&self) -> String {
         let Refutation { axiom, outcome, .. } = self.refutation;
         let (state, meaning) = (self.narrator.subject.state(outcome), axiom.meaning());
+        if let Axiom::Check(name, text) = axiom {
+            let check = if name == text { format!("`{text}`") } else { format!("{name} (`{text}`)") };
+            let step = |(from, name, to): &(_, String, _)| {
+                format!("{name} from {} to {}", self.narrator.name(*from), self.narrator.name(*to))
+            };
+            let by = match &self.refutation.named[..] {
+                [] => String::new(),
+                edges if self.cycle.is_empty() => format!(", by {}", listed(edges.iter().map(step))),
+                _ => ", by this cycle".into(),
+            };
+            return format!("One execution that would end with {state} fails the check {check}{by}.");
+        }
         format!(
             "One execution that would end with {state} has this cycle, which breaks the axiom of {axiom}: {meaning}."
         )
@@ -40,6 +53,11 @@ impl<'a> Refuted<'a> {
 
     /// Why the model keeps a `po` edge.
     pub fn reason(&self, edge: &Edge) -> Option<String> {
+        if let Some((_, name, _)) =
+            self.refutation.named.iter().find(|it| (it.0, it.2) == (edge.from, edge.to))
+        {
+            return (name != edge.relation.name()).then(|| name.clone());
+        }
         let (model, execution) = (self.model, self.narrator.execution);
         let (first, second) = (execution.event(edge.from), execution.event(edge.to));
         let apart = Pair {

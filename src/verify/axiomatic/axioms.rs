@@ -13,6 +13,13 @@ pub enum Axiom {
     Atomicity,
     Coherence,
     GlobalOrder,
+    /// A check of a `.cat` model: its name and its text.
+    #[serde(untagged, serialize_with = "by_name")]
+    Check(&'static str, &'static str),
+}
+
+fn by_name<S: serde::Serializer>(name: &&str, _: &&str, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(name)
 }
 
 /// A model's axioms for one set of events, with the relations that `rf` and `co` do not change.
@@ -97,6 +104,7 @@ impl Axiom {
             Self::Atomicity => "no store comes between an atomic's read and its write",
             Self::Coherence => "all cores agree on the order of the accesses to one address",
             Self::GlobalOrder => "preserved program order, rf between cores, co and fr form no cycle",
+            Self::Check(_, text) => text,
         }
     }
 }
@@ -107,6 +115,7 @@ impl fmt::Display for Axiom {
             Self::Atomicity => "atomicity",
             Self::Coherence => "coherence",
             Self::GlobalOrder => "global order",
+            Self::Check(name, _) => name,
         })
     }
 }

@@ -15,6 +15,9 @@ pub trait Consistency {
 
     /// The verdict on a complete graph, of which no part was ruled out on the way.
     fn allows(&self, complete: &ExecutionGraph) -> bool;
+
+    /// Charges for the work since the last call, if that can be much more than the size of a graph suggests.
+    fn charge(&self, _: &mut Quota) {}
 }
 
 /// Each is made by picking one of a location's writes.
@@ -51,6 +54,7 @@ pub fn search<'a>(
     let mut made: Vec<(usize, usize)> = Vec::with_capacity(decisions.len());
     let (mut untried, mut is_done) = (0, false);
     loop {
+        model.charge(quota);
         match decisions.get(made.len()) {
             _ if is_done || quota.is_spent => {}
             None => is_done = visit(graph, quota),
@@ -70,7 +74,7 @@ pub fn search<'a>(
                 }
             }
         }
-        let Some((write, rank)) = made.pop() else { return };
+        let Some((write, rank)) = made.pop() else { return model.charge(quota) };
         let (at, decision) = decisions[made.len()];
         graph.locations[at].writes[write].rank = rank;
         if let Decision::Source(read) = decision {

@@ -46,13 +46,17 @@ fn traps(runs: &[&CoreRun], effect: FaultEffect) -> impl Iterator<Item = Fault> 
 }
 
 pub fn add_dependencies(graph: &mut ExecutionGraph, runs: &[&CoreRun], sets: &EventSets) {
-    let ExecutionGraph { addr, data, ctrl, via_private, .. } = graph;
+    let mut fences = (graph.execution.events.len()..).map(EventId);
+    let ExecutionGraph { addr, data, ctrl, ctrl_to_fences, via_private, .. } = graph;
     let (mut relations, mut first) = ([addr, data, ctrl, via_private], 0);
     for run in runs {
         for (sources, to) in run.dependencies.iter().zip(first..) {
             for (pairs, &set) in relations.iter_mut().zip(sources).filter(|(_, set)| !set.is_empty()) {
                 pairs.extend(sets.members(set).map(|from| (EventId(first + from), EventId(to))));
             }
+        }
+        for (&set, fence) in run.barrier_ctrl.iter().zip(&mut fences) {
+            ctrl_to_fences.extend(sets.members(set).map(|from| (EventId(first + from), fence)));
         }
         first += run.events.len();
     }

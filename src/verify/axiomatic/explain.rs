@@ -21,6 +21,8 @@ pub struct Refutation {
     pub cycle: Vec<Edge>,
     /// The pairs that one rule, barrier or dependence orders. A `po` edge of the cycle may join several.
     pub preserved: Vec<Edge>,
+    /// Under a `.cat` model, the edges that fail the check. They are in `cycle` too, if they form one of basic edges.
+    pub named: Vec<model::cat::NamedEdge>,
 }
 
 struct FirstRefutation<'a> {
@@ -38,6 +40,9 @@ pub fn refute(
     options: &Options,
     wanted: &dyn Fn(&Outcome) -> bool,
 ) -> Option<Refutation> {
+    if let Model::Cat(model) = model {
+        return super::cat::refute(program, model, options, wanted);
+    }
     let start = &options.start(program);
     let guesses = &Guesses::new(start, model);
     let mut collector = FirstRefutation { wanted, model, guesses, found: None };
@@ -82,7 +87,15 @@ impl Collector for FirstRefutation<'_> {
         communication.sort_unstable();
         communication.dedup();
         let (execution, preserved) = (x.execution.clone(), edges(x, [(&axioms.ppo, EdgeLabel::Po)]));
-        self.found = Some(Refutation { outcome, axiom, execution, communication, cycle, preserved });
+        self.found = Some(Refutation {
+            outcome,
+            axiom,
+            execution,
+            communication,
+            cycle,
+            preserved,
+            named: Vec::new(),
+        });
     }
 
     fn is_satisfied(&self) -> bool {
@@ -109,6 +122,7 @@ fn broken_axiom(axioms: &mut Axioms, x: &ExecutionGraph) -> Option<(Axiom, Vec<E
     })?;
     let Communication { rf, co, fr } = &x.communication(&x.locations[at]);
     let edges = match axiom {
+        Axiom::Check(..) => return None,
         Axiom::Atomicity => edges(x, [(fr, Fr), (co, Co)]),
         Axiom::Coherence => {
             edges(x, [(&axioms.po_loc.within(&x.locations[at].accesses), Po), (rf, Rf), (co, Co), (fr, Fr)])

@@ -10,17 +10,19 @@
 //! | assumption | made by | to do without it |
 //! |---|---|---|
 //! | axioms are monotone | `Consistency::rules_out` | return `false` |
-//! | no load reads a later store of its own core | `RunFinder::readable` | offer those values too |
+//! | no load reads a later store of its own core | `RunFinder::readable` | clear `is_coherent` |
 //! | no load reads what its core has overwritten | `Reads::Coherent` and `Reads::Speculative` | `Reads::Incoherent` |
 //! | memory that one core uses is coherent | `RunFinder::is_private` | turn `private_memory` off |
-//! | no value justifies itself, but for `spec`'s guesses | `RunFinder::discover` | supply such values |
+//! | no value justifies itself, but for `spec`'s guesses | `RunFinder::discover` | discover as for `spec` |
 
 mod axioms;
 mod candidates;
+pub mod cat;
 mod dependencies;
 mod enumerate;
 mod explain;
 mod runs;
+mod schedule;
 #[cfg(test)]
 mod tests;
 
@@ -31,23 +33,34 @@ use super::{Allowed, Cut, Find, Limit, Limits, Options};
 use crate::cpu::Start;
 use crate::model::{ExecutionGraph, Model};
 use axioms::Axioms;
+use candidates::Consistency;
 use enumerate::{Collector, Enumeration};
 use runs::{Reads, RunFinder};
 use std::collections::BTreeSet;
 
 pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
-    let mut quota = Quota::new(options);
-    let mut finder = RunFinder::new(start, model, options);
-    let (mut allowed, guesses) = (Allowed::default(), finder.guesses.clone());
+    let finder = RunFinder::new(start, model, options);
+    let guesses = finder.guesses.clone();
     let model = |graph: &ExecutionGraph| Axioms::new(model, &guesses, &Axiom::ALL, graph);
+    allowed_by(start, finder, options, &model, &mut Allowed::default())
+}
+
+/// Hands `collector` the endings that `model` allows, and returns those that it has kept.
+fn allowed_by<M: Consistency>(
+    start: &Start,
+    mut finder: RunFinder,
+    options: &Options,
+    model: &dyn Fn(&ExecutionGraph) -> M,
+    collector: &mut (impl Collector + AsMut<Allowed>),
+) -> Allowed {
+    let mut quota = Quota::new(options);
     if start.program.has_atomic_sections() {
-        allowed.cuts.insert(Cut { limit: Limit::Sections, bound: 0, culprit: None });
-        return allowed;
+        let cuts = [Cut { limit: Limit::Sections, bound: 0, culprit: None }].into();
+        return Allowed { cuts, ..Allowed::default() };
     }
     loop {
         finder.discover(&mut quota);
-        Enumeration { start, model: &model, finder: &mut finder, collector: &mut allowed }
-            .run(Reads::Coherent, &mut quota);
+        Enumeration { start, model, finder: &mut finder, collector }.run(Reads::Coherent, &mut quota);
         // A core that runs several threads is a loop, which is unrolled only as far as it is seen to go.
         let Some(reuse) = quota.cuts.iter().copied().find(|cut| cut.limit == Limit::Created) else { break };
         quota.cuts.remove(&reuse);
@@ -57,6 +70,7 @@ pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
         }
         finder.generations += 1;
     }
+    let allowed = std::mem::take(collector.as_mut());
     if allowed.is_satisfied() {
         quota.note(Cut { limit: Limit::Outcomes, bound: Limits::OUTCOMES as u64, culprit: None });
     }
@@ -65,7 +79,7 @@ pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
         can_hang,
         cuts: quota.cuts,
         states: quota.states,
-        guesses: guesses.values(),
+        guesses: finder.guesses.values(),
         other_widths: finder.widths.seen,
         ..allowed
     }

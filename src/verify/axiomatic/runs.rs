@@ -32,6 +32,8 @@ pub struct CoreRun {
     /// For each event, where its `addr`, `data`, `ctrl` and `via_private` edges come from.
     pub dependencies: Vec<[EventSet; 4]>,
     pub barriers: Vec<Barrier>,
+    /// For each barrier, where its `ctrl` edges come from.
+    pub barrier_ctrl: Vec<EventSet>,
     pub private: FxHashMap<WordAddress, u64>,
     pub end: RunEnd,
 }
@@ -79,6 +81,8 @@ pub struct RunFinder<'a> {
     pub stores: FxHashMap<WordAddress, BTreeSet<(CoreId, Access)>>,
     /// Stack words that another core touches; `None` if all memory counts as shared.
     pub escaped: Option<FxHashSet<WordAddress>>,
+    /// Without this, a load may read any store of its own core, even a later one.
+    pub is_coherent: bool,
     /// Whether `stores` or `escaped` grew in this round.
     grown: bool,
     is_discovering: bool,
@@ -103,6 +107,7 @@ impl<'a> RunFinder<'a> {
             sets,
             stores,
             escaped,
+            is_coherent: true,
             grown,
             is_discovering,
             unroll: options.limits.unroll,
@@ -138,9 +143,16 @@ impl<'a> RunFinder<'a> {
     }
 
     fn of(&mut self, core: CoreId, reads: Reads, quota: &mut Quota) -> Vec<CoreRun> {
-        let (events, dependencies, barriers, private) = Default::default();
-        let run =
-            CoreRun { cpu: self.start.cpu(core), events, dependencies, barriers, private, end: RunEnd::Cut };
+        let (events, dependencies, barriers, barrier_ctrl, private) = Default::default();
+        let run = CoreRun {
+            cpu: self.start.cpu(core),
+            events,
+            dependencies,
+            barriers,
+            barrier_ctrl,
+            private,
+            end: RunEnd::Cut,
+        };
         let mut open = vec![OpenRun {
             run,
             tracker: DependencyTracker::default(),
@@ -237,6 +249,8 @@ impl<'a> RunFinder<'a> {
                     let recent = state.run.barriers.iter().rev().take_while(|it| it.before == before);
                     if !recent.map(|it| it.fence).any(|passed| passed == fence) {
                         state.run.barriers.push(Barrier { core, pc, fence, before, issued: 0 });
+                        let [.., ctrl] = state.tracker.dependencies(instruction, &mut self.sets);
+                        state.run.barrier_ctrl.push(ctrl);
                     }
                     state.tracker.fence(fence);
                 }
@@ -328,12 +342,16 @@ impl<'a> RunFinder<'a> {
             .iter()
             .filter(|event| event.access.word == access.word && event.access.kind().stores());
         let own = own.map(|event| Access { action: Action::Store(event.stored_bytes()), ..event.access });
-        let others =
-            self.stores.get(&access.word).into_iter().flatten().filter(|(writer, _)| *writer != core);
+        let others = self
+            .stores
+            .get(&access.word)
+            .into_iter()
+            .flatten()
+            .filter(|(writer, _)| *writer != core || !self.is_coherent);
         let mut stores: Vec<_> =
             others.map(|&(_, store)| store).filter(|store| store.overlaps(access)).collect();
         let mut base = self.start.word(access.word);
-        if state.has_unresolved_store || reads == Reads::Incoherent {
+        if state.has_unresolved_store || reads == Reads::Incoherent || !self.is_coherent {
             stores.extend(own);
         } else {
             base = own.clone().fold(base, |word, store| store.apply(word));

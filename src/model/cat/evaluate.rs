@@ -1,0 +1,94 @@
+//! Runs a compiled model on the execution graphs that share one set of events.
+
+use super::CatModel;
+use super::events::Events;
+use super::formula::{Check, Formula, NodeId, Op};
+use crate::model::{Event, ExecutionGraph, Relation};
+use crate::syntax::cat::Test;
+
+pub struct Evaluator {
+    pub(super) formula: &'static Formula,
+    pub(super) events: Events,
+    /// The value of each node. Those that `rf` and `co` do not change are computed once.
+    pub(super) values: Vec<Relation>,
+    /// The words of relations that have been computed, for the caller to charge for.
+    pub steps: u64,
+    /// One graph took more than [`Evaluator::STEP_LIMIT`], so no verdict since then means anything.
+    pub has_given_up: bool,
+}
+
+impl Evaluator {
+    pub const STEP_LIMIT: u64 = 1_000_000_000;
+
+    pub fn new(model: CatModel, x: &ExecutionGraph, is_guessable: &dyn Fn(&Event) -> bool) -> Self {
+        let formula = &model.0.formula;
+        let values = vec![Relation::empty(0); formula.nodes.len()];
+        let mut evaluator = Self { formula, events: Events::new(x), values, steps: 0, has_given_up: false };
+        evaluator.run(&formula.fixed, x, is_guessable);
+        evaluator
+    }
+
+    /// About how much memory an evaluator for `x` takes.
+    pub fn bytes(model: CatModel, x: &ExecutionGraph) -> usize {
+        let accesses: usize = x.locations.iter().map(|it| it.reads.len() + it.writes.len()).sum();
+        let (events, formula) = (accesses + x.execution.barriers.len(), &model.0.formula);
+        (formula.fixed.len() + formula.varying.len()).saturating_mul(events * events / 8)
+    }
+
+    /// Whether every completion of `partial` fails one of `checks`.
+    pub fn rules_out(&mut self, partial: &ExecutionGraph, checks: &[Check]) -> bool {
+        let formula = self.formula;
+        self.run(&formula.pruning, partial, &|_| false);
+        self.has_given_up
+            || checks.iter().any(|it| !it.is_flag && formula.fails_for_good(it) && !self.passes(it))
+    }
+
+    /// The first of `checks` that a complete graph fails.
+    pub fn failed_check<'c>(&mut self, complete: &ExecutionGraph, checks: &'c [Check]) -> Option<&'c Check> {
+        let formula = self.formula;
+        self.run(&formula.varying, complete, &|_| false);
+        checks.iter().find(|it| !self.has_given_up && !it.is_flag && !self.passes(it))
+    }
+
+    /// Whether the graph that was last judged passes the test of `check`.
+    pub fn passes(&self, check: &Check) -> bool {
+        let subject = &self.values[check.subject];
+        let holds = match check.test {
+            Test::Acyclic => subject.is_acyclic(),
+            Test::Irreflexive => subject.is_irreflexive(),
+            Test::Empty => subject.is_empty(),
+        };
+        holds != check.is_negated
+    }
+
+    fn run(&mut self, nodes: &[NodeId], x: &ExecutionGraph, is_guessable: &dyn Fn(&Event) -> bool) {
+        let (values, mut next) = (&mut self.values, 0);
+        let cost = (self.events.len() * self.events.len().div_ceil(64)).max(1) as u64;
+        while let Some(&node) = nodes.get(next).filter(|_| !self.has_given_up) {
+            next += 1;
+            self.steps += cost;
+            self.has_given_up = self.steps > Self::STEP_LIMIT;
+            values[node] = match self.formula.nodes[node].op {
+                Op::Empty | Op::Recursive(_) => Relation::empty(self.events.len()),
+                Op::Primitive(primitive) => self.events.value(primitive, x, is_guessable),
+                Op::Union(a, b) => values[a].clone() | &values[b],
+                Op::Intersection(a, b) => values[a].clone() & &values[b],
+                Op::Difference(a, b) => values[a].clone() - &values[b],
+                Op::Sequence(a, b) => values[a].seq(&values[b]),
+                Op::Product(a, b) => values[a].product(&values[b]),
+                Op::Inverse(a) => values[a].inverse(),
+                Op::Closure(a) => values[a].closure(),
+                Op::Domain(a) => values[a].domain(),
+                Op::Repeat { first, ref bodies } => {
+                    for (name, &body) in (first..).zip(bodies) {
+                        if values[name] != values[body] {
+                            values[name] = values[body].clone();
+                            next = nodes.partition_point(|&node| node < first + bodies.len());
+                        }
+                    }
+                    continue;
+                }
+            };
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! The `.cat` files that are built into the binary.
+
+use super::File;
+
+macro_rules! files {
+    ($folder:literal: $($name:literal)*) => {
+        &[$((concat!($name, ".cat"), include_str!(concat!("../../../models/", $folder, $name, ".cat")))),*]
+    };
+}
+
+/// Each file's name and text.
+pub const MODELS: &[(&str, &str)] =
+    files!("": "sc" "ibm370" "tso" "pso" "nsw" "rmo" "spec" "tso-early-stores" "nsw-non-atomic" "rvwmo");
+const INCLUDES: &[(&str, &str)] =
+    files!("include/": "stdlib" "cos" "cos-opt" "cross" "filters" "fences" "x86fences" "sparc");
+
+const FOLDER: &str = "<built in>/";
+
+pub fn is_built_in(path: &str) -> bool {
+    path.starts_with(FOLDER)
+}
+
+/// A model or an include, by its file's name.
+pub fn include(name: &str) -> Option<File> {
+    let &(name, text) = MODELS.iter().chain(INCLUDES).find(|file| file.0 == name)?;
+    Some(File { path: format!("{FOLDER}{name}"), text: text.into() })
+}
+
+pub fn file_names() -> impl Iterator<Item = &'static str> {
+    MODELS.iter().chain(INCLUDES).map(|file| file.0)
+}
