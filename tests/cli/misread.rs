@@ -210,3 +210,16 @@ fn no_output_replaces_a_header() {
     sandbox.run("allowed sb.s --html lock.h").exits(2).warns("source file");
     assert_eq!(sandbox.read("lock.h"), "int lock;\n");
 }
+
+#[test]
+#[ignore = "needs sparc64-linux-gnu-gcc and clang"]
+fn a_misspelt_entry_in_c_is_a_misreading_even_if_static() {
+    let text = "volatile int x;\nasm(\"!@ forall x=1\");\nvoid P0(void) { x = 1; }\nstatic void p1(void) { x = 2; }\n";
+    for compiler in ["sparc64-linux-gnu-gcc", "clang"] {
+        Sandbox::new()
+            .with("t.c", text)
+            .run(&format!("allowed t.c --check --cc {compiler}"))
+            .exits(2)
+            .warns("`P1`");
+    }
+}

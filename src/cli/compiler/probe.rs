@@ -39,6 +39,13 @@ impl Probes {
         let entries: Vec<_> = (0..CoreId::LIMIT).map(|core| format!("P{core}")).collect();
         let entries =
             entries.iter().map(String::as_str).filter(|entry| hides_names || written.contains(entry));
+        // A misspelt entry such as `p1` is kept too, so that the assembler can warn of it.
+        let is_misspelt = |name: &&str| {
+            let number = name.strip_prefix(['P', 'p']).map(|rest| rest.trim_start_matches('_'));
+            number.is_some_and(|number| number.parse::<usize>().is_ok())
+                && c_text.contains(&format!("void {name}"))
+        };
+        let entries = entries.chain(written.iter().copied().filter(is_misspelt));
 
         let global = global_names(assembly);
         let fragile = named.iter().copied().chain(entries).filter(|name| !global.contains(name));
