@@ -113,6 +113,14 @@ impl<'a> Analyser<'a> {
     }
 
     fn topology(&self, program: &Program, model: Model) -> Result<Option<Topology>, JobError> {
+        // Every job that searches or simulates comes through here.
+        if program.is_riscv() && !matches!(model, Model::Cat(_)) {
+            let takes = "`allowed`, `trace` and `run --against` take it, with --mem rvwmo or a .cat file";
+            let name = &program.name;
+            return Err(JobError::Unsuitable(format!(
+                "{name} is a RISC-V test, which is not supported under {model}: {takes}"
+            )));
+        }
         let misfit =
             |cause| JobError::Unsuitable(format!("--topology does not fit {}: {cause}", program.name));
         if program.translation.is_some() && self.topology_text(model).is_some() {

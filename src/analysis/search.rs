@@ -4,6 +4,7 @@ use super::cores::with_enough_cores;
 use super::pomsets::denotable;
 use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
 use crate::model::Model;
+use crate::model::cat::library;
 use crate::pomset;
 use crate::program::{Place, Program};
 use crate::verify::{self, Allowed, Engine, GiveUp, Limit, Limits, Options};
@@ -128,6 +129,8 @@ impl Analyser<'_> {
     /// Searches that run at one time share the limit on memory. One that would outgrow its share
     /// starts again when it can have all of it, so that no answer depends on `--jobs`.
     fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
+        // Only a `.cat` model knows what `lr` and `sc` mean.
+        let model = if program.is_riscv() && model == Model::Sc { Model::Cat(library::sc()) } else { model };
         const LEAST_SHARE: u64 = 256 << 20;
         static MEMORY: RwLock<()> = RwLock::new(());
         let within = |memory: u64| {

@@ -64,6 +64,10 @@ pub fn parse(name: &str, text: impl AsRef<[u8]>) -> Result<Program, Error> {
         .map_err(|cause| Error::new(ErrorKind::Syntax, format!("{name}: {cause}")))?;
     let source = Source::new(name, decoded.text);
     let parsed = syntax::parse(&source).map_err(Error::of_syntax)?;
+    if parsed.program.is_riscv() {
+        let message = format!("{name}: the architecture `RISCV` is supported only by the command");
+        return Err(Error::new(ErrorKind::Syntax, message));
+    }
     let warnings = if parsed.warnings.is_empty() { String::new() } else { parsed.warnings.to_string() };
     Ok(Program { subject: Arc::new(Subject { source, program: parsed.program, compiled: None }), warnings })
 }

@@ -76,7 +76,7 @@ impl Formalism {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let engines = arguments.engine.engines();
-    let models = arguments.model.models(console, |model| {
+    let models = arguments.model.suited_to(arguments.files.first()).models(console, |model| {
         let is_covered = engines.iter().any(|engine| engine.covers(model));
         (!is_covered).then(|| format!("it {}", engines[0].limitation(model)))
     })?;

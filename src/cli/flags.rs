@@ -127,8 +127,8 @@ impl ProgramFlags {
 
 #[derive(Clone, Debug, Args)]
 pub struct ModelFlags {
-    /// The memory model, or a .cat file; a list such as tso,pso compares them
-    #[arg(long, short, value_name = "MODEL", default_value = "tso")]
+    /// The memory model, or a .cat file; a list such as tso,pso compares them [default: tso, or rvwmo for RISC-V]
+    #[arg(long, short, value_name = "MODEL")]
     #[arg(value_parser = Suggesting(values::models, [&Model::ALL.map(Model::name)[..], &["all"]].concat()))]
     mem: Vec<Models>,
     /// Which cores share buffers under `tree`, as in "((0 2) (1 3))"
@@ -139,6 +139,14 @@ pub struct ModelFlags {
 }
 
 impl ModelFlags {
+    /// These flags, with `rvwmo` if they name no model and the first input is for RISC-V.
+    pub fn suited_to(&self, first: Option<&std::path::PathBuf>) -> Self {
+        let is_riscv = self.mem.is_empty() && first.is_some_and(|path| super::cat::is_riscv(path));
+        let mem =
+            if is_riscv { vec![Models::WithFiles(vec![super::cat::RVWMO.into()])] } else { self.mem.clone() };
+        Self { mem, ..self.clone() }
+    }
+
     /// The models to go through. `obstacle` says why the command cannot do one: that is an error
     /// if the user named it, and a note under `all`.
     pub fn models(
@@ -147,7 +155,8 @@ impl ModelFlags {
         obstacle: impl Fn(Model) -> Option<String>,
     ) -> Result<Vec<Model>, Failure> {
         let mut models = indexmap::IndexSet::new();
-        for named in &self.mem {
+        let usual = [Models::Listed(vec![Model::Tso])];
+        for named in if self.mem.is_empty() { &usual[..] } else { &self.mem } {
             let list = match named {
                 Models::All => Model::ALL.into(),
                 Models::Listed(list) => list.clone(),
@@ -178,7 +187,7 @@ impl ModelFlags {
 /// The obstacle to [`ModelFlags::models`] for commands that simulate.
 pub fn cannot_run(model: Model) -> Option<String> {
     if matches!(model, Model::Cat(_)) {
-        return Some("a .cat model has no machine to simulate; `allowed`, `trace`, `run --judge` and `run --against` take one".into());
+        return Some("a .cat model, as rvwmo is, has no machine to simulate; `allowed`, `trace`, `run --judge` and `run --against` take one".into());
     }
     (!model.can_run())
         .then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())

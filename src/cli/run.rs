@@ -94,7 +94,7 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     arguments.refuse_conflicts()?;
-    let models = arguments.model.models(console, |model| {
+    let models = arguments.model.suited_to(arguments.files.first()).models(console, |model| {
         let needs_no_machine =
             arguments.against.is_some() && arguments.shard.is_none() && arguments.judge.is_none();
         flags::cannot_run(model).filter(|_| !(needs_no_machine && matches!(model, Model::Cat(_))))

@@ -1,6 +1,7 @@
 //! A program as plain data: code, initial memory, cores, and the question asked of it.
 
 mod access;
+mod annotation;
 mod bits;
 pub mod command;
 mod condition;
@@ -18,6 +19,7 @@ mod threads;
 mod types;
 
 pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
+pub use annotation::Annotation;
 pub use bits::set_bits;
 pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
 pub use fault::{Fault, FaultEffect, FaultKind};
@@ -136,9 +138,15 @@ pub struct Program {
     pub misreadings: Vec<Misreading>,
     /// The locations, by index, that a condition tests at a width that nothing declares.
     pub guessed_widths: BTreeSet<usize>,
+    /// One for each instruction of a RISC-V test, and `None` for any other program.
+    pub annotations: Option<Vec<Annotation>>,
 }
 
 impl Program {
+    pub const fn is_riscv(&self) -> bool {
+        self.annotations.is_some()
+    }
+
     #[inline]
     pub fn instruction(&self, pc: Pc) -> &Instruction {
         &self.code[pc.index()]

@@ -9,6 +9,9 @@ use crate::sim::Ending;
 pub const UNORDERED: &str = "The model allows such an execution, as `allowed` shows. But it breaks coherence or \
     atomicity, so no order of steps can tell it.";
 
+pub const MIXED_SIZES: &str = "Some execution accesses a variable at another size than its own, which is not \
+    supported in RISC-V tests. Declare each variable's type between the braces.";
+
 /// Whether the simulated machine kept within what the judge allows.
 pub fn conclusion(finding: &Finding) -> Option<Conclusion> {
     const NAMED: usize = 3;

@@ -318,7 +318,8 @@ pub const fn flag(limit: Limit) -> Option<&'static str> {
         | Limit::Library
         | Limit::Values
         | Limit::Sections
-        | Limit::Unordered => None,
+        | Limit::Unordered
+        | Limit::MixedSizes => None,
     }
 }
 
@@ -343,6 +344,7 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
             Limit::Outcomes => counted(bound, "distinct outcome"),
             Limit::Events => format!("{} in one execution", counted(bound, "event")),
             Limit::Alone => format!("{} in setup or final", counted(bound, "instruction")),
+            Limit::MixedSizes => return super::judged::MIXED_SIZES.into(),
             Limit::Unordered => return super::judged::UNORDERED.into(),
             Limit::Interrupted => return "The search was interrupted.".into(),
             _ => {

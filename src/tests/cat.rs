@@ -14,11 +14,11 @@ fn load(text: &str) -> Model {
     try_load(text).unwrap_or_else(|errors| panic!("{errors}"))
 }
 
-fn shipped(name: &str) -> Model {
+pub fn shipped(name: &str) -> Model {
     load(&library::include(&format!("{name}.cat")).unwrap().text)
 }
 
-fn is_possible(text: &str, model: Model) -> bool {
+pub fn is_possible(text: &str, model: Model) -> bool {
     let program = assemble(text);
     outcomes(text, model).iter().any(|outcome| program.satisfies(outcome) == Some(true))
 }

@@ -7,6 +7,7 @@ mod manual;
 mod pomsets;
 mod races;
 mod refutations;
+mod riscv;
 mod search;
 mod shortcuts;
 mod shrink;

@@ -222,6 +222,8 @@ pub enum Limit {
     Sections,
     /// A `.cat` model allows the execution that a trace asks for, but no order of steps gives it.
     Unordered,
+    /// A RISC-V test may access a variable at another size than its own.
+    MixedSizes,
 }
 
 impl Limit {

@@ -4,6 +4,7 @@ use super::CatModel;
 use super::events::Events;
 use super::formula::{Check, Formula, NodeId, Op};
 use crate::model::{Event, ExecutionGraph, Relation};
+use crate::program::Annotation;
 use crate::syntax::cat::Test;
 
 pub struct Evaluator {
@@ -20,10 +21,16 @@ pub struct Evaluator {
 impl Evaluator {
     pub const STEP_LIMIT: u64 = 1_000_000_000;
 
-    pub fn new(model: CatModel, x: &ExecutionGraph, is_guessable: &dyn Fn(&Event) -> bool) -> Self {
+    pub fn new(
+        model: CatModel,
+        x: &ExecutionGraph,
+        annotations: Option<&[Annotation]>,
+        is_guessable: &dyn Fn(&Event) -> bool,
+    ) -> Self {
         let formula = &model.0.formula;
         let values = vec![Relation::empty(0); formula.nodes.len()];
-        let mut evaluator = Self { formula, events: Events::new(x), values, steps: 0, has_given_up: false };
+        let mut evaluator =
+            Self { formula, events: Events::new(x, annotations), values, steps: 0, has_given_up: false };
         evaluator.run(&formula.fixed, x, is_guessable);
         evaluator
     }
@@ -33,6 +40,11 @@ impl Evaluator {
         let accesses: usize = x.locations.iter().map(|it| it.reads.len() + it.writes.len()).sum();
         let (events, formula) = (accesses + x.execution.barriers.len(), &model.0.formula);
         (formula.fixed.len() + formula.varying.len()).saturating_mul(events * events / 8)
+    }
+
+    /// See [`Events::is_well_formed`].
+    pub fn is_well_formed(&self, complete: &ExecutionGraph) -> bool {
+        self.events.is_well_formed(complete)
     }
 
     /// Whether every completion of `partial` fails one of `checks`.

@@ -2,10 +2,11 @@
 //!
 //! In an [`ExecutionGraph`] an access is one event. Here an atomic is a read and then a write, and an
 //! access that covers several locations has an event for each, as in herd's mixed-size executions.
+//! In a RISC-V test an AMO stays one event, as in the specification, and a successful `sc` is a write.
 
 use super::monotone::Growth;
 use crate::model::{Event, EventId, ExecutionGraph, Relation};
-use crate::program::{CoreId, Fence, Kind};
+use crate::program::{Annotation, CoreId, Fence, Kind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Primitive {
@@ -15,6 +16,9 @@ pub enum Primitive {
     InitialWrites,
     FinalWrites,
     Atomics,
+    Exclusives,
+    /// The accesses that have `.aq`, and `.rl`, just as these two say.
+    Annotated(bool, bool),
     /// The loads whose value is in the range that `spec` guesses.
     Guessable,
     /// The fences that have all the bits of the first mask, and none of the second.
@@ -34,13 +38,17 @@ pub enum Primitive {
 
 impl Primitive {
     /// The other predefined names are in `stdlib.cat`.
-    pub const NAMED: [(&str, Self); 27] = [
+    pub const NAMED: [(&str, Self); 31] = [
         ("_", Self::Events),
         ("R", Self::Reads),
         ("W", Self::Writes),
         ("IW", Self::InitialWrites),
         ("FW", Self::FinalWrites),
         ("X", Self::Atomics),
+        ("EX", Self::Exclusives),
+        ("Acq", Self::Annotated(true, false)),
+        ("Rel", Self::Annotated(false, true)),
+        ("AcqRel", Self::Annotated(true, true)),
         ("Guessable", Self::Guessable),
         ("F", Self::Fences(Fence::NONE, Fence::NONE)),
         ("Membar.LoadLoad", Self::Fences(Fence::LOAD_LOAD, Fence::NONE)),
@@ -68,7 +76,16 @@ impl Primitive {
         use Primitive::*;
         matches!(
             self,
-            Events | Reads | Writes | InitialWrites | FinalWrites | Atomics | Guessable | Fences(..)
+            Events
+                | Reads
+                | Writes
+                | InitialWrites
+                | FinalWrites
+                | Atomics
+                | Exclusives
+                | Annotated(..)
+                | Guessable
+                | Fences(..)
         )
     }
 
@@ -86,7 +103,18 @@ impl Primitive {
 enum Action {
     Read,
     Write,
+    Update,
     Fence(Fence),
+}
+
+impl Action {
+    const fn reads(self) -> bool {
+        matches!(self, Self::Read | Self::Update)
+    }
+
+    const fn writes(self) -> bool {
+        matches!(self, Self::Write | Self::Update)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -94,6 +122,7 @@ struct Part {
     /// The event of the graph that this is part of.
     whole: EventId,
     action: Action,
+    annotation: Annotation,
     location: Option<usize>,
     /// The core, and a key that sorts its events in program order. An initial write has neither.
     place: Option<(CoreId, (usize, usize))>,
@@ -101,30 +130,82 @@ struct Part {
 
 pub struct Events {
     parts: Vec<Part>,
-    /// For each location, the ids of its first write and its first read. The others follow in the graph's order.
-    firsts: Vec<(usize, usize)>,
+    /// For each location, the id of its first write, which the others follow, and the id of each read.
+    ids: Vec<(usize, Vec<Option<EventId>>)>,
 }
 
 impl Events {
-    pub fn new(graph: &ExecutionGraph) -> Self {
-        let (execution, mut parts, mut firsts) = (graph.execution, Vec::new(), Vec::new());
+    pub fn new(graph: &ExecutionGraph, annotations: Option<&[Annotation]>) -> Self {
+        let (execution, mut parts, mut ids) = (graph.execution, Vec::new(), Vec::new());
         for (at, location) in graph.locations.iter().enumerate() {
             let part = |whole: EventId, action| {
-                let key = (2 * whole.0 + 1, usize::from(action == Action::Write));
-                let place = execution.events.get(whole.0).map(|event| (event.core, key));
-                Part { whole, action, location: Some(at), place }
+                let (event, key) =
+                    (execution.events.get(whole.0), (2 * whole.0 + 1, usize::from(action == Action::Write)));
+                let annotation =
+                    event.zip(annotations).map(|(event, all)| all[event.pc.index()]).unwrap_or_default();
+                Part {
+                    whole,
+                    action,
+                    annotation,
+                    location: Some(at),
+                    place: event.map(|event| (event.core, key)),
+                }
             };
-            firsts.push((parts.len(), parts.len() + location.writes.len()));
+            let first = parts.len();
             parts.extend(location.writes.iter().map(|write| part(write.event, Action::Write)));
-            parts.extend(location.reads.iter().map(|read| part(read.event, Action::Read)));
+            let reads = location.reads.iter().map(|read| {
+                let own =
+                    location.writes.iter().position(|write| write.event == read.event).map(|at| first + at);
+                match own.filter(|_| annotations.is_some()) {
+                    // A choice is made by a load, which is no access of the program's.
+                    _ if execution.event(read.event).access.role.is_nondeterministic() => return None,
+                    Some(own) if parts[own].annotation.is_exclusive => return None,
+                    Some(own) => {
+                        parts[own].action = Action::Update;
+                        return Some(EventId(own));
+                    }
+                    None => parts.push(part(read.event, Action::Read)),
+                }
+                Some(EventId(parts.len() - 1))
+            });
+            ids.push((first, reads.collect::<Vec<_>>()));
         }
         parts.extend(execution.barriers.iter().zip(execution.events.len()..).map(|(barrier, id)| {
             let is_total = barrier.fence.has(Fence::MEM_ISSUE | Fence::SYNC);
             let mask = if is_total { Fence::FULL | Fence::LOOKASIDE } else { barrier.fence };
             let place = Some((barrier.core, (2 * barrier.before.0, id)));
-            Part { whole: EventId(id), action: Action::Fence(mask), location: None, place }
+            Part {
+                whole: EventId(id),
+                action: Action::Fence(mask),
+                annotation: Annotation::default(),
+                location: None,
+                place,
+            }
         }));
-        Self { parts, firsts }
+        Self { parts, ids }
+    }
+
+    /// The `lr` that an `sc` pairs with: the latest exclusive access before it.
+    fn reservation(&self, store: &Part) -> Option<&Part> {
+        let core = |part: &Part| part.place.map(|(core, _)| core);
+        let earlier = self.parts.iter().filter(|it| core(it) == core(store) && it.place < store.place);
+        earlier.filter(|it| it.annotation.is_exclusive).max_by_key(|it| it.place)
+    }
+
+    /// Whether each `sc` that succeeds has an `lr` of its own location. Its swap must also read the write
+    /// just before its own. That only picks one of several graphs that no model can tell apart.
+    pub fn is_well_formed(&self, x: &ExecutionGraph) -> bool {
+        let conditional =
+            self.parts.iter().filter(|it| it.annotation.is_exclusive && it.action == Action::Write);
+        conditional.into_iter().all(|store| {
+            let Some(location) = store.location.map(|at| &x.locations[at]) else { return false };
+            let own = location.writes.iter().find(|write| write.event == store.whole).map_or(0, |it| it.rank);
+            let before = location.writes.iter().map(|write| write.rank).filter(|&rank| rank < own).max();
+            let source =
+                location.reads.iter().find(|read| read.event == store.whole).and_then(|it| it.source);
+            source.map(|at| location.writes[at].rank) == before
+                && self.reservation(store).is_some_and(|load| load.location == store.location)
+        })
     }
 
     pub const fn len(&self) -> usize {
@@ -162,7 +243,9 @@ impl Events {
             return Relation::empty(self.len());
         }
         let wholes = x.relation(pairs.iter().copied());
-        self.pairs(|a, b| a.action == Action::Read && reaches(b.action) && wholes.contains(a.whole, b.whole))
+        // The result of an `sc` depends on its store.
+        let gives = |it: &Part| it.action.reads() || it.annotation.is_exclusive;
+        self.pairs(|a, b| gives(a) && reaches(b.action) && wholes.contains(a.whole, b.whole))
     }
 
     /// As much of `primitive` as `x` has decided.
@@ -176,16 +259,18 @@ impl Events {
         let core = |part: &Part| part.place.map(|(core, _)| core);
         match primitive {
             Primitive::Events => self.set(|_| true),
-            Primitive::Reads => self.set(|it| it.action == Action::Read),
-            Primitive::Writes => self.set(|it| it.action == Action::Write),
+            Primitive::Reads => self.set(|it| it.action.reads()),
+            Primitive::Writes => self.set(|it| it.action.writes()),
             Primitive::InitialWrites => self.set(|it| it.place.is_none()),
             Primitive::FinalWrites => {
-                self.set(|it| it.action == Action::Write) - &self.communication(Primitive::Co, x).domain()
+                self.set(|it| it.action.writes()) - &self.communication(Primitive::Co, x).domain()
             }
             // Models make a barrier of `X`, which is more than taking a lock of the thread library promises.
             Primitive::Atomics => self.set(|it| {
-                event(it).is_some_and(|it| it.access.kind() == Kind::Atomic && !it.access.role.passes_stores())
+                it.annotation.is_exclusive || event(it).is_some_and(|it| it.access.kind() == Kind::Atomic && !it.access.role.passes_stores())
             }),
+            Primitive::Exclusives => self.set(|it| it.annotation.is_exclusive),
+            Primitive::Annotated(acquires, releases) => self.set(|it| (it.annotation.acquires, it.annotation.releases) == (acquires, releases)),
             Primitive::Guessable => self.set(|it| it.action == Action::Read && event(it).is_some_and(is_guessable)),
             Primitive::Fences(all, none) => self.set(
                 |it| matches!(it.action, Action::Fence(mask) if all.without(mask).is_empty() && !mask.has(none)),
@@ -195,10 +280,12 @@ impl Events {
             Primitive::Internal => self.pairs(|a, b| a.place.is_some() && core(a) == core(b)),
             Primitive::SameAccess => self.pairs(|a, b| a.whole == b.whole && a.action == b.action),
             Primitive::Rmw => self.pairs(|a, b| {
-                (a.whole, a.location, a.action, b.action) == (b.whole, b.location, Action::Read, Action::Write)
+                let is_paired = || self.reservation(b).is_some_and(|load| load.whole == a.whole);
+                (a.location, a.action, b.action) == (b.location, Action::Read, Action::Write)
+                    && (a.whole == b.whole || (b.annotation.is_exclusive && is_paired()))
             }),
             Primitive::Addr => self.dependency(x, &x.addr, |_| true),
-            Primitive::Data => self.dependency(x, &x.data, |action| action == Action::Write),
+            Primitive::Data => self.dependency(x, &x.data, Action::writes),
             Primitive::Ctrl => self.dependency(x, &[&x.ctrl[..], &x.ctrl_to_fences].concat(), |_| true),
             Primitive::Rf | Primitive::Co | Primitive::Fr => self.communication(primitive, x),
         }
@@ -206,16 +293,18 @@ impl Events {
 
     fn communication(&self, which: Primitive, x: &ExecutionGraph) -> Relation {
         let mut relation = Relation::empty(self.len());
-        for (location, &(first_write, first_read)) in x.locations.iter().zip(&self.firsts) {
+        for (location, &(first_write, ref reads)) in x.locations.iter().zip(&self.ids) {
             let writes = || location.writes.iter().zip((first_write..).map(EventId));
             let to_later_writes = |relation: &mut Relation, from, rank| {
-                writes().filter(|(write, _)| write.rank > rank).for_each(|(_, to)| relation.insert(from, to));
+                writes()
+                    .filter(|&(write, to)| write.rank > rank && to != from)
+                    .for_each(|(_, to)| relation.insert(from, to));
             };
             if which == Primitive::Co {
                 writes().for_each(|(write, id)| to_later_writes(&mut relation, id, write.rank));
                 continue;
             }
-            for (read, id) in location.reads.iter().zip((first_read..).map(EventId)) {
+            for (read, id) in location.reads.iter().zip(reads).filter_map(|(read, id)| Some((read, (*id)?))) {
                 match read.source {
                     Some(source) if which == Primitive::Rf => {
                         relation.insert(EventId(first_write + source), id)

@@ -22,11 +22,13 @@ struct Class {
     within: &'static [Primitive],
     /// Those that hold none.
     outside: &'static [Primitive],
+    has_updates: bool,
 }
 
-pub fn by(formula: &Formula) -> Implied {
+/// With `has_updates`, an access may be both a read and a write.
+pub fn by(formula: &Formula, has_updates: bool) -> Implied {
     use Primitive::{Co, Fr, Internal, Location, Po, Reads as R, Rf, Writes as W};
-    let class = |ends, within, outside| Class { ends, within, outside };
+    let class = |ends, within, outside| Class { ends, within, outside, has_updates };
     let forbids = |classes: &[Class]| {
         let facts: Vec<_> = classes.iter().map(|class| facts(formula, class)).collect();
         let checks =
@@ -94,6 +96,7 @@ fn of_primitive(primitive: Primitive, class: &Class, at: usize) -> Truth {
         (_, EDGE) if class.outside.contains(&primitive) || primitive.is_set() => Truth::Never,
         (_, EDGE) => Truth::Unknown,
         (Reads | Writes, _) if class.ends[at] == primitive => Truth::Always,
+        (Reads | Writes, _) if class.has_updates => Truth::Unknown,
         (Reads | Writes | Fences(..), _) => Truth::Never,
         (Events | SameAccess, _) => Truth::Always,
         _ => Truth::Unknown,

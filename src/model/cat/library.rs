@@ -1,6 +1,7 @@
 //! The `.cat` files that are built into the binary.
 
-use super::File;
+use super::{CatModel, File};
+use std::sync::OnceLock;
 
 macro_rules! files {
     ($folder:literal: $($name:literal)*) => {
@@ -24,6 +25,12 @@ pub fn is_built_in(path: &str) -> bool {
 pub fn include(name: &str) -> Option<File> {
     let &(name, text) = MODELS.iter().chain(INCLUDES).find(|file| file.0 == name)?;
     Some(File { path: format!("{FOLDER}{name}"), text: text.into() })
+}
+
+pub fn sc() -> CatModel {
+    static SC: OnceLock<CatModel> = OnceLock::new();
+    let load = |file| CatModel::load("sc", Vec::new(), file, &|_, _| Ok(None), &[]).ok();
+    *SC.get_or_init(|| include("sc.cat").and_then(load).expect("a test loads each of our files"))
 }
 
 pub fn file_names() -> impl Iterator<Item = &'static str> {

@@ -19,6 +19,7 @@ pub use evaluate::Evaluator;
 pub use explain::NamedEdge;
 pub use formula::Check;
 
+use crate::program::Program;
 use crate::syntax::Diagnostics;
 use formula::Formula;
 use std::cmp::Ordering;
@@ -36,7 +37,8 @@ struct Loaded {
     name: &'static str,
     flags: Vec<String>,
     formula: Formula,
-    implied: implied::Implied,
+    /// Where an atomic is two events, and where it is one.
+    implied: [implied::Implied; 2],
 }
 
 impl CatModel {
@@ -50,7 +52,10 @@ impl CatModel {
     ) -> Result<Self, Diagnostics> {
         static LOADED: AtomicUsize = AtomicUsize::new(0);
         let formula = compile::compile(file, includes, variants)?;
-        let (serial, implied) = (LOADED.fetch_add(1, atomic::Ordering::Relaxed), implied::by(&formula));
+        let (serial, implied) = (
+            LOADED.fetch_add(1, atomic::Ordering::Relaxed),
+            [false, true].map(|is_one| implied::by(&formula, is_one)),
+        );
         Ok(Self(Box::leak(Box::new(Loaded {
             serial,
             name: name.to_owned().leak(),
@@ -74,13 +79,13 @@ impl CatModel {
 
     /// Whether the model is known to forbid that a load reads a later store of its own core, or one that
     /// its core has overwritten.
-    pub(crate) fn is_coherent(self) -> bool {
-        self.0.implied.coherence
+    pub(crate) fn is_coherent(self, program: &Program) -> bool {
+        self.0.implied[usize::from(program.is_riscv())].coherence
     }
 
     /// Whether the model is known to forbid every cycle of `po` and `rf`, so that no value justifies itself.
-    pub(crate) fn is_causal(self) -> bool {
-        self.0.implied.causality
+    pub(crate) fn is_causal(self, program: &Program) -> bool {
+        self.0.implied[usize::from(program.is_riscv())].causality
     }
 }
 
@@ -88,7 +93,7 @@ impl CatModel {
 #[cfg(any(test, fuzzing))]
 pub fn check_any_text(text: &str) {
     match compile::compile(File { path: "input.cat".into(), text: text.into() }, &|_, _| Ok(None), &[]) {
-        Ok(formula) => _ = implied::by(&formula),
+        Ok(formula) => _ = implied::by(&formula, false),
         Err(errors) => assert!(errors.render(false).contains("error")),
     }
 }

@@ -12,6 +12,9 @@ use std::collections::BTreeMap;
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
     let clean = sections::blank_comments(&source.text).map_err(in_file(source))?;
     let sections = sections::split(&clean).map_err(in_file(source))?;
+    if sections.architecture == Architecture::RiscV {
+        return Err(in_file(source)(Diagnostic::error("placing fences in a RISC-V test is not supported")));
+    }
     for core in 0..sections.cores {
         let cells: Vec<_> = sections.column(core).filter(|cell| !is_blank(cell)).collect();
         if let Some(pair) = cells.windows(2).find(|pair| pair[0].line == pair[1].line) {

@@ -97,12 +97,11 @@ impl<'s, 'a> Variables<'s, 'a> {
 
     /// As in herd7, whatever an x86 test does not declare is read as a 32-bit `int`.
     pub fn location(&self, name: Name<'_>) -> Location {
-        let is_sparc = self.state.architecture == Architecture::Sparc;
+        let is_x86 = matches!(self.state.architecture, Architecture::X86 | Architecture::X86_64);
         let (place, Type { width, signed }) = match name {
             Name::Register(core, register) => {
                 let declared = self.state.registers.get(&(core, register)).and_then(|start| start.declared);
-                let default =
-                    if is_sparc { Type { width: Width::Extended, signed: true } } else { Type::INT };
+                let default = if is_x86 { Type::INT } else { Type { width: Width::Extended, signed: true } };
                 (Place::Register(core, register), declared.unwrap_or(default))
             }
             Name::Variable(variable) => self.element(variable, 0),
@@ -116,11 +115,13 @@ impl<'s, 'a> Variables<'s, 'a> {
             self.state.variables.get_full(name).expect("names are declared");
         let (address, stored) = self.places[id];
         let natural = Type { width: stored, signed: stored >= Width::Word };
-        let wanted = declared.unwrap_or(if self.state.architecture == Architecture::Sparc {
-            natural
-        } else {
-            Type::INT
-        });
+        let wanted = declared.unwrap_or(
+            if matches!(self.state.architecture, Architecture::Sparc | Architecture::RiscV) {
+                natural
+            } else {
+                Type::INT
+            },
+        );
         let read = if wanted.width > stored { Type { width: stored, signed: false } } else { wanted };
         // The low bytes of a value are its last.
         (Place::Memory(Address(address.0 + (index + 1) * stored.bytes() - read.width.bytes())), read)

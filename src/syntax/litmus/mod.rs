@@ -1,4 +1,4 @@
-//! herd's `.litmus` files, for `X86`, `X86_64` and `SPARC`.
+//! herd's `.litmus` files, for `X86`, `X86_64`, `SPARC` and `RISCV`.
 //!
 //! The columns become assembly text, which the assembler reads. The starting state and the
 //! question are then put on the program that it makes.
@@ -7,6 +7,7 @@ mod assembly;
 mod fences;
 mod memory;
 mod question;
+mod riscv;
 mod sections;
 mod sparc;
 mod state;
@@ -45,7 +46,12 @@ fn build<'a>(
     state.read_block(sections.init).map_err(in_file(source))?;
 
     let mut assembly = Assembly::new(has_slots);
-    let x86 = if sections.architecture == Architecture::Sparc {
+    let is_riscv = sections.architecture == Architecture::RiscV;
+    let riscv = is_riscv.then(|| riscv::translate(sections, &state, &mut assembly));
+    let riscv = riscv.transpose().map_err(in_file(source))?;
+    let x86 = if is_riscv {
+        None
+    } else if sections.architecture == Architecture::Sparc {
         sparc::copy(sections, &mut state, &mut assembly).map_err(in_file(source))?;
         None
     } else {
@@ -59,12 +65,16 @@ fn build<'a>(
     override_start(source, &mut state)?;
     x86.iter().try_for_each(|code| code.check_sizes(&mut state)).map_err(in_file(source))?;
 
+    riscv.iter().try_for_each(|code| code.prepare(&mut state)).map_err(in_file(source))?;
+
     let known = state.variables.len();
     let mut question = Question::parse(sections.question, &mut state).map_err(in_file(source))?;
     override_question(source, &mut question, &mut state)?;
 
     memory::reserve(&state, &mut assembly);
-    let (Parsed { mut program, mut warnings }, slots) = assembly.assemble(source, x86.is_some())?;
+    let (Parsed { mut program, mut warnings }, slots) =
+        assembly.assemble(source, x86.is_some() || is_riscv)?;
+    program.annotations = riscv.as_ref().map(|code| code.annotations(&program));
     let memory = Variables::new(&state, &program);
     memory.load(&mut program).map_err(|error| in_file(source)(error.at(sections.init.trim().span())))?;
     let loaded = match x86 {
@@ -72,7 +82,7 @@ fn build<'a>(
             program.constants = code.constants();
             code.loaded_registers()
         }
-        None => registers(&program),
+        None => riscv.map_or_else(|| registers(&program), |code| code.results()),
     };
     if question.claim.is_none() && question.listed.is_none() {
         question.listed = Some(loaded.into_iter().chain(every_variable(&state)).collect());

@@ -8,6 +8,7 @@ pub enum Architecture {
     X86,
     X86_64,
     Sparc,
+    RiscV,
 }
 
 pub struct TestParts<'a> {
@@ -178,10 +179,11 @@ fn architecture(word: Piece<'_>) -> Result<Architecture, Diagnostic> {
         "X86" => return Ok(Architecture::X86),
         "X86_64" => return Ok(Architecture::X86_64),
         "SPARC" => return Ok(Architecture::Sparc),
+        "RISCV" => return Ok(Architecture::RiscV),
         "" => Diagnostic::error("the test does not start with an architecture and a name"),
         _ => Diagnostic::error(format!("the architecture `{}` is not supported", word.text)),
     };
-    Err(error.at(word.span()).help("a .litmus file must be for X86, X86_64 or SPARC, as in `X86 SB`"))
+    Err(error.at(word.span()).help("a .litmus file must be for X86, X86_64, SPARC or RISCV, as in `X86 SB`"))
 }
 
 struct CodeParser<'a> {

@@ -1,7 +1,7 @@
 //! The names in a test, and their types and starting values.
 
 use super::sections::{Architecture, after, between, first_word, is_name_char, split_list, split_once};
-use super::{sparc, x86};
+use super::{riscv, sparc, x86};
 use crate::program::{CoreId, Register, Width};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use indexmap::IndexMap;
@@ -151,6 +151,7 @@ impl<'a> InitialState<'a> {
     fn register(&self, text: Piece<'_>) -> Result<Register, Diagnostic> {
         match self.architecture {
             Architecture::Sparc => sparc::register(text),
+            Architecture::RiscV => riscv::register(text),
             architecture => x86::whole_register(text, architecture),
         }
     }
@@ -160,6 +161,7 @@ impl<'a> InitialState<'a> {
         match name {
             Name::Register(core, register) => match self.architecture {
                 Architecture::Sparc => format!("{core}:{register}"),
+                Architecture::RiscV => format!("{core}:x{}", register.0),
                 architecture => format!("{core}:{}", x86::register_name(register, architecture)),
             },
             Name::Variable(name) => name.into(),
@@ -272,7 +274,9 @@ impl<'a> InitialState<'a> {
 
     fn target(&mut self, text: Piece<'a>) -> Result<Target<'a>, Diagnostic> {
         if let Some(name) = text.text.strip_prefix('%') {
-            if self.architecture == Architecture::Sparc || x86::is_register(name, self.architecture) {
+            if matches!(self.architecture, Architecture::Sparc | Architecture::RiscV)
+                || x86::is_register(name, self.architecture)
+            {
                 let error = Diagnostic::error("a register needs its core").at(text.span());
                 return Err(error.help(format!("write `0:{}`", text.text)));
             }

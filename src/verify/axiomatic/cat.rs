@@ -8,7 +8,7 @@ use super::{Axiom, Quota, Refutation, allowed_by, schedule};
 use crate::cpu::Start;
 use crate::model::cat::{CatModel, Check, Evaluator};
 use crate::model::{Edge, EdgeLabel, Event, EventId, ExecutionGraph, Model};
-use crate::program::{Outcome, Program};
+use crate::program::{Outcome, Program, Symbol};
 use crate::verify::guesses::Guesses;
 use crate::verify::{self, Allowed, Cut, Find, Limit, Limits, Options, Reductions, Witness};
 use std::cell::{Cell, RefCell};
@@ -26,6 +26,7 @@ struct Search<'a> {
     is_coherent: bool,
     is_causal: bool,
     has_dependencies: Cell<bool>,
+    has_mixed_sizes: Cell<bool>,
 }
 
 /// Prepares a search, unless `setup` stops the program before any core starts, which no model changes.
@@ -47,9 +48,10 @@ fn with_search<T>(
             guesses: Guesses::new(start, Model::Spec),
             enforced: model.checks().len(),
             raised: None,
-            is_coherent: model.is_coherent(),
-            is_causal: model.is_causal(),
+            is_coherent: model.is_coherent(program),
+            is_causal: model.is_causal(program),
             has_dependencies: Cell::new(false),
+            has_mixed_sizes: Cell::new(false),
         })
     })
 }
@@ -131,6 +133,11 @@ impl Search<'_> {
         if !self.has_dependencies.get() && !self.start.program.code.iter().any(|it| it.steers()) {
             allowed.guesses.clear();
         }
+        allowed.cuts.extend(self.has_mixed_sizes.get().then_some(Cut {
+            limit: Limit::MixedSizes,
+            bound: 0,
+            culprit: None,
+        }));
         allowed
     }
 
@@ -147,13 +154,22 @@ impl Search<'_> {
 
     fn evaluator(&self, x: &ExecutionGraph) -> Evaluator {
         let is_guessable = |load: &Event| self.guesses.may_guess(Model::Spec, &load.access, load.found);
-        Evaluator::new(self.model, x, &is_guessable)
+        Evaluator::new(self.model, x, self.start.program.annotations.as_deref(), &is_guessable)
     }
 
     fn judge(&self, x: &ExecutionGraph) -> Judge {
         self.has_dependencies.update(|has| has || !x.addr.is_empty() || !x.data.is_empty());
+        let program = self.start.program;
+        let is_whole = |Event { access, .. }: &Event| {
+            let fits = |it: &Symbol| (it.address, it.size) == (access.address(), access.width().bytes());
+            access.role.is_nondeterministic() || program.symbols.iter().any(fits)
+        };
+        // Our memory is big-endian and RISC-V's is not, so a part of a variable would get the wrong bytes.
+        let is_mixed = program.is_riscv() && !x.execution.events.iter().all(is_whole);
+        self.has_mixed_sizes.update(|has| has || is_mixed);
         let bytes = Evaluator::bytes(self.model, x);
-        let evaluator = (bytes as u64 <= self.options.limits.memory).then(|| RefCell::new(self.evaluator(x)));
+        let evaluator = (!is_mixed && bytes as u64 <= self.options.limits.memory)
+            .then(|| RefCell::new(self.evaluator(x)));
         Judge { evaluator, bytes, enforced: &self.model.checks()[..self.enforced], raised: self.raised }
     }
 
@@ -187,7 +203,7 @@ fn label(x: &ExecutionGraph, from: EventId, to: EventId) -> Option<EdgeLabel> {
 }
 
 struct Judge {
-    /// `None` if it would take more `bytes` than the limit, which ends the search.
+    /// `None` if it would take more `bytes` than the limit, or for mixed sizes. Either cuts the search.
     evaluator: Option<RefCell<Evaluator>>,
     bytes: usize,
     enforced: &'static [Check],
@@ -201,7 +217,8 @@ impl Consistency for Judge {
 
     fn allows(&self, complete: &ExecutionGraph) -> bool {
         self.evaluator.as_ref().map(RefCell::borrow_mut).is_some_and(|mut evaluator| {
-            evaluator.failed_check(complete, self.enforced).is_none()
+            evaluator.is_well_formed(complete)
+                && evaluator.failed_check(complete, self.enforced).is_none()
                 && self.raised.is_none_or(|flag| evaluator.passes(flag))
                 && !evaluator.has_given_up
         })

@@ -59,6 +59,7 @@ pub fn emit(
         assertions: emitted.assertions,
         misreadings: Vec::new(),
         guessed_widths: Default::default(),
+        annotations: None,
     };
     threads::prepare(&mut program);
     Executable { program, written: emitted.written, slots: emitted.slots }

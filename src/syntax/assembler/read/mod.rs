@@ -188,7 +188,9 @@ impl<'a> Reader<'_, 'a> {
             return Err(Cursor::new(rest).expected("an instruction, a directive or a label"));
         } else {
             let (head, suffix) = match head.split_once('.') {
-                Some((stem, suffix)) if self.builder.mode.is_runtime => (stem.into(), Some(suffix)),
+                Some((stem, suffix)) if self.builder.mode.mnemonics == Mnemonics::Internal => {
+                    (stem.into(), Some(suffix))
+                }
                 _ => (head.clone(), None),
             };
             let forms = forms(&head, self.builder.mode.mnemonics).ok_or_else(|| {
