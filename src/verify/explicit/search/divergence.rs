@@ -89,8 +89,8 @@ fn dry_run<C: CoreMachine>(
                 let operation = words.operation(id, next.site, access, tag, rules.start);
                 found = observed(&access, memory.apply(&operation, rules.path(id), EventId::default())?);
             }
-            core.apply(next.choice, found, context);
-            if next.is_next {
+            // A drain lets a core go on if its buffer was full, and a loop of stores can fill it again for ever.
+            if core.apply(next.choice, found, context).advanced || next.is_next {
                 break true;
             }
         };
