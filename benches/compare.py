@@ -191,6 +191,15 @@ def exploration(simcpu, suite):
         is_met=filter3.seconds < 5 and filter3.megabytes < 1024)
 
 
+def cat_suite(simcpu: Path, suite: Path, every: int, model: Path | None) -> None:
+    """Times every Nth test of a suite under a .cat file, or else under each tool's own model of RISC-V."""
+    files = sorted(suite.rglob("*.litmus"), key=str)[every - 1::every]
+    ours = Timed(simcpu, "allowed", *files, "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus").seconds
+    herd = shutil.which("herd7") and Timed("herd7", *(["-model", model] if model else []), *files, runs=1).seconds
+    work = f"`allowed` on {len(files):,} " + (f"x86 tests under {model.name}" if model else "RISC-V tests") + ", 1 job"
+    against(work, duration(ours), 1 / ours, herd and f"herd7, {duration(herd)}", herd and 1 / herd, 20)
+
+
 def fencing(simcpu):
     def fence(path):
         return Timed(simcpu, "fence", path, "--mem", "pso", "--format", "json")
@@ -224,10 +233,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bin", type=Path, default=ROOT / "target/release/simcpu")
     parser.add_argument("--suite", type=Path, help="a folder of x86 .litmus tests")
+    parser.add_argument("--cat", type=Path, help="time only --suite under this model, such as herd's x86tso.cat")
+    parser.add_argument("--riscv", type=Path, help="time only this folder of RISC-V tests")
+    parser.add_argument("--every", type=int, default=1, help="with --cat or --riscv, take every Nth test")
     parser.add_argument("--threads", action="store_true", help="time only the threads engine")
     parser.add_argument("--beside", type=Path, help="time only the simulator, beside this older binary")
     arguments = parser.parse_args()
     print("| work | simcpu | beside | ratio | target | met |\n|---|---|---|---|---|---|")
+    if arguments.cat and not arguments.suite:
+        parser.error("--cat needs --suite")
+    if arguments.cat or arguments.riscv:
+        return cat_suite(arguments.bin, arguments.suite if arguments.cat else arguments.riscv, arguments.every, arguments.cat)
     if arguments.threads:
         return real_threads(arguments.bin)
     with tempfile.TemporaryDirectory() as scratch:

@@ -105,3 +105,12 @@ fn errors_can_be_told_apart() {
         assert_eq!(error.kind(), kind, "{error}");
     }
 }
+
+#[test]
+fn a_model_can_be_cast_to_its_released_number() {
+    use Model::*;
+    assert_eq!(
+        [Sc, Ibm370, Tso, Pso, Rmo, Spec, Nsw, Tree].map(|model| model as usize),
+        [0, 1, 2, 3, 4, 5, 6, 7]
+    );
+}

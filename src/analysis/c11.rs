@@ -48,7 +48,7 @@ impl Analyser<'_> {
             Model::Rmo | Model::Spec => Model::Pso,
             _ => Model::Tso,
         };
-        let options = self.options(&subject.program, model)?;
+        let options = self.options(&subject.program, model.into())?;
         let (found, covers_model) =
             self.caller.wait_for(&format!("searching for C11 races under {model}"), || {
                 let found = c11::c11_races(&instrumented.program, searched, &options);
@@ -57,7 +57,14 @@ impl Analyser<'_> {
                 let covers_model = searched == model || found.race_free() == Some(true) && is_robust();
                 (found, covers_model)
             });
-        Ok(C11Report { subject, instrumented, settings: self.settings(model), searched, covers_model, found })
+        Ok(C11Report {
+            subject,
+            instrumented,
+            settings: self.settings(model.into()),
+            searched,
+            covers_model,
+            found,
+        })
     }
 }
 

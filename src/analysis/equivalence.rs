@@ -2,7 +2,7 @@
 
 use super::pomsets::denotable;
 use super::{Analyser, Finding, JobError, PomsetRequest, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::pomset::{self, Bounds, Budget, Comparison};
 use crate::program::Value;
 use crate::program::command::{Expression, Operator, Phrase, WhileProgram};
@@ -65,7 +65,7 @@ impl Analyser<'_> {
     pub fn compare_outcomes(
         &self,
         subjects: &[Arc<Subject>; 2],
-        model: Model,
+        model: AnyModel,
     ) -> Result<OutcomeComparison, JobError> {
         let names = compared_names(subjects)?;
         let find = |subject: &Arc<Subject>| -> Result<_, JobError> {
@@ -134,7 +134,7 @@ impl Equivalence<'_> {
 }
 
 impl OutcomeComparison {
-    pub fn model(&self) -> Model {
+    pub fn model(&self) -> AnyModel {
         self.findings[0].model()
     }
 

@@ -5,7 +5,7 @@
 //! remove executions, so it is one of the original program too.
 
 use super::Subject;
-use crate::model::{EdgeLabel, Execution, Model};
+use crate::model::{AnyModel, EdgeLabel, Execution};
 use crate::program::{Address, Fence, Op, Pc, Program, Region};
 use crate::syntax;
 use crate::verify::{self, Find, Limits, Options, Witness};
@@ -16,19 +16,21 @@ const ROUND_LIMIT: usize = 8;
 
 pub fn without_harmless_cycles(
     subject: &Subject,
-    model: Model,
+    model: AnyModel,
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
     witness: Witness,
 ) -> Witness {
     let has_cycle = !witness.execution.truncated && witness.execution.shortest_cycle().is_some();
-    let better = has_cycle.then(|| search(subject, model, options, wanted)).flatten();
+    // Only of our own models is it known that a fence, even an empty one, adds no execution.
+    let is_known = !model.is_cat() || model.is_rvwmo();
+    let better = (has_cycle && is_known).then(|| search(subject, model, options, wanted)).flatten();
     better.filter(|better| wanted(&better.find)).unwrap_or(witness)
 }
 
 fn search(
     subject: &Subject,
-    model: Model,
+    model: AnyModel,
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Option<Witness> {

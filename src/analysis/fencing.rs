@@ -2,9 +2,9 @@
 
 use super::{Analyser, InC, JobError, Machine, SearchSettings, Subject, Trace};
 use crate::fence::{self, Assurance, Audit, BestSoFar, Goal, Job, Measure, Obstacle, Priority, Repair};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::{Misread, Misreading, Program};
-use crate::verify::{self, Find, Robustness, Witness};
+use crate::verify::{self, Find, Limit, Robustness, Witness};
 use parking_lot::Mutex;
 use std::sync::Arc;
 
@@ -64,7 +64,7 @@ impl Analyser<'_> {
     pub fn fence<'s>(
         &self,
         subject: &'s Subject,
-        model: Model,
+        model: AnyModel,
         request: &FenceRequest,
     ) -> Result<Fencing<'s>, JobError> {
         let (source, program, path) = (&subject.source, &subject.program, &subject.source.path);
@@ -75,9 +75,12 @@ impl Analyser<'_> {
             )));
         }
         let options = self.options(program, model)?;
+        let settings = self.simulation(program, model, &machine.suited_to(program))?;
+        if model.is_cat() {
+            refuse_for_axioms(subject, model, goal, &options)?;
+        }
         let mut misreadings = verify::search_for_misreadings(program, model, &options);
         misreadings.extend(vacuity(program, &options));
-        let settings = machine.suited_to(program).settings(model, options.topology.clone())?;
         let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
         let mut job = Job::new(program, goal, settings, options, iterations, jobs);
         *request.best.lock() = BestSoFar::default();
@@ -118,6 +121,29 @@ impl Analyser<'_> {
     }
 }
 
+/// The axiomatic engine has no monitor for robustness, and proves nothing of a loop that it must unroll.
+fn refuse_for_axioms(
+    subject: &Subject,
+    model: AnyModel,
+    goal: Option<Goal>,
+    options: &verify::Options,
+) -> Result<(), JobError> {
+    if goal == Some(Goal::Robust) {
+        return Err(JobError::Unsuitable(format!(
+            "--goal robust is not supported under {model}; try --goal sc"
+        )));
+    }
+    let (program, path) = (&subject.program, &subject.source.path);
+    let cuts = verify::allowed(program, model, options).cuts;
+    match cuts.iter().find(|cut| cut.limit == Limit::Unroll).and_then(|cut| cut.culprit) {
+        Some((_, pc)) => Err(JobError::Unsuitable(format!(
+            "{path}: line {} is in a loop that may go on, and under {model} `fence` takes only programs without one",
+            program.line(pc)
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// Why a proof would be vacuous. Fences bring a program towards `sc`, so that is the model to ask.
 fn vacuity(program: &Program, options: &verify::Options) -> Option<Misreading> {
     if !program.is_endless && program.properties.is_empty() {
@@ -138,8 +164,8 @@ fn vacuity(program: &Program, options: &verify::Options) -> Option<Misreading> {
 }
 
 impl Fencing<'_> {
-    pub fn model(&self) -> Model {
-        self.job.settings.model
+    pub const fn model(&self) -> AnyModel {
+        self.search.model
     }
 
     /// The edited file, how sure it is, and the simulations before and after.
@@ -164,13 +190,13 @@ impl Fencing<'_> {
             (&self.subject.program, &self.job.options, self.search.clone());
         let witness = match (&self.result, self.job.goal) {
             (FenceResult::Beyond(Obstacle::WrongUnderSc(witness)), _) => {
-                (settings.model, settings.topology) = (Model::Sc, None);
+                (settings.model, settings.topology) = (Model::Sc.into(), None);
                 (**witness).clone()
             }
             (FenceResult::Beyond(Obstacle::AlreadyBroken(witness)), _) => (**witness).clone(),
             (FenceResult::Audited(_), _) => return None,
             (FenceResult::Repaired(repair), _) if repair.fences.is_empty() => return None,
-            (_, Goal::Robust) => match verify::robustness(program, settings.model, options) {
+            (_, Goal::Robust) => match verify::robustness(program, self.job.settings.model, options) {
                 Robustness::Fragile(execution) => Witness { find: Find::Cycle, execution: *execution },
                 _ => return None,
             },

@@ -1,7 +1,7 @@
 //! What was found out about one program under one model, by `allowed` or by `run`.
 
 use super::{Shard, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::{Breach, Fault, Outcome, PropertyId};
 use crate::sim::{Config, Cycle, Ending, MACHINE_VERSION, Seen, Tally};
 use crate::verify::{Allowed, Cut, Engine, Limits, Reductions};
@@ -15,14 +15,14 @@ pub struct Finding {
     pub search: Arc<SearchResult>,
     pub run: Option<Run>,
     /// The model of `run`, if that is not the one that was searched.
-    pub simulated: Option<Model>,
+    pub simulated: Option<AnyModel>,
     pub hardware: Option<HardwareCounts>,
     pub interrupted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SearchSettings {
-    pub model: Model,
+    pub model: AnyModel,
     /// The engine that gave [`SearchResult::allowed`].
     pub engine: Engine,
     pub limits: Limits,
@@ -143,7 +143,7 @@ impl SearchSettings {
     /// `--mem`, and `--topology` where it matters.
     pub fn model_flags(&self) -> Vec<String> {
         let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
-        let more = if let Model::Cat(model) = self.model { model.flags() } else { &[] };
+        let more = if let AnyModel::Cat(model) = self.model { model.flags() } else { &[] };
         ["--mem".into(), self.model.to_string()].into_iter().chain(topology).chain(more.to_vec()).collect()
     }
 }
@@ -197,7 +197,7 @@ impl Finding {
         }
     }
 
-    pub fn model(&self) -> Model {
+    pub fn model(&self) -> AnyModel {
         self.search.settings.model
     }
 

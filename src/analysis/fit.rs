@@ -4,7 +4,7 @@
 //! how well the result carries over. Each trial uses the same seed, so that noise does not steer the descent.
 
 use super::{Analyser, HardwareCounts, JobError, Machine, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::sim::{self, Config};
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -39,7 +39,7 @@ pub struct FitRequest {
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub log: String,
-    pub model: Model,
+    pub model: AnyModel,
     pub start: Machine,
     pub config: Config,
     pub tests: Vec<FittedTest>,
@@ -86,7 +86,7 @@ type LoggedTest = (Subject, HardwareCounts);
 
 impl Analyser<'_> {
     /// Fits to the first, third and so on of `tests`, of which there is at least one.
-    pub fn fit(&self, tests: &[LoggedTest], model: Model, request: &FitRequest) -> Result<Fit, JobError> {
+    pub fn fit(&self, tests: &[LoggedTest], model: AnyModel, request: &FitRequest) -> Result<Fit, JobError> {
         let training: Vec<_> = tests.iter().step_by(2).collect();
         let trials = AtomicU64::new(0);
         let total = MOST_ROUNDS * LADDERS.iter().map(|(_, values)| values.len() as u64).sum::<u64>();
@@ -115,12 +115,12 @@ impl Analyser<'_> {
     fn distance(
         &self,
         (subject, hardware): &LoggedTest,
-        model: Model,
+        model: AnyModel,
         machine: &Machine,
         iterations: u64,
         jobs: usize,
     ) -> Result<f64, JobError> {
-        let settings = machine.settings(model, self.topology(&subject.program, model)?)?;
+        let settings = self.simulation(&subject.program, model, machine)?;
         let tally = sim::simulate(&subject.program, &settings, 0..iterations, jobs, &self.control());
         if self.caller.is_stopped() {
             return Err(JobError::Interrupted("the fit was interrupted, so nothing was written".into()));
@@ -131,7 +131,7 @@ impl Analyser<'_> {
     }
 
     /// If the search is cut, the guess is among the outcomes that it or the hardware found.
-    fn uniform_distance(&self, (subject, hardware): &LoggedTest, model: Model) -> Result<f64, JobError> {
+    fn uniform_distance(&self, (subject, hardware): &LoggedTest, model: AnyModel) -> Result<f64, JobError> {
         let allowed = self.search(&subject.program, model, &mut None)?.allowed;
         let mut outcomes: BTreeSet<_> = allowed.outcomes.iter().collect();
         if !allowed.is_complete() {

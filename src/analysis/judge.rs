@@ -1,7 +1,7 @@
 //! The job of `run --judge`: simulates one model, and holds what it does against another.
 
 use super::{Analyser, Finding, HardwareCounts, JobError, Simulator, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::sim::{Ending, Seen};
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ impl Analyser<'_> {
     pub fn judge(
         &self,
         subject: &Arc<Subject>,
-        [simulated, judge]: [Model; 2],
+        [simulated, judge]: [AnyModel; 2],
         simulator: &Simulator,
         hardware: Option<&HardwareCounts>,
     ) -> Result<Vec<Finding>, JobError> {

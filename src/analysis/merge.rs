@@ -1,7 +1,6 @@
 //! The job of `merge`: adds up the shards of one run, and refuses any that are of another.
 
 use super::{Batch, Finding, JobError, Run, Shard, ShardResult, Subject};
-use crate::model::Model;
 use crate::sim::Tally;
 use crate::syntax::parse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,8 +25,8 @@ struct FirstShard {
 #[derive(Default)]
 pub struct Merger {
     first: Option<FirstShard>,
-    /// By the program's position in the batch, and the model.
-    sums: BTreeMap<(usize, Model), MergedRun>,
+    /// By the program's position in the batch, and the model's among those of the batch.
+    sums: BTreeMap<(usize, usize), MergedRun>,
 }
 
 impl Merger {
@@ -58,7 +57,9 @@ impl Merger {
             return Err(other_run(&first.file, what));
         }
         let blank = || MergedRun { lowest: result.clone(), tally: Tally::default(), files: BTreeMap::new() };
-        let sum = self.sums.entry((result.position, result.search.settings.model)).or_insert_with(blank);
+        // Without `--mem`, the batch names the usual model, and a RISC-V test has its own in that place.
+        let column = result.batch.models.iter().position(|&model| model == result.search.settings.model);
+        let sum = self.sums.entry((result.position, column.unwrap_or(0))).or_insert_with(blank);
         if let Some((what, other)) = sum.lowest.difference(&result).zip(sum.files.values().next()) {
             return Err(other_run(other, what));
         }
@@ -76,8 +77,9 @@ impl Merger {
     pub fn whole_batch(&self) -> Result<Option<&Batch>, JobError> {
         let Some(FirstShard { batch, count, .. }) = &self.first else { return Ok(None) };
         let positions: BTreeSet<_> = self.sums.keys().map(|(position, _)| *position).collect();
-        let keys =
-            positions.iter().flat_map(|&position| batch.models.iter().map(move |&model| (position, model)));
+        let keys = positions
+            .iter()
+            .flat_map(|&position| (0..batch.models.len()).map(move |column| (position, column)));
         let sums: Vec<_> = keys.map(|key| self.sums.get(&key)).collect();
         let is_whole =
             |index: &u32| sums.iter().all(|sum| sum.is_some_and(|sum| sum.files.contains_key(index)));
@@ -93,7 +95,7 @@ impl Merger {
     /// What the whole run would have found for the program at `position` in `batch`.
     pub fn findings(&self, batch: &Batch, position: usize) -> Result<Vec<Finding>, JobError> {
         let sums: Vec<_> =
-            batch.models.iter().filter_map(|&model| self.sums.get(&(position, model))).collect();
+            (0..batch.models.len()).filter_map(|column| self.sums.get(&(position, column))).collect();
         let Some(first) = sums.first() else {
             let absent =
                 format!("no shard has a result for file {} of the run's {}", position + 1, batch.files);

@@ -52,8 +52,9 @@ pub use trace::{Answer, End, Iteration, Request, Trace};
 pub use tracer::budgeted_tracer;
 pub use verdict::{ClaimKind, Standing, Verdict};
 
-use crate::model::{Model, Topology};
+use crate::model::{AnyModel, Model, Topology};
 use crate::program::Program;
+use crate::sim::Settings;
 use crate::syntax::Diagnostics;
 use crate::verify::{Engine, Limits, Options, Reductions};
 use std::sync::Arc;
@@ -108,17 +109,16 @@ impl<'a> Analyser<'a> {
         Self { reductions, topology, ..Self::new(caller, settings.limits) }
     }
 
-    fn topology_text(&self, model: Model) -> Option<&String> {
+    fn topology_text(&self, model: AnyModel) -> Option<&String> {
         self.topology.as_ref().filter(|_| model == Model::Tree)
     }
 
-    fn topology(&self, program: &Program, model: Model) -> Result<Option<Topology>, JobError> {
+    fn topology(&self, program: &Program, model: AnyModel) -> Result<Option<Topology>, JobError> {
         // Every job that searches or simulates comes through here.
-        if program.is_riscv() && !matches!(model, Model::Cat(_)) {
-            let takes = "`allowed`, `trace` and `run --against` take it, with --mem rvwmo or a .cat file";
+        if program.is_riscv() && !model.suited_to(program).is_cat() {
             let name = &program.name;
             return Err(JobError::Unsuitable(format!(
-                "{name} is a RISC-V test, which is not supported under {model}: {takes}"
+                "{name} is a RISC-V test, which {model} does not cover"
             )));
         }
         let misfit =
@@ -130,9 +130,37 @@ impl<'a> Analyser<'a> {
         self.topology_text(model).map(parse).transpose()
     }
 
+    /// What `sim` needs to run `program` on `machine`.
+    fn simulation(
+        &self,
+        program: &Program,
+        model: AnyModel,
+        machine: &Machine,
+    ) -> Result<Settings, JobError> {
+        let Some(ordering) = model.machine() else {
+            return Err(JobError::Unsuitable(format!("no hardware does {model}, so it cannot be simulated")));
+        };
+        if program.is_riscv() && !model.is_rvwmo() {
+            let name = &program.name;
+            return Err(JobError::Unsuitable(format!(
+                "{name} is a RISC-V test, which only the machine of rvwmo runs; give --mem rvwmo"
+            )));
+        }
+        let &Machine { seed, max_cycles, shortcuts, ref config, .. } = machine;
+        let (topology, is_rvwmo) = (self.topology(program, model)?, model.is_rvwmo());
+        Ok(Settings {
+            is_rvwmo,
+            topology,
+            seed,
+            max_cycles,
+            shortcuts,
+            ..Settings::new(ordering, config.clone())
+        })
+    }
+
     /// What `verify` needs for a search with the operational engine.
-    fn options(&self, program: &Program, model: Model) -> Result<Options, JobError> {
-        if let (Model::Cat(_), Some(claim)) = (model, program.properties.first()) {
+    fn options(&self, program: &Program, model: AnyModel) -> Result<Options, JobError> {
+        if let (AnyModel::Cat(_), Some(claim)) = (model, program.properties.first()) {
             let why = "judges only whole executions, so it cannot check";
             return Err(JobError::Unsuitable(format!("{model} {why} `{claim}`")));
         }
@@ -146,7 +174,7 @@ impl<'a> Analyser<'a> {
     }
 
     /// What a result records of [`Analyser::options`].
-    fn settings(&self, model: Model) -> SearchSettings {
+    fn settings(&self, model: AnyModel) -> SearchSettings {
         SearchSettings {
             model,
             engine: Engine::Operational,

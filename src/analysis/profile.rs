@@ -1,7 +1,7 @@
 //! The job of `profile`: simulates with no search, and groups what was counted by source line and by variable.
 
 use super::{Analyser, JobError, Machine, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::{Address, CoreId, Mark, Pc, Program, Region, Width, set_bits};
 use crate::sim::{self, AccessCounts, Ending, FalseSharing, Passes, Profile};
 use crate::syntax::near_miss;
@@ -26,7 +26,7 @@ pub struct ProfileRequest {
 #[derive(Clone, Debug)]
 pub struct Profiled {
     pub subject: Arc<Subject>,
-    pub model: Model,
+    pub model: AnyModel,
     pub machine: Machine,
     /// The name of each of [`Profile::labels`].
     pub labels: Vec<String>,
@@ -62,13 +62,13 @@ impl Analyser<'_> {
     pub fn profile(
         &self,
         subject: &Arc<Subject>,
-        model: Model,
+        model: AnyModel,
         request: &ProfileRequest,
     ) -> Result<Profiled, JobError> {
         /// A profile takes about this many times as long for each iteration as a run does.
         const SLOWDOWN: u64 = 100;
         let (program, machine) = (&subject.program, request.machine.clone());
-        let settings = machine.settings(model, self.topology(program, model)?)?;
+        let settings = self.simulation(program, model, &machine)?;
         let labels = if request.labels.is_empty() { marks(program) } else { request.labels.clone() };
         let places: Vec<_> = labels.iter().map(|name| places(subject, name)).collect::<Result<_, _>>()?;
         let affordable =

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub struct RaceReport<'a> {
     pub subject: &'a Subject,
+    pub model: Model,
     pub settings: SearchSettings,
     pub races: Races,
     pub robustness: Robustness,
@@ -17,13 +18,26 @@ pub struct RaceReport<'a> {
 
 impl Analyser<'_> {
     pub fn races<'s>(&self, subject: &'s Subject, model: Model) -> Result<RaceReport<'s>, JobError> {
-        let (program, options) = (&subject.program, self.options(&subject.program, model)?);
+        let (program, options) = (&subject.program, self.options(&subject.program, model.into())?);
+        if program.is_riscv() {
+            let path = &subject.source.path;
+            return Err(JobError::Unsuitable(format!(
+                "{path} is a RISC-V test, which `races` does not support"
+            )));
+        }
         let (races, robustness) = self.caller.wait_for(&format!("searching under {model}"), || {
             verify::races_and_robustness(program, model, &options)
         });
         let c_locations =
             c_locations(program, &options, races.races.iter().chain(&races.speculative).copied());
-        Ok(RaceReport { subject, settings: self.settings(model), races, robustness, c_locations })
+        Ok(RaceReport {
+            subject,
+            model,
+            settings: self.settings(model.into()),
+            races,
+            robustness,
+            c_locations,
+        })
     }
 }
 

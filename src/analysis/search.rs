@@ -3,8 +3,7 @@
 use super::cores::with_enough_cores;
 use super::pomsets::denotable;
 use super::{Analyser, Baseline, Finding, JobError, SearchResult, SearchSettings, Subject};
-use crate::model::Model;
-use crate::model::cat::library;
+use crate::model::{AnyModel, Model};
 use crate::pomset;
 use crate::program::{Place, Program};
 use crate::verify::{self, Allowed, Engine, GiveUp, Limit, Limits, Options};
@@ -13,13 +12,13 @@ use std::sync::Arc;
 
 impl Analyser<'_> {
     /// Finds all that each model allows. After an interruption, the later models are left out.
-    pub fn allowed(&self, subject: &Arc<Subject>, models: &[Model]) -> Result<Vec<Finding>, JobError> {
+    pub fn allowed(&self, subject: &Arc<Subject>, models: &[AnyModel]) -> Result<Vec<Finding>, JobError> {
         self.for_each_model(subject, models, Ok)
     }
 
     /// A brief search that shows at which widths the program stores to the locations in its condition.
     /// It serves the jobs whose own searches stop at the first thing that they find.
-    pub fn probe_widths(&self, program: &Program, model: Model) -> Result<Option<Allowed>, JobError> {
+    pub fn probe_widths(&self, program: &Program, model: AnyModel) -> Result<Option<Allowed>, JobError> {
         let options =
             Options { limits: Limits { states: 50_000, ..Limits::QUICK }, ..self.options(program, model)? };
         let tests_memory = program.claim.is_some()
@@ -31,7 +30,7 @@ impl Analyser<'_> {
     pub(super) fn for_each_model(
         &self,
         subject: &Arc<Subject>,
-        models: &[Model],
+        models: &[AnyModel],
         extend: impl Fn(Finding) -> Result<Finding, JobError>,
     ) -> Result<Vec<Finding>, JobError> {
         let (mut findings, mut under_sc) = (Vec::new(), None);
@@ -56,7 +55,7 @@ impl Analyser<'_> {
     pub(super) fn search(
         &self,
         program: &Program,
-        model: Model,
+        model: AnyModel,
         under_sc: &mut Option<Allowed>,
     ) -> Result<SearchResult, JobError> {
         let options = self.options(program, model)?;
@@ -74,18 +73,18 @@ impl Analyser<'_> {
         let checks_claims = |engine: &&Engine| {
             program.properties.is_empty() || !matches!(engine, Engine::Axiomatic | Engine::Pomset)
         };
-        let denotable = denotable(program);
+        let (denotable, form) = (denotable(program), model.suited_to(program));
         let suits =
-            |engine: &&Engine| engine.covers(model) && (**engine != Engine::Pomset || denotable.is_ok());
+            |engine: &&Engine| engine.covers_any(form) && (**engine != Engine::Pomset || denotable.is_ok());
         let engines = self.engines.iter().filter(suits).filter(checks_claims);
-        let is_cat = matches!(model, Model::Cat(_));
+        let is_cat = form.is_cat();
         let engines: Vec<_> =
             if is_cat { engines.take(1).map(|_| &Engine::Axiomatic).collect() } else { engines.collect() };
         let answer = |&engine| (engine, self.ask(program, model, &Options { engine, ..options.clone() }));
         let mut others: Vec<_> = engines.into_iter().map(answer).collect();
         if others.is_empty() {
-            let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation(model)));
-            return Err(denotable.err().filter(|_| self.engines[0].covers(model)).unwrap_or(uncovered));
+            let uncovered = JobError::Unsuitable(format!("{model} {}", self.engines[0].limitation(form)));
+            return Err(denotable.err().filter(|_| self.engines[0].covers_any(form)).unwrap_or(uncovered));
         }
         let best = others.iter().position(|(_, answer)| answer.is_settled()).unwrap_or(0);
         let (engine, allowed) = others.remove(best);
@@ -108,9 +107,9 @@ impl Analyser<'_> {
                 let memory = options.limits.memory.min(Limits::QUICK.memory);
                 let steps = options.limits.steps.min(Limits::QUICK.steps);
                 let limits = Limits { memory, steps, ..options.limits };
-                self.ask(program, Model::Sc, &Options { limits, ..options })
+                self.ask(program, Model::Sc.into(), &Options { limits, ..options })
             } else {
-                under_sc.get_or_insert_with(|| self.ask(program, Model::Sc, &options)).clone()
+                under_sc.get_or_insert_with(|| self.ask(program, Model::Sc.into(), &options)).clone()
             }))
         } else {
             Baseline::Skipped
@@ -128,9 +127,7 @@ impl Analyser<'_> {
 
     /// Searches that run at one time share the limit on memory. One that would outgrow its share
     /// starts again when it can have all of it, so that no answer depends on `--jobs`.
-    fn ask(&self, program: &Program, model: Model, options: &Options) -> Allowed {
-        // Only a `.cat` model knows what `lr` and `sc` mean.
-        let model = if program.is_riscv() && model == Model::Sc { Model::Cat(library::sc()) } else { model };
+    fn ask(&self, program: &Program, model: AnyModel, options: &Options) -> Allowed {
         const LEAST_SHARE: u64 = 256 << 20;
         static MEMORY: RwLock<()> = RwLock::new(());
         let within = |memory: u64| {

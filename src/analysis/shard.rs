@@ -1,7 +1,7 @@
 //! One share of a run, carrying all that `merge` needs to print what the whole run would.
 
 use super::{Compiled, Finding, HardwareCounts, Run, SearchResult};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::syntax::Source;
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -39,7 +39,7 @@ pub struct Batch {
     pub files: usize,
     pub has_folder: bool,
     pub has_log: bool,
-    pub models: Vec<Model>,
+    pub models: Vec<AnyModel>,
 }
 
 /// A shard's result for one program and model.

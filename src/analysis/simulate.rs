@@ -1,7 +1,7 @@
 //! The job of `run`: simulates many iterations, beside a search for the allowed set.
 
 use super::{Analyser, Finding, HardwareCounts, JobError, Run, RunEngine, Shard, Subject};
-use crate::model::{Model, Topology};
+use crate::model::{AnyModel, Model};
 use crate::program::Program;
 use crate::sim::{self, Config, Control, Cycle, Refusal, Settings, Shortcuts};
 use std::sync::Arc;
@@ -43,14 +43,6 @@ impl Machine {
             if program.is_endless && !is_chosen { Settings::ENDLESS_CYCLES } else { self.max_cycles };
         Self { max_cycles, ..self.clone() }
     }
-
-    pub(super) fn settings(&self, model: Model, topology: Option<Topology>) -> Result<Settings, JobError> {
-        if !model.can_run() {
-            return Err(JobError::Unsuitable(format!("no hardware does {model}, so it cannot be simulated")));
-        }
-        let (seed, max_cycles, shortcuts) = (self.seed, self.max_cycles, self.shortcuts);
-        Ok(Settings { topology, seed, max_cycles, shortcuts, ..Settings::new(model, self.config.clone()) })
-    }
 }
 
 /// How to simulate.
@@ -78,12 +70,12 @@ impl Analyser<'_> {
     pub fn run(
         &self,
         subject: &Arc<Subject>,
-        models: &[Model],
+        models: &[AnyModel],
         simulator: &Simulator,
         hardware: Option<&HardwareCounts>,
     ) -> Result<Vec<Finding>, JobError> {
-        // A `.cat` model has no machine, and is only held against the hardware log.
-        let is_simulated = |model: &Model| !matches!(model, Model::Cat(_));
+        // A `.cat` model without a machine is only held against the hardware log.
+        let is_simulated = |model: &AnyModel| !model.is_cat() || model.is_rvwmo();
         let simulated: Vec<_> = models.iter().copied().filter(is_simulated).collect();
         let planned = self.plan(&subject.program, &simulated, simulator, simulator.usual_most())?;
         self.for_each_model(subject, models, |finding| {
@@ -98,13 +90,12 @@ impl Analyser<'_> {
     pub(super) fn plan(
         &self,
         program: &Program,
-        models: &[Model],
+        models: &[AnyModel],
         simulator: &Simulator,
         most: u64,
     ) -> Result<u64, JobError> {
-        let afford = |most: u64, &model: &Model| {
-            let settings =
-                simulator.machine.suited_to(program).settings(model, self.topology(program, model)?)?;
+        let afford = |most: u64, &model: &AnyModel| {
+            let settings = self.simulation(program, model, &simulator.machine.suited_to(program))?;
             Ok(most.min(sim::affordable_iterations(program, &settings)))
         };
         simulator.iterations.map_or_else(|| models.iter().try_fold(most, afford), Ok)
@@ -114,13 +105,13 @@ impl Analyser<'_> {
     pub fn simulate(
         &self,
         subject: &Subject,
-        model: Model,
+        model: AnyModel,
         simulator: &Simulator,
         planned: u64,
     ) -> Result<Run, JobError> {
         let (program, &Simulator { ref machine, engine, shard, jobs, .. }) = (&subject.program, simulator);
         let machine = machine.suited_to(program);
-        let settings = machine.settings(model, self.topology(program, model)?)?;
+        let settings = self.simulation(program, model, &machine)?;
         let range = shard.map_or(0..planned, |shard| shard.range(planned));
         let control = self.control();
         let done = || control.done.load(Ordering::Relaxed);

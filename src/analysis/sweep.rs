@@ -1,7 +1,7 @@
 //! The job of `sweep`: one search, and a run on each of several machines.
 
 use super::{Analyser, Finding, JobError, Simulator, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use std::sync::Arc;
 
 /// The runs of one program under one model.
@@ -35,7 +35,7 @@ impl Analyser<'_> {
     pub fn sweep(
         &self,
         subject: &Arc<Subject>,
-        model: Model,
+        model: AnyModel,
         keys: Vec<String>,
         grid: &[(Vec<String>, Simulator)],
     ) -> Result<Sweep, JobError> {

@@ -1,7 +1,7 @@
 //! One execution that was asked for, or the reason why there is none.
 
 use super::{Finding, Machine, Run, SearchResult, SearchSettings, Subject};
-use crate::model::{Execution, Model};
+use crate::model::{AnyModel, Execution};
 use crate::program::{Breach, Condition, CoreId, Fault, Misreading, Outcome, Pc};
 use crate::sim::{Cycle, Ending};
 use crate::verify::{Allowed, Find, Refutation, Witness};
@@ -139,7 +139,7 @@ impl Trace {
         Self { subject, settings, request, answer: witness.into() }
     }
 
-    pub const fn model(&self) -> Model {
+    pub const fn model(&self) -> AnyModel {
         self.settings.model
     }
 

@@ -3,14 +3,19 @@
 use super::cores::with_enough_cores;
 use super::essential::without_harmless_cycles;
 use super::{Analyser, Answer, Caller, Finding, Iteration, JobError, Request, Subject, Trace};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::{Outcome, Program, Quantifier};
 use crate::sim;
 use crate::verify::{self, Allowed, Find, Options, Witness};
 use std::sync::Arc;
 
 impl Analyser<'_> {
-    pub fn trace(&self, subject: &Arc<Subject>, model: Model, request: Request) -> Result<Trace, JobError> {
+    pub fn trace(
+        &self,
+        subject: &Arc<Subject>,
+        model: AnyModel,
+        request: Request,
+    ) -> Result<Trace, JobError> {
         let job = |subject: &Arc<Subject>| self.trace_once(subject, model, request.clone());
         with_enough_cores(subject, job, Trace::search_without_a_witness).map(|(_, trace)| trace)
     }
@@ -18,7 +23,7 @@ impl Analyser<'_> {
     fn trace_once(
         &self,
         subject: &Arc<Subject>,
-        model: Model,
+        model: AnyModel,
         mut request: Request,
     ) -> Result<Trace, JobError> {
         let program = &subject.program;
@@ -51,9 +56,9 @@ impl Analyser<'_> {
         Ok(Trace { subject: Arc::clone(subject), settings: self.settings(model), request, answer })
     }
 
-    fn replay(&self, program: &Program, model: Model, iteration: &Iteration) -> Result<Answer, JobError> {
+    fn replay(&self, program: &Program, model: AnyModel, iteration: &Iteration) -> Result<Answer, JobError> {
         let Iteration { number, machine } = iteration;
-        let settings = machine.settings(model, self.topology(program, model)?)?;
+        let settings = self.simulation(program, model, machine)?;
         let replay =
             self.caller.wait_for("replaying", || sim::replay(program, &settings, *number, &self.control()));
         let replay =
@@ -66,7 +71,7 @@ struct WitnessSearch<'a> {
     caller: &'a dyn Caller,
     subject: &'a Subject,
     program: &'a Program,
-    model: Model,
+    model: AnyModel,
     options: Options,
 }
 

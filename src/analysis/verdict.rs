@@ -314,7 +314,7 @@ mod tests {
             tally: Tally { endings: simulated.iter().map(ending).collect(), ..Tally::default() },
         };
         let settings = SearchSettings {
-            model: Model::Tso,
+            model: Model::Tso.into(),
             engine: Engine::Operational,
             limits: Limits::QUICK,
             reductions: Reductions::ALL,

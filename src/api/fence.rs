@@ -48,7 +48,8 @@ impl Search {
             jobs: 1,
             best: Default::default(),
         };
-        let fencing = self.analyser().fence(&program.subject, model, &request).map_err(Error::of_job)?;
+        let fencing =
+            self.analyser().fence(&program.subject, model.into(), &request).map_err(Error::of_job)?;
         let (verified, minimal) = (fencing.is_verified(), fencing.is_minimal());
         match fencing.result {
             analysis::FenceResult::Repaired(repair) => {

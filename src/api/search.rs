@@ -123,7 +123,7 @@ impl Search {
     /// Explores every execution. It is an error if the engine or the topology does not suit.
     pub fn allowed(&self, program: &Program, model: Model) -> Result<Allowed, Error> {
         let subject = &program.subject;
-        let finding = self.analyser().allowed(subject, &[model]).map_err(Error::of_job)?.remove(0);
+        let finding = self.analyser().allowed(subject, &[model.into()]).map_err(Error::of_job)?.remove(0);
         let found = finding.allowed();
         let mut warnings = notes::all_cuts(subject, found);
         warnings.extend(notes::misread(&finding.misreadings()).map(|conclusion| conclusion.text));

@@ -70,7 +70,7 @@ pub fn simulate(program: &Program, model: Model, simulation: &Simulation) -> Res
     let Simulation { iterations, seed, jobs, config } = simulation.clone();
     let machine = Machine { config, seed, ..Machine::default() };
     let simulator = Simulator { machine, engine: RunEngine::Batch, iterations: None, shard: None, jobs };
-    let run = Search::new().analyser().simulate(&program.subject, model, &simulator, iterations);
+    let run = Search::new().analyser().simulate(&program.subject, model.into(), &simulator, iterations);
     let tally = run.map_err(Error::of_job)?.tally;
     let mut histogram = Histogram { mean_cycles: tally.cycles.mean(), ..Histogram::default() };
     for (ending, seen) in &tally.endings {

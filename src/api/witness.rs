@@ -69,7 +69,8 @@ impl Search {
                 }
             }
         };
-        let trace = self.analyser().trace(&Arc::new(subject), model, request).map_err(Error::of_job)?;
+        let trace =
+            self.analyser().trace(&Arc::new(subject), model.into(), request).map_err(Error::of_job)?;
         if let Some(witness) = Witness::of(&trace) {
             return Ok(Some(witness));
         }

@@ -76,8 +76,8 @@ impl Formalism {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let engines = arguments.engine.engines();
-    let models = arguments.model.suited_to(arguments.files.first()).models(console, |model| {
-        let is_covered = engines.iter().any(|engine| engine.covers(model));
+    let models = arguments.model.models(console, |model| {
+        let is_covered = engines.iter().any(|engine| engine.covers_any(model));
         (!is_covered).then(|| format!("it {}", engines[0].limitation(model)))
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
@@ -99,7 +99,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let printer = Printer::new(console, batch, &arguments.output, arguments.check.then_some(Check::Allowed));
     let status = printer.print_all(jobs, |position, remarks| {
         let subject = Arc::new(loader.load(&inputs.files[position], remarks)?);
-        let findings = analyser.allowed(&subject, &models)?;
+        let findings = analyser.allowed(&subject, &arguments.model.for_program(&models, &subject.program))?;
         page.keep(&findings);
         Ok(findings)
     });

@@ -3,7 +3,7 @@
 use super::files;
 use super::status::Failure;
 use super::values;
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::model::cat::{CatModel, File, library};
 use clap::Args;
 use std::path::{Path, PathBuf};
@@ -18,26 +18,9 @@ pub struct CatFlags {
     variant: Vec<String>,
 }
 
-pub const RVWMO: &str = "rvwmo";
-
-/// Whether the file, or the first litmus test in the folder, is for RISC-V.
-pub fn is_riscv(path: &Path) -> bool {
-    const DEEPEST: usize = 4;
-    let is_test = |path: &Path| path.extension().is_some_and(|end| end == "litmus") && path.is_file();
-    let first_in = |folder: &PathBuf| {
-        let entries = std::fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path());
-        let entries = entries
-            .filter(|it| !it.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".")));
-        entries.filter(|it| is_test(it) || it.is_dir()).min()
-    };
-    let first = std::iter::successors(Some(path.to_owned()), first_in).take(DEEPEST).find(|it| it.is_file());
-    let opening = first.and_then(|file| files::read_bytes(&file, 64).ok());
-    opening.is_some_and(|bytes| bytes.trim_ascii_start().to_ascii_uppercase().starts_with(b"RISCV "))
-}
-
 /// Whether `--mem` takes `name` for a model in cat.
 pub fn is_named(name: &str) -> bool {
-    name.eq_ignore_ascii_case(RVWMO)
+    name.eq_ignore_ascii_case(library::RVWMO)
         || Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("cat"))
 }
 
@@ -47,23 +30,24 @@ fn read(path: &Path) -> Result<File, Failure> {
 
 impl CatFlags {
     /// A built-in model, a file, or else one of our own `.cat` files.
-    pub fn model(&self, name: &str) -> Result<Model, Failure> {
+    pub fn model(&self, name: &str) -> Result<AnyModel, Failure> {
         if !is_named(name) {
-            return Ok(values::model(name)?);
+            return Ok(values::model(name)?.into());
         }
         if let Some(folder) = self.cat_path.iter().find(|folder| !folder.is_dir()) {
             return Err(format!("--cat-path {}: there is no such folder", folder.display()).into());
         }
-        let is_rvwmo = name.eq_ignore_ascii_case(RVWMO);
-        let (path, name, own) =
-            if is_rvwmo { (Path::new(""), RVWMO, "rvwmo.cat") } else { (Path::new(name), name, name) };
-        let is_ours = !path.exists() && library::MODELS.iter().any(|model| model.0 == own);
-        let file = library::include(own).filter(|_| is_ours).map_or_else(|| read(path), Ok)?;
+        if name.eq_ignore_ascii_case(library::RVWMO) {
+            return Ok(AnyModel::rvwmo());
+        }
+        let path = Path::new(name);
+        let is_ours = !path.exists() && library::MODELS.iter().any(|model| model.0 == name);
+        let file = library::include(name).filter(|_| is_ours).map_or_else(|| read(path), Ok)?;
         let includes = |name: &str, includer: &str| self.include(name, includer, path);
-        Ok(Model::Cat(CatModel::load(name, self.words(), file, &includes, &self.variant)?))
+        Ok(AnyModel::Cat(CatModel::load(name, self.words(), file, &includes, &self.variant)?))
     }
 
-    pub fn models(&self, names: &[String]) -> Result<Vec<Model>, Failure> {
+    pub fn models(&self, names: &[String]) -> Result<Vec<AnyModel>, Failure> {
         names.iter().map(|name| self.model(name)).collect()
     }
 

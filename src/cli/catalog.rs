@@ -72,6 +72,9 @@ pub struct ModelList {
     models: Vec<String>,
 }
 
+const RVWMO_EXPLANATION: &str = "RISC-V's model, and the default for its tests. As rmo, but loads of one address \
+    stay in order, and `.aq` and `.rl` order the accesses after and before them.";
+
 const fn explanation(model: Model) -> &'static str {
     match model {
         Model::Sc => {
@@ -104,7 +107,6 @@ const fn explanation(model: Model) -> &'static str {
              even of one address (corr.s). Only dependence, a store to the same address and `membar` keep \
              order; an atomic is no fence."
         }
-        Model::Cat(_) => "",
         Model::Spec => {
             "As rmo, with value and branch prediction that other cores can see, so a guess can justify \
              itself (thin-air.s). Guesses range over 0, the initial values and the program's constants. \
@@ -130,13 +132,21 @@ impl ModelList {
             console.print(page.finish() + &file.text);
             return Ok(Status::Done);
         }
-        let named: Vec<_> = self.models.iter().map(|name| values::model(name)).collect::<Result<_, _>>()?;
-        let models = if named.is_empty() { &Model::ALL[..] } else { &named };
-        let entries: Vec<_> = models.iter().map(|&model| (model.name(), explanation(model).into())).collect();
+        let entry = |name: &str| match name.eq_ignore_ascii_case(library::RVWMO) {
+            true => Ok((library::RVWMO, RVWMO_EXPLANATION.into())),
+            false => values::model(name).map(|model| (model.name(), explanation(model).into())),
+        };
+        let all = Model::ALL
+            .map(Model::name)
+            .into_iter()
+            .chain([library::RVWMO])
+            .filter(|_| self.models.is_empty());
+        let entries: Vec<_> =
+            self.models.iter().map(|name| entry(name)).chain(all.map(entry)).collect::<Result<_, _>>()?;
         list(
             console,
             &entries,
-            "`simcpu allowed mp.s --mem all` compares them on a program. `simcpu models NAME` prints one as a .cat file; so it does for tso-early-stores, nsw-non-atomic and rvwmo, which are only .cat files.",
+            "`simcpu allowed mp.s --mem all` compares them on a program. `simcpu models NAME` prints one as a .cat file; so it does for tso-early-stores and nsw-non-atomic, which are only .cat files.",
         )
     }
 }

@@ -7,7 +7,7 @@ use super::pomsets::BoundFlags;
 use super::status::{Failure, Status};
 use super::values::count_in;
 use crate::analysis::{Analyser, Subject};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::report::Look;
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
@@ -67,6 +67,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         return Err("pomsets are defined only for tso; --outcomes compares under any model".into());
     }
     let subjects = arguments.load(&models, console)?;
+    let models = arguments.model.for_program(&models, &subjects[0].program);
     let analyser = Analyser {
         finds_weak: false,
         ..arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console)
@@ -104,7 +105,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
 }
 
 impl Arguments {
-    fn load(&self, models: &[Model], console: &Console) -> Result<[Arc<Subject>; 2], Failure> {
+    fn load(&self, models: &[AnyModel], console: &Console) -> Result<[Arc<Subject>; 2], Failure> {
         let loader = Loader::new(&self.program, models)?;
         let mut inputs = Inputs::gather(&self.files, self.check, console)?;
         let names = ["<left>", "<right>"].into_iter().cycle();

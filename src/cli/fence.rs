@@ -12,7 +12,7 @@ use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
 use crate::analysis::{FenceRequest, Fencing, Machine, Saved, Subject};
 use crate::fence::{BestSoFar, Goal, Priority};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::report::html;
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
@@ -109,6 +109,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
     console.remark(remarks);
     let subject = subject?;
+    let models = arguments.model.for_program(&models, &subject.program);
     if let Some(output) = arguments
         .output
         .as_deref()
@@ -185,7 +186,7 @@ impl Arguments {
     }
 
     /// The flags that repeat the job.
-    fn words(&self, models: &[Model], machine: &Machine) -> Vec<String> {
+    fn words(&self, models: &[AnyModel], machine: &Machine) -> Vec<String> {
         let mut words = [self.model.words(models), self.limits.words(), machine.flags.clone()].concat();
         words.push(if self.audit { "--audit".into() } else { values::word("--minimize", &self.minimize) });
         words.extend(self.goal.iter().map(|goal| values::word("--goal", goal)));
@@ -193,7 +194,7 @@ impl Arguments {
         words
     }
 
-    fn print_best(&self, best: &BestSoFar, subject: &Subject, model: Model, console: &Console) {
+    fn print_best(&self, best: &BestSoFar, subject: &Subject, model: AnyModel, console: &Console) {
         match self.format {
             _ if best.is_empty() => {}
             DataFormat::Text => console.print(best.text(subject, model, console.look())),

@@ -5,8 +5,8 @@ use super::files;
 use super::status::{Check, Failure};
 use super::values::{self, LARGEST, Models, Seed, Suggesting, count_in};
 use crate::analysis::{Analyser, Machine};
-use crate::model::Model;
-use crate::program::{CoreId, PropertyKind, Quantifier};
+use crate::model::{AnyModel, Model};
+use crate::program::{CoreId, Program, PropertyKind, Quantifier};
 use crate::report::Look;
 use crate::sim::{Config, Cycle, Settings, Shortcuts};
 use crate::syntax::{Overrides, near_miss};
@@ -129,7 +129,7 @@ impl ProgramFlags {
 pub struct ModelFlags {
     /// The memory model, or a .cat file; a list such as tso,pso compares them [default: tso, or rvwmo for RISC-V]
     #[arg(long, short, value_name = "MODEL")]
-    #[arg(value_parser = Suggesting(values::models, [&Model::ALL.map(Model::name)[..], &["all"]].concat()))]
+    #[arg(value_parser = Suggesting(values::models, [&Model::ALL.map(Model::name)[..], &["rvwmo", "all"]].concat()))]
     mem: Vec<Models>,
     /// Which cores share buffers under `tree`, as in "((0 2) (1 3))"
     #[arg(long, value_name = "TREE")]
@@ -139,12 +139,16 @@ pub struct ModelFlags {
 }
 
 impl ModelFlags {
-    /// These flags, with `rvwmo` if they name no model and the first input is for RISC-V.
-    pub fn suited_to(&self, first: Option<&std::path::PathBuf>) -> Self {
-        let is_riscv = self.mem.is_empty() && first.is_some_and(|path| super::cat::is_riscv(path));
-        let mem =
-            if is_riscv { vec![Models::WithFiles(vec![super::cat::RVWMO.into()])] } else { self.mem.clone() };
-        Self { mem, ..self.clone() }
+    /// The models for one program, given those that [`Self::models`] listed. A RISC-V test has a default
+    /// of its own, and its own meaning of `all`.
+    pub fn for_program(&self, models: &[AnyModel], program: &Program) -> Vec<AnyModel> {
+        match self.mem[..] {
+            [] if program.is_riscv() => vec![AnyModel::rvwmo()],
+            [Models::All] if program.is_riscv() => {
+                vec![Model::Sc.into(), Model::Tso.into(), AnyModel::rvwmo()]
+            }
+            _ => models.to_vec(),
+        }
     }
 
     /// The models to go through. `obstacle` says why the command cannot do one: that is an error
@@ -152,14 +156,14 @@ impl ModelFlags {
     pub fn models(
         &self,
         console: &Console,
-        obstacle: impl Fn(Model) -> Option<String>,
-    ) -> Result<Vec<Model>, Failure> {
+        obstacle: impl Fn(AnyModel) -> Option<String>,
+    ) -> Result<Vec<AnyModel>, Failure> {
         let mut models = indexmap::IndexSet::new();
         let usual = [Models::Listed(vec![Model::Tso])];
         for named in if self.mem.is_empty() { &usual[..] } else { &self.mem } {
             let list = match named {
-                Models::All => Model::ALL.into(),
-                Models::Listed(list) => list.clone(),
+                Models::All => Model::ALL.map(AnyModel::from).into(),
+                Models::Listed(list) => list.iter().map(|&model| model.into()).collect(),
                 Models::WithFiles(names) => self.cat.models(names)?,
             };
             for model in list {
@@ -170,14 +174,14 @@ impl ModelFlags {
                 }
             }
         }
-        if self.topology.is_some() && !models.contains(&Model::Tree) {
+        if self.topology.is_some() && !models.contains(&AnyModel::from(Model::Tree)) {
             return Err("--topology goes with --mem tree, and no other model".into());
         }
         Ok(models.into_iter().collect())
     }
 
     /// The flags that choose `models` again.
-    pub fn words(&self, models: &[Model]) -> Vec<String> {
+    pub fn words(&self, models: &[AnyModel]) -> Vec<String> {
         let names: Vec<_> = models.iter().map(|model| model.name()).collect();
         let topology = self.topology.iter().flat_map(|tree| ["--topology".into(), tree.clone()]);
         ["--mem".into(), names.join(",")].into_iter().chain(topology).chain(self.cat.words()).collect()
@@ -185,12 +189,13 @@ impl ModelFlags {
 }
 
 /// The obstacle to [`ModelFlags::models`] for commands that simulate.
-pub fn cannot_run(model: Model) -> Option<String> {
-    if matches!(model, Model::Cat(_)) {
-        return Some("a .cat model, as rvwmo is, has no machine to simulate; `allowed`, `trace`, `run --judge` and `run --against` take one".into());
-    }
-    (!model.can_run())
-        .then(|| "no hardware does this, so it has no timing; `simcpu allowed` can explore it".into())
+pub fn cannot_run(model: AnyModel) -> Option<String> {
+    let why = if model.is_cat() {
+        "a .cat file has no machine to simulate; `allowed`, `trace`, `run --judge` and `run --against` take one"
+    } else {
+        "no hardware does this, so it has no timing; `simcpu allowed` can explore it"
+    };
+    model.machine().is_none().then(|| why.into())
 }
 
 #[derive(Clone, Debug, Args)]
@@ -288,6 +293,7 @@ enum Reduction {
     PrivateMemory,
     IdleRounds,
     BufferSummaries,
+    CatAnalysis,
     All,
 }
 
@@ -360,6 +366,7 @@ impl LimitFlags {
             private_memory: is_on(Reduction::PrivateMemory),
             idle_rounds: is_on(Reduction::IdleRounds),
             buffer_summaries: is_on(Reduction::BufferSummaries),
+            cat_analysis: is_on(Reduction::CatAnalysis),
         }
     }
 }

@@ -8,7 +8,7 @@ use super::flags::ProgramFlags;
 use super::status::Failure;
 use crate::analysis::{Compiled, Subject};
 use crate::generate::examples::{self, Example};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::Dialect;
 use crate::syntax::{
     Decoded, Diagnostics, FILE_LIMIT, Overrides, Preprocessing, Source, annotations_in_c_comments, near_miss,
@@ -147,7 +147,7 @@ pub struct Loader {
 
 impl Loader {
     /// C is compiled once, for the weakest of `models`.
-    pub fn new(flags: &ProgramFlags, models: &[Model]) -> Result<Self, Failure> {
+    pub fn new(flags: &ProgramFlags, models: &[AnyModel]) -> Result<Self, Failure> {
         Ok(Self { overrides: flags.overrides()?, compiler: Compiler::new(flags, models)? })
     }
 

@@ -89,7 +89,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let page = PageFlag { html: arguments.html.clone() };
     page.check(&inputs)?;
     let mut remarks = console.remarks();
-    let subject = Loader::new(&ProgramFlags::default(), &[Model::Tso])?.load(input, &mut remarks);
+    let subject = Loader::new(&ProgramFlags::default(), &[Model::Tso.into()])?.load(input, &mut remarks);
     console.remark(remarks);
     let (subject, request) = (subject?, arguments.bounds.request());
     let pomsets = Analyser::new(console, Limits::DEFAULT).pomsets(&subject, &request)?;

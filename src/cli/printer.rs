@@ -5,7 +5,7 @@ use super::console::{Console, Remarks};
 use super::flags::{Format, OutputFlags};
 use super::status::{Check, Failure, Status};
 use crate::analysis::{Analyser, Batch, Finding, ShardResult, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::Quantifier;
 use crate::report::{Look, Suite, SuiteRow, csv, finding, json, litmus, notes};
 
@@ -104,8 +104,9 @@ impl<'a> Printer<'a> {
             Ok(findings) => (findings, Status::Done),
             Err(failure) => (Vec::new(), remarks.failure(failure)),
         };
-        // In a folder, or beside a log, a program with no claim of its own is no error.
-        let needs_claim = !self.batch.has_folder && !self.batch.has_log;
+        // In a folder, or beside a log or a judge, a program with no claim of its own is no error.
+        let is_judged = findings.iter().any(|finding| finding.simulated.is_some());
+        let needs_claim = !self.batch.has_folder && !self.batch.has_log && !is_judged;
         status = status.max(judge(&findings, self.check, needs_claim, &mut remarks));
         let is_text = self.format == Format::Text;
         if !is_text {
@@ -210,7 +211,7 @@ pub fn warn_of_widths(
     console: &Console,
     analyser: &Analyser,
     subject: &Subject,
-    model: Model,
+    model: AnyModel,
 ) -> Result<(), Failure> {
     let mut remarks = console.remarks();
     if let Some(allowed) = analyser.probe_widths(&subject.program, model)? {

@@ -117,7 +117,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         let loaded = loader.load(input, &mut remarks).map(Arc::new);
         console.remark(remarks);
         let profiled = loaded.and_then(|subject| {
-            let mut profiles = Vec::new();
+            let (models, mut profiles) = (arguments.model.for_program(&models, &subject.program), Vec::new());
             for &model in models.iter().take_while(|_| !console.is_over(false)) {
                 let profile = profiles.push_mut(analyser.profile(&subject, model, &request)?);
                 arguments.print(profile, std::mem::take(&mut is_first), console);

@@ -6,7 +6,7 @@ use super::inline::InlineFlag;
 use super::input::{Input, Loader};
 use super::status::{Failure, Status};
 use crate::analysis::{RaceReport, Subject};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::report::Look;
 use crate::verify::Limits;
 use clap::Args;
@@ -51,8 +51,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let models = arguments.model.models(console, |model| {
-        matches!(model, crate::model::Model::Cat(_))
-            .then(|| "races and robustness need a built-in model".into())
+        model.is_cat().then(|| "races and robustness need a built-in model".into())
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
     let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
@@ -66,7 +65,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         console.remark(remarks);
         let examined = subject.and_then(|subject| {
             let instrumented = arguments.instrumented(&subject, input, &models, console)?;
-            let examine = |&model| {
+            let examine = |model| {
                 arguments.examine(
                     &subject,
                     instrumented.as_ref(),
@@ -75,7 +74,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
                     console,
                 )
             };
-            models.iter().map(examine).try_fold(Status::Done, |worst, status| Ok(worst.max(status?)))
+            models
+                .iter()
+                .filter_map(|model| model.built_in())
+                .map(examine)
+                .try_fold(Status::Done, |worst, status| Ok(worst.max(status?)))
         });
         status = status.max(examined.unwrap_or_else(|failure| console.report(failure)));
     }
@@ -88,7 +91,7 @@ impl Arguments {
         &self,
         subject: &Subject,
         input: &Input,
-        models: &[Model],
+        models: &[AnyModel],
         console: &Console,
     ) -> Result<Option<Subject>, Failure> {
         let Some(compiled) = subject.compiled.as_ref() else {

@@ -10,7 +10,7 @@ use super::input::{Inputs, Loader};
 use super::status::Failure;
 use super::subprocess;
 use crate::analysis::{Patch, Recompiled, Recompiler, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::report::shell_words;
 use diffy::DiffOptions;
 use std::cell::OnceCell;
@@ -25,7 +25,7 @@ const PATH_FLAGS: [&str; 4] = ["-iquote", "-include", "-imacros", "-I"];
 pub struct CopiedTree<'a> {
     main: &'a Path,
     flags: &'a ProgramFlags,
-    models: &'a [Model],
+    models: &'a [AnyModel],
     console: &'a Console,
     /// The compiler's command, without its file.
     command: Vec<String>,
@@ -41,7 +41,7 @@ impl<'a> CopiedTree<'a> {
         subject: &Subject,
         main: &'a Path,
         flags: &'a ProgramFlags,
-        models: &'a [Model],
+        models: &'a [AnyModel],
         console: &'a Console,
     ) -> Option<Self> {
         let command = subject.compiled.as_ref()?.command.split_last()?.1.to_vec();

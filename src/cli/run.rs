@@ -12,7 +12,6 @@ use super::printer::Printer;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
 use crate::analysis::{Analyser, Batch, Finding, HardwareLog, RunEngine, Shard, Simulator};
-use crate::model::Model;
 use crate::report::numbers::{counted, grouped};
 use crate::verify::Limits;
 use clap::{Args, ValueEnum};
@@ -94,10 +93,10 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     arguments.refuse_conflicts()?;
-    let models = arguments.model.suited_to(arguments.files.first()).models(console, |model| {
+    let models = arguments.model.models(console, |model| {
         let needs_no_machine =
             arguments.against.is_some() && arguments.shard.is_none() && arguments.judge.is_none();
-        flags::cannot_run(model).filter(|_| !(needs_no_machine && matches!(model, Model::Cat(_))))
+        flags::cannot_run(model).filter(|_| !(needs_no_machine && model.is_cat()))
     })?;
     let judge = arguments.judge.as_ref().map(|name| arguments.model.cat.model(name)).transpose()?;
     if judge.is_some() && models.len() > 1 {
@@ -140,6 +139,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             let (path, name) = (&subject.source.path, &subject.program.name);
             remarks.warning(&format!("{path}: the log has no test named {name}"));
         }
+        let models = arguments.model.for_program(&models, &subject.program);
         let findings = match judge {
             Some(judge) => analyser.judge(&subject, [models[0], judge], &simulator, hardware.as_ref())?,
             None => analyser.run(&subject, &models, &simulator, hardware.as_ref())?,

@@ -8,7 +8,7 @@ use super::status::{Failure, Status};
 use super::sweep::{Arguments, grid};
 use super::values;
 use crate::analysis::{Machine, ProfileRequest, Study, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::CoreId;
 use crate::report::html;
 use crate::verify::Limits;
@@ -66,7 +66,7 @@ fn cores(value: &str) -> Result<usize, String> {
 fn subjects(
     arguments: &Arguments,
     input: &Input,
-    models: &[Model],
+    models: &[AnyModel],
     grid: &[(Vec<String>, Machine)],
     console: &Console,
 ) -> Result<Vec<Arc<Subject>>, Failure> {
@@ -130,7 +130,7 @@ fn print(study: &Study, format: DataFormat, is_first: bool, console: &Console) {
     }
 }
 
-pub fn run(arguments: &Arguments, models: &[Model], console: &Console) -> Result<Status, Failure> {
+pub fn run(arguments: &Arguments, models: &[AnyModel], console: &Console) -> Result<Status, Failure> {
     if arguments.check.by.is_some() {
         return Err("a study of timing makes no search, so it has no --check; use `simcpu run`".into());
     }

@@ -13,7 +13,7 @@ use super::status::{Failure, Status};
 use super::study::{self, Key};
 use super::values::{self, LARGEST, count_in};
 use crate::analysis::{Machine, RunEngine, Simulator, Sweep, budgeted_tracer};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::report::html;
 use crate::verify::Limits;
 use clap::Args;
@@ -135,7 +135,7 @@ pub fn grid(axes: &[Axis], base: &Machine) -> Result<Vec<(Vec<String>, Machine)>
 
 impl Arguments {
     /// The flags that repeat the sweep, but for those of the program.
-    pub fn words(&self, models: &[Model], base: &Machine) -> Vec<String> {
+    pub fn words(&self, models: &[AnyModel], base: &Machine) -> Vec<String> {
         let mut flags = [self.model.words(models), base.flags.clone(), self.limits.words()].concat();
         flags.extend(self.vary.iter().map(|axis| format!("--vary={}={}", axis.key, axis.values.join(","))));
         flags.extend(self.iters.map(|iterations| format!("--iters={iterations}")));
@@ -152,7 +152,7 @@ impl Arguments {
     fn write_page(
         &self,
         sweeps: &[Sweep],
-        models: &[Model],
+        models: &[AnyModel],
         base: &Machine,
         console: &Console,
     ) -> Result<(), Failure> {
@@ -202,7 +202,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         let loaded = loader.load(&input, &mut remarks).map(Arc::new);
         console.remark(remarks);
         let swept = loaded.and_then(|subject| {
-            let mut sweeps = Vec::new();
+            let (models, mut sweeps) = (arguments.model.for_program(&models, &subject.program), Vec::new());
             for &model in models.iter().take_while(|_| !is_over()) {
                 let sweep = analyser.sweep(&subject, model, keys.clone(), &grid)?;
                 status = status.max(arguments.print(&sweep, std::mem::take(&mut is_first), console));

@@ -161,10 +161,7 @@ impl Outputs {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
     let (output, limits) = (&arguments.output, &arguments.limits);
-    let models = arguments
-        .model
-        .suited_to(arguments.file.as_ref())
-        .models(console, |model| arguments.iter.and(flags::cannot_run(model)))?;
+    let models = arguments.model.models(console, |model| arguments.iter.and(flags::cannot_run(model)))?;
     if models.len() > 1 && (output.dot.is_some() || output.perfetto.is_some()) {
         return Err("--dot and --perfetto hold one execution, so they take one model".into());
     }
@@ -181,6 +178,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     });
     console.remark(remarks);
     let (subject, request) = loaded?;
+    let models = arguments.model.for_program(&models, &subject.program);
     output::check(
         [&output.dot, &output.perfetto, &arguments.page.html].into_iter().flatten(),
         None,

@@ -99,8 +99,8 @@ pub fn hint(near: Option<&str>) -> String {
 pub fn model(name: &str) -> Result<Model, String> {
     let names = Model::ALL.map(Model::name);
     Model::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let guess = hint(near_miss(name, names));
-        format!("unknown model `{name}`{guess}; the models are {}, or a .cat file", names.join(", "))
+        let guess = hint(near_miss(name, names.into_iter().chain(["rvwmo"])));
+        format!("unknown model `{name}`{guess}; the models are {}, rvwmo, or a .cat file", names.join(", "))
     })
 }
 

@@ -231,6 +231,7 @@ impl Cpu {
                     bits: bytes.place(data),
                 },
                 Atomic::FetchAdd => Update::Add(bytes.place(data)),
+                Atomic::FetchExtreme(extreme) => Update::Extreme(extreme, bytes.place(data)),
                 Atomic::FetchLogic(logic) => Update::Logic(logic, bytes.place(data)),
             }),
             _ => Action::Load,

@@ -2,7 +2,7 @@
 
 use super::blame::Overtaking;
 use super::judge::{Assurance, Judge, Judgement, Measure};
-use super::sites::{Sites, dearest_first};
+use super::sites::{Sites, weakenings};
 use super::{Job, Obstacle};
 use crate::program::{Fence, Line, Op, Pc, Program};
 use crate::syntax::{self, Edit, Site, Source};
@@ -127,6 +127,15 @@ impl Auditor<'_> {
         Ok(matches!(judgement, Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard)))
     }
 
+    fn weakenings(&self, statement: &str, mask: Fence) -> Vec<Fence> {
+        let program = &self.sites.program;
+        if has_a_mask(statement) || program.is_riscv() {
+            weakenings(program, spelled_out(mask))
+        } else {
+            Vec::new()
+        }
+    }
+
     /// Also returns the execution that fails without the fence, if there is one.
     fn examine(&mut self, index: usize, mask: Fence) -> Result<(Audited, Option<Witness>), Obstacle> {
         let (site, pcs) = &self.sites.list[index];
@@ -142,7 +151,8 @@ impl Auditor<'_> {
             Judgement::Passes(_) => {}
             Judgement::Fails(failure) => {
                 witness = Some(*failure);
-                for bit in spelled_out(mask).bits().filter(|&bit| bit != mask && has_a_mask(&statement)) {
+                let bits = self.weakenings(&statement, mask);
+                for bit in bits.into_iter().filter(|&bit| bit != mask) {
                     if self.passes([(index, spelled_out(mask).without(bit))])? {
                         spare_bits |= bit;
                     }
@@ -163,6 +173,12 @@ impl Auditor<'_> {
         let mut order = Vec::from_iter(0..fences.len());
         let cycles = |index: usize| fences[index].without.mean_waits.unwrap_or(f64::INFINITY);
         order.sort_by(|&a, &b| cycles(a).total_cmp(&cycles(b)));
+        let spare = |fence: &Audited| {
+            let mut bits = self.weakenings(&fence.statement, fence.mask);
+            bits.retain(|bits| bits.without(fence.spare_bits).is_empty());
+            bits
+        };
+        let spare: Vec<_> = fences.iter().map(spare).collect();
         let mut try_mask = |fences: &mut [Audited], index: usize, mask: Fence| {
             let masks = fences.iter().map(|fence| fence.kept).enumerate();
             if self.passes(masks.chain([(index, mask)]))? {
@@ -176,9 +192,9 @@ impl Auditor<'_> {
             }
         }
         for &index in &order {
-            for bit in dearest_first(fences[index].spare_bits) {
+            for bit in spare[index].iter().copied() {
                 let weaker = spelled_out(fences[index].kept).without(bit);
-                if !weaker.is_empty() && has_a_mask(&fences[index].statement) {
+                if !weaker.is_empty() && weaker != fences[index].kept {
                     try_mask(fences, index, weaker)?;
                 }
             }
@@ -198,8 +214,8 @@ impl Audited {
     }
 }
 
-/// False for x86's fences, which cannot be weakened.
+/// False for the fences that are not written as a `membar`.
 fn has_a_mask(statement: &str) -> bool {
     let statement = statement.to_ascii_lowercase();
-    !statement.ends_with("fence") && !statement.starts_with("fence ")
+    !statement.ends_with("fence") && !statement.starts_with("fence")
 }

@@ -7,7 +7,7 @@
 use super::blame::{self, Overtaking};
 use super::hitting::{Clause, hitting_sets};
 use super::judge::{Assurance, Judge, Judgement, Measure};
-use super::sites::{Sites, dearest_first, useful_bits};
+use super::sites::{Sites, useful_bits, weakenings};
 use super::{Goal, Job, Obstacle, Priority};
 use crate::model::Model;
 use crate::program::{Fence, Line, Program};
@@ -141,7 +141,8 @@ impl FenceSearch<'_> {
 
     fn learn(&mut self, set: &[usize], witness: &Witness) -> Result<(), Obstacle> {
         let is_partial = witness.execution.truncated || witness.execution.loop_start.is_some();
-        let mut clause = if self.judge.job.settings.model == Model::Tree || is_partial {
+        let model = self.judge.job.model();
+        let mut clause = if model == Model::Tree || model.is_cat() || is_partial {
             let (mut failing, all) = (set.to_vec(), Vec::from_iter(0..self.sites.list.len()));
             self.add_while_failing(&mut failing, &all)?;
             all.into_iter().filter(|site| !failing.contains(site)).collect()
@@ -168,7 +169,7 @@ impl FenceSearch<'_> {
     }
 
     /// Adds to `failing` as many of `more` as it can while the program still fails, by bisection. This
-    /// finds a clause where the witness cannot: under `tree`, or if it is truncated or never ends.
+    /// finds a clause where the witness cannot: under `tree` or `rvwmo`, or if it is truncated or never ends.
     fn add_while_failing(&mut self, failing: &mut Vec<usize>, more: &[usize]) -> Result<(), Obstacle> {
         let wider = [&failing[..], more].concat();
         if matches!(self.judge.judge(&self.fenced_at(&wider))?, Judgement::Fails(_)) {
@@ -239,11 +240,11 @@ impl FenceSearch<'_> {
     fn weaken(&mut self, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
         let mut placement: Placement = set.iter().map(|&site| (site, self.strongest)).collect();
         let mut is_tight = !matches!(standard, Assurance::Tested { .. });
-        let bits = if is_tight { dearest_first(self.strongest) } else { Vec::new() };
+        let bits = if is_tight { weakenings(&self.sites.program, self.strongest) } else { Vec::new() };
         for (bit, index) in bits.into_iter().flat_map(|bit| (0..set.len()).map(move |index| (bit, index))) {
             let mut weaker = placement.clone();
             weaker[index].1 = weaker[index].1.without(bit);
-            if weaker[index].1.is_empty() {
+            if weaker[index].1.is_empty() || weaker == placement {
                 continue;
             }
             match self.judge.judge(&self.sites.with(weaker.clone()))? {

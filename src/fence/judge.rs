@@ -92,12 +92,14 @@ impl<'a> Judge<'a> {
             has_a_proof: false,
             is_slow: false,
         };
-        let under_sc = Settings { model: Model::Sc, ..judge.stress.clone() };
-        let tally = judge.simulate(
-            program,
-            &under_sc,
-            if full_searches_left == 0 { affordable / 10 } else { affordable / 1000 },
-        )?;
+        let under_sc = Settings { model: Model::Sc, is_rvwmo: false, ..judge.stress.clone() };
+        let iterations = if full_searches_left == 0 { affordable / 10 } else { affordable / 1000 };
+        // Only the machine of `rvwmo` runs a RISC-V test.
+        let tally = if program.is_riscv() {
+            Tally::default()
+        } else {
+            judge.simulate(program, &under_sc, iterations)?
+        };
         judge.trusts_timeouts = tally.seen(&Ending::Timeout).is_none();
         let seen = tally.endings.keys().filter_map(|ending| {
             if let Ending::Outcome(outcome) = ending { Some(outcome.clone()) } else { None }
@@ -202,8 +204,10 @@ impl<'a> Judge<'a> {
                 }
                 Robustness::Unknown(cuts) => Err(cuts),
             },
-            _ => verify::any_witness(program, model, &options, &|find| self.is_failure(program, find))
-                .map_err(|allowed| allowed.all_cuts().copied().collect()),
+            _ => verify::any_witness(program, self.job.model(), &options, &|find| {
+                self.is_failure(program, find)
+            })
+            .map_err(|allowed| allowed.all_cuts().copied().collect()),
         };
         self.check_stop()?;
         Ok(match found {

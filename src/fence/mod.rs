@@ -14,6 +14,7 @@ pub use insert::{Inserted, Repair, repair};
 pub use judge::{Assurance, Measure};
 pub use progress::BestSoFar;
 
+use crate::model::AnyModel;
 use crate::program::Program;
 use crate::sim::{self, Refusal, Settings};
 use crate::syntax::Diagnostics;
@@ -79,6 +80,11 @@ impl Job {
         let stress_iterations = iterations.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
         let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5));
         Self { goal, settings, options, iterations, stress_iterations, jobs, best: Arc::default() }
+    }
+
+    /// The model that the searches are under.
+    fn model(&self) -> AnyModel {
+        if self.settings.is_rvwmo { AnyModel::rvwmo() } else { self.settings.model.into() }
     }
 
     /// How far `program` is known to meet the goal as it stands, or `None` if it does not.

@@ -79,9 +79,16 @@ pub fn useful_bits(model: Model) -> Fence {
     Fence::FULL.bits().filter(is_useful).fold(Fence::NONE, |all, bit| all | bit)
 }
 
-/// The bits of a mask, the most costly first, which is the order in which to try dropping them.
-pub fn dearest_first(mask: Fence) -> Vec<Fence> {
-    let mut bits: Vec<_> = mask.bits().collect();
-    bits.sort_by_key(|&bit| bit != Fence::STORE_LOAD);
-    bits
+/// The sets of bits that can each be dropped from a mask, the most costly first, which is the order in
+/// which to try. RISC-V has no fence for some masks, so there a kind of access goes from one side.
+pub fn weakenings(program: &Program, mask: Fence) -> Vec<Fence> {
+    if !program.is_riscv() {
+        let mut bits: Vec<_> = mask.bits().collect();
+        bits.sort_by_key(|&bit| bit != Fence::STORE_LOAD);
+        return bits;
+    }
+    let [loads_first, stores_first, loads_second, stores_second] = Fence::SIDES;
+    let sets = [Fence::STORE_LOAD, stores_first, loads_second, loads_first, stores_second];
+    let present = sets.into_iter().map(|set| mask.without(mask.without(set))).filter(|set| !set.is_empty());
+    present.collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }

@@ -4,7 +4,7 @@
 use super::GeneratedTest;
 use super::cycle::EdgeCycle;
 use super::edge::{CycleEdge, Direction, EdgeKind, Separator};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::Program;
 use crate::syntax::{self, Source};
 use crate::verify::{self, Options};
@@ -17,12 +17,12 @@ const LONGEST: usize = 6;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Difference {
     pub test: GeneratedTest,
-    pub allowed_by: Model,
-    pub forbidden_by: Model,
+    pub allowed_by: AnyModel,
+    pub forbidden_by: AnyModel,
 }
 
 /// The tests with the fewest accesses and, among those, the fewest fences and dependences.
-pub fn distinguish(a: Model, b: Model) -> Result<Vec<Difference>, String> {
+pub fn distinguish(a: AnyModel, b: AnyModel) -> Result<Vec<Difference>, String> {
     if a == b {
         return Err(format!("no test tells {a} from itself"));
     }
@@ -87,7 +87,7 @@ fn extend(
     }
 }
 
-fn difference(cycle: &EdgeCycle, a: Model, b: Model) -> Result<Option<Difference>, String> {
+fn difference(cycle: &EdgeCycle, a: AnyModel, b: AnyModel) -> Result<Option<Difference>, String> {
     let GeneratedTest { name, text } = cycle.test();
     let program =
         syntax::parse(&Source::new(format!("{name}.s"), text)).map_err(|errors| errors.to_string())?.program;
@@ -101,7 +101,7 @@ fn difference(cycle: &EdgeCycle, a: Model, b: Model) -> Result<Option<Difference
     Ok(Some(Difference { test, allowed_by, forbidden_by }))
 }
 
-fn allows(program: &Program, model: Model) -> Result<bool, String> {
+fn allows(program: &Program, model: AnyModel) -> Result<bool, String> {
     let allowed = verify::allowed(program, model, &Options::default());
     let found = allowed.outcomes.iter().any(|outcome| program.satisfies(outcome) == Some(true));
     if found || allowed.is_complete() {

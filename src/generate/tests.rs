@@ -177,14 +177,20 @@ fn sc_forbids_every_cycle_and_rmo_allows_those_with_a_bare_pair() {
 
 #[test]
 fn every_pair_of_models_can_be_told_apart() {
-    let names =
-        |a, b| distinguish(a, b).unwrap().into_iter().map(|found| found.test.name).collect::<BTreeSet<_>>();
+    let names = |a: Model, b: Model| {
+        distinguish(a.into(), b.into())
+            .unwrap()
+            .into_iter()
+            .map(|found| found.test.name)
+            .collect::<BTreeSet<_>>()
+    };
     assert_eq!(names(Model::Tso, Model::Pso), ["2+2W", "MP", "S"].map(String::from).into());
     for (index, &a) in Model::ALL.iter().enumerate() {
-        assert!(distinguish(a, a).is_err());
+        assert!(distinguish(a.into(), a.into()).is_err());
         for &b in &Model::ALL[..index] {
-            let Difference { test, allowed_by, forbidden_by } = &distinguish(a, b).unwrap()[0];
-            assert!(misbehaves(&test.text, *allowed_by) && !misbehaves(&test.text, *forbidden_by));
+            let Difference { test, allowed_by, forbidden_by } = &distinguish(a.into(), b.into()).unwrap()[0];
+            assert!(misbehaves(&test.text, allowed_by.built_in().unwrap()));
+            assert!(!misbehaves(&test.text, forbidden_by.built_in().unwrap()));
         }
     }
 }

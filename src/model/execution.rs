@@ -2,7 +2,7 @@
 //! `co` of its [`ExecutionGraph`] follow.
 
 use super::{ExecutionGraph, Node, Topology, shortest_cycle};
-use crate::program::{Access, CoreId, Fence, Image, Kind, Pc, Region, Role, Wait};
+use crate::program::{Access, CoreId, Fence, Kind, Pc, Program, Region, Role, Wait};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
@@ -197,12 +197,17 @@ impl Execution {
 
     /// Drops the loads of constants, and the accesses to stack slots that only their own core touches.
     /// Output and choices stay, as do the locks on a stack.
-    pub fn drop_private_events(&mut self, image: &Image) {
-        let region = |event: &Event| image.region(event.access.address());
+    pub fn drop_private_events(&mut self, program: &Program) {
+        let region = |event: &Event| program.image.region(event.access.address());
         let is_lock = |event: &Event| event.access.role.is_library() && event.access.kind() == Kind::Atomic;
         let visitors = self.events.iter().filter(|it| region(it) != Region::Stack(it.core) || is_lock(it));
         let shared: FxHashSet<_> = visitors.map(|event| event.access.word).collect();
         self.retain(|event| match region(event) {
+            // An `sc` that fails makes no access, and the choice of whether it does is not the test's.
+            _ if program.is_riscv() => {
+                !event.access.role.is_nondeterministic()
+                    && (event.performed != Moment::NEVER || !program.is_store_conditional(event.pc))
+            }
             Region::Constant => event.access.role == Role::Output || event.access.role.is_nondeterministic(),
             _ => shared.contains(&event.access.word),
         });

@@ -1,6 +1,7 @@
 //! The memory models, which say which pairs of one core's accesses stay in order, and the execution
 //! graph on which they are judged.
 
+mod any;
 pub mod cat;
 mod cycle;
 mod execution;
@@ -9,6 +10,7 @@ mod objects;
 mod relation;
 mod topology;
 
+pub use any::AnyModel;
 pub use cycle::{is_acyclic, shortest_cycle};
 pub use execution::{Barrier, CacheResult, Edge, EdgeLabel, Event, EventId, Execution, Moment};
 pub use graph::{Communication, ExecutionGraph, SharedLocation, Write};
@@ -21,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// A memory model. The first six run from strongest to weakest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Model {
@@ -41,10 +43,6 @@ pub enum Model {
     Nsw,
     /// Store buffers that neighbouring cores share.
     Tree,
-    /// A model that the command has read from a `.cat` file.
-    #[doc(hidden)]
-    #[serde(skip)]
-    Cat(cat::CatModel),
 }
 
 /// Two accesses of one core, `first` before `second` in program order.
@@ -98,7 +96,7 @@ pub(crate) enum Dependence {
 }
 
 impl Model {
-    /// Every built-in model.
+    /// Every model.
     pub const ALL: [Self; 8] =
         [Self::Sc, Self::Ibm370, Self::Tso, Self::Pso, Self::Tree, Self::Nsw, Self::Rmo, Self::Spec];
 
@@ -116,8 +114,6 @@ impl Model {
             Self::Nsw => atomic || (first.loads() && (second.stores() || same_address)),
             // `tree` has no single memory order. This is the order in which stores reach memory.
             Self::Tree => atomic || first.loads(),
-            // Only its own checks say what a `.cat` model orders.
-            Self::Cat(_) => return false,
         };
         by_model || (same_address && second.stores()) || pair.is_fenced()
     }
@@ -149,19 +145,12 @@ impl Model {
             Self::Spec => "spec",
             Self::Nsw => "nsw",
             Self::Tree => "tree",
-            Self::Cat(model) => model.name(),
         }
     }
 
     /// Whether some hardware does this, so that it can be simulated.
     pub const fn can_run(self) -> bool {
-        !matches!(self, Self::Spec | Self::Cat(_))
-    }
-}
-
-impl Serialize for Model {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.name())
+        !matches!(self, Self::Spec)
     }
 }
 

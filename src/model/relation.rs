@@ -69,12 +69,34 @@ impl Relation {
 
     /// Sequential composition, `self ; next`.
     pub fn seq(&self, next: &Self) -> Self {
-        let (mut result, width) = (Self::empty(self.events), self.width);
-        self.for_each(|from, middle| {
-            let row = &mut result.words[from.0 * width..];
+        let mut result = Self::empty(self.events);
+        result.add_seq(self, next);
+        result
+    }
+
+    /// Adds the pairs of `first ; next`.
+    pub fn add_seq(&mut self, first: &Self, next: &Self) {
+        let (words, rows, width) = (&mut self.words[..], &next.words[..], self.width);
+        if width == 1 {
+            return first.for_each(|from, middle| words[from.0] |= rows[middle.0]);
+        }
+        first.for_each(|from, middle| {
+            let row = &mut words[from.0 * width..];
             row.iter_mut().zip(next.row(middle.0)).for_each(|(word, more)| *word |= more);
         });
-        result
+    }
+
+    /// Becomes `a` and `b` combined word by word. Moving a relation costs more than that does.
+    #[inline(always)]
+    pub fn combine(&mut self, a: &Self, b: &Self, by: impl Fn(u64, u64) -> u64) {
+        let operands = a.words.iter().zip(b.words.iter());
+        self.words.iter_mut().zip(operands).for_each(|(word, (&a, &b))| *word = by(a, b));
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) -> &mut Self {
+        self.words.fill(0);
+        self
     }
 
     #[inline(always)]

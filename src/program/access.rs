@@ -141,6 +141,27 @@ impl Kind {
     }
 }
 
+/// Which of two values RISC-V's `amomin` and `amomax` keep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Extreme {
+    Min,
+    Max,
+    MinUnsigned,
+    MaxUnsigned,
+}
+
+impl Extreme {
+    fn of(self, a: u64, b: u64, bytes: Bytes) -> u64 {
+        let signed = |value: &u64| (value << bytes.0.leading_zeros()) as i64;
+        match self {
+            Self::Min => std::cmp::min_by_key(a, b, signed),
+            Self::Max => std::cmp::max_by_key(a, b, signed),
+            Self::MinUnsigned => a.min(b),
+            Self::MaxUnsigned => a.max(b),
+        }
+    }
+}
+
 /// How an atomic makes the new value from the old. Operands are already shifted to their bytes of the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Update {
@@ -151,6 +172,7 @@ pub enum Update {
     },
     Add(u64),
     Logic(Logic, u64),
+    Extreme(Extreme, u64),
     /// The one blocking primitive: waits until the bits of `guard` are all clear, and then sets `bits`.
     Await {
         guard: u64,
@@ -211,10 +233,16 @@ impl Access {
             Action::Atomic(Update::CompareAndSwap { .. }) => found,
             Action::Atomic(Update::Add(operand)) => found.wrapping_add(operand),
             Action::Atomic(Update::Logic(logic, operand)) => logic.of(found, operand),
+            Action::Atomic(Update::Extreme(extreme, operand)) => extreme.of(found, operand, self.bytes),
             Action::Atomic(Update::Await { guard, bits }) if found & guard == 0 => found | bits,
             Action::Atomic(Update::Await { .. }) => found,
         };
         self.bytes.merge(old, new)
+    }
+
+    /// A swap without its load.
+    pub fn as_store(&self) -> Self {
+        Self { action: Action::Store(self.apply(0)), ..*self }
     }
 
     #[inline]
@@ -261,6 +289,8 @@ impl Fence {
     pub const SYNC: Self = Self(0x40);
     /// The four ordering bits.
     pub const FULL: Self = Self(0x0f);
+    /// The ordering bits that begin with a load, begin with a store, end with a load, and end with a store.
+    pub const SIDES: [Self; 4] = [Self(0x05), Self(0x0a), Self(0x03), Self(0x0c)];
 
     pub const NAMES: [(Self, &'static str); 7] = [
         (Self::LOAD_LOAD, "LoadLoad"),

@@ -137,6 +137,7 @@ pub enum Atomic {
     /// For x86's `lock` prefix: combines `rd` into memory, and leaves the old value in `rd`.
     FetchAdd,
     FetchLogic(Logic),
+    FetchExtreme(super::Extreme),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -18,7 +18,7 @@ mod source_map;
 mod threads;
 mod types;
 
-pub use access::{Access, Action, Bytes, Fence, Kind, Update, Width, WordAddress};
+pub use access::{Access, Action, Bytes, Extreme, Fence, Kind, Update, Width, WordAddress};
 pub use annotation::Annotation;
 pub use bits::set_bits;
 pub use condition::{Claim, Condition, Location, Outcome, Place, Quantifier, Value};
@@ -145,6 +145,16 @@ pub struct Program {
 impl Program {
     pub const fn is_riscv(&self) -> bool {
         self.annotations.is_some()
+    }
+
+    pub fn annotation(&self, pc: Pc) -> Annotation {
+        self.annotations.as_ref().map_or_else(Annotation::default, |all| all[pc.index()])
+    }
+
+    /// Whether the instruction is the swap that stands for an `sc`. Its result is not the old value, but 0 if it
+    /// stores and 1 if it does not.
+    pub fn is_store_conditional(&self, pc: Pc) -> bool {
+        self.annotation(pc).is_exclusive && matches!(self.instruction(pc).op, Op::Atomic(..))
     }
 
     #[inline]

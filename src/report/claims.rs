@@ -163,7 +163,7 @@ pub fn liveness_cut(subject: &Subject, cut: &Cut) -> Vec<String> {
 /// Why a buffer that cut the search was not left to the unbounded engine, or did not help there.
 pub fn undecidable(finding: &Finding) -> Option<&'static str> {
     let grows = finding.allowed().cuts.iter().any(|cut| matches!(cut.limit, Limit::Buffer | Limit::Endless));
-    match finding.model() {
+    match finding.model().built_in()? {
         Model::Rmo | Model::Spec if grows => {
             Some("Where a store may pass a load, no procedure can decide reachability without a bound.")
         }

@@ -7,7 +7,7 @@ use super::states::{Label, States, columns, fold, more_to_list};
 use super::text;
 use super::{Align, Page, Span, style};
 use crate::analysis::{Finding, Row};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::Outcome;
 use crate::sim::Ending;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,15 +16,16 @@ use std::collections::{BTreeMap, BTreeSet};
 struct Across<'a> {
     outcome: &'a Outcome,
     rows: Vec<Option<Row<'a>>>,
-    /// The place in [`Model::ALL`] of the strongest model that admits it.
-    first: Option<usize>,
+    /// The first model that admits it, with its rank: its place in [`Model::ALL`], which `.cat` models follow.
+    first: Option<(usize, AnyModel)>,
     mark: Option<Mark>,
 }
 
 fn across(findings: &[Finding]) -> Vec<Across<'_>> {
     let mut outcomes = BTreeMap::new();
     for (column, finding) in findings.iter().enumerate() {
-        let strength = Model::ALL.iter().position(|&model| model == finding.model());
+        let strength = Model::ALL.iter().position(|&model| finding.model() == model);
+        let strength = Some((strength.unwrap_or(Model::ALL.len() + column), finding.model()));
         for row in finding.rows() {
             let blank =
                 || Across { outcome: row.outcome, rows: vec![None; findings.len()], first: None, mark: None };
@@ -37,7 +38,7 @@ fn across(findings: &[Finding]) -> Vec<Across<'_>> {
         }
     }
     let mut outcomes: Vec<_> = outcomes.into_values().collect();
-    outcomes.sort_by_key(|entry| entry.first.unwrap_or(usize::MAX));
+    outcomes.sort_by_key(|entry| entry.first.map_or(usize::MAX, |(rank, _)| rank));
     outcomes
 }
 
@@ -104,7 +105,7 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
         }
         let is_weak = known().any(|row| row.weak == Some(true));
         if !is_run {
-            cells.push(Span::plain(entry.first.map_or("", |place| Model::ALL[place].name())));
+            cells.push(Span::plain(entry.first.map_or("", |(_, model)| model.name())));
         }
         cells.extend(is_weak.then(|| Span::new("weak", style::CAUTION)));
         meanings.extend(is_weak.then_some("weak: sc forbids it"));
@@ -218,7 +219,7 @@ pub fn joined_facts(findings: &[Finding]) -> Vec<String> {
 
 /// Says once what holds alike under several models.
 pub fn joined_conclusions(findings: &[Finding]) -> Vec<Conclusion> {
-    let mut alike = indexmap::IndexMap::<_, (Conclusion, Vec<Model>)>::new();
+    let mut alike = indexmap::IndexMap::<_, (Conclusion, Vec<AnyModel>)>::new();
     for finding in findings {
         for conclusion in notes::conclusions(finding) {
             let key = conclusion.text.replacen(&format!("nder {}", finding.model()), "", 1);

@@ -18,12 +18,16 @@ impl Subject {
 
     /// `membar #StoreLoad`, or `fence wr`.
     pub fn barrier(&self, mask: Fence) -> String {
-        if self.is_while() { fence_statements(mask) } else { format!("membar {mask}") }
+        if self.is_while() || self.program.is_riscv() { self.mask(mask) } else { format!("membar {mask}") }
     }
 
     /// `#StoreLoad`, or `fence wr`.
     pub fn mask(&self, mask: Fence) -> String {
-        if self.is_while() { fence_statements(mask) } else { mask.to_string() }
+        match &self.program {
+            program if program.is_riscv() => crate::syntax::riscv_fence(mask),
+            _ if self.is_while() => fence_statements(mask),
+            _ => mask.to_string(),
+        }
     }
 
     /// What one of the accesses behind a lock, a `||`, a `spawn` or a `ref` does, to follow "thread 1's".

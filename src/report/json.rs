@@ -5,7 +5,7 @@ use super::{claims, notes};
 use crate::analysis::{
     ClaimKind, FORMAT, FaultRow, Finding, Run, RunEngine, Sealed, Subject, VERSION, Verdict,
 };
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::{
     Breach, CoreId, FaultKind, Line, Outcome, Pc, Program, Quantifier, SourceFrame, Value, Width,
 };
@@ -23,7 +23,7 @@ pub struct Header<'a> {
     program: &'a str,
     file: &'a str,
     program_hash: String,
-    model: Model,
+    model: AnyModel,
     verdict: Verdict,
     condition: Option<ConditionObject<'a>>,
     assertions: usize,
@@ -38,7 +38,7 @@ struct ConditionObject<'a> {
 }
 
 impl<'a> Header<'a> {
-    pub fn new(command: &'static str, subject: &'a Subject, model: Model, verdict: Verdict) -> Self {
+    pub fn new(command: &'static str, subject: &'a Subject, model: AnyModel, verdict: Verdict) -> Self {
         let program = &subject.program;
         Self {
             format: FORMAT,
@@ -77,13 +77,18 @@ pub struct BareHeader<'a> {
     program: &'a str,
     file: &'a str,
     program_hash: String,
-    model: Model,
+    model: AnyModel,
     #[serde(flatten)]
     rest: serde_json::Value,
 }
 
 impl<'a> BareHeader<'a> {
-    pub fn new(command: &'static str, subject: &'a Subject, model: Model, rest: serde_json::Value) -> Self {
+    pub fn new(
+        command: &'static str,
+        subject: &'a Subject,
+        model: AnyModel,
+        rest: serde_json::Value,
+    ) -> Self {
         let (program, file, program_hash) = (&*subject.program.name, &*subject.source.path, subject.hash());
         Self { format: FORMAT, version: VERSION, command, program, file, program_hash, model, rest }
     }
@@ -267,7 +272,7 @@ struct FindingObject<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     flags: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    simulated: Option<Model>,
+    simulated: Option<AnyModel>,
     #[serde(flatten)]
     engines: Option<Engines>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -418,7 +423,7 @@ pub fn finding(finding: &Finding, shard: Option<Sealed>) -> String {
         cuts: allowed.all_cuts().map(|cut| CutObject::new(subject, cut)).collect(),
         states: allowed.states,
         guesses: (finding.model() == Model::Spec || !allowed.guesses.is_empty()).then(|| guesses.collect()),
-        flags: matches!(finding.model(), Model::Cat(_)).then(|| allowed.flags.iter().cloned().collect()),
+        flags: finding.model().is_cat().then(|| allowed.flags.iter().cloned().collect()),
         simulated: finding.simulated,
         engines: engines(finding),
         hardware: finding.hardware.as_ref().map(|hardware| HardwareObject {

@@ -3,7 +3,6 @@
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, listed, listed_up_to};
 use crate::analysis::{Finding, Standing};
-use crate::model::Model;
 use crate::sim::Ending;
 
 pub const UNORDERED: &str = "The model allows such an execution, as `allowed` shows. But it breaks coherence or \
@@ -49,7 +48,7 @@ pub fn flags(finding: &Finding) -> Option<String> {
 
 /// What a result rests on, if a `.cat` model may let a value justify itself. `values` lists the guesses.
 pub fn guesses(finding: &Finding, values: &str) -> Option<String> {
-    (matches!(finding.model(), Model::Cat(_)) && !finding.allowed().guesses.is_empty()).then(|| {
+    (finding.model().is_cat() && !finding.allowed().guesses.is_empty()).then(|| {
         format!(
             "If {} lets a value justify itself, such values were tried only among 0, initial values and the \
              program's constants{values}.",

@@ -67,14 +67,14 @@ impl RaceReport<'_> {
 
     fn on_races(&self, shows_c11: bool) -> Conclusion {
         let model = self.settings.model;
-        let promise = match model {
+        let promise = match self.model {
             Model::Sc => "Under sc there is nothing more to promise.".into(),
             Model::Ibm370 | Model::Tso | Model::Nsw | Model::Tree => {
                 format!("Under {model} atomics are fences, so the DRF guarantee promises only the outcomes of sc.")
             }
             Model::Pso if self.subject.is_while() => "Under pso the DRF guarantee promises only the outcomes of sc if the program has no `cas`, and otherwise nothing.".into(),
             Model::Pso => "Under pso the DRF guarantee promises only the outcomes of sc if each atomic has a full membar on both sides, and otherwise nothing.".into(),
-            Model::Rmo | Model::Spec | Model::Cat(_) => format!("The DRF guarantee fails under {model}, so that promises nothing by itself."),
+            Model::Rmo | Model::Spec => format!("The DRF guarantee fails under {model}, so that promises nothing by itself."),
         };
         let (standing, headline, text) = match self.race_free() {
             Some(true) => (

@@ -5,7 +5,7 @@ use super::numbers::{counted, grouped, listed};
 use super::text::standing_style;
 use super::{Align, Look, Page, Span, Table, notes, style};
 use crate::analysis::{Finding, Standing};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, Default)]
@@ -27,7 +27,7 @@ pub struct SuiteRow {
 
 #[derive(Clone, Copy, Debug)]
 struct SuiteCell {
-    model: Model,
+    model: AnyModel,
     standing: Standing,
     complete: bool,
     allowed: usize,
@@ -101,7 +101,8 @@ impl Suite {
     pub fn text(&self, look: Look, caveats: bool) -> String {
         let mut page = Page::new(look);
         let Some(first) = self.rows.iter().max_by_key(|row| row.cells.len()) else { return page.finish() };
-        let models: Vec<_> = first.cells.iter().map(|cell| cell.model).collect();
+        let cells = first.cells.iter().chain(self.rows.iter().flat_map(|row| &row.cells));
+        let models = Vec::from_iter(cells.map(|cell| cell.model).collect::<indexmap::IndexSet<_>>());
         let folder = self.common_folder();
         let within = if folder.is_empty() { String::new() } else { format!(" in {folder}") };
         let title = format!("{}{within} under {}", counted(self.rows.len(), "program"), listed(&models));
@@ -119,7 +120,7 @@ impl Suite {
                 page.labelled(label, format!("{}: {text}", &row.path[folder.len()..]));
             }
         }
-        if caveats && models.contains(&Model::Spec) {
+        if caveats && models.contains(&Model::Spec.into()) {
             page.labelled(
                 "Guesses",
                 "Under spec a load guesses only 0, initial values and the program's constants.",
@@ -166,15 +167,17 @@ impl Suite {
         table
     }
 
-    fn several_models(&self, page: &mut Page, folder: &str, models: &[Model]) {
+    fn several_models(&self, page: &mut Page, folder: &str, models: &[AnyModel]) {
         let table = |word: fn(Standing) -> &'static str| {
             let headings = ["program"].into_iter().chain(models.iter().map(|model| model.name()));
             let mut table = Table::new(headings.map(|heading| (heading, Align::Left)));
             for row in &self.rows {
-                let cells = row
-                    .cells
-                    .iter()
-                    .map(|cell| Span::new(word(cell.standing), standing_style(cell.standing)));
+                let cells = models.iter().map(|&model| {
+                    let cell = row.cells.iter().find(|cell| cell.model == model);
+                    cell.map_or(Span::default(), |cell| {
+                        Span::new(word(cell.standing), standing_style(cell.standing))
+                    })
+                });
                 table.push([Span::plain(&row.path[folder.len()..])].into_iter().chain(cells));
             }
             table
@@ -191,7 +194,7 @@ impl Suite {
         print_legend(page, &legend.collect::<Vec<_>>());
     }
 
-    fn summary(&self, model: Model) -> String {
+    fn summary(&self, model: AnyModel) -> String {
         let cells = || self.rows.iter().flat_map(|row| &row.cells).filter(|cell| cell.model == model);
         let mut counts = BTreeMap::<_, usize>::new();
         for cell in cells() {

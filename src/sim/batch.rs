@@ -63,7 +63,9 @@ fn simulate_on_budget(
     let count = iterations.end.saturating_sub(iterations.start);
     let jobs = (jobs as u64).min(count).max(1);
     let share = (count / (64 * jobs)).clamp(1, 8192);
-    let suits_lanes = program.cores.len() <= Lanes::MOST_CORES && !program.can_block();
+    let suits_lanes = program.cores.len() <= Lanes::MOST_CORES
+        && !program.can_block()
+        && !program.annotations.iter().flatten().any(|it| it.is_exclusive);
     let budget = budget.filter(|_| settings.shortcuts.lanes && suits_lanes);
     let job = BatchJob {
         start,

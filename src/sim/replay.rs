@@ -52,6 +52,9 @@ pub(super) fn take_journal(machine: &mut TimedMachine) -> Execution {
     let (program, settings) = (machine.start.program, machine.settings);
     let mut execution = std::mem::take(&mut machine.system.journal);
     execution.topology = (settings.model == Model::Tree).then(|| machine.system.topology.clone());
-    execution.drop_private_events(&program.image);
+    for event in execution.events.iter_mut().filter(|event| program.is_store_conditional(event.pc)) {
+        event.access = event.access.as_store();
+    }
+    execution.drop_private_events(program);
     execution
 }

@@ -11,6 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 pub struct Settings {
     /// It must be a model that [can run](Model::can_run).
     pub model: Model,
+    /// With `rmo`: keep the further orders that RVWMO demands, and run `lr` and `sc`.
+    pub is_rvwmo: bool,
     pub config: Config,
     /// The shared buffers of `tree`. If it is absent, neighbouring cores are paired.
     pub topology: Option<Topology>,
@@ -52,7 +54,7 @@ impl Settings {
 
     pub fn new(model: Model, config: Config) -> Self {
         let (seed, max_cycles) = (Self::DEFAULT_SEED, Self::DEFAULT_MAX_CYCLES);
-        Self { model, config, topology: None, seed, max_cycles, shortcuts: Shortcuts::ALL }
+        Self { model, is_rvwmo: false, config, topology: None, seed, max_cycles, shortcuts: Shortcuts::ALL }
     }
 }
 

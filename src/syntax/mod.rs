@@ -29,6 +29,7 @@ pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{edit, existing_fences, with_slots};
 pub use imperative::{fence_statements, statement_at};
+pub use litmus::riscv_fence;
 pub use log::{HardwareTest, name_in_log, read_log};
 pub use preprocessor::Preprocessing;
 pub use query::query;

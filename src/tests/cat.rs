@@ -2,23 +2,23 @@
 
 use super::*;
 use crate::model::cat::{CatModel, File, check_any_text, library};
-use crate::verify::{Find, Limit};
+use crate::verify::{Find, Limit, Reductions};
 
-fn try_load(text: &str) -> Result<Model, String> {
+fn try_load(text: &str) -> Result<AnyModel, String> {
     let file = File { path: "test.cat".into(), text: text.into() };
     let loaded = CatModel::load("test.cat", Vec::new(), file, &|_, _| Ok(None), &["on".into()]);
-    loaded.map(Model::Cat).map_err(|errors| errors.render(false))
+    loaded.map(AnyModel::Cat).map_err(|errors| errors.render(false))
 }
 
-fn load(text: &str) -> Model {
+pub fn load(text: &str) -> AnyModel {
     try_load(text).unwrap_or_else(|errors| panic!("{errors}"))
 }
 
-pub fn shipped(name: &str) -> Model {
+pub fn shipped(name: &str) -> AnyModel {
     load(&library::include(&format!("{name}.cat")).unwrap().text)
 }
 
-pub fn is_possible(text: &str, model: Model) -> bool {
+pub fn is_possible(text: &str, model: impl Into<AnyModel>) -> bool {
     let program = assemble(text);
     outcomes(text, model).iter().any(|outcome| program.satisfies(outcome) == Some(true))
 }
@@ -183,4 +183,38 @@ fn no_cut_of_a_shipped_file_panics() {
             check_any_text(&(text[..at].to_owned() + &text[(at + 5).min(text.len())..]));
         }
     }
+}
+
+#[test]
+fn what_a_model_implies_is_found() {
+    let (sparc, riscv) = (assemble(example("sb.s")), assemble("RISCV T\n{ }\nP0 ;\nnop ;\nexists (0:x5=0)"));
+    let implied = |text: &str, program| {
+        let AnyModel::Cat(model) = load(text) else { unreachable!() };
+        let implied = model.implied(program);
+        [implied.coherence, implied.no_thin_air, implied.causality]
+    };
+    let rvwmo = library::include("rvwmo.cat").unwrap().text;
+    assert_eq!(implied("include \"tso.cat\"", &sparc), [true; 3]);
+    assert_eq!(implied("include \"spec.cat\"", &sparc), [true, false, false]);
+    for program in [&sparc, &riscv] {
+        assert_eq!(implied(&rvwmo, program), [true, true, false]);
+        for rule in ["| (addr | data); rfi", "| ctrl; [W]", "| [X]; rfi", "| rfe"] {
+            assert_eq!(implied(&rvwmo.replace(rule, ""), program), [true, false, false], "{rule}");
+        }
+    }
+}
+
+pub fn assert_analysis_changes_nothing(text: &str, model: AnyModel) {
+    let reductions = Reductions { cat_analysis: false, ..Reductions::ALL };
+    let plain = verify::allowed(&assemble(text), model, &Options { reductions, ..Options::default() });
+    assert!(plain.is_complete(), "{model}\n{text}");
+    assert_eq!(plain.outcomes, outcomes(text, model), "{model}\n{text}");
+}
+
+#[test]
+fn the_analysis_of_a_model_changes_no_answer() {
+    let models = ["tso", "rmo", "rvwmo"].map(shipped);
+    for_random_programs(15, &Shape { cores: 2..=2, ..Shape::PLAIN }, |_, text| {
+        models.iter().for_each(|&model| assert_analysis_changes_nothing(text, model));
+    });
 }

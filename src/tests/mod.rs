@@ -18,7 +18,7 @@ mod timing;
 mod unbounded;
 
 use crate::generate::{Shape, examples, random};
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::{Outcome, Program};
 use crate::syntax::{Source, parse};
 use crate::verify::{self, Allowed, Engine, Options};
@@ -48,17 +48,18 @@ fn with_spins() -> Shape {
     Shape { spins: true, ..Shape::default() }
 }
 
-fn search_with(program: &Program, model: Model, engine: Engine) -> Allowed {
+fn search_with(program: &Program, model: impl Into<AnyModel>, engine: Engine) -> Allowed {
     verify::allowed(program, model, &Options { engine, ..Options::default() })
 }
 
-fn search(text: &str, model: Model) -> Allowed {
+fn search(text: &str, model: impl Into<AnyModel>) -> Allowed {
+    let model = model.into();
     let allowed = search_with(&assemble(text), model, Engine::Operational);
     assert!(allowed.is_complete(), "cut under {model}: {:?}\n{text}", allowed.cuts);
     allowed
 }
 
-fn outcomes(text: &str, model: Model) -> BTreeSet<Outcome> {
+fn outcomes(text: &str, model: impl Into<AnyModel>) -> BTreeSet<Outcome> {
     search(text, model).outcomes
 }
 

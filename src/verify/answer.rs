@@ -1,7 +1,7 @@
 //! What a search is asked, and what it answers.
 
 use crate::cpu::Start;
-use crate::model::{Model, Topology};
+use crate::model::{AnyModel, Model, Topology};
 use crate::program::{
     Breach, CoreId, Fault, FaultKind, Outcome, Pc, Program, PropertyId, Role, Threads, Wait, Width,
 };
@@ -37,8 +37,6 @@ impl Engine {
     /// Whether this engine can answer for `model`.
     pub fn covers(self, model: Model) -> bool {
         match self {
-            // The default engine hands a `.cat` model on.
-            _ if matches!(model, Model::Cat(_)) => matches!(self, Self::Operational | Self::Axiomatic),
             Self::Operational => true,
             Self::Speculative | Self::Axiomatic => model != Model::Tree,
             Self::Unbounded => {
@@ -48,12 +46,15 @@ impl Engine {
         }
     }
 
+    /// The default engine hands a `.cat` model on to the axiomatic one.
+    pub(crate) fn covers_any(self, model: AnyModel) -> bool {
+        model.built_in().map_or(matches!(self, Self::Operational | Self::Axiomatic), |it| self.covers(it))
+    }
+
     /// Why it does not cover a model.
-    pub(crate) const fn limitation(self, model: Model) -> &'static str {
+    pub(crate) const fn limitation(self, model: AnyModel) -> &'static str {
         match self {
-            _ if matches!(model, Model::Cat(_)) => {
-                "is a list of axioms, so only the axiomatic engine covers it"
-            }
+            _ if model.is_cat() => "is a list of axioms, so only the axiomatic engine covers it",
             Self::Pomset => "has no pomsets, which are defined only for tso",
             Self::Unbounded => {
                 "has no decision procedure: none can exist where a store may pass a load, and none is known for tree"
@@ -121,6 +122,9 @@ pub struct Reductions {
     /// Turn to the unbounded engine when a buffer keeps growing. Without this, such a buffer cuts the search.
     #[serde(default = "on")]
     pub buffer_summaries: bool,
+    /// Under a `.cat` model, skip what its text is shown to forbid, and prune by its monotone checks.
+    #[serde(default = "on", skip_serializing_if = "Clone::clone")]
+    pub cat_analysis: bool,
 }
 
 const fn on() -> bool {
@@ -134,6 +138,7 @@ impl Reductions {
         private_memory: true,
         idle_rounds: true,
         buffer_summaries: true,
+        cat_analysis: true,
     };
 }
 

@@ -23,16 +23,17 @@ pub use races::{Races, Robustness, races_and_robustness, robustness};
 pub use unbounded::can_decide;
 pub use widths::{misreadings, search_for_misreadings};
 
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::program::Program;
 use explicit::Objective;
 use strategy::search;
 
 /// Everything that `model` lets `program` do.
-pub fn allowed(program: &Program, model: Model, options: &Options) -> Allowed {
-    if let Model::Cat(model) = model {
-        return axiomatic::cat::allowed(program, model, options);
-    }
+pub fn allowed(program: &Program, model: impl Into<AnyModel>, options: &Options) -> Allowed {
+    let model = match model.into().suited_to(program) {
+        AnyModel::BuiltIn(model) => model,
+        AnyModel::Cat(model) => return axiomatic::cat::allowed(program, model, options),
+    };
     let start = options.start(program);
     let sees_enough = options.engine.covers(model) && program.properties.is_empty();
     if options.engine == Engine::Axiomatic && sees_enough && start.stopped.is_none() {
@@ -50,13 +51,14 @@ pub fn baseline(program: &Program, options: &Options) -> Allowed {
 /// Some execution that shows something `wanted`. Without one, what the whole search found.
 pub fn any_witness(
     program: &Program,
-    model: Model,
+    model: impl Into<AnyModel>,
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
-    if let Model::Cat(model) = model {
-        return axiomatic::cat::witness(program, model, options, wanted);
-    }
+    let model = match model.into().suited_to(program) {
+        AnyModel::BuiltIn(model) => model,
+        AnyModel::Cat(model) => return axiomatic::cat::witness(program, model, options, wanted),
+    };
     let found =
         search(&options.start(program), model, options, Objective::Witness { wanted, shortest: false });
     found.witness.ok_or_else(|| Box::new(found.allowed))
@@ -65,13 +67,14 @@ pub fn any_witness(
 /// The same, and as short as a quick search can make it.
 pub fn witness(
     program: &Program,
-    model: Model,
+    model: impl Into<AnyModel>,
     options: &Options,
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
-    if let Model::Cat(model) = model {
-        return axiomatic::cat::witness(program, model, options, wanted);
-    }
+    let model = match model.into().suited_to(program) {
+        AnyModel::BuiltIn(model) => model,
+        AnyModel::Cat(model) => return axiomatic::cat::witness(program, model, options, wanted),
+    };
     let found = any_witness(program, model, options, wanted)?;
     let options =
         Options { limits: Limits { states: Limits::QUICK.states, ..options.limits }, ..options.clone() };

@@ -2,7 +2,7 @@
 
 use super::{Allowed, Options};
 use crate::cpu::Start;
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::program::{
     Access, Action, Bytes, Dialect, Location, Misread, Misreading, Place, Program, Update, Width, WordAddress,
 };
@@ -20,7 +20,7 @@ pub fn misreadings(program: &Program, allowed: &Allowed) -> Vec<Misreading> {
 }
 
 /// The same, for a caller that has no search of the whole program. It searches only if that could find one.
-pub fn search_for_misreadings(program: &Program, model: Model, options: &Options) -> Vec<Misreading> {
+pub fn search_for_misreadings(program: &Program, model: AnyModel, options: &Options) -> Vec<Misreading> {
     match program.guessed_widths.is_empty() && sign_sensitive_tests(program).is_empty() {
         true => program.misreadings.clone(),
         false => misreadings(program, &super::allowed(program, model, options)),

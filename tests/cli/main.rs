@@ -16,6 +16,7 @@ mod logs;
 mod misread;
 mod outputs;
 mod profile;
+mod riscv;
 mod run;
 mod sandbox;
 mod shards;

@@ -10,7 +10,7 @@ use super::flags::ProgramFlags;
 use super::status::Failure;
 use super::subprocess;
 use crate::analysis::Compiled;
-use crate::model::Model;
+use crate::model::{AnyModel, Model};
 use crate::report::shell_words;
 use crate::syntax::delay_slots::note_delay_slots;
 use crate::syntax::{CPP_ADVICE, Source};
@@ -63,9 +63,10 @@ fn split(flag: &str, text: &str) -> Result<Vec<String>, Failure> {
 }
 
 /// The weakest of `models` as GCC names it, with `rmo` for those that it lacks.
-fn memory_model(models: &[Model]) -> &'static str {
+fn memory_model(models: &[AnyModel]) -> &'static str {
     const KNOWN: [Model; 4] = [Model::Sc, Model::Tso, Model::Pso, Model::Rmo];
-    let weakness = |model| KNOWN.iter().position(|known| known == model).unwrap_or(KNOWN.len() - 1);
+    let weakness =
+        |model: &AnyModel| KNOWN.iter().position(|known| model == known).unwrap_or(KNOWN.len() - 1);
     KNOWN[models.iter().map(weakness).max().unwrap_or(0)].name()
 }
 
@@ -75,7 +76,7 @@ fn is_on_path(name: &str) -> bool {
 }
 
 impl Compiler {
-    pub fn new(flags: &ProgramFlags, models: &[Model]) -> Result<Self, Failure> {
+    pub fn new(flags: &ProgramFlags, models: &[AnyModel]) -> Result<Self, Failure> {
         let words =
             |cc: &String| if Path::new(cc).is_file() { Ok(vec![cc.clone()]) } else { split("--cc", cc) };
         let cflags: Vec<_> =
@@ -299,7 +300,7 @@ mod tests {
 
     #[test]
     fn c_is_compiled_for_the_weakest_model() {
-        assert_eq!(memory_model(&[Model::Pso, Model::Sc, Model::Tso]), "pso");
-        assert_eq!(memory_model(&[Model::Tso, Model::Tree]), "rmo");
+        assert_eq!(memory_model(&[Model::Pso, Model::Sc, Model::Tso].map(AnyModel::from)), "pso");
+        assert_eq!(memory_model(&[Model::Tso, Model::Tree].map(AnyModel::from)), "rmo");
     }
 }

@@ -16,7 +16,7 @@ const STEP_LIMIT: usize = 200_000;
 const NODE_LIMIT: usize = 10_000;
 
 /// herd defines these, so a `try` must not take them for names that the architecture lacks.
-const LACKING: [&str; 10] = [
+const LACKING: [&str; 24] = [
     "B",
     "PoD",
     "iico_data",
@@ -27,6 +27,20 @@ const LACKING: [&str; 10] = [
     "classes",
     "tag2events",
     "map",
+    "BR",
+    "BCC",
+    "PRED",
+    "Rreg",
+    "Wreg",
+    "DATA",
+    "NDATA",
+    "depend",
+    "success",
+    "control",
+    "same-instr",
+    "same-static",
+    "classes-loc",
+    "partition",
 ];
 
 pub struct File {

@@ -1,7 +1,7 @@
 //! Runs a compiled model on the execution graphs that share one set of events.
 
 use super::CatModel;
-use super::events::Events;
+use super::events::{Events, Primitive};
 use super::formula::{Check, Formula, NodeId, Op};
 use crate::model::{Event, ExecutionGraph, Relation};
 use crate::program::Annotation;
@@ -28,9 +28,9 @@ impl Evaluator {
         is_guessable: &dyn Fn(&Event) -> bool,
     ) -> Self {
         let formula = &model.0.formula;
-        let values = vec![Relation::empty(0); formula.nodes.len()];
-        let mut evaluator =
-            Self { formula, events: Events::new(x, annotations), values, steps: 0, has_given_up: false };
+        let events = Events::new(x, annotations);
+        let values = formula.nodes.iter().map(|_| Relation::empty(events.len())).collect();
+        let mut evaluator = Self { formula, events, values, steps: 0, has_given_up: false };
         evaluator.run(&formula.fixed, x, is_guessable);
         evaluator
     }
@@ -39,12 +39,12 @@ impl Evaluator {
     pub fn bytes(model: CatModel, x: &ExecutionGraph) -> usize {
         let accesses: usize = x.locations.iter().map(|it| it.reads.len() + it.writes.len()).sum();
         let (events, formula) = (accesses + x.execution.barriers.len(), &model.0.formula);
-        (formula.fixed.len() + formula.varying.len()).saturating_mul(events * events / 8)
+        formula.nodes.len().saturating_mul(events * events / 8)
     }
 
     /// See [`Events::is_well_formed`].
-    pub fn is_well_formed(&self, complete: &ExecutionGraph) -> bool {
-        self.events.is_well_formed(complete)
+    pub fn is_well_formed(&self) -> bool {
+        self.events.is_well_formed()
     }
 
     /// Whether every completion of `partial` fails one of `checks`.
@@ -80,27 +80,31 @@ impl Evaluator {
             next += 1;
             self.steps += cost;
             self.has_given_up = self.steps > Self::STEP_LIMIT;
-            values[node] = match self.formula.nodes[node].op {
-                Op::Empty | Op::Recursive(_) => Relation::empty(self.events.len()),
-                Op::Primitive(primitive) => self.events.value(primitive, x, is_guessable),
-                Op::Union(a, b) => values[a].clone() | &values[b],
-                Op::Intersection(a, b) => values[a].clone() & &values[b],
-                Op::Difference(a, b) => values[a].clone() - &values[b],
-                Op::Sequence(a, b) => values[a].seq(&values[b]),
-                Op::Product(a, b) => values[a].product(&values[b]),
-                Op::Inverse(a) => values[a].inverse(),
-                Op::Closure(a) => values[a].closure(),
-                Op::Domain(a) => values[a].domain(),
+            let (earlier, later) = values.split_at_mut(node);
+            let result = &mut later[0];
+            match self.formula.nodes[node].op {
+                Op::Empty | Op::Recursive(_) => _ = result.clear(),
+                Op::Primitive(which @ (Primitive::Rf | Primitive::Co | Primitive::Fr)) => {
+                    self.events.add_communication(which, x, result.clear())
+                }
+                Op::Primitive(primitive) => *result = self.events.value(primitive, x, is_guessable),
+                Op::Union(a, b) => result.combine(&earlier[a], &earlier[b], |a, b| a | b),
+                Op::Intersection(a, b) => result.combine(&earlier[a], &earlier[b], |a, b| a & b),
+                Op::Difference(a, b) => result.combine(&earlier[a], &earlier[b], |a, b| a & !b),
+                Op::Sequence(a, b) => result.clear().add_seq(&earlier[a], &earlier[b]),
+                Op::Product(a, b) => *result = earlier[a].product(&earlier[b]),
+                Op::Inverse(a) => *result = earlier[a].inverse(),
+                Op::Closure(a) => *result = earlier[a].closure(),
+                Op::Domain(a) => *result = earlier[a].domain(),
                 Op::Repeat { first, ref bodies } => {
                     for (name, &body) in (first..).zip(bodies) {
-                        if values[name] != values[body] {
-                            values[name] = values[body].clone();
+                        if earlier[name] != earlier[body] {
+                            earlier[name] = earlier[body].clone();
                             next = nodes.partition_point(|&node| node < first + bodies.len());
                         }
                     }
-                    continue;
                 }
-            };
+            }
         }
     }
 }

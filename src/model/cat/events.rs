@@ -2,7 +2,7 @@
 //!
 //! In an [`ExecutionGraph`] an access is one event. Here an atomic is a read and then a write, and an
 //! access that covers several locations has an event for each, as in herd's mixed-size executions.
-//! In a RISC-V test an AMO stays one event, as in the specification, and a successful `sc` is a write.
+//! In a RISC-V test an AMO stays one event, as in the specification.
 
 use super::monotone::Growth;
 use crate::model::{Event, EventId, ExecutionGraph, Relation};
@@ -23,6 +23,8 @@ pub enum Primitive {
     Guessable,
     /// The fences that have all the bits of the first mask, and none of the second.
     Fences(Fence, Fence),
+    /// The RISC-V fences with just this mask. In other programs, the barriers that give at least its order.
+    RiscvFences(Fence),
     Po,
     Location,
     Internal,
@@ -38,7 +40,7 @@ pub enum Primitive {
 
 impl Primitive {
     /// The other predefined names are in `stdlib.cat`.
-    pub const NAMED: [(&str, Self); 31] = [
+    pub const NAMED: [(&str, Self); 42] = [
         ("_", Self::Events),
         ("R", Self::Reads),
         ("W", Self::Writes),
@@ -59,6 +61,17 @@ impl Primitive {
         ("MFENCE", Self::Fences(Fence::FULL, Fence::NONE)),
         ("SFENCE", Self::Fences(Fence::STORE_STORE, Fence::STORE_LOAD)),
         ("LFENCE", Self::Fences(Fence(Fence::LOAD_LOAD.0 | Fence::LOAD_STORE.0), Fence::STORE_LOAD)),
+        ("Fence.r.r", Self::RiscvFences(Fence(0b0001))),
+        ("Fence.r.w", Self::RiscvFences(Fence(0b0100))),
+        ("Fence.r.rw", Self::RiscvFences(Fence(0b0101))),
+        ("Fence.w.r", Self::RiscvFences(Fence(0b0010))),
+        ("Fence.w.w", Self::RiscvFences(Fence(0b1000))),
+        ("Fence.w.rw", Self::RiscvFences(Fence(0b1010))),
+        ("Fence.rw.r", Self::RiscvFences(Fence(0b0011))),
+        ("Fence.rw.w", Self::RiscvFences(Fence(0b1100))),
+        ("Fence.rw.rw", Self::RiscvFences(Fence(0b1111))),
+        ("Fence.tso", Self::RiscvFences(Fence(0b1101))),
+        ("Fence.i", Self::RiscvFences(Fence(0b0000))),
         ("po", Self::Po),
         ("loc", Self::Location),
         ("int", Self::Internal),
@@ -86,6 +99,7 @@ impl Primitive {
                 | Annotated(..)
                 | Guessable
                 | Fences(..)
+                | RiscvFences(_)
         )
     }
 
@@ -132,6 +146,7 @@ pub struct Events {
     parts: Vec<Part>,
     /// For each location, the id of its first write, which the others follow, and the id of each read.
     ids: Vec<(usize, Vec<Option<EventId>>)>,
+    is_riscv: bool,
 }
 
 impl Events {
@@ -159,7 +174,6 @@ impl Events {
                 match own.filter(|_| annotations.is_some()) {
                     // A choice is made by a load, which is no access of the program's.
                     _ if execution.event(read.event).access.role.is_nondeterministic() => return None,
-                    Some(own) if parts[own].annotation.is_exclusive => return None,
                     Some(own) => {
                         parts[own].action = Action::Update;
                         return Some(EventId(own));
@@ -182,7 +196,7 @@ impl Events {
                 place,
             }
         }));
-        Self { parts, ids }
+        Self { parts, ids, is_riscv: annotations.is_some() }
     }
 
     /// The `lr` that an `sc` pairs with: the latest exclusive access before it.
@@ -192,20 +206,11 @@ impl Events {
         earlier.filter(|it| it.annotation.is_exclusive).max_by_key(|it| it.place)
     }
 
-    /// Whether each `sc` that succeeds has an `lr` of its own location. Its swap must also read the write
-    /// just before its own. That only picks one of several graphs that no model can tell apart.
-    pub fn is_well_formed(&self, x: &ExecutionGraph) -> bool {
-        let conditional =
+    /// Whether each `sc` that succeeds has an `lr` of its own location.
+    pub fn is_well_formed(&self) -> bool {
+        let mut conditional =
             self.parts.iter().filter(|it| it.annotation.is_exclusive && it.action == Action::Write);
-        conditional.into_iter().all(|store| {
-            let Some(location) = store.location.map(|at| &x.locations[at]) else { return false };
-            let own = location.writes.iter().find(|write| write.event == store.whole).map_or(0, |it| it.rank);
-            let before = location.writes.iter().map(|write| write.rank).filter(|&rank| rank < own).max();
-            let source =
-                location.reads.iter().find(|read| read.event == store.whole).and_then(|it| it.source);
-            source.map(|at| location.writes[at].rank) == before
-                && self.reservation(store).is_some_and(|load| load.location == store.location)
-        })
+        conditional.all(|store| self.reservation(store).is_some_and(|load| load.location == store.location))
     }
 
     pub const fn len(&self) -> usize {
@@ -275,6 +280,9 @@ impl Events {
             Primitive::Fences(all, none) => self.set(
                 |it| matches!(it.action, Action::Fence(mask) if all.without(mask).is_empty() && !mask.has(none)),
             ),
+            Primitive::RiscvFences(mask) if self.is_riscv => self.set(|it| it.action == Action::Fence(mask)),
+            Primitive::RiscvFences(Fence::NONE) => Relation::empty(self.len()),
+            Primitive::RiscvFences(mask) => self.value(Primitive::Fences(mask, Fence::NONE), x, is_guessable),
             Primitive::Po => self.pairs(|a, b| core(a) == core(b) && a.place < b.place),
             Primitive::Location => self.pairs(|a, b| a.location.is_some() && a.location == b.location),
             Primitive::Internal => self.pairs(|a, b| a.place.is_some() && core(a) == core(b)),
@@ -293,6 +301,11 @@ impl Events {
 
     fn communication(&self, which: Primitive, x: &ExecutionGraph) -> Relation {
         let mut relation = Relation::empty(self.len());
+        self.add_communication(which, x, &mut relation);
+        relation
+    }
+
+    pub fn add_communication(&self, which: Primitive, x: &ExecutionGraph, relation: &mut Relation) {
         for (location, &(first_write, ref reads)) in x.locations.iter().zip(&self.ids) {
             let writes = || location.writes.iter().zip((first_write..).map(EventId));
             let to_later_writes = |relation: &mut Relation, from, rank| {
@@ -301,7 +314,7 @@ impl Events {
                     .for_each(|(_, to)| relation.insert(from, to));
             };
             if which == Primitive::Co {
-                writes().for_each(|(write, id)| to_later_writes(&mut relation, id, write.rank));
+                writes().for_each(|(write, id)| to_later_writes(relation, id, write.rank));
                 continue;
             }
             for (read, id) in location.reads.iter().zip(reads).filter_map(|(read, id)| Some((read, (*id)?))) {
@@ -309,11 +322,10 @@ impl Events {
                     Some(source) if which == Primitive::Rf => {
                         relation.insert(EventId(first_write + source), id)
                     }
-                    Some(source) => to_later_writes(&mut relation, id, location.writes[source].rank),
+                    Some(source) => to_later_writes(relation, id, location.writes[source].rank),
                     None => {}
                 }
             }
         }
-        relation
     }
 }

@@ -3,7 +3,7 @@
 use super::Evaluator;
 use super::formula::{Check, NodeId, Op};
 use super::monotone::Growth;
-use crate::model::EventId;
+use crate::model::{EventId, ExecutionGraph, Relation};
 use crate::syntax::cat::Test;
 
 /// How far a definition is unfolded.
@@ -13,6 +13,18 @@ const DEPTH: usize = 64;
 pub type NamedEdge = (EventId, String, EventId);
 
 impl Evaluator {
+    /// The pairs of accesses that some `acyclic` check orders in a complete graph.
+    pub fn ordered_pairs(&mut self, complete: &ExecutionGraph) -> Relation {
+        self.failed_check(complete, &[]);
+        let mut pairs = Relation::empty(complete.size());
+        let orders = |it: &&Check| it.test == Test::Acyclic && !it.is_flag && !it.is_negated;
+        for check in self.formula.checks.iter().filter(orders) {
+            let order = self.values[check.subject].closure();
+            order.for_each(|from, to| pairs.insert(self.events.whole(from), self.events.whole(to)));
+        }
+        pairs
+    }
+
     /// The cycle that fails `check` in the graph that was last judged, or for `empty` the path between
     /// some pair. It joins accesses, of which the graph has `accesses`. A negated check has none.
     pub fn counterexample(&self, check: &Check, accesses: usize) -> Vec<NamedEdge> {

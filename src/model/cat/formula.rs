@@ -30,6 +30,18 @@ pub enum Op {
 }
 
 impl Op {
+    fn renumber(&mut self, new: impl Fn(NodeId) -> NodeId) {
+        use Op::*;
+        match self {
+            Empty | Primitive(_) => {}
+            Union(a, b) | Intersection(a, b) | Difference(a, b) | Sequence(a, b) | Product(a, b) => {
+                (*a, *b) = (new(*a), new(*b))
+            }
+            Inverse(a) | Closure(a) | Domain(a) | Recursive(a) => *a = new(*a),
+            Repeat { first, bodies } => bodies.iter_mut().chain([first]).for_each(|id| *id = new(*id)),
+        }
+    }
+
     pub fn inputs(&self) -> Vec<NodeId> {
         use Op::*;
         match *self {
@@ -65,28 +77,32 @@ pub struct Check {
 }
 
 pub struct Formula {
-    /// Each comes after its inputs, but for [`Op::Recursive`].
+    /// Those that some check needs. Each comes after its inputs, but for [`Op::Recursive`].
     pub nodes: Vec<Node>,
     pub checks: Vec<Check>,
     /// How each node changes as more of `rf` and `co` is decided.
     pub growth: Vec<Growth>,
-    /// The nodes that some check needs and that `rf` and `co` do not change.
+    /// The nodes that `rf` and `co` do not change.
     pub fixed: Vec<NodeId>,
-    /// The other nodes that some check needs.
+    /// The other nodes.
     pub varying: Vec<NodeId>,
     /// Those of `varying` that are needed to judge an incomplete execution.
     pub pruning: Vec<NodeId>,
 }
 
 impl Formula {
-    pub fn new(nodes: Vec<Node>, checks: Vec<Check>) -> Self {
+    pub fn new(nodes: Vec<Node>, mut checks: Vec<Check>) -> Self {
+        let nodes = without_unused(nodes, &mut checks);
         let growth = Growth::with_communication(&nodes);
         let (fixed, varying, pruning) = Default::default();
         let formula = Self { nodes, checks, growth, fixed, varying, pruning };
         let is_fixed = |&node: &NodeId| formula.growth[node] == Growth::FIXED;
-        let (fixed, varying) = formula.needed_by(|_| true).partition(is_fixed);
-        let prunes = |check: &Check| !check.is_flag && formula.fails_for_good(check);
-        let pruning = formula.needed_by(prunes).filter(|node| !is_fixed(node)).collect();
+        let (fixed, varying) = (0..formula.nodes.len()).partition(is_fixed);
+        let prunes = |check: &&Check| !check.is_flag && formula.fails_for_good(check);
+        let pruning = needed_by(&formula.nodes, formula.checks.iter().filter(prunes))
+            .into_iter()
+            .filter(|node| !is_fixed(node))
+            .collect();
         Self { fixed, varying, pruning, ..formula }
     }
 
@@ -95,15 +111,27 @@ impl Formula {
         let growth = self.growth[check.subject];
         if check.is_negated { !growth.may_grow } else { !growth.may_shrink }
     }
+}
 
-    fn needed_by(&self, wanted: impl Fn(&Check) -> bool) -> impl Iterator<Item = NodeId> {
-        let mut is_needed = vec![false; self.nodes.len()];
-        let mut open: Vec<_> = self.checks.iter().filter(|it| wanted(it)).map(|it| it.subject).collect();
-        while let Some(node) = open.pop() {
-            if !std::mem::replace(&mut is_needed[node], true) {
-                open.extend(self.nodes[node].op.inputs());
-            }
+/// In rising order.
+fn needed_by<'a>(nodes: &[Node], checks: impl Iterator<Item = &'a Check>) -> Vec<NodeId> {
+    let mut is_needed = vec![false; nodes.len()];
+    let mut open: Vec<_> = checks.map(|it| it.subject).collect();
+    while let Some(node) = open.pop() {
+        if !std::mem::replace(&mut is_needed[node], true) {
+            open.extend(nodes[node].op.inputs());
         }
-        (0..self.nodes.len()).filter(move |&node| is_needed[node])
     }
+    (0..nodes.len()).filter(|&node| is_needed[node]).collect()
+}
+
+/// Most of what the includes define is never used, and each node takes room in every graph.
+fn without_unused(nodes: Vec<Node>, checks: &mut [Check]) -> Vec<Node> {
+    let needed = needed_by(&nodes, checks.iter());
+    let new = |old| needed.partition_point(|&id| id < old);
+    checks.iter_mut().for_each(|check| check.subject = new(check.subject));
+    let kept = nodes.into_iter().enumerate().filter(|(id, _)| needed.binary_search(id).is_ok());
+    let mut nodes: Vec<_> = kept.map(|(_, node)| node).collect();
+    nodes.iter_mut().for_each(|node| node.op.renumber(new));
+    nodes
 }

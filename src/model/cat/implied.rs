@@ -1,52 +1,73 @@
 //! Proves from a model's text that it forbids certain cycles, so that a search need not try them.
 //!
-//! This is abstract interpretation in three-valued logic. For a few classes of edge, such as "from a
-//! load to a later store", it finds the nodes that hold every such edge in every execution. If one
-//! `acyclic` check holds all the edges of a cycle, the model forbids that cycle. A failure to prove this
-//! only makes the search slower.
+//! This is abstract interpretation in three-valued logic. For a few classes of path, such as "from a
+//! load to a later store", it finds the nodes that relate the ends of every such path in every execution.
+//! If one `acyclic` check does so for all the paths in a cycle, the model forbids that cycle. A failure to
+//! prove this only makes the search slower.
 
 use super::events::Primitive;
 use super::formula::{Formula, Op};
 use crate::syntax::cat::Test;
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Implied {
+    /// No load reads a later store of its own core, or one that its core has overwritten.
     pub coherence: bool,
+    /// That, and there is no cycle of `po` and `rf`.
     pub causality: bool,
+    /// That first, and there is no cycle of dependencies and `rf`, so no value justifies itself.
+    pub no_thin_air: bool,
 }
 
-/// A class of edges between two distinct accesses, neither of them an initial write.
-struct Class {
-    /// `Reads` or `Writes`, for the source and the target.
-    ends: [Primitive; 2],
-    /// The primitive relations that hold every such edge.
-    within: &'static [Primitive],
-    /// Those that hold none.
-    outside: &'static [Primitive],
-    has_updates: bool,
-}
+/// The sets that an access is in. It is no initial write.
+type Access = &'static [Primitive];
+/// The relations that hold an edge, and those that do not.
+type Edge = (&'static [Primitive], &'static [Primitive]);
 
-/// With `has_updates`, an access may be both a read and a write.
+/// A class of paths through two or three distinct accesses.
+struct Class<'a>(&'a [Access], &'a [Edge]);
+
+/// With `has_updates`, an atomic is one event, which is both a read and a write.
 pub fn by(formula: &Formula, has_updates: bool) -> Implied {
-    use Primitive::{Co, Fr, Internal, Location, Po, Reads as R, Rf, Writes as W};
-    let class = |ends, within, outside| Class { ends, within, outside, has_updates };
+    use Primitive::*;
+    const R: Access = &[Reads];
+    const W: Access = &[Writes];
+    const PO_LOC: Edge = (&[Po, Location, Internal], &[]);
+    const ADDR: Edge = (&[Addr, Po, Internal], &[]);
+    const DATA: Edge = (&[Data, Po, Internal], &[]);
+    // With coherence, `rf` within a core follows `po`.
+    const RFI: Edge = (&[Rf, Po, Location, Internal], &[]);
+    const RFE: Edge = (&[Rf, Location], &[Internal, Po]);
     let forbids = |classes: &[Class]| {
-        let facts: Vec<_> = classes.iter().map(|class| facts(formula, class)).collect();
-        let checks =
+        let facts: Vec<_> = classes.iter().map(|class| relates_ends(formula, class, has_updates)).collect();
+        let mut checks =
             formula.checks.iter().filter(|it| it.test == Test::Acyclic && !it.is_flag && !it.is_negated);
-        checks.into_iter().any(|check| facts.iter().all(|facts| facts[check.subject][EDGE] == Truth::Always))
+        checks.any(|check| facts.iter().all(|facts| facts[check.subject]))
     };
-    let po_loc = |ends| class(ends, &[Po, Location, Internal], &[]);
     let coherence = forbids(&[
-        po_loc([R, W]),
-        po_loc([W, R]),
-        po_loc([W, W]),
-        class([W, R], &[Rf, Location], &[]),
-        class([W, W], &[Co, Location], &[]),
-        class([R, W], &[Fr, Location], &[]),
+        Class(&[R, W], &[PO_LOC]),
+        Class(&[W, R], &[PO_LOC]),
+        Class(&[W, W], &[PO_LOC]),
+        Class(&[W, R], &[(&[Rf, Location], &[])]),
+        Class(&[W, W], &[(&[Co, Location], &[])]),
+        Class(&[R, W], &[(&[Fr, Location], &[])]),
     ]);
-    // With coherence, `rf` within a core follows `po`, so a cycle of the two has only these edges.
-    let external = [class([R, W], &[Po, Internal], &[]), class([W, R], &[Rf, Location], &[Internal, Po])];
-    Implied { coherence, causality: coherence && forbids(&external) }
+    let causality =
+        coherence && forbids(&[Class(&[R, W], &[(&[Po, Internal], &[])]), Class(&[W, R], &[RFE])]);
+    let mut flows = vec![
+        Class(&[W, R], &[RFE]),
+        Class(&[R, R], &[ADDR]),
+        Class(&[R, W], &[ADDR]),
+        Class(&[R, W], &[DATA]),
+        Class(&[R, W], &[(&[Ctrl, Po, Internal], &[])]),
+        Class(&[R, W, R], &[ADDR, RFI]),
+        Class(&[R, W, R], &[DATA, RFI]),
+        Class(&[&[Writes, Atomics], R], &[RFI]),
+    ];
+    if !has_updates {
+        flows.push(Class(&[&[Reads, Atomics], &[Writes, Atomics]], &[(&[Rmw, Po, Location, Internal], &[])]));
+    }
+    Implied { coherence, causality, no_thin_air: causality || (coherence && forbids(&flows)) }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,49 +77,60 @@ enum Truth {
     Always,
 }
 
-/// Whether a node relates an edge's source to itself, its target to itself, and its source to its target.
-type Facts = [Truth; 3];
-const SOURCE: usize = 0;
-const TARGET: usize = 1;
-const EDGE: usize = 2;
+/// Whether a node relates each access of a path to itself, and to each later one.
+type Facts = [[Truth; 3]; 3];
 
-fn facts(formula: &Formula, class: &Class) -> Vec<Facts> {
+/// For each node, whether it always leads from one end of such a path to the other.
+fn relates_ends(formula: &Formula, class: &Class, has_updates: bool) -> Vec<bool> {
     use Truth::*;
-    let not = |truth| [Always, Unknown, Never][truth as usize];
+    let (last, not) = (class.1.len(), |truth| [Always, Unknown, Never][truth as usize]);
+    let each = |fact: &dyn Fn(usize, usize) -> Truth| -> Facts {
+        std::array::from_fn(|from| {
+            std::array::from_fn(|to| if from <= to && to <= last { fact(from, to) } else { Unknown })
+        })
+    };
+    let sequence = |a: &Facts, b: &Facts, from, to| {
+        (from..=to).map(|middle: usize| a[from][middle].min(b[middle][to])).fold(Unknown, Truth::max)
+    };
     let mut all: Vec<Facts> = Vec::new();
     for node in &formula.nodes {
-        let each = |fact: &dyn Fn(usize) -> Truth| [SOURCE, TARGET, EDGE].map(fact);
         all.push(match node.op {
-            Op::Empty => [Never; 3],
-            Op::Primitive(primitive) => each(&|at| of_primitive(primitive, class, at)),
-            Op::Union(a, b) => each(&|at| all[a][at].max(all[b][at])),
-            Op::Intersection(a, b) => each(&|at| all[a][at].min(all[b][at])),
-            Op::Difference(a, b) => each(&|at| all[a][at].min(not(all[b][at]))),
-            Op::Product(a, b) => each(&|at| match at {
-                EDGE => all[a][SOURCE].min(all[b][TARGET]),
-                _ => all[a][at].min(all[b][at]),
+            Op::Empty => each(&|_, _| Never),
+            Op::Primitive(primitive) => each(&|from, to| match from == to {
+                true => of_access(primitive, class.0[from], has_updates),
+                false => of_path(primitive, &class.1[from..to]),
             }),
-            Op::Sequence(a, b) => each(&|at| match at {
-                EDGE => all[a][SOURCE].min(all[b][EDGE]).max(all[a][EDGE].min(all[b][TARGET])).max(Unknown),
-                _ => all[a][at].min(all[b][at]).max(Unknown),
-            }),
-            Op::Closure(a) => each(&|at| all[a][at].max(Unknown)),
-            Op::Inverse(_) | Op::Domain(_) | Op::Recursive(_) | Op::Repeat { .. } => [Unknown; 3],
+            Op::Union(a, b) => each(&|from, to| all[a][from][to].max(all[b][from][to])),
+            Op::Intersection(a, b) => each(&|from, to| all[a][from][to].min(all[b][from][to])),
+            Op::Difference(a, b) => each(&|from, to| all[a][from][to].min(not(all[b][from][to]))),
+            Op::Product(a, b) => each(&|from, to| all[a][from][from].min(all[b][to][to])),
+            Op::Sequence(a, b) => each(&|from, to| sequence(&all[a], &all[b], from, to)),
+            Op::Closure(a) => each(&|from, to| all[a][from][to].max(Unknown)),
+            Op::Inverse(_) | Op::Domain(_) | Op::Recursive(_) | Op::Repeat { .. } => each(&|_, _| Unknown),
         });
     }
-    all
+    all.iter().map(|it| it[0][last] == Always || (0..last).all(|at| it[at][at + 1] == Always)).collect()
 }
 
-fn of_primitive(primitive: Primitive, class: &Class, at: usize) -> Truth {
+fn of_access(primitive: Primitive, access: Access, has_updates: bool) -> Truth {
     use Primitive::*;
-    match (primitive, at) {
-        (_, EDGE) if class.within.contains(&primitive) => Truth::Always,
-        (_, EDGE) if class.outside.contains(&primitive) || primitive.is_set() => Truth::Never,
-        (_, EDGE) => Truth::Unknown,
-        (Reads | Writes, _) if class.ends[at] == primitive => Truth::Always,
-        (Reads | Writes, _) if class.has_updates => Truth::Unknown,
-        (Reads | Writes | Fences(..), _) => Truth::Never,
-        (Events | SameAccess, _) => Truth::Always,
+    match primitive {
+        Events | SameAccess => Truth::Always,
+        _ if access.contains(&primitive) => Truth::Always,
+        Reads | Writes if has_updates => Truth::Unknown,
+        Reads | Writes | Fences(..) | RiscvFences(_) => Truth::Never,
+        _ => Truth::Unknown,
+    }
+}
+
+fn of_path(primitive: Primitive, edges: &[Edge]) -> Truth {
+    let is_transitive = matches!(primitive, Primitive::Po | Primitive::Internal | Primitive::Location);
+    match edges {
+        _ if primitive.is_set() => Truth::Never,
+        [(_, outside)] if outside.contains(&primitive) => Truth::Never,
+        _ if (edges.len() == 1 || is_transitive) && edges.iter().all(|it| it.0.contains(&primitive)) => {
+            Truth::Always
+        }
         _ => Truth::Unknown,
     }
 }

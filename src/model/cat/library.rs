@@ -27,10 +27,19 @@ pub fn include(name: &str) -> Option<File> {
     Some(File { path: format!("{FOLDER}{name}"), text: text.into() })
 }
 
-pub fn sc() -> CatModel {
-    static SC: OnceLock<CatModel> = OnceLock::new();
-    let load = |file| CatModel::load("sc", Vec::new(), file, &|_, _| Ok(None), &[]).ok();
-    *SC.get_or_init(|| include("sc.cat").and_then(load).expect("a test loads each of our files"))
+pub const RVWMO: &str = "rvwmo";
+
+/// One of our models, by its name without `.cat`. It is compiled once.
+pub fn model(name: &str) -> Option<CatModel> {
+    static LOADED: [OnceLock<CatModel>; MODELS.len()] = [const { OnceLock::new() }; _];
+    let index = MODELS.iter().position(|file| file.0.strip_suffix(".cat") == Some(name))?;
+    let load = |file| CatModel::load(name, Vec::new(), file, &|_, _| Ok(None), &[]).ok();
+    let compile = || include(MODELS[index].0).and_then(load).expect("a test loads each of our files");
+    Some(*LOADED[index].get_or_init(compile))
+}
+
+pub fn rvwmo() -> CatModel {
+    model(RVWMO).expect("it is one of our files")
 }
 
 pub fn file_names() -> impl Iterator<Item = &'static str> {

@@ -18,8 +18,9 @@ pub use compile::{File, Includes};
 pub use evaluate::Evaluator;
 pub use explain::NamedEdge;
 pub use formula::Check;
+pub use implied::Implied;
 
-use crate::program::Program;
+use crate::program::{Instruction, Kind, Program};
 use crate::syntax::Diagnostics;
 use formula::Formula;
 use std::cmp::Ordering;
@@ -38,7 +39,7 @@ struct Loaded {
     flags: Vec<String>,
     formula: Formula,
     /// Where an atomic is two events, and where it is one.
-    implied: [implied::Implied; 2],
+    implied: [Implied; 2],
 }
 
 impl CatModel {
@@ -77,15 +78,13 @@ impl CatModel {
         &self.0.formula.checks
     }
 
-    /// Whether the model is known to forbid that a load reads a later store of its own core, or one that
-    /// its core has overwritten.
-    pub(crate) fn is_coherent(self, program: &Program) -> bool {
-        self.0.implied[usize::from(program.is_riscv())].coherence
-    }
-
-    /// Whether the model is known to forbid every cycle of `po` and `rf`, so that no value justifies itself.
-    pub(crate) fn is_causal(self, program: &Program) -> bool {
-        self.0.implied[usize::from(program.is_riscv())].causality
+    /// What a search of `program` may assume.
+    pub(crate) fn implied(self, program: &Program) -> Implied {
+        let implied = self.0.implied[usize::from(program.is_riscv())];
+        // The proof takes every atomic to be in `X`, and some of the thread library's are not.
+        let is_outside = |it: &Instruction| it.access_kind() == Some(Kind::Atomic) && it.role.passes_stores();
+        let no_thin_air = implied.causality || (implied.no_thin_air && !program.code.iter().any(is_outside));
+        Implied { no_thin_air, ..implied }
     }
 }
 

@@ -18,7 +18,7 @@ impl Fencing<'_> {
             FenceResult::Repaired(repair) => self.repair(&mut page, repair),
             FenceResult::Audited(audit) => self.audit(&mut page, audit),
             FenceResult::Beyond(Obstacle::WrongUnderSc(witness)) => {
-                Story::new(self.subject, Model::Sc, &witness.execution, Clock::Moves)
+                Story::new(self.subject, Model::Sc.into(), &witness.execution, Clock::Moves)
                     .print_columns(&mut page);
             }
             FenceResult::Beyond(_) => {}

@@ -5,7 +5,7 @@ use super::hunks;
 use super::text::{print_hunks, site_name};
 use crate::analysis::{Standing, Subject, Verdict};
 use crate::fence::{Assurance, BestSoFar};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::report::json::{self, Headed, Header};
 use crate::report::notes::Conclusion;
 use crate::report::numbers::counted;
@@ -14,7 +14,7 @@ use crate::syntax::{self, Edit};
 use serde_json::{Value, json};
 
 impl BestSoFar {
-    pub fn text(&self, subject: &Subject, model: Model, look: Look) -> String {
+    pub fn text(&self, subject: &Subject, model: AnyModel, look: Look) -> String {
         let mut page = Page::new(look);
         text::heading(&mut page, subject, model.name(), &["unfinished".into()]);
         if subject.compiled.is_none() && !self.fences.is_empty() {
@@ -56,7 +56,7 @@ impl BestSoFar {
         page.finish()
     }
 
-    pub fn json(&self, subject: &Subject, model: Model) -> String {
+    pub fn json(&self, subject: &Subject, model: AnyModel) -> String {
         let fences = self.fences.iter().map(|&(site, mask)| placed(subject, site, None, mask, json!({})));
         let audited = self
             .audited

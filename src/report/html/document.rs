@@ -3,7 +3,7 @@
 use super::markup::{LINE, SENTENCE, caveats, clipped, command, tone};
 use super::source;
 use crate::analysis::{Finding, RunEngine, Subject};
-use crate::model::Model;
+use crate::model::AnyModel;
 use crate::report::notes::{self, Conclusion};
 use crate::report::numbers::{counted, listed};
 use crate::report::shell_words;
@@ -13,7 +13,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub struct Document<'a> {
     pub subject: &'a Subject,
-    pub models: Vec<Model>,
+    pub models: Vec<AnyModel>,
     /// Whether the facts open with the number of cores, which a sweep may vary.
     pub shows_cores: bool,
     pub facts: Vec<String>,

@@ -19,7 +19,7 @@ pub fn pomsets(pomsets: &Pomsets, command: &str) -> String {
     let (alphabet, [program_order, tso]) = (&pomsets.alphabet, pomsets.headings());
     let document = Document {
         subject: pomsets.subject,
-        models: vec![Model::Tso],
+        models: vec![Model::Tso.into()],
         facts: pomsets.bounds.facts(),
         conclusions: Vec::new(),
         caveats: pomsets.cut().map(|cut| ("Cut", cut)).into_iter().collect(),

@@ -2,7 +2,7 @@
 
 use super::steps::reads_the_past;
 use super::{Narrator, Story};
-use crate::model::{Edge, EdgeLabel, EventId, Execution, Model};
+use crate::model::{AnyModel, Edge, EdgeLabel, EventId, Execution, Model};
 use crate::program::Kind;
 use crate::report::{Page, Span, style};
 
@@ -24,7 +24,7 @@ enum How {
 }
 
 impl Reordering {
-    pub(super) fn of(edge: &Edge, model: Model, execution: &Execution) -> Option<Self> {
+    pub(super) fn of(edge: &Edge, model: AnyModel, execution: &Execution) -> Option<Self> {
         let (late, early) = (edge.from, edge.to);
         let (first, second) = (execution.event(late), execution.event(early));
         let how = match edge.relation {

@@ -21,7 +21,7 @@ pub use spins::Repeat;
 pub use steps::{Action, ReadFrom, Step};
 
 use crate::analysis::Subject;
-use crate::model::{Edge, EdgeLabel, EventId, Execution, Model, Moment, shortest_cycle};
+use crate::model::{AnyModel, Edge, EdgeLabel, EventId, Execution, Moment, shortest_cycle};
 use crate::program::{self, Update};
 use rustc_hash::FxHashMap;
 use spins::Spins;
@@ -38,7 +38,7 @@ pub enum Clock {
 
 pub struct Story<'a> {
     pub narrator: Narrator<'a>,
-    pub model: Model,
+    pub model: AnyModel,
     pub clock: Clock,
     /// `rf`, `co` and `fr`.
     pub communication: Vec<Edge>,
@@ -52,7 +52,7 @@ pub struct Story<'a> {
 }
 
 impl<'a> Story<'a> {
-    pub fn new(subject: &'a Subject, model: Model, execution: &'a Execution, clock: Clock) -> Self {
+    pub fn new(subject: &'a Subject, model: AnyModel, execution: &'a Execution, clock: Clock) -> Self {
         let communication = settled_communication(execution);
         // Where a load reads its own core's store, the `po` edge explains more than the `rf` edge.
         let is_forwarding =

@@ -1,7 +1,7 @@
 //! Puts all that happened in one order, and says where each load's value came from.
 
 use super::Clock;
-use crate::model::{Edge, EdgeLabel, EventId, Execution, Model, Moment, Node};
+use crate::model::{AnyModel, Edge, EdgeLabel, EventId, Execution, Model, Moment, Node};
 use crate::program::{CoreId, Fence, Kind, Pc};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -73,13 +73,13 @@ impl Action {
 }
 
 /// Under `nsw` a load takes its place in memory order before its core reaches it.
-pub fn reads_the_past(execution: &Execution, model: Model, id: EventId) -> bool {
+pub fn reads_the_past(execution: &Execution, model: AnyModel, id: EventId) -> bool {
     let event = execution.event(id);
     model == Model::Nsw && event.access.kind() == Kind::Load && event.performed.time < event.issued
 }
 
 /// For each access that ran ahead of a load of its core, the last such load to run.
-pub fn passed_loads(execution: &Execution, model: Model) -> FxHashMap<EventId, EventId> {
+pub fn passed_loads(execution: &Execution, model: AnyModel) -> FxHashMap<EventId, EventId> {
     let (mut slowest, mut passed) = (FxHashMap::default(), FxHashMap::default());
     for id in execution.ids().filter(|&id| !reads_the_past(execution, model, id)) {
         let event = execution.event(id);
@@ -92,7 +92,7 @@ pub fn passed_loads(execution: &Execution, model: Model) -> FxHashMap<EventId, E
     passed
 }
 
-pub fn in_order(execution: &Execution, model: Model, clock: Clock, communication: &[Edge]) -> Vec<Step> {
+pub fn in_order(execution: &Execution, model: AnyModel, clock: Clock, communication: &[Edge]) -> Vec<Step> {
     let (global, local) = gather(execution, model);
     let mut steps = merge(global, local);
     if clock == Clock::Moves {
@@ -117,7 +117,7 @@ const fn place(event: EventId) -> usize {
 }
 
 /// The steps that have a place in memory order, in that order, and each core's other steps.
-fn gather(execution: &Execution, model: Model) -> (Vec<Step>, Vec<Local>) {
+fn gather(execution: &Execution, model: AnyModel) -> (Vec<Step>, Vec<Local>) {
     let cores = execution.events.iter().map(|event| event.core);
     let cores = cores.chain(execution.barriers.iter().map(|barrier| barrier.core));
     let cores = cores.max().map_or(0, |last| last.index() + 1);

@@ -18,7 +18,7 @@ fn subjects() -> impl Iterator<Item = Subject> {
 
 /// Returns whether there was a cycle.
 fn check(subject: &Subject, model: Model, execution: &Execution, clock: Clock) -> bool {
-    let (story, start) = (Story::new(subject, model, execution, clock), Start::new(&subject.program));
+    let (story, start) = (Story::new(subject, model.into(), execution, clock), Start::new(&subject.program));
     let name = format!("{} under {model}, in {clock:?}", subject.source.path);
     assert_eq!(story.cycle.is_empty(), story.reorderings.is_empty(), "{name}");
     assert_eq!(story.cycle.is_empty(), execution.shortest_cycle().is_none(), "{name}");

@@ -165,9 +165,8 @@ impl Trace {
     /// All that limits what the trace means, each with a label.
     pub fn caveats(&self) -> Vec<(&'static str, String)> {
         let mut caveats = Vec::new();
-        if matches!(self.model(), Model::Cat(_)) && self.execution().is_some() {
-            let note =
-                "A .cat model has no machine. These steps are one order that gives each load its value.";
+        if self.model().is_cat() && self.execution().is_some() && self.iteration().is_none() {
+            let note = "A .cat model judges only the graph. These steps are one order that gives each load its value.";
             caveats.push(("Steps", note.into()));
         }
         if self.execution().is_some_and(|execution| execution.truncated) {

@@ -1,7 +1,7 @@
 //! Why an outcome is forbidden: a cycle, and for each `po` edge in it, what keeps that order.
 
 use crate::analysis::Subject;
-use crate::model::{Edge, EdgeLabel, EventId, Model, Pair};
+use crate::model::{AnyModel, Edge, EdgeLabel, EventId, Pair};
 use crate::program::{Fence, Kind};
 use crate::report::numbers::listed;
 use crate::report::story::{Diagram, Narrator};
@@ -14,11 +14,11 @@ pub struct Refuted<'a> {
     pub refutation: &'a Refutation,
     /// Each `po` edge in it has a single reason.
     pub cycle: Vec<Edge>,
-    model: Model,
+    model: AnyModel,
 }
 
 impl<'a> Refuted<'a> {
-    pub fn new(subject: &'a Subject, model: Model, refutation: &'a Refutation) -> Self {
+    pub fn new(subject: &'a Subject, model: AnyModel, refutation: &'a Refutation) -> Self {
         let links = |edge: &Edge| match (edge.relation, refutation.axiom) {
             (EdgeLabel::Po, Axiom::GlobalOrder) => chain(&refutation.preserved, edge).unwrap_or(vec![*edge]),
             _ => vec![*edge],
@@ -58,7 +58,7 @@ impl<'a> Refuted<'a> {
         {
             return (name != edge.relation.name()).then(|| name.clone());
         }
-        let (model, execution) = (self.model, self.narrator.execution);
+        let (model, execution) = (self.model.built_in()?, self.narrator.execution);
         let (first, second) = (execution.event(edge.from), execution.event(edge.to));
         let apart = Pair {
             first: first.access.kind(),

@@ -180,7 +180,7 @@ pub struct Memoised<'t, 'a, const MODEL: usize = { usize::MAX }>(pub &'t mut Mem
 
 pub const fn index_of(model: Model) -> usize {
     let mut index = 0;
-    while !Model::ALL[index].name().eq_ignore_ascii_case(model.name()) {
+    while Model::ALL[index] as usize != model as usize {
         index += 1;
     }
     index

@@ -60,7 +60,7 @@ impl<'a> Accelerator<'a> {
                         let pipelines = Memoised::<{ memo::index_of(Model::$name) }>(&mut self.memo);
                         machine.iterate(pipelines, &mut self.scheduler, rng, control)
                     })*
-                    Model::Spec | Model::Cat(_) => unreachable!("`Settings::model` must be one that can run"),
+                    Model::Spec => unreachable!("`Settings::model` must be one that can run"),
                 }
             };
         }

@@ -33,7 +33,9 @@ impl TimedCore {
         let memory = &mut turn.system.memory;
         let is_harmless = |entry: &BufferEntry<u64>| {
             let word = memory.read(entry.request.location);
-            entry.stage == EntryStage::Performed || entry.request.access.apply(word) == word
+            // The result of an `sc` is not in memory.
+            let is_known = !entry.annotation.is_exclusive;
+            entry.stage == EntryStage::Performed || (is_known && entry.request.access.apply(word) == word)
         };
         if !self.queue.entries.iter().all(is_harmless) {
             return false;

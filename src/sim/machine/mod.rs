@@ -29,6 +29,7 @@ mod mode;
 mod observation;
 mod order;
 mod pipeline;
+mod reservations;
 pub mod schedule;
 mod scoreboard;
 mod system;

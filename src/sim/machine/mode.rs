@@ -6,6 +6,8 @@ use crate::sim::{Config, Cycle, Number};
 #[derive(Clone, Copy, Debug)]
 pub struct Mode {
     pub model: Model,
+    /// Under `rmo`: whether it keeps the further orders of RVWMO.
+    pub is_rvwmo: bool,
     /// Whether each access and barrier is written to the journal.
     pub is_traced: bool,
 }

@@ -9,7 +9,7 @@ use super::mode::Mode;
 use super::pipeline::Tag;
 use super::system::{IssuedAccess, Ticket};
 use crate::model::{Model, Pair};
-use crate::program::{Access, Bytes, Fence, Kind};
+use crate::program::{Access, Annotation, Bytes, Fence, Kind};
 use crate::sim::{Config, Cycle, Number};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -38,6 +38,7 @@ pub struct BufferEntry<N> {
     pub tag: Tag,
     /// The barriers between it and the next entry.
     pub fences: Fence,
+    pub annotation: Annotation,
 }
 
 /// What the model demands of a new access.
@@ -73,6 +74,13 @@ fn keeps_order(mode: Mode, atomics_drain: bool, pair: Pair) -> bool {
     mode.model.orders(pair) || (atomics_drain && pair.first == Kind::Store && pair.second == Kind::Atomic)
 }
 
+/// The pairs that RVWMO orders and `rmo` does not: loads of one address, and those with an annotation. Its
+/// rules on dependence hold already, as a store never overtakes a load whose value has been used.
+#[inline(always)]
+fn rvwmo_orders(mode: Mode, pair: Pair, first: Annotation, second: Annotation) -> bool {
+    mode.is_rvwmo && ((pair.same_address && pair.first.loads()) || first.orders(second))
+}
+
 /// How long after an access is complete another may follow it.
 #[inline(always)]
 pub fn gap<N: Number>(kind: Kind, config: &Config) -> Cycle<N> {
@@ -102,10 +110,21 @@ impl<N: Number> LoadStoreQueue<N> {
     /// What the model demands of `request`, which is of this `kind` and follows every entry.
     #[inline(always)]
     pub fn constraint(&self, mode: Mode, kind: Kind, request: &IssuedAccess) -> Constraint<N> {
+        self.annotated_constraint(mode, kind, request, Annotation::default())
+    }
+
+    #[inline(always)]
+    pub fn annotated_constraint(
+        &self,
+        mode: Mode,
+        kind: Kind,
+        request: &IssuedAccess,
+        annotation: Annotation,
+    ) -> Constraint<N> {
         let bound = |applies: bool, time: Cycle<N>| if applies { time } else { Cycle::ZERO };
         let follows = |first| {
             let pair = Pair { first, second: kind, same_address: false, fences: Fence::NONE };
-            keeps_order(mode, self.atomics_drain, pair)
+            keeps_order(mode, self.atomics_drain, pair) || annotation.releases
         };
         let drains_with_the_last = kind == Kind::Store && self.open_line == Some(request.location.line);
         // Where loads and atomics are performed in their turn, the pipeline has already waited for them.
@@ -119,7 +138,8 @@ impl<N: Number> LoadStoreQueue<N> {
             fences |= entry.fences;
             let same_address = entry.request.access.overlaps(&request.access);
             let pair = Pair { first: entry.kind(mode), second: kind, same_address, fences };
-            let is_ordered = keeps_order(mode, self.atomics_drain, pair);
+            let is_ordered = keeps_order(mode, self.atomics_drain, pair)
+                || rvwmo_orders(mode, pair, entry.annotation, annotation);
             blockers += u16::from(is_ordered && entry.stage == EntryStage::Waiting);
             if mode.backdates() && same_address {
                 let follows_it = is_ordered && entry.stage == EntryStage::Performed;
@@ -139,7 +159,10 @@ impl<N: Number> LoadStoreQueue<N> {
         for second in later {
             let same_address = first.request.access.overlaps(&second.request.access);
             let pair = Pair { first: first.kind(mode), second: second.kind(mode), same_address, fences };
-            if second.blockers > 0 && keeps_order(mode, self.atomics_drain, pair) {
+            if second.blockers > 0
+                && (keeps_order(mode, self.atomics_drain, pair)
+                    || rvwmo_orders(mode, pair, first.annotation, second.annotation))
+            {
                 let drains_with_it = (pair.first, pair.second) == (Kind::Store, Kind::Store)
                     && first.request.location.line == second.request.location.line;
                 second.due = second.due.max(if drains_with_it { first.due } else { after });
@@ -154,8 +177,9 @@ impl<N: Number> LoadStoreQueue<N> {
     pub fn complete(&mut self, mode: Mode, index: usize, after: Cycle<N>) {
         let (kind, line) = (self.entries[index].kind(mode), self.entries[index].request.location.line);
         let fences = self.entries[index..].iter().fold(Fence::NONE, |all, entry| all | entry.fences);
+        let acquires = mode.is_rvwmo && self.entries[index].annotation.acquires;
         self.note_complete(kind, after);
-        self.raise_floors(kind, fences, after);
+        self.raise_floors(kind, if acquires { Fence::FULL } else { fences }, after);
         if always_orders(mode.model, Kind::Store, Kind::Store) {
             self.open_line = Some(line);
         }

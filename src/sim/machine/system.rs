@@ -2,6 +2,7 @@
 
 use super::memory::{MemoryIndex, TimedMemory};
 use super::mode::Mode;
+use super::reservations::Reservations;
 use crate::cpu::Start;
 use crate::model::{EventId, Execution, Model, Moment, Node, Topology};
 use crate::program::{Access, Action, CoreId, Fault, Kind, Pc};
@@ -40,6 +41,7 @@ pub struct MemorySystem<'a, N = u64> {
     pub topology: Topology,
     /// Under `tree`: the stores in the shared buffers, in the order in which each entered its node.
     pub transit: Vec<SharedStore>,
+    pub reservations: Reservations,
     /// When memory can start on another line.
     pub memory_free_at: Cycle<N>,
     /// When a write last changed a value.
@@ -52,16 +54,19 @@ pub struct MemorySystem<'a, N = u64> {
 impl<'a, N: Number> MemorySystem<'a, N> {
     pub fn new(start: &'a Start<'a>, settings: &Settings) -> Self {
         let topology = settings.topology.clone().unwrap_or_else(|| Topology::of(start.program));
-        let (memory, mode) =
-            (TimedMemory::new(start, &settings.config), Mode { model: settings.model, is_traced: false });
-        let (transit, memory_free_at, last_change, journal, fault) = Default::default();
-        Self { mode, memory, topology, transit, memory_free_at, last_change, journal, fault }
+        let (memory, mode) = (
+            TimedMemory::new(start, &settings.config),
+            Mode { model: settings.model, is_rvwmo: settings.is_rvwmo, is_traced: false },
+        );
+        let (transit, reservations, memory_free_at, last_change, journal, fault) = Default::default();
+        Self { mode, memory, topology, transit, reservations, memory_free_at, last_change, journal, fault }
     }
 
     #[inline]
     pub fn reset(&mut self) {
         self.memory.reset();
         self.transit.clear();
+        self.reservations.clear();
         (self.memory_free_at, self.last_change) = (Cycle::ZERO, Cycle::ZERO);
         self.fault = None;
     }

@@ -4,6 +4,7 @@ use super::interpreter::Pipelines;
 use super::mode::Mode;
 use super::system::MemorySystem;
 use crate::model::Model;
+use crate::program::{Annotation, Pc};
 use crate::sim::{Config, Number, Rng, Spent};
 
 pub struct Turn<'t, 'a, N, P> {
@@ -23,7 +24,21 @@ impl<'t, 'a, N: Number, P: Pipelines> Turn<'t, 'a, N, P> {
 
     #[inline(always)]
     pub fn mode(&self) -> Mode {
-        P::MODEL.map_or(self.system.mode, |model| Mode { model, is_traced: false })
+        let mode = self.system.mode;
+        P::MODEL.map_or(mode, |model| Mode {
+            model,
+            is_rvwmo: model == Model::Rmo && mode.is_rvwmo,
+            is_traced: false,
+        })
+    }
+
+    #[inline(always)]
+    pub fn annotation(&self, site: Pc) -> Annotation {
+        if self.mode().is_rvwmo {
+            self.system.memory.start.program.annotation(site)
+        } else {
+            Annotation::default()
+        }
     }
 
     #[inline(always)]

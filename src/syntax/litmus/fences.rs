@@ -1,7 +1,7 @@
 //! Fences in the columns of a test: where they may go, where they are, and writing them back.
 
 use super::sections::{self, Architecture, CodeCell, CodeRow, TestParts};
-use super::{build, in_file, sparc, x86};
+use super::{build, in_file, riscv, sparc, x86};
 use crate::program::{CoreId, Fence, Op, Pc, Program};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostic, Diagnostics};
@@ -12,9 +12,6 @@ use std::collections::BTreeMap;
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
     let clean = sections::blank_comments(&source.text).map_err(in_file(source))?;
     let sections = sections::split(&clean).map_err(in_file(source))?;
-    if sections.architecture == Architecture::RiscV {
-        return Err(in_file(source)(Diagnostic::error("placing fences in a RISC-V test is not supported")));
-    }
     for core in 0..sections.cores {
         let cells: Vec<_> = sections.column(core).filter(|cell| !is_blank(cell)).collect();
         if let Some(pair) = cells.windows(2).find(|pair| pair[0].line == pair[1].line) {
@@ -30,6 +27,8 @@ pub fn existing_fences(program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
     for pc in (0..program.runtime.0).map(Pc) {
         if let Op::Membar(fence) = program.instruction(pc).op
             && !program.origin(pc).statement.is_empty()
+            // `fence.i` is there for the sake of code, not of data.
+            && !(program.is_riscv() && fence.is_empty())
         {
             let column = program.cores.iter().rposition(|entry| entry.pc <= pc).map(CoreId::new);
             let site = Site { line: program.origin(pc).line, after_label: false, column, statement: None };
@@ -60,8 +59,10 @@ fn is_blank(cell: &CodeCell<'_>) -> bool {
 
 /// x86 has three fences. A new one is always `mfence`, and a changed one the weakest that will do.
 fn spell(fence: Fence, is_new: bool, sections: &TestParts<'_>) -> String {
-    if sections.architecture == Architecture::Sparc {
-        return format!("membar {fence}");
+    match sections.architecture {
+        Architecture::Sparc => return format!("membar {fence}"),
+        Architecture::RiscV => return riscv::spell_fence(fence),
+        _ => {}
     }
     let weakest = x86::FENCES.iter().find(|(_, mask)| !is_new && fence.without(*mask).is_empty());
     let name = weakest.map_or("mfence", |(name, _)| name);
@@ -145,7 +146,10 @@ impl Editor<'_> {
 
 fn is_fence(cell: &CodeCell<'_>) -> bool {
     let mnemonic = sections::first_word(cell.statement).0.text.to_ascii_lowercase();
-    ["membar", "stbar"].into_iter().chain(x86::FENCES.map(|(name, _)| name)).any(|name| name == mnemonic)
+    ["membar", "stbar", "fence", "fence.tso"]
+        .into_iter()
+        .chain(x86::FENCES.map(|(name, _)| name))
+        .any(|name| name == mnemonic)
 }
 
 /// Whether a cell is in a delay slot. Deleting it would move the next instruction into the slot.

@@ -16,6 +16,7 @@ mod tests;
 mod x86;
 
 pub use fences::{edit, existing_fences, with_slots};
+pub use riscv::spell_fence as riscv_fence;
 
 use super::diagnostic::{Diagnostic, Diagnostics, Piece};
 use super::site::Slots;

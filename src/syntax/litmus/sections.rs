@@ -96,9 +96,12 @@ pub fn blank_comments(text: &str) -> Result<String, Diagnostic> {
         let rest = || &text[index..];
         let line = || rest().find('\n').unwrap_or(rest().len());
         let skipped = match byte {
-            b'(' if rest().starts_with("(*") => comment_length(rest()).ok_or_else(|| {
-                Diagnostic::error("this comment has no closing `*)`").at(Span::new(index, index + 2))
-            })?,
+            b'(' if rest().starts_with("(*") => comment_length(rest())
+                // herd reads nothing before the initial state, so published tests leave a comment open there.
+                .or_else(|| rest().find("\n{").filter(|_| is_header))
+                .ok_or_else(|| {
+                    Diagnostic::error("this comment has no closing `*)`").at(Span::new(index, index + 2))
+                })?,
             b'"' if is_header => rest()[1..].find('"').map_or_else(line, |length| length + 2),
             b'A'..=b'Z' | b'a'..=b'z'
                 if is_header && has_title && previous == b'\n' && is_property(rest()) =>

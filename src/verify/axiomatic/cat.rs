@@ -6,7 +6,7 @@ use super::enumerate::Collector;
 use super::runs::RunFinder;
 use super::{Axiom, Quota, Refutation, allowed_by, schedule};
 use crate::cpu::Start;
-use crate::model::cat::{CatModel, Check, Evaluator};
+use crate::model::cat::{CatModel, Check, Evaluator, Implied};
 use crate::model::{Edge, EdgeLabel, Event, EventId, ExecutionGraph, Model};
 use crate::program::{Outcome, Program, Symbol};
 use crate::verify::guesses::Guesses;
@@ -24,7 +24,8 @@ struct Search<'a> {
     /// A flag that every execution must raise.
     raised: Option<&'static Check>,
     is_coherent: bool,
-    is_causal: bool,
+    /// The built-in model that can make every store that this one can.
+    values_from: Model,
     has_dependencies: Cell<bool>,
     has_mixed_sizes: Cell<bool>,
 }
@@ -40,6 +41,13 @@ fn with_search<T>(
     let reductions = Reductions { private_memory: false, ..options.reductions };
     let options = Options { reductions, ..options.clone() };
     let start = &options.start(program);
+    let implied = if reductions.cat_analysis { model.implied(program) } else { Implied::default() };
+    // Under `spec`, the stores on both sides of a branch are found, and those that follow from a guess.
+    let values_from = match implied {
+        Implied { causality: true, .. } => Model::Sc,
+        Implied { no_thin_air: true, .. } => Model::Rmo,
+        _ => Model::Spec,
+    };
     start.stopped.is_none().then(|| {
         run(Search {
             start,
@@ -48,8 +56,8 @@ fn with_search<T>(
             guesses: Guesses::new(start, Model::Spec),
             enforced: model.checks().len(),
             raised: None,
-            is_coherent: model.is_coherent(program),
-            is_causal: model.is_causal(program),
+            is_coherent: implied.coherence,
+            values_from,
             has_dependencies: Cell::new(false),
             has_mixed_sizes: Cell::new(false),
         })
@@ -80,13 +88,15 @@ pub fn witness(
     wanted: &dyn Fn(&Find) -> bool,
 ) -> Result<Witness, Box<Allowed>> {
     let exists = Cell::new(false);
-    let show = |find, graph: &ExecutionGraph| {
+    let show = |search: &Search, find, graph: &ExecutionGraph| {
         exists.set(true);
-        let mut execution = schedule::timed(graph)?;
-        execution.drop_private_events(&program.image);
+        let mut execution = schedule::timed(graph, &search.evaluator(graph).ordered_pairs(graph))?;
+        execution.drop_private_events(program);
         Some(Witness { find, execution })
     };
-    let found = with_search(program, model, options, |search| search.first(wanted, &show));
+    let found = with_search(program, model, options, |search| {
+        search.first(wanted, &|find, graph| show(&search, find, graph))
+    });
     found.unwrap_or_else(|| verify::any_witness(program, Model::Sc, options, wanted)).map_err(
         |mut allowed| {
             allowed.cuts.extend(exists.get().then_some(Cut {
@@ -115,7 +125,8 @@ pub fn refute(
         let attempts =
             [true, false].into_iter().flat_map(|is_plain| prefixes.clone().map(move |it| (it, is_plain)));
         attempts.into_iter().find_map(|(enforced, is_plain)| {
-            (search.enforced, search.is_coherent, search.is_causal) = (enforced, is_plain, is_plain);
+            (search.enforced, search.is_coherent) = (enforced, is_plain);
+            search.values_from = if is_plain { Model::Sc } else { Model::Spec };
             search.first(&is_wanted, &|find, graph| search.refutation(find, graph)).ok()
         })
     };
@@ -124,9 +135,7 @@ pub fn refute(
 
 impl Search<'_> {
     fn run<C: Collector + AsMut<Allowed>>(&self, collector: &mut C) -> Allowed {
-        // As under `spec`, the stores on both sides of a branch are found, and those that follow from a guess.
-        let values_from = if self.is_causal { Model::Sc } else { Model::Spec };
-        let mut finder = RunFinder::new(self.start, values_from, &self.options);
+        let mut finder = RunFinder::new(self.start, self.values_from, &self.options);
         finder.is_coherent = self.is_coherent;
         let mut allowed =
             allowed_by(self.start, finder, &self.options, &|graph| self.judge(graph), collector);
@@ -169,8 +178,16 @@ impl Search<'_> {
         self.has_mixed_sizes.update(|has| has || is_mixed);
         let bytes = Evaluator::bytes(self.model, x);
         let evaluator = (!is_mixed && bytes as u64 <= self.options.limits.memory)
-            .then(|| RefCell::new(self.evaluator(x)));
-        Judge { evaluator, bytes, enforced: &self.model.checks()[..self.enforced], raised: self.raised }
+            .then(|| self.evaluator(x))
+            .filter(Evaluator::is_well_formed)
+            .map(RefCell::new);
+        Judge {
+            evaluator,
+            bytes,
+            prunes: self.options.reductions.cat_analysis,
+            enforced: &self.model.checks()[..self.enforced],
+            raised: self.raised,
+        }
     }
 
     fn refutation(&self, find: Find, x: &ExecutionGraph) -> Option<Refutation> {
@@ -203,22 +220,25 @@ fn label(x: &ExecutionGraph, from: EventId, to: EventId) -> Option<EdgeLabel> {
 }
 
 struct Judge {
-    /// `None` if it would take more `bytes` than the limit, or for mixed sizes. Either cuts the search.
+    /// `None` if it would take more `bytes` than the limit or for mixed sizes, either of which cuts the search,
+    /// and for events that no execution has.
     evaluator: Option<RefCell<Evaluator>>,
     bytes: usize,
+    prunes: bool,
     enforced: &'static [Check],
     raised: Option<&'static Check>,
 }
 
 impl Consistency for Judge {
     fn rules_out(&self, partial: &ExecutionGraph, _: usize) -> bool {
-        self.evaluator.as_ref().is_none_or(|it| it.borrow_mut().rules_out(partial, self.enforced))
+        self.evaluator
+            .as_ref()
+            .is_none_or(|it| self.prunes && it.borrow_mut().rules_out(partial, self.enforced))
     }
 
     fn allows(&self, complete: &ExecutionGraph) -> bool {
         self.evaluator.as_ref().map(RefCell::borrow_mut).is_some_and(|mut evaluator| {
-            evaluator.is_well_formed(complete)
-                && evaluator.failed_check(complete, self.enforced).is_none()
+            evaluator.failed_check(complete, self.enforced).is_none()
                 && self.raised.is_none_or(|flag| evaluator.passes(flag))
                 && !evaluator.has_given_up
         })

@@ -4,7 +4,9 @@ use super::Quota;
 use super::axioms::{Axiom, Axioms};
 use super::enumerate::{Collector, Enumeration};
 use super::runs::{Reads, RunFinder};
-use crate::model::{self, Communication, Edge, EdgeLabel, Execution, ExecutionGraph, Model, Relation};
+use crate::model::{
+    self, AnyModel, Communication, Edge, EdgeLabel, Execution, ExecutionGraph, Model, Relation,
+};
 use crate::program::{Outcome, Program};
 use crate::verify::guesses::Guesses;
 use crate::verify::{Find, Limits, Options};
@@ -36,13 +38,14 @@ struct FirstRefutation<'a> {
 /// the limits: the program's stores cannot supply such values. `tree` has no axioms.
 pub fn refute(
     program: &Program,
-    model: Model,
+    model: impl Into<AnyModel>,
     options: &Options,
     wanted: &dyn Fn(&Outcome) -> bool,
 ) -> Option<Refutation> {
-    if let Model::Cat(model) = model {
-        return super::cat::refute(program, model, options, wanted);
-    }
+    let model = match model.into().suited_to(program) {
+        AnyModel::BuiltIn(model) => model,
+        AnyModel::Cat(model) => return super::cat::refute(program, model, options, wanted),
+    };
     let start = &options.start(program);
     let guesses = &Guesses::new(start, model);
     let mut collector = FirstRefutation { wanted, model, guesses, found: None };

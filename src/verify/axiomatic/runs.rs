@@ -255,6 +255,8 @@ impl<'a> RunFinder<'a> {
                     state.tracker.fence(fence);
                 }
                 Ok(Step::Access(access)) => {
+                    // A store finds 0, which is also the result of an `sc` that succeeds.
+                    let access = if program.is_store_conditional(pc) { access.as_store() } else { access };
                     quota.take_steps(state.tracker.len() as u64);
                     self.widths.notice(&access);
                     let is_unresolved = state.tracker.is_loaded(instruction.address_sources());

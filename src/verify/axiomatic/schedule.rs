@@ -1,13 +1,13 @@
 //! Puts the events of an execution graph in an order of time, so that a trace can tell it as steps.
 //!
 //! This is a topological sort of `rf`, `co` and `fr` that follows program order wherever it can. Where it
-//! cannot, it makes the reordering that the most models allow.
+//! cannot, it breaks no pair that the model orders, and makes the reordering that the most models allow.
 
-use crate::model::{Edge, EdgeLabel, EventId, Execution, ExecutionGraph, Moment, Pair};
+use crate::model::{Edge, EdgeLabel, EventId, Execution, ExecutionGraph, Moment, Pair, Relation};
 use crate::program::{Fence, Kind};
 
 /// `None` if no order gives each load its value, which can only be so without coherence or atomicity.
-pub fn timed(x: &ExecutionGraph) -> Option<Execution> {
+pub fn timed(x: &ExecutionGraph, ordered: &Relation) -> Option<Execution> {
     let communication = x.immediate_communication();
     let is_forwarding =
         |edge: &Edge| edge.relation == EdgeLabel::Rf && x.execution.in_program_order(edge.from, edge.to);
@@ -27,7 +27,7 @@ pub fn timed(x: &ExecutionGraph) -> Option<Execution> {
             waiting[..at].iter().rev().take_while(move |&&it| x.execution.in_program_order(it, next))
         };
         let in_order = ready.clone().find(|&at| passed(at).next().is_none());
-        let oddity = |&at: &usize| passed(at).map(|&it| oddity(x, it, waiting[at])).max();
+        let oddity = |&at: &usize| passed(at).map(|&it| oddity(x, ordered, it, waiting[at])).max();
         let next = in_order.or_else(|| ready.min_by_key(oddity))?;
         clock.perform(waiting.remove(next));
     }
@@ -39,7 +39,7 @@ pub fn timed(x: &ExecutionGraph) -> Option<Execution> {
 }
 
 /// How unusual it is that `second` overtakes `first`.
-fn oddity(x: &ExecutionGraph, first: EventId, second: EventId) -> (bool, bool, bool, bool, bool) {
+fn oddity(x: &ExecutionGraph, ordered: &Relation, first: EventId, second: EventId) -> [bool; 6] {
     let (a, b) = (x.execution.event(first), x.execution.event(second));
     let between = x
         .execution
@@ -49,7 +49,10 @@ fn oddity(x: &ExecutionGraph, first: EventId, second: EventId) -> (bool, bool, b
     let pair = Pair::of(&a.access, &b.access, between.fold(Fence::NONE, |all, it| all | it.fence));
     let depends = x.addr.iter().chain(&x.data).chain(&x.ctrl).any(|&it| it == (first, second));
     let has_atomic = pair.first == Kind::Atomic || pair.second == Kind::Atomic;
-    (pair.is_fenced(), depends, pair.first.loads(), pair.second.stores(), has_atomic)
+    // Coherence orders a store before a load of its address, which forwarding does not break.
+    let may_forward = pair.same_address && (pair.first, pair.second) == (Kind::Store, Kind::Load);
+    let is_ordered = ordered.contains(first, second) && !may_forward;
+    [is_ordered, pair.is_fenced(), depends, pair.first.loads(), pair.second.stores(), has_atomic]
 }
 
 /// A time of zero means "not yet".

@@ -120,6 +120,8 @@ impl<N: Number> SystemSnapshot<N> {
             transit,
             memory_free_at,
             last_change,
+            // A program with an `lr` does not run in lanes.
+            reservations: _,
             mode: _,
             topology: _,
             journal: _,

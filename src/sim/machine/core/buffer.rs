@@ -32,7 +32,9 @@ impl<N: Number> TimedCore<N> {
         turn: &mut Turn<N, impl Pipelines>,
     ) {
         let request = &self.pending.request;
-        let Constraint { earliest, blockers } = self.queue.constraint(turn.mode(), kind, request);
+        let annotation = turn.annotation(request.site);
+        let Constraint { earliest, blockers } =
+            self.queue.annotated_constraint(turn.mode(), kind, request, annotation);
         let line = turn.system.memory.line(request.location, &mut turn.rng).line;
         let mut due = due;
         // The jitter of such a miss comes before the line's queue, so that a later access can overtake it.
@@ -53,6 +55,7 @@ impl<N: Number> TimedCore<N> {
             ready,
             blockers,
             tag,
+            annotation,
             ..Default::default()
         });
     }

@@ -48,6 +48,9 @@ impl<N: Number> TimedCore<N> {
 
     #[inline(never)]
     pub(super) fn library(&mut self, turn: &mut Turn<N, impl Pipelines>) -> Option<u64> {
+        if turn.system.memory.start.program.is_riscv() {
+            return Some(self.try_store_conditional(turn));
+        }
         if self.due != Cycle::NEVER {
             // A thread that retook a lock in the cycle in which it freed it would starve the one that it woke.
             let is_retaking = self.pending.request.access.role == Role::Acquire;

@@ -16,6 +16,7 @@ use crate::sim::{Account, Cycle, Number};
 
 /// A queue of this length is searched for entries that can be dropped.
 const TIDY_AT: usize = 8;
+const SC_FAILED: u64 = 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct InFlightLoad<N> {
@@ -51,6 +52,15 @@ impl<N: Number> TimedCore<N> {
         let (kind, tag, mut ready) =
             (self.pending.request.access.kind(), segment.tag, self.after(segment.depends));
         self.make_room(kind, tag, turn)?;
+        let is_exclusive = turn.annotation(self.pending.request.site).is_exclusive;
+        if is_exclusive && kind == Kind::Load {
+            turn.system.reservations.issue(self.id, &self.pending.request.access);
+            // A reservation cannot be made in the past.
+            ready = ready.max(self.now.next());
+        } else if is_exclusive && !turn.system.reservations.pairs(self.id, &self.pending.request.access) {
+            self.loads[usize::from(tag.0)] = InFlightLoad { done: ready, value: SC_FAILED };
+            return Some(0);
+        }
         self.note_issue(turn);
         if kind.stores() {
             ready = ready.max(self.control);
@@ -97,7 +107,9 @@ impl<N: Number> TimedCore<N> {
         index: usize,
         turn: &mut Turn<N, impl Pipelines>,
     ) -> Option<Cycle<N>> {
-        let (mode, BufferEntry { request, tag, transfer_end, .. }) = (turn.mode(), self.queue.entries[index]);
+        let (mode, BufferEntry { request, tag, transfer_end, annotation, .. }) =
+            (turn.mode(), self.queue.entries[index]);
+        let (is_exclusive, access) = (mode.is_rvwmo && annotation.is_exclusive, &request.access);
         let (found, done);
         if request.access.kind() == Kind::Load {
             let is_forwarded;
@@ -108,15 +120,36 @@ impl<N: Number> TimedCore<N> {
                 self.acquire_for(index, turn)?
             };
             turn.system.note_load(mode, self.id, &request, found, self.now, false);
+            if is_exclusive {
+                turn.system.reservations.reserve(self.id, access);
+            }
         } else {
             done = self.acquire_for(index, turn)?;
-            found = turn.system.write(mode, self.id, &request, self.now);
+            if is_exclusive && !turn.system.reservations.holds(self.id, access) {
+                self.loads[usize::from(tag.0)] = InFlightLoad { done, value: SC_FAILED };
+                return Some(done);
+            }
+            let old = turn.system.write(mode, self.id, &request, self.now);
+            found = if is_exclusive { 0 } else { old };
+            if mode.is_rvwmo {
+                turn.system.reservations.note_write(self.id, access);
+            }
         }
-        if request.access.kind().loads() {
-            self.loads[usize::from(tag.0)] =
-                InFlightLoad { done, value: request.access.bytes.extract(found) };
+        if access.kind().loads() {
+            self.loads[usize::from(tag.0)] = InFlightLoad { done, value: access.bytes.extract(found) };
         }
         Some(done)
+    }
+
+    /// Draws whether an `sc` is tried at all, since it may always fail. Unlike the choices of the thread
+    /// library, this waits for no earlier access.
+    pub(super) fn try_store_conditional(&mut self, turn: &mut Turn<N, impl Pipelines>) -> u64 {
+        const TRIED_PERCENT: u32 = 75;
+        let tag = usize::from(self.pending.segment.tag.0);
+        self.wait(self.loads[tag].done.next(), Account::Miss, turn);
+        let value = turn.rng.draw().percent(TRIED_PERCENT).into();
+        self.loads[tag] = InFlightLoad { done: Cycle::ZERO, value };
+        value
     }
 
     /// Performs the load at `index` as of the time at which it was due. It cannot join a queue in the past, so a

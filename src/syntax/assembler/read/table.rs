@@ -1,8 +1,8 @@
 //! Reads isa/instructions.txt: every mnemonic, with the forms that its operands can take.
 
 use crate::program::{
-    Alu, Atomic, Codes, Comparison, FaultKind, Fence, Instruction, Logic, Op, Pc, Register, Test, Width,
-    WindowOp,
+    Alu, Atomic, Codes, Comparison, Extreme, FaultKind, Fence, Instruction, Logic, Op, Pc, Register, Test,
+    Width, WindowOp,
 };
 use crate::syntax::assembler::registers::register_named;
 use rustc_hash::FxHashMap;
@@ -214,6 +214,10 @@ fn operation(name: &str) -> Op {
         ("cas", Some(width)) => Op::Atomic(Atomic::Cas, width),
         ("await", Some(width)) => Op::Atomic(Atomic::Await, width),
         ("fetch-add", Some(width)) => Op::Atomic(Atomic::FetchAdd, width),
+        ("fetch-min", Some(width)) => Op::Atomic(Atomic::FetchExtreme(Extreme::Min), width),
+        ("fetch-max", Some(width)) => Op::Atomic(Atomic::FetchExtreme(Extreme::Max), width),
+        ("fetch-minu", Some(width)) => Op::Atomic(Atomic::FetchExtreme(Extreme::MinUnsigned), width),
+        ("fetch-maxu", Some(width)) => Op::Atomic(Atomic::FetchExtreme(Extreme::MaxUnsigned), width),
         ("write", Some(width)) => Op::Alu(Alu::Write(width)),
         (_, Some(width)) => Op::Atomic(Atomic::FetchLogic(logic(stem.trim_start_matches("fetch-"))), width),
         ("load-pair", _) => Op::LoadPair,

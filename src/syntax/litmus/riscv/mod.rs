@@ -7,6 +7,7 @@ mod register;
 mod statement;
 
 pub use register::register;
+pub use statement::spell_fence;
 
 use super::assembly::{Assembly, emit};
 use super::sections::TestParts;
@@ -50,9 +51,13 @@ pub fn translate<'a>(
                 let name = column.label(*label)?;
                 emit!(column.out, "{name}:");
             }
+            if !cell.labels.is_empty() {
+                column.out.slot();
+            }
             let Some(statement) = statement else { continue };
             column.out.set_origin(core, cell, cell.statement);
             column.statement(statement)?;
+            column.out.slot();
             if let Statement::Access(access) = statement {
                 accesses.push((core, cell.statement, access, !written.contains(&access.base)));
             }
@@ -92,15 +97,20 @@ impl Column<'_, '_> {
         let Self { scratch, spare, .. } = *self;
         match statement {
             Statement::Compute { operation, is_word, rd, rs1, second } => {
-                match second {
-                    Operand::Register(rs2) => emit!(self.out, "{operation} {rs1}, {rs2}, {rd}"),
-                    Operand::Number(small @ -4096..4096) => {
-                        emit!(self.out, "{operation} {rs1}, {small}, {rd}")
-                    }
+                let second = match second {
+                    Operand::Register(rs2) => rs2.to_string(),
+                    Operand::Number(small @ -4096..4096) => small.to_string(),
                     Operand::Number(large) => {
                         emit!(self.out, "setx {large}, {spare}, {scratch}");
-                        emit!(self.out, "{operation} {rs1}, {scratch}, {rd}");
+                        scratch.to_string()
                     }
+                };
+                if operation.starts_with("mov") {
+                    emit!(self.out, "cmp {rs1}, {second}");
+                    emit!(self.out, "clr {rd}");
+                    emit!(self.out, "{operation} %xcc, 1, {rd}");
+                } else {
+                    emit!(self.out, "{operation} {rs1}, {second}, {rd}");
                 }
                 if is_word {
                     emit!(self.out, "sra {rd}, 0, {rd}");
@@ -134,7 +144,8 @@ impl Column<'_, '_> {
                 emit!(self.out, "{operation}{size} [{base}], {scratch}");
                 emit!(self.out, "{} {scratch}, 0, {rd}", if width == Width::Word { "sra" } else { "or" });
             }
-            // It may always fail. Its store is a swap, so that the result of a success depends on that store.
+            // It may always fail. Its store is a swap, so that the result depends on that store: see
+            // `Program::is_store_conditional`.
             Action::StoreConditional => {
                 emit!(self.out, "ldx.choice [{CHOICE}], {scratch}");
                 emit!(self.out, "and {scratch}, {reserved}, {scratch}");
@@ -142,7 +153,7 @@ impl Column<'_, '_> {
                 emit!(self.out, "mov 1, {rd}");
                 emit!(self.out, "mov {rs2}, {scratch}");
                 emit!(self.out, "swap{size} [{base}], {scratch}");
-                emit!(self.out, "xor {scratch}, {scratch}, {rd}");
+                emit!(self.out, "mov {scratch}, {rd}");
                 emit!(self.out, "1: clr {reserved}");
             }
         }

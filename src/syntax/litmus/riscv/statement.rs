@@ -51,16 +51,42 @@ pub enum Action {
     StoreConditional,
 }
 
-const ARITHMETIC: [(&str, &str); 5] =
-    [("add", "add"), ("sub", "sub"), ("and", "and"), ("or", "or"), ("xor", "xor")];
-const BRANCHES: [(&str, &str); 6] =
-    [("beq", "be"), ("bne", "bne"), ("blt", "bl"), ("bge", "bge"), ("bltu", "blu"), ("bgeu", "bgeu")];
-const AMOS: [(&str, &str); 5] = [
+/// Each name, with our instruction for 64 bits and for 32. A `mov` sets the result if a comparison holds.
+const ARITHMETIC: [(&str, [&str; 2]); 11] = [
+    ("add", ["add"; 2]),
+    ("sub", ["sub"; 2]),
+    ("mul", ["mulx"; 2]),
+    ("and", ["and"; 2]),
+    ("or", ["or"; 2]),
+    ("xor", ["xor"; 2]),
+    ("sll", ["sllx", "sll"]),
+    ("srl", ["srlx", "srl"]),
+    ("sra", ["srax", "sra"]),
+    ("slt", ["movl"; 2]),
+    ("sltu", ["movlu"; 2]),
+];
+const BRANCHES: [(&str, &str); 10] = [
+    ("beq", "be"),
+    ("bne", "bne"),
+    ("blt", "bl"),
+    ("bge", "bge"),
+    ("bltu", "blu"),
+    ("bgeu", "bgeu"),
+    ("bgt", "bg"),
+    ("ble", "ble"),
+    ("bgtu", "bgu"),
+    ("bleu", "bleu"),
+];
+const AMOS: [(&str, &str); 9] = [
     ("amoswap", "swap"),
     ("amoadd", "fetchadd"),
     ("amoand", "fetchand"),
     ("amoor", "fetchor"),
     ("amoxor", "fetchxor"),
+    ("amomin", "fetchmin"),
+    ("amomax", "fetchmax"),
+    ("amominu", "fetchminu"),
+    ("amomaxu", "fetchmaxu"),
 ];
 const PLAIN: [(&str, Action, Width); 11] = [
     ("lb", Action::Load("ldsb"), Width::Byte),
@@ -76,7 +102,7 @@ const PLAIN: [(&str, Action, Width); 11] = [
     ("sd", Action::Store("stx"), Width::Extended),
 ];
 
-fn ours(table: &[(&str, &'static str)], name: &str) -> Option<&'static str> {
+fn ours<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
     table.iter().find(|row| row.0 == name).map(|row| row.1)
 }
 
@@ -101,14 +127,23 @@ pub fn parse(text: Piece<'_>) -> Result<Statement<'_>, Diagnostic> {
         |operation, is_word, rd, rs1, second| Ok(Statement::Compute { operation, is_word, rd, rs1, second });
     let immediate = |text| number(text).map(|value| Operand::Number(value as i64));
     let (stem, is_word) = name.strip_suffix('w').map_or((name, false), |stem| (stem, true));
-    let (stem, is_immediate) = stem.strip_suffix('i').map_or((stem, false), |stem| (stem, true));
+    let plain = if stem == "sltiu" { Some("sltu") } else { stem.strip_suffix('i') };
+    let (stem, is_immediate) = plain.map_or((stem, false), |stem| (stem, true));
     match (name, &operands[..]) {
         ("nop", []) => compute("or", false, zero, zero, Operand::Number(0)),
         ("li", &[rd, value]) => compute("or", false, register(rd)?, zero, immediate(value)?),
+        ("lui", &[rd, value]) => {
+            compute("or", true, register(rd)?, zero, Operand::Number((number(value)? as i64) << 12))
+        }
+        ("not", &[rd, rs]) => compute("xor", false, register(rd)?, register(rs)?, Operand::Number(-1)),
+        ("neg" | "negw", &[rd, rs]) => {
+            compute("sub", is_word, register(rd)?, zero, Operand::Register(register(rs)?))
+        }
+        ("sext.w", &[rd, rs]) => compute("or", true, register(rd)?, register(rs)?, Operand::Number(0)),
         ("mv", &[rd, rs]) => compute("or", false, register(rd)?, register(rs)?, Operand::Number(0)),
-        (_, &[rd, rs1, second]) if let Some(operation) = ours(&ARITHMETIC, stem) => {
+        (_, &[rd, rs1, second]) if let Some(operations) = ours(&ARITHMETIC, stem) => {
             let second = if is_immediate { immediate(second)? } else { Operand::Register(register(second)?) };
-            compute(operation, is_word, register(rd)?, register(rs1)?, second)
+            compute(operations[usize::from(is_word)], is_word, register(rd)?, register(rs1)?, second)
         }
         ("j", &[target]) => Ok(Statement::Branch { condition: "be", rs1: zero, rs2: zero, target }),
         (_, &[rs1, rs2, target]) if let Some(condition) = ours(&BRANCHES, name) => {
@@ -124,9 +159,10 @@ pub fn parse(text: Piece<'_>) -> Result<Statement<'_>, Diagnostic> {
         ("fence.tso", []) => Ok(Statement::Fence(Fence::FULL.without(Fence::STORE_LOAD))),
         ("fence.i", []) => Ok(Statement::Fence(Fence::NONE)),
         _ => access(name, &operands).map(|access| access.map(Statement::Access)).unwrap_or_else(|| {
-            let error =
-                Diagnostic::error(format!("`{name}` with {} operands is not supported", operands.len()));
-            Err(error.at(text.span()).help("docs/litmus.md lists the RISC-V instructions that are"))
+            let count = operands.len();
+            let what = format!("`{name}` with {count} operand{}", if count == 1 { "" } else { "s" });
+            let error = Diagnostic::error(format!("the RISC-V instruction {what} is not supported"));
+            Err(error.at(text.span()).help("docs/litmus.md lists those that are"))
         }),
     }
 }
@@ -146,6 +182,21 @@ fn fence(before: Piece<'_>, after: Piece<'_>) -> Result<Fence, Diagnostic> {
         (w && then_w, Fence::STORE_STORE),
     ];
     Ok(bits.into_iter().filter(|bit| bit.0).fold(Fence::NONE, |all, bit| all | bit.1))
+}
+
+/// The weakest `fence` that has every order of `mask`.
+pub fn spell_fence(mask: Fence) -> String {
+    let set = |[reads, writes]: [Fence; 2]| {
+        [(reads, 'r'), (writes, 'w')].iter().filter(|it| mask.has(it.0)).map(|it| it.1).collect::<String>()
+    };
+    let [loads_first, stores_first, loads_second, stores_second] = Fence::SIDES;
+    match (set([loads_first, stores_first]), set([loads_second, stores_second])) {
+        _ if mask.is_empty() => "fence.i".into(),
+        (before, after) if before.len() + after.len() == 4 && !mask.has(Fence::STORE_LOAD) => {
+            "fence.tso".into()
+        }
+        (before, after) => format!("fence {before},{after}"),
+    }
 }
 
 /// `None` if this is no access that we know.
@@ -175,7 +226,9 @@ fn access(name: &str, operands: &[Piece<'_>]) -> Option<Result<Access, Diagnosti
         ["aq", "rl"] | ["aqrl"] => (true, true),
         _ => return None,
     };
-    let annotation = Annotation { acquires, releases, is_exclusive: matches!(stem, "lr" | "sc") };
+    let is_exclusive = matches!(stem, "lr" | "sc");
+    let is_rcsc = (acquires || releases) && (is_exclusive || matches!(action, Action::Amo(_)));
+    let annotation = Annotation { acquires, releases, is_exclusive, is_rcsc };
     let (rd, rs2) = match (action, operands) {
         (Action::Load(_), &[rd]) => (Some(rd), None),
         (Action::Store(_), &[rs2]) => (None, Some(rs2)),

@@ -65,7 +65,7 @@ pub fn replay<C: CoreMachine>(
     }
     let mut execution = context.recorder.execution.take().unwrap_or_default();
     if rules.program.threads.is_some() && rules.options.reductions.private_memory {
-        execution.drop_private_events(&rules.program.image);
+        execution.drop_private_events(rules.program);
     }
     execution.loop_start = cycle.map(|_| loop_start.unwrap_or(context.recorder.now.time + 1));
     execution
