@@ -57,7 +57,7 @@ fn fence_writes_the_weakest_fences_of_risc_v() {
         [("mp", &["fence w,w", "fence r,r"][..]), ("released", &["fence r,r"]), ("sb", &["fence w,r"; 2])]
     {
         sandbox
-            .run(&format!("fence {name}.litmus -n 100 -o fenced.litmus"))
+            .run(&format!("fence {name}.litmus --iters 100 -o fenced.litmus"))
             .exits(0)
             .prints("PROVED")
             .prints("Fewer cannot");
@@ -76,7 +76,7 @@ fn an_audit_weakens_a_fence_and_a_loop_is_refused() {
     let sandbox = Sandbox::new()
         .with("fenced.litmus", message_passing(fenced))
         .with("spin.litmus", message_passing(spinning));
-    sandbox.run("fence fenced.litmus --audit -n 100 -o slim.litmus").exits(0);
+    sandbox.run("fence fenced.litmus --audit --iters 100 -o slim.litmus").exits(0);
     let slim = sandbox.read("slim.litmus");
     assert!(["fence w,w", "fence r,r", "fence.i"].iter().all(|it| slim.contains(it)), "{slim}");
     sandbox.run("fence spin.litmus").exits(2).warns("loop");
