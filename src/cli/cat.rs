@@ -1,11 +1,13 @@
 //! Finds and reads `.cat` models, and the files that they include.
 
+use super::console::Console;
 use super::files;
 use super::status::Failure;
 use super::values;
 use crate::model::AnyModel;
 use crate::model::cat::{CatModel, File, library};
 use clap::Args;
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Debug, Default, Args)]
@@ -20,8 +22,11 @@ pub struct CatFlags {
 
 /// Whether `--mem` takes `name` for a model in cat.
 pub fn is_named(name: &str) -> bool {
-    name.eq_ignore_ascii_case(library::RVWMO)
-        || Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("cat"))
+    is_shipped(name) || Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("cat"))
+}
+
+fn is_shipped(name: &str) -> bool {
+    library::only_in_cat().any(|known| known.eq_ignore_ascii_case(name))
 }
 
 fn read(path: &Path) -> Result<File, Failure> {
@@ -30,25 +35,44 @@ fn read(path: &Path) -> Result<File, Failure> {
 
 impl CatFlags {
     /// A built-in model, a file, or else one of our own `.cat` files.
-    pub fn model(&self, name: &str) -> Result<AnyModel, Failure> {
+    pub fn model(&self, name: &str, console: &Console) -> Result<AnyModel, Failure> {
         if !is_named(name) {
             return Ok(values::model(name)?.into());
         }
         if let Some(folder) = self.cat_path.iter().find(|folder| !folder.is_dir()) {
             return Err(format!("--cat-path {}: there is no such folder", folder.display()).into());
         }
-        if name.eq_ignore_ascii_case(library::RVWMO) {
-            return Ok(AnyModel::rvwmo());
+        if is_shipped(name)
+            && let Some(model) = library::model(&name.to_ascii_lowercase())
+        {
+            return Ok(AnyModel::Cat(model));
         }
         let path = Path::new(name);
         let is_ours = !path.exists() && library::MODELS.iter().any(|model| model.0 == name);
         let file = library::include(name).filter(|_| is_ours).map_or_else(|| read(path), Ok)?;
-        let includes = |name: &str, includer: &str| self.include(name, includer, path);
-        Ok(AnyModel::Cat(CatModel::load(name, self.words(), file, &includes, &self.variant)?))
+        let unused = RefCell::new(self.variant.clone());
+        let note_variants = |file: &File| {
+            unused.borrow_mut().retain(|variant| !file.text.contains(&format!("\"{variant}\"")))
+        };
+        note_variants(&file);
+        let includes = |name: &str, includer: &str| {
+            self.include(name, includer, path).inspect(|file| file.iter().for_each(note_variants))
+        };
+        let model = CatModel::load(name, self.words(), file, &includes, &self.variant)?;
+        let mut remarks = console.remarks();
+        for variant in unused.take() {
+            remarks
+                .warning(&format!("--variant {variant} has no effect on {name}, which never tests for it"));
+        }
+        if model.checks().iter().all(|check| check.is_flag) {
+            remarks.warning(&format!("{name} has no check, so it allows every execution"));
+        }
+        console.remark(remarks);
+        Ok(AnyModel::Cat(model))
     }
 
-    pub fn models(&self, names: &[String]) -> Result<Vec<AnyModel>, Failure> {
-        names.iter().map(|name| self.model(name)).collect()
+    pub fn models(&self, names: &[String], console: &Console) -> Result<Vec<AnyModel>, Failure> {
+        names.iter().map(|name| self.model(name, console)).collect()
     }
 
     fn include(&self, name: &str, includer: &str, model: &Path) -> Result<Option<File>, String> {

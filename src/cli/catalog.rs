@@ -72,8 +72,16 @@ pub struct ModelList {
     models: Vec<String>,
 }
 
-const RVWMO_EXPLANATION: &str = "RISC-V's model, and the default for its tests. As rmo, but loads of one address \
-    stay in order, and `.aq` and `.rl` order the accesses after and before them.";
+/// The models that exist only as `.cat` files.
+const SHIPPED: [(&str, &str); 3] = [
+    (
+        library::RVWMO,
+        "RISC-V's model, and the default for its tests. As rmo, but loads of one address stay in order, and \
+         `.aq` and `.rl` order the accesses after and before them.",
+    ),
+    ("tso-early-stores", "As tso, but a store may pass an earlier load (lb.s). It has no `run`."),
+    ("nsw-non-atomic", "As nsw, but a store may reach cores at different times. It has no `run`."),
+];
 
 const fn explanation(model: Model) -> &'static str {
     match model {
@@ -132,17 +140,15 @@ impl ModelList {
             console.print(page.finish() + &file.text);
             return Ok(Status::Done);
         }
-        let entry = |name: &str| match name.eq_ignore_ascii_case(library::RVWMO) {
-            true => Ok((library::RVWMO, RVWMO_EXPLANATION.into())),
-            false => values::model(name).map(|model| (model.name(), explanation(model).into())),
+        let entry = |name: &str| match SHIPPED.iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
+            Some(&(name, text)) => Ok((name, text.into())),
+            None => values::model(name).map(|model| (model.name(), explanation(model).into())),
         };
-        let all = Model::ALL
-            .map(Model::name)
-            .into_iter()
-            .chain([library::RVWMO])
-            .filter(|_| self.models.is_empty());
-        let entries: Vec<_> =
-            self.models.iter().map(|name| entry(name)).chain(all.map(entry)).collect::<Result<_, _>>()?;
+        let names = match &self.models[..] {
+            [] => Model::ALL.map(Model::name).into_iter().chain([library::RVWMO]).collect(),
+            named => Vec::from_iter(named.iter().map(String::as_str)),
+        };
+        let entries: Vec<_> = names.into_iter().map(entry).collect::<Result<_, _>>()?;
         list(
             console,
             &entries,

@@ -164,7 +164,7 @@ impl ModelFlags {
             let list = match named {
                 Models::All => Model::ALL.map(AnyModel::from).into(),
                 Models::Listed(list) => list.iter().map(|&model| model.into()).collect(),
-                Models::WithFiles(names) => self.cat.models(names)?,
+                Models::WithFiles(names) => self.cat.models(names, console)?,
             };
             for model in list {
                 match obstacle(model) {

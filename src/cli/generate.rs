@@ -73,7 +73,7 @@ fn two_models(text: &str) -> Result<[String; 2], String> {
 }
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> {
-    let tests = tests(arguments)?;
+    let tests = tests(arguments, console)?;
     let folder = &arguments.output;
     if folder == Path::new("-") {
         let [(test, _)] = &tests[..] else {
@@ -103,13 +103,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
 }
 
 /// Each test, with a few words about it.
-fn tests(arguments: &Arguments) -> Result<Vec<(GeneratedTest, String)>, Failure> {
+fn tests(arguments: &Arguments, console: &Console) -> Result<Vec<(GeneratedTest, String)>, Failure> {
     let &Arguments { fences, dependences, .. } = arguments;
     let of_cycle = |cycle: EdgeCycle| (cycle.test(), cycle.to_string());
     Ok(if let Some(cores) = arguments.cores {
         Family { cores, fences, dependences }.cycles()?.into_iter().map(of_cycle).collect()
     } else if let Some([a, b]) = &arguments.distinguish {
-        let (a, b) = (arguments.cat.model(a)?, arguments.cat.model(b)?);
+        let (a, b) = (arguments.cat.model(a, console)?, arguments.cat.model(b, console)?);
         let describe = |found: generate::Difference| {
             (
                 found.test,

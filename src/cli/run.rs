@@ -98,7 +98,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
             arguments.against.is_some() && arguments.shard.is_none() && arguments.judge.is_none();
         flags::cannot_run(model).filter(|_| !(needs_no_machine && model.is_cat()))
     })?;
-    let judge = arguments.judge.as_ref().map(|name| arguments.model.cat.model(name)).transpose()?;
+    let judge = arguments.judge.as_ref().map(|name| arguments.model.cat.model(name, console)).transpose()?;
     if judge.is_some() && models.len() > 1 {
         return Err("--judge goes with one model to simulate".into());
     }

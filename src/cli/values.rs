@@ -2,6 +2,7 @@
 
 use crate::analysis::Shard;
 use crate::model::Model;
+use crate::model::cat::library;
 use crate::report::numbers::grouped;
 use crate::syntax::near_miss;
 use clap::builder::{PossibleValue, TypedValueParser};
@@ -99,7 +100,7 @@ pub fn hint(near: Option<&str>) -> String {
 pub fn model(name: &str) -> Result<Model, String> {
     let names = Model::ALL.map(Model::name);
     Model::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let guess = hint(near_miss(name, names.into_iter().chain(["rvwmo"])));
+        let guess = hint(near_miss(name, names.into_iter().chain(library::only_in_cat())));
         format!("unknown model `{name}`{guess}; the models are {}, rvwmo, or a .cat file", names.join(", "))
     })
 }

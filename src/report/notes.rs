@@ -160,6 +160,7 @@ fn on_claim(finding: &Finding) -> Option<Conclusion> {
             let why = match (&subject.program.filter, &subject.program.threads) {
                 (Some(_), _) => "passes the filter",
                 (_, Some(_)) => "passes its assumptions",
+                _ if model.is_cat() => "both finishes and passes the model's checks",
                 _ => "finishes",
             };
             let text = format!("Under {model}, no execution {why}, so there is nothing to judge.");

@@ -72,3 +72,16 @@ fn an_unrolled_loop_proves_nothing() {
         .prints("unrolled")
         .omits("PROVED");
 }
+
+#[test]
+fn a_likely_slip_gets_a_warning() {
+    let sandbox = sandbox().with("empty.cat", "").with("v.cat", "if \"strong\" include \"sc.cat\" end");
+    sandbox.run("allowed sb.s --mem empty.cat").exits(0).warns("has no check");
+    sandbox.run("allowed sb.s --mem v.cat --variant strogn").exits(0).warns("--variant strogn has no effect");
+    assert_eq!(sandbox.run("allowed sb.s --mem v.cat --variant strong").exits(0).err, "");
+}
+
+#[test]
+fn a_model_that_is_only_a_file_needs_no_extension() {
+    assert_eq!(sandbox().json("allowed lb.s --mem tso-early-stores")["exists"], true);
+}

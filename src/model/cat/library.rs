@@ -1,6 +1,7 @@
 //! The `.cat` files that are built into the binary.
 
 use super::{CatModel, File};
+use crate::model::Model;
 use std::sync::OnceLock;
 
 macro_rules! files {
@@ -36,6 +37,12 @@ pub fn model(name: &str) -> Option<CatModel> {
     let load = |file| CatModel::load(name, Vec::new(), file, &|_, _| Ok(None), &[]).ok();
     let compile = || include(MODELS[index].0).and_then(load).expect("a test loads each of our files");
     Some(*LOADED[index].get_or_init(compile))
+}
+
+/// The names of our models that have no built-in twin.
+pub fn only_in_cat() -> impl Iterator<Item = &'static str> {
+    let names = MODELS.iter().filter_map(|file| file.0.strip_suffix(".cat"));
+    names.filter(|&name| Model::ALL.iter().all(|model| model.name() != name))
 }
 
 pub fn rvwmo() -> CatModel {

@@ -4,7 +4,7 @@ use crate::syntax::fuzz::check_any_input;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const PROGRAMS: [&str; 4] = [
+const PROGRAMS: [&str; 6] = [
     include_str!("../../../../isa/programs/sb.s"),
     include_str!("../../../../isa/programs/dekker-pso.s"),
     "!@ cores f(1) f(x)\n!@ init x=1\n!@ forall x:u8=1 \\/ ~(0:%o0=x+4)\n.data\nx: .word 1, f, 2f-.\n2: .asciz \"\\x41\"
@@ -12,6 +12,9 @@ const PROGRAMS: [&str; 4] = [
      sethi %hi(x), %l0\ncall memcpy\n setx 1<<40, %g1, %o2 /* wide */\nbne,a 1b\n ld [%l0+%lo(x)], %o1\n",
     "X86 SB\n{ x=0; y=0; }\n P0          | P1          ;\n MOV [x],$1  | MOV [y],$1  ;\n MFENCE      | L:          ;
      MOV EAX,[y] | XCHG [x],EAX ;\nexists (0:EAX=0 /\\ 1:EAX=0)\n",
+    "RISCV T\n{ 0:x6=x; 1:a0=x; }\n P0 | P1 ;\n L: lr.w.aq x5,0(x6) | amomax.w.rl a1,a2,(a0) ;
+     sc.w x7,x5,0(x6) | fence r,w ;\n bnez x7,L | slli a1,a1,3 ;\nexists (0:x5=0 /\\ x=1)\n",
+    include_str!("../../../../models/include/sparc.cat"),
 ];
 
 #[test]
