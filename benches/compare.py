@@ -30,8 +30,9 @@ exists (0:rax=0 /\\ 1:rax=0)
 class Timed:
     """The best wall time of some runs of a command, with its peak memory and its output."""
 
-    def __init__(self, *command, runs=5):
+    def __init__(self, *command, runs=5, statuses=(0, 3)):
         self.command, self.seconds = [str(word) for word in command], float("inf")
+        self.cpu_seconds, self.statuses = float("inf"), statuses
         for _ in range(runs):
             self.run()
 
@@ -41,7 +42,8 @@ class Timed:
             child = subprocess.Popen(self.command, stdout=output, stderr=subprocess.DEVNULL)
             _, status, usage = os.wait4(child.pid, 0)
             self.seconds = min(self.seconds, time.perf_counter() - began)
-            if os.waitstatus_to_exitcode(status) not in (0, 3):
+            self.cpu_seconds = min(self.cpu_seconds, usage.ru_utime + usage.ru_stime)
+            if os.waitstatus_to_exitcode(status) not in self.statuses:
                 raise SystemExit(f"failed: {self.command[:3]}")
             output.seek(0)
             self.output, self.megabytes = output.read().decode(), usage.ru_maxrss / 1024
@@ -192,10 +194,20 @@ def exploration(simcpu, suite):
 
 
 def cat_suite(simcpu: Path, suite: Path, every: int, model: Path | None) -> None:
-    """Times every Nth test of a suite under a .cat file, or else under each tool's own model of RISC-V."""
+    """Takes the CPU time of every Nth test of a suite under a .cat file, or else under each tool's own model of RISC-V."""
     files = sorted(suite.rglob("*.litmus"), key=str)[every - 1::every]
-    ours = Timed(simcpu, "allowed", *files, "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus").seconds
-    herd = shutil.which("herd7") and Timed("herd7", *(["-model", model] if model else []), *files, runs=1).seconds
+
+    def cpu_seconds(*command: object, runs: int) -> float:
+        # Both tools refuse a few tests of the RISC-V suite, which is status 2 for simcpu.
+        timed = Timed(*command, *files, runs=runs, statuses=(0, 2, 3))
+        if timed.output.count("\nObservation ") < 0.99 * len(files):
+            raise SystemExit(f"{command[0]} gave a result for fewer than 99% of the tests")
+        return timed.cpu_seconds
+
+    ours = cpu_seconds(simcpu, "allowed", "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus", runs=5)
+    # x86tso.cat says that it is for X86, and the suite is for X86_64.
+    flags = ["-archcheck", "false", "-model", model] if model else []
+    herd = shutil.which("herd7") and cpu_seconds("herd7", *flags, runs=1)
     work = f"`allowed` on {len(files):,} " + (f"x86 tests under {model.name}" if model else "RISC-V tests") + ", 1 job"
     against(work, duration(ours), 1 / ours, herd and f"herd7, {duration(herd)}", herd and 1 / herd, 20)
 
