@@ -294,6 +294,10 @@ enum Reduction {
     IdleRounds,
     BufferSummaries,
     CatAnalysis,
+    DeadBits,
+    SpinWaits,
+    RetryLoops,
+    IndifferentLoads,
     All,
 }
 
@@ -367,6 +371,10 @@ impl LimitFlags {
             idle_rounds: is_on(Reduction::IdleRounds),
             buffer_summaries: is_on(Reduction::BufferSummaries),
             cat_analysis: is_on(Reduction::CatAnalysis),
+            dead_bits: is_on(Reduction::DeadBits),
+            spin_waits: is_on(Reduction::SpinWaits),
+            retry_loops: is_on(Reduction::RetryLoops),
+            indifferent_loads: is_on(Reduction::IndifferentLoads),
         }
     }
 }

@@ -56,6 +56,10 @@ pub enum FaultEffect {
 }
 
 impl FaultKind {
+    pub const fn is_on_freed_memory(self) -> bool {
+        matches!(self, Self::UseAfterFree | Self::DoubleFree)
+    }
+
     pub const fn effect(self) -> FaultEffect {
         match self {
             Self::Exit => FaultEffect::Exits,

@@ -125,6 +125,18 @@ pub struct Reductions {
     /// Under a `.cat` model, skip what its text is shown to forbid, and prune by its monotone checks.
     #[serde(default = "on", skip_serializing_if = "Clone::clone")]
     pub cat_analysis: bool,
+    /// Forget the high bits of a register if only its low bits can matter. This refines `dead_registers`.
+    #[serde(default = "on")]
+    pub dead_bits: bool,
+    /// Treat a spin that changes nothing as a wait for a store. This and the next two refine `partial_order`.
+    #[serde(default = "on")]
+    pub spin_waits: bool,
+    /// Make the load and the atomic of a retry loop in one step.
+    #[serde(default = "on")]
+    pub retry_loops: bool,
+    /// Let a load commute with stores if no value that they write changes what it does.
+    #[serde(default = "on")]
+    pub indifferent_loads: bool,
 }
 
 const fn on() -> bool {
@@ -139,6 +151,10 @@ impl Reductions {
         idle_rounds: true,
         buffer_summaries: true,
         cat_analysis: true,
+        dead_bits: true,
+        spin_waits: true,
+        retry_loops: true,
+        indifferent_loads: true,
     };
 }
 

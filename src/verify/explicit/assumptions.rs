@@ -7,7 +7,7 @@
 
 use super::budget::table_bytes;
 use super::live_registers::LiveRegisters;
-use super::machine::SpinEdges;
+use super::machine::{AddressFlow, SpinEdges};
 use super::rules::Rules;
 use crate::program::{Access, CoreId, Kind, Pc, Program, Region, WordAddress};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,10 +16,11 @@ use std::collections::BTreeSet;
 pub struct Assumptions {
     /// The stack words that another core touches. All others are assumed private.
     escaped: FxHashSet<WordAddress>,
-    /// The targets of computed jumps that the two static analyses below did not expect.
+    /// The targets of computed jumps that the static analyses below did not expect.
     unexpected_targets: BTreeSet<Pc>,
     pub live_registers: LiveRegisters,
     pub spin_edges: SpinEdges,
+    pub address_flow: AddressFlow,
     /// Whether a lookahead has failed to end, so that lookaheads unroll a loop only a few times.
     bounds_unrolling: bool,
     /// Whether a core has started a second thread, which can see what the first left on its stack and heap.
@@ -49,6 +50,7 @@ impl Assumptions {
             unexpected_targets: BTreeSet::new(),
             live_registers: LiveRegisters::new(program, &BTreeSet::new()),
             spin_edges: SpinEdges::new(true),
+            address_flow: AddressFlow::new(true),
             bounds_unrolling: false,
             reuses_cores: false,
             is_refuted: false,
@@ -65,6 +67,7 @@ impl Assumptions {
         if std::mem::take(&mut self.is_refuted) {
             self.live_registers = LiveRegisters::new(program, &self.unexpected_targets);
             self.spin_edges = SpinEdges::new(self.unexpected_targets.is_empty());
+            self.address_flow = AddressFlow::new(self.unexpected_targets.is_empty());
         }
         self.predictions_at_start = self.predictions;
     }

@@ -3,7 +3,7 @@
 use super::Objective;
 use super::claims::StateClaims;
 use crate::cpu::Start;
-use crate::model::{Model, Node, Topology};
+use crate::model::{Dependence, Model, Node, Topology};
 use crate::program::{Access, CoreId, Fence, Kind, Op, Pc, Program};
 use crate::verify::guesses::Guesses;
 use crate::verify::{Engine, Options};
@@ -12,6 +12,15 @@ use crate::verify::{Engine, Options};
 pub enum MachineKind {
     Buffered,
     Speculative,
+}
+
+/// Which moves a search may take to commute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Commutation {
+    Never,
+    /// Only stores that no other core touches. Shared buffers and old values record the order of the rest.
+    UnsharedStores,
+    UnlessConflicting,
 }
 
 pub struct Rules<'a> {
@@ -106,17 +115,25 @@ impl<'a> Rules<'a> {
         self.model == Model::Nsw && self.machine == MachineKind::Speculative
     }
 
-    /// Whether two moves affect each other only if their read and write sets conflict. Shared
-    /// buffers, old values and the monitor each add dependences that those sets do not show. So does an
-    /// atomic section, and an end of the program that stops other threads where they are.
-    /// The reduction also skips states and cycles that a [claim](super::claims) may be about.
-    pub fn allows_partial_order_reduction(&self) -> bool {
-        self.options.reductions.partial_order
-            && self.topology.is_none()
-            && !self.keeps_old_values()
-            && !self.monitors_cycles
-            && !self.stops_at_stores
-            && !self.program.has_atomic_sections()
-            && self.claims.is_empty()
+    /// Whether a core can go on with a guess at what a load returns.
+    pub fn guesses_values(&self) -> bool {
+        self.machine == MachineKind::Speculative && self.model.dependence() != Dependence::All
+    }
+
+    /// The monitor adds dependences that read and write sets do not show. So does an atomic section, and an end
+    /// of the program that stops other threads where they are. A reduction also skips states and cycles that
+    /// a [claim](super::claims) may be about.
+    pub fn commutation(&self) -> Commutation {
+        let sees_every_order = self.monitors_cycles
+            || self.stops_at_stores
+            || self.program.has_atomic_sections()
+            || !self.claims.is_empty();
+        if sees_every_order || !self.options.reductions.partial_order {
+            Commutation::Never
+        } else if self.topology.is_some() || self.keeps_old_values() {
+            Commutation::UnsharedStores
+        } else {
+            Commutation::UnlessConflicting
+        }
     }
 }

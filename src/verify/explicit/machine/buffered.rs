@@ -42,33 +42,32 @@ pub enum BufferedMove {
     Resume,
 }
 
+/// Whether a buffered store must drain before `access` is performed, given the barriers between the two.
+fn holds_back(store: &Access, fences: Fence, access: &Access, model: Model) -> bool {
+    let same_address = store.overlaps(access);
+    match (access.kind(), model) {
+        (Kind::Store, Model::Tso | Model::Ibm370) => true,
+        (Kind::Store, _) => same_address || fences.has(Fence::STORE_STORE),
+        _ if access.role.passes_every_buffer() => same_address,
+        _ if fences.has(Fence::STORE_LOAD) => true,
+        (Kind::Load, Model::Ibm370) => same_address,
+        (Kind::Load, _) => same_address && fences.has(Fence::LOOKASIDE),
+        (Kind::Atomic, _) if access.role.passes_stores() => same_address,
+        (Kind::Atomic, Model::Pso) => same_address || fences.has(Fence::STORE_STORE),
+        (Kind::Atomic, _) => true,
+    }
+}
+
 impl Buffered {
     fn may_drain(&self, index: usize, model: Model) -> bool {
         let store = &self.buffer.stores[index].access;
-        let is_one_fifo = matches!(model, Model::Tso | Model::Ibm370);
-        let holds_back = |(older, fences): (&PendingStore<()>, Fence)| {
-            is_one_fifo || older.access.overlaps(store) || fences.has(Fence::STORE_STORE)
-        };
-        !self.buffer.before(index).any(holds_back)
+        !self.buffer.before(index).any(|(older, fences)| holds_back(&older.access, fences, store, model))
     }
 
     /// Whether a load or an atomic may go ahead of what is in the buffer.
     fn may_perform(&self, access: &Access, model: Model) -> bool {
-        let holds_back = |(store, fences): (&PendingStore<()>, Fence)| {
-            let same_address = store.access.overlaps(access);
-            if access.role.passes_every_buffer() {
-                return same_address;
-            }
-            fences.has(Fence::STORE_LOAD)
-                || match (access.kind(), model) {
-                    (Kind::Load, Model::Ibm370) => same_address,
-                    (Kind::Load, _) => same_address && fences.has(Fence::LOOKASIDE),
-                    _ if access.role.passes_stores() => same_address,
-                    (_, Model::Pso) => same_address || fences.has(Fence::STORE_STORE),
-                    _ => true,
-                }
-        };
-        !self.buffer.before(self.buffer.len()).any(holds_back)
+        let mut stores = self.buffer.before(self.buffer.len());
+        !stores.any(|(store, fences)| holds_back(&store.access, fences, access, model))
     }
 
     fn fence(&mut self, fence: Fence, model: Model) {
@@ -161,7 +160,6 @@ impl Buffered {
 
 impl CoreMachine for Buffered {
     type Choice = BufferedMove;
-    const OWN_MOVES_COMMUTE: bool = true;
     const RUNS_AHEAD: bool = false;
 
     fn start(core: CoreId, context: &mut Context) -> Self {
@@ -180,7 +178,8 @@ impl CoreMachine for Buffered {
             moves.push(EnabledMove { choice: BufferedMove::Drain(index), request, site, is_next: false });
         }
         let (site, tags) = (self.thread.site(rules), self.thread.monitor.next_tags(rules));
-        let mut cut = (self.dropped_old_value)
+        let mut withheld = None;
+        let cut = (self.dropped_old_value)
             .then(|| Cut::in_loop(Limit::Buffer, rules.options.limits.buffer, self.thread.core, site));
         let mut add = |choice, request| moves.push(EnabledMove { choice, request, site, is_next: true });
         match self.thread.next {
@@ -189,7 +188,7 @@ impl CoreMachine for Buffered {
                 add(BufferedMove::PassBarrier, IssuedAccess::EmptyPath)
             }
             Some(store) if rules.buffers(&store) && self.buffer.is_full(rules) => {
-                cut = Some(self.buffer.overflow(&self.thread, rules))
+                withheld = Some(self.buffer.overflow(&self.thread, rules))
             }
             Some(store) if rules.buffers(&store) => {
                 tags.iter().for_each(|&tag| add(BufferedMove::Buffer(tag), IssuedAccess::Nothing))
@@ -208,7 +207,11 @@ impl CoreMachine for Buffered {
             let (choice, request) = (BufferedMove::Forget(index), IssuedAccess::Nothing);
             moves.push(EnabledMove { choice, request, site, is_next: false });
         }
-        EnabledMoves { moves, cut, fills_any_window: false }
+        EnabledMoves { cut, ..EnabledMoves::new(moves, withheld) }
+    }
+
+    fn obstacles(&self, next: Option<Access>, model: Model) -> Vec<Option<usize>> {
+        self.buffer.obstacles(next, |store, fences, access| holds_back(store, fences, access, model))
     }
 
     fn apply(&mut self, choice: BufferedMove, found: u64, context: &mut Context) -> MoveEffects {

@@ -221,6 +221,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             state.thread.cpu.registers.retain(live);
             state.window.registers.retain(live);
         }
+        state.thread.clear_dead_bits(self.context);
         if stored {
             self.last_store = self.path.len();
             self.context.budget.steps += 2 * state.cost();

@@ -4,6 +4,7 @@
 //! next such step. Local steps commute with everything, so merging them loses no behaviour (Lipton 1975).
 //! There are two machines: [`Buffered`] runs in order, and [`Speculative`] runs ahead.
 
+mod address_flow;
 mod buffered;
 mod idle;
 mod lookahead;
@@ -14,14 +15,16 @@ mod store_buffer;
 mod thread;
 mod window;
 
+pub use address_flow::AddressFlow;
 pub use buffered::Buffered;
 pub use speculative::Speculative;
 pub use spin_edges::SpinEdges;
 pub use thread::{Thread, ThreadEnd};
+pub use window::to_fresh_address;
 
 use super::Context;
 use super::monitor::CycleTag;
-use crate::model::Node;
+use crate::model::{Model, Node};
 use crate::program::{Access, Bytes, CoreId, Pc, WordAddress};
 use crate::verify::Cut;
 use std::hash::{Hash, Hasher};
@@ -50,9 +53,17 @@ pub struct EnabledMove<Choice> {
 pub struct EnabledMoves<Choice> {
     pub moves: Vec<EnabledMove<Choice>>,
     /// The limit that withholds further moves, if one does.
+    pub withheld: Option<Cut>,
+    /// The limit that has already made the core forget something, if one has.
     pub cut: Option<Cut>,
     /// Whether the window is full because of a loop that could fill a window of any size.
     pub fills_any_window: bool,
+}
+
+impl<Choice> EnabledMoves<Choice> {
+    pub fn new(moves: Vec<EnabledMove<Choice>>, withheld: Option<Cut>) -> Self {
+        Self { moves, withheld, cut: None, fills_any_window: false }
+    }
 }
 
 /// What happened during one move.
@@ -64,6 +75,8 @@ pub struct MoveEffects {
     pub looped: bool,
     /// The shared accesses that it newly reached.
     pub reached: Vec<Access>,
+    /// If it passed a `#StoreStore`, how many of those came before the first.
+    pub unfenced: Option<usize>,
     /// The limit that a lookahead reached, if one did.
     pub cut: Option<Cut>,
 }
@@ -89,8 +102,6 @@ impl Duty {
 
 pub trait CoreMachine: Clone + Eq + Hash {
     type Choice: Copy;
-    /// Whether two of the core's own moves commute whenever their accesses do not conflict.
-    const OWN_MOVES_COMMUTE: bool;
     /// Whether a move can perform an access that the core has not yet reached.
     const RUNS_AHEAD: bool;
 
@@ -100,9 +111,19 @@ pub trait CoreMachine: Clone + Eq + Hash {
     /// The moves that need no speculation. Those that drain a store come first.
     fn in_order_moves(&self, context: &Context) -> EnabledMoves<Self::Choice>;
 
-    fn moves(&self, context: &mut Context) -> EnabledMoves<Self::Choice> {
-        self.in_order_moves(context)
+    /// The moves that perform an access which the core has not yet reached.
+    fn speculative_moves(&self, _: &mut Context) -> EnabledMoves<Self::Choice> {
+        EnabledMoves::new(Vec::new(), None)
     }
+
+    /// Whether making this move ahead of the core's other moves loses nothing.
+    fn stands_alone(&self, _: Self::Choice, _: &mut Context) -> bool {
+        true
+    }
+
+    /// For each shared store in the buffer, and then for `next`, a drain that it has to wait for.
+    /// That is given by its position among the moves in program order.
+    fn obstacles(&self, next: Option<Access>, model: Model) -> Vec<Option<usize>>;
 
     /// Makes a move, whose request found the word `found` in memory.
     fn apply(&mut self, choice: Self::Choice, found: u64, context: &mut Context) -> MoveEffects;

@@ -33,7 +33,7 @@ use super::store_buffer::PendingStore;
 use super::window::{Epoch, PassedAccess, SpeculatedAccess, SpeculationWindow};
 use super::{CoreMachine, EnabledMove, EnabledMoves, Ghost, IssuedAccess, MoveEffects, Thread};
 use crate::cpu::{Registers, Step};
-use crate::model::{Model, Moment};
+use crate::model::{Model, Moment, Pair};
 use crate::program::{Access, CoreId, Kind};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::monitor::CycleTag;
@@ -180,49 +180,10 @@ impl Speculative {
             self.window.registers = Registers::default();
         }
     }
-
-    fn speculating_moves(&self, context: &mut Context) -> EnabledMoves<SpeculativeMove> {
-        let (rules, size, speculated) =
-            (context.rules, context.budget.limits.window, &self.window.speculated);
-        let Lookahead { proposals, has_cycle, cut, .. } = self.look_ahead(LookaheadGoal::Propose, context);
-        if speculated.len() >= size {
-            let is_repeat = |proposal: &&Proposal| {
-                speculated.iter().any(|it| (it.pc, it.access) == (proposal.pc, proposal.access))
-            };
-            let repeated = proposals.keys().find(is_repeat);
-            let withheld = repeated.or(proposals.keys().next());
-            let cut = withheld.map(|it| Cut::in_loop(Limit::Window, size, self.thread.core, it.site)).or(cut);
-            return EnabledMoves {
-                moves: Vec::new(),
-                cut,
-                fills_any_window: has_cycle && repeated.is_some(),
-            };
-        }
-        let mut moves = Vec::new();
-        for (proposal @ Proposal { access, site, .. }, needs_new_epoch) in proposals {
-            let epoch = self.window.epoch_for(&access, needs_new_epoch);
-            for &tag in self.thread.monitor.speculated_tags(rules) {
-                let tag = match access.kind() {
-                    Kind::Load => tag.for_load(proposal.forwarded),
-                    _ => self.window.tag_for_store(&access, tag, &[]),
-                };
-                let choice = SpeculativeMove::Speculate(proposal, tag, epoch);
-                moves.push(EnabledMove {
-                    choice,
-                    request: IssuedAccess::Access(access, tag),
-                    site,
-                    is_next: false,
-                });
-            }
-        }
-        EnabledMoves { moves, cut, fills_any_window: false }
-    }
 }
 
 impl CoreMachine for Speculative {
     type Choice = SpeculativeMove;
-    /// The order of two moves decides their epochs.
-    const OWN_MOVES_COMMUTE: bool = false;
     const RUNS_AHEAD: bool = true;
 
     fn start(core: CoreId, context: &mut Context) -> Self {
@@ -258,17 +219,65 @@ impl CoreMachine for Speculative {
             }
             _ => {}
         }
-        EnabledMoves { moves, cut, fills_any_window: false }
+        EnabledMoves::new(moves, cut)
     }
 
-    fn moves(&self, context: &mut Context) -> EnabledMoves<SpeculativeMove> {
-        let in_order = self.in_order_moves(context);
+    fn speculative_moves(&self, context: &mut Context) -> EnabledMoves<SpeculativeMove> {
         if self.thread.end.is_some() || self.thread.paused {
-            return in_order;
+            return EnabledMoves::new(Vec::new(), None);
         }
-        let mut all = self.speculating_moves(context);
-        all.moves.extend(in_order.moves);
-        EnabledMoves { cut: in_order.cut.or(all.cut), ..all }
+        let (rules, size, speculated) =
+            (context.rules, context.budget.limits.window, &self.window.speculated);
+        let Lookahead { proposals, has_cycle, cut, .. } = self.look_ahead(LookaheadGoal::Propose, context);
+        if speculated.len() >= size {
+            let is_repeat = |proposal: &&Proposal| {
+                speculated.iter().any(|it| (it.pc, it.access) == (proposal.pc, proposal.access))
+            };
+            let repeated = proposals.keys().find(is_repeat);
+            let withheld = repeated.or(proposals.keys().next());
+            let cut = withheld.map(|it| Cut::in_loop(Limit::Window, size, self.thread.core, it.site)).or(cut);
+            let fills_any_window = has_cycle && repeated.is_some();
+            return EnabledMoves { fills_any_window, ..EnabledMoves::new(Vec::new(), cut) };
+        }
+        let mut moves = Vec::new();
+        for (proposal @ Proposal { access, site, .. }, needs_new_epoch) in proposals {
+            let epoch = self.window.epoch_for(&access, needs_new_epoch);
+            for &tag in self.thread.monitor.speculated_tags(rules) {
+                let tag = match access.kind() {
+                    Kind::Load => tag.for_load(proposal.forwarded),
+                    _ => self.window.tag_for_store(&access, tag, &[]),
+                };
+                let choice = SpeculativeMove::Speculate(proposal, tag, epoch);
+                moves.push(EnabledMove {
+                    choice,
+                    request: IssuedAccess::Access(access, tag),
+                    site,
+                    is_next: false,
+                });
+            }
+        }
+        EnabledMoves::new(moves, cut)
+    }
+
+    /// An access that the core has reached is part of every execution from here. Performing it ahead of the
+    /// core's other accesses only lifts their waits for it, though it changes their epochs. With guesses, a
+    /// store can be reached on no path but a speculative one, so the search must never leave those out.
+    fn stands_alone(&self, choice: SpeculativeMove, context: &mut Context) -> bool {
+        let rules = context.rules;
+        match choice {
+            _ if rules.guesses_values() => false,
+            SpeculativeMove::Speculate(..) | SpeculativeMove::Commit(_) => false,
+            SpeculativeMove::Perform(_) => {
+                !context.assumptions.address_flow.may_hide_a_store(rules.program, &self.thread.cpu)
+            }
+            SpeculativeMove::Buffer(_) | SpeculativeMove::Drain(_) | SpeculativeMove::Resume => true,
+        }
+    }
+
+    fn obstacles(&self, next: Option<Access>, model: Model) -> Vec<Option<usize>> {
+        let holds_back =
+            |store: &Access, fences, access: &Access| model.orders(Pair::of(store, access, fences));
+        self.window.buffer.obstacles(next, holds_back)
     }
 
     fn apply(&mut self, choice: SpeculativeMove, found: u64, context: &mut Context) -> MoveEffects {

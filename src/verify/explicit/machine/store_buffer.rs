@@ -79,6 +79,25 @@ impl<Ready: Copy + PartialEq> StoreBuffer<Ready> {
         })
     }
 
+    /// For each shared store, and then for `next`, a store that can drain now and has to drain first. That is
+    /// given by its position among those that can drain. `holds_back` is the model's rule.
+    pub fn obstacles(
+        &self,
+        next: Option<Access>,
+        holds_back: impl Fn(&Access, Fence, &Access) -> bool,
+    ) -> Vec<Option<usize>> {
+        let (mut first_drains, mut obstacles, mut drains) = (Vec::new(), Vec::new(), 0);
+        for (index, access) in self.stores.iter().map(|store| store.access).chain(next).enumerate() {
+            let older = (0..index).rev().zip(self.before(index));
+            let holders = older.filter(|(_, (store, fences))| holds_back(&store.access, *fences, &access));
+            let obstacle = holders.map(|(holder, _)| first_drains[holder]).min();
+            first_drains.push(obstacle.unwrap_or(drains));
+            drains += usize::from(obstacle.is_none());
+            obstacles.extend(self.stores.get(index).is_none_or(|store| !store.private).then_some(obstacle));
+        }
+        obstacles
+    }
+
     /// Store forwarding: what `load` finds if memory holds `word`. Each byte comes from its newest store.
     pub fn forward(&self, load: &Access, word: u64) -> u64 {
         let stores = self.stores.iter().filter(|store| store.access.word == load.word);

@@ -4,7 +4,7 @@ use super::MoveEffects;
 use crate::cpu::{Cpu, Step};
 use crate::model::{EventId, Moment};
 use crate::program::{
-    Access, CoreId, Fault, FaultKind, Pc, Place, Region, Register, RegisterSet, Role, WordAddress,
+    Access, CoreId, Fault, FaultKind, Fence, Pc, Place, Region, Register, RegisterSet, Role, WordAddress,
 };
 use crate::verify::explicit::Context;
 use crate::verify::explicit::claims::tested_registers;
@@ -73,6 +73,9 @@ impl Thread {
             Step::Private => self.note_progress(from, context.rules, effects),
             Step::Fence(fence) => {
                 context.recorder.barrier(self.core, from, fence);
+                if fence.has(Fence::STORE_STORE | Fence::MEM_ISSUE | Fence::SYNC) {
+                    effects.unfenced.get_or_insert(effects.reached.len());
+                }
                 self.note_progress(from, context.rules, effects);
             }
         }
@@ -185,9 +188,17 @@ impl Thread {
         }
     }
 
+    pub fn clear_dead_bits(&mut self, context: &Context) {
+        let reductions = context.rules.options.reductions;
+        if self.end.is_none() && reductions.dead_registers && reductions.dead_bits {
+            context.assumptions.live_registers.clear_dead_bits(context.rules.program, &mut self.cpu);
+        }
+    }
+
     /// Clears what can no longer matter, so that states which behave alike are equal.
     pub fn clear_dead_state(&mut self, context: &Context) {
         self.cpu.registers.retain(self.live(context));
+        self.clear_dead_bits(context);
         if self.end.is_some() && !context.rules.is_single_threaded && context.rules.program.finale.is_none() {
             self.private.clear();
         }

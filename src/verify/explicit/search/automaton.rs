@@ -3,10 +3,10 @@
 //! Each state of a core is stored once, and its moves and their successors are computed once. So
 //! most steps of a search of the whole machine interpret no instruction.
 
-use super::access_sets::{FutureAccesses, ProgramPoint, ReadWriteSet};
+use super::access_sets::{Footprint, FutureAccesses, ProgramPoint};
 use super::interner::Interner;
 use super::memory::{MemoryOperation, WordTable};
-use crate::program::{Access, Action, CoreId, Pc, Role, WordAddress};
+use crate::program::{CoreId, Kind, Pc, Role, WordAddress};
 use crate::verify::Cut;
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::{push, table_bytes, vec_bytes};
@@ -22,8 +22,25 @@ use std::ops::Range;
 pub struct LocalId(pub u32);
 
 /// A move from one state of one core.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct MoveId(u32);
+
+impl MoveId {
+    /// A later move of the same list.
+    pub fn plus(self, offset: u32) -> Self {
+        Self(self.0 + offset)
+    }
+}
+
+pub struct Moves(Range<u32>);
+
+impl Iterator for Moves {
+    type Item = MoveId;
+    #[inline]
+    fn next(&mut self) -> Option<MoveId> {
+        self.0.next().map(MoveId)
+    }
+}
 
 /// An entry was missing from the tables, and no budget was left to compute it.
 pub struct OutOfBudget;
@@ -35,12 +52,21 @@ pub struct LocalInfo {
     pub is_finished: bool,
     pub is_speculating: bool,
     pub is_viable: bool,
-    /// The limit that withholds one of its moves, if one does.
+    pub is_at_atomic: bool,
+    /// A limit that leaves this state's moves incomplete, whichever of them are tried.
     pub cut: Option<Cut>,
-    point: ProgramPoint,
-    /// The accesses that it has reached but cannot perform yet.
-    pub blocked: ReadWriteSet,
-    moves: Option<Range<u32>>,
+    /// The limit that withholds its next store, and the one that withholds its speculative moves.
+    pub overflow: Option<Cut>,
+    full_window: Option<Cut>,
+    pub point: ProgramPoint,
+    in_order: Option<Range<u32>>,
+    speculative: Option<Range<u32>>,
+}
+
+impl LocalInfo {
+    pub fn withheld(&self) -> impl Iterator<Item = Cut> + use<> {
+        self.overflow.into_iter().chain(self.full_window)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -59,11 +85,17 @@ pub struct LocalMove<Choice> {
     pub found: u64,
     /// This is equal for all moves that do the same to memory.
     pub operation_id: u32,
-    pub accesses: ReadWriteSet,
-    /// This is equal for all moves that partial-order reduction cannot tell apart.
-    pub class: u32,
+    pub footprint: Footprint,
     /// The successors, by the word that the move finds. Any more are in `more_successors`.
     successors: SmallVec<[(u64, Successor); 2]>,
+}
+
+impl<Choice> LocalMove<Choice> {
+    /// Whether it has been seen to lead to two different states.
+    #[inline]
+    pub fn has_branched(&self) -> bool {
+        self.successors.windows(2).any(|pair| pair[0].1.local != pair[1].1.local)
+    }
 }
 
 pub struct CoreAutomaton<C: CoreMachine> {
@@ -74,7 +106,6 @@ pub struct CoreAutomaton<C: CoreMachine> {
     successor_bytes: usize,
     more_successors: FxHashMap<(MoveId, u64), Successor>,
     operations: Interner<MemoryOperation>,
-    classes: Interner<(ProgramPoint, ReadWriteSet, ReadWriteSet, bool)>,
     overwrites: FxHashMap<(LocalId, WordAddress, u64), LocalId>,
     pub words: WordTable,
     pub future: FutureAccesses,
@@ -104,7 +135,6 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             successor_bytes: 0,
             more_successors: FxHashMap::default(),
             operations: Interner::new(),
-            classes: Interner::new(),
             overwrites: FxHashMap::default(),
             words: WordTable::default(),
             future: FutureAccesses::default(),
@@ -132,19 +162,36 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         &self.moves[id.0 as usize]
     }
 
-    /// Everything that the core may access, other than by the moves that are enabled now.
     #[inline]
-    pub fn later(&self, id: LocalId) -> ReadWriteSet {
-        self.info(id).blocked | self.future.after(self.info(id).point)
+    pub fn in_order_moves(&mut self, id: LocalId, context: &mut Context) -> Result<Moves, OutOfBudget> {
+        Ok(Moves(self.info(id).in_order.clone().map_or_else(|| self.list_in_order(id, context), Ok)?))
     }
 
     #[inline]
-    pub fn moves(
-        &mut self,
-        id: LocalId,
-        context: &mut Context,
-    ) -> Result<impl Iterator<Item = MoveId> + use<C>, OutOfBudget> {
-        Ok(self.info(id).moves.clone().map_or_else(|| self.compute_moves(id, context), Ok)?.map(MoveId))
+    pub fn speculative_moves(&mut self, id: LocalId, context: &mut Context) -> Result<Moves, OutOfBudget> {
+        Ok(Moves(self.info(id).speculative.clone().map_or_else(|| self.list_speculative(id, context), Ok)?))
+    }
+
+    /// The speculative moves, if they need no lookahead or have had one.
+    pub fn listed_speculative_moves(&self, id: LocalId) -> Option<Moves> {
+        self.info(id).speculative.clone().map(Moves)
+    }
+
+    /// The moves that are in the tables.
+    pub fn listed_moves(&self, id: LocalId) -> impl Iterator<Item = MoveId> + use<C> {
+        let info = self.info(id);
+        [info.speculative.clone(), info.in_order.clone()].into_iter().flatten().flat_map(Moves)
+    }
+
+    /// Where the move `by` leads if it finds the word `found`, if that is in the tables.
+    #[inline]
+    pub fn known_successor(&self, by: MoveId, found: u64) -> Option<Successor> {
+        let listed = &self.get(by).successors;
+        match listed.iter().find(|(key, _)| *key == found) {
+            Some(&(_, successor)) => Some(successor),
+            None if listed.len() < Self::LISTED_SUCCESSORS => None,
+            None => self.more_successors.get(&(by, found)).copied(),
+        }
     }
 
     /// Where the move `by` leads if it finds the word `found`.
@@ -156,10 +203,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         found: u64,
         context: &mut Context,
     ) -> Result<Successor, OutOfBudget> {
-        match self.get(by).successors.iter().find(|(key, _)| *key == found) {
-            Some(&(_, successor)) => Ok(successor),
-            None => self.compute_successor(from, by, found, context),
-        }
+        self.known_successor(by, found).map_or_else(|| self.compute_successor(from, by, found, context), Ok)
     }
 
     /// The state of a core after another has overwritten `word`, which held `old`.
@@ -193,8 +237,11 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 is_viable: is_viable.unwrap_or(true),
                 cut: is_viable.err(),
                 point: self.future.point(thread.core, thread.cpu.pc, thread.site(context.rules)),
-                blocked: ReadWriteSet::default(),
-                moves: None,
+                is_at_atomic: thread.next.is_some_and(|access| access.kind() == Kind::Atomic),
+                overflow: None,
+                full_window: None,
+                in_order: None,
+                speculative: (!C::RUNS_AHEAD || thread.end.is_some()).then_some(0..0),
             };
             push(&mut self.infos, info);
         }
@@ -202,56 +249,61 @@ impl<C: CoreMachine> CoreAutomaton<C> {
     }
 
     #[cold]
-    fn compute_moves(&mut self, id: LocalId, context: &mut Context) -> Result<Range<u32>, OutOfBudget> {
+    fn list_in_order(&mut self, id: LocalId, context: &mut Context) -> Result<Range<u32>, OutOfBudget> {
         if context.budget.is_exhausted() {
             return Err(OutOfBudget);
         }
-        let (rules, core, first) = (context.rules, self.cores.get(id.0), self.moves.len());
-        let EnabledMoves { moves, mut cut, fills_any_window } = core.moves(context);
+        let enabled = self.core(id).in_order_moves(context);
+        self.infos[id.0 as usize].overflow = enabled.withheld;
+        let moves = self.add_moves(id, enabled, context);
+        Ok(self.infos[id.0 as usize].in_order.insert(moves).clone())
+    }
+
+    #[cold]
+    fn list_speculative(&mut self, id: LocalId, context: &mut Context) -> Result<Range<u32>, OutOfBudget> {
+        if context.budget.is_exhausted() {
+            return Err(OutOfBudget);
+        }
+        let enabled = self.core(id).speculative_moves(context);
+        self.infos[id.0 as usize].full_window = enabled.withheld;
+        let moves = self.add_moves(id, enabled, context);
+        // No move reaches a speculated access before it is performed, so it has to be learnt here.
+        for made in Moves(moves.clone()) {
+            self.future.learn_access(self.info(id).point, self.get(made).footprint, false);
+        }
+        Ok(self.infos[id.0 as usize].speculative.insert(moves).clone())
+    }
+
+    fn add_moves(&mut self, id: LocalId, enabled: EnabledMoves<C::Choice>, context: &Context) -> Range<u32> {
+        let (rules, owner, first) = (context.rules, self.core(id).thread().core, self.moves.len());
+        let EnabledMoves { moves, mut cut, fills_any_window, .. } = enabled;
         self.fills_any_window |= fills_any_window;
-        let mut blocked: Vec<_> = core.unperformed().collect();
         for enabled in moves {
-            let (mut operation, mut operation_id, mut accesses) = (None, 0, ReadWriteSet::default());
+            let (mut operation, mut operation_id, mut footprint) = (None, 0, Footprint::default());
             let mut values: &[u64] = &[0];
             if let IssuedAccess::Access(access, _) = enabled.request
                 && access.role.is_nondeterministic()
             {
-                // The values exclude each other, so each counts as a store to a word of the core's own.
-                let owner = core.thread().core;
-                let word = owner.thread_block().word();
-                accesses = self.future.set_of(&Access { word, action: Action::Store(0), ..access });
                 values = access.role.choices();
                 cut = cut.or((access.role == Role::Draw).then(|| Cut::of_draw(owner, enabled.site)));
             } else if let IssuedAccess::Access(access, tag) = enabled.request {
-                let made = self.words.operation(core.thread().core, enabled.site, access, tag, rules.start);
+                let made = self.words.operation(owner, enabled.site, access, tag, rules.start);
                 // Memory remembers an operation's instruction only while it is in a shared buffer.
                 let site = if rules.topology.is_some() { enabled.site } else { Pc::default() };
                 operation_id = self.operations.intern(&MemoryOperation { site, ..made }, |_| 0).0;
-                (operation, accesses) = (Some(made), self.future.set_of(&access));
-                blocked.iter().position(|other| *other == access).map(|index| blocked.remove(index));
+                (operation, footprint) = (Some(made), self.future.footprint(&access));
             }
             for &found in values {
                 let successors = SmallVec::new();
                 push(
                     &mut self.moves,
-                    LocalMove { enabled, operation, found, operation_id, accesses, class: 0, successors },
+                    LocalMove { enabled, operation, found, operation_id, footprint, successors },
                 );
             }
         }
         let info = &mut self.infos[id.0 as usize];
-        blocked.iter().for_each(|access| info.blocked |= self.future.set_of(access));
-        let mut all = ReadWriteSet::default();
-        for made in &mut self.moves[first..] {
-            let class = (info.point, info.blocked, made.accesses, made.enabled.is_next);
-            made.class = self.classes.intern(&class, |_| 0).0;
-            all |= made.accesses;
-        }
-        // No move reaches a speculated access before it is performed, so it has to be learnt here.
-        if C::RUNS_AHEAD {
-            self.future.learn(info.point, all, info.point);
-        }
         info.cut = cut.or(info.cut);
-        Ok(info.moves.insert(first as u32..self.moves.len() as u32).clone())
+        first as u32..self.moves.len() as u32
     }
 
     #[cold]
@@ -262,22 +314,22 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         found: u64,
         context: &mut Context,
     ) -> Result<Successor, OutOfBudget> {
-        if let Some(&known) = self.more_successors.get(&(by, found)) {
-            return Ok(known);
-        }
         if context.budget.is_exhausted() {
             return Err(OutOfBudget);
         }
         let mut core = self.core(from).clone();
-        let MoveEffects { looped, advanced, reached, cut } =
+        let MoveEffects { looped, advanced, reached, unfenced, cut } =
             core.apply(self.get(by).enabled.choice, found, context);
         let successor = Successor { local: self.intern(&core, context), looped, advanced };
         self.has_loops |= looped;
         let source = &mut self.infos[from.0 as usize];
         source.cut = source.cut.or(cut);
-        let reached =
-            reached.iter().fold(ReadWriteSet::default(), |all, access| all | self.future.set_of(access));
-        self.future.learn(self.info(from).point, reached, self.info(successor.local).point);
+        let point = source.point;
+        for (index, access) in reached.iter().enumerate() {
+            let footprint = self.future.footprint(access);
+            self.future.learn_access(point, footprint, unfenced.is_some_and(|count| index >= count));
+        }
+        self.future.learn_edge(point, self.info(successor.local).point, unfenced.is_some());
         match &mut self.moves[by.0 as usize].successors {
             listed if listed.len() < Self::LISTED_SUCCESSORS => {
                 listed.push((found, successor));
@@ -299,7 +351,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
     }
 
     pub fn bytes(&self) -> usize {
-        (self.cores.bytes() + self.operations.bytes() + self.classes.bytes())
+        (self.cores.bytes() + self.operations.bytes())
             + (vec_bytes(&self.infos) + vec_bytes(&self.moves) + self.successor_bytes)
             + table_bytes::<((MoveId, u64), Successor)>(self.more_successors.capacity())
             + table_bytes::<((LocalId, WordAddress, u64), LocalId)>(self.overwrites.capacity())

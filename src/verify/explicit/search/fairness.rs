@@ -224,7 +224,10 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
     fn is_deadlock(&mut self, id: GlobalId) -> bool {
         let state = self.graph.state(id);
         !self.space.is_speculating(state)
-            && locals(state).all(|local| self.space.automaton.info(local).cut.is_none())
+            && locals(state).all(|local| {
+                let info = self.space.automaton.info(local);
+                info.cut.is_none() && info.withheld().next().is_none()
+            })
             && self.transitions(id).is_empty()
     }
 

@@ -31,6 +31,30 @@ pub struct StateGraph {
     targets: Vec<GlobalId>,
 }
 
+/// The edges of a graph, sorted by the state that they leave.
+pub struct Adjacency {
+    starts: Vec<u32>,
+    targets: Vec<GlobalId>,
+}
+
+impl Adjacency {
+    pub fn new<I: Iterator<Item = (GlobalId, GlobalId)>>(states: usize, edges: impl Fn() -> I) -> Self {
+        let mut starts = vec![0u32; states + 1];
+        edges().for_each(|(from, _)| starts[from.index()] += 1);
+        (1..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
+        let mut targets = vec![GlobalId::FIRST; starts[states] as usize];
+        edges().for_each(|(from, to)| {
+            starts[from.index()] -= 1;
+            targets[starts[from.index()] as usize] = to;
+        });
+        Self { starts, targets }
+    }
+
+    pub fn of(&self, id: GlobalId) -> &[GlobalId] {
+        &self.targets[self.starts[id.index()] as usize..self.starts[id.index() + 1] as usize]
+    }
+}
+
 fn hash(state: &[u32]) -> u32 {
     let mut hasher = FxHasher::default();
     state
@@ -105,25 +129,23 @@ impl StateGraph {
         path
     }
 
+    /// Every edge but those from a state to itself.
+    pub fn edges(&self) -> impl Iterator<Item = (GlobalId, GlobalId)> {
+        let starts = std::iter::once(0).chain(self.sources.iter().map(|&(_, end)| end));
+        self.sources.iter().zip(starts).flat_map(|(&(source, end), start)| {
+            let targets = self.targets[start as usize..end as usize].iter();
+            targets.filter(move |&&target| target != source).map(move |&target| (source, target))
+        })
+    }
+
     /// For each state, whether it leads to one of `goals`. This is a search along the reversed edges.
     pub fn leading_to(&self, goals: impl IntoIterator<Item = GlobalId>) -> Vec<bool> {
-        let mut starts = vec![0u32; self.len() + 1];
-        self.targets.iter().for_each(|target| starts[target.index()] += 1);
-        (1..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
-        let mut predecessors = vec![GlobalId::FIRST; self.targets.len()];
-        let mut begin = 0;
-        for &(source, end) in &self.sources {
-            for target in &self.targets[begin..end as usize] {
-                starts[target.index()] -= 1;
-                predecessors[starts[target.index()] as usize] = source;
-            }
-            begin = end as usize;
-        }
+        let predecessors = Adjacency::new(self.len(), || self.edges().map(|(from, to)| (to, from)));
         let mut leads = vec![false; self.len()];
         let mut pending: Vec<_> = goals.into_iter().collect();
         pending.iter().for_each(|goal| leads[goal.index()] = true);
         while let Some(id) = pending.pop() {
-            for &source in &predecessors[starts[id.index()] as usize..starts[id.index() + 1] as usize] {
+            for &source in predecessors.of(id) {
                 if !std::mem::replace(&mut leads[source.index()], true) {
                     pending.push(source);
                 }

@@ -149,6 +149,10 @@ impl SharedMemory {
         self.transit.len()
     }
 
+    pub fn stores_in_transit(&self) -> impl Iterator<Item = &MemoryOperation> {
+        self.transit.iter().map(|entry| &entry.store)
+    }
+
     /// Moves a store up one node, unless an older one to its address is in the way.
     pub fn promote(&mut self, index: usize, topology: &Topology, context: &mut Context) -> Option<()> {
         let entry @ NodeEntry { node, store, event } = self.transit[index];

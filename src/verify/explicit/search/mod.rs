@@ -6,16 +6,21 @@
 mod access_sets;
 mod automaton;
 mod divergence;
+mod domains;
 mod fairness;
 mod frontier;
 mod graph;
+mod ignoring;
 mod interner;
+mod loads;
 mod memory;
 mod pass;
 mod races;
+mod reduction;
 mod replay;
 mod space;
 mod stubborn;
+mod summary;
 mod threads;
 mod widening;
 
@@ -25,12 +30,13 @@ pub use space::observed;
 
 use super::Context;
 use super::machine::{Buffered, CoreMachine};
-use super::rules::{MachineKind, Rules};
+use super::rules::{Commutation, MachineKind, Rules};
 use crate::cpu::{Start, Stopped};
 use crate::model::{Execution, Model};
 use crate::program::{Breach, CoreId, Fault, Outcome, Pc, Program};
 use crate::verify::{Allowed, Cut, GiveUp, Options};
 use pass::Pass;
+use reduction::Reducer;
 use space::StateSpace;
 use std::collections::BTreeSet;
 
@@ -201,20 +207,27 @@ impl<'a> Explorer<'a> {
     /// Repeats passes until one has relied on nothing untrue: see [`super::assumptions`].
     fn refine<C: CoreMachine>(&mut self) -> Exploration {
         /// After this many passes, partial-order reduction is costing more than it saves.
-        const REDUCED_PASSES: usize = 24;
-        let mut space = StateSpace::<C>::new(self.context.rules);
+        const REDUCED_PASSES: usize = 48;
+        let mut commutation = match self.objective {
+            Objective::Races => Commutation::Never,
+            _ => self.context.rules.commutation(),
+        };
+        let (mut space, mut reducer) = (StateSpace::<C>::new(), Reducer::new(commutation));
         let (mut passes, mut learning_states) = (0, 256);
         loop {
             self.context.assumptions.refine(self.context.rules.program);
-            space.reduces &= passes < REDUCED_PASSES && !matches!(self.objective, Objective::Races);
-            let mut pass = Pass::new(&mut space, self);
+            if passes == REDUCED_PASSES {
+                commutation = Commutation::Never;
+                reducer = Reducer::new(commutation);
+            }
+            let mut pass = Pass::new(&mut space, &mut reducer, self);
             pass.run(learning_states);
             if pass.is_final() {
                 return pass.finish();
             }
             learning_states = learning_states.max(2 * pass.states());
             if self.context.assumptions.have_changed() {
-                space = StateSpace::new(self.context.rules);
+                (space, reducer) = (StateSpace::new(), Reducer::new(commutation));
             } else {
                 passes += 1;
             }

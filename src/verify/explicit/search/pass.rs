@@ -4,23 +4,28 @@ use super::divergence::{busiest_instruction, outgrows};
 use super::fairness::{Edge, FairLoops, Liveness};
 use super::frontier::Frontier;
 use super::graph::{GlobalId, StateGraph};
+use super::ignoring::TrustedLoops;
 use super::races::races_in;
+use super::reduction::{Expansion, Reducer};
 use super::replay::replay;
-use super::space::{StateSpace, Transition, locals};
+use super::space::{StateSpace, locals};
 use super::{Exploration, Explorer, Find, Objective, Witness};
 use crate::cpu::{Start, Stopped};
 use crate::program::{CoreId, Fault, FaultEffect, Outcome, Pc, Progress};
 use crate::verify::explicit::budget::{Usage, vec_bytes};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::monitor;
+use crate::verify::explicit::rules::Commutation;
 use crate::verify::{Cut, GiveUp, Limit, Limits};
 use std::collections::BTreeSet;
 
 pub struct Pass<'p, 'a, C: CoreMachine> {
     space: &'p mut StateSpace<C>,
+    reducer: &'p mut Reducer,
     explorer: &'p mut Explorer<'a>,
     graph: StateGraph,
     frontier: Frontier,
+    trusted_loops: TrustedLoops,
     found: Exploration,
     /// The states at which an execution ends.
     ends: Vec<GlobalId>,
@@ -35,6 +40,7 @@ pub struct Pass<'p, 'a, C: CoreMachine> {
     dry_steps: u64,
     steps_at_start: u64,
     future_accesses_at_start: u64,
+    reducer_at_start: u64,
 }
 
 pub fn outcome_bytes(outcomes: &BTreeSet<Outcome>) -> usize {
@@ -49,18 +55,27 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     /// A pass never gives up before this much work, so that it finds the other shallow results too.
     const LEAST_WORK: u64 = 30_000;
     const LONG_LOOP: usize = 256;
+    /// A loop with this many states may never end, and must not keep the other cores from moving.
+    const ENDLESS_LOOP: usize = 1 << 14;
 
-    pub(super) fn new(space: &'p mut StateSpace<C>, explorer: &'p mut Explorer<'a>) -> Self {
+    pub(super) fn new(
+        space: &'p mut StateSpace<C>,
+        reducer: &'p mut Reducer,
+        explorer: &'p mut Explorer<'a>,
+    ) -> Self {
         let is_breadth_first =
             matches!(explorer.objective, Objective::Witness { shortest: true, .. } | Objective::Cycle);
         let (ends, cut_states, values, visits, has_long_loop, dry_steps) = Default::default();
         Self {
             future_accesses_at_start: space.automaton.future.version,
+            reducer_at_start: reducer.version(),
+            trusted_loops: TrustedLoops::default(),
             steps_at_start: explorer.context.budget.steps,
             graph: StateGraph::new(&space.initial_state(&mut explorer.context)),
             frontier: Frontier::new(is_breadth_first),
             found: Exploration::default(),
             space,
+            reducer,
             explorer,
             ends,
             cut_states,
@@ -79,7 +94,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     /// outdated goes on until it has `learning_states`, so that the next one starts with more.
     pub fn run(&mut self, learning_states: usize) {
         let mut state = self.graph.state(GlobalId::FIRST).to_vec();
-        let (mut next, mut transitions) = (state.clone(), Vec::new());
+        let (mut next, mut expansion) = (state.clone(), Expansion::default());
         let (mut next_check, mut next_review) = (0, Self::FIRST_REVIEW);
         while !self.frontier.is_empty() && !self.is_settled() {
             let (work, budget) = (self.work(), &self.explorer.context.budget);
@@ -110,8 +125,9 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             if is_first_visit {
                 self.inspect(id, &state);
             }
-            self.expand(id, is_first_visit, &state, &mut transitions, &mut next);
+            self.expand(id, is_first_visit, &state, &mut expansion, &mut next);
         }
+        self.look_for_ignoring();
         self.look_for_a_hang();
         self.look_for_fair_loops();
     }
@@ -150,8 +166,10 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     /// Whether this pass has relied on something that it has since found to be untrue.
     fn is_outdated(&self) -> bool {
         let context = &self.explorer.context;
-        let uses_future_accesses = self.space.reduces || context.rules.keeps_old_values();
+        let uses_future_accesses =
+            self.reducer.commutation != Commutation::Never || context.rules.keeps_old_values();
         context.assumptions.have_changed()
+            || self.reducer.version() != self.reducer_at_start
             || (uses_future_accesses && self.space.automaton.future.version != self.future_accesses_at_start)
     }
 
@@ -164,6 +182,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         let Explorer { context, preview, retained_bytes, .. } = &*self.explorer;
         let results = [preview, &self.found].into_iter().map(|found| outcome_bytes(&found.allowed.outcomes));
         let bytes = (self.graph.bytes() + self.space.bytes() + self.frontier.bytes())
+            + (self.reducer.bytes() + self.trusted_loops.bytes())
             + (vec_bytes(&self.ends) + vec_bytes(&self.cut_states))
             + (context.assumptions.bytes() + retained_bytes + results.sum::<usize>());
         Usage { states: self.states() as u64, bytes: bytes as u64, steps: context.budget.steps }
@@ -198,6 +217,22 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         culprit
     }
 
+    /// Whether some loop has so many states. One of few states is long too, if they are large or slow.
+    fn has_loop_of(&mut self, states: usize) -> bool {
+        let limits = Limits { states: states as u64, steps: 1024 * states as u64, ..Limits::DEFAULT };
+        self.loop_with(states).or_else(|| self.loop_beyond(limits)).is_some()
+    }
+
+    /// Checks the cycle proviso. The pass is outdated if that fails.
+    fn look_for_ignoring(&mut self) {
+        if !self.is_settled() {
+            self.trusted_loops
+                .on_cycles(&self.graph)
+                .into_iter()
+                .for_each(|site| self.reducer.learn_cycle(site));
+        }
+    }
+
     /// Looks for a loop that could starve the rest of the search. Returns a cut if the pass gives up.
     fn review(&mut self) -> Option<Cut> {
         // So many threads have far too many states, unless the caller can search again with more cores.
@@ -205,11 +240,12 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         if on_threads.is_some() && self.work() >= Self::LEAST_WORK {
             return on_threads;
         }
+        self.look_for_ignoring();
         if !self.has_long_loop && self.space.automaton.has_loops {
-            // A loop of few states is long too, if they are large or slow.
-            let states = Self::LONG_LOOP as u64;
-            let long = Limits { states, steps: 1024 * states, ..Limits::DEFAULT };
-            self.has_long_loop = self.loop_with(Self::LONG_LOOP).or_else(|| self.loop_beyond(long)).is_some();
+            self.has_long_loop = self.has_loop_of(Self::LONG_LOOP);
+        }
+        if self.has_long_loop && !self.trusted_loops.is_empty() && self.has_loop_of(Self::ENDLESS_LOOP) {
+            self.reducer.distrust_loops();
         }
         if self.has_long_loop {
             let memory = self.explorer.context.budget.limits.memory.saturating_sub(self.usage().bytes);
@@ -270,14 +306,15 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         id: GlobalId,
         is_first_visit: bool,
         state: &[u32],
-        transitions: &mut Vec<Transition>,
+        expansion: &mut Expansion,
         next: &mut [u32],
     ) {
         let context = &mut self.explorer.context;
-        let Ok(crowded) = self.space.transitions(state, transitions, context) else {
+        if self.reducer.expand(self.space, state, expansion, context).is_err() {
             return self.frontier.reopen(id);
-        };
-        for cut in locals(state).filter_map(|local| self.space.automaton.info(local).cut).chain(crowded) {
+        }
+        let Expansion { transitions, cuts, is_reduced } = &*expansion;
+        for &cut in cuts.iter().filter(|_| is_first_visit) {
             if self.cut_states.last() != Some(&id) {
                 self.cut_states.push(id);
             }
@@ -285,20 +322,25 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                 self.found.allowed.cuts.insert(cut);
             }
         }
-        let stubborn = self.space.stubborn_set(state, transitions);
+        let is_reduced = *is_reduced && is_first_visit;
+        if is_reduced {
+            self.trusted_loops.add_reduced_state(id);
+        }
         let preferred = self.frontier.preferred(state.len());
         let first = transitions.iter().position(|it| it.actor(state) >= preferred).unwrap_or(0);
         // The last pushed is the first visited. A core lists its drains first, and they lead soonest to an end.
         for index in (first..transitions.len()).chain(0..first).rev() {
             let transition = &transitions[index];
-            let is_needed = stubborn.checked_shr(index as u32).is_none_or(|bits| bits & 1 == 1);
-            if is_needed && self.space.follow(state, transition, next, context) {
+            if self.space.follow(state, transition, next, context) {
                 let target = match is_first_visit {
                     true => Some(self.graph.link(id, next)),
                     false => self.graph.find(next).map(|known| (known, false)),
                 };
                 if let Some((target, is_new)) = target {
                     self.frontier.push(target, is_new, transition.looped());
+                    if let Some(site) = self.space.loop_site(transition).filter(|_| is_reduced) {
+                        self.trusted_loops.add_jump(id, target, site);
+                    }
                 }
             }
         }

@@ -5,7 +5,7 @@
 use super::fairness::Edge;
 use super::graph::{GlobalId, StateGraph};
 use super::memory::SharedMemory;
-use super::space::{StateSpace, Transition, observed};
+use super::space::{StateSpace, Transition, locals, observed};
 use crate::model::{Event, EventId, Execution, Moment};
 use crate::program::{Access, CoreId, Kind};
 use crate::verify::explicit::Context;
@@ -20,15 +20,18 @@ pub fn replay<C: CoreMachine>(
     context: &mut Context,
 ) -> Execution {
     let (rules, path) = (context.rules, graph.path_to(goal));
-    let between = |pair: &[GlobalId]| transition(space, graph.state(pair[0]), graph.state(pair[1]), context);
-    let transitions: Vec<_> = path.windows(2).map(between).collect();
+    let mut edges = Vec::new();
+    for pair in path.windows(2) {
+        let transitions = transitions_between(space, graph.state(pair[0]), graph.state(pair[1]), context);
+        edges.extend(transitions.into_iter().map(|transition| (pair[0], transition)));
+    }
     context.recorder.begin(rules.topology.clone());
     rules.start.replay_prologue(|site, access, found| context.recorder.record_alone(site, access, found));
     let mut cores: Vec<_> = rules.program.core_ids().map(|core| C::start(core, context)).collect();
     let mut memory = SharedMemory::default();
-    let (stem, mut loop_start) = (transitions.len(), None);
-    let edges = path.into_iter().zip(transitions).chain(cycle.into_iter().flatten().copied());
-    for (index, (state, transition)) in edges.enumerate() {
+    let (stem, mut loop_start) = (edges.len(), None);
+    edges.extend(cycle.into_iter().flatten());
+    for (index, (state, transition)) in edges.into_iter().enumerate() {
         if index == stem {
             loop_start = Some(context.recorder.now.time + 1);
         }
@@ -71,18 +74,42 @@ pub fn replay<C: CoreMachine>(
     execution
 }
 
-fn transition<C: CoreMachine>(
+/// The moves behind an edge of the graph: one, or else a load and the atomic that was [fused](super::loads) with it.
+fn transitions_between<C: CoreMachine>(
     space: &mut StateSpace<C>,
     from: &[u32],
     to: &[u32],
     context: &mut Context,
-) -> Transition {
-    let (mut transitions, mut next) = (Vec::new(), from.to_vec());
-    // The state has been expanded, so its transitions are all in the tables and need no budget.
-    _ = space.transitions(from, &mut transitions, context);
-    let leads_there =
-        |transition: &Transition| space.follow(from, transition, &mut next, context) && next == to;
-    transitions.into_iter().find(leads_there).expect("each edge of the graph is a transition")
+) -> Vec<Transition> {
+    let first_steps = known_steps(space, from, context);
+    if let Some(&(only, _)) = first_steps.iter().find(|(_, next)| next == to) {
+        return vec![only];
+    }
+    let two_steps = |(first, between): (Transition, Vec<u32>)| {
+        let (second, _) = known_steps(space, &between, context).into_iter().find(|(_, next)| next == to)?;
+        Some(vec![first, second])
+    };
+    first_steps.into_iter().find_map(two_steps).expect("each edge of the graph is made of transitions")
+}
+
+/// The transitions of a state that are in the tables, and so need no budget, each with where it leads.
+fn known_steps<C: CoreMachine>(
+    space: &mut StateSpace<C>,
+    state: &[u32],
+    context: &mut Context,
+) -> Vec<(Transition, Vec<u32>)> {
+    let (mut transitions, sole_core) = (Vec::new(), space.atomic_core(state, context.rules));
+    for (core, local) in context.rules.program.core_ids().zip(locals(state)) {
+        let moves = space.automaton.listed_moves(local).filter(|_| sole_core.is_none_or(|sole| sole == core));
+        transitions.extend(moves.filter_map(|id| space.known_transition(state, core, id, context)));
+    }
+    let in_transit = space.memory(state).in_transit();
+    transitions.extend((0..in_transit).filter_map(|index| space.promotion(state, index, context)));
+    let follow = |transition| {
+        let mut next = state.to_vec();
+        space.follow(state, &transition, &mut next, context).then_some((transition, next))
+    };
+    transitions.into_iter().filter_map(follow).collect()
 }
 
 /// Stores to one address leave a buffer in order, so this is the one that is leaving.

@@ -4,20 +4,19 @@
 //! is SPIN's collapse compression (Holzmann 1997). States are compared whole, never by their hashes.
 
 use super::automaton::{CoreAutomaton, LocalId, MoveId, OutOfBudget, Successor};
+use super::domains::Domains;
 use super::interner::Interner;
 use super::memory::{MemoryOperation, SharedMemory};
-use super::stubborn::{self, CoreSummary, MoveSet, MoveSummary};
 use crate::cpu::{Stopped, Words};
 use crate::model::EventId;
-use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Progress};
+use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Pc, Progress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
 use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, Thread, ThreadEnd};
 use crate::verify::explicit::monitor::CycleTag;
-use crate::verify::explicit::rules::Rules;
+use crate::verify::explicit::rules::{Commutation, Rules};
 use crate::verify::{Cut, Limit};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MemoryId(u32);
@@ -57,16 +56,7 @@ pub struct StateSpace<C: CoreMachine> {
     memories: Interner<SharedMemory>,
     /// The response of each memory to each distinct operation that has been tried on it.
     responses: FxHashMap<(MemoryId, u32), MemoryResponse>,
-    /// Whether partial-order reduction is on.
-    pub reduces: bool,
-    /// Stubborn sets, by the class of each move and whether it loops. Many states differ only in data.
-    stubborn_sets: FxHashMap<Box<[u32]>, MoveSet>,
-    /// The version of the future accesses that those sets rest on.
-    stubborn_version: u64,
-    /// Scratch space for a key of `stubborn_sets`.
-    classes: Vec<u32>,
-    /// The moves that must wait for memory to change, in the state whose transitions were listed last.
-    waiting: Vec<(CoreId, MoveId)>,
+    pub domains: Domains,
 }
 
 pub fn locals(state: &[u32]) -> impl Iterator<Item = LocalId> + Clone {
@@ -74,18 +64,12 @@ pub fn locals(state: &[u32]) -> impl Iterator<Item = LocalId> + Clone {
 }
 
 impl<C: CoreMachine> StateSpace<C> {
-    const CACHED_STUBBORN_SETS: usize = 1 << 15;
-
-    pub fn new(rules: &Rules) -> Self {
+    pub fn new() -> Self {
         Self {
             automaton: CoreAutomaton::new(),
             memories: Interner::new(),
             responses: FxHashMap::default(),
-            reduces: rules.allows_partial_order_reduction(),
-            stubborn_sets: FxHashMap::default(),
-            stubborn_version: 0,
-            classes: Vec::new(),
-            waiting: Vec::new(),
+            domains: Domains::default(),
         }
     }
 
@@ -95,11 +79,15 @@ impl<C: CoreMachine> StateSpace<C> {
         cores.chain([memory.0]).collect()
     }
 
+    pub fn memory_id(&self, state: &[u32]) -> MemoryId {
+        MemoryId(state[state.len() - 1])
+    }
+
     pub fn memory(&self, state: &[u32]) -> &SharedMemory {
         self.memories.get(state[state.len() - 1])
     }
 
-    /// Lists the transitions of `state`. Returns a cut if full shared buffers withhold one.
+    /// Lists all the transitions of `state`. Returns a cut if full shared buffers withhold one.
     pub fn transitions(
         &mut self,
         state: &[u32],
@@ -107,90 +95,92 @@ impl<C: CoreMachine> StateSpace<C> {
         context: &mut Context,
     ) -> Result<Option<Cut>, OutOfBudget> {
         transitions.clear();
-        let (rules, before, mut cut) = (context.rules, MemoryId(state[state.len() - 1]), None);
+        let (rules, mut cut) = (context.rules, None);
         let (in_transit, capacity) = (self.memory(state).in_transit(), rules.options.limits.buffer);
         let sole_core = self.atomic_core(state, rules);
-        self.waiting.clear();
         for (core, local) in rules.program.core_ids().zip(locals(state)) {
             if sole_core.is_some_and(|sole| sole != core) {
                 continue;
             }
-            for id in self.automaton.moves(local, context)? {
+            let in_order = self.automaton.in_order_moves(local, context)?;
+            for id in self.automaton.speculative_moves(local, context)?.chain(in_order) {
                 if in_transit >= capacity
                     && !rules.path(core).is_empty()
                     && let Some(store) =
                         self.automaton.get(id).operation.filter(|it| it.access.kind() == Kind::Store)
                 {
                     cut = Some(Cut::in_loop(Limit::Buffer, capacity, core, store.site));
-                } else if let Some((found, memory)) = self.respond(core, id, before, context) {
-                    let successor = self.automaton.successor(local, id, found, context)?;
-                    transitions.push(Transition::Core { core, id, successor, memory });
                 } else {
-                    self.waiting.push((core, id));
+                    transitions.extend(self.transition(state, core, id, context)?);
                 }
             }
         }
-        for index in 0..in_transit {
-            let mut memory = self.memory(state).clone();
-            if rules.topology.as_ref().and_then(|topology| memory.promote(index, topology, context)).is_some()
-            {
-                transitions.push(Transition::Promote { index, memory: self.intern(&memory) });
-            }
-        }
+        transitions.extend((0..in_transit).filter_map(|index| self.promotion(state, index, context)));
         Ok(cut)
     }
 
-    /// Which of the transitions that were just listed for `state` are enough to try.
-    pub fn stubborn_set(&mut self, state: &[u32], transitions: &[Transition]) -> MoveSet {
-        if !self.reduces || transitions.len() < 2 || transitions.len() > MoveSet::BITS as usize {
-            return MoveSet::MAX;
-        }
-        let class = |transition: &Transition| match *transition {
-            Transition::Core { id, successor, .. } => {
-                2 * self.automaton.get(id).class + u32::from(successor.looped)
-            }
-            Transition::Promote { .. } => u32::MAX,
+    /// The transition that one move of a core makes from `state`, unless the move has to wait.
+    #[inline]
+    pub fn transition(
+        &mut self,
+        state: &[u32],
+        core: CoreId,
+        id: MoveId,
+        context: &mut Context,
+    ) -> Result<Option<Transition>, OutOfBudget> {
+        let Some((found, memory)) = self.respond(core, id, self.memory_id(state), context) else {
+            return Ok(None);
         };
-        if self.stubborn_version != self.automaton.future.version {
-            (self.stubborn_sets, self.stubborn_version) =
-                (FxHashMap::default(), self.automaton.future.version);
-        }
-        self.classes.clear();
-        self.classes.extend(transitions.iter().map(class));
-        self.classes.extend(self.waiting.iter().map(|&(_, id)| !self.automaton.get(id).class));
-        if let Some(&known) = self.stubborn_sets.get(&self.classes[..]) {
-            return known;
-        }
-        let set = self.compute_stubborn_set(state, transitions);
-        if self.stubborn_sets.len() < Self::CACHED_STUBBORN_SETS {
-            self.stubborn_sets.insert(self.classes[..].into(), set);
-        }
-        set
+        let successor = self.automaton.successor(LocalId(state[core.index()]), id, found, context)?;
+        Ok(Some(Transition::Core { core, id, successor, memory }))
     }
 
-    fn compute_stubborn_set(&self, state: &[u32], transitions: &[Transition]) -> MoveSet {
-        let automaton = &self.automaton;
-        let summary = |id| CoreSummary {
-            blocked: automaton.info(id).blocked,
-            later: automaton.later(id),
-            ..CoreSummary::default()
+    /// The same without computing a state of the core, for a move that a search may never have made.
+    pub fn known_transition(
+        &mut self,
+        state: &[u32],
+        core: CoreId,
+        id: MoveId,
+        context: &mut Context,
+    ) -> Option<Transition> {
+        let (found, memory) = self.respond(core, id, self.memory_id(state), context)?;
+        Some(Transition::Core { core, id, successor: self.automaton.known_successor(id, found)?, memory })
+    }
+
+    /// The transition that moves the store at `index` of the shared buffers, unless it has to wait.
+    pub fn promotion(&mut self, state: &[u32], index: usize, context: &mut Context) -> Option<Transition> {
+        let mut memory = self.memory(state).clone();
+        memory.promote(index, context.rules.topology.as_ref()?, context)?;
+        Some(Transition::Promote { index, memory: self.intern(&memory) })
+    }
+
+    /// One transition for both `first` and the next step of the same core, unless that has to wait.
+    pub fn followed_by_next_step(
+        &mut self,
+        first: Transition,
+        context: &mut Context,
+    ) -> Result<Option<Transition>, OutOfBudget> {
+        let Transition::Core { core, id, successor: between, memory } = first else { return Ok(None) };
+        let second = self.automaton.in_order_moves(between.local, context)?.last();
+        let Some((second, (found, memory))) =
+            second.and_then(|second| Some((second, self.respond(core, second, memory, context)?)))
+        else {
+            return Ok(None);
         };
-        let mut cores: SmallVec<[_; 16]> = locals(state).map(summary).collect();
-        let mut moves = SmallVec::<[_; 16]>::new();
-        for (index, transition) in transitions.iter().enumerate() {
-            if let Transition::Core { core, id, successor: Successor { looped, .. }, .. } = *transition {
-                let (accesses, is_next) = (automaton.get(id).accesses, automaton.get(id).enabled.is_next);
-                cores[core.index()].moves |= 1 << index;
-                moves.push(MoveSummary { core: core.index(), accesses, is_next, looped });
+        let last = self.automaton.successor(between.local, second, found, context)?;
+        let successor = Successor { looped: between.looped || last.looped, ..last };
+        Ok(Some(Transition::Core { core, id, successor, memory }))
+    }
+
+    /// The instruction that `transition` starts at, if it goes on to jump backwards.
+    #[inline]
+    pub fn loop_site(&self, transition: &Transition) -> Option<Pc> {
+        match *transition {
+            Transition::Core { id, successor, .. } if successor.looped => {
+                Some(self.automaton.get(id).enabled.site)
             }
+            _ => None,
         }
-        for &(core, id) in &self.waiting {
-            cores[core.index()].awaited |= automaton.get(id).accesses;
-        }
-        if !self.waiting.is_empty() {
-            stubborn::add_enabling_moves(&moves, &mut cores);
-        }
-        stubborn::smallest(&moves, &cores, C::OWN_MOVES_COMMUTE)
     }
 
     /// Sets `next` to the state that `transition` leads to. Returns false if that is a dead end.
@@ -224,16 +214,17 @@ impl<C: CoreMachine> StateSpace<C> {
     pub fn readers(&mut self, state: &[u32], operation: &MemoryOperation, old: u64) -> Vec<CoreId> {
         let changed = Bytes(operation.access.apply(old) ^ old);
         let store = Access { bytes: changed, action: Action::Store(0), ..operation.access };
-        let written = self.automaton.future.set_of(&store);
-        let mut readers = Vec::new();
-        for (core, local) in locals(state).enumerate().filter(|&(core, _)| core != operation.core.index()) {
+        let written = self.automaton.future.footprint(&store);
+        let may_read = |local| {
             let next = self.automaton.core(local).thread().next;
-            let next = next.map(|access| self.automaton.future.set_of(&access)).unwrap_or_default();
-            readers.extend(
-                (self.automaton.later(local) | next).reads_from(written).then_some(CoreId::new(core)),
-            );
-        }
-        readers
+            self.automaton.future.may_read(self.automaton.info(local).point, written)
+                || next.is_some_and(|next| next.kind().loads() && next.overlaps(&store))
+        };
+        let cores = locals(state).enumerate().map(|(core, local)| (CoreId::new(core), local));
+        cores
+            .filter(|&(core, local)| core != operation.core && may_read(local))
+            .map(|(core, _)| core)
+            .collect()
     }
 
     #[inline]
@@ -264,6 +255,9 @@ impl<C: CoreMachine> StateSpace<C> {
         let response = memory.apply(&operation, rules.path(core), EventId::default()).map(|word| {
             if rules.predicts_values() {
                 context.assumptions.learn_value(operation.access.word, memory.word(&operation));
+            }
+            if operation.access.kind().stores() && rules.commutation() == Commutation::UnlessConflicting {
+                self.domains.learn(&operation.access, operation.initial, memory.word(&operation));
             }
             (observed(&operation.access, word), self.intern(&memory))
         });
@@ -337,8 +331,7 @@ impl<C: CoreMachine> StateSpace<C> {
 
     pub fn bytes(&self) -> usize {
         let responses = table_bytes::<((MemoryId, u32), MemoryResponse)>(self.responses.capacity());
-        let stubborn_sets = self.stubborn_sets.capacity() * (64 + size_of_val(&self.classes[..]));
-        self.automaton.bytes() + self.memories.bytes() + responses + stubborn_sets
+        self.automaton.bytes() + self.memories.bytes() + responses + self.domains.bytes()
     }
 }
 

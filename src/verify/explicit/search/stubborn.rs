@@ -1,90 +1,191 @@
-//! Partial-order reduction by stubborn sets (Valmari 1990).
+//! Stubborn sets (Valmari 1990): which of a state's moves are enough to try.
 //!
-//! A set of moves is enough to try if nothing outside it can ever come to conflict with it, since every
-//! execution can then be reordered to start with one of them. That preserves every final state. A set
-//! with a backward jump is never used, so every cycle has a state at which all moves are tried and no
-//! core is ignored for ever. This is the cycle proviso, and it preserves faults and hangs too.
+//! A set is enough if no sequence of moves outside it can conflict with an enabled move in it, or enable a
+//! disabled one. Every execution can then be reordered to start with a move of the set, so every final state
+//! is kept. The set grows from one enabled move. For an access that is not enabled yet, it takes in a
+//! *necessary enabling set*: moves of which one must come first.
 //!
-//! The enabled moves of a core serve as the necessary enabling set of its later ones. A core that waits for
-//! a word to change adds the enabling sets of the cores that may write that word.
+//! A core's drains do not conflict with its own loads, which find the same value in the buffer as in memory.
+//! That lets the stores of an array drain in one order, and not in all of them.
 
-use super::access_sets::ReadWriteSet;
+use super::access_sets::{Footprint, FutureAccesses, ProgramPoint};
+use smallvec::SmallVec;
 
-/// A set of one state's moves, by position.
-pub type MoveSet = u128;
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MoveKind {
+    Drain,
+    /// One way to take the core's next step in program order.
+    Next,
+    Speculation,
+    /// Stands for the speculative moves, until a lookahead has listed them.
+    Unlisted,
+    /// Stands for the moves that a limit withholds.
+    Withheld,
+}
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MoveSummary {
-    pub core: usize,
-    pub accesses: ReadWriteSet,
-    /// Whether this is the core's next step in program order, so that its later accesses must follow it.
-    pub is_next: bool,
-    pub looped: bool,
+    pub kind: MoveKind,
+    pub footprint: Footprint,
+    /// Whether it can be tried without the core's other moves.
+    pub stands_alone: bool,
 }
 
-#[derive(Clone, Copy, Default)]
+/// What a stubborn set needs to know of one state of a core. Moves are named by their positions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct CoreSummary {
-    /// Moves of which one must be made before the core can make any that is not enabled now.
-    pub moves: MoveSet,
-    /// The accesses that wait for memory to change.
-    pub awaited: ReadWriteSet,
-    /// Accesses that the core has reached but cannot perform yet.
-    pub blocked: ReadWriteSet,
-    /// The blocked accesses, and those that the core has yet to reach.
-    pub later: ReadWriteSet,
+    pub point: ProgramPoint,
+    pub moves: Vec<MoveSummary>,
+    /// The accesses that the core has reached but cannot perform, each with a move that must come first.
+    pub blocked: Vec<(Footprint, usize)>,
+    /// The necessary enabling set of all that follows its program point.
+    pub enabling: std::ops::Range<usize>,
+    pub overflow: Option<Overflow>,
 }
 
-/// Gives each waiting core the moves of all those that could wake it, and of those that could wake them.
-pub fn add_enabling_moves(moves: &[MoveSummary], cores: &mut [CoreSummary]) {
-    for core in cores.iter_mut() {
-        core.later |= core.awaited;
-        for (index, other) in moves.iter().enumerate() {
-            core.moves |= MoveSet::from(core.awaited.reads_from(other.accesses)) << index;
+/// With a full buffer the core's next move is withheld, so a drain makes a better enabling set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Overflow {
+    /// Every later store waits for this drain.
+    AllStoresWaitFor(usize),
+    /// Only those after a `#StoreStore` wait for the oldest store, which is the core's first move.
+    FencedStoresWait,
+}
+
+/// How a [`MoveKind::Next`] stands, with what memory holds now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Status {
+    #[default]
+    Enabled,
+    /// It cannot be made, or it would change nothing, until its word is written.
+    Waiting,
+    /// A load that does the same whichever value it finds.
+    Indifferent,
+    /// A load that is made together with the atomic after it.
+    Fused,
+    /// The same, while that atomic waits for the oldest store.
+    Deferred,
+}
+
+/// One move of the whole machine.
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate {
+    pub core: usize,
+    pub position: usize,
+    pub summary: MoveSummary,
+    pub status: Status,
+    /// Whether it jumps backwards in a loop that could go round for ever, and so keep other cores from moving.
+    pub may_cycle: bool,
+}
+
+impl Candidate {
+    pub fn waits(&self) -> bool {
+        matches!(self.status, Status::Waiting | Status::Deferred)
+    }
+
+    fn footprint(&self) -> Footprint {
+        match self.status {
+            Status::Indifferent => Footprint::default(),
+            Status::Fused | Status::Deferred => self.summary.footprint.as_update(),
+            Status::Enabled | Status::Waiting => self.summary.footprint,
         }
     }
-    let mut has_grown = true;
-    while std::mem::take(&mut has_grown) {
-        for waiter in 0..cores.len() {
-            let CoreSummary { awaited, moves: before, .. } = cores[waiter];
-            let wakers = cores.iter().filter(|other| awaited.reads_from(other.later));
-            cores[waiter].moves = wakers.fold(before, |all, waker| all | waker.moves);
-            has_grown |= cores[waiter].moves != before;
-        }
+
+    /// What it adds to the size of a set. A withheld move cuts the search, so any set without one is better.
+    fn cost(&self) -> usize {
+        if self.summary.kind == MoveKind::Withheld { 1 << 20 } else { usize::from(!self.waits()) }
     }
 }
 
-/// The smallest stubborn set, or else all the moves.
-pub fn smallest(moves: &[MoveSummary], cores: &[CoreSummary], own_moves_commute: bool) -> MoveSet {
-    let needs = |index: usize| {
-        let MoveSummary { core, accesses, is_next, .. } = moves[index];
-        let mut needs = if own_moves_commute { 0 } else { cores[core].moves };
-        for (other, summary) in cores.iter().enumerate() {
-            let later =
-                if other == core && is_next && own_moves_commute { summary.blocked } else { summary.later };
-            needs |= if accesses.conflicts_with(later) { summary.moves } else { 0 };
-        }
-        let conflicting =
-            moves.iter().enumerate().filter(|(_, other)| accesses.conflicts_with(other.accesses));
-        conflicting.fold(needs, |needs, (other, _)| needs | 1 << other)
-    };
-    let looping = (0..moves.len()).filter(|&index| moves[index].looped);
-    // Seeds join this once they are tried, since a set that contains one cannot be smaller than its set.
-    let mut excluded = looping.fold(0, |set: MoveSet, index| set | 1 << index);
-    let mut best = MoveSet::MAX;
-    for seed in 0..moves.len() {
-        let (mut set, mut done): (MoveSet, MoveSet) = (1 << seed, 0);
-        while set != done && set & excluded == 0 && set.count_ones() < best.count_ones() {
-            let index = (set & !done).trailing_zeros() as usize;
-            done |= 1 << index;
-            set |= needs(index);
-        }
-        if set == done {
-            best = set;
-            if best.count_ones() == 1 {
+/// The moves of a state, core by core.
+pub struct Candidates<'s> {
+    pub cores: SmallVec<[&'s CoreSummary; 16]>,
+    pub moves: Vec<Candidate>,
+    pub future: &'s FutureAccesses,
+}
+
+impl Candidates<'_> {
+    /// The indices of the cheapest stubborn set, if there is one that cannot close a cycle.
+    pub fn smallest(&self) -> Option<Vec<usize>> {
+        // A seed joins these once it is tried, since a set that contains it cannot be smaller than its own.
+        let mut is_excluded: Vec<_> = self.moves.iter().map(|it| it.may_cycle && !it.waits()).collect();
+        let (mut best, mut least_cost) = (None, usize::MAX);
+        // An execution need not speculate, so only a move in program order is sure to be part of it.
+        let is_seed =
+            |it: &Candidate| matches!(it.summary.kind, MoveKind::Drain | MoveKind::Next) && !it.waits();
+        for seed in (0..self.moves.len()).filter(|&index| is_seed(&self.moves[index])) {
+            if let Some((set, cost)) = self.closure(seed, &is_excluded, least_cost) {
+                (best, least_cost) = (Some(set), cost);
+            }
+            if least_cost == 1 {
                 break;
             }
+            is_excluded[seed] = true;
         }
-        excluded |= 1 << seed;
+        best
     }
-    best
+
+    fn closure(&self, seed: usize, is_excluded: &[bool], bound: usize) -> Option<(Vec<usize>, usize)> {
+        let (mut set, mut is_member, mut cost) = (vec![seed], vec![false; self.moves.len()], 0);
+        is_member[seed] = true;
+        for done in 0.. {
+            let Some(&index) = set.get(done) else { break };
+            cost += self.moves[index].cost();
+            if is_excluded[index] || cost >= bound {
+                return None;
+            }
+            self.for_each_need(index, |needed| {
+                if !std::mem::replace(&mut is_member[needed], true) {
+                    set.push(needed);
+                }
+            });
+        }
+        Some((set, cost))
+    }
+
+    /// Visits the moves that a stubborn set must have, if it has this one.
+    fn for_each_need(&self, index: usize, mut need: impl FnMut(usize)) {
+        let this = &self.moves[index];
+        let footprint = if this.waits() { this.footprint().as_read() } else { this.footprint() };
+        let mut first = 0;
+        for (core, summary) in self.cores.iter().enumerate() {
+            let (moves, is_own) = (&self.moves[first..][..summary.moves.len()], core == this.core);
+            let mut need = |position| need(first + position);
+            if is_own {
+                let is_needed = |other: &&Candidate| {
+                    !this.summary.stands_alone
+                        || (this.summary.kind, other.summary.kind) == (MoveKind::Next, MoveKind::Next)
+                        // Speculation can change what a waiting move does, and a drain can wake it.
+                        || (this.waits() && !other.summary.stands_alone)
+                        || (this.status, other.position) == (Status::Deferred, 0)
+                };
+                moves.iter().filter(is_needed).for_each(|other| need(other.position));
+            }
+            if !is_own || this.waits() {
+                let conflicting = moves.iter().filter(|other| footprint.conflicts_with(other.footprint()));
+                conflicting.for_each(|other| need(other.position));
+                let blocked = summary.blocked.iter().filter(|(other, _)| footprint.conflicts_with(*other));
+                blocked.for_each(|&(_, position)| need(position));
+            }
+            if !is_own && self.future.may_conflict(summary.point, footprint) {
+                match self.drain_before(summary, footprint) {
+                    Some(position) => need(position),
+                    None => summary.enabling.clone().for_each(need),
+                }
+            }
+            first += moves.len();
+        }
+    }
+
+    /// A drain that must come before all that a core with a full buffer later does to `footprint`.
+    fn drain_before(&self, core: &CoreSummary, footprint: Footprint) -> Option<usize> {
+        match core.overflow? {
+            // Loads and some atomics pass stores.
+            _ if self.future.may_read(core.point, footprint) => None,
+            Overflow::AllStoresWaitFor(position) => Some(position),
+            Overflow::FencedStoresWait => {
+                (!self.future.may_write_unfenced(core.point, footprint)).then_some(0)
+            }
+        }
+    }
 }

@@ -1,0 +1,211 @@
+//! Two kinds of load that need less interleaving than their addresses suggest. Both are recognised by
+//! trying the core on every value in the word's [domain](super::domains), and not by the look of the code.
+//!
+//! An *indifferent* load leads to the same state whichever value it finds. It commutes with every store,
+//! which is the conditional independence of Katz and Peled (1992).
+//!
+//! A *retry loop* loads a word, and then tries an atomic on it until the word still holds that value. This
+//! is how compilers build `fetch_add` and `exchange` from `cas`. Suppose that, on any other value, the atomic
+//! changes nothing, and leaves the core either before the load or as if the load had found that value. Then
+//! in any execution a failed atomic can be replaced by the load, and the load before a successful one can be
+//! delayed until just before it. So the search makes the two in one step, and never holds a stale value.
+
+use super::automaton::{LocalId, MoveId};
+use super::domains::DomainId;
+use super::space::StateSpace;
+use super::stubborn::Status;
+use crate::program::{Access, Kind, Pc};
+use crate::verify::explicit::Context;
+use crate::verify::explicit::budget::table_bytes;
+use crate::verify::explicit::machine::{CoreMachine, EnabledMove, IssuedAccess};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A load that a core makes in one of its states, with what it found and where that led.
+#[derive(Clone, Copy)]
+pub struct Load {
+    pub from: LocalId,
+    pub by: MoveId,
+    pub found: u64,
+    pub to: LocalId,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Pattern {
+    Indifferent,
+    Retry,
+}
+
+/// That a load fits a pattern, as far as the first `checked` values of its domain show.
+struct Hypothesis {
+    pattern: Pattern,
+    load: Load,
+    checked: usize,
+}
+
+#[derive(Default)]
+pub struct LoadPatterns {
+    /// How each load stands, by its move and the value that it found.
+    statuses: FxHashMap<(MoveId, u64), Status>,
+    hypotheses: FxHashMap<DomainId, Vec<Hypothesis>>,
+    hypothesis_count: usize,
+    /// The instructions at which a new value has refuted a pattern. They are not tried again, so passes are few.
+    refuted: FxHashSet<(Pc, Pattern)>,
+}
+
+impl LoadPatterns {
+    /// This rises whenever something that a pass may have relied on turns out to be untrue.
+    pub fn version(&self) -> u64 {
+        self.refuted.len() as u64
+    }
+
+    #[inline]
+    pub fn status<C: CoreMachine>(
+        &mut self,
+        space: &mut StateSpace<C>,
+        load: Load,
+        context: &mut Context,
+    ) -> Status {
+        // Most loads have long shown that their value matters, and have no atomic after them.
+        if !space.automaton.info(load.to).is_at_atomic && space.automaton.get(load.by).has_branched() {
+            return Status::Enabled;
+        }
+        let known = self.statuses.get(&(load.by, load.found)).copied();
+        known.unwrap_or_else(|| self.classify(space, load, context))
+    }
+
+    fn classify<C: CoreMachine>(
+        &mut self,
+        space: &mut StateSpace<C>,
+        load: Load,
+        context: &mut Context,
+    ) -> Status {
+        let (made, reductions) = (space.automaton.get(load.by), context.rules.options.reductions);
+        let Some(operation) = made.operation else { return Status::Enabled };
+        let (access, site) = (operation.access, made.enabled.site);
+        let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
+        let is_on_word = |next: Access| {
+            (next.kind(), next.word, next.bytes) == (Kind::Atomic, access.word, access.bytes)
+                && !next.can_wait()
+        };
+        let (pattern, domain) = match space.domains.find(&access) {
+            // A forwarded value does not come from the domain.
+            _ if before.buffered().any(|(store, _)| store.overlaps(&access)) => return Status::Enabled,
+            _ if reductions.retry_loops && after.thread().next.is_some_and(is_on_word) => {
+                (Pattern::Retry, space.domains.find_or_add(&access, operation.initial))
+            }
+            Some(domain) if reductions.indifferent_loads => (Pattern::Indifferent, domain),
+            _ => return Status::Enabled,
+        };
+        let values = space.domains.values(domain).filter(|_| !self.refuted.contains(&(site, pattern)));
+        let status = match values {
+            // Nothing shows yet whether the value matters.
+            Some([_]) if pattern == Pattern::Indifferent => return Status::Enabled,
+            Some(values) => fit(pattern, space, load, values, context).inspect(|_| {
+                let hypothesis = Hypothesis { pattern, load, checked: values.len() };
+                self.hypotheses.entry(domain).or_default().push(hypothesis);
+                self.hypothesis_count += 1;
+            }),
+            None => None,
+        };
+        *self.statuses.entry((load.by, load.found)).or_insert(status.unwrap_or(Status::Enabled))
+    }
+
+    /// Tries the hypotheses on the values that have been written since the last call.
+    pub fn check_new_values<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
+        while let Some(domain) = space.domains.changed.pop() {
+            let (values, version) = (space.domains.values(domain), self.version());
+            let site = |load: Load| space.automaton.get(load.by).enabled.site;
+            for Hypothesis { pattern, load, checked } in
+                self.hypotheses.get_mut(&domain).into_iter().flatten()
+            {
+                let new = values.map(|values| &values[std::mem::replace(checked, values.len())..]);
+                if new
+                    .is_none_or(|new| !new.is_empty() && fit(*pattern, space, *load, new, context).is_none())
+                {
+                    self.refuted.insert((site(*load), *pattern));
+                }
+            }
+            if self.version() != version {
+                (self.statuses, self.hypotheses, self.hypothesis_count) = Default::default();
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        table_bytes::<((MoveId, u64), Status)>(self.statuses.capacity())
+            + table_bytes::<(DomainId, Vec<Hypothesis>)>(self.hypotheses.capacity())
+            + 2 * self.hypothesis_count * size_of::<Hypothesis>()
+    }
+}
+
+/// How the load stands, if it fits the pattern on each of `values`.
+fn fit<C: CoreMachine>(
+    pattern: Pattern,
+    space: &StateSpace<C>,
+    load: Load,
+    values: &[u64],
+    context: &mut Context,
+) -> Option<Status> {
+    let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
+    let choice = space.automaton.get(load.by).enabled.choice;
+    let others = values.iter().copied().filter(|&value| value != load.found);
+    // These moves may be in no execution, so the stores that they reach must not be reported.
+    let seen = context.recorder.widths.seen.clone();
+    let status = match pattern {
+        Pattern::Indifferent => { others }
+            .all(|value| applied(before, choice, value, context) == *after)
+            .then_some(Status::Indifferent),
+        Pattern::Retry => retry(before.clone(), choice, after.clone(), others, context),
+    };
+    context.recorder.widths.seen = seen;
+    status
+}
+
+/// Tests for a retry loop, given the core `before` and `after` its `load`.
+fn retry<C: CoreMachine>(
+    mut before: C,
+    load: C::Choice,
+    mut after: C,
+    mut other_values: impl Iterator<Item = u64>,
+    context: &mut Context,
+) -> Option<Status> {
+    if before.is_speculating() || !before.buffered().eq(after.buffered()) {
+        return None;
+    }
+    let next_move =
+        |core: &C, context: &Context| core.in_order_moves(context).moves.into_iter().find(|it| it.is_next);
+    // The load may be put off until the buffer is empty only if the atomic has to wait as long.
+    let status = if next_move(&after, context).is_some() { Status::Fused } else { Status::Deferred };
+    while status == Status::Deferred && after.buffered().next().is_some() {
+        if next_move(&after, context).is_some() {
+            return None;
+        }
+        for core in [&mut before, &mut after] {
+            let oldest = core.in_order_moves(context).moves.first()?.choice;
+            core.apply(oldest, 0, context);
+        }
+    }
+    let Some(EnabledMove { choice: atomic, request: IssuedAccess::Access(access, _), .. }) =
+        next_move(&after, context)
+    else {
+        return None;
+    };
+    // An access that can be performed between the two may depend on the load, which then cannot be delayed.
+    let ahead = after.speculative_moves(context);
+    let may_speculate = !ahead.moves.is_empty() || ahead.withheld.is_some();
+    if may_speculate || (C::RUNS_AHEAD && after.buffered().next().is_some()) {
+        return None;
+    }
+    let starts_again = |value| {
+        let failed = applied(&after, atomic, value, context);
+        access.apply(value) == value && (failed == before || failed == applied(&before, load, value, context))
+    };
+    other_values.all(starts_again).then_some(status)
+}
+
+fn applied<C: CoreMachine>(core: &C, choice: C::Choice, found: u64, context: &mut Context) -> C {
+    let mut core = core.clone();
+    context.budget.steps += core.size() as u64 / 32;
+    core.apply(choice, found, context);
+    core
+}
