@@ -6,6 +6,7 @@ mod fences;
 mod manual;
 mod pomsets;
 mod races;
+mod reductions;
 mod refutations;
 mod riscv;
 mod search;

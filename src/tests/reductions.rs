@@ -1,0 +1,177 @@
+//! No reduction changes an answer, on random programs that are made of what the reductions look for.
+
+use super::*;
+use crate::verify::{Find, GiveUp, Limits, Reductions};
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const DATA: &str =
+    ".data\n.align 8\nx: .word 0\ny: .word 0\nz: .word 0\nw: .word 0\n.align 8\na: .skip 16\n.text\n";
+
+/// One statement, which leaves anything that it learns in `%l0`.
+fn statement(rng: &mut ChaCha8Rng) -> String {
+    let (name, other) =
+        (["x", "x", "y", "z"].choose(rng).unwrap(), ["x", "y", "z", "w"].choose(rng).unwrap());
+    let (value, at) = (rng.random_range(1..3), format!("set {name}, %l4"));
+    let fence = ["#StoreStore", "#StoreLoad", "#LoadLoad", "#LoadStore", "#LoadLoad | #LoadStore", "15"];
+    let fence = format!("membar {}", fence.choose(rng).unwrap());
+    let between = if rng.random_ratio(1, 4) { &fence } else { "nop" };
+    let cas = format!("{between}; cas [%l4], %l0, %l1; cmp %l0, %l1");
+    match rng.random_range(0..24) {
+        0..4 => format!("mov {value}, %l1; st %l1, [{name}]"),
+        4 => format!("st %g0, [{name}]"),
+        5 | 6 => format!("ld [{name}], %l0"),
+        7..10 => fence,
+        // Retry loops: one that reuses what `cas` found, one that loads again, and two that keep a stale value.
+        10 | 11 => format!("{at}; ld [%l4], %l0; 1: add %l0, 1, %l1; {cas}; bne,a 1b; mov %l1, %l0"),
+        12 => format!("{at}; 1: ld [%l4], %l0; mov {value}, %l1; {cas}; bne 1b; nop"),
+        13 => format!("{at}; ld [%l4], %l0; mov %l0, %l2; 1: add %l2, 1, %l1; {cas}; bne,a 1b; mov %l1, %l0"),
+        14 => format!("{at}; ld [%l4], %l0; mov {value}, %l1; {cas}; mov %l1, %l0"),
+        // One that gives up on a value which may appear only late.
+        15 => format!("{at}; 1: ld [%l4], %l0; add %l0, 1, %l1; {cas}; be 2f; cmp %l1, 3; bne 1b; nop; 2:"),
+        16 => format!("1: ld [{name}], %l1; brnz %l1, 1b; mov 1, %l1; swap [{name}], %l1; brnz %l1, 1b; nop"),
+        17 => format!("1: ld [{name}], %l0; brz %l0, 1b; nop"),
+        18 => format!("1: ld [{name}], %l0; ld [{other}], %l1; cmp %l0, %l1; bg 1b; nop"),
+        // A load to which only some values matter, and a counter of which only one bit does.
+        19 => format!("ld [{name}], %l1; cmp %l1, {}; tge 5", value + 1),
+        20 => format!("clr %l2; 1: ld [{name}], %l1; brz %l1, 1b; xor %l2, 3, %l2; and %l2, 1, %l0"),
+        21 => format!("set a, %l4; mov 4, %l2; 1: st %l2, [%l4]; deccc %l2; bne 1b; inc 4, %l4; {between}"),
+        22 => {
+            format!("ld [{name}], %l1; and %l1, 3, %l1; sll %l1, {value}, %l1; set a, %l4; ld [%l4+%l1], %l0")
+        }
+        _ => format!("mov {value}, %l1; stb %l1, [{name}+{}]", rng.random_range(2..4)),
+    }
+}
+
+fn random_program(seed: u64) -> String {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let cores = rng.random_range(2..=3);
+    let mut text = format!("!@ observe x y 0:%o0 1:%o0\n{DATA}");
+    for core in 0..cores {
+        text += &format!("P{core}:\n");
+        for _ in 0..rng.random_range(2..=6 - cores) {
+            text += &format!("clr %l0; {}\nsll %o0, 3, %o0; or %o0, %l0, %o0\n", statement(rng));
+        }
+    }
+    text
+}
+
+fn options(reductions: Reductions, buffer: usize) -> Options {
+    let limits = Limits { buffer, window: 4, states: 30_000, steps: 3_000_000, ..Limits::DEFAULT };
+    let reductions = Reductions { buffer_summaries: false, ..reductions };
+    Options { reductions, limits, give_up: GiveUp::Never, ..Options::default() }
+}
+
+const PLAIN: Reductions = Reductions { partial_order: false, dead_bits: false, ..Reductions::ALL };
+
+#[test]
+fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
+    const MODELS: [Model; 8] =
+        [Model::Tso, Model::Pso, Model::Rmo, Model::Sc, Model::Nsw, Model::Ibm370, Model::Rmo, Model::Tree];
+    let (mut asked, mut compared) = (0, 0);
+    for (seed, turn) in seeds(120).flat_map(|seed| [(seed, seed), (seed, seed + 3)]) {
+        let (program, model) = (assemble(&random_program(seed)), MODELS[turn as usize % MODELS.len()]);
+        let plain = verify::allowed(&program, model, &options(PLAIN, 64));
+        // With room for two stores, a search is complete only if it never needs the third.
+        for buffer in [64, 2].into_iter().filter(|_| plain.is_complete()) {
+            let found = verify::allowed(&program, model, &options(Reductions::ALL, buffer));
+            let case = format!("seed {seed} under {model}: {found:?}\n{plain:?}\n{}", program.text);
+            assert!(
+                found.outcomes.is_subset(&plain.outcomes) && found.faults.is_subset(&plain.faults),
+                "{case}"
+            );
+            assert!(found.can_hang.is_none_or(|it| Some(it) == plain.can_hang), "{case}");
+            if found.is_complete() {
+                assert!((&found.outcomes, &found.faults) == (&plain.outcomes, &plain.faults), "{case}");
+                compared += 1;
+            }
+        }
+        asked += 2;
+    }
+    assert!(2 * compared > asked, "only {compared} of {asked} searches were complete");
+}
+
+#[test]
+fn a_witness_through_fused_steps_is_legal_by_the_axioms() {
+    let mut witnesses = 0;
+    for (seed, model) in seeds(20).flat_map(|seed| [Model::Tso, Model::Pso, Model::Rmo].map(|it| (seed, it)))
+    {
+        let (program, options) = (assemble(&random_program(seed)), options(Reductions::ALL, 64));
+        let allowed = verify::allowed(&program, model, &options);
+        if let Some(outcome) = allowed.outcomes.last().filter(|_| allowed.is_complete()) {
+            let find = Find::Outcome(outcome.clone());
+            let witness = verify::any_witness(&program, model, &options, &|it| *it == find).unwrap();
+            assert!(verify::admits(&program, model, &witness.execution), "{model}\n{}", program.text);
+            witnesses += 1;
+        }
+    }
+    assert!(witnesses > 20, "{witnesses}");
+}
+
+fn states(cores: &[&str], model: Model, reductions: Reductions) -> Option<u64> {
+    let code: String = cores.iter().enumerate().map(|(core, code)| format!("P{core}: {code}\n")).collect();
+    let program = assemble(&format!("!@ observe x\n{DATA}.data\nlong: .skip 800\n.text\n{code}"));
+    let allowed = verify::allowed(&program, model, &options(reductions, 64));
+    allowed.is_complete().then_some(allowed.states)
+}
+
+#[test]
+fn each_switch_turns_off_a_saving() {
+    let add = "set x, %l4; ld [%l4], %l0; 1: add %l0, 1, %l1; cas [%l4], %l0, %l1; cmp %l0, %l1; bne 1b; mov %l1, %l0";
+    let (all, raise) = (Reductions::ALL, "mov 1, %l0; st %l0, [x]");
+    let count = "1: ld [x], %l0; inc %l1; btst 7, %l1; be 1b; nop; brz %l0, 1b; nop";
+    let (spin, reads) = ("1: ld [x], %l0; brz %l0, 1b; nop; ld [y], %l0", "ld [x], %l0; ld [x], %l0");
+    let writer = "st %g0, [z]; ld [w], %l0; st %g0, [z]; ld [w], %l0; mov 1, %l0; st %l0, [x]";
+    let cases: [(&[&str], Reductions); 4] = [
+        (&[add; 4], Reductions { retry_loops: false, ..all }),
+        (&[raise, count], Reductions { dead_bits: false, ..all }),
+        (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
+        (&[writer, spin, spin, "1: ld [w], %l0; brz %l0, 1b; nop"], Reductions { spin_waits: false, ..all }),
+    ];
+    for (cores, off) in cases {
+        let (with, without) = (states(cores, Model::Tso, all).unwrap(), states(cores, Model::Tso, off));
+        assert!(without.is_none_or(|without| with < without), "{off:?}: {with} and {without:?}");
+    }
+}
+
+#[test]
+fn an_array_that_is_filled_and_then_published_takes_linearly_many_states() {
+    let each = |body| format!("set long, %l4; mov 200, %l2; 1: {body}; deccc %l2; bne 1b; inc 4, %l4");
+    let fill = each("st %l2, [%l4]") + "; membar #StoreStore; mov 1, %l0; st %l0, [x]";
+    let read = format!(
+        "ld [x], %l0; brz %l0, 2f; membar #LoadLoad; {}; 2: nop",
+        each("ld [%l4], %l0; tst %l0; te 5")
+    );
+    for model in [Model::Tso, Model::Pso, Model::Rmo] {
+        assert!(states(&[&fill, &read], model, Reductions::ALL).is_some_and(|it| it < 1000), "{model}");
+    }
+    for model in [Model::Nsw, Model::Tree] {
+        assert!(
+            states(&[&fill, "ld [x], %l0"], model, Reductions::ALL).is_some_and(|it| it < 1000),
+            "{model}"
+        );
+    }
+}
+
+/// In program order P0 finds a null pointer, and never reaches the store that makes P1 publish a real one.
+#[test]
+fn a_store_that_only_speculation_reaches_is_not_lost() {
+    let text = format!(
+        "!@ observe y\n{DATA}P0: ld [x], %l0; ld [%l0], %l1; mov 1, %l2; st %l2, [y]\n\
+         P1: ld [y], %l0; brz %l0, 1f; nop; set z, %l1; st %l1, [x]; 1: nop"
+    );
+    assert_eq!([Model::Pso, Model::Rmo].map(|model| outcomes(&text, model).len()), [0, 1]);
+}
+
+/// P0 goes round a cycle of two states that conflicts with nothing.
+#[test]
+fn an_endless_loop_does_not_hide_a_fault_on_another_core() {
+    for body in ["ld [x], %l0; ld [y], %l1; or %l0, %l1, %l0", "ld [x], %l0; inc %o0"] {
+        let text = format!(
+            "!@ observe 0:%o0\n{DATA}P0: 1: {body}; brz %l0, 1b; nop\nP1: ld [z], %l0; tst %l0; te 5"
+        );
+        let allowed = verify::allowed(&assemble(&text), Model::Tso, &Options::default());
+        assert_eq!(allowed.faults.len(), 1, "{allowed:?}");
+    }
+}
