@@ -298,6 +298,7 @@ enum Reduction {
     SpinWaits,
     RetryLoops,
     IndifferentLoads,
+    LazySpeculation,
     All,
 }
 
@@ -375,6 +376,7 @@ impl LimitFlags {
             spin_waits: is_on(Reduction::SpinWaits),
             retry_loops: is_on(Reduction::RetryLoops),
             indifferent_loads: is_on(Reduction::IndifferentLoads),
+            lazy_speculation: is_on(Reduction::LazySpeculation),
         }
     }
 }

@@ -93,6 +93,22 @@ fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
 }
 
 #[test]
+fn lazy_speculation_does_not_change_robustness() {
+    let mut answers = Vec::new();
+    for seed in seeds(40) {
+        let program = assemble(&random_program(seed));
+        let [lazy, plain] = [Reductions::ALL, PLAIN].map(|reductions| {
+            let options = options(reductions, 64);
+            let limits = Limits { states: 5000, ..options.limits };
+            verify::robustness(&program, Model::Rmo, &Options { limits, ..options }).is_robust()
+        });
+        assert!(lazy.zip(plain).is_none_or(|(lazy, plain)| lazy == plain), "{lazy:?}\n{}", program.text);
+        answers.push(lazy.and(plain));
+    }
+    assert!(answers.contains(&Some(true)) && answers.contains(&Some(false)), "{answers:?}");
+}
+
+#[test]
 fn a_witness_through_fused_steps_is_legal_by_the_axioms() {
     let mut witnesses = 0;
     for (seed, model) in seeds(20).flat_map(|seed| [Model::Tso, Model::Pso, Model::Rmo].map(|it| (seed, it)))
@@ -129,8 +145,12 @@ fn each_switch_turns_off_a_saving() {
         (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
         (&[writer, spin, spin, "1: ld [w], %l0; brz %l0, 1b; nop"], Reductions { spin_waits: false, ..all }),
     ];
-    for (cores, off) in cases {
-        let (with, without) = (states(cores, Model::Tso, all).unwrap(), states(cores, Model::Tso, off));
+    let with_model = |(cores, off)| (cores, Model::Tso, off);
+    let loads =
+        [raise, "ld [x], %l0; ld [y], %l1; ld [z], %l2; ld [w], %l3; brz %l0, 1f; nop; st %l1, [a]; 1: nop"];
+    let lazy = (&loads[..], Model::Rmo, Reductions { lazy_speculation: false, ..all });
+    for (cores, model, off) in cases.into_iter().map(with_model).chain([lazy]) {
+        let (with, without) = (states(cores, model, all).unwrap(), states(cores, model, off));
         assert!(without.is_none_or(|without| with < without), "{off:?}: {with} and {without:?}");
     }
 }

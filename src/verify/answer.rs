@@ -128,7 +128,7 @@ pub struct Reductions {
     /// Forget the high bits of a register if only its low bits can matter. This refines `dead_registers`.
     #[serde(default = "on")]
     pub dead_bits: bool,
-    /// Treat a spin that changes nothing as a wait for a store. This and the next two refine `partial_order`.
+    /// Treat a spin that changes nothing as a wait for a store. This and the next three refine `partial_order`.
     #[serde(default = "on")]
     pub spin_waits: bool,
     /// Make the load and the atomic of a retry loop in one step.
@@ -137,6 +137,9 @@ pub struct Reductions {
     /// Let a load commute with stores if no value that they write changes what it does.
     #[serde(default = "on")]
     pub indifferent_loads: bool,
+    /// Speculate a load only if something waits for it, or if another core is about to write its word.
+    #[serde(default = "on")]
+    pub lazy_speculation: bool,
 }
 
 const fn on() -> bool {
@@ -155,6 +158,7 @@ impl Reductions {
         spin_waits: true,
         retry_loops: true,
         indifferent_loads: true,
+        lazy_speculation: true,
     };
 }
 

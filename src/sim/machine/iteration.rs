@@ -66,7 +66,9 @@ impl<'a> TimedMachine<'a> {
                 if now == Cycle::NEVER {
                     break;
                 }
-                let is_hung = is_hung(start.program, cores, &mut turn);
+                // At the limit of cycles, a livelock matters only if it lets the program end without its threads.
+                let is_hung =
+                    (now <= settings.max_cycles || has_threads) && is_hung(start.program, cores, &mut turn);
                 if threads::is_abandoned(start.program, is_hung, &mut turn) {
                     cores.iter_mut().for_each(|core| core.stop(&mut turn));
                     break;

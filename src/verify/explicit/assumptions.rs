@@ -48,7 +48,7 @@ impl Assumptions {
         Self {
             escaped: FxHashSet::default(),
             unexpected_targets: BTreeSet::new(),
-            live_registers: LiveRegisters::new(program, &BTreeSet::new()),
+            live_registers: LiveRegisters::new(program, &BTreeSet::new(), false),
             spin_edges: SpinEdges::new(true),
             address_flow: AddressFlow::new(true),
             bounds_unrolling: false,
@@ -65,7 +65,7 @@ impl Assumptions {
     /// Adopts what the last pass learnt.
     pub fn refine(&mut self, program: &Program) {
         if std::mem::take(&mut self.is_refuted) {
-            self.live_registers = LiveRegisters::new(program, &self.unexpected_targets);
+            self.live_registers = LiveRegisters::new(program, &self.unexpected_targets, self.reuses_cores);
             self.spin_edges = SpinEdges::new(self.unexpected_targets.is_empty());
             self.address_flow = AddressFlow::new(self.unexpected_targets.is_empty());
         }

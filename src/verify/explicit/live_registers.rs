@@ -9,7 +9,7 @@
 
 use super::claims::tested_registers;
 use crate::cpu::Cpu;
-use crate::program::{Alu, Instruction, Logic, Op, Pc, Place, Program, Register, RegisterSet, Test};
+use crate::program::{Alu, Instruction, Logic, Op, Pc, Place, Program, Register, RegisterSet, Role, Test};
 use std::collections::BTreeSet;
 use std::ops::BitOr;
 
@@ -51,6 +51,8 @@ pub struct LiveRegisters {
     /// What is taken to be live after a function returns, and after any other computed jump.
     after_return: Live,
     after_jump: Live,
+    /// Where a core waits for a second thread, if it is taken never to get one.
+    last_wait: Option<usize>,
 }
 
 impl LiveRegisters {
@@ -60,7 +62,7 @@ impl LiveRegisters {
 
     /// Computed jumps are taken to reach return sites, labels and `extra_targets`. A search checks
     /// each jump against [`LiveRegisters::covers`].
-    pub fn new(program: &Program, extra_targets: &BTreeSet<Pc>) -> Self {
+    pub fn new(program: &Program, extra_targets: &BTreeSet<Pc>, reuses_cores: bool) -> Self {
         let code = &program.code;
         let observed =
             program.locations.iter().fold(RegisterSet::NONE, |set, location| match location.place {
@@ -72,7 +74,10 @@ impl LiveRegisters {
             (0..code.len()).filter(|&at| program.is_return_site(Pc(at as u32))).chain(extra).collect();
         let before = vec![Live::whole(RegisterSet::NONE); code.len()];
         let (observed, tested) = (Live::whole(observed), Live::whole(tested_registers(program)));
-        let mut liveness = Self { before, observed, tested, after_return: observed, after_jump: observed };
+        let last_wait =
+            (0..code.len()).filter(|&at| code[at].role == Role::Start).nth(1).filter(|_| !reuses_cores);
+        let mut liveness =
+            Self { before, observed, tested, after_return: observed, after_jump: observed, last_wait };
         for _ in 0..Self::PASSES {
             let mut changed = false;
             for at in (0..code.len()).rev() {
@@ -88,7 +93,14 @@ impl LiveRegisters {
             (liveness.after_return, liveness.after_jump) = (after_return, after_jump);
         }
         let all = Live::whole(RegisterSet::ALL);
-        Self { before: vec![all; code.len()], observed, tested, after_return: all, after_jump: all }
+        Self {
+            before: vec![all; code.len()],
+            observed,
+            tested,
+            after_return: all,
+            after_jump: all,
+            last_wait,
+        }
     }
 
     #[inline]
@@ -128,6 +140,7 @@ impl LiveRegisters {
         let via_slot = |after| program.code.get(at + 1).map_or(after, |slot| self.in_slot(slot, after));
         let after = match instruction.op {
             Op::Halt => self.observed,
+            _ if self.last_wait == Some(at) => self.observed,
             Op::Boundary => self.observed | live(at + 1),
             Op::Trap(Test::Always, _) => Live::whole(RegisterSet::NONE),
             Op::Branch { test: Test::Always, annul: true, target } => live(target.index()),

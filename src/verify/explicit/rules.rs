@@ -6,7 +6,7 @@ use crate::cpu::Start;
 use crate::model::{Dependence, Model, Node, Topology};
 use crate::program::{Access, CoreId, Fence, Kind, Op, Pc, Program};
 use crate::verify::guesses::Guesses;
-use crate::verify::{Engine, Options};
+use crate::verify::{Engine, Options, Reductions};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MachineKind {
@@ -20,6 +20,8 @@ pub enum Commutation {
     Never,
     /// Only stores that no other core touches. Shared buffers and old values record the order of the rest.
     UnsharedStores,
+    /// Only a speculative load that nothing waits for, which keeps the execution's graph the same.
+    LazyLoads,
     UnlessConflicting,
 }
 
@@ -120,16 +122,24 @@ impl<'a> Rules<'a> {
         self.machine == MachineKind::Speculative && self.model.dependence() != Dependence::All
     }
 
+    pub fn speculates_lazily(&self) -> bool {
+        let Reductions { partial_order, lazy_speculation, .. } = self.options.reductions;
+        self.machine == MachineKind::Speculative
+            && partial_order
+            && lazy_speculation
+            && !self.guesses_values()
+    }
+
     /// The monitor adds dependences that read and write sets do not show. So does an atomic section, and an end
     /// of the program that stops other threads where they are. A reduction also skips states and cycles that
     /// a [claim](super::claims) may be about.
     pub fn commutation(&self) -> Commutation {
-        let sees_every_order = self.monitors_cycles
-            || self.stops_at_stores
-            || self.program.has_atomic_sections()
-            || !self.claims.is_empty();
+        let sees_every_order =
+            self.stops_at_stores || self.program.has_atomic_sections() || !self.claims.is_empty();
         if sees_every_order || !self.options.reductions.partial_order {
             Commutation::Never
+        } else if self.monitors_cycles {
+            if self.speculates_lazily() { Commutation::LazyLoads } else { Commutation::Never }
         } else if self.topology.is_some() || self.keeps_old_values() {
             Commutation::UnsharedStores
         } else {

@@ -75,6 +75,8 @@ pub struct Lookahead<'c, 'a> {
     pub can_commit: bool,
     /// Whether some path returns to an earlier state by an iteration that may be speculated.
     pub has_cycle: bool,
+    /// Whether some access waits for one that could be speculated.
+    pub has_dependents: bool,
     /// Set if some path was not followed to its end.
     pub cut: Option<Cut>,
     /// The loads whose values are guessed, because an address or a store needs them.
@@ -117,6 +119,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
             proposals: BTreeMap::new(),
             can_commit: false,
             has_cycle: false,
+            has_dependents: false,
             guessed: BTreeSet::new(),
             pending: Vec::new(),
             path: Vec::new(),
@@ -188,7 +191,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
                     return false;
                 }
                 let blockers = state.window.blockers(model);
-                blockers.into_iter().flatten().for_each(|blocker| self.guess(blocker));
+                blockers.into_iter().flatten().for_each(|blocker| self.wait_for(blocker));
                 if self.is_done() || blockers.is_some() {
                     return false;
                 }
@@ -345,7 +348,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         if self.guessed.contains(&step.position.pc) {
             self.guess(state.window.dependence_through_memory(access));
         }
-        self.pass_unperformed(state, instruction, access, step);
+        self.pass_unperformed(state, instruction, access, Epoch::NOT_YET, step);
     }
 
     /// Passes an instruction whose operands, or whose address, are unknown.
@@ -357,8 +360,12 @@ impl<'c, 'a> Lookahead<'c, 'a> {
     ) -> Option<PathStep> {
         self.context.budget.steps += 1;
         if let Some(kind) = instruction.access_kind() {
-            self.guess(state.window.when_ready(instruction.address_sources()));
-            state.window.remember(PassedAccess::new(&to_fresh_address(kind), Epoch::NOT_YET, Epoch::ZERO));
+            let address = state.window.when_ready(instruction.address_sources());
+            let (dependence, model) = (state.window.dependence(instruction), self.context.rules.model);
+            let earliest = state.window.earliest(&to_fresh_address(kind), dependence, model).unnamed();
+            self.guess(address);
+            self.has_dependents |= earliest != Epoch::AFTER_NEXT;
+            state.window.remember(PassedAccess::new(&to_fresh_address(kind), earliest, Epoch::ZERO));
             let step = PathStep {
                 memory_use: if kind == Kind::Load { PrivateUse::ReadsAnything } else { step.memory_use },
                 ..step
@@ -368,6 +375,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
                 state.clone(),
                 instruction,
                 &Access { bytes, ..to_fresh_address(kind) },
+                earliest,
                 step,
             );
             return None;
@@ -416,16 +424,20 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         }
         let dependence = window.dependence(instruction);
         let earliest = window.earliest(&access, dependence, self.context.rules.model);
-        self.guess(earliest);
+        let performed = match is_next && !self.context.rules.guesses_values() {
+            true => Epoch::AFTER_NEXT,
+            false => earliest.max(Epoch::NOT_YET).unnamed(),
+        };
+        self.wait_for(if performed == Epoch::AFTER_NEXT { performed } else { earliest });
         if self.goal == LookaheadGoal::Propose && !is_next && state.proposal.is_none() && earliest.has_come()
         {
             let forwarded = window.forwarded(&access, self.context.rules);
             let proposal = Proposal { pc, site: state.thread.site(self.context.rules), access, forwarded };
             let needs_new_epoch = earliest >= self.now;
             let other = PathState { proposal: Some((proposal, needs_new_epoch)), ..state.clone() };
-            self.pass_unperformed(other, instruction, &access, step);
+            self.pass_unperformed(other, instruction, &access, performed, step);
         }
-        self.pass_unperformed(state.clone(), instruction, &access, step);
+        self.pass_unperformed(state.clone(), instruction, &access, performed, step);
     }
 
     /// Passes an access that is not performed.
@@ -434,17 +446,14 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         mut state: PathState,
         instruction: &Instruction,
         access: &Access,
+        performed: Epoch,
         step: PathStep,
     ) {
-        state.window.remember(PassedAccess::new(
-            access,
-            Epoch::NOT_YET,
-            state.window.dependence(instruction),
-        ));
+        state.window.remember(PassedAccess::new(access, performed, state.window.dependence(instruction)));
         if access.kind() == Kind::Store {
             state.window.forward_to_speculated_loads(access, Epoch::NOT_YET);
         }
-        self.fork_on_values(state, instruction, access, step);
+        self.fork_on_values(state, instruction, access, performed, step);
     }
 
     /// Forks on the value of an unperformed load, which is unknown or is one of the guesses.
@@ -453,6 +462,7 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         mut state: PathState,
         instruction: &Instruction,
         access: &Access,
+        performed: Epoch,
         step: PathStep,
     ) {
         let pc = step.position.pc;
@@ -464,9 +474,15 @@ impl<'c, 'a> Lookahead<'c, 'a> {
                 self.fork(other, step);
             }
         }
-        state.window.registers.flow(instruction, Epoch::awaiting(pc));
+        state.window.registers.flow(instruction, Epoch::awaiting(pc).max(performed));
         state.thread.cpu.finish_access(self.context.rules.program, access, 0);
         self.fork(state, step);
+    }
+
+    /// Notes that an access cannot be performed before `epoch`.
+    fn wait_for(&mut self, epoch: Epoch) {
+        self.has_dependents |= !epoch.has_come() && epoch != Epoch::AFTER_NEXT;
+        self.guess(epoch);
     }
 
     /// Asks for the load that `epoch` awaits to be guessed, where the model has guesses.

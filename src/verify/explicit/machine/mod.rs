@@ -54,6 +54,11 @@ pub struct EnabledMoves<Choice> {
     pub moves: Vec<EnabledMove<Choice>>,
     /// The limit that withholds further moves, if one does.
     pub withheld: Option<Cut>,
+    /// The accesses that it withholds, with their instructions, if they are all [lazy](Self::has_lazy_loads) loads.
+    pub withheld_loads: Option<Vec<(Pc, Access)>>,
+    /// Whether nothing waits for the speculative loads here. In any execution, such a load can be put off until
+    /// its turn comes, or something does wait for it, or another core is about to write its word.
+    pub has_lazy_loads: bool,
     /// The limit that has already made the core forget something, if one has.
     pub cut: Option<Cut>,
     /// Whether the window is full because of a loop that could fill a window of any size.
@@ -62,7 +67,14 @@ pub struct EnabledMoves<Choice> {
 
 impl<Choice> EnabledMoves<Choice> {
     pub fn new(moves: Vec<EnabledMove<Choice>>, withheld: Option<Cut>) -> Self {
-        Self { moves, withheld, cut: None, fills_any_window: false }
+        Self {
+            moves,
+            withheld,
+            withheld_loads: None,
+            has_lazy_loads: false,
+            cut: None,
+            fills_any_window: false,
+        }
     }
 }
 

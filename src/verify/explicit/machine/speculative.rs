@@ -228,7 +228,13 @@ impl CoreMachine for Speculative {
         }
         let (rules, size, speculated) =
             (context.rules, context.budget.limits.window, &self.window.speculated);
-        let Lookahead { proposals, has_cycle, cut, .. } = self.look_ahead(LookaheadGoal::Propose, context);
+        let Lookahead { mut proposals, has_cycle, has_dependents, cut, .. } =
+            self.look_ahead(LookaheadGoal::Propose, context);
+        let has_lazy_loads = rules.speculates_lazily() && !has_dependents && cut.is_none();
+        // What another core writes makes no difference to a load that is forwarded.
+        proposals.retain(|it, _| {
+            !(has_lazy_loads && it.access.kind() == Kind::Load && it.forwarded == it.access.bytes)
+        });
         if speculated.len() >= size {
             let is_repeat = |proposal: &&Proposal| {
                 speculated.iter().any(|it| (it.pc, it.access) == (proposal.pc, proposal.access))
@@ -237,7 +243,10 @@ impl CoreMachine for Speculative {
             let withheld = repeated.or(proposals.keys().next());
             let cut = withheld.map(|it| Cut::in_loop(Limit::Window, size, self.thread.core, it.site)).or(cut);
             let fills_any_window = has_cycle && repeated.is_some();
-            return EnabledMoves { fills_any_window, ..EnabledMoves::new(Vec::new(), cut) };
+            let accesses: Vec<_> = proposals.keys().map(|it| (it.site, it.access)).collect();
+            let are_lazy = has_lazy_loads && accesses.iter().all(|(_, it)| it.kind() == Kind::Load);
+            let withheld_loads = are_lazy.then_some(accesses);
+            return EnabledMoves { fills_any_window, withheld_loads, ..EnabledMoves::new(Vec::new(), cut) };
         }
         let mut moves = Vec::new();
         for (proposal @ Proposal { access, site, .. }, needs_new_epoch) in proposals {
@@ -256,7 +265,7 @@ impl CoreMachine for Speculative {
                 });
             }
         }
-        EnabledMoves::new(moves, cut)
+        EnabledMoves { has_lazy_loads, ..EnabledMoves::new(moves, cut) }
     }
 
     /// An access that the core has reached is part of every execution from here. Performing it ahead of the

@@ -4,7 +4,7 @@ use super::MoveEffects;
 use crate::cpu::{Cpu, Step};
 use crate::model::{EventId, Moment};
 use crate::program::{
-    Access, CoreId, Fault, FaultKind, Fence, Pc, Place, Region, Register, RegisterSet, Role, WordAddress,
+    Access, CoreId, Fault, FaultKind, Fence, Pc, Place, Region, RegisterSet, Role, WordAddress,
 };
 use crate::verify::explicit::Context;
 use crate::verify::explicit::claims::tested_registers;
@@ -208,7 +208,6 @@ impl Thread {
             && !context.assumptions.reuses_cores()
         {
             self.private.clear();
-            self.cpu.registers[Register::HEAP] = 0;
         }
     }
 

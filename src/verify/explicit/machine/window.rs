@@ -23,6 +23,9 @@ impl Epoch {
     /// The epoch of something that has not happened. Greater values also name the load that it waits for.
     pub const NOT_YET: Self = Self(1 << 31);
 
+    /// The epoch of something that waits for the thread's next access, so that no speculation can bring it on.
+    pub const AFTER_NEXT: Self = Self(u32::MAX);
+
     /// The epoch of something that waits for the unperformed load at `pc`.
     pub fn awaiting(pc: Pc) -> Self {
         Self(Self::NOT_YET.0 + 1 + pc.0)
@@ -30,6 +33,11 @@ impl Epoch {
 
     pub fn awaited(self) -> Option<Pc> {
         self.0.checked_sub(Self::NOT_YET.0 + 1).map(Pc)
+    }
+
+    /// The same without the name of the load that it waits for, so that more states are equal.
+    pub fn unnamed(self) -> Self {
+        if self == Self::AFTER_NEXT { self } else { self.min(Self::NOT_YET) }
     }
 
     pub fn has_come(self) -> bool {
@@ -235,7 +243,7 @@ impl SpeculationWindow {
     pub fn pass(&mut self, instruction: &Instruction, model: Model) {
         let ready = self.when_ready(instruction.sources());
         if instruction.steers() && model.dependence() == Dependence::All {
-            self.control = self.control.max(ready.min(Epoch::NOT_YET));
+            self.control = self.control.max(ready.unnamed());
         }
         self.registers.flow(instruction, ready);
     }

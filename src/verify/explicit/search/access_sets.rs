@@ -23,6 +23,10 @@ impl Footprint {
         self.word == other.word && self.halves & other.halves != 0 && (self.writes || other.writes)
     }
 
+    pub fn writes(self) -> bool {
+        self.writes
+    }
+
     pub fn as_read(self) -> Self {
         Self { reads: true, writes: false, ..self }
     }

@@ -58,6 +58,7 @@ pub struct LocalInfo {
     /// The limit that withholds its next store, and the one that withholds its speculative moves.
     pub overflow: Option<Cut>,
     full_window: Option<Cut>,
+    pub has_lazy_loads: bool,
     pub point: ProgramPoint,
     in_order: Option<Range<u32>>,
     speculative: Option<Range<u32>>,
@@ -107,6 +108,8 @@ pub struct CoreAutomaton<C: CoreMachine> {
     more_successors: FxHashMap<(MoveId, u64), Successor>,
     operations: Interner<MemoryOperation>,
     overwrites: FxHashMap<(LocalId, WordAddress, u64), LocalId>,
+    /// For a state whose window is full, the accesses that are withheld, if they are all lazy loads.
+    pub withheld_loads: FxHashMap<LocalId, Box<[Footprint]>>,
     pub words: WordTable,
     pub future: FutureAccesses,
     /// Whether any move has jumped backwards.
@@ -136,6 +139,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             more_successors: FxHashMap::default(),
             operations: Interner::new(),
             overwrites: FxHashMap::default(),
+            withheld_loads: FxHashMap::default(),
             words: WordTable::default(),
             future: FutureAccesses::default(),
             has_loops: false,
@@ -240,6 +244,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 is_at_atomic: thread.next.is_some_and(|access| access.kind() == Kind::Atomic),
                 overflow: None,
                 full_window: None,
+                has_lazy_loads: false,
                 in_order: None,
                 speculative: (!C::RUNS_AHEAD || thread.end.is_some()).then_some(0..0),
             };
@@ -265,7 +270,12 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             return Err(OutOfBudget);
         }
         let enabled = self.core(id).speculative_moves(context);
-        self.infos[id.0 as usize].full_window = enabled.withheld;
+        let info = &mut self.infos[id.0 as usize];
+        (info.full_window, info.has_lazy_loads) = (enabled.withheld, enabled.has_lazy_loads);
+        if let Some(loads) = enabled.withheld_loads.as_ref().filter(|loads| !loads.is_empty()) {
+            self.withheld_loads
+                .insert(id, loads.iter().map(|(_, load)| self.future.footprint(load)).collect());
+        }
         let moves = self.add_moves(id, enabled, context);
         // No move reaches a speculated access before it is performed, so it has to be learnt here.
         for made in Moves(moves.clone()) {
@@ -355,6 +365,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             + (vec_bytes(&self.infos) + vec_bytes(&self.moves) + self.successor_bytes)
             + table_bytes::<((MoveId, u64), Successor)>(self.more_successors.capacity())
             + table_bytes::<((LocalId, WordAddress, u64), LocalId)>(self.overwrites.capacity())
+            + table_bytes::<[u64; 8]>(self.withheld_loads.capacity())
             + (self.words.bytes() + self.future.bytes())
     }
 }

@@ -17,7 +17,7 @@ use super::stubborn::Status;
 use crate::program::{Access, Kind, Pc};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::{CoreMachine, EnabledMove, IssuedAccess};
+use crate::verify::explicit::machine::{CoreMachine, EnabledMove, EnabledMoves, IssuedAccess};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A load that a core makes in one of its states, with what it found and where that led.
@@ -190,17 +190,32 @@ fn retry<C: CoreMachine>(
     else {
         return None;
     };
-    // An access that can be performed between the two may depend on the load, which then cannot be delayed.
-    let ahead = after.speculative_moves(context);
-    let may_speculate = !ahead.moves.is_empty() || ahead.withheld.is_some();
-    if may_speculate || (C::RUNS_AHEAD && after.buffered().next().is_some()) {
-        return None;
+    // What can be performed between the two must not depend on the load, or the load could not be delayed.
+    if C::RUNS_AHEAD {
+        let (late, early) = (lazy_loads(&after, context)?, lazy_loads(&before, context));
+        let is_early = |load| early.as_ref().is_some_and(|early| early.contains(load));
+        if !late.iter().all(is_early) || after.buffered().next().is_some() {
+            return None;
+        }
     }
     let starts_again = |value| {
         let failed = applied(&after, atomic, value, context);
         access.apply(value) == value && (failed == before || failed == applied(&before, load, value, context))
     };
     other_values.all(starts_again).then_some(status)
+}
+
+/// All that a core could speculate, unless that is more than loads which nothing waits for.
+fn lazy_loads<C: CoreMachine>(core: &C, context: &mut Context) -> Option<Vec<(Pc, Access)>> {
+    let EnabledMoves { moves, withheld, withheld_loads, has_lazy_loads, .. } =
+        core.speculative_moves(context);
+    let load = |made: EnabledMove<_>| match made.request {
+        IssuedAccess::Access(access, _) if has_lazy_loads && access.kind() == Kind::Load => {
+            Some((made.site, access))
+        }
+        _ => None,
+    };
+    if withheld.is_some() { withheld_loads } else { moves.into_iter().map(load).collect() }
 }
 
 fn applied<C: CoreMachine>(core: &C, choice: C::Choice, found: u64, context: &mut Context) -> C {

@@ -222,6 +222,9 @@ impl<'a> Explorer<'a> {
             }
             let mut pass = Pass::new(&mut space, &mut reducer, self);
             pass.run(learning_states);
+            if std::env::var_os("DBG").is_some() {
+                eprintln!("pass {passes} w{} states {} {}", pass.dbg().0, pass.states(), pass.dbg().1);
+            } // DBG
             if pass.is_final() {
                 return pass.finish();
             }

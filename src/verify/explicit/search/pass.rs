@@ -86,6 +86,17 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         }
     }
 
+    pub fn dbg(&self) -> (usize, String) {
+        (
+            self.explorer.context.budget.limits.window,
+            format!(
+                "fut {} steps {} {}",
+                self.space.automaton.future.version,
+                self.explorer.context.budget.steps,
+                self.reducer.dbg()
+            ),
+        )
+    } // DBG
     pub fn states(&self) -> usize {
         self.graph.len()
     }
@@ -167,7 +178,8 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     fn is_outdated(&self) -> bool {
         let context = &self.explorer.context;
         let uses_future_accesses =
-            self.reducer.commutation != Commutation::Never || context.rules.keeps_old_values();
+            !matches!(self.reducer.commutation, Commutation::Never | Commutation::LazyLoads)
+                || context.rules.keeps_old_values();
         context.assumptions.have_changed()
             || self.reducer.version() != self.reducer_at_start
             || (uses_future_accesses && self.space.automaton.future.version != self.future_accesses_at_start)
@@ -322,6 +334,18 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                 self.found.allowed.cuts.insert(cut);
             }
         }
+        if self.visits % 997 == 0 && std::env::var_os("DBG2").is_some() {
+            eprintln!(
+                "{:?} -> {:?}",
+                locals(state)
+                    .map(|l| {
+                        let c = self.space.automaton.core(l);
+                        (c.thread().cpu.pc.0, c.buffered().count())
+                    })
+                    .collect::<Vec<_>>(),
+                transitions.iter().map(|t| t.actor(state)).collect::<Vec<_>>()
+            );
+        } // DBG
         let is_reduced = *is_reduced && is_first_visit;
         if is_reduced {
             self.trusted_loops.add_reduced_state(id);

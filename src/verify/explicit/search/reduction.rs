@@ -100,6 +100,9 @@ impl Reducer {
         self.cycles_found += u64::from(self.cyclic.take().is_some());
     }
 
+    pub fn dbg(&self) -> String {
+        format!("cyclic {:?} refuted {}", self.cyclic, self.patterns.version())
+    } // DBG
     pub fn bytes(&self) -> usize {
         self.summaries.bytes() + self.patterns.bytes() + self.selection_bytes
     }
@@ -115,7 +118,9 @@ impl Reducer {
         expansion.cuts.clear();
         expansion.is_reduced = false;
         match self.commutation {
-            Commutation::UnlessConflicting => self.expand_stubborn(space, state, expansion, context)?,
+            Commutation::UnlessConflicting | Commutation::LazyLoads => {
+                self.expand_stubborn(space, state, expansion, context)?
+            }
             Commutation::UnsharedStores => {
                 let store = unshared_store(space, state, context)?;
                 expansion.transitions.extend(store.filter(|store| !self.forbids(space, state, store)));
@@ -123,7 +128,9 @@ impl Reducer {
             }
             Commutation::Never => {}
         }
-        if self.commutation != Commutation::UnlessConflicting && !expansion.is_reduced {
+        if matches!(self.commutation, Commutation::Never | Commutation::UnsharedStores)
+            && !expansion.is_reduced
+        {
             expansion.cuts.extend(space.transitions(state, &mut expansion.transitions, context)?);
             expansion.cuts.extend(locals(state).flat_map(|local| space.automaton.info(local).withheld()));
         }
@@ -154,11 +161,10 @@ impl Reducer {
         expansion: &mut Expansion,
         context: &mut Context,
     ) -> Result<(), OutOfBudget> {
-        let mut may_reduce = true;
+        let mut may_reduce = self.commutation == Commutation::UnlessConflicting;
         loop {
             self.list_next_steps(space, state, context)?;
-            let selection =
-                if may_reduce { self.cached_selection(space) } else { Rc::new(self.select(space, false)) };
+            let selection = self.cached_selection(space, may_reduce);
             // A lookahead is dear, so a core's speculative moves are listed only once they are needed.
             if let Some((unlisted, _)) =
                 selection.moves.iter().find(|(it, _)| it.summary.kind == MoveKind::Unlisted)
@@ -237,7 +243,9 @@ impl Reducer {
         {
             return Ok((Status::Waiting, None));
         }
-        let is_load = |it: &&MemoryOperation| it.access.kind() == Kind::Load && !rules.guesses_values();
+        let is_load = |it: &&MemoryOperation| {
+            it.access.kind() == Kind::Load && !rules.guesses_values() && !rules.monitors_cycles
+        };
         let Some(operation) = space.automaton.get(id).operation.as_ref().filter(is_load) else {
             return Ok((Status::Enabled, Some(transition)));
         };
@@ -250,7 +258,8 @@ impl Reducer {
         })
     }
 
-    fn cached_selection<C: CoreMachine>(&mut self, space: &StateSpace<C>) -> Rc<Selection> {
+    fn cached_selection<C: CoreMachine>(&mut self, space: &StateSpace<C>, may_reduce: bool) -> Rc<Selection> {
+        self.key.push(u32::from(may_reduce));
         let version = space.automaton.future.version;
         if std::mem::replace(&mut self.selections_version, version) != version {
             (self.selections, self.selection_bytes) = Default::default();
@@ -258,7 +267,7 @@ impl Reducer {
         if let Some(known) = self.selections.get(&self.key[..]) {
             return known.clone();
         }
-        let selection = Rc::new(self.select(space, true));
+        let selection = Rc::new(self.select(space, may_reduce));
         if self.selection_bytes < Self::MOST_SELECTION_BYTES {
             self.selection_bytes += 128 + size_of_val(&self.key[..]) + size_of_val(&selection.moves[..]);
             self.selections.insert(self.key[..].into(), selection.clone());
@@ -278,8 +287,9 @@ impl Reducer {
                 step_indices.push(step.map_or(0, |(index, _)| index));
             }
         }
-        let set =
-            may_reduce.then(|| all.smallest()).flatten().unwrap_or_else(|| (0..all.moves.len()).collect());
+        let whole = all.all();
+        let enabled = whole.iter().filter(|&&index| !all.moves[index].waits()).count();
+        let set = may_reduce.then(|| all.smallest()).flatten().unwrap_or(whole);
         let mut moves: Vec<_> = set
             .into_iter()
             .map(|index| (all.moves[index], step_indices[index]))
@@ -288,7 +298,7 @@ impl Reducer {
         moves
             .sort_unstable_by_key(|(it, _)| (it.core, it.summary.kind != MoveKind::Speculation, it.position));
         moves.shrink_to_fit();
-        Selection { is_reduced: moves.len() < all.moves.iter().filter(|it| !it.waits()).count(), moves }
+        Selection { is_reduced: moves.len() < enabled, moves }
     }
 }
 

@@ -29,6 +29,8 @@ pub struct MoveSummary {
     pub footprint: Footprint,
     /// Whether it can be tried without the core's other moves.
     pub stands_alone: bool,
+    /// Whether it is a speculative load that enables nothing, and so is needed only just before a write to its word.
+    pub is_lazy: bool,
 }
 
 /// What a stubborn set needs to know of one state of a core. Moves are named by their positions.
@@ -105,6 +107,17 @@ pub struct Candidates<'s> {
 }
 
 impl Candidates<'_> {
+    /// The indices of all the moves, but for the lazy loads that can be put off.
+    pub fn all(&self) -> Vec<usize> {
+        let is_overwritten = |load: &Candidate| {
+            let mut others = self.moves.iter().filter(|it| it.core != load.core && !it.waits());
+            others.any(|it| it.footprint().conflicts_with(load.footprint()))
+        };
+        let is_needed =
+            |&index: &usize| !self.moves[index].summary.is_lazy || is_overwritten(&self.moves[index]);
+        (0..self.moves.len()).filter(is_needed).collect()
+    }
+
     /// The indices of the cheapest stubborn set, if there is one that cannot close a cycle.
     pub fn smallest(&self) -> Option<Vec<usize>> {
         // A seed joins these once it is tried, since a set that contains it cannot be smaller than its own.
@@ -159,7 +172,11 @@ impl Candidates<'_> {
                         || (this.waits() && !other.summary.stands_alone)
                         || (this.status, other.position) == (Status::Deferred, 0)
                 };
-                moves.iter().filter(is_needed).for_each(|other| need(other.position));
+                moves
+                    .iter()
+                    .filter(|other| !other.summary.is_lazy)
+                    .filter(is_needed)
+                    .for_each(|other| need(other.position));
             }
             if !is_own || this.waits() {
                 let conflicting = moves.iter().filter(|other| footprint.conflicts_with(other.footprint()));
@@ -170,7 +187,7 @@ impl Candidates<'_> {
             if !is_own && self.future.may_conflict(summary.point, footprint) {
                 match self.drain_before(summary, footprint) {
                     Some(position) => need(position),
-                    None => summary.enabling.clone().for_each(need),
+                    None => summary.enabling.clone().filter(|&it| !moves[it].summary.is_lazy).for_each(need),
                 }
             }
             first += moves.len();

@@ -105,14 +105,20 @@ fn summarise<C: CoreMachine>(
             kind,
             footprint: made.footprint,
             stands_alone: core.stands_alone(made.enabled.choice, context),
+            is_lazy: kind == MoveKind::Speculation && info.has_lazy_loads && !made.footprint.writes(),
         }
     };
     let kind = |id| if automaton.get(id).enabled.is_next { MoveKind::Next } else { MoveKind::Drain };
     let mut moves: Vec<_> = in_order.iter().map(|&id| summarise(id, kind(id))).collect();
     moves.extend(speculative.into_iter().flatten().map(|&id| summarise(id, MoveKind::Speculation)));
-    let stand_in = |kind| MoveSummary { kind, footprint: Default::default(), stands_alone: false };
+    let stand_in =
+        |kind| MoveSummary { kind, footprint: Default::default(), stands_alone: false, is_lazy: false };
     moves.extend(speculative.is_none().then(|| stand_in(MoveKind::Unlisted)));
-    moves.extend(info.withheld().next().map(|_| stand_in(MoveKind::Withheld)));
+    let lazy_loads = automaton.withheld_loads.get(&local);
+    let lazy = |&footprint| MoveSummary { footprint, is_lazy: true, ..stand_in(MoveKind::Withheld) };
+    moves.extend(lazy_loads.into_iter().flatten().map(lazy));
+    let withholds_more = is_full || (lazy_loads.is_none() && info.withheld().next().is_some());
+    moves.extend(withholds_more.then(|| stand_in(MoveKind::Withheld)));
 
     let drains = moves.iter().filter(|it| it.kind == MoveKind::Drain).count();
     let next = if is_full { Some(to_fresh_address(Kind::Store)) } else { core.thread().next };
