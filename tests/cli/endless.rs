@@ -103,7 +103,6 @@ fn a_claim_that_cannot_be_read_or_checked_is_refused() {
         ("allowed lock.s --exclusive inside --engine axiomatic", "sees only final states"),
         ("run lock.s --engine threads", "only the batch engine"),
         ("allowed t.s --exclusive P0 --check", "no two cores have a path"),
-        ("allowed sb.while --terminates", "only to assembly and C"),
     ] {
         sandbox.run(line).exits(2).warns(complaint);
     }

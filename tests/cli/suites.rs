@@ -34,5 +34,5 @@ fn a_check_of_a_folder_needs_a_claim_somewhere() {
     let sandbox = suite().with("empty/readme.txt", "");
     sandbox.run("allowed suite --mem sc --check").exits(0);
     sandbox.run("allowed suite/inner --check").exits(2).warns("nothing to check");
-    sandbox.run("allowed empty").exits(2).warns("has no .s, .c or .litmus file");
+    sandbox.run("allowed empty").exits(2).warns("has no .s, .c, .litmus or .while file");
 }

@@ -177,12 +177,14 @@ impl Compiler {
                 "assert.h: No such",
                 "'assert.h' file not",
             ];
-            let advice = if said.contains("fatal error") && lacks_libc.iter().any(|it| said.contains(it)) {
+            let advice = if let Some(advice) = abi_advice {
+                advice.into()
+            } else if said.contains("fatal error") && lacks_libc.iter().any(|it| said.contains(it)) {
                 INSTALL.into()
             } else if is_cpp {
                 format!("C++ is not supported: {CPP_ADVICE}")
             } else {
-                abi_advice.unwrap_or_default().into()
+                String::new()
             };
             return Err(format!("the compiler failed: {}\n{said}{advice}", shell_words(&command)).into());
         }
