@@ -414,7 +414,8 @@ impl<'c, 'a> Lookahead<'c, 'a> {
     ) {
         let (pc, window) = (step.position.pc, &state.window);
         let is_next = self.path.is_empty();
-        if !(is_next && self.goal == LookaheadGoal::CommitLater) {
+        // If the next access is to commit, it can do that first, and the proposals come after it.
+        if !is_next || self.goal == LookaheadGoal::Commit {
             for index in window.matches(pc, &access, self.context.rules) {
                 let mut other = state.clone();
                 let speculated = other.window.commit(index, self.context.rules);
