@@ -67,7 +67,7 @@ impl Analyser<'_> {
     ) -> Result<Profiled, JobError> {
         /// A profile takes about this many times as long for each iteration as a run does.
         const SLOWDOWN: u64 = 100;
-        let (program, machine) = (&subject.program, request.machine.clone());
+        let (program, machine) = (&subject.program, request.machine.suited_to(&subject.program));
         let settings = self.simulation(program, model, &machine)?;
         let labels = if request.labels.is_empty() { marks(program) } else { request.labels.clone() };
         let places: Vec<_> = labels.iter().map(|name| places(subject, name)).collect::<Result<_, _>>()?;

@@ -120,6 +120,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.patch.is_some() && subject.compiled.is_none() {
         return Err("--patch changes C, so give it the C file; -o writes edited assembly".into());
     }
+    if arguments.patch.is_some() && !input.path.is_file() {
+        return Err(format!("--patch changes files, so save {} as one first", input.path.display()).into());
+    }
     let copies = CopiedTree::new(&subject, &input.path, &arguments.program, &models, console);
     let request = arguments.request(arguments.machine.machine()?);
     // Assembly may be edited in place, but must not replace the C that it came from.

@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 
 #[derive(Clone, Debug, Default, Args)]
 pub struct PageFlag {
-    /// Also write a self-contained page, with executions to step through
+    /// Also write a self-contained HTML page
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub html: Option<PathBuf>,
 }

@@ -19,7 +19,6 @@ use crate::program::{
     Program, Register, Test, Update, Width, WindowOp,
 };
 
-const STACK_BIAS: u64 = 2047;
 /// The frame that the 64-bit ABI has a caller provide, and room for code that reaches above it.
 const CALLER_FRAME: u64 = 176 + 80;
 /// As many windows as the stack could hold.
@@ -49,7 +48,7 @@ pub enum Step {
 impl Cpu {
     pub fn new(core: CoreId, entry: &Entry) -> Self {
         let mut registers = Registers::default();
-        registers.set(Register::SP, core.stack_top().0 - CALLER_FRAME - STACK_BIAS);
+        registers.set(Register::SP, core.stack_top().0 - CALLER_FRAME - Address::STACK_BIAS);
         registers.set(Register::O7, Pc::CALLER.address().0);
         registers.set(Register::HEAP, core.index() as u64 * Address::HEAP_SIZE);
         for &(register, value) in &entry.registers {
@@ -294,7 +293,7 @@ impl Cpu {
 }
 
 fn is_below_a_stack(rd: Register, value: u64) -> bool {
-    let frame = Address(value.wrapping_add(STACK_BIAS));
+    let frame = Address(value.wrapping_add(Address::STACK_BIAS));
     rd == Register::SP
         && frame.stack_owner().is_some_and(|core| core.stack_top().0 - frame.0 > Address::STACK_SIZE)
 }

@@ -98,6 +98,8 @@ impl Address {
     /// The most bytes in the constant segment, and in the data segment.
     pub const SEGMENT_LIMIT: u64 = 64 << 20;
     pub const STACK_SIZE: u64 = 1 << 20;
+    /// What the 64-bit ABI adds to `%sp` and `%fp` to give the address of a frame.
+    pub const STACK_BIAS: u64 = 2047;
     const STACKS: u64 = 0x7000_0000;
     const STACK_SPACING: u64 = 2 * Self::STACK_SIZE;
     /// The bytes that one core can allocate in one execution.

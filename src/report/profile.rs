@@ -178,7 +178,7 @@ impl Profiled {
                 ),
             ),
             (
-                timeouts > 0,
+                timeouts > 0 && !self.subject.program.is_endless,
                 "Timeout",
                 format!(
                     "{} hung or passed the limit of {limit}, which --max-cycles raises. The figures count the cycles until then.",

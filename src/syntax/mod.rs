@@ -175,7 +175,7 @@ pub fn parse(source: &Source) -> Result<Parsed, Diagnostics> {
     let dropped =
         properties.first().filter(|_| parsed.program.properties.is_empty()).map(|(kind, _)| kind.flag());
     if let Some(flag) = dropped.or((*endless && !parsed.program.is_endless).then_some("--endless")) {
-        let error = Diagnostic::error(format!("{flag} applies only to assembly and C files"));
+        let error = Diagnostic::error(format!("{flag} applies only to assembly, C and .while files"));
         return Err(Diagnostics::single(&source.path, &source.text, error));
     }
     if let Some(warning) = vacuity::check_assertions(&parsed.program) {

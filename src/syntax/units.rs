@@ -3,6 +3,7 @@
 //! A weak definition yields to a strong one, or to an earlier one.
 //! A name that a file defines and does not make global is its own. It is renamed if another file has it too.
 
+use super::assembler::is_in_name;
 use super::global_names;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -55,10 +56,6 @@ pub fn join_units(units: &[(String, String)]) -> String {
 
 fn weak_names(text: &str) -> BTreeSet<&str> {
     text.lines().filter_map(|line| Some(line.trim().strip_prefix(".weak")?.trim())).collect()
-}
-
-fn is_in_name(character: char) -> bool {
-    character.is_alphanumeric() || matches!(character, '_' | '.' | '$')
 }
 
 /// The labels, and the names that a directive or an assignment defines.

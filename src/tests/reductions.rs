@@ -18,7 +18,7 @@ fn statement(rng: &mut ChaCha8Rng) -> String {
     let fence = format!("membar {}", fence.choose(rng).unwrap());
     let between = if rng.random_ratio(1, 4) { &fence } else { "nop" };
     let cas = format!("{between}; cas [%l4], %l0, %l1; cmp %l0, %l1");
-    match rng.random_range(0..24) {
+    match rng.random_range(0..28) {
         0..4 => format!("mov {value}, %l1; st %l1, [{name}]"),
         4 => format!("st %g0, [{name}]"),
         5 | 6 => format!("ld [{name}], %l0"),
@@ -40,6 +40,13 @@ fn statement(rng: &mut ChaCha8Rng) -> String {
         22 => {
             format!("ld [{name}], %l1; and %l1, 3, %l1; sll %l1, {value}, %l1; set a, %l4; ld [%l4+%l1], %l0")
         }
+        // A store whose address or data comes from a load, and barriers on one side of a branch.
+        23 => format!("ld [{name}], %l1; and %l1, 1, %l1; sll %l1, 2, %l1; set x, %l4; st %g0, [%l4+%l1]"),
+        24 => format!("ld [{name}], %l0; st %l0, [{other}]"),
+        25 => format!("ld [{name}], %l0; brz %l0, 1f; nop; {fence}; st %l0, [{other}]; 1:"),
+        26 => format!(
+            "{at}; ld [%l4], %l0; brnz %l0, 1f; mov {value}, %l1; {cas}; ba 2f; mov %l1, %l0; 1: {fence}; 2:"
+        ),
         _ => format!("mov {value}, %l1; stb %l1, [{name}+{}]", rng.random_range(2..4)),
     }
 }
@@ -67,8 +74,17 @@ const PLAIN: Reductions = Reductions { partial_order: false, dead_bits: false, .
 
 #[test]
 fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
-    const MODELS: [Model; 8] =
-        [Model::Tso, Model::Pso, Model::Rmo, Model::Sc, Model::Nsw, Model::Ibm370, Model::Rmo, Model::Tree];
+    const MODELS: [Model; 9] = [
+        Model::Tso,
+        Model::Pso,
+        Model::Rmo,
+        Model::Sc,
+        Model::Nsw,
+        Model::Ibm370,
+        Model::Rmo,
+        Model::Tree,
+        Model::Spec,
+    ];
     let (mut asked, mut compared) = (0, 0);
     for (seed, turn) in seeds(120).flat_map(|seed| [(seed, seed), (seed, seed + 3)]) {
         let (program, model) = (assemble(&random_program(seed)), MODELS[turn as usize % MODELS.len()]);
@@ -182,6 +198,60 @@ fn a_store_that_only_speculation_reaches_is_not_lost() {
          P1: ld [y], %l0; brz %l0, 1f; nop; set z, %l1; st %l1, [x]; 1: nop"
     );
     assert_eq!([Model::Pso, Model::Rmo].map(|model| outcomes(&text, model).len()), [0, 1]);
+}
+
+/// Each was once lost, by a set that led only to a dead end or by a fused retry loop.
+#[test]
+fn outcomes_that_need_speculation_around_a_reduced_step_are_kept() {
+    let late_write = |value| {
+        format!(
+            "ld [z], %o0; brz %o0, 1f; nop; ld [w], %l2; membar 15; ld [w], %l2; membar 15; set {value}, %l0; st %l0, [y]; 1: nop"
+        )
+    };
+    let writes = |last| {
+        format!(
+            "mov 1, %l1; mov 2, %l2; st %l1, [x]; stbar; st %l1, [y]; stbar; st %l2, [y]; stbar; st {last}, [x]"
+        )
+    };
+    let retry = |rest| format!("set x, %l4; ld [%l4], %o0; brnz %o0, 1f; nop; {rest}; 2: ld [y], %o1");
+    let cases = [
+        (
+            Model::Rmo,
+            "1:%o0=1",
+            "ld [y], %l0; set a, %l1; st %g0, [%l1+%l0]; ld [a], %o0; st %o0, [z]".into(),
+            late_write("4"),
+        ),
+        (
+            Model::Rmo,
+            "1:%o0=1",
+            "ld [y], %l0; ld [%l0], %o0; mov 1, %l1; st %l1, [z]".into(),
+            late_write("w"),
+        ),
+        (
+            Model::Spec,
+            "1:%o0=1",
+            "ld [y], %o0; brz %o0, 1f; mov 1, %l1; st %l1, [z]; 1: nop".into(),
+            late_write("1"),
+        ),
+        (
+            Model::Rmo,
+            "1:%o0=2 /\\ 1:%o1=1",
+            writes("%l2"),
+            retry("cas [%l4], %g0, %o0; ba 2f; nop; 1: membar #LoadLoad"),
+        ),
+        (
+            Model::Rmo,
+            "1:%o0=0 /\\ 1:%o1=1 /\\ x=5",
+            writes("%g0"),
+            retry("membar #LoadLoad; mov 5, %o0; cas [%l4], %g0, %o0; 1:"),
+        ),
+    ];
+    for (model, condition, first, second) in cases {
+        let data = DATA.replace("a: .skip 16", "a: .word 1, 1");
+        let program = assemble(&format!("!@ exists {condition}\n{data}P0: {first}\nP1: {second}"));
+        let allowed = search_with(&program, model, Engine::Operational);
+        assert!(allowed.outcomes.iter().any(|it| program.satisfies(it) == Some(true)), "{}", program.text);
+    }
 }
 
 /// P0 goes round a cycle of two states that conflicts with nothing.

@@ -35,6 +35,9 @@ pub enum EndingKind<'a> {
     Fault,
     Hang,
     Timeout,
+    Breach,
+    /// An endless program ran for all its cycles.
+    Lasted,
     Filtered,
 }
 
@@ -142,7 +145,8 @@ fn request(finding: &Finding, kind: EndingKind, cell: &EndingCell) -> Option<Req
         EndingKind::RuledOut => Some(Request::Failure),
         EndingKind::Fault => cell.is_possible().then_some(Request::Fault),
         EndingKind::Hang => cell.is_possible().then_some(Request::Hang),
-        EndingKind::Timeout | EndingKind::Filtered => None,
+        EndingKind::Breach => cell.is_possible().then_some(Request::Failure),
+        EndingKind::Timeout | EndingKind::Lasted | EndingKind::Filtered => None,
     }
 }
 
@@ -184,6 +188,12 @@ fn other_endings(findings: &[Finding]) -> Vec<EndingRow<'static>> {
             (finding.allowed().can_hang.filter(|_| !finding.subject.program.is_endless), None)
         }),
         row(EndingKind::Timeout, None, |finding| (None, finding.timeouts())),
+        row(EndingKind::Breach, Some(Mark::Fails), |finding| {
+            let is_allowed = !finding.allowed().breaches.is_empty();
+            let allowed = (is_allowed || finding.allowed().is_settled()).then_some(is_allowed);
+            (allowed, finding.seen_where(|it| matches!(it, Ending::Breach(_))))
+        }),
+        row(EndingKind::Lasted, None, |finding| (None, finding.seen_where(|it| *it == Ending::Lasted))),
         row(EndingKind::Filtered, None, |finding| (None, finding.seen_where(|it| *it == Ending::Filtered))),
     ];
     rows.retain(|row| row.cells.iter().any(EndingCell::is_possible));

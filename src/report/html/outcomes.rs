@@ -68,6 +68,8 @@ fn label(program: &Program, row: &EndingRow, shown: &[usize]) -> Markup {
             EndingKind::Fault => i { "fault" },
             EndingKind::Hang => i { "hang" },
             EndingKind::Timeout => i { "timeout" },
+            EndingKind::Breach => i { "broke a claim" },
+            EndingKind::Lasted => i { "ran on" },
             EndingKind::Filtered => i { "filtered" },
         }
         @if let Some(mark) = row.mark { " " span.mark title=(mark.parts().2) { (mark.parts().0) } }
@@ -189,7 +191,9 @@ fn histogram(table: &EndingTable, labels: &[Markup], column: usize) -> Markup {
 fn matrix(table: &EndingTable, labels: &[Markup]) -> Markup {
     let entry = |finding: &Finding, row: &EndingRow, cell: &EndingCell| match cell.allowed {
         _ if cell.seen.is_some() => html! { (Rate::new(cell.count(), finding.iterations()).share_text()) },
-        _ if matches!(row.kind, EndingKind::Timeout | EndingKind::Filtered) => html! { span.faint { "0%" } },
+        _ if matches!(row.kind, EndingKind::Timeout | EndingKind::Lasted | EndingKind::Filtered) => {
+            html! { span.faint { "0%" } }
+        }
         Some(true) if finding.run.is_some() && !matches!(row.kind, EndingKind::Hang) => html! { "unseen" },
         Some(true) => html! { span aria-label="allowed" { "●" } },
         Some(false) => html! { span.faint aria-label="forbidden" { "–" } },

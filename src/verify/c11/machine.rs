@@ -21,7 +21,6 @@ use std::rc::Rc;
 
 /// How many local steps a thread takes before it pauses, so that an endless run of them is a cycle of states.
 const QUANTUM: u64 = 4096;
-const STACK_BIAS: u64 = 2047;
 
 /// The words that differ from their initial values.
 pub type Memory = BTreeMap<WordAddress, u64>;
@@ -216,7 +215,7 @@ impl<'a> Machine<'a> {
         }
         let thread = running.thread;
         // What lies below the stack pointer is dead, and would only tell equal states apart.
-        let lowest = Address(thread.cpu.registers[Register::SP].wrapping_add(STACK_BIAS)).word();
+        let lowest = Address(thread.cpu.registers[Register::SP].wrapping_add(Address::STACK_BIAS)).word();
         if state.memories[core.index()].first_key_value().is_some_and(|(&word, _)| word < lowest)
             && thread.next != Next::Ended
         {

@@ -6,7 +6,7 @@ use crate::syntax::assembler::object::Written;
 use crate::syntax::assembler::unsupported::not_64_bit;
 use crate::syntax::diagnostic::Diagnostic;
 
-const STACK_BIAS: i64 = 2047;
+const STACK_BIAS: i64 = crate::program::Address::STACK_BIAS as i64;
 /// A 64-bit frame has at least the room to spill a window, and is a multiple of 16 bytes.
 const SMALLEST_FRAME: i64 = 128;
 

@@ -16,7 +16,7 @@ const NO_LINES: &[u8] = &[0, 0, 0, 13, 0, 2, 0, 0, 0, 7, 4, 1, 0, 1, 1, 0, 0];
 const RANGE_LIMIT: usize = 4_000_000;
 const FRAME_POINTER: gimli::Register = gimli::Register(30);
 /// The canonical frame address is this far above the `%sp` of a function's entry.
-const STACK_BIAS: i64 = 2047;
+const STACK_BIAS: i64 = crate::program::Address::STACK_BIAS as i64;
 
 /// Where a variable stays for all of its life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,7 @@
 //! for a load. It follows both sides of a branch on an unknown value. It only proposes accesses: each
 //! is checked again when it commits, against the path that was really taken. So a lookahead may propose
 //! too much, as when it takes an unknown address to alias nothing. It must propose every access that
-//! can commit, or else report a cut.
+//! can commit after passing the thread's next one, or else report a cut.
 
 use super::Thread;
 use super::idle::{ControlPoint, PathStep, PrivateUse, has_idle_iteration};
@@ -416,7 +416,11 @@ impl<'c, 'a> Lookahead<'c, 'a> {
         let is_next = self.path.is_empty();
         // If the next access is to commit, it can do that first, and the proposals come after it.
         if !is_next || self.goal == LookaheadGoal::Commit {
-            for index in window.matches(pc, &access, self.context.rules) {
+            let mut matches = window.matches(pc, &access, self.context.rules);
+            // The monitor's tags make no difference here, so one of several such loads stands for all.
+            matches
+                .dedup_by_key(|&mut index| (window.speculated[index].epoch, window.speculated[index].found));
+            for index in matches {
                 let mut other = state.clone();
                 let speculated = other.window.commit(index, self.context.rules);
                 other.thread.cpu.finish_access(self.context.rules.program, &access, speculated.found);

@@ -25,7 +25,7 @@ pub use window::to_fresh_address;
 use super::Context;
 use super::monitor::CycleTag;
 use crate::model::{Model, Node};
-use crate::program::{Access, Bytes, CoreId, Pc, WordAddress};
+use crate::program::{Access, Bytes, CoreId, Fence, Pc, WordAddress};
 use crate::verify::Cut;
 use std::hash::{Hash, Hasher};
 
@@ -54,8 +54,8 @@ pub struct EnabledMoves<Choice> {
     pub moves: Vec<EnabledMove<Choice>>,
     /// The limit that withholds further moves, if one does.
     pub withheld: Option<Cut>,
-    /// The accesses that it withholds, with their instructions, if they are all [lazy](Self::has_lazy_loads) loads.
-    pub withheld_loads: Option<Vec<(Pc, Access)>>,
+    /// The accesses that it withholds, if they are all [lazy](Self::has_lazy_loads) loads.
+    pub withheld_loads: Option<Vec<Access>>,
     /// Whether nothing waits for the speculative loads here. In any execution, such a load can be put off until
     /// its turn comes, or something does wait for it, or another core is about to write its word.
     pub has_lazy_loads: bool,
@@ -87,7 +87,9 @@ pub struct MoveEffects {
     pub looped: bool,
     /// The shared accesses that it newly reached.
     pub reached: Vec<Access>,
-    /// If it passed a `#StoreStore`, how many of those came before the first.
+    /// Every barrier that it passed.
+    pub fences: Fence,
+    /// If it passed a `#StoreStore`, how many accesses it reached before the first.
     pub unfenced: Option<usize>,
     /// The limit that a lookahead reached, if one did.
     pub cut: Option<Cut>,
@@ -165,7 +167,17 @@ pub trait CoreMachine: Clone + Eq + Hash {
         false
     }
 
-    /// Whether those accesses can still all be committed, or the limit that prevents an answer.
+    /// Whether one of those is a write, which other cores can react to.
+    fn has_speculated_write(&self) -> bool {
+        false
+    }
+
+    /// Whether the value of the core's next load may be something that a later load has to wait for.
+    fn may_feed_a_load(&self, _: &mut Context) -> bool {
+        true
+    }
+
+    /// Whether the speculated accesses can still all be committed, or the limit that prevents an answer.
     fn is_viable(&self, _: &mut Context) -> Result<bool, Cut> {
         Ok(true)
     }

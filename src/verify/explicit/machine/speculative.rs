@@ -28,6 +28,7 @@
 //! epoch would be 1, and the lookahead would not propose it. If B's address came from `%o0`, that
 //! register would be ready only in epoch 1, with the same result.
 
+use super::address_flow::Hazard;
 use super::lookahead::{Lookahead, LookaheadGoal, Proposal};
 use super::store_buffer::PendingStore;
 use super::window::{Epoch, PassedAccess, SpeculatedAccess, SpeculationWindow};
@@ -231,7 +232,7 @@ impl CoreMachine for Speculative {
         let Lookahead { mut proposals, has_cycle, has_dependents, cut, .. } =
             self.look_ahead(LookaheadGoal::Propose, context);
         let has_lazy_loads = rules.speculates_lazily() && !has_dependents && cut.is_none();
-        // What another core writes makes no difference to a load that is forwarded.
+        // No other core's write matters to a forwarded load. Only the monitor knows which loads those are.
         proposals.retain(|it, _| {
             !(has_lazy_loads && it.access.kind() == Kind::Load && it.forwarded == it.access.bytes)
         });
@@ -243,8 +244,8 @@ impl CoreMachine for Speculative {
             let withheld = repeated.or(proposals.keys().next());
             let cut = withheld.map(|it| Cut::in_loop(Limit::Window, size, self.thread.core, it.site)).or(cut);
             let fills_any_window = has_cycle && repeated.is_some();
-            let accesses: Vec<_> = proposals.keys().map(|it| (it.site, it.access)).collect();
-            let are_lazy = has_lazy_loads && accesses.iter().all(|(_, it)| it.kind() == Kind::Load);
+            let accesses: Vec<_> = proposals.keys().map(|it| it.access).collect();
+            let are_lazy = has_lazy_loads && accesses.iter().all(|it| it.kind() == Kind::Load);
             let withheld_loads = are_lazy.then_some(accesses);
             return EnabledMoves { fills_any_window, withheld_loads, ..EnabledMoves::new(Vec::new(), cut) };
         }
@@ -277,7 +278,7 @@ impl CoreMachine for Speculative {
             _ if rules.guesses_values() => false,
             SpeculativeMove::Speculate(..) | SpeculativeMove::Commit(_) => false,
             SpeculativeMove::Perform(_) => {
-                !context.assumptions.address_flow.may_hide_a_store(rules.program, &self.thread.cpu)
+                !context.assumptions.address_flow.may(Hazard::HideAStore, rules.program, &self.thread.cpu)
             }
             SpeculativeMove::Buffer(_) | SpeculativeMove::Drain(_) | SpeculativeMove::Resume => true,
         }
@@ -333,6 +334,14 @@ impl CoreMachine for Speculative {
 
     fn is_speculating(&self) -> bool {
         !self.window.speculated.is_empty()
+    }
+
+    fn has_speculated_write(&self) -> bool {
+        self.window.speculated.iter().any(|speculated| speculated.access.kind().stores())
+    }
+
+    fn may_feed_a_load(&self, context: &mut Context) -> bool {
+        context.assumptions.address_flow.may(Hazard::FeedALoad, context.rules.program, &self.thread.cpu)
     }
 
     fn is_viable(&self, context: &mut Context) -> Result<bool, Cut> {

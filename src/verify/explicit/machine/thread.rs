@@ -73,6 +73,7 @@ impl Thread {
             Step::Private => self.note_progress(from, context.rules, effects),
             Step::Fence(fence) => {
                 context.recorder.barrier(self.core, from, fence);
+                effects.fences |= fence;
                 if fence.has(Fence::STORE_STORE | Fence::MEM_ISSUE | Fence::SYNC) {
                     effects.unfenced.get_or_insert(effects.reached.len());
                 }

@@ -20,7 +20,7 @@ pub struct Epoch(u32);
 
 impl Epoch {
     pub const ZERO: Self = Self(0);
-    /// The epoch of something that has not happened. Greater values also name the load that it waits for.
+    /// The epoch of something that has not happened. Greater values also say what it waits for.
     pub const NOT_YET: Self = Self(1 << 31);
 
     /// The epoch of something that waits for the thread's next access, so that no speculation can bring it on.
@@ -32,7 +32,7 @@ impl Epoch {
     }
 
     pub fn awaited(self) -> Option<Pc> {
-        self.0.checked_sub(Self::NOT_YET.0 + 1).map(Pc)
+        self.0.checked_sub(Self::NOT_YET.0 + 1).filter(|_| self != Self::AFTER_NEXT).map(Pc)
     }
 
     /// The same without the name of the load that it waits for, so that more states are equal.
@@ -202,7 +202,10 @@ impl SpeculationWindow {
             (speculated.pc, speculated.access) == (pc, *access)
                 && self.earliest(access, dependence, rules.model) <= speculated.epoch
         };
-        (0..self.speculated.len()).filter(|&index| fits(&self.speculated[index])).collect()
+        let is_repeat = |index: usize| index > 0 && self.speculated[index - 1] == self.speculated[index];
+        (0..self.speculated.len())
+            .filter(|&index| fits(&self.speculated[index]) && !is_repeat(index))
+            .collect()
     }
 
     /// The bytes of a load that would come from unperformed stores. Only the monitor needs them.

@@ -273,8 +273,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         let info = &mut self.infos[id.0 as usize];
         (info.full_window, info.has_lazy_loads) = (enabled.withheld, enabled.has_lazy_loads);
         if let Some(loads) = enabled.withheld_loads.as_ref().filter(|loads| !loads.is_empty()) {
-            self.withheld_loads
-                .insert(id, loads.iter().map(|(_, load)| self.future.footprint(load)).collect());
+            self.withheld_loads.insert(id, loads.iter().map(|load| self.future.footprint(load)).collect());
         }
         let moves = self.add_moves(id, enabled, context);
         // No move reaches a speculated access before it is performed, so it has to be learnt here.
@@ -328,7 +327,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
             return Err(OutOfBudget);
         }
         let mut core = self.core(from).clone();
-        let MoveEffects { looped, advanced, reached, unfenced, cut } =
+        let MoveEffects { looped, advanced, reached, unfenced, cut, .. } =
             core.apply(self.get(by).enabled.choice, found, context);
         let successor = Successor { local: self.intern(&core, context), looped, advanced };
         self.has_loops |= looped;

@@ -17,7 +17,7 @@ use super::stubborn::Status;
 use crate::program::{Access, Kind, Pc};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::{CoreMachine, EnabledMove, EnabledMoves, IssuedAccess};
+use crate::verify::explicit::machine::{CoreMachine, EnabledMove, IssuedAccess};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A load that a core makes in one of its states, with what it found and where that led.
@@ -148,25 +148,26 @@ fn fit<C: CoreMachine>(
 ) -> Option<Status> {
     let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
     let choice = space.automaton.get(load.by).enabled.choice;
-    let others = values.iter().copied().filter(|&value| value != load.found);
+    let mut others = values.iter().copied().filter(|&value| value != load.found);
     // These moves may be in no execution, so the stores that they reach must not be reported.
     let seen = context.recorder.widths.seen.clone();
     let status = match pattern {
-        Pattern::Indifferent => { others }
+        Pattern::Indifferent => others
             .all(|value| applied(before, choice, value, context) == *after)
             .then_some(Status::Indifferent),
-        Pattern::Retry => retry(before.clone(), choice, after.clone(), others, context),
+        Pattern::Retry => retry(before.clone(), choice, after.clone(), load.found, values, context),
     };
     context.recorder.widths.seen = seen;
     status
 }
 
-/// Tests for a retry loop, given the core `before` and `after` its `load`.
+/// Tests for a retry loop, given the core `before` its `load`, and `after` that has `found` a value.
 fn retry<C: CoreMachine>(
     mut before: C,
     load: C::Choice,
     mut after: C,
-    mut other_values: impl Iterator<Item = u64>,
+    found: u64,
+    values: &[u64],
     context: &mut Context,
 ) -> Option<Status> {
     if before.is_speculating() || !before.buffered().eq(after.buffered()) {
@@ -190,32 +191,30 @@ fn retry<C: CoreMachine>(
     else {
         return None;
     };
-    // What can be performed between the two must not depend on the load, or the load could not be delayed.
-    if C::RUNS_AHEAD {
-        let (late, early) = (lazy_loads(&after, context)?, lazy_loads(&before, context));
-        let is_early = |load| early.as_ref().is_some_and(|early| early.contains(load));
-        if !late.iter().all(is_early) || after.buffered().next().is_some() {
+    if C::RUNS_AHEAD && after.buffered().next().is_some() {
+        return None;
+    }
+    // What is performed between the two will come before the delayed load, and so must not have to wait for it.
+    let ahead = after.speculative_moves(context);
+    if !ahead.moves.is_empty() || ahead.withheld.is_some() {
+        let is_load = |it: &EnabledMove<_>| matches!(it.request, IssuedAccess::Access(it, _) if it.kind() == Kind::Load);
+        let are_lazy_loads = match ahead.withheld {
+            Some(_) => ahead.withheld_loads.is_some(),
+            None => ahead.has_lazy_loads && ahead.moves.iter().all(is_load),
+        };
+        let mut is_fenced = |value| !before.clone().apply(load, value, context).fences.is_empty();
+        if !are_lazy_loads
+            || values.iter().chain([&found]).any(|&it| is_fenced(it))
+            || before.may_feed_a_load(context)
+        {
             return None;
         }
     }
-    let starts_again = |value| {
+    let starts_again = |&value: &u64| {
         let failed = applied(&after, atomic, value, context);
         access.apply(value) == value && (failed == before || failed == applied(&before, load, value, context))
     };
-    other_values.all(starts_again).then_some(status)
-}
-
-/// All that a core could speculate, unless that is more than loads which nothing waits for.
-fn lazy_loads<C: CoreMachine>(core: &C, context: &mut Context) -> Option<Vec<(Pc, Access)>> {
-    let EnabledMoves { moves, withheld, withheld_loads, has_lazy_loads, .. } =
-        core.speculative_moves(context);
-    let load = |made: EnabledMove<_>| match made.request {
-        IssuedAccess::Access(access, _) if has_lazy_loads && access.kind() == Kind::Load => {
-            Some((made.site, access))
-        }
-        _ => None,
-    };
-    if withheld.is_some() { withheld_loads } else { moves.into_iter().map(load).collect() }
+    values.iter().filter(|&&value| value != found).all(starts_again).then_some(status)
 }
 
 fn applied<C: CoreMachine>(core: &C, choice: C::Choice, found: u64, context: &mut Context) -> C {

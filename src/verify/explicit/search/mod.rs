@@ -206,7 +206,7 @@ impl<'a> Explorer<'a> {
 
     /// Repeats passes until one has relied on nothing untrue: see [`super::assumptions`].
     fn refine<C: CoreMachine>(&mut self) -> Exploration {
-        /// After this many passes, partial-order reduction is costing more than it saves.
+        /// After this many passes that learn only of more accesses, partial-order reduction is costing more than it saves.
         const REDUCED_PASSES: usize = 48;
         let mut commutation = match self.objective {
             Objective::Races => Commutation::Never,
@@ -216,22 +216,20 @@ impl<'a> Explorer<'a> {
         let (mut passes, mut learning_states) = (0, 256);
         loop {
             self.context.assumptions.refine(self.context.rules.program);
-            if passes == REDUCED_PASSES {
+            if passes == REDUCED_PASSES && commutation != Commutation::Never {
                 commutation = Commutation::Never;
                 reducer = Reducer::new(commutation);
             }
+            let version = reducer.version();
             let mut pass = Pass::new(&mut space, &mut reducer, self);
             pass.run(learning_states);
-            if std::env::var_os("DBG").is_some() {
-                eprintln!("pass {passes} w{} states {} {}", pass.dbg().0, pass.states(), pass.dbg().1);
-            } // DBG
             if pass.is_final() {
                 return pass.finish();
             }
             learning_states = learning_states.max(2 * pass.states());
             if self.context.assumptions.have_changed() {
                 (space, reducer) = (StateSpace::new(), Reducer::new(commutation));
-            } else {
+            } else if reducer.version() == version {
                 passes += 1;
             }
         }

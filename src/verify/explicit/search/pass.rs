@@ -86,17 +86,6 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
         }
     }
 
-    pub fn dbg(&self) -> (usize, String) {
-        (
-            self.explorer.context.budget.limits.window,
-            format!(
-                "fut {} steps {} {}",
-                self.space.automaton.future.version,
-                self.explorer.context.budget.steps,
-                self.reducer.dbg()
-            ),
-        )
-    } // DBG
     pub fn states(&self) -> usize {
         self.graph.len()
     }
@@ -334,18 +323,6 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                 self.found.allowed.cuts.insert(cut);
             }
         }
-        if self.visits % 997 == 0 && std::env::var_os("DBG2").is_some() {
-            eprintln!(
-                "{:?} -> {:?}",
-                locals(state)
-                    .map(|l| {
-                        let c = self.space.automaton.core(l);
-                        (c.thread().cpu.pc.0, c.buffered().count())
-                    })
-                    .collect::<Vec<_>>(),
-                transitions.iter().map(|t| t.actor(state)).collect::<Vec<_>>()
-            );
-        } // DBG
         let is_reduced = *is_reduced && is_first_visit;
         if is_reduced {
             self.trusted_loops.add_reduced_state(id);

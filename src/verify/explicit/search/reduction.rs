@@ -8,6 +8,7 @@
 //! states must have one at which all moves are tried (the cycle proviso; Peled 1993). Every cycle has a
 //! backward jump, but most loops only count to a bound. So the search assumes that a loop closes no cycle, and
 //! checks that on its graph. Once a loop is seen to close one, no reduced set may hold its backward jump.
+//! A dead end of speculation can ignore a core too: see [`hides_a_reaction`].
 
 use super::automaton::{LocalId, MoveId, OutOfBudget};
 use super::loads::{Load, LoadPatterns};
@@ -100,9 +101,6 @@ impl Reducer {
         self.cycles_found += u64::from(self.cyclic.take().is_some());
     }
 
-    pub fn dbg(&self) -> String {
-        format!("cyclic {:?} refuted {}", self.cyclic, self.patterns.version())
-    } // DBG
     pub fn bytes(&self) -> usize {
         self.summaries.bytes() + self.patterns.bytes() + self.selection_bytes
     }
@@ -190,8 +188,10 @@ impl Reducer {
                 }
             }
             expansion.is_reduced = selection.is_reduced;
-            if !(expansion.is_reduced
-                && expansion.transitions.iter().any(|it| self.forbids(space, state, it)))
+            let transitions = &expansion.transitions;
+            if !expansion.is_reduced
+                || !(transitions.iter().any(|it| self.forbids(space, state, it))
+                    || hides_a_reaction(space, state, transitions))
             {
                 return Ok(());
             }
@@ -287,7 +287,7 @@ impl Reducer {
                 step_indices.push(step.map_or(0, |(index, _)| index));
             }
         }
-        let whole = all.all();
+        let whole = all.without_reduction();
         let enabled = whole.iter().filter(|&&index| !all.moves[index].waits()).count();
         let set = may_reduce.then(|| all.smallest()).flatten().unwrap_or(whole);
         let mut moves: Vec<_> = set
@@ -300,6 +300,18 @@ impl Reducer {
         moves.shrink_to_fit();
         Selection { is_reduced: moves.len() < enabled, moves }
     }
+}
+
+/// Whether the transitions are all dead ends, while a speculated write is there for other cores to react to.
+/// What they would do could be just what lets that write commit, and is not learnt unless they move.
+fn hides_a_reaction<C: CoreMachine>(
+    space: &StateSpace<C>,
+    state: &[u32],
+    transitions: &[Transition],
+) -> bool {
+    let is_dead_end = |transition: &Transition| matches!(transition, Transition::Core { successor, .. } if !space.automaton.info(successor.local).is_viable);
+    transitions.iter().all(is_dead_end)
+        && locals(state).any(|local| space.automaton.core(local).has_speculated_write())
 }
 
 /// A step towards memory of a store that no other core will ever touch. Nobody can see it come early, and

@@ -108,7 +108,7 @@ pub struct Candidates<'s> {
 
 impl Candidates<'_> {
     /// The indices of all the moves, but for the lazy loads that can be put off.
-    pub fn all(&self) -> Vec<usize> {
+    pub fn without_reduction(&self) -> Vec<usize> {
         let is_overwritten = |load: &Candidate| {
             let mut others = self.moves.iter().filter(|it| it.core != load.core && !it.waits());
             others.any(|it| it.footprint().conflicts_with(load.footprint()))
@@ -170,6 +170,7 @@ impl Candidates<'_> {
                         || (this.summary.kind, other.summary.kind) == (MoveKind::Next, MoveKind::Next)
                         // Speculation can change what a waiting move does, and a drain can wake it.
                         || (this.waits() && !other.summary.stands_alone)
+                        // A core's first move drains its oldest store.
                         || (this.status, other.position) == (Status::Deferred, 0)
                 };
                 moves
