@@ -51,7 +51,8 @@ fn the_engines_agree_on_spin_loops() {
 
 #[test]
 fn the_cross_check_catches_forwarding_of_the_oldest_store() {
-    let text = ".data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\nmov 2, %l0\nst %l0, [x]\nld [x], %o0\nP1: nop";
+    let text = ".data\nx: .word 0\n.text\nP0: mov 1, %l0\nst %l0, [x]\nmov 2, %l0\nst %l0, [x]\nld [x], %o0\n\
+                P1: swap [x], %o0";
     assert_eq!(disagreement(text, Model::Tso), None);
     sabotage::FORWARD_THE_OLDEST_STORE.set(true);
     assert!(disagreement(text, Model::Tso).is_some_and(|difference| difference.starts_with("axiomatic")));

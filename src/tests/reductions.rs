@@ -153,13 +153,15 @@ fn each_switch_turns_off_a_saving() {
     let add = "set x, %l4; ld [%l4], %l0; 1: add %l0, 1, %l1; cas [%l4], %l0, %l1; cmp %l0, %l1; bne 1b; mov %l1, %l0";
     let (all, raise) = (Reductions::ALL, "mov 1, %l0; st %l0, [x]");
     let count = "1: ld [x], %l0; inc %l1; btst 7, %l1; be 1b; nop; brz %l0, 1b; nop";
-    let (spin, reads) = ("1: ld [x], %l0; brz %l0, 1b; nop; ld [y], %l0", "ld [x], %l0; ld [x], %l0");
-    let writer = "st %g0, [z]; ld [w], %l0; st %g0, [z]; ld [w], %l0; mov 1, %l0; st %l0, [x]";
+    let reads = "ld [x], %l0; ld [x], %l0";
+    let lock =
+        "1: mov 1, %l0; swap [x], %l0; brnz %l0, 1b; nop; ld [y], %l0; inc %l0; st %l0, [y]; st %g0, [x]";
+    let other = &lock.replace('x', "z").replace('y', "w");
     let cases: [(&[&str], Reductions); 4] = [
         (&[add; 4], Reductions { retry_loops: false, ..all }),
         (&[raise, count], Reductions { dead_bits: false, ..all }),
         (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
-        (&[writer, spin, spin, "1: ld [w], %l0; brz %l0, 1b; nop"], Reductions { spin_waits: false, ..all }),
+        (&[lock, lock, lock, other, other], Reductions { spin_waits: false, ..all }),
     ];
     let with_model = |(cores, off)| (cores, Model::Tso, off);
     let loads =

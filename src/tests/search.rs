@@ -36,7 +36,7 @@ fn an_endless_private_loop_hangs_and_hides_no_fault() {
 #[test]
 fn a_loop_that_fills_the_buffer_is_decided_or_else_named() {
     let program = assemble(&format!(
-        "{DATA}P0: st %g0, [y]\nld [x], %l0\nbrz %l0, P0\nnop\nP1: mov 1, %l0\nst %l0, [x]"
+        "{DATA}P0: st %g0, [y]\nld [x], %l0\nbrz %l0, P0\nnop\nP1: mov 1, %l0\nst %l0, [x]\nswap [y], %l0"
     ));
     let summarised = search_with(&program, Model::Tso, Engine::Operational);
     assert_eq!((summarised.is_complete(), summarised.can_hang), (true, Some(false)));

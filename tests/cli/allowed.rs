@@ -32,7 +32,7 @@ fn a_cut_names_its_limit_and_the_flag_that_raises_it() {
         .omits("PROVED");
     let endless = "!@ forall x=0\n.data\nx: .word 0\ny: .word 0\n.text\n\
         P0: xor %l1, 1, %l1\nst %l1, [x]\nld [y], %o0\nbrz %o0, P0\nnop\n\
-        P1: mov 1, %l0\nst %l0, [y]\nld [x], %o0\n";
+        P1: mov 1, %l0\nst %l0, [y]\nswap [x], %l0\n";
     let reply =
         sandbox.with("t.s", endless).run("allowed t.s --max-buffer 4 --no-reduce buffer-summaries").exits(3);
     reply.prints("4 stores in one buffer, in the loop of core 0 at line").prints("--max-buffer raises it");

@@ -188,6 +188,6 @@ fn endless_recursion_is_cut_by_the_limit_on_memory() {
     let options = Options { limits: Limits { memory, ..Limits::DEFAULT }, ..Options::default() };
     let allowed = verify::allowed(&program, Model::Sc, &options);
     assert_eq!(limits_reached(&allowed), [Limit::Memory]);
-    // A state at depth N has N windows of 128 bytes, and each depth is in at most two states.
-    assert!(64 * (allowed.states / 2).pow(2) < memory * 5 / 4, "{}", allowed.states);
+    // A state at depth N has N windows of 128 bytes, and each depth is in at most three states.
+    assert!(64 * (allowed.states / 3).pow(2) < memory * 5 / 4, "{}", allowed.states);
 }
