@@ -26,6 +26,11 @@ pub struct LineQueue<N> {
 }
 
 impl<N: Number> LineQueue<N> {
+    /// Whether any transfer has started.
+    pub fn has_moved(&self) -> bool {
+        self.receiver.is_some()
+    }
+
     /// When a holder can first use the line. During an upgrade it can still read its copy.
     #[inline(always)]
     pub fn usable_from(&self, core: CoreId, writes: bool) -> Option<Cycle<N>> {

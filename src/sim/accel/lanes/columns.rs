@@ -31,7 +31,8 @@ impl<'s> Columns<'s> {
     pub fn columns<const COUNT: usize>(self, operands: [ColumnOperand; COUNT]) -> [&'s [Pack]; COUNT] {
         let mut columns = [&[][..]; COUNT];
         for (column, operand) in columns.iter_mut().zip(operands) {
-            *column = self.column(operand.column);
+            // The compiler then knows that they have one length, and checks a row's bounds once.
+            *column = &self.column(operand.column)[..self.table.height()];
         }
         columns
     }

@@ -79,7 +79,7 @@ impl TraceCompiler<'_> {
             TapeOp::Sample(draws, uniform) => ColumnStep::Sample(self.operand(draws)?, uniform),
         };
         self.steps.push(step);
-        self.steps.len().try_into().ok().map(LaneColumn::Scratch)
+        Some(LaneColumn::Scratch(u8::try_from(self.steps.len()).ok()?.into()))
     }
 }
 

@@ -18,6 +18,7 @@ mod avx2;
 mod budget;
 mod columns;
 mod compile;
+mod frame;
 mod graph;
 mod pack;
 mod queues;
@@ -87,7 +88,7 @@ impl<'a, 't> Lanes<'a, 't> {
     /// How many iterations to run next, if `left` are this worker's share. The more states they spread
     /// over, the more it takes to fill their packs.
     pub fn next_wave(&self, left: u64) -> u64 {
-        let wanted = 32 * self.graph.vertices.len() as u64;
+        let wanted = 96 * self.graph.vertices.len() as u64;
         wanted.min(self.budget.wave).min(left / 2).clamp(*Self::WAVE.start(), *Self::WAVE.end())
     }
 
@@ -103,14 +104,14 @@ impl<'a, 't> Lanes<'a, 't> {
             .collect()
     }
 
-    /// Each lane starts with its index in the wave, and with no draws made.
+    /// Each lane starts with its index in the wave.
     fn launch(&mut self, count: usize) {
         for first in (0..count).step_by(LaneTable::LANES) {
             let lanes = LaneTable::LANES.min(count - first);
             let table = self.queues.room(&self.graph.vertices, LaneStateId::START, lanes);
-            let mut columns = table.grow(lanes).map(|column| &mut column[..lanes]);
-            columns.next().into_iter().flatten().zip(first as u32..).for_each(|(lane, index)| *lane = index);
-            columns.for_each(|draws| draws.fill(0));
+            for indices in table.grow(lanes) {
+                indices[..lanes].iter_mut().zip(first as u32..).for_each(|(lane, index)| *lane = index);
+            }
         }
     }
 
@@ -138,7 +139,7 @@ impl<'a, 't> Lanes<'a, 't> {
                     wave.take_turn(graph, state, table);
                 }
             }
-            while let Some(held) = wave.held.pop() {
+            while let Some((state, held)) = wave.held.pop() {
                 let values: Vec<_> = (0..held.width()).map(|column| held.numbers(column)[0]).collect();
                 let seed = Rng(seeds[values[0] as usize]);
                 let can_trace = !budget.is_spent() && graph.size() <= Self::ROOM && !tracer.is_full();

@@ -1,8 +1,8 @@
-//! The three operations on a table: arithmetic, comparison, and copying some of its lanes. Each is written
+//! The operations on a table: arithmetic, comparison, and copying some of its lanes. Each is written
 //! in plain Rust, and an instruction set replaces the parts that the compiler would not vectorise.
 
 use super::columns::{Columns, Scratch};
-use super::pack::Pack;
+use super::pack::{LARGEST, Pack};
 use super::step::{ColumnOperand, ColumnStep, LaneColumn, Seeds, Uniform};
 use super::table::{LaneTable, Selection};
 use super::tape::PathFork;
@@ -53,6 +53,27 @@ pub trait Simd: Copy {
         sorted
     }
 
+    /// Whether `operand` is at most [`LARGEST`], and not below zero, in each `chosen` lane.
+    #[inline(always)]
+    fn fits(self, operand: ColumnOperand, from: Columns, chosen: &Selection) -> bool {
+        let (packs, mut bits, mut lanes) = (from.column(operand.column), Pack::default(), 0);
+        for pack in packs {
+            bits = bits.zip(pack.shifted(operand.offset), |a, b| a | b);
+        }
+        if self.too_large(bits) != 0 {
+            for (pack, chosen) in packs.iter().zip(chosen.0) {
+                lanes |= self.too_large(pack.shifted(operand.offset)) & chosen;
+            }
+        }
+        lanes == 0
+    }
+
+    /// A bit for each lane that is past [`LARGEST`].
+    #[inline(always)]
+    fn too_large(self, pack: Pack) -> u8 {
+        self.differ(pack.zip(Pack([LARGEST; _]), u32::min), pack)
+    }
+
     /// Adds the `chosen` lanes of `from` to `to`, with `operands` as their columns.
     #[inline(never)]
     fn append(self, from: Columns, chosen: &Selection, operands: &[ColumnOperand], to: &mut LaneTable) {
@@ -90,13 +111,25 @@ fn repeat(operator: NumberOp, a: ColumnOperand, b: ColumnOperand, from: Columns,
 /// up its seed by its index.
 #[inline(always)]
 fn sample(uniform: Uniform, draws: ColumnOperand, from: Columns, seeds: &Seeds, to: &mut Scratch) {
-    for ((result, indices), made) in
-        to.iter_mut().zip(from.column(LaneColumn::INDEX)).zip(from.column(draws.column))
-    {
-        for lane in 0..Pack::LANES {
-            let seed = seeds[indices.0[lane] as usize % seeds.len()];
-            result.0[lane] = uniform.of(wyrand(seed, made.0[lane].wrapping_add(draws.offset).into())) as u32;
+    #[inline(always)]
+    fn each(uniform: Uniform, draws: ColumnOperand, from: Columns, seeds: &Seeds, to: &mut Scratch) {
+        let columns = from.column(LaneColumn::INDEX).iter().zip(from.column(draws.column));
+        for (result, (indices, made)) in to.iter_mut().zip(columns) {
+            for lane in 0..Pack::LANES {
+                let seed = seeds[indices.0[lane] as usize % seeds.len()];
+                let made = if draws.column == LaneColumn::ZERO { 0 } else { made.0[lane] };
+                result.0[lane] = uniform.of(wyrand(seed, made.wrapping_add(draws.offset).into())) as u32;
+            }
         }
+    }
+    // Each constant saves a multiplication in its copy of the loop.
+    let (first, fixed) =
+        (Uniform { used: 1, ..uniform }, ColumnOperand { column: LaneColumn::ZERO, ..draws });
+    match (uniform == first, draws == fixed) {
+        (true, true) => each(first, fixed, from, seeds, to),
+        (true, false) => each(first, draws, from, seeds, to),
+        (false, true) => each(uniform, fixed, from, seeds, to),
+        (false, false) => each(uniform, draws, from, seeds, to),
     }
 }
 

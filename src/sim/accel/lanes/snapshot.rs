@@ -174,15 +174,14 @@ impl<N: Number> SystemSnapshot<N> {
         system.memory_free_at = self.memory_free_at;
     }
 
-    /// Forgets the transfers that were over by `now`, which no later turn precedes.
+    /// May forget the transfers that were over by `now`, which no later turn precedes.
     pub fn forget_transfers(&mut self, now: Cycle<N>) {
-        for (.., queue) in &mut self.lines {
-            if queue.free_at <= now {
+        /// So few cost less to keep than to compare, which takes a fork for each.
+        const FEW: usize = 4;
+        if self.lines.iter().filter(|(.., queue)| queue.has_moved()).count() > FEW {
+            for (.., queue) in self.lines.iter_mut().filter(|(.., queue)| queue.free_at <= now) {
                 *queue = LineQueue::default();
             }
-        }
-        if self.memory_free_at <= now {
-            self.memory_free_at = Cycle::ZERO;
         }
     }
 

@@ -31,9 +31,9 @@ pub struct LaneState<'t> {
 }
 
 impl<'t> LaneState<'t> {
-    /// The state before the cores start. Its variables are the index and the count of draws.
+    /// The state before the cores start. Its one variable is the index.
     pub fn start() -> Self {
-        Self { known: [0, 1].map(|variable| Known::Past { variable, by: 0 }).into(), ..Self::default() }
+        Self { known: [Known::Past { variable: 0, by: 0 }].into(), ..Self::default() }
     }
 
     /// The state of `iteration`, and the value of each variable.

@@ -10,9 +10,9 @@ pub type Seeds = [u64; LARGEST_WAVE];
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LaneColumn {
     /// One of a state's variables.
-    Variable(u8),
+    Variable(u16),
     /// The first holds zero, and each step of a trace fills the next.
-    Scratch(u8),
+    Scratch(u16),
 }
 
 impl LaneColumn {
@@ -34,7 +34,7 @@ impl ColumnOperand {
         static ALL: [ColumnOperand; 256] = {
             let (mut all, mut column) = ([ColumnOperand { column: LaneColumn::ZERO, offset: 0 }; _], 0);
             while column < all.len() {
-                all[column].column = LaneColumn::Variable(column as u8);
+                all[column].column = LaneColumn::Variable(column as u16);
                 column += 1;
             }
             all

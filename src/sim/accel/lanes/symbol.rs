@@ -30,7 +30,7 @@ impl Number for Symbolic<'_> {
     /// A symbolic generator's state is the number of draws that it has made.
     fn draw(&mut self) -> Self {
         *self = self.plus(1u64);
-        let tape = self.tape.expect("the count of draws is one of every state's variables");
+        let tape = self.tape.expect("the tracer puts the count of draws on its tape");
         Self::on(tape, tape.borrow_mut().draw(self.term))
     }
 

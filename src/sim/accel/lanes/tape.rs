@@ -98,7 +98,7 @@ impl Tape {
 
     /// A variable, which is `value` in the guiding iteration.
     pub fn input(&mut self, variable: u8, value: u32) -> Term {
-        let formula = TapeOp::Input(LaneColumn::Variable(variable));
+        let formula = TapeOp::Input(LaneColumn::Variable(variable.into()));
         self.push(TapeNode { formula, value: value.into(), least: 0, most: LARGEST.into() })
     }
 

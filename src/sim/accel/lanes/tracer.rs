@@ -72,6 +72,7 @@ impl<'a, 't> TurnTracer<'a, 't> {
         let stalls = StallCheck { mean: config.chance.stall_every };
         let (mut now, mut missed_a_stall) = (Cycle::ZERO, false);
         if cores.is_empty() {
+            turn.rng = Rng(Symbolic::on(self.tape, Term::constant(0)));
             turn.spent.total = Self::TOTAL_BIAS.into();
             for id in self.start.program.core_ids() {
                 let core = cores.push_mut(TimedCore::new(id, &self.program.decoded));
@@ -210,7 +211,7 @@ mod tests {
 
     /// Traces each turn of one iteration, and says whether it reached the end.
     fn follow(mut tracer: TurnTracer, seed: Rng) -> bool {
-        let (mut state, mut values) = (LaneState::start(), vec![0, 0]);
+        let (mut state, mut values) = (LaneState::start(), vec![0]);
         loop {
             let (next, variables) = match tracer.take_turn(&state, seed, &values) {
                 TurnResult::State(next, variables) => (next, variables),

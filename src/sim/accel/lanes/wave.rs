@@ -2,16 +2,18 @@
 
 use super::budget::Effort;
 use super::columns::{Columns, Scratch};
+use super::frame::Frame;
 use super::graph::{Block, BlockId, Exit, LaneGraph, LaneStateId};
 use super::pack::Pack;
 use super::queues::Queues;
 use super::simd::Simd;
 use super::snapshot::Counts;
-use super::step::{ColumnOperand, Seeds};
+use super::step::{ColumnOperand, LaneColumn, Seeds};
 use super::table::{LaneTable, Selection};
 use crate::program::set_bits;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Cycle, Seen};
+use smallvec::SmallVec;
 
 pub struct Wave<'w, 'a, S> {
     simd: S,
@@ -24,8 +26,8 @@ pub struct Wave<'w, 'a, S> {
     max_cycles: Cycle,
     /// A path is traced once more than this many lanes have come to it.
     threshold: u32,
-    /// For each path that is to be traced, the lanes that wait for it.
-    pub held: Vec<LaneTable>,
+    /// For each path that is to be traced, its state and the lanes that wait for it.
+    pub held: Vec<(LaneStateId, LaneTable)>,
     /// The indices of the iterations that must be run again, each on its own.
     pub side_exits: Vec<u32>,
     pub effort: Effort,
@@ -59,7 +61,8 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
 
     pub fn take_turn(&mut self, graph: &LaneGraph, state: LaneStateId, table: LaneTable) {
         self.effort.turns += table.lanes() as u64;
-        self.run_all(graph, graph.vertices[state.index()].turn, table);
+        let frame = Frame { state, variables: &[], scratch: 0, turns: 0 };
+        self.run_all(graph, graph.vertices[state.index()].turn, table, &frame);
     }
 
     pub fn give_up(&mut self, table: LaneTable) {
@@ -67,53 +70,93 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
         self.queues.pool.recycle(table);
     }
 
+    /// Runs all of `table`, whose columns are the variables of the state of `frame`.
     #[inline(always)]
-    fn run_all(&mut self, graph: &LaneGraph, block: BlockId, table: LaneTable) {
-        self.run(graph, block, &table, &table.all());
+    fn run_all(&mut self, graph: &LaneGraph, block: BlockId, table: LaneTable, frame: &Frame) {
+        let frame = Frame { variables: ColumnOperand::first(table.width()), ..*frame };
+        self.run(graph, block, &table, &table.all(), &frame);
         self.queues.pool.recycle(table);
     }
 
     #[inline(never)]
-    fn run(&mut self, graph: &LaneGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+    fn run(
+        &mut self,
+        graph: &LaneGraph,
+        block: BlockId,
+        table: &LaneTable,
+        chosen: &Selection,
+        frame: &Frame,
+    ) {
         self.simd.run(
             #[inline(always)]
-            || self.run_block(graph, block, table, chosen),
+            || self.run_block(graph, block, table, chosen, frame),
         )
     }
 
     #[inline(always)]
-    fn run_block(&mut self, graph: &LaneGraph, block: BlockId, table: &LaneTable, chosen: &Selection) {
+    fn run_block(
+        &mut self,
+        graph: &LaneGraph,
+        block: BlockId,
+        table: &LaneTable,
+        chosen: &Selection,
+        frame: &Frame,
+    ) {
         let (simd, Block { trace, exit }, count) = (self.simd, graph.block(block), chosen.count());
-        let ((steps, results), variables) = (graph.traces.get(trace), ColumnOperand::first(table.width()));
+        let ((steps, operands), variables) = (graph.traces.get(trace), frame.variables);
         // Steps and forks are taken in every lane, chosen or not. If few are, it pays to pack them first.
-        // A fork leads to about two copies of the variables; a copy costs two rows more than it reads.
-        let copies = if let Exit::Fork(_) = exit { 2 } else { 0 };
+        // A fork leads to about one more copy of the variables; a copy costs two rows more than it reads.
+        let copies = usize::from(matches!(exit, Exit::Fork(_)));
         let saved = (table.height() - count.div_ceil(Pack::LANES))
             * (usize::from(trace.weight) + copies * variables.len());
         if saved > (table.height() + 2) * variables.len() {
             let packed = self.copy(table, chosen, variables);
-            return self.run_all(graph, block, packed);
+            return self.run_all(graph, block, packed, frame);
         }
         self.effort.blocks += 1;
-        self.effort.packs += (table.height() * (usize::from(trace.weight) + results.len())) as u64;
-        if self.scratch.len() <= steps.len() {
-            self.scratch.resize(steps.len() + 1, [Pack::default(); _]);
+        self.effort.packs += (table.height() * (usize::from(trace.weight) + operands.len())) as u64;
+        let last = frame.scratch + steps.len() as u16;
+        if self.scratch.len() <= last.into() {
+            self.scratch.resize(usize::from(last) + 1, [Pack::default(); _]);
         }
-        for (step, column) in steps.iter().zip(1..) {
+        for (step, column) in steps.iter().zip(usize::from(frame.scratch) + 1..) {
             let (scratch, unused) = self.scratch.split_at_mut(column);
-            simd.apply(step, Columns { table, scratch }, self.seeds, &mut unused[0]);
+            simd.apply(&frame.step(step), Columns { table, scratch }, self.seeds, &mut unused[0]);
         }
         let columns = Columns { table, scratch: &self.scratch };
+        let mut renamed: SmallVec<[ColumnOperand; 32]>;
+        // In their first turn, lanes have nothing to rename.
+        let results = if frame.turns == 0 {
+            operands
+        } else {
+            renamed = SmallVec::from_slice(operands);
+            renamed.iter_mut().for_each(|operand| *operand = frame.operand(*operand));
+            &renamed
+        };
         match *exit {
             Exit::Fork(first) => {
                 for (way, chosen) in simd.sort(results, columns, chosen)[..results.len()].iter().enumerate() {
                     if *chosen != Selection::NONE {
-                        self.run(graph, first.way(way), table, chosen);
+                        self.run(graph, first.way(way), table, chosen, frame);
                     }
                 }
             }
             Exit::State(state) => {
-                simd.append(columns, chosen, results, self.queues.room(&graph.vertices, state, count))
+                let next = Frame { state, variables: results, scratch: last, turns: frame.turns + 1 };
+                let turn = graph.vertices[state.index()].turn;
+                let mut stays = next.is_worth_keeping(graph.block(turn), table, count);
+                // A copy would check that the variables fit. One that has not changed is known to.
+                for (operand, &result) in operands.iter().zip(next.variables) {
+                    let is_same =
+                        matches!(operand, ColumnOperand { column: LaneColumn::Variable(_), offset: 0 });
+                    stays = stays && (is_same || simd.fits(result, columns, chosen));
+                }
+                if stays {
+                    self.effort.turns += count as u64;
+                    self.run(graph, turn, table, chosen, &next);
+                } else {
+                    simd.append(columns, chosen, results, self.queues.room(&graph.vertices, state, count));
+                }
             }
             Exit::End(end) => {
                 let ended = self.copy(table, chosen, results);
@@ -125,7 +168,7 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
                     return self.side_exit(table, chosen);
                 }
                 let held = self.copy(table, chosen, variables);
-                self.held.push(held);
+                self.held.push((frame.state, held));
             }
             Exit::Side => self.side_exit(table, chosen),
         }
