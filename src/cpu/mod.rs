@@ -208,8 +208,9 @@ impl Cpu {
         (self.registers[instruction.rs1], self.registers[instruction.rs2].wrapping_add(instruction.immediate))
     }
 
+    /// What `instruction`, which must touch memory, asks of it.
     #[inline(always)]
-    fn access(&self, program: &Program, instruction: &Instruction) -> Result<Access, FaultKind> {
+    pub fn access(&self, program: &Program, instruction: &Instruction) -> Result<Access, FaultKind> {
         let (address, width) = self.target(instruction);
         let bytes = Bytes::at(address, width);
         let data = self.registers[instruction.rd];

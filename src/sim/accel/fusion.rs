@@ -69,6 +69,11 @@ impl<'a> FusedProgram<'a> {
         Self { blocks: (0..count).map(block).collect(), decoded }
     }
 
+    #[inline(always)]
+    pub fn is_fused(&self) -> bool {
+        !self.blocks.is_empty()
+    }
+
     /// Does as [`Pipeline::resume`] does.
     pub fn resume(&self, pipeline: &mut Pipeline, value: u64) {
         match pipeline.in_flight {

@@ -6,13 +6,12 @@
 //! this table. It applies until the table is full. A core that then leaves the table runs a pipeline of its
 //! own for the rest of the iteration.
 
+use super::chaining::{BlockChains, ChainedBlockId};
 use super::fusion::FusedProgram;
 use crate::cpu::Start;
 use crate::model::Model;
 use crate::program::CoreId;
-use crate::sim::machine::{
-    Demand, InFlight, Pipeline, PipelineId, PipelineOutput, Pipelines, Scoreboard, TimedMemory,
-};
+use crate::sim::machine::{Demand, InFlight, Pipeline, PipelineId, PipelineOutput, Pipelines, TimedMemory};
 use crate::sim::{Number, Settings};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -38,7 +37,8 @@ pub struct MemoTable<'a> {
     /// There is an entry for each of `live`, and then one for each of `states`.
     entries: Vec<MemoEntry>,
     /// Each core's own pipeline, for when it has left the table.
-    live: Vec<Pipeline>,
+    live: Vec<(Pipeline, Option<ChainedBlockId>)>,
+    chains: BlockChains<'a>,
     states: IndexSet<Pipeline, FxBuildHasher>,
     other_successors: FxHashMap<(PipelineId, u64), PipelineId>,
     initial: Vec<PipelineId>,
@@ -59,8 +59,9 @@ impl<'a> MemoTable<'a> {
         let (entries, (states, other_successors, initial)) =
             (vec![MemoEntry::default(); live.len()], Default::default());
         let bytes_left = if settings.shortcuts.pipeline_cache { Self::BYTES } else { 0 };
+        let (own, chains) = (live.iter().map(|it| (it.clone(), None)).collect(), BlockChains::new(program));
         let mut table =
-            Self { program, entries, live: live.clone(), states, other_successors, initial, bytes_left };
+            Self { program, entries, live: own, chains, states, other_successors, initial, bytes_left };
         table.initial =
             live.into_iter().map(|pipeline| table.insert_successor(pipeline, 0, memory)).collect();
         table
@@ -107,7 +108,7 @@ impl<'a> MemoTable<'a> {
 
     #[inline]
     fn pipeline(&self, id: PipelineId) -> &Pipeline {
-        self.live.get(id.0 as usize).unwrap_or_else(|| &self.states[id.0 as usize - self.live.len()])
+        self.live.get(id.0 as usize).map_or_else(|| &self.states[id.0 as usize - self.live.len()], |it| &it.0)
     }
 
     #[inline(never)]
@@ -123,8 +124,8 @@ impl<'a> MemoTable<'a> {
         {
             return next;
         }
-        let pipeline = &mut self.live[core.index()];
-        self.program.resume(pipeline, value);
+        let (pipeline, block) = &mut self.live[core.index()];
+        self.chains.resume(pipeline, block, value);
         self.entries[core.index()].output.update(pipeline, memory);
         PipelineId(core.index() as u32)
     }
@@ -140,7 +141,7 @@ impl<'a> MemoTable<'a> {
     ) -> Option<PipelineId> {
         let next = self.successor(id, value, memory);
         if next.is_none() {
-            self.live[core.index()] = self.pipeline(id).clone();
+            self.live[core.index()] = (self.pipeline(id).clone(), None);
         }
         next
     }
@@ -152,7 +153,7 @@ impl<'a> MemoTable<'a> {
         memory: &mut TimedMemory<impl Number>,
     ) -> PipelineId {
         self.program.resume(&mut pipeline, value);
-        normalise(&mut pipeline.scoreboard);
+        pipeline.scoreboard.normalise();
         let in_flight = pipeline.in_flight.as_ref().map_or(0, |_| size_of::<InFlight>());
         let bytes = size_of::<(Pipeline, MemoEntry)>() + 160 * pipeline.cpu.registers.depth() + in_flight;
         let (index, is_new) = self.states.insert_full(pipeline);
@@ -161,16 +162,6 @@ impl<'a> MemoTable<'a> {
             self.bytes_left = self.bytes_left.saturating_sub(bytes);
         }
         PipelineId((self.live.len() + index) as u32)
-    }
-}
-
-/// Restarts the clock at zero, so that states which will behave alike are equal.
-fn normalise(scoreboard: &mut Scoreboard) {
-    let (clock, slow) = (std::mem::take(&mut scoreboard.clock), std::mem::take(&mut scoreboard.slow));
-    let ready = std::mem::replace(&mut scoreboard.ready, [0; _]);
-    for register in slow.iter().filter(|register| ready[register.index()] > clock) {
-        scoreboard.ready[register.index()] = ready[register.index()] - clock;
-        scoreboard.slow = scoreboard.slow | register;
     }
 }
 

@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | [`fusion`] | `fusion` | straight arithmetic and branches |
 //! | [`memo`] | `pipeline-cache` | every pipeline, until the table is full |
+//! | [`chaining`] | `fusion` | pipelines that have left that table, except under `rmo` |
 //! | [`spin`] | `spin-skipping` | memoised loops of loads that hit, except under `rmo` and `nsw` |
 //! | [`parking`] | `spin-skipping` | such loops of one load, on three cores or more, except under `tree` or with `main` |
 //! | [`lanes`] | `lanes`, `simd` | long runs of brief iterations, on at most eight cores |
@@ -12,6 +13,7 @@
 //! None of them states a cost or an ordering rule. `src/tests/shortcuts.rs` compares each with the plain
 //! machine.
 
+mod chaining;
 pub mod fusion;
 pub mod lanes;
 pub mod memo;

@@ -52,6 +52,16 @@ pub enum Demand {
 
 impl Demand {
     #[inline(always)]
+    pub fn of(access: &Access) -> Self {
+        match access.kind() {
+            _ if access.role.is_library() && needs_the_scheduler(access) => Self::Library,
+            Kind::Load => Self::Load,
+            Kind::Store => Self::Store,
+            Kind::Atomic => Self::Atomic,
+        }
+    }
+
+    #[inline(always)]
     pub fn is_access(self) -> bool {
         matches!(self, Self::Load | Self::Store | Self::Atomic | Self::Library)
     }
@@ -199,12 +209,7 @@ impl Pipeline {
             Ok(Step::Private) => None,
             Ok(Step::Access(access)) => {
                 (self.access, self.site) = (access, self.cpu.site(program));
-                Some(match access.kind() {
-                    _ if access.role.is_library() && needs_the_scheduler(&access) => Demand::Library,
-                    Kind::Load => Demand::Load,
-                    Kind::Store => Demand::Store,
-                    Kind::Atomic => Demand::Atomic,
-                })
+                Some(Demand::of(&access))
             }
             Ok(Step::Fence(Fence::NONE)) => {
                 self.slots.extend(decoded.lists_slots.then_some(pc));

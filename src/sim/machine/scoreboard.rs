@@ -106,6 +106,23 @@ impl Scoreboard {
         cycle
     }
 
+    /// Restarts the clock at zero, so that states which will behave alike are equal.
+    pub fn normalise(&mut self) {
+        let (clock, slow) = (std::mem::take(&mut self.clock), std::mem::take(&mut self.slow));
+        let ready = std::mem::replace(&mut self.ready, [0; _]);
+        for register in slow.iter().filter(|register| ready[register.index()] > clock) {
+            self.ready[register.index()] = ready[register.index()] - clock;
+            self.slow = self.slow | register;
+        }
+    }
+
+    /// The same state, so many `cycles` later.
+    pub fn delayed(mut self, cycles: u64) -> Self {
+        self.clock += cycles;
+        self.slow.iter().for_each(|register| self.ready[register.index()] += cycles);
+        self
+    }
+
     /// Runs the clock on until every result is ready.
     pub fn drain(&mut self) {
         let last = self.clock + u64::from(self.issued > 0);
