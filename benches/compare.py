@@ -230,6 +230,10 @@ def beside_older(simcpu, older, scratch):
         in_turn(*runs)
         ratio = new.rate / old.rate
         row(f"`run` {name} under `{model}`", millions(new.rate), millions(old.rate), f"{ratio:.0%}", "80%", ratio >= 0.8)
+    flags = ["--max-cycles", "1e9", "--max-steps", 1000]
+    new, old = in_turn(*(Run(binary, PROGRAMS / "array-loop.c", "tso", 2, 1, *flags) for binary in (simcpu, older)))
+    new, old = (json.loads(run.output)["instructions"] / run.seconds for run in (new, old))
+    row("instructions of array-loop.c", millions(new), millions(old), f"{new / old:.1f}×")
     # An older binary reads neither the preprocessor's lines, nor ranges of cores, nor `!@ at`.
     cores, path = ",".join(f"worker({core})" for core in range(64)), scratch / "lock.s"
     for lock in ["TAS", "TTAS", "BACKOFF", "TICKET", "MCS"]:

@@ -62,6 +62,23 @@ fn a_core_that_only_spins_is_not_computing() {
 }
 
 #[test]
+fn a_thread_is_blocked_for_as_long_as_the_one_that_it_joins_works() {
+    let [short, long] = [3000, 4000].map(|rounds| {
+        let text = format!(
+            ".data\n.align 8\nthread: .xword 0\n.text\nmain: save %sp, -176, %sp\n\
+             set thread, %o0\nclr %o1\nset work, %o2\ncall pthread_create\nclr %o3\n\
+             ldx [thread], %o0\ncall pthread_join\nclr %o1\nret\nrestore %g0, 0, %o0\n\
+             work: mov {rounds}, %o1\n1: deccc %o1\nbg 1b\nnop\nretl\nnop"
+        );
+        Sandbox::new().with("t.s", text).json(&format!("profile t.s -n 1 {QUIET}"))
+    });
+    let more = |core: usize, key| number(&long["cores"][core][key]) - number(&short["cores"][core][key]);
+    // A round takes three cycles.
+    assert_eq!(["computing", "blocked"].map(|key| more(1, key)), [3000.0, 0.0]);
+    assert_eq!(["cycles", "blocked", "spinning"].map(|key| more(0, key)), [3000.0, 3000.0, 0.0]);
+}
+
+#[test]
 fn a_profile_is_of_the_iterations_that_run_does_whatever_the_jobs() {
     let sandbox = Sandbox::new();
     for model in ["sc", "pso", "rmo", "nsw", "tree"] {
