@@ -250,16 +250,14 @@ fn fusion_changes_no_value_and_no_cycle() {
 
 #[test]
 fn chaining_changes_nothing_at_a_pause_or_when_its_table_is_full() {
-    // The quotient is never used, so with a long division each round starts in a new state of the scoreboard.
+    // The loop pauses between its stores. Each load after it ends a block, and the table cannot hold them all.
     let program = assemble(
-        "!@ observe x\n.data\nx: .word 0\n.text\nP0: set 12000, %l0\nudivx %l0, 3, %l1\n\
-         lap: btst 511, %l0\nbe,a 1f\nst %l0, [x]\n1: deccc %l0\nbg lap\nnop",
+        "!@ observe x\n.data\nx: .word 0\n.text\nP0: set 3000, %l0\nudivx %l0, 3, %l1\n\
+         lap: btst 511, %l0\nbe,a 1f\nst %l0, [x]\n1: deccc %l0\nbg lap\nnop\n\
+         .rept 9000\nld [x], %l1\ninc %l1\n.endr",
     );
-    for divide in [24, 100_000] {
-        let config = Config::from_toml(&format!("pipeline.divide = {divide}")).unwrap();
-        let with = |shortcuts| Settings { shortcuts, ..Settings::new(Model::Tso, config.clone()) };
-        let tally = simulate(&program, &with(Shortcuts { pipeline_cache: false, ..Shortcuts::ALL }), 2, 1);
-        assert_eq!(tally, simulate(&program, &with(Shortcuts::NONE), 2, 1));
-        assert_eq!(tally.cycles.count(), 2);
-    }
+    let with = |shortcuts| Settings { shortcuts, ..Settings::new(Model::Tso, Config::default()) };
+    let tally = simulate(&program, &with(Shortcuts { pipeline_cache: false, ..Shortcuts::ALL }), 2, 1);
+    assert_eq!(tally, simulate(&program, &with(Shortcuts::NONE), 2, 1));
+    assert_eq!(tally.cycles.count(), 2);
 }
