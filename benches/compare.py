@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times a simcpu binary beside herd7 and litmus7, in one run, and prints the table in docs/performance.md.
+"""Times a simcpu binary beside herd7, litmus7 and GenMC, and prints the figures for docs/performance.md.
 
 The peers are used when they are on PATH. Run it on an idle machine with at least two cores.
 """
@@ -9,6 +9,7 @@ import json
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -189,8 +190,47 @@ def exploration(simcpu, suite):
     slowest = max(allowed(PROGRAMS / f"{name}.litmus").seconds for name in ["ladder-4", "ring-8", "swaps-3x2", "writers-2x4", "writers-4x2"])
     row("`allowed`, the slowest of five more", duration(slowest), target="200 ms", is_met=slowest < 0.2)
     filter3 = allowed(PROGRAMS / "filter3.s", "--mem", "pso")
-    row("`allowed` filter3.s under `pso`", f"{duration(filter3.seconds)}, {filter3.megabytes:.0f} MB", target="5 s, 1 GB",
-        is_met=filter3.seconds < 5 and filter3.megabytes < 1024)
+    row("`allowed` filter3.s under `pso`", f"{duration(filter3.seconds)}, {filter3.megabytes:.0f} MB", target="1 s, 1 GB",
+        is_met=filter3.seconds < 1 and filter3.megabytes < 1024)
+
+
+def many_threads(simcpu: Path) -> None:
+    """Times each row with one job, beside GenMC if that is on PATH, and under the weaker models."""
+    folder, ratios = PROGRAMS / "many-threads", []
+    for case in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
+        path, flags = folder / case["file"], case["cflags"].split()
+        tso, pso, rmo = (proof(simcpu, path, model, *flags) for model in ("tso", "pso", "rmo"))
+        genmc = shutil.which("genmc") and Timed("genmc", "-tso", "-disable-estimation", "--", *flags, path, runs=1).seconds
+        work = f"{path.name} {case['cflags']}"
+        against(work, duration(tso), 1 / tso, genmc and f"GenMC, {duration(genmc)}", genmc and 1 / genmc, 3)
+        row("that under `pso` and `rmo`", f"{duration(pso)} and {duration(rmo)}", "", f"{pso / tso:.2g}× and {rmo / tso:.2g}× slower",
+            "3× and 20×", pso <= 3 * tso and rmo <= 20 * tso)
+        ratios += [genmc / tso] if genmc else []
+    if ratios:
+        mean = statistics.geometric_mean(ratios)
+        row("their geometric mean", "", "GenMC", f"{mean:.0f}×", "50×", mean >= 50)
+
+
+def proof(simcpu: Path, path: Path, model: str, *flags: str) -> float:
+    timed = Timed(simcpu, "allowed", path, "--mem", model, "--jobs", 1, "--format", "json", *flags, runs=3)
+    if json.loads(timed.output)["verdict"] != "proved":
+        raise SystemExit(f"not proved: {path.name} under {model}")
+    return timed.seconds
+
+
+def hard_searches(simcpu: Path) -> None:
+    folder = PROGRAMS / "hard"
+    cases = list(map(json.loads, (folder / "expected.jsonl").read_text().splitlines()))
+    seconds, name = max((proof(simcpu, folder / case["file"], case["model"]), case["file"]) for case in cases)
+    row(f"`allowed`, the slowest of {len(cases)} hard cases ({name})", duration(seconds), target="2 s", is_met=seconds < 2)
+    for name, model in [("robust-slow-nsw.s", "nsw"), ("robust-slow-rmo.s", "rmo"), ("robust-unconfirmed.s", "rmo")]:
+        for command in (["races"], ["fence", "--goal", "robust"]):
+            seconds = Timed(simcpu, *command, folder / name, "--mem", model, runs=1).seconds
+            row(f"`{' '.join(command)}` {name}", duration(seconds), target="5 s", is_met=seconds < 5)
+    mcs = [PROGRAMS / "many-threads/mcs.c", "-DN=2", "--mem", "rmo"]
+    for work, flags in [("fence", ["--cflags=-mmemory-model=tso"]), ("fence --audit", ["--audit"])]:
+        seconds = Timed(simcpu, "fence", *mcs, *flags, runs=1).seconds
+        row(f"`{work}`, a two-thread MCS lock under `rmo`", duration(seconds), target="2 s", is_met=seconds < 2)
 
 
 def cat_suite(simcpu: Path, suite: Path, every: int, model: Path | None) -> None:
@@ -229,7 +269,7 @@ def beside_older(simcpu, older, scratch):
         new, old = runs = [Run(binary, EXAMPLES / name, model, 10**7, 1) for binary in (simcpu, older)]
         in_turn(*runs)
         ratio = new.rate / old.rate
-        row(f"`run` {name} under `{model}`", millions(new.rate), millions(old.rate), f"{ratio:.0%}", "80%", ratio >= 0.8)
+        row(f"`run` {name} under `{model}`", millions(new.rate), millions(old.rate), f"{ratio:.0%}", "100%", ratio >= 1)
     flags = ["--max-cycles", "1e9", "--max-steps", 1000]
     new, old = in_turn(*(Run(binary, PROGRAMS / "array-loop.c", "tso", 2, 1, *flags) for binary in (simcpu, older)))
     new, old = (json.loads(run.output)["instructions"] / run.seconds for run in (new, old))
@@ -252,6 +292,7 @@ def main():
     parser.add_argument("--cat", type=Path, help="time only --suite under this model, such as herd's x86tso.cat")
     parser.add_argument("--riscv", type=Path, help="time only this folder of RISC-V tests")
     parser.add_argument("--every", type=int, default=1, help="with --cat or --riscv, take every Nth test")
+    parser.add_argument("--searches", action="store_true", help="time only the searches of real programs")
     parser.add_argument("--threads", action="store_true", help="time only the threads engine")
     parser.add_argument("--beside", type=Path, help="time only the simulator, beside this older binary")
     arguments = parser.parse_args()
@@ -260,6 +301,9 @@ def main():
         parser.error("--cat needs --suite")
     if arguments.cat or arguments.riscv:
         return cat_suite(arguments.bin, arguments.suite if arguments.cat else arguments.riscv, arguments.every, arguments.cat)
+    if arguments.searches:
+        many_threads(arguments.bin)
+        return hard_searches(arguments.bin)
     if arguments.threads:
         return real_threads(arguments.bin)
     with tempfile.TemporaryDirectory() as scratch:

@@ -420,6 +420,24 @@ pub enum DataFormat {
     Csv,
 }
 
+impl DataFormat {
+    /// One report of several. Blank lines part those in text, and only the first in CSV has the header.
+    pub fn one_of_several(
+        self,
+        is_first: bool,
+        text: impl FnOnce() -> String,
+        json: impl FnOnce() -> String,
+        csv: impl FnOnce() -> [String; 2],
+    ) -> String {
+        match self {
+            Self::Text if is_first => text(),
+            Self::Text => format!("\n\n{}", text()),
+            Self::Json => json(),
+            Self::Csv => csv()[usize::from(!is_first)..].concat(),
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {

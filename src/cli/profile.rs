@@ -74,13 +74,8 @@ impl LabelFlag {
 impl Arguments {
     fn print(&self, profile: &Profiled, is_first: bool, console: &Console) {
         let look = Look { fold: !self.all, ..console.look() };
-        console.print(match self.format {
-            DataFormat::Text if is_first => profile.text(look),
-            DataFormat::Text => format!("\n\n{}", profile.text(look)),
-            DataFormat::Json => profile.json(),
-            DataFormat::Csv if is_first => Profiled::csv_header() + &profile.csv(),
-            DataFormat::Csv => profile.csv(),
-        });
+        let csv = || [Profiled::csv_header(), profile.csv()];
+        console.print(self.format.one_of_several(is_first, || profile.text(look), || profile.json(), csv));
         if self.format != DataFormat::Text {
             warn_of(&profile.subject.source.path, profile.caveats(), console);
         }

@@ -118,13 +118,8 @@ fn subjects(
 }
 
 fn print(study: &Study, format: DataFormat, is_first: bool, console: &Console) {
-    console.print(match format {
-        DataFormat::Text if is_first => study.text(console.look()),
-        DataFormat::Text => format!("\n\n{}", study.text(console.look())),
-        DataFormat::Json => study.json(),
-        DataFormat::Csv if is_first => study.csv_header() + &study.csv(),
-        DataFormat::Csv => study.csv(),
-    });
+    let csv = || [study.csv_header(), study.csv()];
+    console.print(format.one_of_several(is_first, || study.text(console.look()), || study.json(), csv));
     if format != DataFormat::Text {
         warn_of(&study.points[0].1.subject.source.path, study.caveats(), console);
     }

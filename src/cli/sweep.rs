@@ -169,13 +169,8 @@ impl Arguments {
             warn_of_caveats(std::slice::from_ref(sweep.decisive()), &mut remarks);
         }
         console.remark(remarks);
-        console.print(match format {
-            DataFormat::Text if is_first => sweep.text(console.look()),
-            DataFormat::Text => format!("\n\n{}", sweep.text(console.look())),
-            DataFormat::Json => sweep.json(),
-            DataFormat::Csv if is_first => sweep.csv_header() + &sweep.csv(),
-            DataFormat::Csv => sweep.csv(),
-        });
+        let csv = || [sweep.csv_header(), sweep.csv()];
+        console.print(format.one_of_several(is_first, || sweep.text(console.look()), || sweep.json(), csv));
         status
     }
 }

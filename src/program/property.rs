@@ -85,6 +85,9 @@ pub struct Breach {
 }
 
 impl Property {
+    /// The most in one program, since each is tested in every state.
+    pub const LIMIT: usize = 256;
+
     /// The locations that it tests.
     pub fn locations<'p>(&'p self, program: &'p Program) -> impl Iterator<Item = &'p Location> {
         self.probes.iter().filter_map(|probe| match probe {

@@ -3,7 +3,7 @@
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped, listed, listed_up_to};
 use super::{Look, Page, Span, json, shortened, style, text};
-use crate::analysis::{Equivalence, FORMAT, OutcomeComparison, Standing, State, VERSION};
+use crate::analysis::{Equivalence, OutcomeComparison, Standing, State};
 use crate::pomset::{Buffer, Difference};
 use crate::syntax::single_spaced;
 use serde_json::{Map, Value, json};
@@ -87,14 +87,16 @@ impl Equivalence<'_> {
             json!({"only_in": SIDES[it.side], "buffer": alphabet.writes(&it.start),
                    "pomset": alphabet.term(&it.pomset), "final_buffer": alphabet.writes(&it.end)})
         };
-        json::line(&json!({
-            "format": FORMAT, "version": VERSION, "command": "equiv",
-            "left": self.subjects[0].source.path, "right": self.subjects[1].source.path,
-            "values": self.bounds.values, "size": self.bounds.size, "buffer": self.buffer,
-            "equivalent": self.is_equivalent(), "differs_at": difference.map(|it| it.start.len()),
-            "difference": difference.map(described), "conclusive": self.is_conclusive(),
-            "runs": comparison.runs, "cut": comparison.is_cut,
-        }))
+        json::command_line(
+            "equiv",
+            json!({
+                "left": self.subjects[0].source.path, "right": self.subjects[1].source.path,
+                "values": self.bounds.values, "size": self.bounds.size, "buffer": self.buffer,
+                "equivalent": self.is_equivalent(), "differs_at": difference.map(|it| it.start.len()),
+                "difference": difference.map(described), "conclusive": self.is_conclusive(),
+                "runs": comparison.runs, "cut": comparison.is_cut,
+            }),
+        )
     }
 }
 
@@ -194,13 +196,15 @@ impl OutcomeComparison {
             |state: &State| Map::from_iter(self.names.iter().cloned().zip(state.iter().map(|it| json!(it))));
         let only = |side: usize| self.only[side].iter().map(state).collect::<Value>();
         let failure = |kind: usize| json!({"left": self.failures(0)[kind], "right": self.failures(1)[kind]});
-        json::line(&json!({
-            "format": FORMAT, "version": VERSION, "command": "equiv",
-            "left": self.path(0), "right": self.path(1), "model": self.model(), "locations": self.names,
-            "equivalent": self.is_equivalent(),
-            "complete": self.findings.iter().all(|finding| finding.allowed().is_complete()),
-            "common": self.common, "only_left": only(0), "only_right": only(1),
-            "can_fault": failure(0), "can_hang": failure(1),
-        }))
+        json::command_line(
+            "equiv",
+            json!({
+                "left": self.path(0), "right": self.path(1), "model": self.model(), "locations": self.names,
+                "equivalent": self.is_equivalent(),
+                "complete": self.findings.iter().all(|finding| finding.allowed().is_complete()),
+                "common": self.common, "only_left": only(0), "only_right": only(1),
+                "can_fault": failure(0), "can_hang": failure(1),
+            }),
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use super::numbers::counted;
 use super::{Align, Look, Page, Span, Table, csv, json, printable, style};
-use crate::analysis::{Distances, FORMAT, Fit, FittedTest, VERSION};
+use crate::analysis::{Distances, Fit, FittedTest};
 use serde_json::json;
 
 const HARNESS: [&str; 2] = [
@@ -119,11 +119,14 @@ impl Fit {
             object["held_out"] = test.is_held_out.into();
             object
         };
-        json::line(&json!({
-            "format": FORMAT, "version": VERSION, "command": "fit", "log": self.log, "model": self.model,
-            "seed": self.start.seed, "fitted": mean(false), "held_out": mean(true),
-            "tests": self.tests.iter().map(test).collect::<Vec<_>>(), "machine": self.config, "note": HARNESS.join(" "),
-        }))
+        json::command_line(
+            "fit",
+            json!({
+                "log": self.log, "model": self.model,
+                "seed": self.start.seed, "fitted": mean(false), "held_out": mean(true),
+                "tests": self.tests.iter().map(test).collect::<Vec<_>>(), "machine": self.config, "note": HARNESS.join(" "),
+            }),
+        )
     }
 
     pub fn csv(&self) -> String {

@@ -100,6 +100,20 @@ pub fn machine_settings(machine: &crate::analysis::Machine) -> impl Serialize {
     MachineObject { simulator, machine_version, max_cycles: machine.max_cycles, machine: &machine.config }
 }
 
+/// The line of a command that is not about one program under one model.
+pub fn command_line(command: &'static str, rest: serde_json::Value) -> String {
+    line(&Stamp { format: FORMAT, version: VERSION, command, rest })
+}
+
+#[derive(Serialize)]
+struct Stamp {
+    format: u32,
+    version: &'static str,
+    command: &'static str,
+    #[serde(flatten)]
+    rest: serde_json::Value,
+}
+
 /// `object` on one line, with its newline.
 pub fn line(object: &impl Serialize) -> String {
     serde_json::to_string(object).expect("every map that we print has keys that JSON can hold") + "\n"

@@ -2,7 +2,7 @@
 
 use super::numbers::{counted, grouped};
 use super::{Look, Page, Span, json, style};
-use crate::analysis::{FORMAT, Pomsets, TsoPomset, VERSION};
+use crate::analysis::{Pomsets, TsoPomset};
 use crate::pomset::{Action, Alphabet, Bounds, Buffer, Footstep, Pomset, Store};
 use serde_json::{Map, Value, json};
 use std::fmt::Write;
@@ -158,14 +158,16 @@ impl Pomsets<'_> {
             let footprint: Value = it.footprint.iter().map(step).collect();
             json!({"pomset": alphabet.term(&it.pomset), "executable": it.is_executable, "footprint": footprint})
         };
-        json::line(&json!({
-            "format": FORMAT, "version": VERSION, "command": "pomsets",
-            "program": subject.program.name, "file": subject.source.path, "program_hash": subject.hash(),
-            "values": self.bounds.values, "size": self.bounds.size, "cut": self.is_cut,
-            "po": self.program_order.len(), "tso": self.tso.len(), "executable": self.executable(),
-            "po_pomsets": self.program_order.iter().map(|pomset| alphabet.term(pomset)).collect::<Value>(),
-            "tso_pomsets": self.tso.iter().map(described).collect::<Value>(),
-        }))
+        json::command_line(
+            "pomsets",
+            json!({
+                "program": subject.program.name, "file": subject.source.path, "program_hash": subject.hash(),
+                "values": self.bounds.values, "size": self.bounds.size, "cut": self.is_cut,
+                "po": self.program_order.len(), "tso": self.tso.len(), "executable": self.executable(),
+                "po_pomsets": self.program_order.iter().map(|pomset| alphabet.term(pomset)).collect::<Value>(),
+                "tso_pomsets": self.tso.iter().map(described).collect::<Value>(),
+            }),
+        )
     }
 
     /// One graph, with a cluster for each pomset. A name has no character that DOT would need escaped.

@@ -1,7 +1,9 @@
 //! The grammar of conditions. The caller decides what the name of a location means.
 
 use super::diagnostic::{Diagnostic, Piece, Span};
-use crate::program::Condition;
+use crate::program::{Condition, CoreId, Pc, Probe, Property};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 
 /// The most brackets and negations around any part of a condition.
 pub const NESTING_LIMIT: usize = 200;
@@ -15,11 +17,39 @@ pub fn parse<'a>(
     parse_with_labels(text, equals, None)
 }
 
-/// Makes the test for `CORE@LABEL` from its two sides.
-pub type AtLabel<'t, 'a> = &'t mut dyn FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>;
+/// Parses the condition of `unreachable` into `property`. It may also say where a core is: for each
+/// `CORE@LABEL`, `at_label` gets the two sides, and gives the core and the label's instructions.
+pub fn parse_on_states<'a>(
+    text: Piece<'a>,
+    property: &mut Property,
+    mut equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
+    mut at_label: impl FnMut(Piece<'a>, Piece<'a>) -> Result<(Option<CoreId>, BTreeSet<Pc>), Diagnostic>,
+) -> Result<(), Diagnostic> {
+    let probes = RefCell::new(Vec::new());
+    let test = |probe, value| {
+        probes.borrow_mut().push(probe);
+        Condition::Equals { location: probes.borrow().len() - 1, value }
+    };
+    let equals = |location, value| {
+        Ok(match equals(location, value)? {
+            Condition::Equals { location, value } => test(Probe::Location(location), value),
+            other => other,
+        })
+    };
+    let mut at_label = |core, label| {
+        let (core, labels) = at_label(core, label)?;
+        property.labels.extend(&labels);
+        Ok(test(Probe::At(core, labels), 1))
+    };
+    let condition = parse_with_labels(text, equals, Some(&mut at_label))?;
+    (property.condition, property.probes) = (condition, probes.into_inner());
+    Ok(())
+}
 
-/// The same, for a condition on any state, which may also say where a core is.
-pub fn parse_with_labels<'a>(
+/// Makes the test for `CORE@LABEL` from its two sides.
+type AtLabel<'t, 'a> = &'t mut dyn FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>;
+
+fn parse_with_labels<'a>(
     text: Piece<'a>,
     equals: impl FnMut(Piece<'a>, Piece<'a>) -> Result<Condition, Diagnostic>,
     at_label: Option<AtLabel<'_, 'a>>,

@@ -5,14 +5,11 @@ use super::layout::Layout;
 use super::lexer::{Header, HeaderKind};
 use super::threads::{Lifetime, Thread};
 use super::translate::Code;
-use crate::program::{Condition, CoreId, Mark, Misread, Pc, Probe, Property, PropertyKind};
+use crate::program::{Condition, CoreId, Mark, Misread, Pc, Property, PropertyKind};
 use crate::syntax::diagnostic::{Diagnostic, Diagnostics, Piece};
 use crate::syntax::{Source, condition, single_spaced};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
-
-/// Each claim is tested in every state.
-const CLAIM_LIMIT: usize = 256;
 
 pub struct ClaimReader<'r, 'a> {
     pub questioner: &'r mut Questioner<'a>,
@@ -34,7 +31,7 @@ impl ClaimReader<'_, '_> {
         let mut properties = Vec::new();
         for (kind, path, text, body) in written.chain(flagged) {
             let property = match properties.len() {
-                CLAIM_LIMIT => Err(Diagnostic::limit("claim", CLAIM_LIMIT)),
+                Property::LIMIT => Err(Diagnostic::limit("claim", Property::LIMIT)),
                 _ => self.property(kind, body),
             };
             let property =
@@ -68,11 +65,7 @@ impl ClaimReader<'_, '_> {
     }
 
     fn read_condition(&mut self, written: Piece<'_>, property: &mut Property) -> Result<(), Diagnostic> {
-        let (reader, probes, text) = (RefCell::new(self), RefCell::new(Vec::new()), in_ascii(written.text));
-        let test = |probe, value| {
-            probes.borrow_mut().push(probe);
-            Condition::Equals { location: probes.borrow().len() - 1, value }
-        };
+        let (reader, text) = (RefCell::new(self), in_ascii(written.text));
         let equals = |written: Piece<'_>, value: Piece<'_>| {
             let Self { questioner, code, layout, .. } = &mut **reader.borrow_mut();
             let name = questioner.name(written)?;
@@ -84,17 +77,10 @@ impl ClaimReader<'_, '_> {
                 return Err(Diagnostic::error(message).at(written.span()));
             }
             let value = questioner.value(value, &|cell| layout.reference(cell))?;
-            Ok(test(Probe::Location(questioner.observed.insert_full(name).0), value))
+            Ok(Condition::Equals { location: questioner.observed.insert_full(name).0, value })
         };
-        let mut at_label = |thread: Piece<'_>, label: Piece<'_>| {
-            let (core, labels) = reader.borrow().thread_at(thread, label)?;
-            property.labels.extend(&labels);
-            Ok(test(Probe::At(core, labels), 1))
-        };
-        let condition =
-            condition::parse_with_labels(Piece::new(&text, written.start), equals, Some(&mut at_label))?;
-        (property.condition, property.probes) = (condition, probes.into_inner());
-        Ok(())
+        let at_label = |thread, label| reader.borrow().thread_at(thread, label);
+        condition::parse_on_states(Piece::new(&text, written.start), property, equals, at_label)
     }
 
     /// The two sides of `1@label`, or of `@label` for any thread.

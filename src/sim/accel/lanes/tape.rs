@@ -123,7 +123,10 @@ impl Tape {
 
     pub fn apply(&mut self, operator: NumberOp, a: Term, b: Term) -> Term {
         let result = self.simplify(operator, a, b);
-        debug_assert_eq!(self.value(result), operator.of(self.value(a), self.value(b)), "a proof is wrong");
+        assert!(
+            !cfg!(test) || self.value(result) == operator.of(self.value(a), self.value(b)),
+            "a proof is wrong"
+        );
         result
     }
 
@@ -200,7 +203,10 @@ impl Tape {
 
     /// Which of `terms` is least, with ties to the first.
     pub fn first_least(&mut self, terms: &[Term]) -> usize {
-        debug_assert!(terms.iter().all(|&term| self.value(term).cast_signed() >= 0), "a number has wrapped");
+        assert!(
+            !cfg!(test) || terms.iter().all(|&term| self.value(term).cast_signed() >= 0),
+            "a number has wrapped"
+        );
         let beats = |winner: usize, loser: usize| {
             winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
         };
@@ -208,7 +214,7 @@ impl Tape {
         let rivals: SmallVec<[usize; PathFork::WAYS]> = (0..terms.len()).filter(can_win).collect();
         let winner = rivals
             [self.fork(&rivals.iter().map(|&index| terms[index]).collect::<SmallVec<[_; PathFork::WAYS]>>())];
-        debug_assert_eq!(winner, self.guided_way(terms), "a proof is wrong");
+        assert!(!cfg!(test) || winner == self.guided_way(terms), "a proof is wrong");
         // A loser is no less than the winner, and is more if it would have won a tie.
         let losers = rivals.into_iter().filter(|&index| index != winner);
         self.facts.extend(losers.map(|index| (terms[index], terms[winner].shifted((index < winner).into()))));

@@ -19,7 +19,7 @@ pub fn data_symbols(items: &[Item], symbols: &Symbols) -> Vec<Symbol> {
         };
         let symbol = &symbols[id];
         address = symbol.address.unwrap_or(address);
-        if symbol.span.is_none() || !symbol.is_named() && !symbol.name.starts_with(".L") {
+        if !symbol.is_named() && !symbol.name.starts_with(".L") {
             continue;
         }
         if open
@@ -27,6 +27,10 @@ pub fn data_symbols(items: &[Item], symbols: &Symbols) -> Vec<Symbol> {
             .is_some_and(|&last: &usize| found.get(last).is_some_and(|last: &Symbol| last.address < address))
         {
             close(&mut found, &mut open, address);
+        }
+        // The runtime's data ends the user's last symbol, and has no name in reports.
+        if symbol.span.is_none() {
+            continue;
         }
         let size = declared_size(symbols, id);
         open.extend(size.is_none().then_some(found.len()));

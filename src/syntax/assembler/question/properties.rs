@@ -1,7 +1,7 @@
 //! Reads the claims about every state, and about executions that never end.
 
 use super::QuestionBuilder;
-use crate::program::{Condition, CoreId, Mark, Misread, Pc, Probe, Property, PropertyKind};
+use crate::program::{Condition, CoreId, Mark, Misread, Pc, Property, PropertyKind};
 use crate::syntax::assembler::annotation::Annotation;
 use crate::syntax::assembler::check::reachable;
 use crate::syntax::assembler::report::Report;
@@ -11,13 +11,10 @@ use crate::syntax::{condition, single_spaced};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-/// The most of these claims in one program. Each is tested in every state.
-const PROPERTY_LIMIT: usize = 256;
-
 impl QuestionBuilder<'_> {
     pub(super) fn add_property(&mut self, kind: PropertyKind, annotation: &Annotation, report: &mut Report) {
-        if self.program.properties.len() == PROPERTY_LIMIT {
-            return annotation.complain(report, Diagnostic::limit("claim", PROPERTY_LIMIT));
+        if self.program.properties.len() == Property::LIMIT {
+            return annotation.complain(report, Diagnostic::limit("claim", Property::LIMIT));
         }
         let (text, condition) = (single_spaced(annotation.body.text), Condition::Any(Vec::new()));
         let mut property = Property { kind, text, labels: BTreeSet::new(), condition, probes: Vec::new() };
@@ -43,25 +40,11 @@ impl QuestionBuilder<'_> {
     }
 
     fn read_state_condition(&mut self, text: Piece, property: &mut Property) -> Result<(), Diagnostic> {
-        let (builder, probes) = (RefCell::new(self), RefCell::new(Vec::new()));
-        let test = |probe, value| {
-            probes.borrow_mut().push(probe);
-            Condition::Equals { location: probes.borrow().len() - 1, value }
-        };
-        let equals = |location, value| {
-            Ok(match builder.borrow_mut().equals(location, value)? {
-                Condition::Equals { location, value } => test(Probe::Location(location), value),
-                other => other,
-            })
-        };
-        let mut at_label = |core, label| {
-            let (core, labels) = builder.borrow_mut().core_at(core, label)?;
-            property.labels.extend(&labels);
-            Ok(test(Probe::At(core, labels), 1))
-        };
-        let condition = condition::parse_with_labels(text, equals, Some(&mut at_label))?;
-        (property.condition, property.probes) = (condition, probes.into_inner());
-        Ok(())
+        let builder = RefCell::new(self);
+        let equals = |location, value| builder.borrow_mut().equals(location, value);
+        condition::parse_on_states(text, property, equals, |core, label| {
+            builder.borrow_mut().core_at(core, label)
+        })
     }
 
     /// The two sides of `1@label`, or of `@label` for any core.
