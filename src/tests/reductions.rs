@@ -164,8 +164,10 @@ fn each_switch_turns_off_a_saving() {
         (&[lock, lock, lock, other, other], Reductions { spin_waits: false, ..all }),
     ];
     let with_model = |(cores, off)| (cores, Model::Tso, off);
-    let loads =
-        [raise, "ld [x], %l0; ld [y], %l1; ld [z], %l2; ld [w], %l3; brz %l0, 1f; nop; st %l1, [a]; 1: nop"];
+    let loads = [
+        "mov 1, %l0; st %l0, [x]; st %l0, [y]",
+        "ld [x], %l0; ld [y], %l1; ld [z], %l2; ld [w], %l3; add %l0, %l1, %l0; st %l0, [x]",
+    ];
     let lazy = (&loads[..], Model::Rmo, Reductions { lazy_speculation: false, ..all });
     for (cores, model, off) in cases.into_iter().map(with_model).chain([lazy]) {
         let (with, without) = (states(cores, model, all).unwrap(), states(cores, model, off));

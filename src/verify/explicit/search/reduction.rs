@@ -14,7 +14,7 @@ use super::automaton::{LocalId, MoveId, OutOfBudget};
 use super::loads::{Load, LoadPatterns};
 use super::memory::MemoryOperation;
 use super::space::{StateSpace, Transition, locals};
-use super::stubborn::{Candidate, Candidates, MoveKind, Status};
+use super::stubborn::{Candidate, Candidates, MoveKind, PerMove, Status};
 use super::summary::{Listing, Summaries};
 use crate::program::{Access, CoreId, Kind, Pc};
 use crate::verify::Cut;
@@ -22,7 +22,7 @@ use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::{CoreMachine, ThreadEnd};
 use crate::verify::explicit::rules::Commutation;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::rc::Rc;
+use smallvec::SmallVec;
 
 /// The transitions to follow from one state.
 #[derive(Default)]
@@ -42,10 +42,19 @@ struct NextStep {
     transition: Option<Transition>,
 }
 
-/// Some of a state's moves. Each next step comes with its index among the [`NextStep`]s.
+/// Some of a state's moves.
+#[derive(Clone)]
 struct Selection {
-    moves: Vec<(Candidate, usize)>,
+    moves: SmallVec<[Selected; 4]>,
     is_reduced: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Selected {
+    core: CoreId,
+    kind: MoveKind,
+    /// For a next step, its index among the [`NextStep`]s. For any other move, its position in its core's summary.
+    index: u32,
 }
 
 pub struct Reducer {
@@ -56,7 +65,7 @@ pub struct Reducer {
     cyclic: Option<FxHashSet<Pc>>,
     cycles_found: u64,
     /// Stubborn sets, by each core's summary and the statuses of its next steps.
-    selections: FxHashMap<Box<[u32]>, Rc<Selection>>,
+    selections: FxHashMap<SmallVec<[u32; 12]>, Selection>,
     selection_bytes: usize,
     /// The version of the future accesses that those sets rest on.
     selections_version: u64,
@@ -66,7 +75,7 @@ pub struct Reducer {
 }
 
 impl Reducer {
-    const MOST_SELECTION_BYTES: usize = 32 << 20;
+    const MOST_SELECTION_BYTES: usize = 64 << 20;
 
     pub fn new(commutation: Commutation) -> Self {
         let (patterns, cycles_found, selections, selection_bytes, selections_version) = Default::default();
@@ -164,27 +173,19 @@ impl Reducer {
             self.list_next_steps(space, state, context)?;
             let selection = self.cached_selection(space, may_reduce);
             // A lookahead is dear, so a core's speculative moves are listed only once they are needed.
-            if let Some((unlisted, _)) =
-                selection.moves.iter().find(|(it, _)| it.summary.kind == MoveKind::Unlisted)
-            {
-                let local = LocalId(state[unlisted.core]);
+            if let Some(unlisted) = selection.moves.iter().find(|it| it.kind == MoveKind::Unlisted) {
+                let local = LocalId(state[unlisted.core.index()]);
                 _ = space.automaton.speculative_moves(local, context)?;
                 self.summaries.update(&mut space.automaton, local, context)?;
                 continue;
             }
-            for &(Candidate { core, position, summary, .. }, step) in &selection.moves {
-                let id = || self.listings[core].move_at(position);
-                match summary.kind {
-                    MoveKind::Next => expansion.transitions.extend(self.steps[step].transition),
-                    MoveKind::Withheld => {
-                        expansion.cuts.extend(space.automaton.info(LocalId(state[core])).withheld())
-                    }
-                    _ => expansion.transitions.extend(space.transition(
-                        state,
-                        CoreId::new(core),
-                        id(),
-                        context,
-                    )?),
+            for &Selected { core, kind, index } in &selection.moves {
+                let (local, id) =
+                    (LocalId(state[core.index()]), || self.listings[core.index()].move_at(index));
+                match kind {
+                    MoveKind::Next => expansion.transitions.extend(self.steps[index as usize].transition),
+                    MoveKind::Withheld => expansion.cuts.extend(space.automaton.info(local).withheld()),
+                    _ => expansion.transitions.extend(space.transition(state, core, id(), context)?),
                 }
             }
             expansion.is_reduced = selection.is_reduced;
@@ -258,7 +259,7 @@ impl Reducer {
         })
     }
 
-    fn cached_selection<C: CoreMachine>(&mut self, space: &StateSpace<C>, may_reduce: bool) -> Rc<Selection> {
+    fn cached_selection<C: CoreMachine>(&mut self, space: &StateSpace<C>, may_reduce: bool) -> Selection {
         self.key.push(u32::from(may_reduce));
         let version = space.automaton.future.version;
         if std::mem::replace(&mut self.selections_version, version) != version {
@@ -267,7 +268,7 @@ impl Reducer {
         if let Some(known) = self.selections.get(&self.key[..]) {
             return known.clone();
         }
-        let selection = Rc::new(self.select(space, may_reduce));
+        let selection = self.select(space, may_reduce);
         if self.selection_bytes < Self::MOST_SELECTION_BYTES {
             self.selection_bytes += 128 + size_of_val(&self.key[..]) + size_of_val(&selection.moves[..]);
             self.selections.insert(self.key[..].into(), selection.clone());
@@ -277,28 +278,31 @@ impl Reducer {
 
     fn select<C: CoreMachine>(&self, space: &StateSpace<C>, may_reduce: bool) -> Selection {
         let cores = self.listings.iter().map(|listing| self.summaries.get(listing.summary)).collect();
-        let mut all = Candidates { cores, moves: Vec::new(), future: &space.automaton.future };
-        let (mut step_indices, mut steps) = (Vec::new(), self.steps.iter().enumerate());
+        let mut all = Candidates { cores, moves: PerMove::new(), future: &space.automaton.future };
+        let (mut indices, mut steps) = (PerMove::new(), self.steps.iter().enumerate());
         for (core, summary) in all.cores.iter().enumerate() {
             for (position, &summary) in summary.moves.iter().enumerate() {
                 let step = (summary.kind == MoveKind::Next).then(|| steps.next()).flatten();
                 let (status, may_cycle) = step.map(|(_, it)| (it.status, it.may_cycle)).unwrap_or_default();
                 all.moves.push(Candidate { core, position, summary, status, may_cycle });
-                step_indices.push(step.map_or(0, |(index, _)| index));
+                indices.push(step.map_or(position, |(index, _)| index) as u32);
             }
         }
+        let enabled = |set: PerMove<usize>| -> SmallVec<[_; 4]> {
+            let selected = |index: usize| {
+                let Candidate { core, summary, .. } = all.moves[index];
+                Selected { core: CoreId::new(core), kind: summary.kind, index: indices[index] }
+            };
+            set.into_iter().filter(|&index| !all.moves[index].waits()).map(selected).collect()
+        };
         let whole = all.without_reduction();
-        let enabled = whole.iter().filter(|&&index| !all.moves[index].waits()).count();
-        let set = may_reduce.then(|| all.smallest()).flatten().unwrap_or(whole);
-        let mut moves: Vec<_> = set
-            .into_iter()
-            .map(|index| (all.moves[index], step_indices[index]))
-            .filter(|(it, _)| !it.waits())
-            .collect();
-        moves
-            .sort_unstable_by_key(|(it, _)| (it.core, it.summary.kind != MoveKind::Speculation, it.position));
-        moves.shrink_to_fit();
-        Selection { is_reduced: moves.len() < enabled, moves }
+        let count = whole.iter().filter(|&&index| !all.moves[index].waits()).count();
+        let mut moves = enabled(may_reduce.then(|| all.smallest()).flatten().unwrap_or(whole));
+        // A search tries a core's speculative moves first, since they lead to the weak outcomes.
+        moves.sort_unstable_by_key(|it| {
+            (it.core, it.kind != MoveKind::Speculation, it.kind != MoveKind::Drain, it.index)
+        });
+        Selection { is_reduced: moves.len() < count, moves }
     }
 }
 

@@ -9,7 +9,7 @@
 //! That lets the stores of an array drain in one order, and not in all of them.
 
 use super::access_sets::{Footprint, FutureAccesses, ProgramPoint};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum MoveKind {
@@ -99,16 +99,19 @@ impl Candidate {
     }
 }
 
+/// A list with an item for each of a state's moves. Few states have more than fit without the heap.
+pub type PerMove<T> = SmallVec<[T; 32]>;
+
 /// The moves of a state, core by core.
 pub struct Candidates<'s> {
     pub cores: SmallVec<[&'s CoreSummary; 16]>,
-    pub moves: Vec<Candidate>,
+    pub moves: PerMove<Candidate>,
     pub future: &'s FutureAccesses,
 }
 
 impl Candidates<'_> {
     /// The indices of all the moves, but for the lazy loads that can be put off.
-    pub fn without_reduction(&self) -> Vec<usize> {
+    pub fn without_reduction(&self) -> PerMove<usize> {
         let is_overwritten = |load: &Candidate| {
             let mut others = self.moves.iter().filter(|it| it.core != load.core && !it.waits());
             others.any(|it| it.footprint().conflicts_with(load.footprint()))
@@ -119,9 +122,9 @@ impl Candidates<'_> {
     }
 
     /// The indices of the cheapest stubborn set, if there is one that cannot close a cycle.
-    pub fn smallest(&self) -> Option<Vec<usize>> {
+    pub fn smallest(&self) -> Option<PerMove<usize>> {
         // A seed joins these once it is tried, since a set that contains it cannot be smaller than its own.
-        let mut is_excluded: Vec<_> = self.moves.iter().map(|it| it.may_cycle && !it.waits()).collect();
+        let mut is_excluded: PerMove<_> = self.moves.iter().map(|it| it.may_cycle && !it.waits()).collect();
         let (mut best, mut least_cost) = (None, usize::MAX);
         // An execution need not speculate, so only a move in program order is sure to be part of it.
         let is_seed =
@@ -138,22 +141,24 @@ impl Candidates<'_> {
         best
     }
 
-    fn closure(&self, seed: usize, is_excluded: &[bool], bound: usize) -> Option<(Vec<usize>, usize)> {
-        let (mut set, mut is_member, mut cost) = (vec![seed], vec![false; self.moves.len()], 0);
+    /// The least stubborn set with `seed`, and its cost, unless it has an excluded move or costs `bound`.
+    fn closure(&self, seed: usize, is_excluded: &[bool], bound: usize) -> Option<(PerMove<usize>, usize)> {
+        let (mut set, mut is_member): (PerMove<_>, PerMove<_>) =
+            (smallvec![seed], smallvec![false; self.moves.len()]);
+        let (mut cost, mut done, mut is_refused) = (self.moves[seed].cost(), 0, is_excluded[seed]);
         is_member[seed] = true;
-        for done in 0.. {
-            let Some(&index) = set.get(done) else { break };
-            cost += self.moves[index].cost();
-            if is_excluded[index] || cost >= bound {
-                return None;
-            }
+        while !is_refused && cost < bound {
+            let Some(&index) = set.get(done) else { return Some((set, cost)) };
             self.for_each_need(index, |needed| {
                 if !std::mem::replace(&mut is_member[needed], true) {
                     set.push(needed);
+                    cost += self.moves[needed].cost();
+                    is_refused |= is_excluded[needed];
                 }
             });
+            done += 1;
         }
-        Some((set, cost))
+        None
     }
 
     /// Visits the moves that a stubborn set must have, if it has this one.

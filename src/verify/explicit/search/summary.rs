@@ -26,10 +26,10 @@ impl Listing {
         (self.drains..self.in_order).map(move |position| self.first_in_order.plus(position))
     }
 
-    pub fn move_at(self, position: usize) -> MoveId {
-        match (position as u32).checked_sub(self.in_order) {
+    pub fn move_at(self, position: u32) -> MoveId {
+        match position.checked_sub(self.in_order) {
             Some(offset) => self.first_speculative.plus(offset),
-            None => self.first_in_order.plus(position as u32),
+            None => self.first_in_order.plus(position),
         }
     }
 }
