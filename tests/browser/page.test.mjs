@@ -45,7 +45,7 @@ page("a reader chooses an outcome and steps through it", ["run", "sb.s", "--iter
   await choose("0:%o0=0 1:%o0=0");
   assert.match((await tab.texts(".reason"))[0], /ran while its store to . \(line \d+\) was still in the buffer/);
   assert.equal((await tab.texts(".edge.cycle")).length, 4);
-  assert.match((await tab.texts(".caption"))[0], /reads .=0 initial ▶ passes line/);
+  assert.match((await tab.texts(".caption"))[0], /reads .=0 initial, (hit|miss) ▶ passes line/);
 
   await tab.evaluate(() => document.querySelector(".trace:not([hidden]) ol").focus());
   await tab.press("Home");
