@@ -116,11 +116,6 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
     })
 }
 
-/// `#Sync` and `#MemIssue` order what the four ordering bits do, so they weaken to some of those.
-fn spelled_out(mask: Fence) -> Fence {
-    if mask.has(Fence::SYNC | Fence::MEM_ISSUE) { Fence::FULL } else { mask }
-}
-
 impl Auditor<'_> {
     fn passes(&mut self, masks: impl IntoIterator<Item = (usize, Fence)>) -> Result<bool, Obstacle> {
         let judgement = self.judge.judge(&self.sites.with(masks))?;
@@ -130,7 +125,7 @@ impl Auditor<'_> {
     fn weakenings(&self, statement: &str, mask: Fence) -> Vec<Fence> {
         let program = &self.sites.program;
         if has_a_mask(statement) || program.is_riscv() {
-            weakenings(program, spelled_out(mask))
+            weakenings(program, mask.effective())
         } else {
             Vec::new()
         }
@@ -146,14 +141,14 @@ impl Auditor<'_> {
         let (mut standing, mut spare_bits, mut witness) = (Necessity::Unknown, Fence::NONE, None);
         match self.judge.judge(&removed)? {
             Judgement::Passes(assurance) if assurance.is_as_good_as(&self.standard) => {
-                (standing, spare_bits) = (Necessity::Redundant, spelled_out(mask));
+                (standing, spare_bits) = (Necessity::Redundant, mask.effective());
             }
             Judgement::Passes(_) => {}
             Judgement::Fails(failure) => {
                 witness = Some(*failure);
                 let bits = self.weakenings(&statement, mask);
                 for bit in bits.into_iter().filter(|&bit| bit != mask) {
-                    if self.passes([(index, spelled_out(mask).without(bit))])? {
+                    if self.passes([(index, mask.effective().without(bit))])? {
                         spare_bits |= bit;
                     }
                 }
@@ -193,7 +188,7 @@ impl Auditor<'_> {
         }
         for &index in &order {
             for bit in spare[index].iter().copied() {
-                let weaker = spelled_out(fences[index].kept).without(bit);
+                let weaker = fences[index].kept.effective().without(bit);
                 if !weaker.is_empty() && weaker != fences[index].kept {
                     try_mask(fences, index, weaker)?;
                 }

@@ -311,6 +311,11 @@ impl Fence {
         self.0 & other.0 != 0
     }
 
+    /// The same mask, unless it has `#MemIssue` or `#Sync`, which order every pair.
+    pub const fn effective(self) -> Self {
+        if self.has(Self::MEM_ISSUE) || self.has(Self::SYNC) { Self::FULL } else { self }
+    }
+
     pub const fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
     }

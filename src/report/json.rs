@@ -14,12 +14,25 @@ use crate::verify::{Cut, Engine, Limit, Limits, Reductions};
 use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
 
-/// The fields that open every command's object. Flatten it into the command's own.
+/// The fields that open every command's object.
 #[derive(Serialize)]
-pub struct Header<'a> {
+struct Stamp {
     format: u32,
     version: &'static str,
     command: &'static str,
+}
+
+impl Stamp {
+    fn new(command: &'static str) -> Self {
+        Self { format: FORMAT, version: VERSION, command }
+    }
+}
+
+/// The fields that open the object of a command with a verdict. Flatten it into the command's own.
+#[derive(Serialize)]
+pub struct Header<'a> {
+    #[serde(flatten)]
+    stamp: Stamp,
     program: &'a str,
     file: &'a str,
     program_hash: String,
@@ -41,9 +54,7 @@ impl<'a> Header<'a> {
     pub fn new(command: &'static str, subject: &'a Subject, model: AnyModel, verdict: Verdict) -> Self {
         let program = &subject.program;
         Self {
-            format: FORMAT,
-            version: VERSION,
-            command,
+            stamp: Stamp::new(command),
             program: &program.name,
             file: &subject.source.path,
             program_hash: subject.hash(),
@@ -71,9 +82,8 @@ pub struct Headed<'a> {
 /// The object of a command that gives no verdict: what it is about, and then the fields of `rest`.
 #[derive(Serialize)]
 pub struct BareHeader<'a> {
-    format: u32,
-    version: &'static str,
-    command: &'static str,
+    #[serde(flatten)]
+    stamp: Stamp,
     program: &'a str,
     file: &'a str,
     program_hash: String,
@@ -90,7 +100,7 @@ impl<'a> BareHeader<'a> {
         rest: serde_json::Value,
     ) -> Self {
         let (program, file, program_hash) = (&*subject.program.name, &*subject.source.path, subject.hash());
-        Self { format: FORMAT, version: VERSION, command, program, file, program_hash, model, rest }
+        Self { stamp: Stamp::new(command), program, file, program_hash, model, rest }
     }
 }
 
@@ -102,16 +112,14 @@ pub fn machine_settings(machine: &crate::analysis::Machine) -> impl Serialize {
 
 /// The line of a command that is not about one program under one model.
 pub fn command_line(command: &'static str, rest: serde_json::Value) -> String {
-    line(&Stamp { format: FORMAT, version: VERSION, command, rest })
-}
-
-#[derive(Serialize)]
-struct Stamp {
-    format: u32,
-    version: &'static str,
-    command: &'static str,
-    #[serde(flatten)]
-    rest: serde_json::Value,
+    #[derive(Serialize)]
+    struct Stamped {
+        #[serde(flatten)]
+        stamp: Stamp,
+        #[serde(flatten)]
+        rest: serde_json::Value,
+    }
+    line(&Stamped { stamp: Stamp::new(command), rest })
 }
 
 /// `object` on one line, with its newline.

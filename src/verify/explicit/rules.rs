@@ -35,6 +35,7 @@ pub struct Rules<'a> {
     pub topology: Option<Topology>,
     /// Whether the [`super::monitor`] is looking for a happens-before cycle.
     pub monitors_cycles: bool,
+    seeks_races: bool,
     /// Whether a load may have to wait for a private store, which must then be buffered like any other.
     pub buffers_private_stores: bool,
     /// Whether only one thread ever runs, so that all memory is private to it.
@@ -74,6 +75,7 @@ impl<'a> Rules<'a> {
             topology: (model == Model::Tree)
                 .then(|| options.topology.clone().unwrap_or_else(|| Topology::of(program))),
             monitors_cycles,
+            seeks_races: matches!(objective, Objective::Races),
             buffers_private_stores: model == Model::Ibm370
                 || program.code.iter().any(|at| is_lookaside(at.op)),
             is_single_threaded: program.cores.len() == 1 && !program.can_block(),
@@ -132,10 +134,12 @@ impl<'a> Rules<'a> {
 
     /// The monitor adds dependences that read and write sets do not show. So does an atomic section, and an end
     /// of the program that stops other threads where they are. A reduction also skips states and cycles that
-    /// a [claim](super::claims) may be about.
+    /// a race or a [claim](super::claims) may be about.
     pub fn commutation(&self) -> Commutation {
-        let sees_every_order =
-            self.stops_at_stores || self.program.has_atomic_sections() || !self.claims.is_empty();
+        let sees_every_order = self.seeks_races
+            || self.stops_at_stores
+            || self.program.has_atomic_sections()
+            || !self.claims.is_empty();
         if sees_every_order || !self.options.reductions.partial_order {
             Commutation::Never
         } else if self.monitors_cycles {

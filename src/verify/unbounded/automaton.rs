@@ -31,7 +31,7 @@ pub struct Core {
 
 /// The bits of `fence` that order something which `model` does not.
 fn effective(fence: Fence, model: Model) -> Fence {
-    let fence = if fence.has(Fence::MEM_ISSUE | Fence::SYNC) { Fence::FULL } else { fence };
+    let fence = fence.effective();
     let useful = match model {
         Model::Sc => Fence::NONE,
         Model::Ibm370 => Fence::STORE_LOAD,

@@ -108,7 +108,7 @@ impl Path {
         let after = self.next_pc.next();
         let places = match instruction.op {
             Op::Halt | Op::Trap(Test::Always, _) => return true,
-            Op::Membar(fence) if fence.has(barrier | Fence::MEM_ISSUE | Fence::SYNC) => {
+            Op::Membar(fence) if fence.effective().has(barrier) => {
                 return true;
             }
             Op::Branch { test: Test::Always, annul: true, target } => vec![(target, target.next())],

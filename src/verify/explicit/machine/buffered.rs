@@ -71,7 +71,7 @@ impl Buffered {
     }
 
     fn fence(&mut self, fence: Fence, model: Model) {
-        let fence = if fence.has(Fence::MEM_ISSUE | Fence::SYNC) { Fence::FULL } else { fence };
+        let fence = fence.effective();
         if model != Model::Tree {
             self.old_values.fence(fence);
             self.buffer.fence(fence.without(Fence::LOAD_LOAD | Fence::LOAD_STORE));

@@ -74,7 +74,7 @@ impl Thread {
             Step::Fence(fence) => {
                 context.recorder.barrier(self.core, from, fence);
                 effects.fences |= fence;
-                if fence.has(Fence::STORE_STORE | Fence::MEM_ISSUE | Fence::SYNC) {
+                if fence.effective().has(Fence::STORE_STORE) {
                     effects.unfenced.get_or_insert(effects.reached.len());
                 }
                 self.note_progress(from, context.rules, effects);

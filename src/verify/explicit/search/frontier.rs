@@ -35,7 +35,7 @@ pub struct Frontier {
 
 /// Adds a state to a set, and says whether it is new there.
 #[inline]
-fn insert(set: &mut FixedBitSet, id: GlobalId) -> bool {
+pub fn insert(set: &mut FixedBitSet, id: GlobalId) -> bool {
     if id.index() >= set.len() {
         set.grow(2 * id.index() + 64);
     }

@@ -1,5 +1,6 @@
 //! Checks the [cycle proviso](super::reduction): no cycle may consist of reduced states alone.
 
+use super::frontier::insert;
 use super::graph::{Adjacency, GlobalId, StateGraph};
 use crate::program::Pc;
 use crate::verify::explicit::budget::{push, vec_bytes};
@@ -15,10 +16,7 @@ pub struct TrustedLoops {
 
 impl TrustedLoops {
     pub fn add_reduced_state(&mut self, id: GlobalId) {
-        if id.index() >= self.reduced.len() {
-            self.reduced.grow(2 * id.index() + 64);
-        }
-        self.reduced.insert(id.index());
+        insert(&mut self.reduced, id);
     }
 
     pub fn add_jump(&mut self, from: GlobalId, to: GlobalId, site: Pc) {

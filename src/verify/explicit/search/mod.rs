@@ -206,12 +206,9 @@ impl<'a> Explorer<'a> {
 
     /// Repeats passes until one has relied on nothing untrue: see [`super::assumptions`].
     fn refine<C: CoreMachine>(&mut self) -> Exploration {
-        /// After this many passes that learn only of more accesses, partial-order reduction is costing more than it saves.
+        /// After this many passes that learn only of more accesses, reduction is costing more than it saves.
         const REDUCED_PASSES: usize = 48;
-        let mut commutation = match self.objective {
-            Objective::Races => Commutation::Never,
-            _ => self.context.rules.commutation(),
-        };
+        let mut commutation = self.context.rules.commutation();
         let (mut space, mut reducer) = (StateSpace::<C>::new(), Reducer::new(commutation));
         let (mut passes, mut learning_states) = (0, 256);
         loop {
