@@ -87,6 +87,8 @@ pub struct Analyser<'a> {
     pub finds_weak: bool,
     /// How many programs are searched at one time, and so share the limit on memory.
     pub parallel_searches: usize,
+    /// How many OS threads one search may use.
+    pub search_jobs: usize,
 }
 
 impl<'a> Analyser<'a> {
@@ -100,6 +102,7 @@ impl<'a> Analyser<'a> {
             engines: vec![Engine::Operational],
             finds_weak: true,
             parallel_searches: 1,
+            search_jobs: 1,
         }
     }
 
@@ -168,6 +171,7 @@ impl<'a> Analyser<'a> {
             limits: self.limits,
             reductions: self.reductions,
             topology: self.topology(program, model)?,
+            jobs: self.search_jobs,
             stop: Arc::clone(self.caller.stop_flag()),
             ..Options::default()
         })

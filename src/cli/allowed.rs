@@ -87,6 +87,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let analyser = Analyser {
         engines,
         parallel_searches: jobs,
+        search_jobs: arguments.jobs.jobs() / jobs.max(1),
         finds_weak: arguments.output.format != Some(Format::Litmus) || arguments.page.html.is_some(),
         ..arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console)
     };

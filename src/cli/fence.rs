@@ -10,7 +10,7 @@ use super::printer::warn_of_widths;
 use super::recompile::{CopiedTree, unified_diff};
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
-use crate::analysis::{FenceRequest, Fencing, Machine, Saved, Subject};
+use crate::analysis::{Analyser, FenceRequest, Fencing, Machine, Saved, Subject};
 use crate::fence::{BestSoFar, Goal, Priority};
 use crate::model::AnyModel;
 use crate::report::html;
@@ -134,7 +134,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.format == DataFormat::Csv {
         console.print(Fencing::CSV_HEADER);
     }
-    let analyser = arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console);
+    let analyser = Analyser {
+        search_jobs: arguments.jobs.jobs(),
+        ..arguments.limits.analyser(Limits::DEFAULT, &arguments.model, console)
+    };
     let (mut status, mut fencings) = (Status::Done, Vec::new());
     for (index, &model) in models.iter().enumerate() {
         warn_of_widths(console, &analyser, &subject, model)?;

@@ -299,6 +299,8 @@ enum Reduction {
     RetryLoops,
     IndifferentLoads,
     LazySpeculation,
+    LoopExits,
+    Batches,
     All,
 }
 
@@ -377,6 +379,8 @@ impl LimitFlags {
             retry_loops: is_on(Reduction::RetryLoops),
             indifferent_loads: is_on(Reduction::IndifferentLoads),
             lazy_speculation: is_on(Reduction::LazySpeculation),
+            loop_exits: is_on(Reduction::LoopExits),
+            batches: is_on(Reduction::Batches),
         }
     }
 }

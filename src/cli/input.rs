@@ -142,7 +142,7 @@ fn absent(path: &Path, is_check: bool) -> InputContent {
 /// Turns inputs into programs, as the flags say.
 pub struct Loader {
     overrides: Overrides,
-    compiler: Compiler,
+    pub compiler: Compiler,
 }
 
 impl Loader {

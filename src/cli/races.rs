@@ -5,7 +5,7 @@ use super::flags::{DataFormat, JobFlags, LimitFlags, ModelFlags, ProgramFlags};
 use super::inline::InlineFlag;
 use super::input::{Input, Loader};
 use super::status::{Failure, Status};
-use crate::analysis::{RaceReport, Subject};
+use crate::analysis::{Analyser, RaceReport, Subject};
 use crate::model::{AnyModel, Model};
 use crate::report::Look;
 use crate::verify::Limits;
@@ -132,7 +132,10 @@ impl Arguments {
         is_first: bool,
         console: &Console,
     ) -> Result<Status, Failure> {
-        let analyser = self.limits.analyser(Limits::DEFAULT, &self.model, console);
+        let analyser = Analyser {
+            search_jobs: self.jobs.jobs(),
+            ..self.limits.analyser(Limits::DEFAULT, &self.model, console)
+        };
         let c11 =
             instrumented.map(|instrumented| analyser.c11_races(subject, instrumented, model)).transpose()?;
         let (gap, look) = (if is_first { "" } else { "\n" }, Look { fold: !self.all, ..console.look() });

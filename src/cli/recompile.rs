@@ -66,7 +66,7 @@ impl<'a> CopiedTree<'a> {
     }
 
     /// Loads the copy of the program that is under `root`.
-    fn load(&self, root: &Path) -> Result<Subject, Failure> {
+    fn load(&self, root: &Path, needs_lines: bool) -> Result<Subject, Failure> {
         let moved = |path: &Path| under(root, path).unwrap_or_else(|_| path.into());
         let mut words: Vec<_> =
             self.flags.cflags.iter().filter_map(|text| shlex::split(text)).flatten().collect();
@@ -84,7 +84,9 @@ impl<'a> CopiedTree<'a> {
         flags.include.iter_mut().for_each(|folder| *folder = moved(folder.as_ref()).to_string_lossy().into());
         flags.link.iter_mut().for_each(|file| *file = moved(file));
         let inputs = Inputs::gather(&[moved(self.main)], true, self.console)?;
-        Loader::new(&flags, self.models)?.load(&inputs.files[0], &mut self.console.remarks())
+        let mut loader = Loader::new(&flags, self.models)?;
+        loader.compiler.notes_delay_slots = needs_lines;
+        loader.load(&inputs.files[0], &mut self.console.remarks())
     }
 
     fn name_of(&self, path: &Path) -> Option<&String> {
@@ -133,12 +135,12 @@ impl Recompiler for CopiedTree<'_> {
         self.dependencies().iter().any(|dependency| self.name_of(dependency).is_some_and(|name| name == path))
     }
 
-    fn compile(&self, texts: &BTreeMap<String, String>) -> Result<Recompiled, String> {
+    fn compile(&self, texts: &BTreeMap<String, String>, needs_lines: bool) -> Result<Recompiled, String> {
         let failure = |error| format!("the files could not be copied ({error})");
         let folder = tempfile::tempdir().map_err(failure)?;
         let root = fs::canonicalize(folder.path()).map_err(failure)?;
         self.copy(&root, texts).map_err(failure)?;
-        let subject = self.load(&root).map_err(|_| "the source no longer compiles")?;
+        let subject = self.load(&root, needs_lines).map_err(|_| "the source no longer compiles")?;
         let mut original_paths = BTreeMap::new();
         for file in &subject.program.source_map.files {
             let real = fs::canonicalize(&file.path).unwrap_or_default();

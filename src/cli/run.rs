@@ -119,6 +119,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let simulator = Simulator { machine, engine, iterations: arguments.iters, shard: arguments.shard, jobs };
     let format = arguments.output.format.or(arguments.shard.map(|_| Format::Json));
     let analyser = Analyser {
+        search_jobs: jobs,
         finds_weak: format != Some(Format::Litmus) || arguments.page.html.is_some(),
         ..arguments.limits.analyser(Limits::QUICK, &arguments.model, console)
     };

@@ -9,7 +9,7 @@ use super::page::PageFlag;
 use super::printer::warn_of_widths;
 use super::status::{Failure, Status};
 use super::values::{LARGEST, count_in};
-use crate::analysis::{Iteration, Request, Subject, Trace};
+use crate::analysis::{Analyser, Iteration, Request, Subject, Trace};
 use crate::report::{Look, html};
 use crate::syntax;
 use crate::verify::Limits;
@@ -192,7 +192,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         .into());
     }
 
-    let analyser = limits.analyser(Limits::DEFAULT, &arguments.model, console);
+    let analyser = Analyser {
+        search_jobs: arguments.run.jobs.jobs(),
+        ..limits.analyser(Limits::DEFAULT, &arguments.model, console)
+    };
     let (mut traces, mut status) = (Vec::new(), Status::Done);
     for &model in &models {
         warn_of_widths(console, &analyser, &subject, model)?;

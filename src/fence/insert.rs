@@ -58,25 +58,19 @@ struct FenceSearch<'a> {
     /// Every bit that can matter. Lines are chosen with this mask, and weakened afterwards.
     strongest: Fence,
     clauses: Vec<Clause>,
-    prices: FxHashMap<Vec<usize>, f64>,
+    /// Without these, every fence is taken to cost the same.
+    prices: Option<FxHashMap<Vec<usize>, f64>>,
 }
 
 pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority) -> Result<Repair, Obstacle> {
-    let mut judge = Judge::new(program, job)?;
+    let judge = Judge::new(program, job)?;
     let before = judge.measure(program, job.iterations)?;
-    let (slotted, slots) = syntax::with_slots(source)?;
-    let sites = Sites::of_slots(slotted, slots);
-    judge.adopt(&sites.program);
-    let strongest = useful_bits(job.settings.model);
-    let mut search =
-        FenceSearch { sites, judge, strongest, clauses: Vec::new(), prices: FxHashMap::default() };
+    let mut search = FenceSearch { prices: Some(FxHashMap::default()), ..FenceSearch::new(source, judge)? };
 
     loop {
         let (first, least) = search.first_that_passes()?;
         let Weakened { placement, standard, is_tight } = search.best(first, priority)?;
-        let fences = (0..placement.len())
-            .map(|index| search.describe(&placement, index))
-            .collect::<Result<Vec<_>, _>>()?;
+        let fences = search.describe_all(&placement)?;
 
         let edits: Vec<_> = fences.iter().map(|fence| (fence.site, Edit::Insert(fence.mask))).collect();
         let edited = Source { text: syntax::edit(source, &edits), ..source.clone() };
@@ -97,19 +91,34 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
     }
 }
 
-impl FenceSearch<'_> {
+/// As few fences as make the program right, whatever they cost. No file is edited or checked.
+pub fn missing(source: &Source, program: &Program, job: &Job) -> Result<Vec<Inserted>, Obstacle> {
+    let mut search = FenceSearch::new(source, Judge::new(program, job)?)?;
+    let ((set, assurance), _) = search.first_that_passes()?;
+    let Weakened { placement, .. } = search.weaken(&set, assurance)?;
+    search.describe_all(&placement)
+}
+
+impl<'a> FenceSearch<'a> {
+    fn new(source: &Source, mut judge: Judge<'a>) -> Result<Self, Obstacle> {
+        let (slotted, slots) = syntax::with_slots(source)?;
+        let (sites, strongest) = (Sites::of_slots(slotted, slots), useful_bits(judge.job.settings.model));
+        judge.adopt(&sites.program);
+        Ok(Self { sites, judge, strongest, clauses: Vec::new(), prices: None })
+    }
+
     fn fenced_at(&self, set: &[usize]) -> Program {
         self.sites.with(set.iter().map(|&site| (site, self.strongest)))
     }
 
     fn price(&mut self, set: &[usize]) -> Result<f64, Obstacle> {
-        if let Some(&known) = self.prices.get(set) {
+        if let Some(&known) = self.prices.as_ref().map_or(Some(&0.0), |prices| prices.get(set)) {
             return Ok(known);
         }
         // Between equal prices, prefer a fence that does not split a label from its instruction.
         let splits = set.iter().filter(|&&site| self.sites.list[site].0.after_label).count();
         let price = self.judge.price(&self.fenced_at(set))? + 1e-6 * splits as f64;
-        self.prices.insert(set.to_vec(), price);
+        self.prices.get_or_insert_default().insert(set.to_vec(), price);
         Ok(price)
     }
 
@@ -257,6 +266,10 @@ impl FenceSearch<'_> {
             }
         }
         Ok(Weakened { placement, standard, is_tight })
+    }
+
+    fn describe_all(&mut self, placement: &Placement) -> Result<Vec<Inserted>, Obstacle> {
+        (0..placement.len()).map(|index| self.describe(placement, index)).collect()
     }
 
     fn describe(&mut self, placement: &Placement, index: usize) -> Result<Inserted, Obstacle> {

@@ -10,7 +10,7 @@ mod sites;
 
 pub use audit::{Audit, Audited, Necessity, audit};
 pub use blame::{Overtaking, Party};
-pub use insert::{Inserted, Repair, repair};
+pub use insert::{Inserted, Repair, missing, repair};
 pub use judge::{Assurance, Measure};
 pub use progress::BestSoFar;
 
@@ -68,17 +68,23 @@ pub struct Job {
 }
 
 impl Job {
-    /// With `iterations`, or as many as suit the program's length.
+    /// A program that can afford fewer iterations than this is long.
+    const SHORT_PROGRAM_ITERATIONS: u64 = 1_000_000;
+
+    /// With `iterations`, or as many as suit the program's length and the number of `rates` to measure.
     pub fn new(
         program: &Program,
         goal: Goal,
         settings: Settings,
         options: Options,
-        iterations: Option<u64>,
+        (iterations, rates): (Option<u64>, usize),
         jobs: usize,
     ) -> Self {
         let stress_iterations = iterations.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
-        let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5));
+        // The rates of a long program share about as many iterations as two of them would get.
+        let is_long = stress_iterations < Self::SHORT_PROGRAM_ITERATIONS;
+        let share = [10, 5, 2].into_iter().find(|&share| is_long && 2 * share <= rates as u64).unwrap_or(1);
+        let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5 * share));
         Self { goal, settings, options, iterations, stress_iterations, jobs, best: Arc::default() }
     }
 

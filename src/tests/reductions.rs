@@ -109,6 +109,43 @@ fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
 }
 
 #[test]
+fn batches_change_no_answer() {
+    let mut compared = 0;
+    for (seed, model) in
+        seeds(60).zip([Model::Tso, Model::Rmo, Model::Pso, Model::Nsw, Model::Tree].into_iter().cycle())
+    {
+        let program = assemble(&random_program(seed));
+        let [batched, plain] = [true, false].map(|batches| {
+            let options =
+                Options { batches_from: 0, ..options(Reductions { batches, ..Reductions::ALL }, 64) };
+            let found = verify::allowed(&program, model, &options);
+            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+        });
+        if let Some((batched, plain)) = batched.zip(plain) {
+            assert_eq!(batched, plain, "{model}\n{}", program.text);
+            compared += 1;
+        }
+    }
+    assert!(compared > 30, "{compared}");
+}
+
+/// The graph is large enough for threads to share its batches, and has a fault deep inside.
+#[test]
+fn a_search_finds_the_same_on_any_number_of_threads() {
+    let body = "mov 3, %l2; 1: ld [x], %l0; inc %l0; st %l0, [x]; st %l2, [y]; deccc %l2; bne 1b; nop; cmp %l0, 9; te 5";
+    let program = assemble(&format!("!@ observe x y\n{DATA}P0: {body}\nP1: {body}\nP2: {body}"));
+    for states in [100_000, 200_000] {
+        let [one, three] = [1, 3].map(|jobs| {
+            let options =
+                Options { jobs, limits: Limits { states, ..Limits::DEFAULT }, ..Options::default() };
+            verify::allowed(&program, Model::Tso, &options)
+        });
+        assert!(one.states > 90_000 && one.is_complete() == (states > 100_000), "{one:?}");
+        assert_eq!(format!("{one:?}"), format!("{three:?}"));
+    }
+}
+
+#[test]
 fn lazy_speculation_does_not_change_robustness() {
     let mut answers = Vec::new();
     for seed in seeds(40) {
@@ -157,7 +194,9 @@ fn each_switch_turns_off_a_saving() {
     let lock =
         "1: mov 1, %l0; swap [x], %l0; brnz %l0, 1b; nop; ld [y], %l0; inc %l0; st %l0, [y]; st %g0, [x]";
     let other = &lock.replace('x', "z").replace('y', "w");
-    let cases: [(&[&str], Reductions); 4] = [
+    let spin = "1: ld [x], %l0; ld [y], %l1; orcc %l0, %l1, %g0; be 1b; nop";
+    let cases: [(&[&str], Reductions); 5] = [
+        (&[spin, spin, raise, other, other], Reductions { loop_exits: false, ..all }),
         (&[add; 4], Reductions { retry_loops: false, ..all }),
         (&[raise, count], Reductions { dead_bits: false, ..all }),
         (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
@@ -256,6 +295,40 @@ fn outcomes_that_need_speculation_around_a_reduced_step_are_kept() {
         let allowed = search_with(&program, model, Engine::Operational);
         assert!(allowed.outcomes.iter().any(|it| program.satisfies(it) == Some(true)), "{}", program.text);
     }
+}
+
+/// Some cores spin on two words that may never be written, while others go on to a fault or a result.
+#[test]
+fn reducing_inside_loops_ignores_no_core() {
+    let (mut compared, mut faulty) = (0, 0);
+    for (seed, model) in seeds(120).zip([Model::Tso, Model::Rmo, Model::Pso, Model::Sc].into_iter().cycle()) {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut text = format!("!@ observe x y\n{DATA}");
+        for core in 0..3 {
+            let [first, second] = [0; 2].map(|_| ["x", "y", "w", "a", "a+4"].choose(rng).unwrap());
+            let spin = format!("3: ld [{first}], %l0; ld [{second}], %l1; orcc %l0, %l1, %g0; be 3b; nop");
+            let (one, other) = (statement(rng), statement(rng));
+            let body = match rng.random_range(0..4) {
+                0 => format!("{spin}\n{one}"),
+                1 => format!("{one}\n{spin}"),
+                2 => format!("4: ld [{first}], %l0\n{one}\nclr %l0; ba,a 4b"),
+                _ => format!("{one}\n{other}\nld [z], %l0; cmp %l0, {}; te 5", rng.random_range(0..2)),
+            };
+            text += &format!("P{core}: {body}\n");
+        }
+        let program = assemble(&text);
+        let [reduced, plain] = [Reductions::ALL, PLAIN].map(|reductions| {
+            let options = options(reductions, 4);
+            let limits = Limits { states: 10_000, ..options.limits };
+            let found = verify::allowed(&program, model, &Options { limits, ..options });
+            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+        });
+        if let Some((reduced, plain)) = reduced.zip(plain) {
+            assert_eq!(reduced, plain, "{model}\n{text}");
+            (compared, faulty) = (compared + 1, faulty + usize::from(!plain.1.is_empty()));
+        }
+    }
+    assert!(compared > 30 && faulty > 10, "{compared} and {faulty}");
 }
 
 /// P0 goes round a cycle of two states that conflicts with nothing.

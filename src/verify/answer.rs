@@ -128,7 +128,7 @@ pub struct Reductions {
     /// Forget the high bits of a register if only its low bits can matter. This refines `dead_registers`.
     #[serde(default = "on")]
     pub dead_bits: bool,
-    /// Treat a spin that changes nothing as a wait for a store. This and the next three refine `partial_order`.
+    /// Treat a spin that changes nothing as a wait for a store. This and the next four refine `partial_order`.
     #[serde(default = "on")]
     pub spin_waits: bool,
     /// Make the load and the atomic of a retry loop in one step.
@@ -140,6 +140,12 @@ pub struct Reductions {
     /// Speculate a load only if something waits for it, or if another core is about to write its word.
     #[serde(default = "on")]
     pub lazy_speculation: bool,
+    /// Reduce inside a loop that can go on for ever, if the search also finds a way out of it.
+    #[serde(default = "on", skip_serializing_if = "Clone::clone")]
+    pub loop_exits: bool,
+    /// Visit the states of a large graph in batches, which several OS threads can share.
+    #[serde(default = "on", skip_serializing_if = "Clone::clone")]
+    pub batches: bool,
 }
 
 const fn on() -> bool {
@@ -159,6 +165,8 @@ impl Reductions {
         retry_loops: true,
         indifferent_loads: true,
         lazy_speculation: true,
+        loop_exits: true,
+        batches: true,
     };
 }
 
@@ -182,6 +190,10 @@ pub struct Options {
     pub give_up: GiveUp,
     /// For `tree`; neighbours are paired if there is none.
     pub topology: Option<Topology>,
+    /// How many OS threads a search may use. No answer depends on it.
+    pub jobs: usize,
+    /// How many states a graph has before [batches](Reductions::batches) begin.
+    pub batches_from: usize,
     /// Set from outside to end the search early.
     pub stop: Arc<AtomicBool>,
 }
@@ -194,6 +206,8 @@ impl Default for Options {
             reductions: Reductions::ALL,
             give_up: GiveUp::default(),
             topology: None,
+            jobs: 1,
+            batches_from: 1 << 15,
             stop: Arc::default(),
         }
     }

@@ -11,7 +11,7 @@ mod weaken;
 pub use patch::{Change, ChangeKind, Patch};
 
 use super::{Analyser, FenceResult, Fencing, Subject};
-use crate::fence::{self, Assurance, Inserted, Job, Obstacle, Priority};
+use crate::fence::{self, Assurance, Inserted, Job, Obstacle};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -23,7 +23,8 @@ pub trait Recompiler {
     /// Whether a file, named as in the program's debug information, can be changed.
     fn can_change(&self, path: &str) -> bool;
 
-    fn compile(&self, texts: &BTreeMap<String, String>) -> Result<Recompiled, String>;
+    /// Unless it `needs_lines`, an access in a delay slot may have the line of its branch, which saves a compilation.
+    fn compile(&self, texts: &BTreeMap<String, String>, needs_lines: bool) -> Result<Recompiled, String>;
 }
 
 pub struct Recompiled {
@@ -93,10 +94,10 @@ impl<'a> Trials<'a> {
     }
 
     /// The patched program, unless it has lost some of what was to be checked.
-    fn compile(&mut self, patch: &Patch) -> Option<Recompiled> {
+    fn compile(&mut self, patch: &Patch, needs_lines: bool) -> Option<Recompiled> {
         let recompiler = self.recompiler.filter(|_| !self.must_stop())?;
         self.compilations += 1;
-        let compiled = recompiler.compile(&patch.texts(self.subject)).and_then(|compiled| {
+        let compiled = recompiler.compile(&patch.texts(self.subject), needs_lines).and_then(|compiled| {
             let (new, old) = (&compiled.subject.program, &self.subject.program);
             let lines = |subject: &Subject| subject.assertion_lines().len();
             if lines(&compiled.subject) < lines(self.subject) || new.assertions == 0 && old.assertions > 0 {
@@ -112,16 +113,16 @@ impl<'a> Trials<'a> {
 
     /// How far the patched source meets the goal, if that is as far as `standard`.
     fn check(&mut self, patch: &Patch, standard: &Assurance) -> Option<Assurance> {
-        let compiled = self.compile(patch)?;
+        let compiled = self.compile(patch, false)?;
         self.job.assess(&compiled.subject.program).ok()?.filter(|assurance| matches(assurance, standard))
     }
 
     /// The fences that the patched source still lacks.
     fn missing_fences(&mut self, patch: &Patch) -> Option<(Recompiled, Vec<Inserted>)> {
-        let compiled = self.compile(patch)?;
+        let compiled = self.compile(patch, true)?;
         let Subject { source, program, .. } = &compiled.subject;
-        match fence::repair(source, program, &self.job, Priority::Count) {
-            Ok(repair) => Some((compiled, repair.fences)),
+        match fence::missing(source, program, &self.job) {
+            Ok(fences) => Some((compiled, fences)),
             Err(Obstacle::Interrupted) => None,
             Err(obstacle) => {
                 self.last_error = Some(obstacle.to_string());

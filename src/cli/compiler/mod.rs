@@ -49,6 +49,8 @@ pub struct Compiler {
     linked: Vec<PathBuf>,
     /// The value of GCC's `-mmemory-model`.
     memory_model: &'static str,
+    /// Whether to find the lines of accesses in delay slots, by compiling a second time.
+    pub notes_delay_slots: bool,
     /// Looked for when the first C file comes.
     found: OnceLock<Result<Found, String>>,
 }
@@ -88,6 +90,7 @@ impl Compiler {
             chosen: flags.cc.as_ref().map(words).transpose()?,
             cflags: cflags.into_iter().flatten().chain(folders).chain(macros).collect(),
             memory_model: memory_model(models),
+            notes_delay_slots: true,
             found: OnceLock::new(),
         })
     }
@@ -196,7 +199,8 @@ impl Compiler {
         let plain = files::decoded(&path, &output.stdout)?.text;
         let mut probes = Probes::new(&source.text, &plain, &source.overrides);
         let assembly = job.with_probes(&mut probes, found.is_clang)?.unwrap_or(plain);
-        let assembly = note_delay_slots(assembly, || job.without_delay_slots(&mut probes, found.is_clang));
+        let unfilled = || job.without_delay_slots(&mut probes, found.is_clang);
+        let assembly = if self.notes_delay_slots { note_delay_slots(assembly, unfilled) } else { assembly };
         Ok((assembly, Compiled { command, flags: self.repeating(&defaults), c_text: source.text.clone() }))
     }
 

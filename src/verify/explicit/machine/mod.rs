@@ -114,8 +114,8 @@ impl Duty {
     }
 }
 
-pub trait CoreMachine: Clone + Eq + Hash {
-    type Choice: Copy;
+pub trait CoreMachine: Clone + Eq + Hash + Sync {
+    type Choice: Copy + Sync;
     /// Whether a move can perform an access that the core has not yet reached.
     const RUNS_AHEAD: bool;
 

@@ -2,60 +2,86 @@
 
 use crate::program::{Access, Bytes, CoreId, Pc, WordAddress};
 use crate::verify::explicit::budget::{table_bytes, vec_bytes};
-use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-/// The 4-byte halves of one word that a move reads or writes. The default touches nothing.
+/// The 4-byte halves of one word that a move reads, and those that it writes. The default touches nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(align(4))]
 pub struct Footprint {
     word: u16,
-    halves: u8,
-    reads: bool,
-    writes: bool,
+    read: u8,
+    written: u8,
 }
 
 impl Footprint {
     /// Words past this many share their numbers, which only makes more moves conflict.
     const WORDS: usize = 1 << 13;
 
+    #[inline]
     pub fn conflicts_with(self, other: Self) -> bool {
-        self.word == other.word && self.halves & other.halves != 0 && (self.writes || other.writes)
+        (self.word == other.word) & (self.halves() & other.written | self.written & other.read != 0)
     }
 
     pub fn writes(self) -> bool {
-        self.writes
+        self.written != 0
     }
 
     pub fn as_read(self) -> Self {
-        Self { reads: true, writes: false, ..self }
+        Self { read: self.halves(), written: 0, ..self }
     }
 
     pub fn as_update(self) -> Self {
-        Self { reads: true, writes: true, ..self }
+        Self { read: self.halves(), written: self.halves(), ..self }
     }
 
-    fn facts(self, usage: Usage) -> impl Iterator<Item = Fact> {
-        let halves = (0..2).filter(move |half| self.halves >> half & 1 == 1);
-        halves.map(move |half| Fact(3 * (2 * usize::from(self.word) + half) + usage as usize))
+    fn halves(self) -> u8 {
+        self.read | self.written
     }
 }
 
-#[derive(Clone, Copy)]
-enum Usage {
-    Read,
-    Write,
-    /// A write that no `#StoreStore` need come before.
-    UnfencedWrite,
+/// A set of usages of one word, with a bit for each half in each of three ways.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Usages(u8);
+
+impl Usages {
+    /// An `unfenced` write is one that no `#StoreStore` need come before.
+    const fn new(read: u8, written: u8, unfenced: u8) -> Self {
+        Self(read | written << 2 | unfenced << 4)
+    }
+
+    /// Those that still hold before a `#StoreStore`.
+    const fn fenced(self) -> Self {
+        Self(self.0 & Self::new(3, 3, 0).0)
+    }
+
+    const fn is_empty(self) -> bool {
+        self.0 == 0
+    }
 }
 
-/// One usage of one half of a word.
-#[derive(Clone, Copy)]
-struct Fact(usize);
+/// The accesses that may follow one program point.
+#[derive(Clone, Copy, Default)]
+pub struct AccessSet<'f>(&'f [Usages]);
 
-impl Fact {
-    fn ends_at_a_fence(self) -> bool {
-        self.0 % 3 == Usage::UnfencedWrite as usize
+impl AccessSet<'_> {
+    #[inline]
+    fn has_any(self, word: u16, usages: Usages) -> bool {
+        self.0.get(usize::from(word)).is_some_and(|it| it.0 & usages.0 != 0)
+    }
+
+    pub fn may_read(self, footprint: Footprint) -> bool {
+        self.has_any(footprint.word, Usages::new(footprint.halves(), 0, 0))
+    }
+
+    #[inline]
+    pub fn may_conflict(self, footprint: Footprint) -> bool {
+        self.has_any(footprint.word, Usages::new(footprint.written, footprint.halves(), 0))
+    }
+
+    /// Whether a write there may come with no `#StoreStore` before it.
+    pub fn may_write_unfenced(self, footprint: Footprint) -> bool {
+        self.has_any(footprint.word, Usages::new(0, 0, footprint.halves()))
     }
 }
 
@@ -65,7 +91,8 @@ pub struct ProgramPoint(u32);
 
 #[derive(Default)]
 struct Future {
-    facts: FixedBitSet,
+    /// By the number of the word.
+    usages: Vec<Usages>,
     /// The points that lead here, each with whether a `#StoreStore` is on the way.
     predecessors: SmallVec<[(ProgramPoint, bool); 2]>,
 }
@@ -77,7 +104,7 @@ pub struct FutureAccesses {
     words: FxHashMap<WordAddress, u16>,
     points: FxHashMap<(CoreId, Pc, Pc), ProgramPoint>,
     futures: Vec<Future>,
-    fact_bytes: usize,
+    usage_bytes: usize,
     /// Whether anything has relied on which writes are fenced.
     pub relies_on_fences: bool,
     /// This rises whenever a set grows.
@@ -92,75 +119,71 @@ impl FutureAccesses {
         })
     }
 
-    pub fn footprint(&mut self, access: &Access) -> Footprint {
+    /// Gives the word of `access` a number, if it has none.
+    pub fn add_word(&mut self, access: &Access) -> Footprint {
+        let footprint = self.footprint(access);
+        self.words.insert(access.word, footprint.word);
+        footprint
+    }
+
+    pub fn footprint(&self, access: &Access) -> Footprint {
         let fresh = (self.words.len() % Footprint::WORDS) as u16;
         let touches = |half| u8::from(Bytes(half).overlaps(access.bytes));
+        let halves = touches(u64::MAX << 32) | touches(u64::MAX >> 32) << 1;
         Footprint {
-            word: *self.words.entry(access.word).or_insert(fresh),
-            halves: touches(u64::MAX << 32) | touches(u64::MAX >> 32) << 1,
-            reads: access.kind().loads(),
-            writes: access.kind().stores(),
+            word: self.words.get(&access.word).copied().unwrap_or(fresh),
+            read: if access.kind().loads() { halves } else { 0 },
+            written: if access.kind().stores() { halves } else { 0 },
         }
     }
 
-    fn has(&self, point: ProgramPoint, usage: Usage, footprint: Footprint) -> bool {
-        footprint.facts(usage).any(|fact| self.futures[point.0 as usize].facts.contains(fact.0))
-    }
-
-    pub fn may_read(&self, point: ProgramPoint, footprint: Footprint) -> bool {
-        self.has(point, Usage::Read, footprint)
-    }
-
-    pub fn may_conflict(&self, point: ProgramPoint, footprint: Footprint) -> bool {
-        self.has(point, Usage::Write, footprint) || (footprint.writes && self.may_read(point, footprint))
-    }
-
-    /// Whether a write there may follow `point` with no `#StoreStore` in between.
-    pub fn may_write_unfenced(&self, point: ProgramPoint, footprint: Footprint) -> bool {
-        self.has(point, Usage::UnfencedWrite, footprint)
+    #[inline]
+    pub fn after(&self, point: ProgramPoint) -> AccessSet<'_> {
+        AccessSet(&self.futures[point.0 as usize].usages)
     }
 
     pub fn bytes(&self) -> usize {
         table_bytes::<[u64; 3]>(self.words.capacity() + self.points.capacity())
             + vec_bytes(&self.futures)
-            + self.fact_bytes
+            + self.usage_bytes
     }
 
     /// Notes that a core reached an access after `point`.
     pub fn learn_access(&mut self, point: ProgramPoint, footprint: Footprint, is_fenced: bool) {
-        let Footprint { reads, writes, .. } = footprint;
-        for (usage, holds) in
-            [(Usage::Read, reads), (Usage::Write, writes), (Usage::UnfencedWrite, writes && !is_fenced)]
-        {
-            footprint.facts(usage).filter(|_| holds).for_each(|fact| self.propagate(point, fact));
-        }
+        let Footprint { word, read, written } = footprint;
+        let usages = Usages::new(read, written, if is_fenced { 0 } else { written });
+        self.propagate(point, usize::from(word), usages);
     }
 
     /// Notes that a core went from one point to another.
     pub fn learn_edge(&mut self, from: ProgramPoint, to: ProgramPoint, is_fenced: bool) {
-        let Future { facts, predecessors } = &mut self.futures[to.0 as usize];
+        let Future { usages, predecessors } = &mut self.futures[to.0 as usize];
         if from != to && !predecessors.contains(&(from, is_fenced)) {
             predecessors.push((from, is_fenced));
-            let facts: Vec<_> =
-                facts.ones().map(Fact).filter(|fact| !(is_fenced && fact.ends_at_a_fence())).collect();
-            facts.into_iter().for_each(|fact| self.propagate(from, fact));
+            for (word, usages) in usages.clone().into_iter().enumerate() {
+                self.propagate(from, word, if is_fenced { usages.fenced() } else { usages });
+            }
         }
     }
 
-    fn propagate(&mut self, point: ProgramPoint, fact: Fact) {
-        let mut pending = SmallVec::<[_; 8]>::from_slice(&[point]);
-        while let Some(point) = pending.pop() {
-            let Future { facts, predecessors } = &mut self.futures[point.0 as usize];
-            if fact.0 >= facts.len() {
-                let length = (fact.0 + 1).next_power_of_two().max(256);
-                self.fact_bytes += (length - facts.len()) / 8;
-                facts.grow(length);
+    fn propagate(&mut self, point: ProgramPoint, word: usize, usages: Usages) {
+        if usages.is_empty() {
+            return;
+        }
+        let mut pending = SmallVec::<[_; 8]>::from_slice(&[(point, usages)]);
+        while let Some((point, reached)) = pending.pop() {
+            let Future { usages, predecessors } = &mut self.futures[point.0 as usize];
+            if word >= usages.len() {
+                let length = (word + 1).next_power_of_two().max(32);
+                self.usage_bytes += length - usages.len();
+                usages.resize(length, Usages::default());
             }
-            if !facts.put(fact.0) {
-                self.version += u64::from(self.relies_on_fences || !fact.ends_at_a_fence());
-                let reached =
-                    predecessors.iter().filter(|(_, is_fenced)| !(*is_fenced && fact.ends_at_a_fence()));
-                pending.extend(reached.map(|&(from, _)| from));
+            let new = Usages(reached.0 & !usages[word].0);
+            if !new.is_empty() {
+                usages[word].0 |= new.0;
+                self.version += u64::from(self.relies_on_fences || !new.fenced().is_empty());
+                let before = |&(from, is_fenced)| (from, if is_fenced { new.fenced() } else { new });
+                pending.extend(predecessors.iter().map(before));
             }
         }
     }

@@ -34,6 +34,12 @@ impl MoveId {
 
 pub struct Moves(Range<u32>);
 
+impl Moves {
+    pub fn contains(&self, id: MoveId) -> bool {
+        self.0.contains(&id.0)
+    }
+}
+
 impl Iterator for Moves {
     type Item = MoveId;
     #[inline]
@@ -41,9 +47,6 @@ impl Iterator for Moves {
         self.0.next().map(MoveId)
     }
 }
-
-/// An entry was missing from the tables, and no budget was left to compute it.
-pub struct OutOfBudget;
 
 /// What the search needs to know about a state of a core.
 pub struct LocalInfo {
@@ -87,16 +90,10 @@ pub struct LocalMove<Choice> {
     /// This is equal for all moves that do the same to memory.
     pub operation_id: u32,
     pub footprint: Footprint,
+    /// Whether it has been seen to lead to two different states.
+    pub has_branched: bool,
     /// The successors, by the word that the move finds. Any more are in `more_successors`.
     successors: SmallVec<[(u64, Successor); 2]>,
-}
-
-impl<Choice> LocalMove<Choice> {
-    /// Whether it has been seen to lead to two different states.
-    #[inline]
-    pub fn has_branched(&self) -> bool {
-        self.successors.windows(2).any(|pair| pair[0].1.local != pair[1].1.local)
-    }
 }
 
 pub struct CoreAutomaton<C: CoreMachine> {
@@ -166,18 +163,15 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         &self.moves[id.0 as usize]
     }
 
+    /// The moves that need no speculation, if they are listed.
     #[inline]
-    pub fn in_order_moves(&mut self, id: LocalId, context: &mut Context) -> Result<Moves, OutOfBudget> {
-        Ok(Moves(self.info(id).in_order.clone().map_or_else(|| self.list_in_order(id, context), Ok)?))
-    }
-
-    #[inline]
-    pub fn speculative_moves(&mut self, id: LocalId, context: &mut Context) -> Result<Moves, OutOfBudget> {
-        Ok(Moves(self.info(id).speculative.clone().map_or_else(|| self.list_speculative(id, context), Ok)?))
+    pub fn in_order_moves(&self, id: LocalId) -> Option<Moves> {
+        self.info(id).in_order.clone().map(Moves)
     }
 
     /// The speculative moves, if they need no lookahead or have had one.
-    pub fn listed_speculative_moves(&self, id: LocalId) -> Option<Moves> {
+    #[inline]
+    pub fn speculative_moves(&self, id: LocalId) -> Option<Moves> {
         self.info(id).speculative.clone().map(Moves)
     }
 
@@ -189,7 +183,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
 
     /// Where the move `by` leads if it finds the word `found`, if that is in the tables.
     #[inline]
-    pub fn known_successor(&self, by: MoveId, found: u64) -> Option<Successor> {
+    pub fn successor(&self, by: MoveId, found: u64) -> Option<Successor> {
         let listed = &self.get(by).successors;
         match listed.iter().find(|(key, _)| *key == found) {
             Some(&(_, successor)) => Some(successor),
@@ -198,34 +192,16 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         }
     }
 
-    /// Where the move `by` leads if it finds the word `found`.
-    #[inline]
-    pub fn successor(
-        &mut self,
-        from: LocalId,
-        by: MoveId,
-        found: u64,
-        context: &mut Context,
-    ) -> Result<Successor, OutOfBudget> {
-        self.known_successor(by, found).map_or_else(|| self.compute_successor(from, by, found, context), Ok)
+    /// The state of a core after another has overwritten `word`, which held `old`, if that is in the tables.
+    pub fn overwritten(&self, id: LocalId, word: WordAddress, old: u64) -> Option<LocalId> {
+        self.overwrites.get(&(id, word, old)).copied()
     }
 
-    /// The state of a core after another has overwritten `word`, which held `old`.
-    pub fn overwritten(
-        &mut self,
-        id: LocalId,
-        word: WordAddress,
-        old: u64,
-        context: &mut Context,
-    ) -> LocalId {
-        if let Some(&known) = self.overwrites.get(&(id, word, old)) {
-            return known;
-        }
+    pub fn add_overwrite(&mut self, id: LocalId, word: WordAddress, old: u64, context: &mut Context) {
         let mut core = self.core(id).clone();
         core.overwritten(word, old, context);
         let next = self.intern(&core, context);
         self.overwrites.insert((id, word, old), next);
-        next
     }
 
     fn intern(&mut self, core: &C, context: &mut Context) -> LocalId {
@@ -253,34 +229,26 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         LocalId(id)
     }
 
-    #[cold]
-    fn list_in_order(&mut self, id: LocalId, context: &mut Context) -> Result<Range<u32>, OutOfBudget> {
-        if context.budget.is_exhausted() {
-            return Err(OutOfBudget);
-        }
+    pub fn add_in_order_moves(&mut self, id: LocalId, context: &mut Context) {
         let enabled = self.core(id).in_order_moves(context);
         self.infos[id.0 as usize].overflow = enabled.withheld;
         let moves = self.add_moves(id, enabled, context);
-        Ok(self.infos[id.0 as usize].in_order.insert(moves).clone())
+        self.infos[id.0 as usize].in_order = Some(moves);
     }
 
-    #[cold]
-    fn list_speculative(&mut self, id: LocalId, context: &mut Context) -> Result<Range<u32>, OutOfBudget> {
-        if context.budget.is_exhausted() {
-            return Err(OutOfBudget);
-        }
+    pub fn add_speculative_moves(&mut self, id: LocalId, context: &mut Context) {
         let enabled = self.core(id).speculative_moves(context);
         let info = &mut self.infos[id.0 as usize];
         (info.full_window, info.has_lazy_loads) = (enabled.withheld, enabled.has_lazy_loads);
         if let Some(loads) = enabled.withheld_loads.as_ref().filter(|loads| !loads.is_empty()) {
-            self.withheld_loads.insert(id, loads.iter().map(|load| self.future.footprint(load)).collect());
+            self.withheld_loads.insert(id, loads.iter().map(|load| self.future.add_word(load)).collect());
         }
         let moves = self.add_moves(id, enabled, context);
         // No move reaches a speculated access before it is performed, so it has to be learnt here.
         for made in Moves(moves.clone()) {
             self.future.learn_access(self.info(id).point, self.get(made).footprint, false);
         }
-        Ok(self.infos[id.0 as usize].speculative.insert(moves).clone())
+        self.infos[id.0 as usize].speculative = Some(moves);
     }
 
     fn add_moves(&mut self, id: LocalId, enabled: EnabledMoves<C::Choice>, context: &Context) -> Range<u32> {
@@ -300,13 +268,21 @@ impl<C: CoreMachine> CoreAutomaton<C> {
                 // Memory remembers an operation's instruction only while it is in a shared buffer.
                 let site = if rules.topology.is_some() { enabled.site } else { Pc::default() };
                 operation_id = self.operations.intern(&MemoryOperation { site, ..made }, |_| 0).0;
-                (operation, footprint) = (Some(made), self.future.footprint(&access));
+                (operation, footprint) = (Some(made), self.future.add_word(&access));
             }
             for &found in values {
-                let successors = SmallVec::new();
+                let (has_branched, successors) = (false, SmallVec::new());
                 push(
                     &mut self.moves,
-                    LocalMove { enabled, operation, found, operation_id, footprint, successors },
+                    LocalMove {
+                        enabled,
+                        operation,
+                        found,
+                        operation_id,
+                        footprint,
+                        has_branched,
+                        successors,
+                    },
                 );
             }
         }
@@ -315,17 +291,7 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         first as u32..self.moves.len() as u32
     }
 
-    #[cold]
-    fn compute_successor(
-        &mut self,
-        from: LocalId,
-        by: MoveId,
-        found: u64,
-        context: &mut Context,
-    ) -> Result<Successor, OutOfBudget> {
-        if context.budget.is_exhausted() {
-            return Err(OutOfBudget);
-        }
+    pub fn add_successor(&mut self, from: LocalId, by: MoveId, found: u64, context: &mut Context) {
         let mut core = self.core(from).clone();
         let MoveEffects { looped, advanced, reached, unfenced, cut, .. } =
             core.apply(self.get(by).enabled.choice, found, context);
@@ -335,18 +301,19 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         source.cut = source.cut.or(cut);
         let point = source.point;
         for (index, access) in reached.iter().enumerate() {
-            let footprint = self.future.footprint(access);
+            let footprint = self.future.add_word(access);
             self.future.learn_access(point, footprint, unfenced.is_some_and(|count| index >= count));
         }
         self.future.learn_edge(point, self.info(successor.local).point, unfenced.is_some());
-        match &mut self.moves[by.0 as usize].successors {
+        let made = &mut self.moves[by.0 as usize];
+        made.has_branched |= made.successors.iter().any(|(_, other)| other.local != successor.local);
+        match &mut made.successors {
             listed if listed.len() < Self::LISTED_SUCCESSORS => {
                 listed.push((found, successor));
                 self.successor_bytes += if listed.spilled() { 48 } else { 0 };
             }
             _ => _ = self.more_successors.insert((by, found), successor),
         }
-        Ok(successor)
     }
 
     /// What the budget is charged for storing a new state of a core.

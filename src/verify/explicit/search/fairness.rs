@@ -109,8 +109,8 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
 
     fn transitions(&mut self, id: GlobalId) -> Vec<Transition> {
         let mut transitions = Vec::new();
-        // The state has been expanded, so its transitions are all in the tables and need no budget.
-        _ = self.space.transitions(self.graph.state(id), &mut transitions, self.context);
+        // The state has been expanded, so its transitions are all in the tables.
+        _ = self.space.transitions(self.graph.state(id), &mut transitions, self.context.rules);
         transitions
     }
 
@@ -127,7 +127,9 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
                     && thread.paused
                     && labels.contains(&thread.cpu.pc)
             });
-            if !passes && self.space.follow(state, &transition, &mut next, self.context) {
+            if !passes
+                && matches!(self.space.follow(state, &transition, &mut next, self.context.rules), Ok(true))
+            {
                 let target = self.graph.find(&next).filter(|&target| self.may_stay(starvation, target));
                 edges.extend(target.map(|target| (transition, target)));
             }

@@ -69,6 +69,21 @@ impl Frontier {
         }
     }
 
+    /// Makes the depth-first search go on from another open state, which `chance` picks.
+    pub fn jump(&mut self, chance: usize) {
+        if !self.is_breadth_first && !self.is_fair() && !self.open.is_empty() {
+            self.open.swap(chance % self.open.len(), self.open.len() - 1);
+        }
+    }
+
+    pub fn is_breadth_first(&self) -> bool {
+        self.is_breadth_first
+    }
+
+    pub fn is_fair(&self) -> bool {
+        self.slice > 0
+    }
+
     /// Which of so many actors should move first.
     pub fn preferred(&self, actors: usize) -> usize {
         if self.slice == 0 { 0 } else { self.slice / 2 % actors }

@@ -2,6 +2,7 @@
 
 use super::interner::spread;
 use crate::verify::explicit::budget::{push, reserve, table_bytes, vec_bytes};
+use fixedbitset::FixedBitSet;
 use hashbrown::HashTable;
 use rustc_hash::FxHasher;
 use std::hash::Hasher;
@@ -28,7 +29,26 @@ pub struct StateGraph {
     parents: Vec<GlobalId>,
     /// The states that were expanded, each with where its run of `targets` ends.
     sources: Vec<(GlobalId, u32)>,
-    targets: Vec<GlobalId>,
+    targets: Vec<Target>,
+}
+
+/// The end of an edge. The top bit, which no id uses, marks an [optional](super::ignoring) edge.
+#[derive(Clone, Copy)]
+struct Target(u32);
+
+impl Target {
+    const OPTIONAL: u32 = 1 << 31;
+
+    fn id(self) -> GlobalId {
+        GlobalId(self.0 & !Self::OPTIONAL)
+    }
+}
+
+/// Which edges a path may take.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Along {
+    AnyEdge,
+    NoOptionalEdge,
 }
 
 /// The edges of a graph, sorted by the state that they leave.
@@ -55,19 +75,25 @@ impl Adjacency {
     }
 }
 
-fn hash(state: &[u32]) -> u32 {
-    let mut hasher = FxHasher::default();
-    state
-        .chunks(2)
-        .for_each(|pair| hasher.write_u64(u64::from(pair[0]) << 32 | u64::from(pair[pair.len() - 1])));
-    hasher.finish() as u32
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct StateHash(u32);
+
+impl StateHash {
+    #[inline]
+    pub fn of(state: &[u32]) -> Self {
+        let mut hasher = FxHasher::default();
+        state
+            .chunks(2)
+            .for_each(|pair| hasher.write_u64(u64::from(pair[0]) << 32 | u64::from(pair[pair.len() - 1])));
+        Self(hasher.finish() as u32)
+    }
 }
 
 impl StateGraph {
     pub fn new(first: &[u32]) -> Self {
         let (words, table, parents, sources, targets) = Default::default();
         let mut graph = Self { width: first.len(), words, table, parents, sources, targets };
-        graph.link(GlobalId::FIRST, first);
+        graph.insert(GlobalId::FIRST, first, StateHash::of(first));
         graph
     }
 
@@ -89,32 +115,40 @@ impl StateGraph {
     }
 
     pub fn find(&self, state: &[u32]) -> Option<GlobalId> {
-        self.find_hashed(state, hash(state))
+        self.find_hashed(state, StateHash::of(state))
     }
 
     #[inline]
-    fn find_hashed(&self, state: &[u32], hash: u32) -> Option<GlobalId> {
+    fn find_hashed(&self, state: &[u32], StateHash(hash): StateHash) -> Option<GlobalId> {
         let is_same = |&(id, other): &(GlobalId, u32)| other == hash && self.state(id) == state;
         self.table.find(spread(hash), is_same).map(|&(id, _)| id)
     }
 
     /// Adds an edge from `parent` to `state`. Returns the state's id, and whether it is new.
     #[inline]
-    pub fn link(&mut self, parent: GlobalId, state: &[u32]) -> (GlobalId, bool) {
-        let hash = hash(state);
-        if let Some(known) = self.find_hashed(state, hash) {
-            if known != parent {
-                push(&mut self.targets, known);
-            }
-            return (known, false);
+    pub fn link(
+        &mut self,
+        parent: GlobalId,
+        state: &[u32],
+        hash: StateHash,
+        is_optional: bool,
+    ) -> (GlobalId, bool) {
+        let known = self.find_hashed(state, hash);
+        let id = known.unwrap_or_else(|| self.insert(parent, state, hash));
+        if id != parent {
+            push(&mut self.targets, Target(id.0 | if is_optional { Target::OPTIONAL } else { 0 }));
         }
+        (id, known.is_none())
+    }
+
+    #[inline]
+    fn insert(&mut self, parent: GlobalId, state: &[u32], StateHash(hash): StateHash) -> GlobalId {
         let id = GlobalId(self.parents.len() as u32);
         self.table.insert_unique(spread(hash), (id, hash), |&(_, hash)| spread(hash));
         reserve(&mut self.words, state.len());
         self.words.extend_from_slice(state);
         push(&mut self.parents, parent);
-        push(&mut self.targets, id);
-        (id, true)
+        id
     }
 
     /// Notes that the edges added since the last call are all those of `source`.
@@ -129,27 +163,62 @@ impl StateGraph {
         path
     }
 
-    /// Every edge but those from a state to itself.
-    pub fn edges(&self) -> impl Iterator<Item = (GlobalId, GlobalId)> {
-        let starts = std::iter::once(0).chain(self.sources.iter().map(|&(_, end)| end));
-        self.sources.iter().zip(starts).flat_map(|(&(source, end), start)| {
-            let targets = self.targets[start as usize..end as usize].iter();
-            targets.filter(move |&&target| target != source).map(move |&target| (source, target))
+    /// The state that was expanded in this turn, and where its edges lead.
+    #[inline]
+    fn expansion(&self, turn: u32, along: Along) -> (GlobalId, impl Iterator<Item = GlobalId>) {
+        let (source, end) = self.sources[turn as usize];
+        let start = turn.checked_sub(1).map_or(0, |before| self.sources[before as usize].1);
+        let is_taken = move |target: &&Target| along == Along::AnyEdge || target.0 & Target::OPTIONAL == 0;
+        (source, self.targets[start as usize..end as usize].iter().filter(is_taken).map(|target| target.id()))
+    }
+
+    fn edges_of(
+        &self,
+        turns: impl Iterator<Item = u32>,
+        along: Along,
+    ) -> impl Iterator<Item = (GlobalId, GlobalId)> {
+        turns.flat_map(move |turn| {
+            let (source, targets) = self.expansion(turn, along);
+            targets.map(move |target| (source, target))
         })
     }
 
-    /// For each state, whether it leads to one of `goals`. This is a search along the reversed edges.
-    pub fn leading_to(&self, goals: impl IntoIterator<Item = GlobalId>) -> Vec<bool> {
-        let predecessors = Adjacency::new(self.len(), || self.edges().map(|(from, to)| (to, from)));
-        let mut leads = vec![false; self.len()];
-        let mut pending: Vec<_> = goals.into_iter().collect();
-        pending.iter().for_each(|goal| leads[goal.index()] = true);
-        while let Some(id) = pending.pop() {
-            for &source in predecessors.of(id) {
-                if !std::mem::replace(&mut leads[source.index()], true) {
-                    pending.push(source);
-                }
+    /// Every edge but those from a state to itself.
+    pub fn edges(&self) -> impl Iterator<Item = (GlobalId, GlobalId)> {
+        self.edges_of(0..self.sources.len() as u32, Along::AnyEdge)
+    }
+
+    /// The states that lead to one of `goals`.
+    ///
+    /// A search along the reversed edges finds them, but reversing takes a cache miss for each edge. So most are
+    /// found first by reading the edges in order, back and forth, for as long as that finds many.
+    pub fn leading_to(&self, goals: impl IntoIterator<Item = GlobalId>, along: Along) -> FixedBitSet {
+        const LEAST_SWEEPS: usize = 4;
+        let mut leads = FixedBitSet::with_capacity(self.len());
+        leads.extend(goals.into_iter().map(GlobalId::index));
+        let mut turns = Vec::from_iter(0..self.sources.len() as u32);
+        for sweep in 0.. {
+            let before = turns.len();
+            turns.reverse();
+            turns.retain(|&turn| {
+                let (source, mut targets) = self.expansion(turn, along);
+                let does_lead = leads[source.index()] || targets.any(|target| leads[target.index()]);
+                leads.set(source.index(), does_lead);
+                !does_lead
+            });
+            if turns.is_empty() || turns.len() == before {
+                return leads;
             }
+            if sweep >= LEAST_SWEEPS && turns.len() > before - before / 4 {
+                break;
+            }
+        }
+        let reversed = || self.edges_of(turns.iter().copied(), along).map(|(from, to)| (to, from));
+        let predecessors = Adjacency::new(self.len(), reversed);
+        let mut pending: Vec<_> =
+            self.ids().filter(|&id| leads[id.index()] && !predecessors.of(id).is_empty()).collect();
+        while let Some(id) = pending.pop() {
+            pending.extend(predecessors.of(id).iter().filter(|source| !leads.put(source.index())));
         }
         leads
     }

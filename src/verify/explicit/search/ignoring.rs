@@ -1,15 +1,28 @@
-//! Checks the [cycle proviso](super::reduction): no cycle may consist of reduced states alone.
+//! Checks that [reduction](super::reduction) ignores no core: that it puts off none of its moves for ever.
+//!
+//! It is enough that every state leads to one at which all moves are tried (Valmari 1991). Take an execution
+//! from some state, and follow the path from there to such a state. If the set at a state of the path has a move of
+//! the execution, that move can be made first, and a shorter execution is left. If not, the path's next move
+//! commutes with the whole execution, which is then still possible, and still ends in its fault or hang. The last
+//! state has every move, so the first case comes in the end.
+//!
+//! A speculative move may never commit, and would then hide the fault. So its edge is *optional*, and no part of
+//! such a path, if the state has an edge in program order.
+//!
+//! With `loop_exits` off, the condition is the stronger cycle proviso (Peled 1993): no cycle may consist of
+//! reduced states alone. Either condition fails only on a cycle, and every cycle has a backward jump.
 
 use super::frontier::insert;
-use super::graph::{Adjacency, GlobalId, StateGraph};
+use super::graph::{Adjacency, Along, GlobalId, StateGraph};
 use crate::program::Pc;
 use crate::verify::explicit::budget::{push, vec_bytes};
 use fixedbitset::FixedBitSet;
 use std::collections::BTreeSet;
 
-/// The backward jumps that a pass has made from reduced states, on the assumption that they close no cycle.
+/// The backward jumps that a pass has made from reduced states, on the assumption that they ignore no core.
 #[derive(Default)]
 pub struct TrustedLoops {
+    /// The states that have an edge, and leave out some move.
     reduced: FixedBitSet,
     jumps: Vec<(GlobalId, GlobalId, Pc)>,
 }
@@ -31,9 +44,14 @@ impl TrustedLoops {
         self.reduced.len() / 8 + vec_bytes(&self.jumps)
     }
 
-    /// The sites of the jumps that are on a cycle of reduced states, or between two such cycles.
-    pub fn on_cycles(&self, graph: &StateGraph) -> BTreeSet<Pc> {
+    /// The sites of the jumps that are on a cycle which breaks the condition, or between two such cycles.
+    pub fn ignoring(&self, graph: &StateGraph, trusts_exits: bool) -> BTreeSet<Pc> {
         let mut left = self.reduced.clone();
+        if trusts_exits && !self.is_empty() {
+            let whole = graph.ids().filter(|id| !left.contains(id.index()));
+            left.difference_with(&graph.leading_to(whole, Along::NoOptionalEdge));
+        }
+        let suspects = left.clone();
         let is_within = |set: &FixedBitSet, from: GlobalId, to: GlobalId| {
             set.contains(from.index()) && set.contains(to.index())
         };
@@ -48,7 +66,10 @@ impl TrustedLoops {
             let successors = Adjacency::new(graph.len(), edges);
             remove_sources(graph, &successors, &mut left);
         }
-        let cyclic = self.jumps.iter().filter(|&&(from, to, _)| from == to || is_within(&left, from, to));
+        let cyclic = self
+            .jumps
+            .iter()
+            .filter(|&&(from, to, _)| is_within(if from == to { &suspects } else { &left }, from, to));
         cyclic.map(|&(.., site)| site).collect()
     }
 }

@@ -16,7 +16,7 @@ use super::space::StateSpace;
 use super::stubborn::Status;
 use crate::program::{Access, Kind, Pc};
 use crate::verify::explicit::Context;
-use crate::verify::explicit::budget::table_bytes;
+use crate::verify::explicit::budget::{table_bytes, vec_bytes};
 use crate::verify::explicit::machine::{CoreMachine, EnabledMove, IssuedAccess};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -46,6 +46,8 @@ struct Hypothesis {
 pub struct LoadPatterns {
     /// How each load stands, by its move and the value that it found.
     statuses: FxHashMap<(MoveId, u64), Status>,
+    /// Those of them that stand only until a domain changes.
+    undecided: Vec<(MoveId, u64)>,
     hypotheses: FxHashMap<DomainId, Vec<Hypothesis>>,
     hypothesis_count: usize,
     /// The instructions at which a new value has refuted a pattern. They are not tried again, so passes are few.
@@ -58,29 +60,36 @@ impl LoadPatterns {
         self.refuted.len() as u64
     }
 
+    /// How a load stands, if that is known.
     #[inline]
-    pub fn status<C: CoreMachine>(
+    pub fn status<C: CoreMachine>(&self, space: &StateSpace<C>, load: Load) -> Option<Status> {
+        // Most loads have long shown that their value matters, and have no atomic after them.
+        if space.automaton.get(load.by).has_branched && !space.automaton.info(load.to).is_at_atomic {
+            return Some(Status::Enabled);
+        }
+        self.statuses.get(&(load.by, load.found)).copied()
+    }
+
+    pub fn add_status<C: CoreMachine>(
         &mut self,
         space: &mut StateSpace<C>,
         load: Load,
         context: &mut Context,
-    ) -> Status {
-        // Most loads have long shown that their value matters, and have no atomic after them.
-        if !space.automaton.info(load.to).is_at_atomic && space.automaton.get(load.by).has_branched() {
-            return Status::Enabled;
-        }
-        let known = self.statuses.get(&(load.by, load.found)).copied();
-        known.unwrap_or_else(|| self.classify(space, load, context))
+    ) {
+        let (key, status) = ((load.by, load.found), self.classify(space, load, context));
+        self.undecided.extend(status.is_none().then_some(key));
+        self.statuses.insert(key, status.unwrap_or(Status::Enabled));
     }
 
+    /// Returns `None` if the load's word has held only one value, so that nothing shows whether it matters.
     fn classify<C: CoreMachine>(
         &mut self,
         space: &mut StateSpace<C>,
         load: Load,
         context: &mut Context,
-    ) -> Status {
+    ) -> Option<Status> {
         let (made, reductions) = (space.automaton.get(load.by), context.rules.options.reductions);
-        let Some(operation) = made.operation else { return Status::Enabled };
+        let operation = made.operation?;
         let (access, site) = (operation.access, made.enabled.site);
         let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
         let is_on_word = |next: Access| {
@@ -89,17 +98,16 @@ impl LoadPatterns {
         };
         let (pattern, domain) = match space.domains.find(&access) {
             // A forwarded value does not come from the domain.
-            _ if before.buffered().any(|(store, _)| store.overlaps(&access)) => return Status::Enabled,
+            _ if before.buffered().any(|(store, _)| store.overlaps(&access)) => return Some(Status::Enabled),
             _ if reductions.retry_loops && after.thread().next.is_some_and(is_on_word) => {
                 (Pattern::Retry, space.domains.find_or_add(&access, operation.initial))
             }
-            Some(domain) if reductions.indifferent_loads => (Pattern::Indifferent, domain),
-            _ => return Status::Enabled,
+            domain if reductions.indifferent_loads => (Pattern::Indifferent, domain?),
+            _ => return Some(Status::Enabled),
         };
         let values = space.domains.values(domain).filter(|_| !self.refuted.contains(&(site, pattern)));
         let status = match values {
-            // Nothing shows yet whether the value matters.
-            Some([_]) if pattern == Pattern::Indifferent => return Status::Enabled,
+            Some([_]) if pattern == Pattern::Indifferent => return None,
             Some(values) => fit(pattern, space, load, values, context).inspect(|_| {
                 let hypothesis = Hypothesis { pattern, load, checked: values.len() };
                 self.hypotheses.entry(domain).or_default().push(hypothesis);
@@ -107,12 +115,13 @@ impl LoadPatterns {
             }),
             None => None,
         };
-        *self.statuses.entry((load.by, load.found)).or_insert(status.unwrap_or(Status::Enabled))
+        Some(status.unwrap_or(Status::Enabled))
     }
 
     /// Tries the hypotheses on the values that have been written since the last call.
     pub fn check_new_values<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
         while let Some(domain) = space.domains.changed.pop() {
+            self.undecided.drain(..).for_each(|key| _ = self.statuses.remove(&key));
             let (values, version) = (space.domains.values(domain), self.version());
             let site = |load: Load| space.automaton.get(load.by).enabled.site;
             for Hypothesis { pattern, load, checked } in
@@ -133,6 +142,7 @@ impl LoadPatterns {
 
     pub fn bytes(&self) -> usize {
         table_bytes::<((MoveId, u64), Status)>(self.statuses.capacity())
+            + vec_bytes(&self.undecided)
             + table_bytes::<(DomainId, Vec<Hypothesis>)>(self.hypotheses.capacity())
             + 2 * self.hypothesis_count * size_of::<Hypothesis>()
     }

@@ -5,8 +5,10 @@
 
 mod access_sets;
 mod automaton;
+mod batch;
 mod divergence;
 mod domains;
+mod explored;
 mod fairness;
 mod frontier;
 mod graph;
@@ -14,6 +16,7 @@ mod ignoring;
 mod interner;
 mod loads;
 mod memory;
+mod move_set;
 mod pass;
 mod races;
 mod reduction;
@@ -35,6 +38,7 @@ use crate::cpu::{Start, Stopped};
 use crate::model::{Execution, Model};
 use crate::program::{Breach, CoreId, Fault, Outcome, Pc, Program};
 use crate::verify::{Allowed, Cut, GiveUp, Options};
+use access_sets::FutureAccesses;
 use pass::Pass;
 use reduction::Reducer;
 use space::StateSpace;
@@ -188,6 +192,8 @@ struct Explorer<'a> {
     preview_states: u64,
     /// The memory that results from other windows take.
     retained_bytes: usize,
+    /// The accesses that were seen with the last window. A wider one allows them all, and need not learn them again.
+    future: FutureAccesses,
 }
 
 impl<'a> Explorer<'a> {
@@ -201,6 +207,7 @@ impl<'a> Explorer<'a> {
             preview: Exploration::default(),
             preview_states: 0,
             retained_bytes: 0,
+            future: FutureAccesses::default(),
         }
     }
 
@@ -210,6 +217,7 @@ impl<'a> Explorer<'a> {
         const REDUCED_PASSES: usize = 48;
         let mut commutation = self.context.rules.commutation();
         let (mut space, mut reducer) = (StateSpace::<C>::new(), Reducer::new(commutation));
+        space.automaton.future = std::mem::take(&mut self.future);
         let (mut passes, mut learning_states) = (0, 256);
         loop {
             self.context.assumptions.refine(self.context.rules.program);
@@ -221,7 +229,9 @@ impl<'a> Explorer<'a> {
             let mut pass = Pass::new(&mut space, &mut reducer, self);
             pass.run(learning_states);
             if pass.is_final() {
-                return pass.finish();
+                let found = pass.finish();
+                self.future = space.automaton.future;
+                return found;
             }
             learning_states = learning_states.max(2 * pass.states());
             if self.context.assumptions.have_changed() {

@@ -1,7 +1,7 @@
 //! Data races, by their operational definition (Boehm and Adve 2008): a race is a reachable state in
 //! which two cores are each about to make an access, and the two accesses conflict.
 
-use super::graph::{GlobalId, StateGraph};
+use super::graph::{Along, GlobalId, StateGraph};
 use super::space::{StateSpace, Transition};
 use crate::model::Model;
 use crate::program::{Address, CoreId, Kind, Pc};
@@ -38,20 +38,22 @@ pub fn races_in<C: CoreMachine>(
     context: &mut Context,
 ) -> BTreeSet<Race> {
     // A speculated access counts only in an execution that goes on to commit it.
-    let can_end = (context.rules.model != Model::Sc).then(|| graph.leading_to(ends.iter().copied()));
+    let can_end =
+        (context.rules.model != Model::Sc).then(|| graph.leading_to(ends.iter().copied(), Along::AnyEdge));
     let is_real = |id: Option<GlobalId>| {
         can_end.as_ref().is_none_or(|can_end| id.is_some_and(|id| can_end[id.index()]))
     };
-    let mut races = BTreeMap::new();
+    let (rules, mut races) = (context.rules, BTreeMap::new());
     let (mut transitions, mut next) = (Vec::new(), graph.state(GlobalId::FIRST).to_vec());
     for state in graph.ids().filter(|&id| is_real(Some(id))).map(|id| graph.state(id)) {
         // If the budget is spent, a state that was never expanded lists only some of its transitions.
-        _ = space.transitions(state, &mut transitions, context);
+        _ = space.filling(context, |space| space.transitions(state, &mut transitions, rules));
         let mut about_to = Vec::new();
         for transition in &transitions {
             let Transition::Core { id, .. } = *transition else { continue };
             if can_end.is_none()
-                || space.follow(state, transition, &mut next, context) && is_real(graph.find(&next))
+                || matches!(space.follow(state, transition, &mut next, rules), Ok(true))
+                    && is_real(graph.find(&next))
             {
                 about_to.extend(space.automaton.get(id).operation.filter(|it| !it.access.role.is_library()));
             }

@@ -4,25 +4,24 @@
 //! as disabled until its word is written, since it can be dropped from any execution. [`super::loads`] finds
 //! two more kinds of step that conflict with less than they seem to.
 //!
-//! Those sets keep every final state. They keep faults and hangs too if no core is *ignored*: every cycle of
-//! states must have one at which all moves are tried (the cycle proviso; Peled 1993). Every cycle has a
-//! backward jump, but most loops only count to a bound. So the search assumes that a loop closes no cycle, and
-//! checks that on its graph. Once a loop is seen to close one, no reduced set may hold its backward jump.
+//! Those sets keep every final state. They keep faults and hangs too if no core is [*ignored*](super::ignoring),
+//! which only a loop can bring about. The search assumes that no loop does, and checks that on its graph. Once a
+//! loop is seen to ignore a core, no reduced set may hold its backward jump.
 //! A dead end of speculation can ignore a core too: see [`hides_a_reaction`].
 
-use super::automaton::{LocalId, MoveId, OutOfBudget};
+use super::access_sets::FutureAccesses;
+use super::automaton::{LocalId, MoveId};
 use super::loads::{Load, LoadPatterns};
 use super::memory::MemoryOperation;
-use super::space::{StateSpace, Transition, locals};
-use super::stubborn::{Candidate, Candidates, MoveKind, PerMove, Status};
+use super::space::{Missing, OutOfBudget, StateSpace, Transition, locals};
+use super::stubborn::{Chosen, MoveKind, Standing, Status, choose};
 use super::summary::{Listing, Summaries};
 use crate::program::{Access, CoreId, Kind, Pc};
 use crate::verify::Cut;
 use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::{CoreMachine, ThreadEnd};
-use crate::verify::explicit::rules::Commutation;
-use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
+use crate::verify::explicit::rules::{Commutation, Rules};
+use rustc_hash::FxHashSet;
 
 /// The transitions to follow from one state.
 #[derive(Default)]
@@ -32,66 +31,65 @@ pub struct Expansion {
     pub cuts: Vec<Cut>,
     /// Whether some enabled move is left out.
     pub is_reduced: bool,
+    // The rest is scratch space.
+    listings: Vec<(Listing, usize)>,
+    steps: Vec<NextStep>,
+    chosen: Vec<Chosen>,
+}
+
+impl Expansion {
+    fn list_all<C: CoreMachine>(
+        &mut self,
+        space: &StateSpace<C>,
+        state: &[u32],
+        rules: &Rules,
+    ) -> Result<(), Missing> {
+        self.cuts.extend(space.transitions(state, &mut self.transitions, rules)?);
+        self.cuts.extend(locals(state).flat_map(|local| space.automaton.info(local).withheld()));
+        Ok(())
+    }
 }
 
 /// A core's next step in program order, in the state that is being expanded.
 #[derive(Clone, Copy)]
 struct NextStep {
-    status: Status,
-    may_cycle: bool,
+    standing: Standing,
     transition: Option<Transition>,
 }
 
-/// Some of a state's moves.
-#[derive(Clone)]
-struct Selection {
-    moves: SmallVec<[Selected; 4]>,
-    is_reduced: bool,
+/// What an expansion needs, and is not yet in the tables.
+#[derive(Clone, Copy)]
+pub enum Unknown {
+    Entry(Missing),
+    Summary(LocalId),
+    /// The summary of a state of a core with its speculative moves.
+    Lookahead(LocalId),
+    Status(Load),
 }
 
-#[derive(Clone, Copy)]
-struct Selected {
-    core: CoreId,
-    kind: MoveKind,
-    /// For a next step, its index among the [`NextStep`]s. For any other move, its position in its core's summary.
-    index: u32,
+impl From<Missing> for Unknown {
+    fn from(missing: Missing) -> Self {
+        Self::Entry(missing)
+    }
 }
 
 pub struct Reducer {
     pub commutation: Commutation,
     summaries: Summaries,
     patterns: LoadPatterns,
-    /// The instructions of the loops that close a cycle. `None` stands for all.
+    /// The instructions of the loops that can ignore a core. `None` stands for all.
     cyclic: Option<FxHashSet<Pc>>,
     cycles_found: u64,
-    /// Stubborn sets, by each core's summary and the statuses of its next steps.
-    selections: FxHashMap<SmallVec<[u32; 12]>, Selection>,
-    selection_bytes: usize,
-    /// The version of the future accesses that those sets rest on.
-    selections_version: u64,
-    key: Vec<u32>,
-    listings: Vec<Listing>,
-    steps: Vec<NextStep>,
 }
 
 impl Reducer {
-    const MOST_SELECTION_BYTES: usize = 64 << 20;
-
     pub fn new(commutation: Commutation) -> Self {
-        let (patterns, cycles_found, selections, selection_bytes, selections_version) = Default::default();
-        let (key, listings, steps) = Default::default();
         Self {
             commutation,
             summaries: Summaries::new(),
-            patterns,
+            patterns: LoadPatterns::default(),
             cyclic: Some(FxHashSet::default()),
-            cycles_found,
-            selections,
-            selection_bytes,
-            selections_version,
-            key,
-            listings,
-            steps,
+            cycles_found: 0,
         }
     }
 
@@ -100,7 +98,7 @@ impl Reducer {
         self.patterns.version() + self.cycles_found
     }
 
-    /// Learns that the backward jump after the instruction at `site` closes a cycle.
+    /// Learns that the backward jump after the instruction at `site` can ignore a core.
     pub fn learn_cycle(&mut self, site: Pc) {
         self.cycles_found += u64::from(self.cyclic.as_mut().is_some_and(|sites| sites.insert(site)));
     }
@@ -111,37 +109,62 @@ impl Reducer {
     }
 
     pub fn bytes(&self) -> usize {
-        self.summaries.bytes() + self.patterns.bytes() + self.selection_bytes
+        self.summaries.bytes() + self.patterns.bytes()
+    }
+
+    /// Computes an entry of the tables, unless they have it by now.
+    pub fn fill<C: CoreMachine>(
+        &mut self,
+        space: &mut StateSpace<C>,
+        unknown: Unknown,
+        context: &mut Context,
+    ) -> Result<(), OutOfBudget> {
+        match unknown {
+            Unknown::Entry(missing) => space.fill(missing, context)?,
+            Unknown::Summary(local) if self.summaries.listing(local).is_some() => {}
+            Unknown::Status(load) if self.patterns.status(space, load).is_some() => {}
+            Unknown::Summary(local) => {
+                space.filling(context, |space| space.in_order_moves(local))?;
+                self.summaries.update(&mut space.automaton, local, context);
+            }
+            Unknown::Lookahead(local) => {
+                space.filling(context, |space| space.speculative_moves(local))?;
+                self.summaries.update(&mut space.automaton, local, context);
+            }
+            Unknown::Status(load) => self.patterns.add_status(space, load, context),
+        }
+        Ok(())
+    }
+
+    /// Checks what has been assumed of loads against the values that new entries have written.
+    pub fn check_new_values<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
+        self.patterns.check_new_values(space, context);
     }
 
     pub fn expand<C: CoreMachine>(
-        &mut self,
-        space: &mut StateSpace<C>,
+        &self,
+        space: &StateSpace<C>,
         state: &[u32],
         expansion: &mut Expansion,
-        context: &mut Context,
-    ) -> Result<(), OutOfBudget> {
+        rules: &Rules,
+    ) -> Result<(), Unknown> {
         expansion.transitions.clear();
         expansion.cuts.clear();
         expansion.is_reduced = false;
         match self.commutation {
             Commutation::UnlessConflicting | Commutation::LazyLoads => {
-                self.expand_stubborn(space, state, expansion, context)?
+                self.expand_stubborn(space, state, expansion, rules)?
             }
             Commutation::UnsharedStores => {
-                let store = unshared_store(space, state, context)?;
+                let store = unshared_store(space, state, rules)?;
                 expansion.transitions.extend(store.filter(|store| !self.forbids(space, state, store)));
                 expansion.is_reduced = !expansion.transitions.is_empty();
+                if !expansion.is_reduced {
+                    expansion.list_all(space, state, rules)?;
+                }
             }
-            Commutation::Never => {}
+            Commutation::Never => expansion.list_all(space, state, rules)?,
         }
-        if matches!(self.commutation, Commutation::Never | Commutation::UnsharedStores)
-            && !expansion.is_reduced
-        {
-            expansion.cuts.extend(space.transitions(state, &mut expansion.transitions, context)?);
-            expansion.cuts.extend(locals(state).flat_map(|local| space.automaton.info(local).withheld()));
-        }
-        self.patterns.check_new_values(space, context);
         expansion.cuts.extend(locals(state).filter_map(|local| space.automaton.info(local).cut));
         Ok(())
     }
@@ -162,64 +185,68 @@ impl Reducer {
     }
 
     fn expand_stubborn<C: CoreMachine>(
-        &mut self,
-        space: &mut StateSpace<C>,
+        &self,
+        space: &StateSpace<C>,
         state: &[u32],
         expansion: &mut Expansion,
-        context: &mut Context,
-    ) -> Result<(), OutOfBudget> {
+        rules: &Rules,
+    ) -> Result<(), Unknown> {
         let mut may_reduce = self.commutation == Commutation::UnlessConflicting;
+        self.list_next_steps(space, state, expansion, rules)?;
         loop {
-            self.list_next_steps(space, state, context)?;
-            let selection = self.cached_selection(space, may_reduce);
-            // A lookahead is dear, so a core's speculative moves are listed only once they are needed.
-            if let Some(unlisted) = selection.moves.iter().find(|it| it.kind == MoveKind::Unlisted) {
-                let local = LocalId(state[unlisted.core.index()]);
-                _ = space.automaton.speculative_moves(local, context)?;
-                self.summaries.update(&mut space.automaton, local, context)?;
-                continue;
+            let Some(is_reduced) = self.choose(&space.automaton.future, may_reduce, expansion) else {
+                return Ok(expansion.list_all(space, state, rules)?);
+            };
+            expansion.is_reduced = is_reduced;
+            let Expansion { transitions, cuts, listings, steps, chosen, is_reduced, .. } = expansion;
+            if C::RUNS_AHEAD {
+                // A lookahead is dear, so a core's speculative moves are listed only once they are needed.
+                if let Some(unlisted) = chosen.iter().find(|it| it.kind == MoveKind::Unlisted) {
+                    return Err(Unknown::Lookahead(LocalId(state[unlisted.core.index()])));
+                }
+                // A search tries a core's speculative moves first, since they lead to the weak outcomes.
+                chosen.sort_unstable_by_key(|it| (it.core, it.kind != MoveKind::Speculation, it.position));
             }
-            for &Selected { core, kind, index } in &selection.moves {
-                let (local, id) =
-                    (LocalId(state[core.index()]), || self.listings[core.index()].move_at(index));
+            for &Chosen { core, kind, position } in chosen.iter() {
+                let (local, (listing, first_step)) = (LocalId(state[core.index()]), listings[core.index()]);
                 match kind {
-                    MoveKind::Next => expansion.transitions.extend(self.steps[index as usize].transition),
-                    MoveKind::Withheld => expansion.cuts.extend(space.automaton.info(local).withheld()),
-                    _ => expansion.transitions.extend(space.transition(state, core, id(), context)?),
+                    MoveKind::Next => {
+                        transitions.extend(steps[first_step + listing.next_index(position)].transition)
+                    }
+                    MoveKind::Withheld => cuts.extend(space.automaton.info(local).withheld()),
+                    _ => {
+                        transitions.extend(space.transition(state, core, listing.move_at(position), rules)?)
+                    }
                 }
             }
-            expansion.is_reduced = selection.is_reduced;
-            let transitions = &expansion.transitions;
-            if !expansion.is_reduced
+            if !*is_reduced
                 || !(transitions.iter().any(|it| self.forbids(space, state, it))
-                    || hides_a_reaction(space, state, transitions))
+                    || (C::RUNS_AHEAD && hides_a_reaction(space, state, transitions)))
             {
                 return Ok(());
             }
-            expansion.transitions.clear();
-            expansion.cuts.clear();
+            transitions.clear();
+            cuts.clear();
             may_reduce = false;
         }
     }
 
     fn list_next_steps<C: CoreMachine>(
-        &mut self,
-        space: &mut StateSpace<C>,
+        &self,
+        space: &StateSpace<C>,
         state: &[u32],
-        context: &mut Context,
-    ) -> Result<(), OutOfBudget> {
-        self.key.clear();
-        self.listings.clear();
-        self.steps.clear();
-        for (core, local) in context.rules.program.core_ids().zip(locals(state)) {
-            let listing = self.summaries.listing(&mut space.automaton, local, context)?;
-            self.key.push(listing.summary.0);
-            self.listings.push(listing);
+        Expansion { listings, steps, .. }: &mut Expansion,
+        rules: &Rules,
+    ) -> Result<(), Unknown> {
+        listings.clear();
+        steps.clear();
+        for (core, local) in rules.program.core_ids().zip(locals(state)) {
+            let listing = self.summaries.listing(local).ok_or(Unknown::Summary(local))?;
+            listings.push((listing, steps.len()));
             for id in listing.next_moves() {
-                let (status, transition) = self.next_step(space, state, core, id, context)?;
+                let (status, transition) = self.next_step(space, state, core, id, rules)?;
                 let may_cycle = transition.is_some_and(|it| self.may_cycle(space, &it));
-                self.key.push(2 * status as u32 + u32::from(may_cycle));
-                self.steps.push(NextStep { status, may_cycle, transition });
+                steps.push(NextStep { standing: Standing { status, may_cycle }, transition });
             }
         }
         Ok(())
@@ -227,19 +254,19 @@ impl Reducer {
 
     #[inline]
     fn next_step<C: CoreMachine>(
-        &mut self,
-        space: &mut StateSpace<C>,
+        &self,
+        space: &StateSpace<C>,
         state: &[u32],
         core: CoreId,
         id: MoveId,
-        context: &mut Context,
-    ) -> Result<(Status, Option<Transition>), OutOfBudget> {
+        rules: &Rules,
+    ) -> Result<(Status, Option<Transition>), Unknown> {
         let Some(transition @ Transition::Core { successor, memory, .. }) =
-            space.transition(state, core, id, context)?
+            space.transition(state, core, id, rules)?
         else {
             return Ok((Status::Waiting, None));
         };
-        let (rules, from) = (context.rules, LocalId(state[core.index()]));
+        let from = LocalId(state[core.index()]);
         if rules.options.reductions.spin_waits && (successor.local, memory) == (from, space.memory_id(state))
         {
             return Ok((Status::Waiting, None));
@@ -251,58 +278,26 @@ impl Reducer {
             return Ok((Status::Enabled, Some(transition)));
         };
         let found = operation.access.view(space.memory(state).word(operation));
-        let status = self.patterns.status(space, Load { from, by: id, found, to: successor.local }, context);
+        let load = Load { from, by: id, found, to: successor.local };
+        let status = self.patterns.status(space, load).ok_or(Unknown::Status(load))?;
         Ok(match status {
             Status::Deferred => (status, None),
-            Status::Fused => (status, space.followed_by_next_step(transition, context)?),
+            Status::Fused => (status, space.followed_by_next_step(transition, rules)?),
             _ => (status, Some(transition)),
         })
     }
 
-    fn cached_selection<C: CoreMachine>(&mut self, space: &StateSpace<C>, may_reduce: bool) -> Selection {
-        self.key.push(u32::from(may_reduce));
-        let version = space.automaton.future.version;
-        if std::mem::replace(&mut self.selections_version, version) != version {
-            (self.selections, self.selection_bytes) = Default::default();
-        }
-        if let Some(known) = self.selections.get(&self.key[..]) {
-            return known.clone();
-        }
-        let selection = self.select(space, may_reduce);
-        if self.selection_bytes < Self::MOST_SELECTION_BYTES {
-            self.selection_bytes += 128 + size_of_val(&self.key[..]) + size_of_val(&selection.moves[..]);
-            self.selections.insert(self.key[..].into(), selection.clone());
-        }
-        selection
-    }
-
-    fn select<C: CoreMachine>(&self, space: &StateSpace<C>, may_reduce: bool) -> Selection {
-        let cores = self.listings.iter().map(|listing| self.summaries.get(listing.summary)).collect();
-        let mut all = Candidates { cores, moves: PerMove::new(), future: &space.automaton.future };
-        let (mut indices, mut steps) = (PerMove::new(), self.steps.iter().enumerate());
-        for (core, summary) in all.cores.iter().enumerate() {
-            for (position, &summary) in summary.moves.iter().enumerate() {
-                let step = (summary.kind == MoveKind::Next).then(|| steps.next()).flatten();
-                let (status, may_cycle) = step.map(|(_, it)| (it.status, it.may_cycle)).unwrap_or_default();
-                all.moves.push(Candidate { core, position, summary, status, may_cycle });
-                indices.push(step.map_or(position, |(index, _)| index) as u32);
-            }
-        }
-        let enabled = |set: PerMove<usize>| -> SmallVec<[_; 4]> {
-            let selected = |index: usize| {
-                let Candidate { core, summary, .. } = all.moves[index];
-                Selected { core: CoreId::new(core), kind: summary.kind, index: indices[index] }
-            };
-            set.into_iter().filter(|&index| !all.moves[index].waits()).map(selected).collect()
-        };
-        let whole = all.without_reduction();
-        let count = whole.iter().filter(|&&index| !all.moves[index].waits()).count();
-        let mut moves = enabled(may_reduce.then(|| all.smallest()).flatten().unwrap_or(whole));
-        // A search tries a core's speculative moves first, since they lead to the weak outcomes.
-        moves.sort_unstable_by_key(|it| {
-            (it.core, it.kind != MoveKind::Speculation, it.kind != MoveKind::Drain, it.index)
-        });
-        Selection { is_reduced: moves.len() < count, moves }
+    /// Lists the moves to try, and says whether any is left out. Returns `None` if there are too many to choose from.
+    fn choose(&self, future: &FutureAccesses, may_reduce: bool, expansion: &mut Expansion) -> Option<bool> {
+        let Expansion { listings, steps, chosen, .. } = expansion;
+        let cores = listings.iter().map(|(listing, _)| self.summaries.get(listing.summary));
+        let standings = steps.iter().map(|step| step.standing);
+        Some(match cores.clone().map(|core| core.moves.len()).sum::<usize>().div_ceil(64) {
+            ..=1 => choose::<1>(future, cores, standings, may_reduce, chosen),
+            2..=4 => choose::<4>(future, cores, standings, may_reduce, chosen),
+            5..=128 => choose::<128>(future, cores, standings, may_reduce, chosen),
+            _ => return None,
+        })
     }
 }
 
@@ -321,15 +316,15 @@ fn hides_a_reaction<C: CoreMachine>(
 /// A step towards memory of a store that no other core will ever touch. Nobody can see it come early, and
 /// that only lifts the waits for it, so no other move need be tried.
 fn unshared_store<C: CoreMachine>(
-    space: &mut StateSpace<C>,
+    space: &StateSpace<C>,
     state: &[u32],
-    context: &mut Context,
-) -> Result<Option<Transition>, OutOfBudget> {
-    let is_unshared = |space: &mut StateSpace<C>, owner: CoreId, store: Access| {
+    rules: &Rules,
+) -> Result<Option<Transition>, Missing> {
+    let is_unshared = |owner: CoreId, store: Access| {
         let footprint = space.automaton.future.footprint(&store);
         let touches = |(core, local): (usize, LocalId)| {
             core != owner.index()
-                && (space.automaton.future.may_conflict(space.automaton.info(local).point, footprint)
+                && (space.automaton.future.after(space.automaton.info(local).point).may_conflict(footprint)
                     || space.automaton.core(local).unperformed().any(|other| other.overlaps(&store)))
         };
         !locals(state).enumerate().any(touches)
@@ -338,24 +333,23 @@ fn unshared_store<C: CoreMachine>(
                 .stores_in_transit()
                 .all(|it| it.core == owner || !it.access.overlaps(&store))
     };
-    let in_transit: Vec<_> = space.memory(state).stores_in_transit().copied().collect();
-    for (index, store) in in_transit.iter().enumerate() {
-        if is_unshared(space, store.core, store.access)
-            && let Some(promotion) = space.promotion(state, index, context)
+    for (index, store) in space.memory(state).stores_in_transit().enumerate() {
+        if is_unshared(store.core, store.access)
+            && let Some(promotion) = space.promotion(state, index)?
         {
             return Ok(Some(promotion));
         }
     }
-    if in_transit.len() >= context.rules.options.limits.buffer {
+    if space.memory(state).in_transit() >= rules.options.limits.buffer {
         return Ok(None);
     }
-    for (core, local) in context.rules.program.core_ids().zip(locals(state)) {
-        for id in space.automaton.in_order_moves(local, context)? {
+    for (core, local) in rules.program.core_ids().zip(locals(state)) {
+        for id in space.in_order_moves(local)? {
             let made = space.automaton.get(id);
             if let Some(store) = made.operation.filter(|_| !made.enabled.is_next)
-                && is_unshared(space, core, store.access)
+                && is_unshared(core, store.access)
             {
-                return space.transition(state, core, id, context);
+                return space.transition(state, core, id, rules);
             }
         }
     }

@@ -10,10 +10,11 @@ use crate::model::{Event, EventId, Execution, Moment};
 use crate::program::{Access, CoreId, Kind};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::CoreMachine;
+use crate::verify::explicit::rules::Rules;
 
 /// The execution that reaches `goal`, and then goes round `cycle` for ever if there is one.
 pub fn replay<C: CoreMachine>(
-    space: &mut StateSpace<C>,
+    space: &StateSpace<C>,
     graph: &StateGraph,
     goal: GlobalId,
     cycle: Option<&[Edge]>,
@@ -22,7 +23,7 @@ pub fn replay<C: CoreMachine>(
     let (rules, path) = (context.rules, graph.path_to(goal));
     let mut edges = Vec::new();
     for pair in path.windows(2) {
-        let transitions = transitions_between(space, graph.state(pair[0]), graph.state(pair[1]), context);
+        let transitions = transitions_between(space, graph.state(pair[0]), graph.state(pair[1]), rules);
         edges.extend(transitions.into_iter().map(|transition| (pair[0], transition)));
     }
     context.recorder.begin(rules.topology.clone());
@@ -76,38 +77,38 @@ pub fn replay<C: CoreMachine>(
 
 /// The moves behind an edge of the graph: one, or else a load and the atomic that was [fused](super::loads) with it.
 fn transitions_between<C: CoreMachine>(
-    space: &mut StateSpace<C>,
+    space: &StateSpace<C>,
     from: &[u32],
     to: &[u32],
-    context: &mut Context,
+    rules: &Rules,
 ) -> Vec<Transition> {
-    let first_steps = known_steps(space, from, context);
+    let first_steps = known_steps(space, from, rules);
     if let Some(&(only, _)) = first_steps.iter().find(|(_, next)| next == to) {
         return vec![only];
     }
     let two_steps = |(first, between): (Transition, Vec<u32>)| {
-        let (second, _) = known_steps(space, &between, context).into_iter().find(|(_, next)| next == to)?;
+        let (second, _) = known_steps(space, &between, rules).into_iter().find(|(_, next)| next == to)?;
         Some(vec![first, second])
     };
     first_steps.into_iter().find_map(two_steps).expect("each edge of the graph is made of transitions")
 }
 
-/// The transitions of a state that are in the tables, and so need no budget, each with where it leads.
+/// The transitions of a state that are in the tables, each with where it leads.
 fn known_steps<C: CoreMachine>(
-    space: &mut StateSpace<C>,
+    space: &StateSpace<C>,
     state: &[u32],
-    context: &mut Context,
+    rules: &Rules,
 ) -> Vec<(Transition, Vec<u32>)> {
-    let (mut transitions, sole_core) = (Vec::new(), space.atomic_core(state, context.rules));
-    for (core, local) in context.rules.program.core_ids().zip(locals(state)) {
+    let (mut transitions, sole_core) = (Vec::new(), space.atomic_core(state, rules));
+    for (core, local) in rules.program.core_ids().zip(locals(state)) {
         let moves = space.automaton.listed_moves(local).filter(|_| sole_core.is_none_or(|sole| sole == core));
-        transitions.extend(moves.filter_map(|id| space.known_transition(state, core, id, context)));
+        transitions.extend(moves.filter_map(|id| space.transition(state, core, id, rules).ok()?));
     }
     let in_transit = space.memory(state).in_transit();
-    transitions.extend((0..in_transit).filter_map(|index| space.promotion(state, index, context)));
+    transitions.extend((0..in_transit).filter_map(|index| space.promotion(state, index).ok()?));
     let follow = |transition| {
         let mut next = state.to_vec();
-        space.follow(state, &transition, &mut next, context).then_some((transition, next))
+        space.follow(state, &transition, &mut next, rules).ok()?.then_some((transition, next))
     };
     transitions.into_iter().filter_map(follow).collect()
 }

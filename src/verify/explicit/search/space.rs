@@ -2,18 +2,21 @@
 //!
 //! A state is a [`LocalId`] for each core, followed by a [`MemoryId`]. Each part is stored once, which
 //! is SPIN's collapse compression (Holzmann 1997). States are compared whole, never by their hashes.
+//!
+//! Transitions are only ever looked up in tables, so several OS threads can do that at once. A lookup that
+//! fails names what is [`Missing`], and is tried again after [`StateSpace::fill`] has computed that.
 
-use super::automaton::{CoreAutomaton, LocalId, MoveId, OutOfBudget, Successor};
+use super::automaton::{CoreAutomaton, LocalId, MoveId, Moves, Successor};
 use super::domains::Domains;
 use super::interner::Interner;
 use super::memory::{MemoryOperation, SharedMemory};
 use crate::cpu::{Stopped, Words};
 use crate::model::EventId;
-use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Pc, Progress};
+use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Pc, Progress, WordAddress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
 use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, Thread, ThreadEnd};
-use crate::verify::explicit::monitor::CycleTag;
+use crate::verify::explicit::monitor::{self, CycleTag};
 use crate::verify::explicit::rules::{Commutation, Rules};
 use crate::verify::{Cut, Limit};
 use rustc_hash::FxHashMap;
@@ -42,20 +45,33 @@ impl Transition {
     pub fn actor(&self, state: &[u32]) -> usize {
         if let Self::Core { core, .. } = self { core.index() } else { state.len() - 1 }
     }
-
-    pub fn looped(&self) -> bool {
-        matches!(self, Self::Core { successor, .. } if successor.looped)
-    }
 }
 
 /// What an operation finds, and what memory becomes. It is `None` if the operation must wait.
 type MemoryResponse = Option<(u64, MemoryId)>;
+
+/// An entry that is not yet in the tables.
+#[derive(Clone, Copy)]
+pub enum Missing {
+    InOrderMoves(LocalId),
+    SpeculativeMoves(LocalId),
+    /// What a move from this state of a core does, with this memory.
+    Transition(LocalId, MoveId, MemoryId),
+    Promotion(MemoryId, usize),
+    /// What this state of a core becomes when a word that holds this value is overwritten.
+    Overwrite(LocalId, WordAddress, u64),
+}
+
+/// An entry was missing from the tables, and no budget was left to compute it.
+pub struct OutOfBudget;
 
 pub struct StateSpace<C: CoreMachine> {
     pub automaton: CoreAutomaton<C>,
     memories: Interner<SharedMemory>,
     /// The response of each memory to each distinct operation that has been tried on it.
     responses: FxHashMap<(MemoryId, u32), MemoryResponse>,
+    /// What each memory becomes when the store at an index of its shared buffers moves up, unless that waits.
+    promotions: FxHashMap<(MemoryId, usize), Option<MemoryId>>,
     pub domains: Domains,
 }
 
@@ -69,6 +85,7 @@ impl<C: CoreMachine> StateSpace<C> {
             automaton: CoreAutomaton::new(),
             memories: Interner::new(),
             responses: FxHashMap::default(),
+            promotions: FxHashMap::default(),
             domains: Domains::default(),
         }
     }
@@ -87,23 +104,30 @@ impl<C: CoreMachine> StateSpace<C> {
         self.memories.get(state[state.len() - 1])
     }
 
+    pub fn in_order_moves(&self, local: LocalId) -> Result<Moves, Missing> {
+        self.automaton.in_order_moves(local).ok_or(Missing::InOrderMoves(local))
+    }
+
+    pub fn speculative_moves(&self, local: LocalId) -> Result<Moves, Missing> {
+        self.automaton.speculative_moves(local).ok_or(Missing::SpeculativeMoves(local))
+    }
+
     /// Lists all the transitions of `state`. Returns a cut if full shared buffers withhold one.
     pub fn transitions(
-        &mut self,
+        &self,
         state: &[u32],
         transitions: &mut Vec<Transition>,
-        context: &mut Context,
-    ) -> Result<Option<Cut>, OutOfBudget> {
+        rules: &Rules,
+    ) -> Result<Option<Cut>, Missing> {
         transitions.clear();
-        let (rules, mut cut) = (context.rules, None);
         let (in_transit, capacity) = (self.memory(state).in_transit(), rules.options.limits.buffer);
-        let sole_core = self.atomic_core(state, rules);
+        let (sole_core, mut cut) = (self.atomic_core(state, rules), None);
         for (core, local) in rules.program.core_ids().zip(locals(state)) {
             if sole_core.is_some_and(|sole| sole != core) {
                 continue;
             }
-            let in_order = self.automaton.in_order_moves(local, context)?;
-            for id in self.automaton.speculative_moves(local, context)?.chain(in_order) {
+            let in_order = self.in_order_moves(local)?;
+            for id in self.speculative_moves(local)?.chain(in_order) {
                 if in_transit >= capacity
                     && !rules.path(core).is_empty()
                     && let Some(store) =
@@ -111,63 +135,65 @@ impl<C: CoreMachine> StateSpace<C> {
                 {
                     cut = Some(Cut::in_loop(Limit::Buffer, capacity, core, store.site));
                 } else {
-                    transitions.extend(self.transition(state, core, id, context)?);
+                    transitions.extend(self.transition(state, core, id, rules)?);
                 }
             }
         }
-        transitions.extend((0..in_transit).filter_map(|index| self.promotion(state, index, context)));
+        for index in 0..in_transit {
+            transitions.extend(self.promotion(state, index)?);
+        }
         Ok(cut)
     }
 
     /// The transition that one move of a core makes from `state`, unless the move has to wait.
     #[inline]
     pub fn transition(
-        &mut self,
+        &self,
         state: &[u32],
         core: CoreId,
         id: MoveId,
-        context: &mut Context,
-    ) -> Result<Option<Transition>, OutOfBudget> {
-        let Some((found, memory)) = self.respond(core, id, self.memory_id(state), context) else {
+        rules: &Rules,
+    ) -> Result<Option<Transition>, Missing> {
+        self.step(core, LocalId(state[core.index()]), id, self.memory_id(state), rules)
+    }
+
+    #[inline]
+    fn step(
+        &self,
+        core: CoreId,
+        from: LocalId,
+        id: MoveId,
+        before: MemoryId,
+        rules: &Rules,
+    ) -> Result<Option<Transition>, Missing> {
+        let missing = Missing::Transition(from, id, before);
+        let Some((found, memory)) = self.response(core, id, before, rules).ok_or(missing)? else {
             return Ok(None);
         };
-        let successor = self.automaton.successor(LocalId(state[core.index()]), id, found, context)?;
+        let successor = self.automaton.successor(id, found).ok_or(missing)?;
         Ok(Some(Transition::Core { core, id, successor, memory }))
     }
 
-    /// The same without computing a state of the core, for a move that a search may never have made.
-    pub fn known_transition(
-        &mut self,
-        state: &[u32],
-        core: CoreId,
-        id: MoveId,
-        context: &mut Context,
-    ) -> Option<Transition> {
-        let (found, memory) = self.respond(core, id, self.memory_id(state), context)?;
-        Some(Transition::Core { core, id, successor: self.automaton.known_successor(id, found)?, memory })
-    }
-
     /// The transition that moves the store at `index` of the shared buffers, unless it has to wait.
-    pub fn promotion(&mut self, state: &[u32], index: usize, context: &mut Context) -> Option<Transition> {
-        let mut memory = self.memory(state).clone();
-        memory.promote(index, context.rules.topology.as_ref()?, context)?;
-        Some(Transition::Promote { index, memory: self.intern(&memory) })
+    pub fn promotion(&self, state: &[u32], index: usize) -> Result<Option<Transition>, Missing> {
+        let before = self.memory_id(state);
+        let after = self.promotions.get(&(before, index)).ok_or(Missing::Promotion(before, index))?;
+        Ok(after.map(|memory| Transition::Promote { index, memory }))
     }
 
     /// One transition for both `first` and the next step of the same core, unless that has to wait.
     pub fn followed_by_next_step(
-        &mut self,
+        &self,
         first: Transition,
-        context: &mut Context,
-    ) -> Result<Option<Transition>, OutOfBudget> {
+        rules: &Rules,
+    ) -> Result<Option<Transition>, Missing> {
         let Transition::Core { core, id, successor: between, memory } = first else { return Ok(None) };
-        let second = self.automaton.in_order_moves(between.local, context)?.last();
-        let Some((second, (found, memory))) =
-            second.and_then(|second| Some((second, self.respond(core, second, memory, context)?)))
+        let Some(second) = self.in_order_moves(between.local)?.last() else { return Ok(None) };
+        let Some(Transition::Core { successor: last, memory, .. }) =
+            self.step(core, between.local, second, memory, rules)?
         else {
             return Ok(None);
         };
-        let last = self.automaton.successor(between.local, second, found, context)?;
         let successor = Successor { looped: between.looped || last.looped, ..last };
         Ok(Some(Transition::Core { core, id, successor, memory }))
     }
@@ -183,41 +209,46 @@ impl<C: CoreMachine> StateSpace<C> {
         }
     }
 
+    /// Whether a move performs an access that its core has not yet reached.
+    pub fn is_speculative(&self, state: &[u32], core: CoreId, id: MoveId) -> bool {
+        self.automaton.speculative_moves(LocalId(state[core.index()])).is_some_and(|moves| moves.contains(id))
+    }
+
     /// Sets `next` to the state that `transition` leads to. Returns false if that is a dead end.
     #[inline]
     pub fn follow(
-        &mut self,
+        &self,
         state: &[u32],
         transition: &Transition,
         next: &mut [u32],
-        context: &mut Context,
-    ) -> bool {
+        rules: &Rules,
+    ) -> Result<bool, Missing> {
         let (Transition::Core { memory, .. } | Transition::Promote { memory, .. }) = *transition;
         next.copy_from_slice(state);
         next[state.len() - 1] = memory.0;
-        let Transition::Core { core, id, successor, .. } = *transition else { return true };
+        let Transition::Core { core, id, successor, .. } = *transition else { return Ok(true) };
         next[core.index()] = successor.local.0;
-        if context.rules.keeps_old_values()
+        if rules.keeps_old_values()
             && let Some(operation) = self.automaton.get(id).operation
         {
-            let old = self.memory(state).word(&operation);
+            let (word, old) = (operation.access.word, self.memory(state).word(&operation));
             for reader in self.readers(state, &operation, old) {
                 let local = LocalId(state[reader.index()]);
-                next[reader.index()] =
-                    self.automaton.overwritten(local, operation.access.word, old, context).0;
+                let after = self.automaton.overwritten(local, word, old);
+                next[reader.index()] = after.ok_or(Missing::Overwrite(local, word, old))?.0;
             }
         }
-        self.automaton.info(successor.local).is_viable
+        Ok(!C::RUNS_AHEAD || self.automaton.info(successor.local).is_viable)
     }
 
     /// The other cores that may yet read what an operation changes in a word that held `old`.
-    pub fn readers(&mut self, state: &[u32], operation: &MemoryOperation, old: u64) -> Vec<CoreId> {
+    pub fn readers(&self, state: &[u32], operation: &MemoryOperation, old: u64) -> Vec<CoreId> {
         let changed = Bytes(operation.access.apply(old) ^ old);
         let store = Access { bytes: changed, action: Action::Store(0), ..operation.access };
         let written = self.automaton.future.footprint(&store);
         let may_read = |local| {
             let next = self.automaton.core(local).thread().next;
-            self.automaton.future.may_read(self.automaton.info(local).point, written)
+            self.automaton.future.after(self.automaton.info(local).point).may_read(written)
                 || next.is_some_and(|next| next.kind().loads() && next.overlaps(&store))
         };
         let cores = locals(state).enumerate().map(|(core, local)| (CoreId::new(core), local));
@@ -227,32 +258,76 @@ impl<C: CoreMachine> StateSpace<C> {
             .collect()
     }
 
+    /// What memory does on a move, if that is in the tables or needs none.
     #[inline]
-    fn respond(
-        &mut self,
-        core: CoreId,
-        id: MoveId,
-        before: MemoryId,
-        context: &mut Context,
-    ) -> MemoryResponse {
-        let (rules, chosen, memory) = (context.rules, self.automaton.get(id), self.memories.get(before.0));
+    fn response(&self, core: CoreId, id: MoveId, before: MemoryId, rules: &Rules) -> Option<MemoryResponse> {
+        let (chosen, memory) = (self.automaton.get(id), self.memories.get(before.0));
         let Some(operation) = &chosen.operation else {
             let waits = chosen.enabled.request == IssuedAccess::EmptyPath
                 && !memory.is_empty(rules.awaited(core, chosen.enabled.site));
-            return (!waits).then_some((chosen.found, before));
+            return Some((!waits).then_some((chosen.found, before)));
         };
+        if operation.access.waits_at(memory.word(operation)) {
+            return Some(None);
+        }
         if operation.access.kind() == Kind::Load
             && rules.topology.is_none()
             && operation.tag == CycleTag::NONE
         {
-            return Some((operation.access.view(memory.word(operation)), before));
+            return Some(Some((operation.access.view(memory.word(operation)), before)));
         }
-        let key = (before, chosen.operation_id);
-        if let Some(&known) = self.responses.get(&key) {
-            return known;
+        self.responses.get(&(before, chosen.operation_id)).copied()
+    }
+
+    /// Computes an entry of the tables, unless they have it by now.
+    pub fn fill(&mut self, missing: Missing, context: &mut Context) -> Result<(), OutOfBudget> {
+        match missing {
+            _ if context.budget.is_exhausted() => return Err(OutOfBudget),
+            Missing::InOrderMoves(local) if self.in_order_moves(local).is_ok() => {}
+            Missing::SpeculativeMoves(local) if self.speculative_moves(local).is_ok() => {}
+            Missing::Promotion(before, index) if self.promotions.contains_key(&(before, index)) => {}
+            Missing::Overwrite(local, word, old)
+                if self.automaton.overwritten(local, word, old).is_some() => {}
+            Missing::InOrderMoves(local) => self.automaton.add_in_order_moves(local, context),
+            Missing::SpeculativeMoves(local) => self.automaton.add_speculative_moves(local, context),
+            Missing::Transition(from, id, before) => {
+                let known = self.response(self.automaton.core(from).thread().core, id, before, context.rules);
+                if let Some((found, _)) = known.unwrap_or_else(|| self.add_response(id, before, context))
+                    && self.automaton.successor(id, found).is_none()
+                {
+                    self.automaton.add_successor(from, id, found, context);
+                }
+            }
+            Missing::Promotion(before, index) => {
+                let (topology, mut memory) = (&context.rules.topology, self.memories.get(before.0).clone());
+                let moved = topology.as_ref().and_then(|topology| memory.promote(index, topology, context));
+                let after = moved.map(|()| self.intern(&memory));
+                self.promotions.insert((before, index), after);
+            }
+            Missing::Overwrite(local, word, old) => self.automaton.add_overwrite(local, word, old, context),
         }
-        let (operation, mut memory) = (*operation, memory.clone());
-        let response = memory.apply(&operation, rules.path(core), EventId::default()).map(|word| {
+        Ok(())
+    }
+
+    /// Repeats `lookup` until all that it needs is in the tables.
+    pub fn filling<T>(
+        &mut self,
+        context: &mut Context,
+        mut lookup: impl FnMut(&Self) -> Result<T, Missing>,
+    ) -> Result<T, OutOfBudget> {
+        loop {
+            match lookup(self) {
+                Ok(found) => return Ok(found),
+                Err(missing) => self.fill(missing, context)?,
+            }
+        }
+    }
+
+    fn add_response(&mut self, id: MoveId, before: MemoryId, context: &mut Context) -> MemoryResponse {
+        let (rules, chosen) = (context.rules, self.automaton.get(id));
+        let (operation, key) = (chosen.operation?, (before, chosen.operation_id));
+        let mut memory = self.memories.get(before.0).clone();
+        let response = memory.apply(&operation, rules.path(operation.core), EventId::default()).map(|word| {
             if rules.predicts_values() {
                 context.assumptions.learn_value(operation.access.word, memory.word(&operation));
             }
@@ -295,6 +370,24 @@ impl<C: CoreMachine> StateSpace<C> {
         breaches
     }
 
+    /// Whether a state may break a claim, have a fault, be final or complete a cycle.
+    #[inline]
+    pub fn is_notable(&self, state: &[u32], rules: &Rules) -> bool {
+        self.faults(state).next().is_some()
+            || match rules.monitors_cycles {
+                true => self.detects_cycle(state),
+                false => self.is_finished(state, rules) || !self.breaches(state, rules).is_empty(),
+            }
+    }
+
+    /// Whether the monitor has seen a whole happens-before cycle.
+    pub fn detects_cycle(&self, state: &[u32]) -> bool {
+        let cores = || locals(state).map(|local| self.automaton.core(local));
+        let buffered = cores().flat_map(C::buffered).map(|(_, tag)| tag).chain(self.memory(state).tags());
+        !self.is_speculating(state)
+            && monitor::detects_cycle(cores().map(|core| core.thread().monitor), buffered)
+    }
+
     pub fn is_speculating(&self, state: &[u32]) -> bool {
         locals(state).any(|id| self.automaton.info(id).is_speculating)
     }
@@ -331,7 +424,8 @@ impl<C: CoreMachine> StateSpace<C> {
 
     pub fn bytes(&self) -> usize {
         let responses = table_bytes::<((MemoryId, u32), MemoryResponse)>(self.responses.capacity());
-        self.automaton.bytes() + self.memories.bytes() + responses + self.domains.bytes()
+        let promotions = table_bytes::<((MemoryId, usize), Option<MemoryId>)>(self.promotions.capacity());
+        self.automaton.bytes() + self.memories.bytes() + responses + promotions + self.domains.bytes()
     }
 }
 

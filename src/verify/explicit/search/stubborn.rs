@@ -8,8 +8,11 @@
 //! A core's drains do not conflict with its own loads, which find the same value in the buffer as in memory.
 //! That lets the stores of an array drain in one order, and not in all of them.
 
-use super::access_sets::{Footprint, FutureAccesses, ProgramPoint};
-use smallvec::{SmallVec, smallvec};
+use super::access_sets::{AccessSet, Footprint, FutureAccesses, ProgramPoint};
+use super::move_set::MoveSet;
+use crate::program::CoreId;
+use smallvec::SmallVec;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum MoveKind {
@@ -27,7 +30,7 @@ pub enum MoveKind {
 pub struct MoveSummary {
     pub kind: MoveKind,
     pub footprint: Footprint,
-    /// Whether it can be tried without the core's other moves.
+    /// Whether it can be tried without the core's other moves. No lazy or withheld move can.
     pub stands_alone: bool,
     /// Whether it is a speculative load that enables nothing, and so is needed only just before a write to its word.
     pub is_lazy: bool,
@@ -41,7 +44,7 @@ pub struct CoreSummary {
     /// The accesses that the core has reached but cannot perform, each with a move that must come first.
     pub blocked: Vec<(Footprint, usize)>,
     /// The necessary enabling set of all that follows its program point.
-    pub enabling: std::ops::Range<usize>,
+    pub enabling: Range<usize>,
     pub overflow: Option<Overflow>,
 }
 
@@ -69,146 +72,261 @@ pub enum Status {
     Deferred,
 }
 
-/// One move of the whole machine.
-#[derive(Clone, Copy, Debug)]
-pub struct Candidate {
-    pub core: usize,
-    pub position: usize,
-    pub summary: MoveSummary,
+/// A core's next step in program order, in one state of the whole machine.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Standing {
     pub status: Status,
     /// Whether it jumps backwards in a loop that could go round for ever, and so keep other cores from moving.
     pub may_cycle: bool,
 }
 
-impl Candidate {
-    pub fn waits(&self) -> bool {
-        matches!(self.status, Status::Waiting | Status::Deferred)
-    }
+/// A move that has been chosen, by its position among those of its core.
+#[derive(Clone, Copy, Debug)]
+pub struct Chosen {
+    pub core: CoreId,
+    pub kind: MoveKind,
+    pub position: u32,
+}
 
-    fn footprint(&self) -> Footprint {
-        match self.status {
-            Status::Indifferent => Footprint::default(),
-            Status::Fused | Status::Deferred => self.summary.footprint.as_update(),
-            Status::Enabled | Status::Waiting => self.summary.footprint,
+#[derive(Clone, Copy)]
+struct Core<'s, const WORDS: usize> {
+    summary: &'s CoreSummary,
+    /// The number of its first move.
+    first: usize,
+    future: AccessSet<'s>,
+    enabling: MoveSet<WORDS>,
+}
+
+/// The moves that could get in the way of one footprint.
+#[derive(Clone, Copy)]
+struct Conflicts<const WORDS: usize> {
+    footprint: Footprint,
+    /// Those that conflict with it, and those that a blocked access which does has to wait for.
+    present: MoveSet<WORDS>,
+    /// The enabling sets of the cores that may conflict with it later.
+    future: MoveSet<WORDS>,
+}
+
+/// The moves of a state, which are numbered core by core, with the sets of them that a choice needs.
+struct Candidates<'s, const WORDS: usize> {
+    cores: SmallVec<[Core<'s, WORDS>; 16]>,
+    /// For each move, its core and what it accesses now.
+    moves: SmallVec<[(u32, Footprint); 32]>,
+    /// The accesses that cannot be performed yet, each with a move that must come first.
+    blocked: SmallVec<[(u32, Footprint); 16]>,
+    /// Many moves share a footprint, so these are kept.
+    conflicts: SmallVec<[Conflicts<WORDS>; 8]>,
+    next_steps: MoveSet<WORDS>,
+    /// The moves in program order. An execution need not speculate, so only these are sure to be part of it.
+    in_order: MoveSet<WORDS>,
+    waiting: MoveSet<WORDS>,
+    deferred: MoveSet<WORDS>,
+    cycling: MoveSet<WORDS>,
+    withheld: MoveSet<WORDS>,
+    lazy: MoveSet<WORDS>,
+    /// Those that cannot be tried without their core's other moves.
+    tied: MoveSet<WORDS>,
+}
+
+/// Lists the enabled moves to try, and says whether that leaves out any that could not be put off anyway.
+/// There is one of `standings` for each next step of `cores`.
+pub fn choose<'s, const WORDS: usize>(
+    future: &'s FutureAccesses,
+    cores: impl Iterator<Item = &'s CoreSummary>,
+    mut standings: impl Iterator<Item = Standing>,
+    may_reduce: bool,
+    chosen: &mut Vec<Chosen>,
+) -> bool {
+    let mut all = Candidates::<WORDS>::new();
+    cores.for_each(|core| all.add_core(core, future.after(core.point), &mut standings));
+    let whole = all.without_reduction() - all.waiting;
+    let set = may_reduce.then(|| all.smallest()).flatten().map_or(whole, |set| set - all.waiting);
+    chosen.clear();
+    chosen.extend(set.iter().map(|index| {
+        let core = all.moves[index].0 as usize;
+        let (summary, position) = (all.cores[core].summary, index - all.cores[core].first);
+        Chosen { core: CoreId::new(core), kind: summary.moves[position].kind, position: position as u32 }
+    }));
+    set.len() < whole.len()
+}
+
+impl<'s, const WORDS: usize> Candidates<'s, WORDS> {
+    #[inline]
+    fn new() -> Self {
+        let [next_steps, in_order, waiting, deferred, cycling, withheld, lazy, tied] = [MoveSet::EMPTY; 8];
+        Self {
+            cores: SmallVec::new(),
+            moves: SmallVec::new(),
+            blocked: SmallVec::new(),
+            conflicts: SmallVec::new(),
+            next_steps,
+            in_order,
+            waiting,
+            deferred,
+            cycling,
+            withheld,
+            lazy,
+            tied,
         }
     }
 
-    /// What it adds to the size of a set. A withheld move cuts the search, so any set without one is better.
-    fn cost(&self) -> usize {
-        if self.summary.kind == MoveKind::Withheld { 1 << 20 } else { usize::from(!self.waits()) }
+    #[inline]
+    fn add_core(
+        &mut self,
+        summary: &'s CoreSummary,
+        future: AccessSet<'s>,
+        standings: &mut impl Iterator<Item = Standing>,
+    ) {
+        let (core, first) = (self.cores.len() as u32, self.moves.len());
+        for (index, made) in (first..).zip(&summary.moves) {
+            let mut footprint = made.footprint;
+            if made.kind == MoveKind::Next {
+                let Standing { status, may_cycle } = standings.next().unwrap_or_default();
+                self.next_steps.add_if(true, index);
+                self.waiting.add_if(matches!(status, Status::Waiting | Status::Deferred), index);
+                self.deferred.add_if(status == Status::Deferred, index);
+                self.cycling.add_if(may_cycle, index);
+                footprint = match status {
+                    Status::Indifferent => Footprint::default(),
+                    Status::Fused | Status::Deferred => footprint.as_update(),
+                    Status::Enabled | Status::Waiting => footprint,
+                };
+            }
+            self.in_order.add_if(matches!(made.kind, MoveKind::Drain | MoveKind::Next), index);
+            if !made.stands_alone {
+                self.tied.add_if(true, index);
+                self.withheld.add_if(made.kind == MoveKind::Withheld, index);
+                self.lazy.add_if(made.is_lazy, index);
+            }
+            self.moves.push((core, footprint));
+        }
+        for &(footprint, position) in &summary.blocked {
+            self.blocked.push(((first + position) as u32, footprint));
+        }
+        let enabling = MoveSet::of_range(first + summary.enabling.start..first + summary.enabling.end);
+        self.cores.push(Core { summary, first, future, enabling: enabling - self.lazy });
     }
-}
 
-/// A list with an item for each of a state's moves. Few states have more than fit without the heap.
-pub type PerMove<T> = SmallVec<[T; 32]>;
-
-/// The moves of a state, core by core.
-pub struct Candidates<'s> {
-    pub cores: SmallVec<[&'s CoreSummary; 16]>,
-    pub moves: PerMove<Candidate>,
-    pub future: &'s FutureAccesses,
-}
-
-impl Candidates<'_> {
-    /// The indices of all the moves, but for the lazy loads that can be put off.
-    pub fn without_reduction(&self) -> PerMove<usize> {
-        let is_overwritten = |load: &Candidate| {
-            let mut others = self.moves.iter().filter(|it| it.core != load.core && !it.waits());
-            others.any(|it| it.footprint().conflicts_with(load.footprint()))
-        };
-        let is_needed =
-            |&index: &usize| !self.moves[index].summary.is_lazy || is_overwritten(&self.moves[index]);
-        (0..self.moves.len()).filter(is_needed).collect()
+    /// All the moves, but for the lazy loads that can be put off.
+    fn without_reduction(&self) -> MoveSet<WORDS> {
+        let mut set = MoveSet::of_range(0..self.moves.len()) - self.lazy;
+        for index in self.lazy.iter() {
+            let writers = self.conflicting(self.moves[index].1) - self.waiting - self.own_moves(index);
+            set.add_if(!writers.is_empty(), index);
+        }
+        set
     }
 
-    /// The indices of the cheapest stubborn set, if there is one that cannot close a cycle.
-    pub fn smallest(&self) -> Option<PerMove<usize>> {
+    /// The cheapest stubborn set, if there is one that cannot close a cycle.
+    fn smallest(&mut self) -> Option<MoveSet<WORDS>> {
         // A seed joins these once it is tried, since a set that contains it cannot be smaller than its own.
-        let mut is_excluded: PerMove<_> = self.moves.iter().map(|it| it.may_cycle && !it.waits()).collect();
+        let mut excluded = self.cycling - self.waiting;
         let (mut best, mut least_cost) = (None, usize::MAX);
-        // An execution need not speculate, so only a move in program order is sure to be part of it.
-        let is_seed =
-            |it: &Candidate| matches!(it.summary.kind, MoveKind::Drain | MoveKind::Next) && !it.waits();
-        for seed in (0..self.moves.len()).filter(|&index| is_seed(&self.moves[index])) {
-            if let Some((set, cost)) = self.closure(seed, &is_excluded, least_cost) {
-                (best, least_cost) = (Some(set), cost);
+        for seed in (self.in_order - self.waiting - excluded).iter() {
+            if let Some(set) = self.closure(seed, excluded).filter(|&set| self.cost(set) < least_cost) {
+                (best, least_cost) = (Some(set), self.cost(set));
             }
             if least_cost == 1 {
                 break;
             }
-            is_excluded[seed] = true;
+            excluded.add_if(true, seed);
         }
         best
     }
 
-    /// The least stubborn set with `seed`, and its cost, unless it has an excluded move or costs `bound`.
-    fn closure(&self, seed: usize, is_excluded: &[bool], bound: usize) -> Option<(PerMove<usize>, usize)> {
-        let (mut set, mut is_member): (PerMove<_>, PerMove<_>) =
-            (smallvec![seed], smallvec![false; self.moves.len()]);
-        let (mut cost, mut done, mut is_refused) = (self.moves[seed].cost(), 0, is_excluded[seed]);
-        is_member[seed] = true;
-        while !is_refused && cost < bound {
-            let Some(&index) = set.get(done) else { return Some((set, cost)) };
-            self.for_each_need(index, |needed| {
-                if !std::mem::replace(&mut is_member[needed], true) {
-                    set.push(needed);
-                    cost += self.moves[needed].cost();
-                    is_refused |= is_excluded[needed];
-                }
-            });
-            done += 1;
-        }
-        None
+    /// The size of a set. A withheld move cuts the search, so any set without one is better.
+    fn cost(&self, set: MoveSet<WORDS>) -> usize {
+        (set - self.waiting - self.withheld).len() + ((set & self.withheld).len() << 20)
     }
 
-    /// Visits the moves that a stubborn set must have, if it has this one.
-    fn for_each_need(&self, index: usize, mut need: impl FnMut(usize)) {
-        let this = &self.moves[index];
-        let footprint = if this.waits() { this.footprint().as_read() } else { this.footprint() };
-        let mut first = 0;
-        for (core, summary) in self.cores.iter().enumerate() {
-            let (moves, is_own) = (&self.moves[first..][..summary.moves.len()], core == this.core);
-            let mut need = |position| need(first + position);
-            if is_own {
-                let is_needed = |other: &&Candidate| {
-                    !this.summary.stands_alone
-                        || (this.summary.kind, other.summary.kind) == (MoveKind::Next, MoveKind::Next)
-                        // Speculation can change what a waiting move does, and a drain can wake it.
-                        || (this.waits() && !other.summary.stands_alone)
-                        // A core's first move drains its oldest store.
-                        || (this.status, other.position) == (Status::Deferred, 0)
-                };
-                moves
-                    .iter()
-                    .filter(|other| !other.summary.is_lazy)
-                    .filter(is_needed)
-                    .for_each(|other| need(other.position));
+    /// The least stubborn set with `seed`, unless it has an excluded move.
+    #[inline]
+    fn closure(&mut self, seed: usize, excluded: MoveSet<WORDS>) -> Option<MoveSet<WORDS>> {
+        let (mut set, mut done) = (MoveSet::of_range(seed..seed + 1), MoveSet::EMPTY);
+        while let Some(index) = (set - done).first() {
+            done.add_if(true, index);
+            set = set | self.needs(index);
+            if !(set & excluded).is_empty() {
+                return None;
             }
-            if !is_own || this.waits() {
-                let conflicting = moves.iter().filter(|other| footprint.conflicts_with(other.footprint()));
-                conflicting.for_each(|other| need(other.position));
-                let blocked = summary.blocked.iter().filter(|(other, _)| footprint.conflicts_with(*other));
-                blocked.for_each(|&(_, position)| need(position));
-            }
-            if !is_own && self.future.may_conflict(summary.point, footprint) {
-                match self.drain_before(summary, footprint) {
-                    Some(position) => need(position),
-                    None => summary.enabling.clone().filter(|&it| !moves[it].summary.is_lazy).for_each(need),
-                }
-            }
-            first += moves.len();
         }
+        Some(set)
     }
 
+    /// The moves that a stubborn set must have, if it has this one.
+    #[inline]
+    fn needs(&mut self, index: usize) -> MoveSet<WORDS> {
+        let (footprint, own, waits) =
+            (self.moves[index].1, self.own_moves(index), self.waiting.contains(index));
+        let Conflicts { present, future, .. } =
+            self.conflicts(if waits { footprint.as_read() } else { footprint });
+        let mut needs = (present | future) - own;
+        if self.tied.contains(index) {
+            needs = needs | (own - self.lazy);
+        }
+        if self.next_steps.contains(index) {
+            needs = needs | (own & self.next_steps);
+        }
+        if waits {
+            // A drain can wake a waiting move, and speculation can change what it does.
+            needs = needs | (own & (present | (self.tied - self.lazy)));
+            // A core's first move drains its oldest store.
+            needs.add_if(self.deferred.contains(index), self.core_of(index).first);
+        }
+        needs
+    }
+
+    #[inline]
+    fn conflicts(&mut self, footprint: Footprint) -> Conflicts<WORDS> {
+        if let Some(&known) = self.conflicts.iter().find(|known| known.footprint == footprint) {
+            return known;
+        }
+        let (mut present, mut future) = (self.conflicting(footprint), MoveSet::EMPTY);
+        for &(index, blocked) in &self.blocked {
+            present.add_if(footprint.conflicts_with(blocked), index as usize);
+        }
+        for core in &self.cores {
+            let may_conflict = core.future.may_conflict(footprint);
+            match core.drain_before(footprint) {
+                Some(position) => future.add_if(may_conflict, core.first + position),
+                None => future = future | core.enabling.only_if(may_conflict),
+            }
+        }
+        self.conflicts.push(Conflicts { footprint, present, future });
+        Conflicts { footprint, present, future }
+    }
+
+    #[inline]
+    fn conflicting(&self, footprint: Footprint) -> MoveSet<WORDS> {
+        let mut set = MoveSet::EMPTY;
+        for (index, &(_, other)) in self.moves.iter().enumerate() {
+            set.add_if(footprint.conflicts_with(other), index);
+        }
+        set
+    }
+
+    #[inline]
+    fn core_of(&self, index: usize) -> &Core<'s, WORDS> {
+        &self.cores[self.moves[index].0 as usize]
+    }
+
+    /// The moves of the core that makes this one.
+    #[inline]
+    fn own_moves(&self, index: usize) -> MoveSet<WORDS> {
+        let Core { first, summary, .. } = *self.core_of(index);
+        MoveSet::of_range(first..first + summary.moves.len())
+    }
+}
+
+impl<const WORDS: usize> Core<'_, WORDS> {
     /// A drain that must come before all that a core with a full buffer later does to `footprint`.
-    fn drain_before(&self, core: &CoreSummary, footprint: Footprint) -> Option<usize> {
-        match core.overflow? {
+    #[inline]
+    fn drain_before(&self, footprint: Footprint) -> Option<usize> {
+        match self.summary.overflow? {
             // Loads and some atomics pass stores.
-            _ if self.future.may_read(core.point, footprint) => None,
+            _ if self.future.may_read(footprint) => None,
             Overflow::AllStoresWaitFor(position) => Some(position),
-            Overflow::FencedStoresWait => {
-                (!self.future.may_write_unfenced(core.point, footprint)).then_some(0)
-            }
+            Overflow::FencedStoresWait => (!self.future.may_write_unfenced(footprint)).then_some(0),
         }
     }
 }

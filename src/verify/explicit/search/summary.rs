@@ -1,6 +1,6 @@
 //! Summarises each state of a core for [`super::stubborn`]. Many states differ only in data, and share a summary.
 
-use super::automaton::{CoreAutomaton, LocalId, MoveId, OutOfBudget};
+use super::automaton::{CoreAutomaton, LocalId, MoveId};
 use super::interner::Interner;
 use super::stubborn::{CoreSummary, MoveKind, MoveSummary, Overflow};
 use crate::program::Kind;
@@ -26,6 +26,11 @@ impl Listing {
         (self.drains..self.in_order).map(move |position| self.first_in_order.plus(position))
     }
 
+    /// Which of [`Self::next_moves`] is at this position.
+    pub fn next_index(self, position: u32) -> usize {
+        (position - self.drains) as usize
+    }
+
     pub fn move_at(self, position: u32) -> MoveId {
         match position.checked_sub(self.in_order) {
             Some(offset) => self.first_speculative.plus(offset),
@@ -49,28 +54,19 @@ impl Summaries {
     }
 
     #[inline]
-    pub fn listing<C: CoreMachine>(
-        &mut self,
-        automaton: &mut CoreAutomaton<C>,
-        local: LocalId,
-        context: &mut Context,
-    ) -> Result<Listing, OutOfBudget> {
-        match self.listings.get(local.0 as usize) {
-            Some(&Some(listing)) => Ok(listing),
-            _ => self.update(automaton, local, context),
-        }
+    pub fn listing(&self, local: LocalId) -> Option<Listing> {
+        self.listings.get(local.0 as usize).copied()?
     }
 
     /// Summarises a state of a core with the moves that the automaton has for it now.
-    #[cold]
     pub fn update<C: CoreMachine>(
         &mut self,
         automaton: &mut CoreAutomaton<C>,
         local: LocalId,
         context: &mut Context,
-    ) -> Result<Listing, OutOfBudget> {
-        let in_order: Vec<_> = automaton.in_order_moves(local, context)?.collect();
-        let speculative = automaton.listed_speculative_moves(local).map(Vec::from_iter);
+    ) {
+        let in_order: Vec<_> = automaton.in_order_moves(local).into_iter().flatten().collect();
+        let speculative = automaton.speculative_moves(local).map(Vec::from_iter);
         let summary = summarise(automaton, local, &in_order, speculative.as_deref(), context);
         let size = |it: &CoreSummary| size_of_val(&it.moves[..]) + size_of_val(&it.blocked[..]) + 32;
         let listing = Listing {
@@ -82,7 +78,6 @@ impl Summaries {
         };
         self.listings.resize(self.listings.len().max(local.0 as usize + 1), None);
         self.listings[local.0 as usize] = Some(listing);
-        Ok(listing)
     }
 
     pub fn bytes(&self) -> usize {
@@ -143,7 +138,7 @@ fn summarise<C: CoreMachine>(
         moves,
         blocked: blocked
             .into_iter()
-            .map(|(access, drain)| (automaton.future.footprint(&access), drain))
+            .map(|(access, drain)| (automaton.future.add_word(&access), drain))
             .collect(),
         enabling,
         overflow: is_full.then(|| obstacle.map_or(Overflow::FencedStoresWait, Overflow::AllStoresWaitFor)),

@@ -1,0 +1,45 @@
+//! How long a pass goes on once it is outdated, and in which order.
+//!
+//! All that such a pass can still do is teach the next one, so that passes are few. Depth-first search stays in one
+//! corner of the graph, and meets a rare access late. So the pass takes its moves at random, until it stops learning.
+
+use crate::verify::explicit::search::frontier::Frontier;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub struct Learning {
+    /// The pass goes on until it has this many states, and at most until it has [`Self::LONGEST`] times as many.
+    least_states: usize,
+    /// A number that rises with each thing that is learnt, and the visit at which it last did.
+    lessons: u64,
+    last_lesson: u64,
+    next_jump: u64,
+    random: ChaCha8Rng,
+    /// This picks the actor that moves next.
+    pub chance: usize,
+}
+
+impl Learning {
+    const LONGEST: usize = 4;
+    /// The search goes to another part of the graph after this many visits.
+    const JUMP_INTERVAL: u64 = 64;
+
+    pub fn new(least_states: usize) -> Self {
+        let random = ChaCha8Rng::seed_from_u64(least_states as u64);
+        Self { least_states, lessons: u64::MAX, last_lesson: 0, next_jump: 0, random, chance: 0 }
+    }
+
+    /// Says whether the pass should make another visit, and steers it if so.
+    pub fn goes_on(&mut self, states: usize, visits: u64, lessons: u64, frontier: &mut Frontier) -> bool {
+        if std::mem::replace(&mut self.lessons, lessons) != lessons {
+            self.last_lesson = visits;
+        }
+        if visits >= self.next_jump {
+            self.next_jump = visits + Self::JUMP_INTERVAL;
+            frontier.jump(self.random.random::<u32>() as usize);
+        }
+        self.chance = self.random.random::<u32>() as usize;
+        let is_learning = visits - self.last_lesson <= visits / 3;
+        states <= self.least_states * if is_learning { Self::LONGEST } else { 1 }
+    }
+}
