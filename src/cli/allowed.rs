@@ -2,16 +2,15 @@
 
 use super::console::Console;
 use super::flags::{Format, JobFlags, LimitFlags, ModelFlags, OutputFlags, ProgramFlags};
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
+use super::sources::InputFlags;
 use super::status::{Check, Failure, Status};
 use super::values;
 use crate::analysis::{Analyser, Batch};
 use crate::verify::{Engine, Limits};
 use clap::{Args, ValueEnum};
-use std::path::PathBuf;
 use std::sync::Arc;
 
 const EXAMPLES: &str = "\
@@ -26,11 +25,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
-    #[arg(required_unless_present = "inline", value_name = "FILE")]
-    files: Vec<PathBuf>,
     #[command(flatten)]
-    inline: InlineFlag,
+    inputs: InputFlags,
     #[command(flatten)]
     model: ModelFlags,
     /// The formalism; with `all`, the bounded ones that apply must agree
@@ -81,7 +77,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         (!is_covered).then(|| format!("it {}", engines[0].limitation(model)))
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
-    let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
+    let inputs = arguments.inputs.gather(arguments.check, console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
     let jobs = arguments.jobs.jobs().min(inputs.files.len());
     let analyser = Analyser {

@@ -2,12 +2,12 @@
 
 use super::console::Console;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::inline::InlineFlag;
 use super::input::{Input, Loader, has_extension};
 use super::output;
 use super::page::PageFlag;
 use super::printer::warn_of_widths;
 use super::recompile::{CopiedTree, unified_diff};
+use super::sources::InlineFlag;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
 use crate::analysis::{Analyser, FenceRequest, Fencing, Machine, Saved, Subject};

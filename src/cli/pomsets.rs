@@ -2,9 +2,9 @@
 
 use super::console::Console;
 use super::flags::ProgramFlags;
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::page::PageFlag;
+use super::sources::InlineFlag;
 use super::status::{Failure, Status};
 use super::values::count_in;
 use crate::analysis::{Analyser, PomsetRequest};

@@ -2,16 +2,15 @@
 
 use super::console::Console;
 use super::flags::{self, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::page::PageFlag;
+use super::sources::InputFlags;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, count_in};
 use crate::analysis::{ProfileRequest, Profiled};
 use crate::report::{Look, html};
 use crate::verify::Limits;
 use clap::Args;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 const EXAMPLES: &str = "\
@@ -24,11 +23,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
-    #[arg(required_unless_present = "inline", value_name = "FILE")]
-    files: Vec<PathBuf>,
     #[command(flatten)]
-    inline: InlineFlag,
+    inputs: InputFlags,
     #[command(flatten)]
     model: ModelFlags,
     /// How many iterations [default: 1000; fewer for a long program]
@@ -104,7 +100,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         console.note("a profile makes no search, so the limits of one have no effect");
     }
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
-    let inputs = arguments.inline.inputs(&arguments.files, false, console)?;
+    let inputs = arguments.inputs.gather(false, console)?;
     arguments.page.check(&inputs)?;
     let (mut status, mut is_first) = (Status::Done, true);
     for input in inputs.files.iter().take_while(|_| !console.is_over(false)) {

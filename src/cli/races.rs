@@ -2,15 +2,14 @@
 
 use super::console::Console;
 use super::flags::{DataFormat, JobFlags, LimitFlags, ModelFlags, ProgramFlags};
-use super::inline::InlineFlag;
 use super::input::{Input, Loader};
+use super::sources::InputFlags;
 use super::status::{Failure, Status};
 use crate::analysis::{Analyser, RaceReport, Subject};
 use crate::model::{AnyModel, Model};
 use crate::report::Look;
 use crate::verify::Limits;
 use clap::Args;
-use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,11 +22,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
-    #[arg(required_unless_present = "inline", value_name = "FILE")]
-    files: Vec<PathBuf>,
     #[command(flatten)]
-    inline: InlineFlag,
+    inputs: InputFlags,
     #[command(flatten)]
     model: ModelFlags,
     /// Look for data races as C11 defines them, in a C file
@@ -54,7 +50,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         model.is_cat().then(|| "races and robustness need a built-in model".into())
     })?;
     let loader = Loader::new(&arguments.program, &models)?;
-    let inputs = arguments.inline.inputs(&arguments.files, arguments.check, console)?;
+    let inputs = arguments.inputs.gather(arguments.check, console)?;
     if arguments.format == DataFormat::Csv {
         console.print(RaceReport::CSV_HEADER);
     }

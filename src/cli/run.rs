@@ -5,10 +5,10 @@ use super::files;
 use super::flags::{
     self, CheckFlag, Format, JobFlags, LimitFlags, MachineFlags, ModelFlags, OutputFlags, ProgramFlags,
 };
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::page::{FindingsPage, PageFlag};
 use super::printer::Printer;
+use super::sources::InputFlags;
 use super::status::{Failure, Status};
 use super::values::{self, LARGEST, Seed, count_in};
 use crate::analysis::{Analyser, Batch, Finding, HardwareLog, RunEngine, Shard, Simulator};
@@ -33,11 +33,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
-    #[arg(required_unless_present = "inline", value_name = "FILE")]
-    files: Vec<PathBuf>,
     #[command(flatten)]
-    inline: InlineFlag,
+    inputs: InputFlags,
     #[command(flatten)]
     model: ModelFlags,
     /// How many iterations: 1e7, 10_000, 5M [default: 1e6; fewer for a long program]
@@ -108,7 +105,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
         Some(path) => Some(HardwareLog::read(path.display().to_string(), &files::read_text(path)?)?),
         None => None,
     };
-    let inputs = arguments.inline.inputs(&arguments.files, arguments.check.by.is_some(), console)?;
+    let inputs = arguments.inputs.gather(arguments.check.by.is_some(), console)?;
     let page = FindingsPage::new(&arguments.page, &inputs)?;
 
     // Many files keep every thread busy by themselves; a few share out their iterations.

@@ -135,7 +135,7 @@ pub fn run(arguments: &Arguments, models: &[AnyModel], console: &Console) -> Res
     let base = arguments.machine.machine()?;
     let grid = grid(&arguments.vary, &base)?;
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
-    let inputs = arguments.inline.inputs(&arguments.files, false, console)?;
+    let inputs = arguments.inputs.gather(false, console)?;
     arguments.page.check(&inputs)?;
     let (mut status, mut is_first) = (Status::Done, true);
     let mut study_one = |input| {

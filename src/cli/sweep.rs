@@ -4,11 +4,11 @@ use super::console::Console;
 use super::flags::{
     self, CheckFlag, DataFormat, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags,
 };
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::page::PageFlag;
 use super::printer::{judge, warn_of_caveats};
 use super::profile::LabelFlag;
+use super::sources::InputFlags;
 use super::status::{Failure, Status};
 use super::study::{self, Key};
 use super::values::{self, LARGEST, count_in};
@@ -17,7 +17,6 @@ use crate::model::AnyModel;
 use crate::report::html;
 use crate::verify::Limits;
 use clap::Args;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 const EXAMPLES: &str = "\
@@ -33,11 +32,8 @@ const POINT_LIMIT: usize = 4096;
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
-    #[arg(required_unless_present = "inline", value_name = "FILE")]
-    pub files: Vec<PathBuf>,
     #[command(flatten)]
-    pub inline: InlineFlag,
+    pub inputs: InputFlags,
     /// A setting, `cores` or a macro D.NAME, and its values: A,B,C or A..B, A..B:STEP or A..B:xFACTOR; once or twice
     #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = axis)]
     pub vary: Vec<Axis>,
@@ -190,7 +186,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let analyser = arguments.limits.analyser(Limits::QUICK, &arguments.model, console);
     let is_over = || console.is_over(arguments.check.by.is_some());
     let (mut status, mut is_first) = (Status::Done, true);
-    let inputs = arguments.inline.inputs(&arguments.files, arguments.check.by.is_some(), console)?;
+    let inputs = arguments.inputs.gather(arguments.check.by.is_some(), console)?;
     arguments.page.check(&inputs)?;
     for input in inputs.files {
         let mut remarks = console.remarks();

@@ -2,11 +2,11 @@
 
 use super::console::{Console, Remarks};
 use super::flags::{self, JobFlags, LimitFlags, MachineFlags, ModelFlags, ProgramFlags};
-use super::inline::InlineFlag;
 use super::input::Loader;
 use super::output;
 use super::page::PageFlag;
 use super::printer::warn_of_widths;
+use super::sources::InlineFlag;
 use super::status::{Failure, Status};
 use super::values::{LARGEST, count_in};
 use crate::analysis::{Analyser, Iteration, Request, Subject, Trace};

@@ -196,7 +196,7 @@ fn each_switch_turns_off_a_saving() {
     let other = &lock.replace('x', "z").replace('y', "w");
     let spin = "1: ld [x], %l0; ld [y], %l1; orcc %l0, %l1, %g0; be 1b; nop";
     let cases: [(&[&str], Reductions); 5] = [
-        (&[spin, spin, raise, other, other], Reductions { loop_exits: false, ..all }),
+        (&[spin, spin, raise, other, other, other], Reductions { loop_exits: false, ..all }),
         (&[add; 4], Reductions { retry_loops: false, ..all }),
         (&[raise, count], Reductions { dead_bits: false, ..all }),
         (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
@@ -329,6 +329,24 @@ fn reducing_inside_loops_ignores_no_core() {
         }
     }
     assert!(compared > 30 && faulty > 10, "{compared} and {faulty}");
+}
+
+/// For one value of `x`, P0 goes round a cycle that ignores P1. For another it has a long loop, which makes the
+/// search look for a hang before the graph is whole.
+#[test]
+fn a_cycle_that_ignores_a_core_is_not_taken_for_a_hang() {
+    for count in [9, 14, 24] {
+        let text = format!(
+            "{DATA}P0: ld [x], %l1; mov 1, %l0; st %l0, [y]; mov 60, %l2; mov 1, %l3
+                cmp %l1, {count}; move %icc, 0, %l3; cmp %l1, {count}+1; move %icc, 1000, %l2
+             1: ld [a], %l4; ld [a+8], %l5; subcc %l2, %l3, %l2; bne 1b; nop; st %l1, [z]
+             P1: 2: ld [y], %l0; brz %l0, 2b; nop; ld [a+8], %l1; ta 5
+             P2: 3: inc %l0; st %l0, [x]; cmp %l0, {count}+1; bne 3b; nop"
+        );
+        let is_hang = |find: &Find| matches!(find, Find::Hang(_));
+        let found = verify::any_witness(&assemble(&text), Model::Sc, &Options::default(), &is_hang);
+        assert!(found.is_err_and(|allowed| allowed.can_hang == Some(false)), "{text}");
+    }
 }
 
 /// P0 goes round a cycle of two states that conflicts with nothing.

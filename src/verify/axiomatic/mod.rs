@@ -186,7 +186,7 @@ pub fn admits(program: &crate::program::Program, model: Model, execution: &crate
     {
         return false;
     }
-    replayed.events = recorded;
+    (replayed.events, replayed.topology) = (recorded, execution.topology.clone());
     let mut graph = replayed.graph();
     enumerate::add_dependencies(&mut graph, &runs, &finder.sets);
     let values_agree = graph.locations.iter().all(|at| {

@@ -8,6 +8,7 @@ use super::reduction::{Expansion, Reducer, Unknown};
 use super::space::{StateSpace, Transition};
 use crate::program::Pc;
 use crate::verify::Cut;
+use crate::verify::explicit::budget::vec_bytes;
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::rules::Rules;
 use parking_lot::Mutex;
@@ -139,6 +140,13 @@ impl Batch {
 
     pub fn chunks(&mut self) -> &mut [Chunk] {
         &mut self.chunks[..self.visits.div_ceil(Chunk::VISITS)]
+    }
+
+    pub fn bytes(&self) -> usize {
+        let of_chunk = |it: &Chunk| {
+            vec_bytes(&it.visits) + vec_bytes(&it.states) + vec_bytes(&it.edges) + vec_bytes(&it.targets)
+        };
+        self.chunks.iter().map(of_chunk).sum()
     }
 
     pub fn clear(&mut self) {

@@ -71,7 +71,7 @@ impl Frontier {
 
     /// Makes the depth-first search go on from another open state, which `chance` picks.
     pub fn jump(&mut self, chance: usize) {
-        if !self.is_breadth_first && !self.is_fair() && !self.open.is_empty() {
+        if !self.open.is_empty() {
             self.open.swap(chance % self.open.len(), self.open.len() - 1);
         }
     }

@@ -7,7 +7,9 @@
 //! state has every move, so the first case comes in the end.
 //!
 //! A speculative move may never commit, and would then hide the fault. So its edge is *optional*, and no part of
-//! such a path, if the state has an edge in program order.
+//! such a path, if the state has an edge in program order. If the set's moves in program order are all dead ends,
+//! every execution that commits has a move of the set, and the first case applies. So a path may go on from such a
+//! state by any edge, or stop there if it has none. A state that is yet to be expanded is checked later.
 //!
 //! With `loop_exits` off, the condition is the stronger cycle proviso (Peled 1993): no cycle may consist of
 //! reduced states alone. Either condition fails only on a cycle, and every cycle has a backward jump.
@@ -48,8 +50,8 @@ impl TrustedLoops {
     pub fn ignoring(&self, graph: &StateGraph, trusts_exits: bool) -> BTreeSet<Pc> {
         let mut left = self.reduced.clone();
         if trusts_exits && !self.is_empty() {
-            let whole = graph.ids().filter(|id| !left.contains(id.index()));
-            left.difference_with(&graph.leading_to(whole, Along::NoOptionalEdge));
+            let goals = graph.ids().filter(|id| !left.contains(id.index()));
+            left.difference_with(&graph.leading_to(goals, Along::NoOptionalEdge));
         }
         let suspects = left.clone();
         let is_within = |set: &FixedBitSet, from: GlobalId, to: GlobalId| {

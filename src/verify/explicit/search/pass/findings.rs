@@ -168,6 +168,8 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
 
     /// A state hangs if it leads neither to an end nor to anything that is left unexplored.
     pub(super) fn look_for_a_hang(&mut self) {
+        // A cycle that ignores a core would look like a hang.
+        self.look_for_ignoring();
         let rules = self.explorer.context.rules;
         if rules.monitors_cycles || self.is_settled() || self.is_outdated() {
             return;

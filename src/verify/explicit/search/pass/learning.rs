@@ -8,25 +8,37 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 pub struct Learning {
-    /// The pass goes on until it has this many states, and at most until it has [`Self::LONGEST`] times as many.
+    /// The pass goes on until it has this many states, and while it is learning, until it has `most_states`.
     least_states: usize,
+    most_states: usize,
     /// A number that rises with each thing that is learnt, and the visit at which it last did.
     lessons: u64,
     last_lesson: u64,
     next_jump: u64,
     random: ChaCha8Rng,
-    /// This picks the actor that moves next.
-    pub chance: usize,
+    /// This picks the actor that moves next, unless the usual order stands.
+    pub chance: Option<usize>,
 }
 
 impl Learning {
-    const LONGEST: usize = 4;
+    /// A smaller graph is soon explored whole, and the usual order gives the clearest witnesses.
+    const SMALL: usize = 256;
     /// The search goes to another part of the graph after this many visits.
     const JUMP_INTERVAL: u64 = 64;
 
-    pub fn new(least_states: usize) -> Self {
+    /// A pass that reaches the `limit` on states is the last, so learning stays well short of it.
+    pub fn new(least_states: usize, limit: usize) -> Self {
+        let most_states = (4 * least_states).min(limit / 4).max(least_states);
         let random = ChaCha8Rng::seed_from_u64(least_states as u64);
-        Self { least_states, lessons: u64::MAX, last_lesson: 0, next_jump: 0, random, chance: 0 }
+        Self {
+            least_states,
+            most_states,
+            lessons: u64::MAX,
+            last_lesson: 0,
+            next_jump: 0,
+            random,
+            chance: None,
+        }
     }
 
     /// Says whether the pass should make another visit, and steers it if so.
@@ -34,12 +46,15 @@ impl Learning {
         if std::mem::replace(&mut self.lessons, lessons) != lessons {
             self.last_lesson = visits;
         }
-        if visits >= self.next_jump {
-            self.next_jump = visits + Self::JUMP_INTERVAL;
-            frontier.jump(self.random.random::<u32>() as usize);
+        self.chance = None;
+        if states > Self::SMALL && !frontier.is_breadth_first() && !frontier.is_fair() {
+            self.chance = Some(self.random.random::<u32>() as usize);
+            if visits >= self.next_jump {
+                self.next_jump = visits + Self::JUMP_INTERVAL;
+                frontier.jump(self.random.random::<u32>() as usize);
+            }
         }
-        self.chance = self.random.random::<u32>() as usize;
         let is_learning = visits - self.last_lesson <= visits / 3;
-        states <= self.least_states * if is_learning { Self::LONGEST } else { 1 }
+        states <= if is_learning { self.most_states } else { self.least_states }
     }
 }

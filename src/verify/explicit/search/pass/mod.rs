@@ -33,8 +33,9 @@ pub struct Pass<'p, 'a, C: CoreMachine> {
     has_long_loop: bool,
     /// The steps that dry runs have taken, which the budget is not charged for.
     dry_steps: u64,
-    /// How many states there were at the last check that no core is ignored.
-    states_checked: usize,
+    /// How many visits there were at the last check that no core is ignored.
+    visits_checked: u64,
+    batch_bytes: usize,
     /// This is set once the pass is outdated.
     learning: Option<Learning>,
     steps_at_start: u64,
@@ -76,7 +77,8 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             visits,
             has_long_loop,
             dry_steps,
-            states_checked: 0,
+            visits_checked: 0,
+            batch_bytes: 0,
             learning: None,
         }
     }
@@ -110,15 +112,15 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             if self.is_outdated() {
                 let (states, lessons) =
                     (self.states(), self.reducer.version() + self.space.automaton.future.version);
+                let limit = self.explorer.context.budget.limits.states as usize;
                 let learning =
-                    self.learning.get_or_insert_with(|| Learning::new(learning_states.max(states)));
+                    self.learning.get_or_insert_with(|| Learning::new(learning_states.max(states), limit));
                 if !learning.goes_on(states, self.visits, lessons, &mut self.explored.frontier) {
                     return;
                 }
             }
             self.visit(&mut batches);
         }
-        self.look_for_ignoring();
         self.look_for_a_hang();
         self.look_for_fair_loops();
     }
@@ -155,26 +157,25 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             });
             self.complete(batch);
             std::mem::swap(batch, last);
+            self.batch_bytes = if size == 1 { self.batch_bytes } else { batch.bytes() + last.bytes() };
         }
         self.explored.link(last, &mut self.found.allowed.cuts);
     }
 
     fn preferred(&self) -> usize {
         let actors = self.explorer.context.rules.program.cores.len() + 1;
-        match &self.learning {
-            Some(learning) if !self.explored.frontier.is_fair() => learning.chance % actors,
-            _ => self.explored.frontier.preferred(actors),
-        }
+        let chance = self.learning.as_ref().and_then(|learning| learning.chance);
+        chance.map_or(self.explored.frontier.preferred(actors), |chance| chance % actors)
     }
 
     /// Does the part of each visit that changes something: records what the state shows, and fills in the tables.
     fn complete(&mut self, batch: &mut Batch) {
-        let (rules, preferred, mut is_settled) = (self.explorer.context.rules, self.preferred(), false);
+        let (rules, preferred, mut is_over) = (self.explorer.context.rules, self.preferred(), false);
         for chunk in batch.chunks() {
             for index in 0..chunk.visits.len() {
                 let visit = &mut chunk.visits[index];
                 let (id, is_notable) = (visit.id, visit.is_first && visit.is_notable);
-                if is_settled {
+                if is_over {
                     visit.result = Err(None);
                 } else if is_notable || visit.result.is_err() {
                     if is_notable {
@@ -190,7 +191,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                         );
                     }
                     self.reducer.check_new_values(self.space, context);
-                    is_settled = self.is_settled();
+                    is_over = self.is_settled() || self.explorer.context.budget.is_exhausted();
                 }
             }
         }
@@ -246,9 +247,12 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     fn usage(&self) -> Usage {
         let Explorer { context, preview, retained_bytes, .. } = &*self.explorer;
         let results = [preview, &self.found].into_iter().map(|found| outcome_bytes(&found.allowed.outcomes));
-        let bytes =
-            (self.explored.bytes() + self.space.bytes() + self.reducer.bytes() + vec_bytes(&self.ends))
-                + (context.assumptions.bytes() + retained_bytes + results.sum::<usize>());
+        let bytes = (self.explored.bytes()
+            + self.space.bytes()
+            + self.reducer.bytes()
+            + vec_bytes(&self.ends)
+            + self.batch_bytes)
+            + (context.assumptions.bytes() + retained_bytes + results.sum::<usize>());
         Usage { states: self.states() as u64, bytes: bytes as u64, steps: context.budget.steps }
     }
 

@@ -42,7 +42,7 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
 
     /// The pass is outdated if some loop has ignored a core.
     pub(super) fn look_for_ignoring(&mut self) {
-        if !self.is_settled() {
+        if !self.is_settled() && std::mem::replace(&mut self.visits_checked, self.visits) != self.visits {
             let trusts_exits = self.explorer.context.rules.options.reductions.loop_exits;
             for site in self.explored.trusted_loops.ignoring(&self.explored.graph, trusts_exits) {
                 self.reducer.learn_cycle(site);
@@ -57,9 +57,8 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         if on_threads.is_some() && self.work() >= Self::LEAST_WORK {
             return on_threads;
         }
-        // This reads the whole graph, and only a pass that may never end has to know early.
-        if self.has_long_loop || self.states() >= 8 * self.states_checked {
-            self.states_checked = self.states();
+        // This reads the whole graph, so it is made seldom unless the pass may never end.
+        if self.has_long_loop || self.visits >= 8 * self.visits_checked {
             self.look_for_ignoring();
         }
         if !self.has_long_loop && self.space.automaton.has_loops {

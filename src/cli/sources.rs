@@ -1,4 +1,4 @@
-//! `-e`, which gives a `.while` program on the command line.
+//! The flags that give programs: files, or `-e` with the text of a `.while` program.
 
 use super::console::Console;
 use super::input::Inputs;
@@ -21,5 +21,21 @@ impl InlineFlag {
         let mut inputs = Inputs::gather(files, is_check, console)?;
         self.inline.iter().for_each(|text| inputs.add_text(Source::INLINE, text));
         Ok(inputs)
+    }
+}
+
+/// The programs of a command that takes any number.
+#[derive(Clone, Debug, Args)]
+pub struct InputFlags {
+    /// Assembly, C, .litmus or .while files, folders of them, or - for standard input
+    #[arg(required_unless_present = "inline", value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    inline: InlineFlag,
+}
+
+impl InputFlags {
+    pub fn gather(&self, is_check: bool, console: &Console) -> Result<Inputs, Failure> {
+        self.inline.inputs(&self.files, is_check, console)
     }
 }
