@@ -211,6 +211,31 @@ def many_threads(simcpu: Path) -> None:
         row("their geometric mean", "", "GenMC", f"{mean:.0f}×", "50×", mean >= 50)
 
 
+# Sizes at which each program takes about a second under tso: its threads and its rounds.
+LARGE = {"chase-lev": (5, 8), "fetch-add": (10, 2), "mcs": (5, 1), "ms-queue": (2, 4), "readers": (13, 1), "ticket": (8, 1),
+         "treiber": (4, 1), "ttas": (12, 1)}
+
+
+def large_sizes(simcpu: Path) -> None:
+    for name, (threads, rounds) in LARGE.items():
+        path, flags = PROGRAMS / f"many-threads/{name}.c", [f"-DN={threads}", f"-DROUNDS={rounds}"]
+        tso, pso, rmo = (proof(simcpu, path, model, *flags) for model in ("tso", "pso", "rmo"))
+        row(f"{path.name} {' '.join(flags)} under `tso`, `pso` and `rmo`", ", ".join(map(duration, (tso, pso, rmo))), "",
+            f"{pso / tso:.2g}× and {rmo / tso:.2g}× slower", "3× and 20×", pso <= 3 * tso and rmo <= 20 * tso)
+
+
+def second_core(simcpu: Path) -> None:
+    """Times long searches with one job and with two, which must print the same."""
+    for name, *flags in [("filter3.s", "--mem=pso"), ("many-threads/mcs.c", "-DN=6"), ("many-threads/mcs.c", "-DN=5", "--mem=rmo"),
+                         ("many-threads/ticket.c", "-DN=9"), ("many-threads/treiber.c", "-DN=2", "-DROUNDS=4")]:
+        runs = [Timed(simcpu, "allowed", PROGRAMS / name, *flags, "--format", "json", "--jobs", jobs, runs=0) for jobs in (1, 2)]
+        one, two = in_turn(*runs, rounds=3)
+        if one.output != two.output:
+            raise SystemExit(f"the result depends on --jobs: {name}")
+        against(f"{name} {' '.join(flags)}, 2 jobs", duration(two.seconds), 1 / two.seconds, f"1 job, {duration(one.seconds)}",
+                1 / one.seconds, 1.5)
+
+
 def proof(simcpu: Path, path: Path, model: str, *flags: str) -> float:
     timed = Timed(simcpu, "allowed", path, "--mem", model, "--jobs", 1, "--format", "json", *flags, runs=3)
     if json.loads(timed.output)["verdict"] != "proved":
@@ -303,6 +328,8 @@ def main():
         return cat_suite(arguments.bin, arguments.suite if arguments.cat else arguments.riscv, arguments.every, arguments.cat)
     if arguments.searches:
         many_threads(arguments.bin)
+        large_sizes(arguments.bin)
+        second_core(arguments.bin)
         return hard_searches(arguments.bin)
     if arguments.threads:
         return real_threads(arguments.bin)

@@ -1,19 +1,21 @@
 //! Expands many states at once, on several OS threads.
 //!
 //! The threads only read the tables, and each result has a place of its own. So a batch comes out the same
-//! however many threads share it. A state that needs a new entry is left for the pass to expand again.
+//! however many threads share it. A state that needs a new entry is left for the pass to expand again, and an
+//! edge that needs a new state of memory is left for it to finish.
 
 use super::graph::{GlobalId, StateHash};
 use super::reduction::{Expansion, Reducer, Unknown};
-use super::space::{StateSpace, Transition};
+use super::space::{PlainWrite, StateSpace, Transition, set_memory};
+use super::workers::Workers;
 use crate::program::Pc;
 use crate::verify::Cut;
+use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::vec_bytes;
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::rules::Rules;
 use parking_lot::Mutex;
 use std::ops::Range;
-use std::thread;
 
 /// All that an expansion reads.
 pub struct Tables<'t, C: CoreMachine> {
@@ -56,6 +58,8 @@ pub struct Chunk {
     edges: Vec<OutEdge>,
     /// The state that each edge leads to.
     targets: Vec<u32>,
+    /// The edges whose targets have yet to be given their memory, and so their true hashes.
+    new_writes: Vec<(usize, PlainWrite)>,
     cuts: Vec<Cut>,
     expansion: Expansion,
 }
@@ -92,8 +96,18 @@ impl Chunk {
         self.visits[index].result = self.add_successors(index, tables).map_err(|unknown| {
             self.edges.truncate(edges);
             self.targets.truncate(edges * self.width);
+            while self.new_writes.pop_if(|(edge, _)| *edge >= edges).is_some() {}
             Some(unknown)
         });
+    }
+
+    /// Finishes the edges that needed a new state of memory.
+    pub fn make_writes<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
+        for (edge, write) in self.new_writes.drain(..) {
+            let target = &mut self.targets[edge * self.width..][..self.width];
+            set_memory(target, space.make_write(write, context));
+            self.edges[edge].hash = StateHash::of(target);
+        }
     }
 
     fn add_successors<C: CoreMachine>(
@@ -111,7 +125,11 @@ impl Chunk {
         for transition in transitions[first..].iter().chain(&transitions[..first]).rev() {
             let start = self.targets.len();
             self.targets.extend_from_slice(state);
-            if space.follow(state, transition, &mut self.targets[start..], rules)? {
+            if space.move_cores(state, transition, &mut self.targets[start..], rules)? {
+                match space.memory_after(transition) {
+                    Ok(memory) => set_memory(&mut self.targets[start..], memory),
+                    Err(write) => self.new_writes.push((self.edges.len(), write)),
+                }
                 let is_speculative = matches!(*transition, Transition::Core { core, id, .. }
                     if C::RUNS_AHEAD && space.is_speculative(state, core, id));
                 let (hash, loop_site) = (StateHash::of(&self.targets[start..]), space.loop_site(transition));
@@ -144,7 +162,12 @@ impl Batch {
 
     pub fn bytes(&self) -> usize {
         let of_chunk = |it: &Chunk| {
-            vec_bytes(&it.visits) + vec_bytes(&it.states) + vec_bytes(&it.edges) + vec_bytes(&it.targets)
+            vec_bytes(&it.visits)
+                + vec_bytes(&it.states)
+                + vec_bytes(&it.edges)
+                + vec_bytes(&it.targets)
+                + vec_bytes(&it.new_writes)
+                + vec_bytes(&it.cuts)
         };
         self.chunks.iter().map(of_chunk).sum()
     }
@@ -155,6 +178,7 @@ impl Batch {
             chunk.states.clear();
             chunk.edges.clear();
             chunk.targets.clear();
+            chunk.new_writes.clear();
             chunk.cuts.clear();
         }
         self.visits = 0;
@@ -171,23 +195,17 @@ impl Batch {
     }
 
     /// Expands every state that the tables are enough for. The calling thread does `other_work` first.
-    pub fn expand<C: CoreMachine>(&mut self, tables: &Tables<C>, jobs: usize, other_work: impl FnOnce()) {
-        /// A thread takes as long to start as a few chunks take to expand.
-        const LEAST_CHUNKS_PER_THREAD: usize = 4;
-        /// The work that only one thread can do leaves nothing for any more than these.
-        const MOST_THREADS: usize = 6;
-        let threads = jobs.min(MOST_THREADS).min(self.chunks().len() / LEAST_CHUNKS_PER_THREAD);
+    pub fn expand<C: CoreMachine>(
+        &mut self,
+        tables: &Tables<C>,
+        workers: &Workers,
+        other_work: impl FnOnce(),
+    ) {
+        /// A thread takes as long to wake as a few chunks take to expand.
+        const CHUNKS_PER_HELPER: usize = 4;
+        let helpers = self.chunks().len() / CHUNKS_PER_HELPER;
         let chunks = Mutex::new(self.chunks().iter_mut());
         let work = || std::iter::from_fn(|| chunks.lock().next()).for_each(|chunk| chunk.expand_all(tables));
-        if threads <= 1 {
-            other_work();
-            return work();
-        }
-        thread::scope(|scope| {
-            // If a thread cannot be started, the others do its share.
-            (1..threads).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
-            other_work();
-            work();
-        });
+        workers.run(helpers, work, other_work);
     }
 }

@@ -1,7 +1,8 @@
 //! The values that each location has been seen to hold.
 //!
 //! It is an optimistic assumption that there are no others. The first write of a new value is reached
-//! without relying on it, so whatever rests on a domain is checked again when the domain grows.
+//! without relying on it, and is then made, since the search [ignores](super::ignoring) no core. So it is enough
+//! that whatever rests on a domain is checked again when the domain grows.
 
 use crate::program::{Access, Bytes, WordAddress};
 use crate::verify::explicit::budget::table_bytes;

@@ -127,9 +127,7 @@ impl<C: CoreMachine> FairLoops<'_, '_, C> {
                     && thread.paused
                     && labels.contains(&thread.cpu.pc)
             });
-            if !passes
-                && matches!(self.space.follow(state, &transition, &mut next, self.context.rules), Ok(true))
-            {
+            if !passes && self.space.follow_known(state, &transition, &mut next, self.context.rules) {
                 let target = self.graph.find(&next).filter(|&target| self.may_stay(starvation, target));
                 edges.extend(target.map(|target| (transition, target)));
             }

@@ -13,6 +13,7 @@ mod fairness;
 mod frontier;
 mod graph;
 mod ignoring;
+mod inspection;
 mod interner;
 mod loads;
 mod memory;
@@ -26,6 +27,7 @@ mod stubborn;
 mod summary;
 mod threads;
 mod widening;
+mod workers;
 
 pub use interner::Interner;
 pub use races::{Race, Racer};
@@ -43,6 +45,7 @@ use pass::Pass;
 use reduction::Reducer;
 use space::StateSpace;
 use std::collections::BTreeSet;
+use workers::Workers;
 
 /// What an execution shows.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -194,6 +197,7 @@ struct Explorer<'a> {
     retained_bytes: usize,
     /// The accesses that were seen with the last window. A wider one allows them all, and need not learn them again.
     future: FutureAccesses,
+    workers: Workers,
 }
 
 impl<'a> Explorer<'a> {
@@ -208,6 +212,7 @@ impl<'a> Explorer<'a> {
             preview_states: 0,
             retained_bytes: 0,
             future: FutureAccesses::default(),
+            workers: Workers::new(rules.options.jobs),
         }
     }
 

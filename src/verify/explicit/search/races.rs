@@ -52,8 +52,7 @@ pub fn races_in<C: CoreMachine>(
         for transition in &transitions {
             let Transition::Core { id, .. } = *transition else { continue };
             if can_end.is_none()
-                || matches!(space.follow(state, transition, &mut next, rules), Ok(true))
-                    && is_real(graph.find(&next))
+                || space.follow_known(state, transition, &mut next, rules) && is_real(graph.find(&next))
             {
                 about_to.extend(space.automaton.get(id).operation.filter(|it| !it.access.role.is_library()));
             }

@@ -267,7 +267,9 @@ impl Reducer {
             return Ok((Status::Waiting, None));
         };
         let from = LocalId(state[core.index()]);
-        if rules.options.reductions.spin_waits && (successor.local, memory) == (from, space.memory_id(state))
+        if rules.options.reductions.spin_waits
+            && successor.local == from
+            && memory.is_unchanged(space.memory_id(state))
         {
             return Ok((Status::Waiting, None));
         }

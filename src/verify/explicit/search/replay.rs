@@ -108,7 +108,7 @@ fn known_steps<C: CoreMachine>(
     transitions.extend((0..in_transit).filter_map(|index| space.promotion(state, index).ok()?));
     let follow = |transition| {
         let mut next = state.to_vec();
-        space.follow(state, &transition, &mut next, rules).ok()?.then_some((transition, next))
+        space.follow_known(state, &transition, &mut next, rules).then_some((transition, next))
     };
     transitions.into_iter().filter_map(follow).collect()
 }

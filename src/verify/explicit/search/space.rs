@@ -5,18 +5,18 @@
 //!
 //! Transitions are only ever looked up in tables, so several OS threads can do that at once. A lookup that
 //! fails names what is [`Missing`], and is tried again after [`StateSpace::fill`] has computed that.
+//! The result of a plain write needs no second try: [`StateSpace::make_write`] supplies it afterwards.
 
 use super::automaton::{CoreAutomaton, LocalId, MoveId, Moves, Successor};
 use super::domains::Domains;
 use super::interner::Interner;
 use super::memory::{MemoryOperation, SharedMemory};
-use crate::cpu::{Stopped, Words};
 use crate::model::EventId;
-use crate::program::{Access, Action, Breach, Bytes, CoreId, Fault, Kind, Pc, Progress, WordAddress};
+use crate::program::{Access, Action, Bytes, CoreId, Kind, Pc, WordAddress};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::budget::table_bytes;
-use crate::verify::explicit::machine::{CoreMachine, IssuedAccess, Thread, ThreadEnd};
-use crate::verify::explicit::monitor::{self, CycleTag};
+use crate::verify::explicit::machine::{CoreMachine, IssuedAccess};
+use crate::verify::explicit::monitor::CycleTag;
 use crate::verify::explicit::rules::{Commutation, Rules};
 use crate::verify::{Cut, Limit};
 use rustc_hash::FxHashMap;
@@ -31,7 +31,7 @@ pub enum Transition {
         core: CoreId,
         id: MoveId,
         successor: Successor,
-        memory: MemoryId,
+        memory: MemoryAfter,
     },
     /// Under `tree`, the store at this index in the shared buffers moves up a node.
     Promote {
@@ -39,6 +39,30 @@ pub enum Transition {
         memory: MemoryId,
     },
 }
+
+/// What memory is after a move of a core.
+#[derive(Clone, Copy)]
+pub enum MemoryAfter {
+    Known(MemoryId),
+    /// Most writes that a state offers are not chosen, so their results are looked up only when they are.
+    Write {
+        write: PlainWrite,
+        changes: bool,
+    },
+}
+
+impl MemoryAfter {
+    pub fn is_unchanged(self, before: MemoryId) -> bool {
+        match self {
+            Self::Known(after) => after == before,
+            Self::Write { changes, .. } => !changes,
+        }
+    }
+}
+
+/// A write straight to memory, with the memory that it is made on.
+#[derive(Clone, Copy)]
+pub struct PlainWrite(MoveId, MemoryId);
 
 impl Transition {
     /// The index of the part of `state` that moves: a core, or else memory.
@@ -77,6 +101,10 @@ pub struct StateSpace<C: CoreMachine> {
 
 pub fn locals(state: &[u32]) -> impl Iterator<Item = LocalId> + Clone {
     state[..state.len() - 1].iter().copied().map(LocalId)
+}
+
+pub fn set_memory(state: &mut [u32], memory: MemoryId) {
+    state[state.len() - 1] = memory.0;
 }
 
 impl<C: CoreMachine> StateSpace<C> {
@@ -181,13 +209,16 @@ impl<C: CoreMachine> StateSpace<C> {
         Ok(after.map(|memory| Transition::Promote { index, memory }))
     }
 
-    /// One transition for both `first` and the next step of the same core, unless that has to wait.
+    /// One transition for both the load `first` and the next step of the same core, unless that has to wait.
     pub fn followed_by_next_step(
         &self,
         first: Transition,
         rules: &Rules,
     ) -> Result<Option<Transition>, Missing> {
-        let Transition::Core { core, id, successor: between, memory } = first else { return Ok(None) };
+        let Transition::Core { core, id, successor: between, memory: MemoryAfter::Known(memory) } = first
+        else {
+            return Ok(None);
+        };
         let Some(second) = self.in_order_moves(between.local)?.last() else { return Ok(None) };
         let Some(Transition::Core { successor: last, memory, .. }) =
             self.step(core, between.local, second, memory, rules)?
@@ -214,18 +245,48 @@ impl<C: CoreMachine> StateSpace<C> {
         self.automaton.speculative_moves(LocalId(state[core.index()])).is_some_and(|moves| moves.contains(id))
     }
 
-    /// Sets `next` to the state that `transition` leads to. Returns false if that is a dead end.
+    /// Sets `next` to the state that `transition` leads to. Returns false if that is a dead end, or if its result
+    /// is not in the tables.
+    pub fn follow_known(
+        &self,
+        state: &[u32],
+        transition: &Transition,
+        next: &mut [u32],
+        rules: &Rules,
+    ) -> bool {
+        next.copy_from_slice(state);
+        matches!(self.move_cores(state, transition, next, rules), Ok(true))
+            && self.memory_after(transition).map(|memory| set_memory(next, memory)).is_ok()
+    }
+
+    /// The memory that `transition` leaves, or else the write whose result is not in the tables.
     #[inline]
-    pub fn follow(
+    pub fn memory_after(&self, transition: &Transition) -> Result<MemoryId, PlainWrite> {
+        match *transition {
+            Transition::Promote { memory, .. }
+            | Transition::Core { memory: MemoryAfter::Known(memory), .. } => Ok(memory),
+            Transition::Core { memory: MemoryAfter::Write { write, .. }, .. } => {
+                self.stored_response(write.0, write.1).flatten().map(|(_, after)| after).ok_or(write)
+            }
+        }
+    }
+
+    /// Computes what memory becomes. That interprets no instruction, and so needs no budget.
+    pub fn make_write(&mut self, PlainWrite(by, before): PlainWrite, context: &mut Context) -> MemoryId {
+        let response =
+            self.stored_response(by, before).unwrap_or_else(|| self.add_response(by, before, context));
+        response.expect("a write that has to wait is no transition").1
+    }
+
+    /// Makes `transition` on the cores of `next`, which starts as a copy of `state`. Returns false at a dead end.
+    #[inline]
+    pub fn move_cores(
         &self,
         state: &[u32],
         transition: &Transition,
         next: &mut [u32],
         rules: &Rules,
     ) -> Result<bool, Missing> {
-        let (Transition::Core { memory, .. } | Transition::Promote { memory, .. }) = *transition;
-        next.copy_from_slice(state);
-        next[state.len() - 1] = memory.0;
         let Transition::Core { core, id, successor, .. } = *transition else { return Ok(true) };
         next[core.index()] = successor.local.0;
         if rules.keeps_old_values()
@@ -258,25 +319,38 @@ impl<C: CoreMachine> StateSpace<C> {
             .collect()
     }
 
-    /// What memory does on a move, if that is in the tables or needs none.
+    /// What a move finds and leaves, if that is in the tables or needs none. The inner `None` is a wait.
     #[inline]
-    fn response(&self, core: CoreId, id: MoveId, before: MemoryId, rules: &Rules) -> Option<MemoryResponse> {
+    fn response(
+        &self,
+        core: CoreId,
+        id: MoveId,
+        before: MemoryId,
+        rules: &Rules,
+    ) -> Option<Option<(u64, MemoryAfter)>> {
         let (chosen, memory) = (self.automaton.get(id), self.memories.get(before.0));
-        let Some(operation) = &chosen.operation else {
+        let Some(operation @ MemoryOperation { access, .. }) = &chosen.operation else {
             let waits = chosen.enabled.request == IssuedAccess::EmptyPath
                 && !memory.is_empty(rules.awaited(core, chosen.enabled.site));
-            return Some((!waits).then_some((chosen.found, before)));
+            return Some((!waits).then_some((chosen.found, MemoryAfter::Known(before))));
         };
-        if operation.access.waits_at(memory.word(operation)) {
-            return Some(None);
-        }
-        if operation.access.kind() == Kind::Load
-            && rules.topology.is_none()
-            && operation.tag == CycleTag::NONE
-        {
-            return Some(Some((operation.access.view(memory.word(operation)), before)));
-        }
-        self.responses.get(&(before, chosen.operation_id)).copied()
+        let (word, is_plain) =
+            (memory.word(operation), rules.topology.is_none() && operation.tag == CycleTag::NONE);
+        Some(match access.kind() {
+            _ if access.waits_at(word) => None,
+            Kind::Load if is_plain => Some((access.view(word), MemoryAfter::Known(before))),
+            _ if is_plain && !rules.predicts_values() => Some((
+                observed(access, word),
+                MemoryAfter::Write { write: PlainWrite(id, before), changes: access.apply(word) != word },
+            )),
+            // A prediction needs the value of every write, even of one that leads to a dead end.
+            _ => self.stored_response(id, before)?.map(|(found, after)| (found, MemoryAfter::Known(after))),
+        })
+    }
+
+    #[inline]
+    fn stored_response(&self, id: MoveId, before: MemoryId) -> Option<MemoryResponse> {
+        self.responses.get(&(before, self.automaton.get(id).operation_id)).copied()
     }
 
     /// Computes an entry of the tables, unless they have it by now.
@@ -291,8 +365,11 @@ impl<C: CoreMachine> StateSpace<C> {
             Missing::InOrderMoves(local) => self.automaton.add_in_order_moves(local, context),
             Missing::SpeculativeMoves(local) => self.automaton.add_speculative_moves(local, context),
             Missing::Transition(from, id, before) => {
-                let known = self.response(self.automaton.core(from).thread().core, id, before, context.rules);
-                if let Some((found, _)) = known.unwrap_or_else(|| self.add_response(id, before, context))
+                let core = self.automaton.core(from).thread().core;
+                if self.response(core, id, before, context.rules).is_none() {
+                    self.add_response(id, before, context);
+                }
+                if let Some(Some((found, _))) = self.response(core, id, before, context.rules)
                     && self.automaton.successor(id, found).is_none()
                 {
                     self.automaton.add_successor(from, id, found, context);
@@ -342,84 +419,6 @@ impl<C: CoreMachine> StateSpace<C> {
 
     fn intern(&mut self, memory: &SharedMemory) -> MemoryId {
         MemoryId(self.memories.intern(memory, SharedMemory::heap_bytes).0)
-    }
-
-    pub fn thread(&self, state: &[u32], core: CoreId) -> &Thread {
-        self.automaton.core(LocalId(state[core.index()])).thread()
-    }
-
-    /// The claims on every state that this one breaks.
-    pub fn breaches(&self, state: &[u32], rules: &Rules) -> Vec<Breach> {
-        if rules.claims.is_empty() || self.is_speculating(state) {
-            return Vec::new();
-        }
-        let is_drained = || {
-            self.memory(state).in_transit() == 0
-                && locals(state).all(|id| self.automaton.core(id).buffered().next().is_none())
-        };
-        let shared = |word| self.automaton.words.read(self.memory(state), word, rules.start);
-        let mut breaches =
-            rules.claims.breaches(rules.program, |core| self.thread(state, core), is_drained, shared);
-        // An atomic section hides what memory holds inside it, except from a claim on a label there.
-        if let Some(inside) = self.atomic_core(state, rules) {
-            breaches.retain(|breach| {
-                !rules.program.property(breach.property).tests_memory(rules.program)
-                    || breach.cores.iter().any(|&(core, _)| core == inside)
-            });
-        }
-        breaches
-    }
-
-    /// Whether a state may break a claim, have a fault, be final or complete a cycle.
-    #[inline]
-    pub fn is_notable(&self, state: &[u32], rules: &Rules) -> bool {
-        self.faults(state).next().is_some()
-            || match rules.monitors_cycles {
-                true => self.detects_cycle(state),
-                false => self.is_finished(state, rules) || !self.breaches(state, rules).is_empty(),
-            }
-    }
-
-    /// Whether the monitor has seen a whole happens-before cycle.
-    pub fn detects_cycle(&self, state: &[u32]) -> bool {
-        let cores = || locals(state).map(|local| self.automaton.core(local));
-        let buffered = cores().flat_map(C::buffered).map(|(_, tag)| tag).chain(self.memory(state).tags());
-        !self.is_speculating(state)
-            && monitor::detects_cycle(cores().map(|core| core.thread().monitor), buffered)
-    }
-
-    pub fn is_speculating(&self, state: &[u32]) -> bool {
-        locals(state).any(|id| self.automaton.info(id).is_speculating)
-    }
-
-    pub fn is_finished(&self, state: &[u32], rules: &Rules) -> bool {
-        let have_ended = match rules.program.threads {
-            Some(_) => self.progress(state, rules) == Progress::Finished,
-            None => locals(state).all(|id| self.automaton.info(id).is_finished),
-        };
-        have_ended && self.memory(state).in_transit() == 0
-    }
-
-    pub fn faults<'s>(&'s self, state: &'s [u32]) -> impl Iterator<Item = Fault> + 's {
-        let of_cores = locals(state).filter_map(|id| match self.automaton.info(id).end {
-            Some(ThreadEnd::Faulted(fault)) => Some(fault),
-            _ => None,
-        });
-        of_cores.chain(self.memory(state).fault)
-    }
-
-    /// Runs `final` on a finished state, and reads its locations into `values`.
-    pub fn finish(&self, state: &[u32], values: &mut Vec<u64>, context: &mut Context) -> Result<(), Stopped> {
-        let thread = |core| self.thread(state, core);
-        let start = context.rules.start;
-        let mut memory = Words::over(|word| {
-            let private = start.program.core_ids().find_map(|core| thread(core).private.get(&word).copied());
-            private.unwrap_or_else(|| self.automaton.words.read(self.memory(state), word, start))
-        });
-        context.budget.steps +=
-            start.finish(&mut memory, |core, register| thread(core).cpu.registers[register], values)?;
-        memory.stores.iter().for_each(|store| context.recorder.widths.notice(store));
-        Ok(())
     }
 
     pub fn bytes(&self) -> usize {

@@ -1,7 +1,8 @@
 //! How long a pass goes on once it is outdated, and in which order.
 //!
 //! All that such a pass can still do is teach the next one, so that passes are few. Depth-first search stays in one
-//! corner of the graph, and meets a rare access late. So the pass takes its moves at random, until it stops learning.
+//! corner of the graph, and meets a rare access late. So in all but a small graph it takes its moves at random,
+//! until it stops learning.
 
 use crate::verify::explicit::search::frontier::Frontier;
 use rand::{RngExt, SeedableRng};
@@ -26,7 +27,7 @@ impl Learning {
     /// The search goes to another part of the graph after this many visits.
     const JUMP_INTERVAL: u64 = 64;
 
-    /// A pass that reaches the `limit` on states is the last, so learning stays well short of it.
+    /// A pass that reaches the `limit` on states is the last, so the extra learning stops well short of it.
     pub fn new(least_states: usize, limit: usize) -> Self {
         let most_states = (4 * least_states).min(limit / 4).max(least_states);
         let random = ChaCha8Rng::seed_from_u64(least_states as u64);

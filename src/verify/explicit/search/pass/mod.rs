@@ -4,7 +4,7 @@ mod findings;
 mod learning;
 mod review;
 
-use super::batch::{Batch, Tables};
+use super::batch::{Batch, Chunk, Tables, Visit};
 use super::explored::Explored;
 use super::graph::GlobalId;
 use super::reduction::Reducer;
@@ -152,7 +152,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             self.visits += batch.len() as u64;
             let (rules, preferred) = (self.explorer.context.rules, self.preferred());
             let tables = Tables { space: self.space, reducer: self.reducer, rules, preferred };
-            batch.expand(&tables, rules.options.jobs, || {
+            batch.expand(&tables, &self.explorer.workers, || {
                 self.explored.link(last, &mut self.found.allowed.cuts)
             });
             self.complete(batch);
@@ -169,32 +169,43 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     }
 
     /// Does the part of each visit that changes something: records what the state shows, and fills in the tables.
+    /// The visits that come after the pass is over are taken back.
     fn complete(&mut self, batch: &mut Batch) {
-        let (rules, preferred, mut is_over) = (self.explorer.context.rules, self.preferred(), false);
+        let mut is_over = false;
         for chunk in batch.chunks() {
+            let has_begun = !is_over;
             for index in 0..chunk.visits.len() {
                 let visit = &mut chunk.visits[index];
-                let (id, is_notable) = (visit.id, visit.is_first && visit.is_notable);
                 if is_over {
                     visit.result = Err(None);
-                } else if is_notable || visit.result.is_err() {
-                    if is_notable {
-                        self.inspect(id, chunk.state(index));
-                    }
-                    let context = &mut self.explorer.context;
-                    while let Err(Some(unknown)) = chunk.visits[index].result
-                        && self.reducer.fill(self.space, unknown, context).is_ok()
-                    {
-                        chunk.expand(
-                            index,
-                            &Tables { space: self.space, reducer: self.reducer, rules, preferred },
-                        );
-                    }
-                    self.reducer.check_new_values(self.space, context);
-                    is_over = self.is_settled() || self.explorer.context.budget.is_exhausted();
+                } else if visit.is_notable || visit.result.is_err() {
+                    self.complete_visit(chunk, index);
+                    is_over = self.is_over();
                 }
             }
+            if has_begun {
+                chunk.make_writes(self.space, &mut self.explorer.context);
+                self.reducer.check_new_values(self.space, &mut self.explorer.context);
+                is_over = self.is_over();
+            }
         }
+    }
+
+    fn complete_visit(&mut self, chunk: &mut Chunk, index: usize) {
+        let Visit { id, is_first, is_notable, .. } = chunk.visits[index];
+        if is_first && is_notable {
+            self.inspect(id, chunk.state(index));
+        }
+        let (rules, preferred) = (self.explorer.context.rules, self.preferred());
+        while let Err(Some(unknown)) = chunk.visits[index].result
+            && self.reducer.fill(self.space, unknown, &mut self.explorer.context).is_ok()
+        {
+            chunk.expand(index, &Tables { space: self.space, reducer: self.reducer, rules, preferred });
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.is_settled() || self.explorer.context.budget.is_exhausted()
     }
 
     /// Whether the search should end with this pass.
