@@ -194,13 +194,14 @@ fn each_switch_turns_off_a_saving() {
     let lock =
         "1: mov 1, %l0; swap [x], %l0; brnz %l0, 1b; nop; ld [y], %l0; inc %l0; st %l0, [y]; st %g0, [x]";
     let other = &lock.replace('x', "z").replace('y', "w");
+    let block = &raise.replace('x', "z");
     let spin = "1: ld [x], %l0; ld [y], %l1; orcc %l0, %l1, %g0; be 1b; nop";
     let cases: [(&[&str], Reductions); 5] = [
         (&[spin, spin, raise, other, other, other], Reductions { loop_exits: false, ..all }),
         (&[add; 4], Reductions { retry_loops: false, ..all }),
         (&[raise, count], Reductions { dead_bits: false, ..all }),
         (&[raise, reads, reads, reads], Reductions { indifferent_loads: false, ..all }),
-        (&[lock, lock, lock, other, other], Reductions { spin_waits: false, ..all }),
+        (&[lock, lock, raise, other, other, block], Reductions { spin_waits: false, ..all }),
     ];
     let with_model = |(cores, off)| (cores, Model::Tso, off);
     let loads = [
