@@ -302,7 +302,7 @@ impl<'a> Judge<'a> {
     }
 
     fn simulate(&self, program: &Program, settings: &Settings, iterations: u64) -> Result<Tally, Obstacle> {
-        let jobs = if iterations > 5000 { self.job.jobs } else { 1 };
+        let jobs = if iterations > self.affordable / 200 { self.job.jobs } else { 1 };
         let tally = sim::simulate(program, settings, 0..iterations.max(1), jobs, &self.control());
         self.check_stop()?;
         tally.map_err(Obstacle::Refused)

@@ -223,7 +223,9 @@ impl<'a> Explorer<'a> {
         let mut commutation = self.context.rules.commutation();
         let (mut space, mut reducer) = (StateSpace::<C>::new(), Reducer::new(commutation));
         space.automaton.future = std::mem::take(&mut self.future);
-        let (mut passes, mut learning_states) = (0, 256);
+        // An outdated pass can still find a witness, but its other results are thrown away.
+        let mut learning_states = if matches!(self.objective, Objective::Everything) { 16 } else { 256 };
+        let mut passes = 0;
         loop {
             self.context.assumptions.refine(self.context.rules.program);
             if passes == REDUCED_PASSES && commutation != Commutation::Never {
