@@ -30,8 +30,8 @@ pub use settings::{Control, Refusal, Settings, Shortcuts};
 pub use tally::{Cycles, Ending, Seen, Spent, Tally};
 pub use threads::simulate_on_threads;
 
-use number::{Number, NumberOp, wyrand};
-use random::{Draw, Rng, SeedStream};
+use number::{Number, NumberOp};
+use random::{Rng, RngKey, SeedStream};
 use tally::Account;
 
 /// This is raised whenever the rules of timing change what an iteration does. Counts from different versions

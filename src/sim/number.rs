@@ -3,6 +3,7 @@
 //! The machine is written over any [`Number`], so that an accelerator can observe its arithmetic. To read
 //! the machine, take `N` to be `u64`.
 
+use super::random;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::hint::select_unpredictable;
@@ -14,10 +15,7 @@ pub enum NumberOp {
     Max,
     Min,
     Multiply,
-    /// The upper word of the product.
-    MultiplyHigh,
     Divide,
-    And,
     ShiftRight,
 }
 
@@ -30,9 +28,7 @@ impl NumberOp {
             Self::Max => a.max(b),
             Self::Min => a.min(b),
             Self::Multiply => a.wrapping_mul(b),
-            Self::MultiplyHigh => ((u128::from(a) * u128::from(b)) >> 64) as u64,
             Self::Divide => a / b,
-            Self::And => a & b,
             Self::ShiftRight => a >> (b % 64),
         }
     }
@@ -44,8 +40,8 @@ pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
     /// A time past any limit, which still leaves a few bits of a word free.
     const NEVER: Self;
 
-    /// Takes this as a random number generator's state, advances it, and returns 64 random bits.
-    fn draw(&mut self) -> Self;
+    /// Takes this as a random number generator's state, advances it, and returns a number below `choices`.
+    fn draw(&mut self, choices: u32) -> Self;
 
     fn apply(self, operator: NumberOp, other: Self) -> Self;
 
@@ -84,26 +80,13 @@ pub trait Number: Copy + Debug + Default + Eq + Hash + From<u64> {
     }
 }
 
-const WYRAND_STRIDE: u64 = 0xa076_1d64_78bd_642f;
-
-/// The `n`th output, counted from 1, of Wang Yi's generator wyrand. Its state is a counter, so any output
-/// costs one multiplication.
-#[inline(always)]
-pub fn wyrand(state: u64, n: u64) -> u64 {
-    let counter = state.wrapping_add(n.wrapping_mul(WYRAND_STRIDE));
-    let product = u128::from(counter) * u128::from(counter ^ 0xe703_7ed1_a0b4_28db);
-    (product >> 64) as u64 ^ product as u64
-}
-
 impl Number for u64 {
     const ZERO: Self = 0;
     const NEVER: Self = 1 << 56;
 
     #[inline(always)]
-    fn draw(&mut self) -> Self {
-        let bits = wyrand(*self, 1);
-        *self = self.wrapping_add(WYRAND_STRIDE);
-        bits
+    fn draw(&mut self, choices: u32) -> Self {
+        random::draw(self, choices)
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use crate::model::CacheResult;
 use crate::program::{CoreId, Kind};
-use crate::sim::{Draw, Number, NumberOp};
+use crate::sim::{Number, Rng};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 enum Mesi {
@@ -65,16 +65,14 @@ impl CacheLine {
 
     /// Draws a line's starting state. It is in no cache, modified in one, or shared among some.
     #[inline(always)]
-    pub fn random<N: Number>(mut draw: Draw<N>, warm_percent: u32, cores: u32) -> Self {
-        // A number that is not needed is multiplied by zero, because the host could not predict a branch.
-        let only_if = |counts: bool, number: N| number.times(counts.into()).decide();
-        let bits = draw.0;
-        let is_warm = draw.percent(warm_percent);
-        let is_modified = is_warm & (only_if(is_warm, draw.up_to(1)) == 0);
-        let one = u64::from(is_warm) << only_if(is_warm, draw.up_to(cores - 1));
-        let others = bits.apply(NumberOp::And, (u64::MAX >> (64 - cores) & !one).into());
-        let holders = one | only_if(is_warm & !is_modified, others);
-        let state = std::hint::select_unpredictable(is_modified, Mesi::Modified, Mesi::Shared);
+    pub fn random<N: Number>(rng: &mut Rng<N>, warm_percent: u32, cores: u32) -> Self {
+        if !rng.percent(warm_percent) {
+            return Self::default();
+        }
+        let (is_modified, one) = (rng.bits(1) == 0, 1 << rng.up_to(cores - 1).decide());
+        let others = if is_modified { 0 } else { rng.bits(cores - 1) };
+        let holders = (others & !(one - 1)) << 1 | one | others & (one - 1);
+        let state = if is_modified { Mesi::Modified } else { Mesi::Shared };
         Self { holders, in_first_level: holders, state, invalidated: 0 }
     }
 

@@ -209,7 +209,7 @@ impl<'a, N: Number> TimedMemory<'a, N> {
             entry.line = match entry.stack_of {
                 _ if self.used.len() >= self.capacity.fewest_lines => CacheLine::default(),
                 Some(core) => CacheLine::exclusive_to(core),
-                None => CacheLine::random(rng.draw(), self.warm_percent, self.cores),
+                None => CacheLine::random(rng, self.warm_percent, self.cores),
             };
             self.used.push(location.line);
             self.capacity.note_first_use(&self.used, &mut self.lines);

@@ -75,8 +75,7 @@ impl TraceCompiler<'_> {
         let step = match formula {
             TapeOp::Input(column) => return Some(column),
             TapeOp::Apply(operator, a, b) => ColumnStep::Apply(operator, self.operand(a)?, self.operand(b)?),
-            TapeOp::Bits { .. } => return None,
-            TapeOp::Sample(draws, uniform) => ColumnStep::Sample(self.operand(draws)?, uniform),
+            TapeOp::Sample(draws, choices) => ColumnStep::Sample(self.operand(draws)?, choices),
         };
         self.steps.push(step);
         Some(LaneColumn::Scratch(u8::try_from(self.steps.len()).ok()?.into()))
@@ -97,9 +96,8 @@ mod tests {
         let [fits, may_not] =
             [100, 200].map(|by| tape.apply(NumberOp::Multiply, variable, Term::constant(by)));
         let shrunk = tape.apply(NumberOp::Divide, may_not, Term::constant(1000));
-        let bits = tape.draw(variable);
         assert!(CompiledTraces::default().add(&tape, &[fits]).is_some());
-        for term in [may_not, shrunk, bits, variable.shifted(1 << 32)] {
+        for term in [may_not, shrunk, variable.shifted(1 << 32)] {
             assert!(CompiledTraces::default().add(&tape, &[fits, term]).is_none(), "{term:?}");
         }
     }

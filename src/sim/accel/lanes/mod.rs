@@ -37,14 +37,14 @@ pub use budget::LaneBudget;
 use super::fusion::FusedProgram;
 use crate::cpu::Start;
 use crate::sim::recorder::Recorder;
-use crate::sim::{Rng, SeedStream, Settings};
+use crate::sim::{Rng, RngKey, SeedStream, Settings};
 use columns::Columns;
 use graph::{LaneGraph, LaneStateId};
 use queues::Queues;
 use simd::{Portable, Simd};
 use std::cell::RefCell;
 use std::ops::{Range, RangeInclusive};
-use step::{ColumnOperand, LARGEST_WAVE, Seeds};
+use step::{ColumnOperand, Seeds};
 use table::LaneTable;
 use tape::Tape;
 use tracer::TurnTracer;
@@ -56,12 +56,11 @@ pub struct Lanes<'a, 't> {
     tracer: TurnTracer<'a, 't>,
     graph: LaneGraph<'t>,
     queues: Queues,
-    seeds: Box<Seeds>,
 }
 
 impl<'a, 't> Lanes<'a, 't> {
     /// The fewest and the most iterations in a wave. The fewest still fit in the host's L2 cache.
-    const WAVE: RangeInclusive<u64> = 1 << 13..=LARGEST_WAVE as u64;
+    const WAVE: RangeInclusive<u64> = 1 << 13..=1 << 17;
     /// With more cores than this, two iterations are hardly ever in the same state.
     pub const MOST_CORES: usize = 8;
     /// Bytes that one worker spends on its graph.
@@ -77,8 +76,7 @@ impl<'a, 't> Lanes<'a, 't> {
         tape: &'t RefCell<Tape>,
     ) -> Self {
         let tracer = TurnTracer::new(start, program, settings, tape);
-        let (graph, queues, seeds) = (LaneGraph::new(), Queues::default(), bytemuck::zeroed_box());
-        Self { settings, budget, tracer, graph, queues, seeds }
+        Self { settings, budget, tracer, graph: LaneGraph::new(), queues: Queues::default() }
     }
 
     pub fn is_worthwhile(&self) -> bool {
@@ -94,14 +92,16 @@ impl<'a, 't> Lanes<'a, 't> {
 
     /// Runs and records some `iterations`, and returns those that it could not.
     pub fn run(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<(u64, Rng)> {
-        let count = (iterations.end - iterations.start) as usize;
-        SeedStream::new(self.settings.seed, iterations.start).fill(&mut self.seeds[..count]);
+        let (first, count) = (iterations.start, iterations.end - iterations.start);
+        if !RngKey::is_shared(first, iterations.end - 1) {
+            let mut stream = SeedStream::new(self.settings.seed, first);
+            return iterations.map(|iteration| (iteration, stream.next_iteration())).collect();
+        }
+        let seeds = Seeds { key: RngKey::new(self.settings.seed, first), first };
         self.graph.rank();
-        self.launch(count);
-        let side_exits = self.run_on_best_simd(iterations.clone(), recorder).into_iter();
-        side_exits
-            .map(|index| (iterations.start + u64::from(index), Rng(self.seeds[index as usize])))
-            .collect()
+        self.launch(count as usize);
+        let side_exits = self.run_on_best_simd(seeds, count, recorder).into_iter();
+        side_exits.map(|index| (first + u64::from(index), seeds.rng(index))).collect()
     }
 
     /// Each lane starts with its index in the wave.
@@ -115,19 +115,19 @@ impl<'a, 't> Lanes<'a, 't> {
         }
     }
 
-    fn run_on_best_simd(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
+    fn run_on_best_simd(&mut self, seeds: Seeds, count: u64, recorder: &mut Recorder) -> Vec<u32> {
         match self.settings.shortcuts.simd {
             #[cfg(target_arch = "x86_64")]
-            true if let Some(simd) = avx2::Avx2::try_new() => self.run_on(simd, iterations, recorder),
-            _ => self.run_on(Portable, iterations, recorder),
+            true if let Some(simd) = avx2::Avx2::try_new() => self.run_on(simd, seeds, count, recorder),
+            _ => self.run_on(Portable, seeds, count, recorder),
         }
     }
 
     /// Empties the queues, and returns the indices of the lanes that took a side exit.
-    fn run_on<S: Simd>(&mut self, simd: S, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<u32> {
-        let Self { settings, budget, tracer, graph, queues, seeds } = self;
+    fn run_on<S: Simd>(&mut self, simd: S, seeds: Seeds, count: u64, recorder: &mut Recorder) -> Vec<u32> {
+        let Self { settings, budget, tracer, graph, queues } = self;
         let mut wave =
-            Wave::new(simd, queues, seeds, recorder, iterations.start, settings.max_cycles, budget.threshold);
+            Wave::new(simd, queues, seeds, recorder, settings.max_cycles, budget.threshold);
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
         while let Some(state) = wave.queues.next(&mut tables) {
             visits.resize(graph.vertices.len(), 0);
@@ -141,7 +141,7 @@ impl<'a, 't> Lanes<'a, 't> {
             }
             while let Some((state, held)) = wave.held.pop() {
                 let values: Vec<_> = (0..held.width()).map(|column| held.numbers(column)[0]).collect();
-                let seed = Rng(seeds[values[0] as usize]);
+                let seed = seeds.rng(values[0]);
                 let can_trace = !budget.is_spent() && graph.size() <= Self::ROOM && !tracer.is_full();
                 let result = can_trace.then(|| tracer.take_turn(graph.state(state), seed, &values));
                 let Some(result) = result.filter(|_| !tracer.is_full()) else {
@@ -155,14 +155,8 @@ impl<'a, 't> Lanes<'a, 't> {
                 wave.queues.pool.recycle(held);
             }
         }
-        let started = iterations.end - iterations.start;
-        budget.settle(
-            settings.model,
-            wave.effort,
-            S::PACK_COST,
-            started - wave.side_exits.len() as u64,
-            started,
-        );
+        let ended = count - wave.side_exits.len() as u64;
+        budget.settle(settings.model, wave.effort, S::PACK_COST, ended, count);
         wave.side_exits
     }
 }

@@ -3,10 +3,10 @@
 
 use super::columns::{Columns, Scratch};
 use super::pack::{LARGEST, Pack};
-use super::step::{ColumnOperand, ColumnStep, LaneColumn, Seeds, Uniform};
+use super::step::{ColumnOperand, ColumnStep, LaneColumn, Seeds};
 use super::table::{LaneTable, Selection};
 use super::tape::PathFork;
-use crate::sim::{NumberOp, wyrand};
+use crate::sim::NumberOp;
 
 pub trait Simd: Copy {
     /// A rough count of the host's cycles for computing or copying one pack.
@@ -25,16 +25,16 @@ pub trait Simd: Copy {
     }
 
     #[inline(always)]
-    fn apply(self, step: &ColumnStep, from: Columns, seeds: &Seeds, to: &mut Scratch) {
+    fn apply(self, step: &ColumnStep, from: Columns, seeds: Seeds, to: &mut Scratch) {
         macro_rules! with_a_loop_for_each {
             ($($name:ident)*) => {
                 match *step {
                     $(ColumnStep::Apply(NumberOp::$name, a, b) => repeat(NumberOp::$name, a, b, from, to),)*
-                    ColumnStep::Sample(draws, uniform) => self.run(#[inline(always)] || sample(uniform, draws, from, seeds, to)),
+                    ColumnStep::Sample(draws, choices) => self.run(#[inline(always)] || sample(choices, draws, from, seeds, to)),
                 }
             };
         }
-        with_a_loop_for_each!(Add Subtract Max Min Multiply MultiplyHigh Divide And ShiftRight);
+        with_a_loop_for_each!(Add Subtract Max Min Multiply Divide ShiftRight);
     }
 
     /// For each of `ways`, the `chosen` lanes in which it is the least. The first wins a tie.
@@ -107,29 +107,13 @@ fn repeat(operator: NumberOp, a: ColumnOperand, b: ColumnOperand, from: Columns,
     }
 }
 
-/// A generator's state needs 64 bits. So a lane holds only the number of draws that it has made, and looks
-/// up its seed by its index.
+/// A lane holds only the number of draws that it has made, and finds its generator by its index.
 #[inline(always)]
-fn sample(uniform: Uniform, draws: ColumnOperand, from: Columns, seeds: &Seeds, to: &mut Scratch) {
-    #[inline(always)]
-    fn each(uniform: Uniform, draws: ColumnOperand, from: Columns, seeds: &Seeds, to: &mut Scratch) {
-        let columns = from.column(LaneColumn::INDEX).iter().zip(from.column(draws.column));
-        for (result, (indices, made)) in to.iter_mut().zip(columns) {
-            for lane in 0..Pack::LANES {
-                let seed = seeds[indices.0[lane] as usize % seeds.len()];
-                let made = if draws.column == LaneColumn::ZERO { 0 } else { made.0[lane] };
-                result.0[lane] = uniform.of(wyrand(seed, made.wrapping_add(draws.offset).into())) as u32;
-            }
-        }
-    }
-    // Each constant saves a multiplication in its copy of the loop.
-    let (first, fixed) =
-        (Uniform { used: 1, ..uniform }, ColumnOperand { column: LaneColumn::ZERO, ..draws });
-    match (uniform == first, draws == fixed) {
-        (true, true) => each(first, fixed, from, seeds, to),
-        (true, false) => each(first, draws, from, seeds, to),
-        (false, true) => each(uniform, fixed, from, seeds, to),
-        (false, false) => each(uniform, draws, from, seeds, to),
+fn sample(choices: u32, draws: ColumnOperand, from: Columns, Seeds { key, first }: Seeds, to: &mut Scratch) {
+    let columns = from.column(LaneColumn::INDEX).iter().zip(from.column(draws.column));
+    for (result, (indices, made)) in to.iter_mut().zip(columns) {
+        let (iterations, numbers) = (indices.shifted(first as u32), made.shifted(draws.offset));
+        *result = iterations.zip(numbers, |iteration, n| key.sample(iteration, n, choices));
     }
 }
 

@@ -1,11 +1,20 @@
 //! Arithmetic on the columns of a table.
 
-use crate::sim::NumberOp;
+use crate::sim::{NumberOp, Rng, RngKey};
 
-pub const LARGEST_WAVE: usize = 1 << 17;
+/// Gives the generator of each iteration in a wave, by its index.
+#[derive(Clone, Copy)]
+pub struct Seeds {
+    pub key: RngKey,
+    /// The iteration whose index is 0.
+    pub first: u64,
+}
 
-/// The seed of each iteration in a wave, by its index.
-pub type Seeds = [u64; LARGEST_WAVE];
+impl Seeds {
+    pub fn rng(self, index: u32) -> Rng {
+        self.key.rng((self.first as u32).wrapping_add(index))
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LaneColumn {
@@ -46,31 +55,17 @@ impl ColumnOperand {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ColumnStep {
     Apply(NumberOp, ColumnOperand, ColumnOperand),
-    /// Samples the distribution, with the draw whose number is the operand.
-    Sample(ColumnOperand, Uniform),
+    /// Makes the draw whose number is the operand, from so many choices.
+    Sample(ColumnOperand, u32),
 }
 
 impl ColumnStep {
     /// What it costs, if copying a column costs 1.
     pub fn weight(&self) -> u16 {
         match self {
-            Self::Sample(..) | Self::Apply(NumberOp::Divide, ..) => 12,
+            Self::Apply(NumberOp::Divide, ..) => 12,
+            Self::Sample(..) => 6,
             Self::Apply(..) => 1,
         }
-    }
-}
-
-/// A uniform distribution over `0..choices`. It takes the bits of a draw after earlier samples have
-/// multiplied them by `used`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Uniform {
-    pub used: u64,
-    pub choices: u32,
-}
-
-impl Uniform {
-    #[inline(always)]
-    pub fn of(self, bits: u64) -> u64 {
-        NumberOp::MultiplyHigh.of(bits.wrapping_mul(self.used), self.choices.into())
     }
 }

@@ -28,10 +28,10 @@ impl Number for Symbolic<'_> {
     const NEVER: Self = Self::constant(u64::NEVER);
 
     /// A symbolic generator's state is the number of draws that it has made.
-    fn draw(&mut self) -> Self {
+    fn draw(&mut self, choices: u32) -> Self {
         *self = self.plus(1u64);
         let tape = self.tape.expect("the tracer puts the count of draws on its tape");
-        Self::on(tape, tape.borrow_mut().draw(self.term))
+        Self::on(tape, tape.borrow_mut().draw(self.term, choices))
     }
 
     fn apply(self, operator: NumberOp, other: Self) -> Self {
@@ -109,7 +109,7 @@ mod tests {
             let seed: u64 = rng.random();
             tape.borrow_mut().rewind(Rng(seed));
             let input = tape.borrow_mut().input(0, 0);
-            let (mut plain, mut symbolic) = (Rng(seed).draw(), Rng(Symbolic::on(&tape, input)).draw());
+            let (mut plain, mut symbolic) = (Rng(seed), Rng(Symbolic::on(&tape, input)));
             for _ in 0..4 {
                 let most = rng.random_range(0..=2_000_000) >> rng.random_range(0..21);
                 let (value, term) = match rng.random() {

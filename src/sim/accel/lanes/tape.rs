@@ -4,8 +4,8 @@
 //! if interval analysis, with the differences that earlier comparisons imply, can prove its result.
 
 use super::pack::LARGEST;
-use super::step::{LaneColumn, Uniform};
-use crate::sim::{Number, NumberOp, Rng, wyrand};
+use super::step::LaneColumn;
+use crate::sim::{Number, NumberOp, Rng};
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
@@ -47,12 +47,8 @@ pub enum TapeOp {
     /// What the lane held when the turn began.
     Input(LaneColumn),
     Apply(NumberOp, Term, Term),
-    /// The bits of the draw with this number, times `used`. Only a `Sample` of them fits in a lane.
-    Bits {
-        draws: Term,
-        used: u64,
-    },
-    Sample(Term, Uniform),
+    /// The draw with this number, from so many choices.
+    Sample(Term, u32),
 }
 
 pub struct TapeNode {
@@ -102,9 +98,9 @@ impl Tape {
         self.push(TapeNode { formula, value: value.into(), least: 0, most: LARGEST.into() })
     }
 
-    /// The bits of the draw whose number is `draws`.
-    pub fn draw(&mut self, draws: Term) -> Term {
-        self.node(TapeOp::Bits { draws, used: 1 })
+    /// The draw whose number is `draws`.
+    pub fn draw(&mut self, draws: Term, choices: u32) -> Term {
+        if choices == 1 { Term::constant(0) } else { self.node(TapeOp::Sample(draws, choices)) }
     }
 
     fn push(&mut self, node: TapeNode) -> Term {
@@ -143,44 +139,26 @@ impl Tape {
             (Add | Subtract | ShiftRight, _, Some(0)) | (Multiply | Divide, _, Some(1)) => a,
             (Add, Some(0), _) => b,
             (Subtract, ..) if a == b => Term::constant(0),
-            (Multiply | And, _, Some(0)) | (MultiplyHigh, _, Some(1)) => Term::constant(0),
+            (Multiply, _, Some(0)) => Term::constant(0),
             (Max, ..) if self.least_gap(a, b) >= 0 => a,
             (Max, ..) if self.least_gap(b, a) >= 0 => b,
             (Min, ..) if self.least_gap(b, a) >= 0 => a,
             (Min, ..) if self.least_gap(a, b) >= 0 => b,
-            (_, _, Some(constant)) if let Some(uniform) = self.as_sample(operator, a, constant) => uniform,
             _ => self.node(TapeOp::Apply(operator, a, b)),
         }
-    }
-
-    /// What [`Draw`](crate::sim::random::Draw) does to `bits`, in a form that needs no wide column.
-    fn as_sample(&mut self, operator: NumberOp, bits: Term, constant: u64) -> Option<Term> {
-        let (TapeOp::Bits { draws, used }, 0) = (self.nodes[bits.node.0].formula, bits.offset) else {
-            return None;
-        };
-        let mut sample = |used, choices| self.node(TapeOp::Sample(draws, Uniform { used, choices }));
-        Some(match operator {
-            NumberOp::Multiply => self.node(TapeOp::Bits { draws, used: used.wrapping_mul(constant) }),
-            NumberOp::MultiplyHigh => sample(used, constant.try_into().ok()?),
-            NumberOp::And if constant <= u16::MAX.into() => {
-                let lowest = sample(used << 48, 1 << 16);
-                self.apply(NumberOp::And, lowest, Term::constant(constant))
-            }
-            _ => return None,
-        })
     }
 
     fn node(&mut self, formula: TapeOp) -> Term {
         if let Some(known) = self.nodes.iter().position(|node| node.formula == formula) {
             return Term { node: NodeId(known), offset: 0 };
         }
-        let bits = |draws| wyrand(self.rng.0, self.value(draws));
         let (value, (least, most)) = match formula {
             TapeOp::Apply(operator, a, b) => {
                 (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b))
             }
-            TapeOp::Bits { draws, used } => (bits(draws).wrapping_mul(used), (0, u64::MAX.into())),
-            TapeOp::Sample(draws, uniform) => (uniform.of(bits(draws)), (0, i128::from(uniform.choices) - 1)),
+            TapeOp::Sample(draws, choices) => {
+                (self.rng.nth(self.value(draws), choices), (0, i128::from(choices) - 1))
+            }
             TapeOp::Input(_) => unreachable!("an input comes with its value"),
         };
         self.push(TapeNode { formula, value, least, most })
@@ -194,10 +172,8 @@ impl Tape {
             NumberOp::Max => (a_least.max(b_least), a_most.max(b_most)),
             NumberOp::Min => (a_least.min(b_least), a_most.min(b_most)),
             NumberOp::Multiply => (0, a_most.saturating_mul(b_most).min(u64::MAX.into())),
-            NumberOp::MultiplyHigh => (0, b_most - 1),
             NumberOp::Divide => (0, a_most / b_least),
             NumberOp::ShiftRight => (0, a_most),
-            NumberOp::And => (0, b_most),
         }
     }
 

@@ -18,11 +18,9 @@ use smallvec::SmallVec;
 pub struct Wave<'w, 'a, S> {
     simd: S,
     pub queues: &'w mut Queues,
-    seeds: &'w Seeds,
+    seeds: Seeds,
     scratch: Vec<Scratch>,
     recorder: &'w mut Recorder<'a>,
-    /// The iteration whose index in the wave is 0.
-    first: u64,
     max_cycles: Cycle,
     /// A path is traced once more than this many lanes have come to it.
     threshold: u32,
@@ -37,9 +35,8 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
     pub fn new(
         simd: S,
         queues: &'w mut Queues,
-        seeds: &'w Seeds,
+        seeds: Seeds,
         recorder: &'w mut Recorder<'a>,
-        first: u64,
         max_cycles: Cycle,
         threshold: u32,
     ) -> Self {
@@ -50,7 +47,6 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
             seeds,
             scratch,
             recorder,
-            first,
             max_cycles,
             threshold,
             held,
@@ -202,7 +198,7 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
         for (count, column) in counts.each().zip(2..) {
             *count = ended.numbers(column).iter().map(|&number| u64::from(number)).sum();
         }
-        let first = self.first + u64::from(indices.iter().copied().fold(u32::MAX, u32::min));
+        let first = self.seeds.first + u64::from(indices.iter().copied().fold(u32::MAX, u32::min));
         self.recorder.add_values(values, Seen { count: ended.lanes() as u64, first });
         self.recorder.add_work(&counts.spent, counts.instructions);
         self.queues.pool.recycle(ended);

@@ -81,7 +81,7 @@ impl<N: Number> TimedCore<N> {
         if !memory.line(request.location, &mut turn.rng).line.was_taken_from(self.id) {
             return None;
         }
-        let lag = turn.rng.draw().up_to(turn.config.nsw.staleness);
+        let lag = turn.rng.up_to(turn.config.nsw.staleness);
         let earliest = self.queue.constraint(mode, Kind::Load, request).earliest.max(memory.history.horizon);
         let time = self.now.saturating_sub(Cycle(lag)).max(earliest);
         let old = memory.read_at(request.location, Some(time));

@@ -41,7 +41,7 @@ impl<N: Number> TimedCore<N> {
         if !line.look_up(self.id, kind).is_hit() && self.queue.waiting_for(request.location).next().is_none()
         {
             let chance = turn.config.chance;
-            due += Cycle(turn.rng.draw().up_to(chance.jitter * chance.buffered_factor));
+            due += Cycle(turn.rng.up_to(chance.jitter * chance.buffered_factor));
         }
         let due = due.max(earliest);
         if blockers == 0 {
@@ -237,12 +237,12 @@ impl<N: Number> TimedCore<N> {
             }
             (_, None) => return self.drain(index, turn),
         }
-        let (mut draw, chance) = (turn.rng.draw(), turn.config.chance);
-        let stalls = chance.stall_every > 0 && draw.up_to(chance.stall_every - 1).is_below(1.into());
-        let stall = if stalls { draw.log_uniform(chance.stall).times(2) } else { N::ZERO };
+        let (rng, chance) = (&mut turn.rng, turn.config.chance);
+        let stalls = chance.stall_every > 0 && rng.up_to(chance.stall_every - 1).is_below(1.into());
+        let stall = if stalls { rng.log_uniform(chance.stall).times(2) } else { N::ZERO };
         self.queue.entries[index].due = self.now.next()
             + Cycle::of(turn.config.tree.level)
-            + Cycle(draw.up_to(chance.jitter).plus(stall));
+            + Cycle(rng.up_to(chance.jitter).plus(stall));
         None
     }
 }

@@ -30,7 +30,7 @@ impl<N: Number> TimedCore<N> {
             self.is_blocked() && !request.access.waits_at(turn.system.memory.read(request.location));
         if is_woken {
             // The wait is no part of the core's own cycles. The jitter decides which waiter wins.
-            self.clock = self.clock.max(now.next() + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter)));
+            self.clock = self.clock.max(now.next() + Cycle(turn.rng.up_to(turn.config.chance.jitter)));
             turn.spent.total = turn.spent.total.minus(self.clock.0);
             self.wake = self.clock;
         }
@@ -55,7 +55,7 @@ impl<N: Number> TimedCore<N> {
             // A thread that retook a lock in the cycle in which it freed it would starve the one that it woke.
             let is_retaking = self.pending.request.access.role == Role::Acquire;
             let delay = is_retaking
-                .then(|| Cycle::of(2u64) + Cycle(turn.rng.draw().up_to(turn.config.chance.jitter)));
+                .then(|| Cycle::of(2u64) + Cycle(turn.rng.up_to(turn.config.chance.jitter)));
             self.wait(delay.map_or(self.due, |delay| self.due + delay), Account::Barrier, turn);
             return self.sleep();
         }
@@ -71,10 +71,9 @@ impl<N: Number> TimedCore<N> {
             Role::Yield => 25,
             _ => return Some(value),
         };
-        let mut draw = turn.rng.draw();
-        if draw.percent(percent) {
+        if turn.rng.percent(percent) {
             let slice = Cycle::of(self.clock.0.decide().next_multiple_of(TIME_SLICE));
-            self.wait(slice + Cycle(draw.up_to(turn.config.chance.start_skew)), Account::Stall, turn);
+            self.wait(slice + Cycle(turn.rng.up_to(turn.config.chance.start_skew)), Account::Stall, turn);
         }
         Some(value)
     }
@@ -90,12 +89,11 @@ impl<N: Number> TimedCore<N> {
         }
         self.note_issue(turn);
         let found = if access.kind() == Kind::Load {
-            let mut draw = turn.rng.draw();
             let found = match access.role {
-                Role::Choice => draw.up_to(1).decide(),
+                Role::Choice => turn.rng.up_to(1).decide(),
                 // Most programs assume a small range, which uniform bits would never hit.
-                Role::Draw if draw.percent(50) => draw.up_to(16).decide(),
-                Role::Draw => turn.rng.draw().0.decide(),
+                Role::Draw if turn.rng.percent(50) => turn.rng.up_to(16).decide(),
+                Role::Draw => turn.rng.bits(64),
                 _ => word,
             };
             turn.system.note_load(mode, self.id, &self.pending.request, found, self.now, false);

@@ -61,9 +61,8 @@ impl<N: Number> TimedCore<N> {
     /// Puts the core at its entry, with a random start time. [`Self::advance`] then sets it going.
     #[inline(always)]
     pub fn reset(&mut self, turn: &mut Turn<N, impl Pipelines>) {
-        let mut draw = turn.rng.draw();
-        self.clock = Cycle(draw.up_to(turn.config.chance.start_skew));
-        self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
+        self.clock = Cycle(turn.rng.up_to(turn.config.chance.start_skew));
+        self.countdown = Self::accesses_until_a_stall(&mut turn.rng, turn.config);
         self.now = self.clock;
         self.due = Cycle::NEVER;
         (self.awaits_buffer, self.transfer_end) = (false, None);

@@ -41,7 +41,7 @@ impl<N: Number> TimedCore<N> {
     pub(super) fn branch(&mut self, turn: &mut Turn<N, impl Pipelines>) -> u64 {
         let decided = self.after(self.pending.segment.depends);
         self.control = self.control.max(decided);
-        if decided > self.clock && !turn.rng.draw().percent(turn.config.rmo.predicted_percent) {
+        if decided > self.clock && !turn.rng.percent(turn.config.rmo.predicted_percent) {
             self.wait(decided, Account::Miss, turn);
         }
         0
@@ -147,7 +147,7 @@ impl<N: Number> TimedCore<N> {
         const TRIED_PERCENT: u32 = 75;
         let tag = usize::from(self.pending.segment.tag.0);
         self.wait(self.loads[tag].done.next(), Account::Miss, turn);
-        let value = turn.rng.draw().percent(TRIED_PERCENT).into();
+        let value = turn.rng.percent(TRIED_PERCENT).into();
         self.loads[tag] = InFlightLoad { done: Cycle::ZERO, value };
         value
     }

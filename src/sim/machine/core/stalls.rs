@@ -4,15 +4,15 @@
 use super::TimedCore;
 use crate::sim::machine::interpreter::Pipelines;
 use crate::sim::machine::turn::Turn;
-use crate::sim::{Account, Config, Cycle, Draw, Number, Settings};
+use crate::sim::{Account, Config, Cycle, Number, Rng, Settings};
 
 impl<N: Number> TimedCore<N> {
     #[inline(always)]
-    pub(super) fn accesses_until_a_stall(draw: &mut Draw<N>, config: &Config) -> N {
+    pub(super) fn accesses_until_a_stall(rng: &mut Rng<N>, config: &Config) -> N {
         match config.chance.stall_every {
             // No iteration has time for this many accesses.
             0 => (4 * Settings::CYCLE_LIMIT.0).into(),
-            mean => draw.up_to(2 * (mean - 1)),
+            mean => rng.up_to(2 * (mean - 1)),
         }
     }
 
@@ -28,9 +28,9 @@ impl<N: Number> TimedCore<N> {
 
     #[inline(never)]
     fn stall(&mut self, turn: &mut Turn<N, impl Pipelines>) {
-        let (mut draw, longest) = (turn.rng.draw(), turn.config.chance.stall);
-        self.countdown = Self::accesses_until_a_stall(&mut draw, turn.config);
-        self.extra_latency = Cycle(turn.rng.draw().log_uniform(longest).times(2));
-        self.wait(self.clock + Cycle(draw.log_uniform(longest)), Account::Stall, turn);
+        let longest = turn.config.chance.stall;
+        self.countdown = Self::accesses_until_a_stall(&mut turn.rng, turn.config);
+        self.extra_latency = Cycle(turn.rng.log_uniform(longest).times(2));
+        self.wait(self.clock + Cycle(turn.rng.log_uniform(longest)), Account::Stall, turn);
     }
 }
