@@ -160,7 +160,7 @@ mod tests {
             let (mut rng, key) = (stream.next_iteration(), RngKey::new(7, iteration));
             assert_ne!(rng, SeedStream::new(7, iteration + (1 << 32)).next_iteration());
             for n in 1..10 {
-                assert_eq!(rng.up_to(999), key.sample(iteration as u32, n, 1000).into());
+                assert_eq!(rng.up_to(999), u64::from(key.sample(iteration as u32, n, 1000)));
             }
         }
     }

@@ -194,6 +194,19 @@ fn lanes_change_nothing_over_many_waves_and_jobs() {
     assert_eq!(sim::simulate_in_lanes(&program, &settings, 200_001).0, expected);
 }
 
+#[test]
+fn lanes_change_nothing_where_the_generator_changes_its_key() {
+    let (program, settings) = (assemble(example("sb.s")), Settings::new(Model::Tso, Config::default()));
+    let run = |shortcuts| {
+        let (settings, control) = (Settings { shortcuts, ..settings.clone() }, sim::Control::default());
+        let tally = sim::simulate(&program, &settings, (1 << 32) - 300_000..(1 << 32) + 300_000, 1, &control);
+        (tally.unwrap(), control.ended_in_lanes.into_inner())
+    };
+    let (tally, in_lanes) = run(Shortcuts::ALL);
+    assert_eq!(tally, run(Shortcuts { lanes: false, ..Shortcuts::ALL }).0);
+    assert!(in_lanes > 400_000, "{in_lanes}");
+}
+
 /// A loop of arithmetic, accesses and branches of every kind, in any order, on a few registers.
 fn random_loop(rng: &mut ChaCha8Rng, core: usize) -> String {
     const ARITHMETIC: &str = "add addcc addc addccc sub subcc subc and andcc andn or orn xor xnorcc sll srl sra \

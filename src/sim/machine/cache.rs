@@ -71,6 +71,7 @@ impl CacheLine {
         }
         let (is_modified, one) = (rng.bits(1) == 0, 1 << rng.up_to(cores - 1).decide());
         let others = if is_modified { 0 } else { rng.bits(cores - 1) };
+        // The other cores take their bits in order, on either side of that one.
         let holders = (others & !(one - 1)) << 1 | one | others & (one - 1);
         let state = if is_modified { Mesi::Modified } else { Mesi::Shared };
         Self { holders, in_first_level: holders, state, invalidated: 0 }
@@ -133,6 +134,28 @@ impl CacheLine {
         self.holders &= !bit(core);
         if self.holders == 0 {
             self.state = Mesi::Shared;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sim::SeedStream;
+
+    #[test]
+    fn every_core_is_as_likely_to_start_with_a_line() {
+        for cores in [1, 2, 17, 64] {
+            let mut stream = SeedStream::new(0, 0);
+            let lines =
+                [(); 8000].map(|()| CacheLine::random(&mut stream.next_iteration(), 80, cores).holders);
+            // A warm line has one holder for certain. Half of them are shared, each with half of the other cores.
+            let expected = 0.8 * (1.0 + f64::from(cores - 1) / 4.0) / f64::from(cores);
+            for core in 0..64 {
+                let share = lines.iter().filter(|&holders| holders >> core & 1 == 1).count() as f64 / 8000.0;
+                let is_right = if core < cores { (share - expected).abs() < 0.025 } else { share == 0.0 };
+                assert!(is_right, "{share} for core {core} of {cores}");
+            }
         }
     }
 }
