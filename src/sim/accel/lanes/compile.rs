@@ -2,6 +2,7 @@
 
 use super::step::{ColumnOperand, ColumnStep, LaneColumn};
 use super::tape::{Tape, TapeOp, Term};
+use crate::sim::NumberOp;
 use std::ops::Range;
 
 /// Computes some results from a state's variables, which it leaves as they are.
@@ -74,6 +75,7 @@ impl TraceCompiler<'_> {
     fn compile(&mut self, formula: TapeOp) -> Option<LaneColumn> {
         let step = match formula {
             TapeOp::Input(column) => return Some(column),
+            TapeOp::Apply(NumberOp::Divide, _, b) if b.as_constant().is_none() => return None,
             TapeOp::Apply(operator, a, b) => ColumnStep::Apply(operator, self.operand(a)?, self.operand(b)?),
             TapeOp::Sample(draws, choices) => ColumnStep::Sample(self.operand(draws)?, choices),
         };
@@ -85,7 +87,6 @@ impl TraceCompiler<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::number::NumberOp;
     use crate::sim::random::Rng;
 
     #[test]

@@ -6,6 +6,7 @@
 use super::graph::{Block, Exit, LaneStateId};
 use super::step::{ColumnOperand, ColumnStep, LaneColumn};
 use super::table::LaneTable;
+use std::hint::select_unpredictable;
 
 #[derive(Clone, Copy)]
 pub struct Frame<'v> {
@@ -39,16 +40,15 @@ impl Frame<'_> {
     /// Where an operand of one of the state's traces is.
     #[inline(always)]
     pub fn operand(&self, ColumnOperand { column, offset }: ColumnOperand) -> ColumnOperand {
-        match column {
-            LaneColumn::Variable(index) => {
-                let variable = self.variables[usize::from(index)];
-                ColumnOperand { offset: variable.offset.wrapping_add(offset), ..variable }
-            }
-            LaneColumn::ZERO => ColumnOperand { column, offset },
-            LaneColumn::Scratch(index) => {
-                ColumnOperand { column: LaneColumn::Scratch(self.scratch + index), offset }
-            }
-        }
+        // Both cases are worked out, because the host could not predict a branch.
+        let (LaneColumn::Variable(index) | LaneColumn::Scratch(index)) = column;
+        let scratch = LaneColumn::Scratch(select_unpredictable(index == 0, 0, self.scratch + index));
+        let found = select_unpredictable(
+            matches!(column, LaneColumn::Variable(_)),
+            self.variables[usize::from(index).min(self.variables.len() - 1)],
+            ColumnOperand { column: scratch, offset: 0 },
+        );
+        ColumnOperand { offset: found.offset.wrapping_add(offset), ..found }
     }
 
     #[inline(always)]
@@ -57,7 +57,7 @@ impl Frame<'_> {
             ColumnStep::Apply(operator, a, b) => {
                 ColumnStep::Apply(operator, self.operand(a), self.operand(b))
             }
-            ColumnStep::Sample(draws, uniform) => ColumnStep::Sample(self.operand(draws), uniform),
+            ColumnStep::Sample(draws, choices) => ColumnStep::Sample(self.operand(draws), choices),
         }
     }
 }

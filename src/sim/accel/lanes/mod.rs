@@ -38,7 +38,8 @@ use super::fusion::FusedProgram;
 use crate::cpu::Start;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Rng, RngKey, SeedStream, Settings};
-use columns::Columns;
+use budget::Effort;
+use columns::{Columns, Scratch};
 use graph::{LaneGraph, LaneStateId};
 use queues::Queues;
 use simd::{Portable, Simd};
@@ -56,6 +57,7 @@ pub struct Lanes<'a, 't> {
     tracer: TurnTracer<'a, 't>,
     graph: LaneGraph<'t>,
     queues: Queues,
+    scratch: Vec<Scratch>,
 }
 
 impl<'a, 't> Lanes<'a, 't> {
@@ -76,7 +78,14 @@ impl<'a, 't> Lanes<'a, 't> {
         tape: &'t RefCell<Tape>,
     ) -> Self {
         let tracer = TurnTracer::new(start, program, settings, tape);
-        Self { settings, budget, tracer, graph: LaneGraph::new(), queues: Queues::default() }
+        Self {
+            settings,
+            budget,
+            tracer,
+            graph: LaneGraph::new(),
+            queues: Queues::default(),
+            scratch: Vec::new(),
+        }
     }
 
     pub fn is_worthwhile(&self) -> bool {
@@ -93,6 +102,7 @@ impl<'a, 't> Lanes<'a, 't> {
     /// Runs and records some `iterations`, and returns those that it could not.
     pub fn run(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<(u64, Rng)> {
         let (first, count) = (iterations.start, iterations.end - iterations.start);
+        // Lanes have one key, which changes too rarely to be worth dividing a wave.
         if !RngKey::is_shared(first, iterations.end - 1) {
             let mut stream = SeedStream::new(self.settings.seed, first);
             return iterations.map(|iteration| (iteration, stream.next_iteration())).collect();
@@ -109,8 +119,12 @@ impl<'a, 't> Lanes<'a, 't> {
         for first in (0..count).step_by(LaneTable::LANES) {
             let lanes = LaneTable::LANES.min(count - first);
             let table = self.queues.room(&self.graph.vertices, LaneStateId::START, lanes);
-            for indices in table.grow(lanes) {
-                indices[..lanes].iter_mut().zip(first as u32..).for_each(|(lane, index)| *lane = index);
+            let (start, columns) = table.grow(lanes);
+            for indices in columns {
+                indices[start..][..lanes]
+                    .iter_mut()
+                    .zip(first as u32..)
+                    .for_each(|(lane, index)| *lane = index);
             }
         }
     }
@@ -125,9 +139,19 @@ impl<'a, 't> Lanes<'a, 't> {
 
     /// Empties the queues, and returns the indices of the lanes that took a side exit.
     fn run_on<S: Simd>(&mut self, simd: S, seeds: Seeds, count: u64, recorder: &mut Recorder) -> Vec<u32> {
-        let Self { settings, budget, tracer, graph, queues } = self;
-        let mut wave =
-            Wave::new(simd, queues, seeds, recorder, settings.max_cycles, budget.threshold);
+        let Self { settings, budget, tracer, graph, queues, scratch } = self;
+        let mut wave = Wave {
+            simd,
+            queues,
+            seeds,
+            scratch,
+            recorder,
+            max_cycles: settings.max_cycles,
+            threshold: budget.threshold,
+            held: Vec::new(),
+            side_exits: Vec::new(),
+            effort: Effort::default(),
+        };
         let (mut tables, mut visits) = (Vec::new(), Vec::new());
         while let Some(state) = wave.queues.next(&mut tables) {
             visits.resize(graph.vertices.len(), 0);
@@ -151,7 +175,12 @@ impl<'a, 't> Lanes<'a, 't> {
                 graph.add_turn(state, &tracer.tape.borrow(), result);
                 budget.pay_for_tracing(tracer.memory_size());
                 let queue = wave.queues.room(&graph.vertices, state, held.lanes());
-                simd.append(Columns::of(&held), &held.all(), ColumnOperand::first(held.width()), queue);
+                simd.append(
+                    &Columns::new(&held, &[]),
+                    &held.all(),
+                    ColumnOperand::first(held.width()),
+                    queue,
+                );
                 wave.queues.pool.recycle(held);
             }
         }

@@ -63,7 +63,7 @@ impl ColumnStep {
     /// What it costs, if copying a column costs 1.
     pub fn weight(&self) -> u16 {
         match self {
-            Self::Apply(NumberOp::Divide, ..) => 12,
+            Self::Apply(NumberOp::Divide, ..) => 3,
             Self::Sample(..) => 6,
             Self::Apply(..) => 1,
         }

@@ -3,35 +3,34 @@
 use super::pack::{LARGEST, Pack};
 use crate::program::set_bits;
 
-/// Some of a table's lanes: a bit for each, and a byte for each row.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Selection(pub [u8; LaneTable::ROWS]);
+/// A bit for each lane of a table, and a byte for each row.
+pub type LaneMask = [u8; LaneTable::ROWS];
 
-impl Selection {
-    pub const NONE: Self = Self([0; _]);
+/// Some of a table's lanes.
+pub struct Selection<'m> {
+    pub mask: &'m LaneMask,
+    pub count: usize,
+}
 
-    /// Each row in which any lane is chosen, and its lanes.
+impl<'m> Selection<'m> {
     #[inline(always)]
-    pub fn rows(&self) -> impl Iterator<Item = (usize, u8)> + Clone {
-        let mut rows = 0u64;
-        for (index, &bytes) in self.0.as_chunks().0.iter().enumerate() {
-            // Sets the top bit of each byte that is not zero, and multiplies those bits together into one byte.
-            const LOW: u64 = 0x7f7f_7f7f_7f7f_7f7f;
-            let bytes = u64::from_le_bytes(bytes);
-            rows |= ((((bytes & LOW) + LOW) | bytes) & !LOW).wrapping_mul(0x0002_0408_1020_4081) >> 56
-                << (8 * index);
-        }
-        set_bits(rows).map(usize::from).map(|row| (row, self.0[row % LaneTable::ROWS]))
+    pub fn new(mask: &'m LaneMask) -> Self {
+        let words = mask.as_chunks().0.iter();
+        Self { mask, count: words.map(|&bytes| u64::from_ne_bytes(bytes).count_ones() as usize).sum() }
     }
 
+    /// The number of each lane, in order.
     #[inline(always)]
-    pub fn count(&self) -> usize {
-        self.0.as_chunks().0.iter().map(|&bytes| u64::from_ne_bytes(bytes).count_ones() as usize).sum()
+    pub fn lanes(&self) -> impl Iterator<Item = usize> {
+        self.mask.as_chunks().0.iter().enumerate().flat_map(|(word, &bytes)| {
+            set_bits(u64::from_le_bytes(bytes)).map(move |bit| 64 * word + usize::from(bit))
+        })
     }
 }
 
 pub struct LaneTable {
     /// The columns, one after another, each `stride` packs long. Lanes past the last hold anything.
+    /// There is room to read [`Self::ROWS`] packs from the start of any column.
     packs: Box<[Pack]>,
     stride: usize,
     width: usize,
@@ -67,34 +66,39 @@ impl LaneTable {
     }
 
     #[inline(always)]
-    pub fn all(&self) -> Selection {
-        let mut all = Selection::NONE;
-        for (word, bytes) in all.0.as_chunks_mut().0.iter_mut().enumerate() {
-            let missing = (64 * (word + 1)).saturating_sub(self.lanes);
-            *bytes = u64::MAX.unbounded_shr(missing as u32).to_le_bytes();
-        }
-        all
+    pub fn all(&self) -> Selection<'static> {
+        static FIRST: [LaneMask; LaneTable::LANES + 1] = {
+            let (mut masks, mut lane) = ([[0; _]; _], 0);
+            while lane < LaneTable::LANES {
+                masks[lane + 1] = masks[lane];
+                masks[lane + 1][lane / Pack::LANES] |= 1 << (lane % Pack::LANES);
+                lane += 1;
+            }
+            masks
+        };
+        Selection { mask: &FIRST[self.lanes], count: self.lanes }
     }
 
+    /// All its packs, and the distance between two columns.
     #[inline(always)]
-    pub fn column(&self, index: usize) -> &[Pack] {
-        &self.packs[index * self.stride..][..self.height()]
+    pub fn packs(&self) -> (&[Pack], usize) {
+        (&self.packs, self.stride)
     }
 
     /// A column, lane by lane.
     #[inline(always)]
     pub fn numbers(&self, index: usize) -> &[u32] {
-        &bytemuck::cast_slice(self.column(index))[..self.lanes]
+        &bytemuck::cast_slice(&self.packs[index * self.stride..])[..self.lanes]
     }
 
-    /// Adds `count` lanes, for which the [`TablePool`] has made room. Gives each column from its first new
-    /// lane on, with a pack to spare.
+    /// Adds `count` lanes, for which the [`TablePool`] has made room. Gives the first new lane, and each column with
+    /// a pack to spare.
     #[inline(always)]
-    pub fn grow(&mut self, count: usize) -> impl Iterator<Item = &mut [u32]> {
+    pub fn grow(&mut self, count: usize) -> (usize, impl Iterator<Item = &mut [u32]>) {
         let (first, stride) = (self.lanes, self.stride * Pack::LANES);
         let mut rest: &mut [u32] = bytemuck::cast_slice_mut(&mut self.packs);
         self.lanes += count;
-        (0..self.width).map_while(move |_| rest.split_off_mut(..stride)?.get_mut(first..))
+        (first, (0..self.width).map_while(move |_| rest.split_off_mut(..stride)))
     }
 
     #[inline(always)]
@@ -120,7 +124,7 @@ impl TablePool {
     pub fn table(&mut self, width: usize, lanes: usize) -> LaneTable {
         // An odd stride spreads the columns over the host's cache.
         let stride = LaneTable::stride(lanes) | 1;
-        let length = (width * stride).next_power_of_two();
+        let length = (width * stride + LaneTable::ROWS).next_power_of_two();
         let packs =
             self.0[length.ilog2() as usize].pop().unwrap_or_else(|| vec![Pack::default(); length].into());
         LaneTable { packs, stride, width, lanes: 0, bits: 0 }
@@ -136,7 +140,7 @@ impl TablePool {
     pub fn reserve(&mut self, table: &mut LaneTable, lanes: usize) {
         if table.stride < LaneTable::stride(table.lanes + lanes) {
             let mut larger = self.table(table.width, LaneTable::LANES.min(2 * (table.lanes + lanes)));
-            for (column, target) in larger.grow(table.lanes).enumerate() {
+            for (column, target) in larger.grow(table.lanes).1.enumerate() {
                 target[..table.lanes].copy_from_slice(table.numbers(column));
             }
             larger.note_bits(table.bits);

@@ -139,13 +139,22 @@ impl Tape {
             (Add | Subtract | ShiftRight, _, Some(0)) | (Multiply | Divide, _, Some(1)) => a,
             (Add, Some(0), _) => b,
             (Subtract, ..) if a == b => Term::constant(0),
+            (Subtract, ..) if let Some(rest) = self.other_addend(a, b) => rest,
             (Multiply, _, Some(0)) => Term::constant(0),
             (Max, ..) if self.least_gap(a, b) >= 0 => a,
             (Max, ..) if self.least_gap(b, a) >= 0 => b,
             (Min, ..) if self.least_gap(b, a) >= 0 => a,
             (Min, ..) if self.least_gap(a, b) >= 0 => b,
+            // With its operands in order, an operation is computed once however it is written.
+            (Add | Max | Min, ..) if a.node.0 < b.node.0 => self.node(TapeOp::Apply(operator, b, a)),
             _ => self.node(TapeOp::Apply(operator, a, b)),
         }
+    }
+
+    /// What was added to `addend` to make `sum`, if it was made so. Neither may have an offset.
+    fn other_addend(&self, sum: Term, addend: Term) -> Option<Term> {
+        let TapeOp::Apply(NumberOp::Add, p, q) = self.nodes[sum.node.0].formula else { return None };
+        [(p, q), (q, p)].into_iter().find_map(|(one, other)| (one == addend).then_some(other))
     }
 
     fn node(&mut self, formula: TapeOp) -> Term {
@@ -183,6 +192,11 @@ impl Tape {
             !cfg!(test) || terms.iter().all(|&term| self.value(term).cast_signed() >= 0),
             "a number has wrapped"
         );
+        if let [a, b] = *terms
+            && let Some(simpler) = self.without_a_max(a, b)
+        {
+            return self.first_least(&simpler);
+        }
         let beats = |winner: usize, loser: usize| {
             winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
         };
@@ -195,6 +209,20 @@ impl Tape {
         let losers = rivals.into_iter().filter(|&index| index != winner);
         self.facts.extend(losers.map(|index| (terms[index], terms[winner].shifted((index < winner).into()))));
         winner
+    }
+
+    /// The test `b < a` with a maximum replaced by one operand, if the other cannot change the answer. The fork then
+    /// shows a fact about that operand, which often proves the maximum too.
+    fn without_a_max(&self, a: Term, b: Term) -> Option<[Term; 2]> {
+        let deciding = |term: Term, is_idle: &dyn Fn(Term) -> bool| {
+            let TapeOp::Apply(NumberOp::Max, p, q) = self.nodes[term.node.0].formula else { return None };
+            let (p, q) = (p.shifted(term.offset), q.shifted(term.offset));
+            let is_natural = |term: Term| self.range(term).start() >= &0 && term.offset.cast_signed() >= 0;
+            let kept = |(kept, other)| is_idle(other).then_some(kept);
+            [(p, q), (q, p)].into_iter().filter(|_| is_natural(p) && is_natural(q)).find_map(kept)
+        };
+        let first = deciding(a, &|other| self.least_gap(b, other) >= 0).map(|a| [a, b]);
+        first.or_else(|| deciding(b, &|other| self.least_gap(a, other) > 0).map(|b| [a, b]))
     }
 
     /// Which of `terms` is least in the guiding iteration.
@@ -235,10 +263,14 @@ impl Tape {
             let deeper = |a, b| self.prove_gap(a, b, depth);
             // Only the later node can be made of the other.
             gap = gap.max(match (a.node.0 > b.node.0, self.nodes[a.node.0.max(b.node.0)].formula) {
-                (true, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(p, b) + self.range(q).start(),
+                (true, TapeOp::Apply(NumberOp::Add, p, q)) => {
+                    (deeper(p, b) + self.range(q).start()).max(deeper(q, b) + self.range(p).start())
+                }
                 (true, TapeOp::Apply(NumberOp::Max, p, q)) => deeper(p, b).max(deeper(q, b)),
                 (true, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(p, b).min(deeper(q, b)),
-                (false, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(a, p) - self.range(q).end(),
+                (false, TapeOp::Apply(NumberOp::Add, p, q)) => {
+                    (deeper(a, p) - self.range(q).end()).max(deeper(a, q) - self.range(p).end())
+                }
                 (false, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(a, p).max(deeper(a, q)),
                 _ => gap,
             });

@@ -10,20 +10,19 @@ use super::simd::Simd;
 use super::snapshot::Counts;
 use super::step::{ColumnOperand, LaneColumn, Seeds};
 use super::table::{LaneTable, Selection};
-use crate::program::set_bits;
 use crate::sim::recorder::Recorder;
 use crate::sim::{Cycle, Seen};
 use smallvec::SmallVec;
 
 pub struct Wave<'w, 'a, S> {
-    simd: S,
+    pub simd: S,
     pub queues: &'w mut Queues,
-    seeds: Seeds,
-    scratch: Vec<Scratch>,
-    recorder: &'w mut Recorder<'a>,
-    max_cycles: Cycle,
+    pub seeds: Seeds,
+    pub scratch: &'w mut Vec<Scratch>,
+    pub recorder: &'w mut Recorder<'a>,
+    pub max_cycles: Cycle,
     /// A path is traced once more than this many lanes have come to it.
-    threshold: u32,
+    pub threshold: u32,
     /// For each path that is to be traced, its state and the lanes that wait for it.
     pub held: Vec<(LaneStateId, LaneTable)>,
     /// The indices of the iterations that must be run again, each on its own.
@@ -31,30 +30,15 @@ pub struct Wave<'w, 'a, S> {
     pub effort: Effort,
 }
 
-impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
-    pub fn new(
-        simd: S,
-        queues: &'w mut Queues,
-        seeds: Seeds,
-        recorder: &'w mut Recorder<'a>,
-        max_cycles: Cycle,
-        threshold: u32,
-    ) -> Self {
-        let (scratch, held, side_exits, effort) = Default::default();
-        Self {
-            simd,
-            queues,
-            seeds,
-            scratch,
-            recorder,
-            max_cycles,
-            threshold,
-            held,
-            side_exits,
-            effort,
-        }
-    }
+/// Some lanes of a table that have taken the same path.
+#[derive(Clone, Copy)]
+struct Group<'g> {
+    table: &'g LaneTable,
+    chosen: &'g Selection<'g>,
+    frame: &'g Frame<'g>,
+}
 
+impl<S: Simd> Wave<'_, '_, S> {
     pub fn take_turn(&mut self, graph: &LaneGraph, state: LaneStateId, table: LaneTable) {
         self.effort.turns += table.lanes() as u64;
         let frame = Frame { state, variables: &[], scratch: 0, turns: 0 };
@@ -70,35 +54,22 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
     #[inline(always)]
     fn run_all(&mut self, graph: &LaneGraph, block: BlockId, table: LaneTable, frame: &Frame) {
         let frame = Frame { variables: ColumnOperand::first(table.width()), ..*frame };
-        self.run(graph, block, &table, &table.all(), &frame);
+        self.run(graph, block, Group { table: &table, chosen: &table.all(), frame: &frame });
         self.queues.pool.recycle(table);
     }
 
     #[inline(never)]
-    fn run(
-        &mut self,
-        graph: &LaneGraph,
-        block: BlockId,
-        table: &LaneTable,
-        chosen: &Selection,
-        frame: &Frame,
-    ) {
+    fn run(&mut self, graph: &LaneGraph, block: BlockId, group: Group) {
         self.simd.run(
             #[inline(always)]
-            || self.run_block(graph, block, table, chosen, frame),
+            || self.run_block(graph, block, group),
         )
     }
 
     #[inline(always)]
-    fn run_block(
-        &mut self,
-        graph: &LaneGraph,
-        block: BlockId,
-        table: &LaneTable,
-        chosen: &Selection,
-        frame: &Frame,
-    ) {
-        let (simd, Block { trace, exit }, count) = (self.simd, graph.block(block), chosen.count());
+    fn run_block(&mut self, graph: &LaneGraph, block: BlockId, group: Group) {
+        let Group { table, chosen, frame } = group;
+        let (simd, Block { trace, exit }, count) = (self.simd, graph.block(block), chosen.count);
         let ((steps, operands), variables) = (graph.traces.get(trace), frame.variables);
         // Steps and forks are taken in every lane, chosen or not. If few are, it pays to pack them first.
         // A fork leads to about one more copy of the variables; a copy costs two rows more than it reads.
@@ -117,9 +88,9 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
         }
         for (step, column) in steps.iter().zip(usize::from(frame.scratch) + 1..) {
             let (scratch, unused) = self.scratch.split_at_mut(column);
-            simd.apply(&frame.step(step), Columns { table, scratch }, self.seeds, &mut unused[0]);
+            simd.apply(&frame.step(step), &Columns::new(table, scratch), self.seeds, &mut unused[0]);
         }
-        let columns = Columns { table, scratch: &self.scratch };
+        let columns = &Columns::new(table, self.scratch);
         let mut renamed: SmallVec<[ColumnOperand; 32]>;
         // In their first turn, lanes have nothing to rename.
         let results = if frame.turns == 0 {
@@ -131,25 +102,30 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
         };
         match *exit {
             Exit::Fork(first) => {
-                for (way, chosen) in simd.sort(results, columns, chosen)[..results.len()].iter().enumerate() {
-                    if *chosen != Selection::NONE {
-                        self.run(graph, first.way(way), table, chosen, frame);
+                let mut ways = [[0; _]; _];
+                simd.sort(results, columns, chosen, &mut ways);
+                for (way, mask) in ways[..results.len()].iter().enumerate() {
+                    let chosen = &Selection::new(mask);
+                    if chosen.count > 0 {
+                        self.run(graph, first.way(way), Group { chosen, ..group });
                     }
                 }
             }
             Exit::State(state) => {
                 let next = Frame { state, variables: results, scratch: last, turns: frame.turns + 1 };
                 let turn = graph.vertices[state.index()].turn;
-                let mut stays = next.is_worth_keeping(graph.block(turn), table, count);
                 // A copy would check that the variables fit. One that has not changed is known to.
-                for (operand, &result) in operands.iter().zip(next.variables) {
-                    let is_same =
-                        matches!(operand, ColumnOperand { column: LaneColumn::Variable(_), offset: 0 });
-                    stays = stays && (is_same || simd.fits(result, columns, chosen));
+                let mut stays = next.is_worth_keeping(graph.block(turn), table, count);
+                for (operand, &result) in operands.iter().zip(results) {
+                    if !stays {
+                        break;
+                    }
+                    stays = matches!(operand, ColumnOperand { column: LaneColumn::Variable(_), offset: 0 })
+                        || simd.fits(result, columns, chosen);
                 }
                 if stays {
                     self.effort.turns += count as u64;
-                    self.run(graph, turn, table, chosen, &next);
+                    self.run(graph, turn, Group { frame: &next, ..group });
                 } else {
                     simd.append(columns, chosen, results, self.queues.room(&graph.vertices, state, count));
                 }
@@ -172,17 +148,15 @@ impl<'w, 'a, S: Simd> Wave<'w, 'a, S> {
 
     #[inline(always)]
     fn copy(&mut self, table: &LaneTable, chosen: &Selection, operands: &[ColumnOperand]) -> LaneTable {
-        let mut copy = self.queues.pool.table(operands.len(), chosen.count());
-        self.simd.append(Columns { table, scratch: &self.scratch }, chosen, operands, &mut copy);
+        let mut copy = self.queues.pool.table(operands.len(), chosen.count);
+        self.simd.append(&Columns::new(table, self.scratch), chosen, operands, &mut copy);
         self.effort.packs += (table.height() * operands.len()) as u64;
         copy
     }
 
     fn side_exit(&mut self, table: &LaneTable, chosen: &Selection) {
-        for (row, chosen) in chosen.rows() {
-            self.side_exits
-                .extend(set_bits(chosen.into()).map(|lane| table.column(0)[row].0[usize::from(lane)]));
-        }
+        let indices = table.numbers(0);
+        chosen.lanes().for_each(|lane| self.side_exits.push(indices[lane]));
     }
 
     /// `ended` has the columns of [`super::tracer::TurnResult::End`].
