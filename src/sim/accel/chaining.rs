@@ -8,8 +8,9 @@
 
 use super::fusion::FusedProgram;
 use crate::cpu::{Kernel, Step, kernel};
-use crate::program::{FaultKind, Fence, Instruction, Op, Pc};
-use crate::sim::machine::{Demand, Pipeline, Scoreboard};
+use crate::program::{Fence, Instruction, Op, Pc};
+use crate::sim::Number;
+use crate::sim::machine::{Demand, Pipeline, PipelineOutput, PipelineSegment, Scoreboard, TimedMemory};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -38,6 +39,33 @@ struct Link {
     instructions: u32,
 }
 
+impl ChainedBlock {
+    #[inline(always)]
+    fn link_to(&self, to: Counters) -> Option<&Link> {
+        self.links.iter().flatten().find(|link| link.to == to)
+    }
+}
+
+impl Link {
+    /// Counts the block that has just run, and returns the next.
+    #[inline(always)]
+    fn follow(&self, scoreboard: &mut Scoreboard, segment: &mut PipelineSegment) -> ChainedBlockId {
+        scoreboard.clock += self.cycles;
+        segment.instructions += self.instructions;
+        self.next
+    }
+}
+
+/// Why links cannot be followed any further, and at which block.
+enum Stop {
+    /// The pipeline would pause in it.
+    Pause(ChainedBlockId),
+    /// Its arithmetic has run, and its last instruction is of a rarer kind, faults, or has no link yet.
+    Last(ChainedBlockId),
+    /// Its branch has gone a way that has no link yet.
+    Unlinked(ChainedBlockId),
+}
+
 pub struct BlockChains<'a> {
     program: &'a FusedProgram<'a>,
     /// How each of `blocks` starts.
@@ -53,22 +81,43 @@ impl<'a> BlockChains<'a> {
         Self { program, starts: IndexSet::default(), blocks: Vec::new() }
     }
 
-    /// Does as [`Pipeline::resume`] does, for a pipeline that may be `at` a block.
+    /// Does as [`Pipeline::resume`] and [`PipelineOutput::update`] do, for a pipeline that may be `at` a block.
     #[inline(always)]
-    pub fn resume(&mut self, pipeline: &mut Pipeline, at: &mut Option<ChainedBlockId>, value: u64) {
+    pub fn resume(
+        &mut self,
+        pipeline: &mut Pipeline,
+        at: &mut Option<ChainedBlockId>,
+        value: u64,
+        output: &mut PipelineOutput,
+        memory: &mut TimedMemory<impl Number>,
+    ) {
         let program = self.program;
-        if pipeline.in_flight.is_some() || !program.is_fused() {
-            return program.resume(pipeline, value);
+        if at.is_none() && (pipeline.in_flight.is_some() || !program.is_fused()) {
+            program.resume(pipeline, value);
+            return output.update(pipeline, memory);
         }
         pipeline.resume_by(
             value,
             &program.decoded,
             #[inline(always)]
-            |pipeline| match *at {
-                Some(id) => self.run(id, pipeline, at),
-                None => self.enter_or_step(pipeline, at),
+            |pipeline| {
+                let demand = match *at {
+                    Some(id) => match self.follow_links(id, pipeline, at, output, memory) {
+                        Ok(demand) => return Some(demand),
+                        Err(Stop::Pause(id)) => self.leave(id, 0, pipeline, at),
+                        Err(Stop::Last(id)) => self.finish_block(id, pipeline, at),
+                        Err(Stop::Unlinked(id)) => {
+                            *at = self.link(id, (pipeline.cpu.pc, pipeline.cpu.next_pc), pipeline);
+                            None
+                        }
+                    },
+                    None => self.enter_or_step(pipeline, at),
+                };
+                output.set_request(demand.unwrap_or(Demand::Pause), pipeline.access, pipeline.site, memory);
+                demand
             },
         );
+        output.set_segment(&pipeline.segment);
     }
 
     /// Looking for a block is slow, so a pipeline that has left the chains waits for its next segment.
@@ -80,50 +129,76 @@ impl<'a> BlockChains<'a> {
         if at.is_some() { None } else { pipeline.step(&self.program.decoded, false) }
     }
 
+    /// Runs blocks that end in a branch, up to one that ends in a load or a store, whose request goes straight to
+    /// `output`. Each kind has an arm of its own, in which the compiler knows the operation.
     #[inline(always)]
-    fn run(
+    fn follow_links(
+        &self,
+        mut id: ChainedBlockId,
+        pipeline: &mut Pipeline,
+        at: &mut Option<ChainedBlockId>,
+        output: &mut PipelineOutput,
+        memory: &mut TimedMemory<impl Number>,
+    ) -> Result<Demand, Stop> {
+        let (program, Pipeline { cpu, scoreboard, segment, .. }) = (self.program.decoded.program, pipeline);
+        loop {
+            let block @ ChainedBlock { arithmetic, last, at_last, links } = &self.blocks[id.0 as usize];
+            if segment.instructions + arithmetic.len() as u32 >= Pipeline::PAUSE_AFTER {
+                return Err(Stop::Pause(id));
+            }
+            arithmetic.iter().for_each(|(kernel, instruction)| kernel(cpu, instruction));
+            (cpu.pc, cpu.next_pc) = *at_last;
+            macro_rules! request {
+                ($op:expr, $link:expr) => {{
+                    let access =
+                        cpu.access(program, &Instruction { op: $op, ..*last }).or(Err(Stop::Last(id)))?;
+                    let demand = Demand::of(&access);
+                    output.set_request(demand, access, cpu.site(program), memory);
+                    *at = Some($link.follow(scoreboard, segment));
+                    return Ok(demand);
+                }};
+            }
+            // An access has only one way out.
+            match (last.op, &links[0]) {
+                (op @ Op::Load { .. }, Some(link)) => request!(op, link),
+                (op @ Op::Store(_), Some(link)) => request!(op, link),
+                (Op::Branch { test, annul, target }, _) => {
+                    cpu.decide(program, test, last.rs1, annul, target);
+                    let link = block.link_to((cpu.pc, cpu.next_pc));
+                    id = link.ok_or(Stop::Unlinked(id))?.follow(scoreboard, segment);
+                }
+                _ => return Err(Stop::Last(id)),
+            }
+        }
+    }
+
+    /// Runs the last instruction of a block, whatever it is.
+    #[inline(never)]
+    fn finish_block(
         &mut self,
         id: ChainedBlockId,
         pipeline: &mut Pipeline,
         at: &mut Option<ChainedBlockId>,
     ) -> Option<Demand> {
-        let (program, block) = (self.program.decoded.program, &self.blocks[id.0 as usize]);
-        if pipeline.segment.instructions + block.arithmetic.len() as u32 >= Pipeline::PAUSE_AFTER {
-            return self.leave(id, 0, pipeline, at);
-        }
-        let (cpu, last) = (&mut pipeline.cpu, &block.last);
-        block.arithmetic.iter().for_each(|(kernel, instruction)| kernel(cpu, instruction));
-        (cpu.pc, cpu.next_pc) = block.at_last;
-        // The commonest kinds have arms of their own, in which the compiler knows the operation.
-        let outcome = match last.op {
-            Op::Branch { test, annul, target } => {
-                cpu.decide(program, test, last.rs1, annul, target);
-                Some(None)
+        let (program, block, cpu) =
+            (self.program.decoded.program, &self.blocks[id.0 as usize], &mut pipeline.cpu);
+        let (demand, to) = match cpu.step(program) {
+            Ok(Step::Private | Step::Fence(Fence::NONE)) => (None, (cpu.pc, cpu.next_pc)),
+            Ok(Step::Fence(fence)) => {
+                pipeline.site = block.at_last.0;
+                (Some(Demand::Fence(fence)), (cpu.pc, cpu.next_pc))
             }
-            op @ Op::Load { .. } => {
-                demand_of(cpu.access(program, &Instruction { op, ..*last }).map(Step::Access), pipeline)
+            Ok(Step::Access(access)) => {
+                (pipeline.access, pipeline.site) = (access, cpu.site(program));
+                (Some(Demand::of(&access)), (cpu.next_pc, cpu.next_pc.next()))
             }
-            op @ Op::Store(_) => {
-                demand_of(cpu.access(program, &Instruction { op, ..*last }).map(Step::Access), pipeline)
-            }
-            _ => demand_of(cpu.step(program), pipeline),
+            // A halt or a fault has changed no register, so the plain pipeline can run the instruction again.
+            Ok(Step::Halted) | Err(_) => return self.leave(id, block.arithmetic.len(), pipeline, at),
         };
-        // A halt or a fault has changed no register, so the plain pipeline can run the instruction again.
-        let Some(demand) = outcome else { return self.leave(id, block.arithmetic.len(), pipeline, at) };
-        let mut to = (pipeline.cpu.pc, pipeline.cpu.next_pc);
-        if demand.is_some_and(Demand::is_access) {
-            (to, pipeline.site) = ((to.1, to.1.next()), pipeline.cpu.site(program));
-        } else if demand.is_some() {
-            pipeline.site = block.at_last.0;
-        }
-        match block.links.iter().flatten().find(|link| link.to == to) {
-            Some(link) => {
-                pipeline.scoreboard.clock += link.cycles;
-                pipeline.segment.instructions += link.instructions;
-                *at = Some(link.next);
-            }
-            None => *at = self.link(id, to, pipeline),
-        }
+        *at = match block.link_to(to) {
+            Some(link) => Some(link.follow(&mut pipeline.scoreboard, &mut pipeline.segment)),
+            None => self.link(id, to, pipeline),
+        };
         demand
     }
 
@@ -146,7 +221,8 @@ impl<'a> BlockChains<'a> {
         Some(next)
     }
 
-    /// Gives `pipeline` its own scoreboard again, after `ran` instructions of a block, and takes a plain step.
+    /// Gives `pipeline` its own scoreboard again, after `ran` instructions of a block, and takes a plain step
+    /// unless it must pause.
     #[cold]
     fn leave(
         &self,
@@ -158,6 +234,9 @@ impl<'a> BlockChains<'a> {
         pipeline.scoreboard = self.scoreboard_after(id, ran).delayed(pipeline.scoreboard.clock);
         pipeline.segment.instructions += ran as u32;
         *at = None;
+        if pipeline.segment.instructions == Pipeline::PAUSE_AFTER {
+            return Some(Demand::Pause);
+        }
         pipeline.step(&self.program.decoded, false)
     }
 
@@ -186,20 +265,6 @@ impl<'a> BlockChains<'a> {
             self.blocks.push(ChainedBlock { arithmetic, last: code(at_last.0), at_last, links: [None; 2] });
         }
         Some(ChainedBlockId(index as u32))
-    }
-}
-
-/// The demand that a step makes, if any. Returns `None` if it is a halt or a fault.
-#[inline(always)]
-fn demand_of(step: Result<Step, FaultKind>, pipeline: &mut Pipeline) -> Option<Option<Demand>> {
-    match step.ok()? {
-        Step::Private | Step::Fence(Fence::NONE) => Some(None),
-        Step::Fence(fence) => Some(Some(Demand::Fence(fence))),
-        Step::Access(access) => {
-            pipeline.access = access;
-            Some(Some(Demand::of(&access)))
-        }
-        Step::Halted => None,
     }
 }
 

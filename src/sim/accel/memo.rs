@@ -125,8 +125,7 @@ impl<'a> MemoTable<'a> {
             return next;
         }
         let (pipeline, block) = &mut self.live[core.index()];
-        self.chains.resume(pipeline, block, value);
-        self.entries[core.index()].output.update(pipeline, memory);
+        self.chains.resume(pipeline, block, value, &mut self.entries[core.index()].output, memory);
         PipelineId(core.index() as u32)
     }
 

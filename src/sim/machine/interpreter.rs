@@ -2,11 +2,11 @@
 
 use super::memory::{MemoryIndex, TimedMemory};
 use super::observation::Observer;
-use super::pipeline::{DecodedProgram, Pipeline, PipelineSegment};
+use super::pipeline::{DecodedProgram, Demand, Pipeline, PipelineSegment};
 use super::system::IssuedAccess;
 use crate::cpu::Start;
 use crate::model::Model;
-use crate::program::CoreId;
+use crate::program::{Access, CoreId, Pc};
 use crate::sim::Number;
 
 /// Names the state of a pipeline that is stopped at a demand.
@@ -22,15 +22,32 @@ pub struct PipelineOutput {
 }
 
 impl PipelineOutput {
-    /// Copies field by field, because a wide read of what the pipeline has just written stalls the host.
     #[inline(always)]
     pub fn update(&mut self, pipeline: &Pipeline, memory: &mut TimedMemory<impl Number>) {
-        let (Self { request, segment }, Pipeline { access, segment: new, .. }) = (self, pipeline);
+        self.set_segment(&pipeline.segment);
+        self.set_request(pipeline.segment.demand, pipeline.access, pipeline.site, memory);
+    }
+
+    /// Copies field by field, because a wide read of what the pipeline has just written stalls the host.
+    #[inline(always)]
+    pub fn set_segment(&mut self, new: &PipelineSegment) {
+        let segment = &mut self.segment;
         (segment.cycles, segment.instructions) = (new.cycles, new.instructions);
         (segment.demand, segment.depends, segment.tag) = (new.demand, new.depends, new.tag);
-        (request.access, request.site) = (*access, pipeline.site);
-        let is_access = new.demand.is_access();
-        request.location = if is_access { memory.locate(access.address()) } else { MemoryIndex::default() };
+    }
+
+    #[inline(always)]
+    pub fn set_request(
+        &mut self,
+        demand: Demand,
+        access: Access,
+        site: Pc,
+        memory: &mut TimedMemory<impl Number>,
+    ) {
+        let request = &mut self.request;
+        (request.access, request.site) = (access, site);
+        request.location =
+            if demand.is_access() { memory.locate(access.address()) } else { MemoryIndex::default() };
     }
 }
 

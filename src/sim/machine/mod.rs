@@ -45,7 +45,7 @@ pub use memory::{MemoryIndex, Overwrite, TimedMemory, WriteHistory};
 pub use mode::Mode;
 pub use observation::{Observation, Observer};
 pub use order::{EntryStage, LoadStoreQueue};
-pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, Tags};
+pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, PipelineSegment, Tags};
 pub use schedule::{LinearScan, NextTurn, TurnScheduler, next_turn};
 pub use scoreboard::{Cost, Scoreboard};
 pub use system::{IssuedAccess, MemorySystem, SharedStore};

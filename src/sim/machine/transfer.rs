@@ -95,8 +95,7 @@ impl<N: Number, P: Pipelines> Turn<'_, '_, N, P> {
         is_waiting: bool,
     ) -> Grant<N> {
         let (config, system) = (self.config, &mut *self.system);
-        let jitter =
-            if is_waiting { Cycle(self.rng.up_to(config.chance.jitter)) } else { Cycle::ZERO };
+        let jitter = if is_waiting { Cycle(self.rng.up_to(config.chance.jitter)) } else { Cycle::ZERO };
         let queue = &mut system.memory.lines[request.location.line as usize].queue;
         if queue.free_at > now {
             // The line will come from the core that is ahead in the queue.

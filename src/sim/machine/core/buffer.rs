@@ -240,9 +240,8 @@ impl<N: Number> TimedCore<N> {
         let (rng, chance) = (&mut turn.rng, turn.config.chance);
         let stalls = chance.stall_every > 0 && rng.up_to(chance.stall_every - 1).is_below(1.into());
         let stall = if stalls { rng.log_uniform(chance.stall).times(2) } else { N::ZERO };
-        self.queue.entries[index].due = self.now.next()
-            + Cycle::of(turn.config.tree.level)
-            + Cycle(rng.up_to(chance.jitter).plus(stall));
+        self.queue.entries[index].due =
+            self.now.next() + Cycle::of(turn.config.tree.level) + Cycle(rng.up_to(chance.jitter).plus(stall));
         None
     }
 }

@@ -54,8 +54,8 @@ impl<N: Number> TimedCore<N> {
         if self.due != Cycle::NEVER {
             // A thread that retook a lock in the cycle in which it freed it would starve the one that it woke.
             let is_retaking = self.pending.request.access.role == Role::Acquire;
-            let delay = is_retaking
-                .then(|| Cycle::of(2u64) + Cycle(turn.rng.up_to(turn.config.chance.jitter)));
+            let delay =
+                is_retaking.then(|| Cycle::of(2u64) + Cycle(turn.rng.up_to(turn.config.chance.jitter)));
             self.wait(delay.map_or(self.due, |delay| self.due + delay), Account::Barrier, turn);
             return self.sleep();
         }
