@@ -2,6 +2,7 @@
 
 use super::step::{ColumnOperand, ColumnStep, LaneColumn};
 use super::tape::{Tape, TapeOp, Term};
+use crate::sim::NumberOp;
 use std::ops::Range;
 
 /// Computes some results from a state's variables, which it leaves as they are.
@@ -74,9 +75,9 @@ impl TraceCompiler<'_> {
     fn compile(&mut self, formula: TapeOp) -> Option<LaneColumn> {
         let step = match formula {
             TapeOp::Input(column) => return Some(column),
+            TapeOp::Apply(NumberOp::Divide, _, b) if b.as_constant().is_none() => return None,
             TapeOp::Apply(operator, a, b) => ColumnStep::Apply(operator, self.operand(a)?, self.operand(b)?),
-            TapeOp::Bits { .. } => return None,
-            TapeOp::Sample(draws, uniform) => ColumnStep::Sample(self.operand(draws)?, uniform),
+            TapeOp::Sample(draws, choices) => ColumnStep::Sample(self.operand(draws)?, choices),
         };
         self.steps.push(step);
         Some(LaneColumn::Scratch(u8::try_from(self.steps.len()).ok()?.into()))
@@ -86,7 +87,6 @@ impl TraceCompiler<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::number::NumberOp;
     use crate::sim::random::Rng;
 
     #[test]
@@ -97,9 +97,8 @@ mod tests {
         let [fits, may_not] =
             [100, 200].map(|by| tape.apply(NumberOp::Multiply, variable, Term::constant(by)));
         let shrunk = tape.apply(NumberOp::Divide, may_not, Term::constant(1000));
-        let bits = tape.draw(variable);
         assert!(CompiledTraces::default().add(&tape, &[fits]).is_some());
-        for term in [may_not, shrunk, bits, variable.shifted(1 << 32)] {
+        for term in [may_not, shrunk, variable.shifted(1 << 32)] {
             assert!(CompiledTraces::default().add(&tape, &[fits, term]).is_none(), "{term:?}");
         }
     }

@@ -4,8 +4,8 @@
 //! if interval analysis, with the differences that earlier comparisons imply, can prove its result.
 
 use super::pack::LARGEST;
-use super::step::{LaneColumn, Uniform};
-use crate::sim::{Number, NumberOp, Rng, wyrand};
+use super::step::LaneColumn;
+use crate::sim::{Number, NumberOp, Rng};
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
@@ -47,12 +47,8 @@ pub enum TapeOp {
     /// What the lane held when the turn began.
     Input(LaneColumn),
     Apply(NumberOp, Term, Term),
-    /// The bits of the draw with this number, times `used`. Only a `Sample` of them fits in a lane.
-    Bits {
-        draws: Term,
-        used: u64,
-    },
-    Sample(Term, Uniform),
+    /// The draw with this number, from so many choices.
+    Sample(Term, u32),
 }
 
 pub struct TapeNode {
@@ -102,9 +98,9 @@ impl Tape {
         self.push(TapeNode { formula, value: value.into(), least: 0, most: LARGEST.into() })
     }
 
-    /// The bits of the draw whose number is `draws`.
-    pub fn draw(&mut self, draws: Term) -> Term {
-        self.node(TapeOp::Bits { draws, used: 1 })
+    /// The draw whose number is `draws`.
+    pub fn draw(&mut self, draws: Term, choices: u32) -> Term {
+        if choices == 1 { Term::constant(0) } else { self.node(TapeOp::Sample(draws, choices)) }
     }
 
     fn push(&mut self, node: TapeNode) -> Term {
@@ -143,44 +139,35 @@ impl Tape {
             (Add | Subtract | ShiftRight, _, Some(0)) | (Multiply | Divide, _, Some(1)) => a,
             (Add, Some(0), _) => b,
             (Subtract, ..) if a == b => Term::constant(0),
-            (Multiply | And, _, Some(0)) | (MultiplyHigh, _, Some(1)) => Term::constant(0),
+            (Subtract, ..) if let Some(rest) = self.other_addend(a, b) => rest,
+            (Multiply, _, Some(0)) => Term::constant(0),
             (Max, ..) if self.least_gap(a, b) >= 0 => a,
             (Max, ..) if self.least_gap(b, a) >= 0 => b,
             (Min, ..) if self.least_gap(b, a) >= 0 => a,
             (Min, ..) if self.least_gap(a, b) >= 0 => b,
-            (_, _, Some(constant)) if let Some(uniform) = self.as_sample(operator, a, constant) => uniform,
+            // With its operands in order, an operation is computed once however it is written.
+            (Add | Max | Min, ..) if a.node.0 < b.node.0 => self.node(TapeOp::Apply(operator, b, a)),
             _ => self.node(TapeOp::Apply(operator, a, b)),
         }
     }
 
-    /// What [`Draw`](crate::sim::random::Draw) does to `bits`, in a form that needs no wide column.
-    fn as_sample(&mut self, operator: NumberOp, bits: Term, constant: u64) -> Option<Term> {
-        let (TapeOp::Bits { draws, used }, 0) = (self.nodes[bits.node.0].formula, bits.offset) else {
-            return None;
-        };
-        let mut sample = |used, choices| self.node(TapeOp::Sample(draws, Uniform { used, choices }));
-        Some(match operator {
-            NumberOp::Multiply => self.node(TapeOp::Bits { draws, used: used.wrapping_mul(constant) }),
-            NumberOp::MultiplyHigh => sample(used, constant.try_into().ok()?),
-            NumberOp::And if constant <= u16::MAX.into() => {
-                let lowest = sample(used << 48, 1 << 16);
-                self.apply(NumberOp::And, lowest, Term::constant(constant))
-            }
-            _ => return None,
-        })
+    /// What was added to `addend` to make `sum`, if it was made so. Neither may have an offset.
+    fn other_addend(&self, sum: Term, addend: Term) -> Option<Term> {
+        let TapeOp::Apply(NumberOp::Add, p, q) = self.nodes[sum.node.0].formula else { return None };
+        [(p, q), (q, p)].into_iter().find_map(|(one, other)| (one == addend).then_some(other))
     }
 
     fn node(&mut self, formula: TapeOp) -> Term {
         if let Some(known) = self.nodes.iter().position(|node| node.formula == formula) {
             return Term { node: NodeId(known), offset: 0 };
         }
-        let bits = |draws| wyrand(self.rng.0, self.value(draws));
         let (value, (least, most)) = match formula {
             TapeOp::Apply(operator, a, b) => {
                 (operator.of(self.value(a), self.value(b)), self.bounds(operator, a, b))
             }
-            TapeOp::Bits { draws, used } => (bits(draws).wrapping_mul(used), (0, u64::MAX.into())),
-            TapeOp::Sample(draws, uniform) => (uniform.of(bits(draws)), (0, i128::from(uniform.choices) - 1)),
+            TapeOp::Sample(draws, choices) => {
+                (self.rng.nth(self.value(draws), choices), (0, i128::from(choices) - 1))
+            }
             TapeOp::Input(_) => unreachable!("an input comes with its value"),
         };
         self.push(TapeNode { formula, value, least, most })
@@ -194,10 +181,8 @@ impl Tape {
             NumberOp::Max => (a_least.max(b_least), a_most.max(b_most)),
             NumberOp::Min => (a_least.min(b_least), a_most.min(b_most)),
             NumberOp::Multiply => (0, a_most.saturating_mul(b_most).min(u64::MAX.into())),
-            NumberOp::MultiplyHigh => (0, b_most - 1),
             NumberOp::Divide => (0, a_most / b_least),
             NumberOp::ShiftRight => (0, a_most),
-            NumberOp::And => (0, b_most),
         }
     }
 
@@ -207,6 +192,11 @@ impl Tape {
             !cfg!(test) || terms.iter().all(|&term| self.value(term).cast_signed() >= 0),
             "a number has wrapped"
         );
+        if let [a, b] = *terms
+            && let Some(simpler) = self.without_a_max(a, b)
+        {
+            return self.first_least(&simpler);
+        }
         let beats = |winner: usize, loser: usize| {
             winner != loser && self.least_gap(terms[loser], terms[winner]) >= i128::from(winner > loser)
         };
@@ -219,6 +209,20 @@ impl Tape {
         let losers = rivals.into_iter().filter(|&index| index != winner);
         self.facts.extend(losers.map(|index| (terms[index], terms[winner].shifted((index < winner).into()))));
         winner
+    }
+
+    /// The test `b < a` with a maximum replaced by one operand, if the other cannot change the answer. The fork then
+    /// shows a fact about that operand, which often proves the maximum too.
+    fn without_a_max(&self, a: Term, b: Term) -> Option<[Term; 2]> {
+        let deciding = |term: Term, is_idle: &dyn Fn(Term) -> bool| {
+            let TapeOp::Apply(NumberOp::Max, p, q) = self.nodes[term.node.0].formula else { return None };
+            let (p, q) = (p.shifted(term.offset), q.shifted(term.offset));
+            let is_natural = |term: Term| self.range(term).start() >= &0 && term.offset.cast_signed() >= 0;
+            let kept = |(kept, other)| is_idle(other).then_some(kept);
+            [(p, q), (q, p)].into_iter().filter(|_| is_natural(p) && is_natural(q)).find_map(kept)
+        };
+        let first = deciding(a, &|other| self.least_gap(b, other) >= 0).map(|a| [a, b]);
+        first.or_else(|| deciding(b, &|other| self.least_gap(a, other) > 0).map(|b| [a, b]))
     }
 
     /// Which of `terms` is least in the guiding iteration.
@@ -259,10 +263,14 @@ impl Tape {
             let deeper = |a, b| self.prove_gap(a, b, depth);
             // Only the later node can be made of the other.
             gap = gap.max(match (a.node.0 > b.node.0, self.nodes[a.node.0.max(b.node.0)].formula) {
-                (true, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(p, b) + self.range(q).start(),
+                (true, TapeOp::Apply(NumberOp::Add, p, q)) => {
+                    (deeper(p, b) + self.range(q).start()).max(deeper(q, b) + self.range(p).start())
+                }
                 (true, TapeOp::Apply(NumberOp::Max, p, q)) => deeper(p, b).max(deeper(q, b)),
                 (true, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(p, b).min(deeper(q, b)),
-                (false, TapeOp::Apply(NumberOp::Add, p, q)) => deeper(a, p) - self.range(q).end(),
+                (false, TapeOp::Apply(NumberOp::Add, p, q)) => {
+                    (deeper(a, p) - self.range(q).end()).max(deeper(a, q) - self.range(p).end())
+                }
                 (false, TapeOp::Apply(NumberOp::Min, p, q)) => deeper(a, p).max(deeper(a, q)),
                 _ => gap,
             });
