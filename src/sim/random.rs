@@ -47,7 +47,7 @@ impl RngKey {
 }
 
 /// Mixes with Chris Wellons's hash `lowbias32`, and scales to `0..choices`. The last step of that hash changes only
-/// the low bits, which scaling drops, so it is left out.
+/// the low bits, which hardly affect the scaled result, so it is left out.
 #[inline(always)]
 fn sample(stream: u32, counter: u32, choices: u32) -> u32 {
     let bits = stream ^ counter;
@@ -91,7 +91,7 @@ impl SeedStream {
 pub struct Rng<N = u64>(pub N);
 
 impl<N: Number> Rng<N> {
-    /// A number from 0 to `most`, uniformly.
+    /// A number from 0 to `most`, uniformly to within 2⁻³². No setting allows a `most` of `u32::MAX`.
     #[inline(always)]
     pub fn up_to(&mut self, most: u32) -> N {
         self.0.draw(most + 1)

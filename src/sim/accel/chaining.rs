@@ -140,7 +140,8 @@ impl<'a> BlockChains<'a> {
         output: &mut PipelineOutput,
         memory: &mut TimedMemory<impl Number>,
     ) -> Result<Demand, Stop> {
-        let (program, Pipeline { cpu, scoreboard, segment, .. }) = (self.program.decoded.program, pipeline);
+        let (program, Pipeline { cpu, scoreboard, segment, site, .. }) =
+            (self.program.decoded.program, pipeline);
         loop {
             let block @ ChainedBlock { arithmetic, last, at_last, links } = &self.blocks[id.0 as usize];
             if segment.instructions + arithmetic.len() as u32 >= Pipeline::PAUSE_AFTER {
@@ -153,7 +154,9 @@ impl<'a> BlockChains<'a> {
                     let access =
                         cpu.access(program, &Instruction { op: $op, ..*last }).or(Err(Stop::Last(id)))?;
                     let demand = Demand::of(&access);
-                    output.set_request(demand, access, cpu.site(program), memory);
+                    // A later pause or halt is blamed on this site. Nothing reads the pipeline's own access.
+                    *site = cpu.site(program);
+                    output.set_request(demand, access, *site, memory);
                     *at = Some($link.follow(scoreboard, segment));
                     return Ok(demand);
                 }};

@@ -102,7 +102,7 @@ impl<'a, 't> Lanes<'a, 't> {
     /// Runs and records some `iterations`, and returns those that it could not.
     pub fn run(&mut self, iterations: Range<u64>, recorder: &mut Recorder) -> Vec<(u64, Rng)> {
         let (first, count) = (iterations.start, iterations.end - iterations.start);
-        // Lanes have one key, which changes too rarely to be worth dividing a wave.
+        // Lanes have one key. It changes so rarely that a wave with two keys is run one iteration at a time.
         if !RngKey::is_shared(first, iterations.end - 1) {
             let mut stream = SeedStream::new(self.settings.seed, first);
             return iterations.map(|iteration| (iteration, stream.next_iteration())).collect();
