@@ -77,7 +77,8 @@ impl Capacity {
         let latest = used.len() - 1;
         let is_crowded = |level: &CacheLevel| {
             let set = |&line: &u32| lines[line as usize].number % level.sets;
-            used.iter().filter(|line| set(line) == set(&used[latest])).count() > level.ways
+            let own = set(&used[latest]);
+            used.len() > level.ways && used.iter().filter(|line| set(line) == own).count() > level.ways
         };
         let untagged = if self.keeps_tags {
             &used[latest..]

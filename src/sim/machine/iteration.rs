@@ -86,8 +86,12 @@ impl<'a> TimedMachine<'a> {
             if next.buffered.is_none() {
                 scheduler.fast_forward(core, &mut turn, check_at);
             }
+            let writes = turn.system.memory.writes;
             next.take(core, &mut turn);
-            let moves_others = has_threads && threads::follow_up(cores, |_| now, &mut turn);
+            // Only a write can wake a thread, and `exit` is a fault.
+            let moves_others = has_threads
+                && (turn.system.memory.writes != writes || turn.system.fault.is_some())
+                && threads::follow_up(cores, |_| now, &mut turn);
             let moves_others = moves_others | scheduler.follow_up(cores, next, &mut turn, check_at);
             next = scheduler.next(cores, (!moves_others).then_some(next.core), turn.mode());
             last = now;

@@ -277,15 +277,17 @@ impl<N: Number> LoadStoreQueue<N> {
     pub fn forget(&mut self, horizon: Cycle<N>) {
         let (mut excess, mut kept) = (self.entries.len().saturating_sub(Self::KEPT), 0usize);
         for index in 0..self.entries.len() {
-            let entry = self.entries[index];
-            if entry.stage == EntryStage::Performed && (excess > 0 || entry.due < horizon) {
+            let BufferEntry { stage, due, fences, .. } = self.entries[index];
+            if stage == EntryStage::Performed && (excess > 0 || due < horizon) {
                 excess = excess.saturating_sub(1);
-                self.load_floor = self.load_floor.max(entry.due.next());
+                self.load_floor = self.load_floor.max(due.next());
                 if let Some(before) = kept.checked_sub(1) {
-                    self.entries[before].fences |= entry.fences;
+                    self.entries[before].fences |= fences;
                 }
             } else {
-                self.entries[kept] = entry;
+                if kept < index {
+                    self.entries[kept] = self.entries[index];
+                }
                 kept += 1;
             }
         }
