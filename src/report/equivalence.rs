@@ -5,7 +5,7 @@ use super::numbers::{counted, grouped, listed, listed_up_to};
 use super::{Look, Page, Span, json, shortened, style, text};
 use crate::analysis::{Equivalence, OutcomeComparison, Standing, State};
 use crate::pomset::{Buffer, Difference};
-use crate::syntax::single_spaced;
+use crate::syntax::{line_at, single_spaced};
 use serde_json::{Map, Value, json};
 
 const SIDES: [&str; 2] = ["left", "right"];
@@ -46,8 +46,7 @@ impl Equivalence<'_> {
                 let statement = |side: usize| {
                     let (text, range) =
                         (&self.subjects[side].source.text, comparison.unreached[side].clone()?);
-                    let (line, statement) =
-                        (text[..range.start].matches('\n').count() + 1, single_spaced(&text[range]));
+                    let (line, statement) = (line_at(text, range.start), single_spaced(&text[range]));
                     Some(format!("`{}` (line {line} of {})", shortened(&statement, 40), paths[side]))
                 };
                 let text = format!(

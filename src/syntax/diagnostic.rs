@@ -1,5 +1,6 @@
 //! Errors and warnings that point into the text.
 
+use super::line_at;
 use crate::program::{Misread, Misreading};
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::fmt;
@@ -191,7 +192,7 @@ impl Excerpt {
         let marked = at - start..text.floor_char_boundary((span.end as usize).clamp(at, end)) - start;
         let blank_controls = |c: char| if c.is_control() && !c.is_ascii() { '¿' } else { c };
         Self {
-            line: text[..start].matches('\n').count() + 1,
+            line: line_at(text, start).0 as usize,
             column: text[start..at].chars().count() + 1,
             shown: (end - start <= Self::LONGEST_LINE)
                 .then(|| (text[start..end].chars().map(blank_controls).collect(), marked)),

@@ -13,11 +13,13 @@ mod edit;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod imperative;
+mod lines;
 mod litmus;
 mod log;
 mod preprocessor;
 mod query;
 mod site;
+mod splice;
 #[cfg(test)]
 mod tests;
 mod units;
@@ -29,6 +31,7 @@ pub use decode::{Decoded, FILE_LIMIT, decode};
 pub use diagnostic::{Diagnostic, Diagnostics, near_miss};
 pub use edit::{edit, existing_fences, with_slots};
 pub use imperative::{fence_statements, statement_at};
+pub use lines::line_at;
 pub use litmus::riscv_fence;
 pub use log::{HardwareTest, name_in_log, read_log};
 pub use preprocessor::Preprocessing;

@@ -4,10 +4,11 @@ use super::read::{Mnemonics, forms};
 use super::text::{Statement, StatementKind, statements};
 use super::{Assembled, assemble_with_slots};
 use crate::program::{Fence, Instruction, Line, Op, Pc, Program};
+use crate::syntax::lines::LineStarts;
+use crate::syntax::splice::{Splice, spliced_unsorted};
 use crate::syntax::{Edit, Site, Source};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 /// A line with two fences, or one whose mask differs between a macro's uses, cannot be edited as
 /// one fence, and is left out.
@@ -49,7 +50,7 @@ pub fn rewrite(source: &Source, edits: &[(Site, Edit)]) -> String {
     let sites = statements.iter().enumerate().filter_map(|(index, statement)| Some((statement.site?, index)));
     let rewriter = Rewriter {
         text: &source.text,
-        line_starts: [0].into_iter().chain(source.text.match_indices('\n').map(|(at, _)| at + 1)).collect(),
+        line_starts: LineStarts::new(&source.text),
         sites: sites.collect(),
         fences: copies_of_fences(&assembled.parsed.program),
         statements,
@@ -60,22 +61,12 @@ pub fn rewrite(source: &Source, edits: &[(Site, Edit)]) -> String {
         Edit::Replace(fence) => rewriter.replace(site.line, fence),
         Edit::Remove => rewriter.remove(site.line),
     });
-    let mut changes: Vec<_> = changes.collect();
-    changes.sort_by_key(|(range, _)| (range.start, range.end));
-    let (mut edited, mut copied) = (String::new(), 0);
-    for (range, new) in changes {
-        edited.extend([&source.text[copied..range.start.max(copied)], &new]);
-        copied = copied.max(range.end);
-    }
-    edited + &source.text[copied..]
+    spliced_unsorted(&source.text, changes.collect())
 }
-
-/// Some bytes of the text, and what takes their place.
-type Change = (Range<usize>, String);
 
 struct Rewriter<'a> {
     text: &'a str,
-    line_starts: Vec<usize>,
+    line_starts: LineStarts,
     statements: Vec<Statement<'a>>,
     /// The statement that each site follows.
     sites: FxHashMap<Site, usize>,
@@ -84,34 +75,34 @@ struct Rewriter<'a> {
 }
 
 impl Rewriter<'_> {
-    fn insert(&self, site: Site, fence: Fence) -> Option<Change> {
+    fn insert(&self, site: Site, fence: Fence) -> Option<Splice> {
         let index = *self.sites.get(&site)?;
         let indent = self.indent_near(index);
         let line = format!("{indent}{}{}", self.spell(index, fence), self.c_note(site).unwrap_or_default());
         if site.after_label {
             let end = self.statements[index].span.end as usize;
             let rest = self.text[end..].trim_start_matches([' ', '\t']);
-            return Some((end..self.text.len() - rest.len(), format!("\n{line}\n{indent}")));
+            return Some(Splice::replace(end..self.text.len() - rest.len(), format!("\n{line}\n{indent}")));
         }
-        Some(match self.line_starts.get(site.line.0 as usize) {
-            Some(&next) => (next..next, line + "\n"),
-            None => (self.text.len()..self.text.len(), format!("\n{line}")),
+        Some(match self.line_starts.start_after(site.line) {
+            Some(next) => Splice::insert(next, line + "\n"),
+            None => Splice::insert(self.text.len(), format!("\n{line}")),
         })
     }
 
-    fn replace(&self, line: Line, fence: Fence) -> Option<Change> {
+    fn replace(&self, line: Line, fence: Fence) -> Option<Splice> {
         let statement = only_fence(&self.statements, line)?;
         let (_, mask) = statement.head();
         Some(match mask.text {
-            "" => (statement.span.range(), format!("membar {fence}")),
-            _ => (mask.span().range(), fence.to_string()),
+            "" => Splice::replace(statement.span.range(), format!("membar {fence}")),
+            _ => Splice::replace(mask.span().range(), fence.to_string()),
         })
     }
 
-    fn remove(&self, line: Line) -> Option<Change> {
+    fn remove(&self, line: Line) -> Option<Splice> {
         let range = only_fence(&self.statements, line)?.span.range();
         if self.holds_a_place(line) {
-            return Some((range, "nop".into()));
+            return Some(Splice::replace(range, "nop"));
         }
         let before = self.text[..range.start].trim_end_matches([' ', '\t']);
         let after = self.text[range.end..].trim_start_matches([' ', '\t', ';']);
@@ -123,7 +114,7 @@ impl Rewriter<'_> {
             (false, true) => before.len()..end,
             (_, false) => range.start..end,
         };
-        Some((removed, String::new()))
+        Some(Splice::replace(removed, ""))
     }
 
     /// Whether the code needs some instruction where this fence is: in a delay slot, in a stretch
@@ -156,8 +147,7 @@ impl Rewriter<'_> {
     /// The least of the neighbours' indents, since a delay slot's is often one deeper.
     fn indent_near(&self, index: usize) -> String {
         let indents = self.neighbours(index).map(|statement| {
-            let prefix =
-                &self.text[self.line_starts[statement.line.0 as usize - 1]..statement.span.start as usize];
+            let prefix = &self.text[self.line_starts.start_of(statement.line)..statement.span.start as usize];
             let from_tab = prefix.find('\t').map_or(prefix, |tab| &prefix[tab..]);
             from_tab.chars().map(|character| if character == '\t' { '\t' } else { ' ' }).collect::<String>()
         });

@@ -1,6 +1,7 @@
 //! The tokens of a C file, without its comments and preprocessor lines.
 
 use crate::program::Line;
+use crate::syntax::line_at;
 use logos::Logos;
 use std::ops::Range;
 
@@ -74,6 +75,6 @@ impl<'a> CText<'a> {
     }
 
     pub fn line_at(&self, offset: usize) -> Line {
-        Line(1 + self.text.as_bytes()[..offset].iter().filter(|&&byte| byte == b'\n').count() as u32)
+        line_at(self.text, offset)
     }
 }

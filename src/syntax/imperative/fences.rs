@@ -2,12 +2,14 @@
 
 use super::parser::FENCES;
 use super::translate::Gap;
-use super::{LineStarts, build, quoted};
+use super::{build, quoted};
 use crate::program::command::{CommandKind, Phrase};
 use crate::program::{Fence, Op, Pc, Program};
 use crate::syntax::Source;
 use crate::syntax::diagnostic::{Diagnostics, Span};
+use crate::syntax::lines::LineStarts;
 use crate::syntax::site::{Edit, Site, Slots};
+use crate::syntax::splice::{Splice, spliced_unsorted};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -61,9 +63,6 @@ pub fn statement_at(program: &Program, site: Site) -> Option<String> {
     })
 }
 
-/// Some bytes of the text, and what takes their place.
-type Change = (Range<usize>, String);
-
 /// The program with `edits` made. A new fence goes on the line of its statement, so no line moves.
 pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
     let (text, starts) = (&source.text, LineStarts::new(&source.text));
@@ -80,18 +79,11 @@ pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
         // Where two statements end together, the inner one starts later, and its fence must come first.
         statements.into_values().rev().flat_map(|(gap, edits)| changes(text, gap, &edits)).collect::<Vec<_>>()
     });
-    let Ok((_, mut changes)) = changes else { return text.clone() };
-    changes.sort_by_key(|(range, _)| (range.start, range.end));
-    let (mut edited, mut copied) = (String::new(), 0);
-    for (range, new) in changes {
-        edited.extend([&text[copied..range.start.max(copied)], &new]);
-        copied = copied.max(range.end);
-    }
-    edited + &text[copied..]
+    changes.map_or_else(|_| text.clone(), |(_, changes)| spliced_unsorted(text, changes))
 }
 
 /// The changes to one statement. Each edit says whether it is before the statement.
-fn changes(text: &str, gap: Gap<'_>, edits: &[(bool, Edit)]) -> Vec<Change> {
+fn changes(text: &str, gap: Gap<'_>, edits: &[(bool, Edit)]) -> Vec<Splice> {
     let Range { start, end } = gap.statement.range;
     let is_fence = matches!(gap.statement.kind, CommandKind::Fence(_));
     let (mut before, mut after, mut changes) = (String::new(), String::new(), Vec::new());
@@ -102,9 +94,9 @@ fn changes(text: &str, gap: Gap<'_>, edits: &[(bool, Edit)]) -> Vec<Change> {
             Edit::Insert(mask) => after = format!("; {}", fence_statements(mask)),
             Edit::Replace(mask) if is_fence => {
                 is_several = fence_statements(mask).contains(';');
-                changes.push((start..end, fence_statements(mask)));
+                changes.push(Splice::replace(start..end, fence_statements(mask)));
             }
-            Edit::Remove if is_fence && gap.is_bare => changes.push((start..end, "skip".into())),
+            Edit::Remove if is_fence && gap.is_bare => changes.push(Splice::replace(start..end, "skip")),
             Edit::Remove if is_fence => changes.push(removal(text, start..end)),
             Edit::Replace(_) | Edit::Remove => {}
         }
@@ -112,18 +104,18 @@ fn changes(text: &str, gap: Gap<'_>, edits: &[(bool, Edit)]) -> Vec<Change> {
     if gap.is_bare && (is_several || !before.is_empty() || !after.is_empty()) {
         (before, after) = (format!("{{ {before}"), format!("{after} }}"));
     }
-    changes.extend([(start..start, before), (end..end, after)]);
+    changes.extend([Splice::insert(start, before), Splice::insert(end, after)]);
     changes
 }
 
 /// Takes a statement out of a sequence, with the `;` after it. One that has no statement after it on its
 /// line becomes `skip`, so that the sequence is never left empty.
-fn removal(text: &str, statement: Range<usize>) -> Change {
+fn removal(text: &str, statement: Range<usize>) -> Splice {
     let next = text[statement.end..].trim_start_matches([' ', '\t']).strip_prefix(';');
     match next.map(|rest| rest.trim_start_matches([' ', '\t'])) {
         Some(rest) if rest.starts_with(|c: char| c.is_alphabetic() || "_!{(".contains(c)) => {
-            (statement.start..text.len() - rest.len(), String::new())
+            Splice::replace(statement.start..text.len() - rest.len(), "")
         }
-        _ => (statement, "skip".into()),
+        _ => Splice::replace(statement, "skip"),
     }
 }

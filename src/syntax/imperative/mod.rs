@@ -19,9 +19,10 @@ mod translate;
 pub use fences::{edit, existing_fences, fence_statements, statement_at, with_slots};
 
 use super::diagnostic::{Diagnostic, Diagnostics, Span};
+use super::lines::LineStarts;
 use super::{Parsed, Source, single_spaced, vacuity};
 use crate::program::command::{CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
-use crate::program::{Address, Dialect, Image, Line, Location, Origin, Pc, Place, Program, Width};
+use crate::program::{Address, Dialect, Image, Location, Origin, Pc, Place, Program, Width};
 use claims::ClaimReader;
 use headers::{Name, Questioner};
 use layout::Layout;
@@ -138,19 +139,6 @@ fn build<T>(
     let can_block = starts_threads || !tree.locks.is_empty();
     let translation = Some(Arc::new(Translation { source: tree, paths, spawns, can_block }));
     Ok((Parsed { program: Program { translation, ..program }, warnings }, inspected))
-}
-
-/// Finds the line of any offset in a text.
-struct LineStarts(Vec<usize>);
-
-impl LineStarts {
-    fn new(text: &str) -> Self {
-        Self([0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect())
-    }
-
-    fn line(&self, offset: usize) -> Line {
-        Line(self.0.partition_point(|&start| start <= offset) as u32)
-    }
 }
 
 /// A statement on one line and without its comments, cut short if it is long.

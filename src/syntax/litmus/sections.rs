@@ -2,6 +2,7 @@
 
 use crate::program::{CoreId, Line};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use crate::syntax::line_at;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Architecture {
@@ -170,7 +171,7 @@ pub fn split(clean: &str) -> Result<TestParts<'_>, Diagnostic> {
     let rest = after(rest, "}")
         .ok_or_else(|| Diagnostic::error("the initial state has no closing `}`").at(brace.span()))?;
     let rest = after(rest, ";").unwrap_or(rest);
-    let mut table = CodeParser { rest, line: Line(1 + clean[..rest.start].matches('\n').count() as u32) };
+    let mut table = CodeParser { rest, line: line_at(clean, rest.start) };
     let cores = table.heading()?;
     let rows = table.rows(cores)?;
     let name = name.strip_suffix(".litmus").unwrap_or(name);

@@ -12,7 +12,7 @@ mod tests;
 mod tokens;
 
 use super::diagnostic::{Diagnostic, Span, near_miss};
-use super::{Source, single_spaced};
+use super::{Source, line_at, single_spaced};
 use crate::program::Misread;
 use macros::{Defines, Stop};
 use predefined::{PREDEFINED, is_a_compilers};
@@ -121,7 +121,7 @@ impl File<'_> {
     /// Points into the user's file, for a diagnostic about `span` of this one.
     fn place(&self, diagnostic: Diagnostic, span: Span) -> Diagnostic {
         let Some(include) = self.included_at else { return diagnostic.or_at(span) };
-        let line = self.text[..span.start as usize].matches('\n').count() + 1;
+        let line = line_at(self.text, span.start as usize);
         diagnostic.at(include).help(format!("this is at line {line} of {}", self.path))
     }
 }

@@ -11,7 +11,7 @@ use crate::syntax::assembler::object::{
 use crate::syntax::assembler::report::Report;
 use crate::syntax::assembler::text::{Cursor, Statement, is_in_name};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
-use crate::syntax::single_spaced;
+use crate::syntax::{line_at, single_spaced};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use serde::Deserialize;
@@ -113,7 +113,7 @@ impl<'a, 'b> Builder<'a, 'b> {
         let error = Diagnostic::error(format!("`{}` is defined twice", symbol.name));
         match symbol.span {
             Some(first) if first != self.written.span => {
-                let line = self.report.source.text[..first.start as usize].matches('\n').count() + 1;
+                let line = line_at(&self.report.source.text, first.start as usize);
                 error.help(format!("the first definition is on line {line}"))
             }
             _ => error.help("in a macro or a repetition, use a numeric label such as `1:`"),

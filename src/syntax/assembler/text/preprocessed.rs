@@ -2,8 +2,9 @@
 
 use super::names::{WORDS, loose_number};
 use super::scan::{Statement, StatementKind, scan};
-use crate::program::{Dialect, Line, Misread};
+use crate::program::{Dialect, Misread};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use crate::syntax::lines::LineStarts;
 use crate::syntax::preprocessor::{DIRECTIVES, OutputLine, preprocess};
 use crate::syntax::{Site, Source};
 
@@ -21,7 +22,7 @@ pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic
         return Ok((statements, warnings));
     };
     let mut output = preprocess(source, settings)?;
-    let file = LineIndex { text: &source.text, starts: lines(&source.text).map(|line| line.start).collect() };
+    let file = UserFile { text: &source.text, starts: LineStarts::new(&source.text) };
     let mut statements = Vec::new();
     for line in &output.lines {
         let scanned = scan(&line.text).map_err(|error| error.at(line.span))?;
@@ -31,17 +32,12 @@ pub fn statements(source: &Source) -> Result<(Vec<Statement<'_>>, Vec<Diagnostic
     Ok((statements, output.warnings))
 }
 
-struct LineIndex<'a> {
+struct UserFile<'a> {
     text: &'a str,
-    /// Where each line starts.
-    starts: Vec<usize>,
+    starts: LineStarts,
 }
 
-impl LineIndex<'_> {
-    fn line_at(&self, offset: usize) -> Line {
-        Line(self.starts.partition_point(|&start| start <= offset) as u32)
-    }
-
+impl UserFile<'_> {
     /// Moves a statement from its line of output to the text that the line was made from.
     fn place(&self, statement: Statement, line: &OutputLine) -> Statement<'static> {
         let (whole, within) = (line.span.range(), statement.span.range());
@@ -51,7 +47,7 @@ impl LineIndex<'_> {
         // A fence cannot be written into a header, nor into the middle of a macro's expansion.
         let site = statement.site.filter(|site| !line.is_included && (is_verbatim || !site.after_label));
         let placed = |site: Site| Site {
-            line: self.line_at(if site.after_label { start } else { whole.end }),
+            line: self.starts.line(if site.after_label { start } else { whole.end }),
             ..site
         };
         let text = statement.text.into_owned().into();
@@ -59,7 +55,7 @@ impl LineIndex<'_> {
             kind: statement.kind,
             text,
             span,
-            line: self.line_at(start),
+            line: self.starts.line(start),
             is_verbatim,
             site: site.map(placed),
         }
