@@ -240,6 +240,11 @@ impl Access {
         self.bytes.merge(old, new)
     }
 
+    /// Whether this is a `cas` that does not find its expected value in `word`.
+    pub fn is_failed_cas(&self, word: u64) -> bool {
+        matches!(self.action, Action::Atomic(Update::CompareAndSwap { expected, .. }) if word & self.bytes.0 != expected)
+    }
+
     /// A swap without its load.
     pub fn as_store(&self) -> Self {
         Self { action: Action::Store(self.apply(0)), ..*self }

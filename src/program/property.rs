@@ -88,6 +88,17 @@ impl Property {
     /// The most in one program, since each is tested in every state.
     pub const LIMIT: usize = 256;
 
+    /// A property that names no label and tests nothing yet.
+    pub fn new(kind: PropertyKind, text: String) -> Self {
+        Self {
+            kind,
+            text,
+            labels: BTreeSet::new(),
+            condition: Condition::Any(Vec::new()),
+            probes: Vec::new(),
+        }
+    }
+
     /// The locations that it tests.
     pub fn locations<'p>(&'p self, program: &'p Program) -> impl Iterator<Item = &'p Location> {
         self.probes.iter().filter_map(|probe| match probe {

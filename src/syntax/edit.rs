@@ -8,12 +8,14 @@ use std::collections::BTreeMap;
 
 /// The program with an empty `membar` wherever a fence may go. Origins give the original lines.
 pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
-    if source.dialect == Dialect::Litmus {
-        return litmus::with_slots(source);
+    match source.dialect {
+        Dialect::Litmus => litmus::with_slots(source),
+        Dialect::While => imperative::with_slots(source),
+        Dialect::Assembly | Dialect::CompiledC => assembly_with_slots(source),
     }
-    if source.dialect == Dialect::While {
-        return imperative::with_slots(source);
-    }
+}
+
+fn assembly_with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
     let assembled = assembler::assemble_with_slots(source, Mnemonics::Sparc)?;
     let mut copies: BTreeMap<Site, Vec<Pc>> = BTreeMap::new();
     for (site, pc) in assembled.slots {
@@ -26,22 +28,18 @@ pub fn with_slots(source: &Source) -> Result<(Program, Slots), Diagnostics> {
 
 /// The fences written in the file, with their places in `program`, which may have slots.
 pub fn existing_fences(source: &Source, program: &Program) -> Vec<(Site, Fence, Vec<Pc>)> {
-    if source.dialect == Dialect::Litmus {
-        return litmus::existing_fences(program);
+    match source.dialect {
+        Dialect::Litmus => litmus::existing_fences(program),
+        Dialect::While => imperative::existing_fences(source, program),
+        Dialect::Assembly | Dialect::CompiledC => assembler::rewrite::existing_fences(source, program),
     }
-    if source.dialect == Dialect::While {
-        return imperative::existing_fences(source, program);
-    }
-    assembler::rewrite::existing_fences(source, program)
 }
 
 /// The user's text with `edits` made, and all else as it was.
 pub fn edit(source: &Source, edits: &[(Site, Edit)]) -> String {
-    if source.dialect == Dialect::Litmus {
-        return litmus::edit(source, edits);
+    match source.dialect {
+        Dialect::Litmus => litmus::edit(source, edits),
+        Dialect::While => imperative::edit(source, edits),
+        Dialect::Assembly | Dialect::CompiledC => assembler::rewrite::rewrite(source, edits),
     }
-    if source.dialect == Dialect::While {
-        return imperative::edit(source, edits);
-    }
-    assembler::rewrite::rewrite(source, edits)
 }

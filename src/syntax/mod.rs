@@ -161,6 +161,19 @@ pub fn single_spaced(text: &str) -> String {
     line
 }
 
+/// The length of the `(* *)` comment that opens `text`, unless it never ends. As in herd, comments nest.
+fn comment_length(text: &str) -> Option<usize> {
+    let (mut depth, mut index) = (0, 0);
+    loop {
+        match text.as_bytes().get(index..index + 2)? {
+            b"(*" => (depth, index) = (depth + 1, index + 2),
+            b"*)" if depth == 1 => return Some(index + 2),
+            b"*)" => (depth, index) = (depth - 1, index + 2),
+            _ => index += 1,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Parsed {
     pub program: Program,

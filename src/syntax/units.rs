@@ -5,6 +5,7 @@
 
 use super::assembler::is_in_name;
 use super::global_names;
+use super::preprocessor::quoted_length;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -77,15 +78,7 @@ fn name_spans(text: &str) -> Vec<Range<usize>> {
         let length = match first {
             '!' if !rest.starts_with("!=") => rest.find('\n').unwrap_or(rest.len()),
             '/' if rest.starts_with("/*") => rest.find("*/").unwrap_or(rest.len()),
-            '"' => {
-                let mut is_escaped = false;
-                let closes = |next| {
-                    let was_escaped = is_escaped;
-                    is_escaped = !was_escaped && next == '\\';
-                    !was_escaped && next == '"'
-                };
-                rest[1..].find(closes).map_or(rest.len(), |end| end + 2)
-            }
+            '"' => quoted_length(rest, first),
             '%' | '#' | '@' | '\\' => 1 + rest[1..].find(|next| !is_in_name(next)).unwrap_or(rest.len() - 1),
             _ if is_in_name(first) => {
                 let length = rest.find(|next| !is_in_name(next)).unwrap_or(rest.len());

@@ -2,7 +2,7 @@
 
 use crate::analysis::Subject;
 use crate::model::{Event, EventId, Execution, Objects};
-use crate::program::{Action, CoreId, Role, Threads, Update};
+use crate::program::{CoreId, Role, Threads};
 use crate::report::threads::object_name;
 use rustc_hash::FxHashMap;
 
@@ -96,8 +96,7 @@ impl LibraryCalls {
             let named = other.and_then(|core| self.thread(core, id));
             named.map_or("a thread".into(), |(number, function)| format!("thread {number} ({function})"))
         };
-        let has_failed = matches!(event.access.action, Action::Atomic(Update::CompareAndSwap { expected, .. })
-            if event.found & event.access.bytes.0 != expected);
+        let has_failed = event.access.is_failed_cas(event.found);
         Some(match event.access.role {
             Role::Lock if has_failed => format!("fails to lock {}", object()),
             Role::Begin if event.found == 0 => "starts".into(),

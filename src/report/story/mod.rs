@@ -22,7 +22,7 @@ pub use steps::{Action, ReadFrom, Step};
 
 use crate::analysis::Subject;
 use crate::model::{AnyModel, Edge, EdgeLabel, EventId, Execution, Moment, shortest_cycle};
-use crate::program::{self, Update};
+use crate::program;
 use rustc_hash::FxHashMap;
 use spins::Spins;
 use std::borrow::Cow;
@@ -118,9 +118,7 @@ fn settled_communication(execution: &Execution) -> Vec<Edge> {
 fn with_failed_cas_as_loads(execution: &Execution) -> Cow<'_, Execution> {
     let mut plain = Cow::Borrowed(execution);
     for (index, event) in execution.events.iter().enumerate() {
-        if let program::Action::Atomic(Update::CompareAndSwap { expected, .. }) = event.access.action
-            && event.found & event.access.bytes.0 != expected
-        {
+        if event.access.is_failed_cas(event.found) {
             plain.to_mut().events[index].access.action = program::Action::Load;
         }
     }

@@ -23,7 +23,7 @@ mod unsupported;
 
 pub use check::{lost_with_the_window, reachable, written_registers};
 pub use read::Mnemonics;
-pub use registers::register_named;
+pub use registers::any_register_named;
 pub use text::{annotations_in_c_comments, is_in_name};
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};

@@ -7,7 +7,7 @@ use super::check::written_registers;
 use super::link::{STDOUT_SIZE, STDOUT_TEXT};
 use super::object::{Expression, Segment, SymbolId, Symbols, TLS_END, TLS_START, declared_size};
 use super::read::parse_expression;
-use super::registers::{register_named, unknown_register};
+use super::registers::{any_register_named, unknown_register};
 use super::report::Report;
 use super::text::{Cursor, Token};
 use crate::program::{
@@ -416,11 +416,7 @@ impl QuestionBuilder<'_> {
             return Err(cursor.expected("a register"));
         }
         let name = format!("%{}", cursor.text.trim_start_matches('%').to_ascii_lowercase());
-        let register = match &*name {
-            "%y" => Register::Y,
-            "%ccr" => Register::CCR,
-            _ => register_named(&name).ok_or_else(|| unknown_register(&name).at(cursor.span))?,
-        };
+        let register = any_register_named(&name).ok_or_else(|| unknown_register(&name).at(cursor.span))?;
         cursor.advance();
         Ok(register_location(CoreId::new(number), register, &name))
     }

@@ -30,6 +30,15 @@ pub fn register_named(name: &str) -> Option<Register> {
     name[2..].parse::<u8>().ok().filter(|&number| number < count).map(|number| Register(first + number))
 }
 
+/// [`register_named`], or `%y` or `%ccr`, which hold values but are no ordinary operands. `name` is in lower case.
+pub fn any_register_named(name: &str) -> Option<Register> {
+    match name {
+        "%y" => Some(Register::Y),
+        "%ccr" => Some(Register::CCR),
+        _ => register_named(name),
+    }
+}
+
 pub fn unknown_register(written: &str) -> Diagnostic {
     let error = Diagnostic::error(format!("unknown register `{written}`"));
     let error = if written.ends_with(['8', '9']) { error } else { error.suggest(written, register_names()) };

@@ -1,7 +1,7 @@
 //! Cuts a `.cat` file into tokens.
 
 use super::Span;
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, comment_length};
 use logos::{Lexer, Logos};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Logos)]
@@ -33,18 +33,11 @@ const KEYWORDS: &str = "let rec and when acyclic irreflexive empty show unshow s
     undefined_unless include variant begin end procedure call enum debug match with forall from do try if then \
     else catdep instructions default not";
 
-/// Comments nest. Returns false if this one never ends.
+/// Returns false if the comment never ends.
 fn skip_comment(lexer: &mut Lexer<Kind>) -> bool {
-    let (rest, mut depth, mut at) = (lexer.remainder().as_bytes(), 1, 0);
-    while depth > 0 {
-        match rest.get(at..at + 2) {
-            None => return false,
-            Some(b"(*") => (depth, at) = (depth + 1, at + 2),
-            Some(b"*)") => (depth, at) = (depth - 1, at + 2),
-            Some(_) => at += 1,
-        }
-    }
-    lexer.bump(at);
+    let opening = lexer.span();
+    let Some(length) = comment_length(&lexer.source()[opening.start..]) else { return false };
+    lexer.bump(length - opening.len());
     true
 }
 

@@ -47,8 +47,7 @@ impl ClaimReader<'_, '_> {
     }
 
     fn property(&mut self, kind: PropertyKind, body: Piece<'_>) -> Result<Property, Diagnostic> {
-        let (text, condition) = (single_spaced(body.text), Condition::Any(Vec::new()));
-        let mut property = Property { kind, text, labels: BTreeSet::new(), condition, probes: Vec::new() };
+        let mut property = Property::new(kind, single_spaced(body.text));
         match kind {
             PropertyKind::Terminates => property.text.clear(),
             PropertyKind::Unreachable => self.read_condition(body, &mut property)?,

@@ -21,7 +21,7 @@ pub use fences::{edit, existing_fences, fence_statements, statement_at, with_slo
 use super::diagnostic::{Diagnostic, Diagnostics, Span};
 use super::lines::LineStarts;
 use super::{Parsed, Source, single_spaced, vacuity};
-use crate::program::command::{CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
+use crate::program::command::{Command, CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
 use crate::program::{Address, Dialect, Image, Location, Origin, Pc, Place, Program, Width};
 use claims::ClaimReader;
 use headers::{Name, Questioner};
@@ -139,6 +139,11 @@ fn build<T>(
     let can_block = starts_threads || !tree.locks.is_empty();
     let translation = Some(Arc::new(Translation { source: tree, paths, spawns, can_block }));
     Ok((Parsed { program: Program { translation, ..program }, warnings }, inspected))
+}
+
+/// The part of a command that reports and errors quote.
+fn head(command: &Command) -> Span {
+    Span::new(command.range.start, command.head_end)
 }
 
 /// A statement on one line and without its comments, cut short if it is long.

@@ -1,5 +1,6 @@
 //! The rules that let threads and cells be counted from the text, and registers go without copying.
 
+use super::head;
 use crate::program::command::{Command, CommandKind, Expression, LocalId, Phrase, Target, WhileProgram};
 use crate::syntax::diagnostic::{Diagnostic, Span};
 use std::collections::BTreeSet;
@@ -65,7 +66,7 @@ pub fn check(program: &WhileProgram) -> Result<(), Diagnostic> {
 impl Checker<'_> {
     fn check(&mut self, phrase: Phrase<'_>, mut scope: Scope) -> Result<(), Diagnostic> {
         if let Phrase::Command(command) = phrase {
-            scope.statement = Span::new(command.range.start, command.head_end);
+            scope.statement = head(command);
         }
         self.check_registers(phrase)
             .and_then(|()| check_place(phrase, scope))

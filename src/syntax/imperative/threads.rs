@@ -7,10 +7,11 @@
 //! them to pass their writes up to Nj. The root is left out: a buffer that all threads share is as good
 //! as memory.
 
+use super::head;
 use super::rules::Uses;
 use crate::program::CoreId;
 use crate::program::command::{Command, CommandKind, Phrase};
-use crate::syntax::diagnostic::{Diagnostic, Span};
+use crate::syntax::diagnostic::Diagnostic;
 
 /// How often a thread runs its command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,8 +87,7 @@ impl<'a> Planner<'a> {
         path: Vec<u8>,
     ) -> Result<CoreId, Diagnostic> {
         if self.threads.len() == CoreId::LIMIT {
-            let head = Span::new(command.range.start, command.head_end);
-            return Err(Diagnostic::limit("thread", CoreId::LIMIT).at(head));
+            return Err(Diagnostic::limit("thread", CoreId::LIMIT).at(head(command)));
         }
         let core = CoreId::new(self.threads.len());
         self.threads.push(Thread {

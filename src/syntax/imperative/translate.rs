@@ -11,6 +11,7 @@
 //! a home in memory, through which it is handed over at forks, joins and spawns. Every access but the
 //! program's own has a library [`Role`], and is next to a drain, so that it orders nothing more.
 
+use super::head;
 use super::layout::Layout;
 use super::rules::Uses;
 use super::threads::{Lifetime, Thread, branches};
@@ -104,10 +105,6 @@ pub fn translate<'a>(
     }
     translator.halts();
     Ok(translator.code)
-}
-
-fn head(command: &Command) -> Span {
-    Span::new(command.range.start, command.head_end)
 }
 
 /// Threads, and how they start and end.

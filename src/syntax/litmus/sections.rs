@@ -2,7 +2,7 @@
 
 use crate::program::{CoreId, Line};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
-use crate::syntax::line_at;
+use crate::syntax::{comment_length, line_at};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Architecture {
@@ -132,19 +132,6 @@ pub fn blank_comments(text: &str) -> Result<String, Diagnostic> {
 
 fn is_property(line: &str) -> bool {
     line.trim_start_matches(|c| is_name_char(c) || c == '-').trim_start_matches(' ').starts_with('=')
-}
-
-/// Comments nest.
-fn comment_length(text: &str) -> Option<usize> {
-    let (mut depth, mut index) = (0, 0);
-    loop {
-        match text.as_bytes().get(index..index + 2)? {
-            b"(*" => (depth, index) = (depth + 1, index + 2),
-            b"*)" if depth == 1 => return Some(index + 2),
-            b"*)" => (depth, index) = (depth - 1, index + 2),
-            _ => index += 1,
-        }
-    }
 }
 
 /// Splits a text that has no comments left.

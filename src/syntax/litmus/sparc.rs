@@ -4,7 +4,7 @@ use super::assembly::{Assembly, emit};
 use super::sections::{TestParts, first_word, is_name_char};
 use super::state::{InitialState, is_identifier};
 use crate::program::{Address, CoreId, Instruction, Op, Register, Width};
-use crate::syntax::assembler::register_named;
+use crate::syntax::assembler::any_register_named;
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -12,13 +12,10 @@ use std::collections::BTreeSet;
 /// The register of `0:%o0`. The `%` may be left out.
 pub fn register(name: Piece<'_>) -> Result<Register, Diagnostic> {
     let written = format!("%{}", name.text.trim_start_matches('%').to_ascii_lowercase());
-    let all = (0..=Register::Y.0).map(Register);
-    register_named(&written)
-        .or_else(|| all.clone().find(|register| register.to_string() == written))
-        .ok_or_else(|| {
-            let error = Diagnostic::error(format!("unknown register `{}`", name.text)).at(name.span());
-            error.suggest(&written, all.map(|register| register.to_string()))
-        })
+    any_register_named(&written).ok_or_else(|| {
+        let error = Diagnostic::error(format!("unknown register `{}`", name.text)).at(name.span());
+        error.suggest(&written, (0..=Register::Y.0).map(|number| Register(number).to_string()))
+    })
 }
 
 /// Writes the columns one after another. Each name in an address, or given to `set`, is a variable.

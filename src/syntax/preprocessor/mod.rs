@@ -11,6 +11,8 @@ mod predefined;
 mod tests;
 mod tokens;
 
+pub use tokens::quoted_length;
+
 use super::diagnostic::{Diagnostic, Span, near_miss};
 use super::{Source, line_at, single_spaced};
 use crate::program::Misread;

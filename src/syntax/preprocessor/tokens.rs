@@ -106,8 +106,9 @@ pub fn tokens(mut text: &str) -> Vec<PreprocessingToken> {
     tokens
 }
 
-/// A quote that is never closed, as in a comment's "don't", takes the rest of the line.
-fn quoted_length(text: &str, quote: char) -> usize {
+/// The length of the literal that `quote` opens. One that is never closed, as in a comment's "don't", takes
+/// the rest of `text`.
+pub fn quoted_length(text: &str, quote: char) -> usize {
     let mut is_escaped = false;
     let is_closing = |next: char| {
         let closes = next == quote && !is_escaped;

@@ -560,7 +560,7 @@ impl Running<'_, '_> {
         let (program, core, role) = (self.machine.program, self.core, access.role);
         let found = choice.map_or_else(|| self.load(access.word), |value| access.bytes.place(value));
         access.check_not_freed(found)?;
-        let fails = matches!(access.action, Action::Atomic(Update::CompareAndSwap { expected, .. }) if found & access.bytes.0 != expected);
+        let fails = access.is_failed_cas(found);
         if role == Role::Start {
             if !self.clocks().start_thread(core, access, |word| program.image.region(word.address())) {
                 self.machine.obscurities.insert(Obscurity::ReusedCore(core));

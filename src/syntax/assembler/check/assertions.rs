@@ -26,10 +26,7 @@ const FALLIBLE: [&str; 12] = [
 pub fn count_assertions(program: &Program, symbols: &Symbols) -> usize {
     let routines = |is_wanted: &dyn Fn(&str) -> bool| -> FxHashSet<Pc> {
         let named = symbols.iter().filter(|(_, symbol)| is_wanted(&symbol.name));
-        named
-            .filter_map(|(_, symbol)| Pc::at(symbol.address?, usize::MAX))
-            .filter(|&pc| pc >= program.runtime)
-            .collect()
+        named.filter_map(|(_, symbol)| symbol.pc()).filter(|&pc| pc >= program.runtime).collect()
     };
     let text = || (0..program.runtime.0).map(Pc);
     let calls = |targets: FxHashSet<Pc>| {

@@ -102,7 +102,7 @@ pub fn displaced_entries(annotations: &Annotations, symbols: &Symbols) -> Vec<(P
     let numbered = (0..).map_while(|number| symbols.find(&format!("P{number}")));
     let placed = numbered.filter(|_| annotations.names_cores()).filter_map(|id| {
         let label = symbols.label_of(id).filter(|&label| symbols[label].is_in(Segment::Text))?;
-        Some((Pc::at(symbols[label].address?, usize::MAX)?, symbols[id].name.to_string()))
+        Some((symbols[label].pc()?, symbols[id].name.to_string()))
     });
     placed.collect()
 }

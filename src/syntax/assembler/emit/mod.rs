@@ -78,6 +78,5 @@ fn entry(start: &EntryLabel, symbols: &Symbols, report: &mut Report) -> Entry {
     }
     let thread_block = symbols.find(THREAD_BLOCK).and_then(|id| symbols[id].address);
     registers.extend(thread_block.map(|address| (Register::G7, address.0)));
-    let pc = symbols[start.label].address.and_then(|address| Pc::at(address, usize::MAX));
-    Entry { label: start.name.clone(), pc: pc.unwrap_or(Pc::CALLER), registers }
+    Entry { label: start.name.clone(), pc: symbols[start.label].pc().unwrap_or(Pc::CALLER), registers }
 }

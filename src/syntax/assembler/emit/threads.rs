@@ -1,15 +1,15 @@
 //! Tells the engines where the thread library keeps its state.
 
-use crate::program::{CoreId, Pc, Program, Register, Threads};
+use crate::program::{CoreId, Program, Register, Threads};
 use crate::syntax::assembler::link::START_MAIN;
 use crate::syntax::assembler::object::{Segment, SymbolEntry, Symbols};
 
 /// `None` unless the program starts at `main`.
 pub fn describe(symbols: &Symbols) -> Option<Threads> {
     let address = |name| symbols[symbols.find(name)?].address;
-    let code = |name| Pc::at(address(name)?, usize::MAX);
+    let code = |name| symbols[symbols.find(name)?].pc();
     let function = |(_, symbol): (_, &SymbolEntry)| {
-        let pc = Pc::at(symbol.address?, usize::MAX)?;
+        let pc = symbol.pc()?;
         (symbol.is_named() && symbol.is_in(Segment::Text)).then(|| (pc, symbol.name.to_string()))
     };
     symbols.find(START_MAIN).filter(|&id| symbols[id].is_in(Segment::Runtime))?;

@@ -2,7 +2,7 @@
 
 use super::expression::{Expression, NESTING_LIMIT, Operator, SymbolId};
 use super::position::{Position, Segment};
-use crate::program::{Address, Fence, Width};
+use crate::program::{Address, Fence, Pc, Width};
 use crate::syntax::assembler::registers::register_named;
 use crate::syntax::diagnostic::{Diagnostic, Span};
 use rustc_hash::FxHashMap;
@@ -59,6 +59,11 @@ impl SymbolEntry {
             Definition::Label(position) => Some(position),
             _ => None,
         }
+    }
+
+    /// The instruction that it labels, once the program is laid out. It is meaningless for a label of data.
+    pub fn pc(&self) -> Option<Pc> {
+        Pc::at(self.address?, usize::MAX)
     }
 
     pub fn is_in(&self, segment: Segment) -> bool {

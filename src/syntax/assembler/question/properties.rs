@@ -1,7 +1,7 @@
 //! Reads the claims about every state, and about executions that never end.
 
 use super::QuestionBuilder;
-use crate::program::{Condition, CoreId, Mark, Misread, Pc, Property, PropertyKind};
+use crate::program::{CoreId, Mark, Misread, Pc, Property, PropertyKind};
 use crate::syntax::assembler::annotation::Annotation;
 use crate::syntax::assembler::check::reachable;
 use crate::syntax::assembler::report::Report;
@@ -16,8 +16,7 @@ impl QuestionBuilder<'_> {
         if self.program.properties.len() == Property::LIMIT {
             return annotation.complain(report, Diagnostic::limit("claim", Property::LIMIT));
         }
-        let (text, condition) = (single_spaced(annotation.body.text), Condition::Any(Vec::new()));
-        let mut property = Property { kind, text, labels: BTreeSet::new(), condition, probes: Vec::new() };
+        let mut property = Property::new(kind, single_spaced(annotation.body.text));
         match kind {
             PropertyKind::Terminates => property.text.clear(),
             PropertyKind::Unreachable => {

@@ -11,6 +11,10 @@ use std::rc::Rc;
 pub const EXPANSION_LIMIT: usize = 2 * FILE_LIMIT;
 const PARAMETER_LIMIT: usize = 100;
 
+pub fn expansion_too_large() -> Diagnostic {
+    Diagnostic::limit("macro expansion", format!("{} MiB", EXPANSION_LIMIT >> 20))
+}
+
 pub struct Macro<'a> {
     pub parameters: Vec<Parameter>,
     pub body: Vec<Statement<'a>>,
@@ -81,7 +85,7 @@ pub fn substitute(mut text: &str, arguments: &Bindings, serial: &str) -> Result<
         result.extend([before, value]);
         text = &after[taken..];
         if result.len() > EXPANSION_LIMIT {
-            return Err(Diagnostic::limit("macro expansion", format!("{} MiB", EXPANSION_LIMIT >> 20)));
+            return Err(expansion_too_large());
         }
     }
     Ok(result + text)

@@ -31,7 +31,7 @@ pub fn placed_marks(symbols: &Symbols) -> Vec<(Mark, Pc)> {
         Some(line) => Mark::At(line.strip_prefix("at ").unwrap_or(line).into()),
     };
     let in_code = symbols.iter().map(|(_, symbol)| symbol).filter(|symbol| symbol.is_in(Segment::Text));
-    in_code.filter_map(|symbol| Some((mark(&symbol.name), Pc::at(symbol.address?, usize::MAX)?))).collect()
+    in_code.filter_map(|symbol| Some((mark(&symbol.name), symbol.pc()?))).collect()
 }
 
 impl Builder<'_, '_> {

@@ -27,7 +27,7 @@ use super::report::Report;
 use super::text::{Cursor, STATEMENT_LIMIT, Statement, StatementKind, is_in_name, scan};
 use crate::syntax::diagnostic::{Diagnostic, Piece};
 use conditional::Conditionals;
-use macros::{Bindings, EXPANSION_LIMIT, Macros, arguments, bind, substitute, unquote};
+use macros::{Bindings, EXPANSION_LIMIT, Macros, arguments, bind, expansion_too_large, substitute, unquote};
 use rustc_hash::FxHashMap;
 use select::unknown_mnemonic;
 
@@ -124,7 +124,7 @@ impl<'a> Reader<'_, 'a> {
         if self.statements > STATEMENT_LIMIT {
             Err(Diagnostic::limit("macro expansion", format!("{STATEMENT_LIMIT} statements")))
         } else if self.bytes > EXPANSION_LIMIT {
-            Err(Diagnostic::limit("macro expansion", format!("{} MiB", EXPANSION_LIMIT >> 20)))
+            Err(expansion_too_large())
         } else {
             Ok(())
         }

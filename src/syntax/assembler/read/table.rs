@@ -4,7 +4,7 @@ use crate::program::{
     Alu, Atomic, Codes, Comparison, Extreme, FaultKind, Fence, Instruction, Logic, Op, Pc, Register, Test,
     Width, WindowOp,
 };
-use crate::syntax::assembler::registers::register_named;
+use crate::syntax::assembler::registers::any_register_named;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::borrow::Cow;
@@ -167,11 +167,7 @@ impl Form {
 }
 
 fn register(name: &str) -> Register {
-    match name {
-        "%y" => Register::Y,
-        "%ccr" => Register::CCR,
-        _ => register_named(name).expect("the instruction table names a register"),
-    }
+    any_register_named(name).expect("the instruction table names a register")
 }
 
 fn slot(name: &'static str) -> OperandKind {
