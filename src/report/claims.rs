@@ -1,11 +1,11 @@
 //! The claims on every state and on fair executions, in sentences.
 
+use super::endings::{OtherEnding, breaches_of};
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped, listed_up_to};
 use crate::analysis::{ClaimKind, Finding, Standing, Subject, Verdict};
 use crate::model::Model;
 use crate::program::{Breach, Property, PropertyKind};
-use crate::sim::Ending;
 use crate::verify::{self, Cut, Limit};
 
 /// The most cores that a sentence names.
@@ -113,21 +113,17 @@ pub fn conclusions(finding: &Finding) -> Vec<Conclusion> {
 }
 
 fn failure(finding: &Finding, kind: ClaimKind) -> (&'static str, String) {
-    let in_the_run =
-        |wanted: &dyn Fn(&Ending) -> bool| notes::in_the_run(finding, finding.seen_where(wanted));
+    let in_the_run = |seen| notes::in_the_run(finding, seen);
     match kind {
         ClaimKind::Condition => (
             "VIOLATED",
-            format!(
-                "the condition on final states can fail{}",
-                notes::in_the_run(finding, finding.singled_out())
-            ),
+            format!("the condition on final states can fail{}", in_the_run(finding.singled_out())),
         ),
         ClaimKind::Property(id) => {
             let how = finding.breach(id).map(|found| breach(&finding.subject, found)).unwrap_or_default();
             let seen = match !finding.subject.program.can_test_in_a_run(id) {
                 true => String::new(),
-                false => in_the_run(&|ending| matches!(ending, Ending::Breach(it) if it.property == id)),
+                false => in_the_run(breaches_of(finding, id)),
             };
             (
                 "VIOLATED",
@@ -135,7 +131,7 @@ fn failure(finding: &Finding, kind: ClaimKind) -> (&'static str, String) {
             )
         }
         ClaimKind::Assertions => {
-            ("FAULTS", format!("the program can fault{}", in_the_run(&|it| matches!(it, Ending::Fault(_)))))
+            ("FAULTS", format!("the program can fault{}", in_the_run(OtherEnding::Fault.seen(finding))))
         }
         ClaimKind::CanFinish if finding.has_no_outcome() => {
             ("HANGS", "no execution ever finishes; if that is meant, add `!@ endless`".into())

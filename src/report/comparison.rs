@@ -1,5 +1,6 @@
 //! One program under several models: a table of outcomes by models.
 
+use super::endings::OtherEnding;
 use super::histogram::{Mark, print_legend};
 use super::notes::{self, Conclusion};
 use super::numbers::{Rate, grouped, listed};
@@ -9,7 +10,6 @@ use super::{Align, Page, Span, style};
 use crate::analysis::{Finding, Row};
 use crate::model::{AnyModel, Model};
 use crate::program::Outcome;
-use crate::sim::Ending;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// An outcome, and its row under each model that has one for it.
@@ -112,14 +112,15 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
         table.push(cells);
         rows.push(Mark::row(entry.mark, Label::Outcome(entry.outcome), style::PLAIN));
     }
-    for (name, mark, answers) in other_endings(findings) {
+    for ending in OtherEnding::ALL {
+        let (mark, answers) = (ending.mark(), Vec::from_iter(findings.iter().map(|it| answer(it, ending))));
         if answers.iter().any(|&(allowed, count)| allowed == Some(true) || count > 0) {
             let cells = findings.iter().zip(answers).map(|(finding, (allowed, count))| match mark {
                 None if count == 0 => Span::faint("0"),
                 _ => cell(finding, allowed, count, &mut meanings),
             });
             table.push(hardware.map(|_| Span::default()).into_iter().chain(cells));
-            rows.push(Mark::row(mark, Label::Other(name.into()), style::PLAIN));
+            rows.push(Mark::row(mark, Label::Other(ending.name()), style::PLAIN));
         }
     }
     if rows.is_empty() {
@@ -133,31 +134,12 @@ fn outcomes(page: &mut Page, findings: &[Finding]) {
     print_legend(page, &legend);
 }
 
-/// Under one model, whether an ending is allowed, and how often it was seen.
-type Answer = (Option<bool>, u64);
-
-fn other_endings(findings: &[Finding]) -> [(&'static str, Option<Mark>, Vec<Answer>); 6] {
-    let each = |answer: &dyn Fn(&Finding) -> Answer| findings.iter().map(answer).collect();
-    let count = |finding: &Finding, ending| finding.run.as_ref().map_or(0, |run| run.count(ending));
-    let faults =
-        |finding: &Finding| (finding.admits_a_fault(), finding.faults().iter().map(|row| row.count()).sum());
-    let hangs = |finding: &Finding| {
-        (
-            finding
-                .allowed()
-                .can_hang
-                .filter(|_| finding.run.is_none() && !finding.subject.program.is_endless),
-            0,
-        )
-    };
-    [
-        ("fault", Some(Mark::Fails), each(&faults)),
-        ("hang", Some(Mark::Fails), each(&hangs)),
-        ("timeout", None, each(&|finding| (None, count(finding, &Ending::Timeout)))),
-        ("broke a claim", Some(Mark::Fails), each(&|finding| (None, finding.breaches_seen()))),
-        ("ran on", None, each(&|finding| (None, count(finding, &Ending::Lasted)))),
-        ("filtered", None, each(&|finding| (None, count(finding, &Ending::Filtered)))),
-    ]
+/// Under one model, whether an ending is allowed, and how often it was seen. The table gives only counts for
+/// breaches, and in a run for hangs, which show as timeouts.
+fn answer(finding: &Finding, ending: OtherEnding) -> (Option<bool>, u64) {
+    let is_only_counted =
+        ending == OtherEnding::Breach || ending == OtherEnding::Hang && finding.run.is_some();
+    (ending.allowed(finding).filter(|_| !is_only_counted), ending.count(finding))
 }
 
 /// A line for each model.

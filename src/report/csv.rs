@@ -1,5 +1,6 @@
 //! CSV: a row for each way in which a program can end, under the same columns for every program.
 
+use super::endings::breaches_of;
 use super::notes;
 use super::numbers::Rate;
 use crate::analysis::Finding;
@@ -85,7 +86,7 @@ fn records(finding: &Finding) -> Vec<Record> {
             kind: "breach",
             state: subject.program.property(id).to_string(),
             allowed: finding.allowed().breach(id).map(|_| true),
-            seen: finding.seen_where(|ending| matches!(ending, Ending::Breach(it) if it.property == id)),
+            seen: breaches_of(finding, id),
             ..Record::default()
         });
     let mut records: Vec<_> = outcomes.chain(breaches).chain(faults).chain(hang).chain(others).collect();

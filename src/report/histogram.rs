@@ -1,11 +1,11 @@
 //! The outcomes of one finding, with how often each was seen.
 
+use super::endings::OtherEnding;
 use super::numbers::{Rate, grouped};
 use super::states::{Label, StateRow, States, columns, fold};
 use super::table::bar;
 use super::{Align, Page, Span, Table, style};
 use crate::analysis::{Finding, Row, Subject};
-use crate::sim::Ending;
 use anstyle::Style;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -68,18 +68,16 @@ fn lines<'a>(finding: &'a Finding, shown: &[Row<'a>]) -> Vec<HistogramLine<'a>> 
         on_hardware: row.on_hardware,
     };
     let mut lines: Vec<_> = shown.iter().map(outcome).collect();
-    let Some(run) = &finding.run else { return lines };
-    let faults = finding.faults().iter().map(|row| row.count()).sum();
-    for (name, mark, count, is_possible) in [
-        ("fault", Some(Mark::Fails), faults, finding.can_fault()),
-        ("timeout", finding.can_hang().then_some(Mark::Fails), run.count(&Ending::Timeout), false),
-        ("broke a claim", Some(Mark::Fails), finding.breaches_seen(), false),
-        ("ran on", None, run.count(&Ending::Lasted), false),
-        ("filtered", None, run.count(&Ending::Filtered), false),
-    ] {
-        if count > 0 || is_possible {
+    if finding.run.is_none() {
+        return lines;
+    }
+    for ending in OtherEnding::ALL {
+        let count = ending.count(finding);
+        let is_hang = ending == OtherEnding::Timeout && finding.can_hang();
+        let mark = if is_hang { Some(Mark::Fails) } else { ending.mark() };
+        if count > 0 || ending == OtherEnding::Fault && finding.can_fault() {
             lines.push(HistogramLine {
-                label: Label::Other(name.into()),
+                label: Label::Other(ending.name()),
                 mark,
                 weak: Some(false),
                 count,

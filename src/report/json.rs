@@ -1,5 +1,6 @@
 //! JSON: one object on one line for each program and model. Nothing in it depends on the host.
 
+use super::endings::breaches_of;
 use super::numbers::Rate;
 use super::{claims, notes};
 use crate::analysis::{
@@ -464,10 +465,10 @@ fn claim(finding: &Finding, kind: ClaimKind, verdict: Verdict) -> ClaimObject<'_
     let id = if let ClaimKind::Property(id) = kind { Some(id) } else { None };
     let places = |breach: &Breach| breach.cores.iter().map(|&at| PlaceObject::new(subject, at)).collect();
     let watched = id.filter(|&id| finding.run.is_some() && !subject.program.property(id).kind.is_liveness());
-    let seen = |id| finding.seen_where(|ending| matches!(ending, Ending::Breach(it) if it.property == id));
+    let count = watched.map(|id| breaches_of(finding, id).map_or(0, |seen| seen.count));
     let (kind, text) = claims::kind_and_text(subject, kind);
     let cores = id.and_then(|id| finding.breach(id)).map(places);
-    ClaimObject { kind, text, verdict, cores, count: watched.map(|id| seen(id).map_or(0, |seen| seen.count)) }
+    ClaimObject { kind, text, verdict, cores, count }
 }
 
 fn run_fields(run: &Run) -> RunFields {

@@ -4,6 +4,7 @@ mod c11;
 mod claims;
 mod comparison;
 pub mod csv;
+mod endings;
 mod equivalence;
 pub mod fence;
 pub mod finding;

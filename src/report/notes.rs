@@ -1,6 +1,7 @@
 //! A finding in sentences, for any printer that people read.
 
 use super::claims;
+use super::endings::OtherEnding;
 use super::numbers::{Rate, bytes, counted, grouped, listed, listed_up_to};
 use super::threads;
 use crate::analysis::{ClaimKind, Finding, SearchSettings, Standing, Subject, Verdict};
@@ -184,7 +185,7 @@ fn failure(finding: &Finding) -> String {
         parts.push(format!("the claim can fail{}", in_the_run(finding, finding.singled_out())));
     }
     if finding.can_fault() {
-        let seen = finding.seen_where(|ending| matches!(ending, Ending::Fault(_)));
+        let seen = OtherEnding::Fault.seen(finding);
         parts.push(format!("the program can fault{}", in_the_run(finding, seen)));
     }
     if finding.can_hang() {

@@ -15,7 +15,7 @@ const FRAME: usize = 4;
 pub enum Label<'a> {
     Outcome(&'a Outcome),
     /// A row that is no outcome, such as `timeout`.
-    Other(String),
+    Other(&'static str),
 }
 
 pub struct StateRow<'a> {
@@ -157,9 +157,9 @@ impl<'a> States<'a> {
     /// Fills in the cells of the rows that are not outcomes.
     fn beside(self, rows: &'a [StateRow<'a>]) -> Self {
         let mut outcomes = self.cells.into_iter();
-        let cell = |row: &StateRow| match &row.label {
+        let cell = |row: &StateRow| match row.label {
             Label::Outcome(_) => outcomes.next().unwrap_or_default(),
-            Label::Other(text) => (text.clone(), Vec::new()),
+            Label::Other(text) => (text.into(), Vec::new()),
         };
         Self { cells: rows.iter().map(cell).collect(), rows, ..self }
     }

@@ -2,8 +2,9 @@
 
 use crate::analysis::{Finding, Iteration, Request, Row, Standing, Trace};
 use crate::program::Outcome;
+use crate::report::endings::OtherEnding;
 use crate::report::histogram::Mark;
-use crate::sim::{Ending, Seen};
+use crate::sim::Seen;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
@@ -32,13 +33,7 @@ pub enum EndingKind<'a> {
     Outcome(&'a Outcome),
     /// Any outcome that breaks the claim or satisfies `exists`, when no model allows one.
     RuledOut,
-    Fault,
-    Hang,
-    Timeout,
-    Breach,
-    /// An endless program ran for all its cycles.
-    Lasted,
-    Filtered,
+    Other(OtherEnding),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -73,7 +68,7 @@ impl EndingRow<'_> {
     /// Whether `cell` is a failure that the run or the hardware met. A run meets a hang as a timeout.
     fn was_seen_to_fail(&self, cell: &EndingCell, finding: &Finding) -> bool {
         match (self.kind, self.mark) {
-            (EndingKind::Hang, _) => cell.is_possible() && finding.timeouts().is_some(),
+            (EndingKind::Other(OtherEnding::Hang), _) => cell.is_possible() && finding.timeouts().is_some(),
             (_, Some(Mark::Forbidden)) => cell.allowed == Some(false) && cell.count() + cell.on_hardware > 0,
             (_, Some(Mark::Violates | Mark::Fails)) => cell.seen.is_some(),
             (_, Some(Mark::Asked) | None) => false,
@@ -143,10 +138,10 @@ fn request(finding: &Finding, kind: EndingKind, cell: &EndingCell) -> Option<Req
     match kind {
         EndingKind::Outcome(outcome) => cell.allowed.map(|_| Request::exactly(&finding.subject, outcome)),
         EndingKind::RuledOut => Some(Request::Failure),
-        EndingKind::Fault => cell.is_possible().then_some(Request::Fault),
-        EndingKind::Hang => cell.is_possible().then_some(Request::Hang),
-        EndingKind::Breach => cell.is_possible().then_some(Request::Failure),
-        EndingKind::Timeout | EndingKind::Lasted | EndingKind::Filtered => None,
+        EndingKind::Other(OtherEnding::Fault) => cell.is_possible().then_some(Request::Fault),
+        EndingKind::Other(OtherEnding::Hang) => cell.is_possible().then_some(Request::Hang),
+        EndingKind::Other(OtherEnding::Breach) => cell.is_possible().then_some(Request::Failure),
+        EndingKind::Other(OtherEnding::Timeout | OtherEnding::Lasted | OtherEnding::Filtered) => None,
     }
 }
 
@@ -172,35 +167,20 @@ fn outcomes(findings: &[Finding]) -> Vec<EndingRow<'_>> {
     rows.into_values().collect()
 }
 
-/// Whether a model allows an ending, and how often its run had it.
-type Occurrence = (Option<bool>, Option<Seen>);
-
 fn other_endings(findings: &[Finding]) -> Vec<EndingRow<'static>> {
-    let row = |kind, mark, occurrence: fn(&Finding) -> Occurrence| {
-        let cell = |(allowed, seen)| EndingCell { allowed, seen, weak: Some(false), ..EndingCell::default() };
-        EndingRow { kind, mark, cells: findings.iter().map(occurrence).map(cell).collect() }
+    let cell = |allowed, seen| EndingCell { allowed, seen, weak: Some(false), ..EndingCell::default() };
+    let row = |ending: OtherEnding| EndingRow {
+        kind: EndingKind::Other(ending),
+        mark: ending.mark(),
+        cells: findings.iter().map(|finding| cell(ending.allowed(finding), ending.seen(finding))).collect(),
     };
-    let mut rows = vec![
-        row(EndingKind::Fault, Some(Mark::Fails), |finding| {
-            (finding.admits_a_fault(), finding.seen_where(|it| matches!(it, Ending::Fault(_))))
-        }),
-        row(EndingKind::Hang, Some(Mark::Fails), |finding| {
-            (finding.allowed().can_hang.filter(|_| !finding.subject.program.is_endless), None)
-        }),
-        row(EndingKind::Timeout, None, |finding| (None, finding.timeouts())),
-        row(EndingKind::Breach, Some(Mark::Fails), |finding| {
-            let is_allowed = !finding.allowed().breaches.is_empty();
-            let allowed = (is_allowed || finding.allowed().is_settled()).then_some(is_allowed);
-            (allowed, finding.seen_where(|it| matches!(it, Ending::Breach(_))))
-        }),
-        row(EndingKind::Lasted, None, |finding| (None, finding.seen_where(|it| *it == Ending::Lasted))),
-        row(EndingKind::Filtered, None, |finding| (None, finding.seen_where(|it| *it == Ending::Filtered))),
-    ];
+    let mut rows = Vec::from(OtherEnding::ALL.map(row));
     rows.retain(|row| row.cells.iter().any(EndingCell::is_possible));
     let is_ruled_out =
         |finding: &Finding| matches!(finding.standing(), Standing::Proved | Standing::Impossible);
     if findings[0].subject.program.claim.is_some() && findings.iter().all(is_ruled_out) {
-        rows.push(row(EndingKind::RuledOut, None, |_| (Some(false), None)));
+        let cells = vec![cell(Some(false), None); findings.len()];
+        rows.push(EndingRow { kind: EndingKind::RuledOut, mark: None, cells });
     }
     rows
 }

@@ -4,6 +4,7 @@ use super::endings::{EndingCell, EndingKind, EndingRow, EndingTable};
 use super::markup::{NAME, clipped, rate_unit, tone};
 use crate::analysis::Finding;
 use crate::program::{Outcome, Program, Quantifier};
+use crate::report::endings::OtherEnding;
 use crate::report::histogram::Mark;
 use crate::report::numbers::{Rate, counted, grouped};
 use maud::{Markup, html};
@@ -65,12 +66,7 @@ fn label(program: &Program, row: &EndingRow, shown: &[usize]) -> Markup {
                 @if shown.is_empty() { "finishes" }
             },
             EndingKind::RuledOut => i { @if asks { "any that satisfies the condition" } @else { "any that breaks the claim" } },
-            EndingKind::Fault => i { "fault" },
-            EndingKind::Hang => i { "hang" },
-            EndingKind::Timeout => i { "timeout" },
-            EndingKind::Breach => i { "broke a claim" },
-            EndingKind::Lasted => i { "ran on" },
-            EndingKind::Filtered => i { "filtered" },
+            EndingKind::Other(ending) => i { (ending.name()) },
         }
         @if let Some(mark) = row.mark { " " span.mark title=(mark.parts().2) { (mark.parts().0) } }
     }
@@ -168,7 +164,7 @@ fn histogram(table: &EndingTable, labels: &[Markup], column: usize) -> Markup {
                     tr.(class(row, cell.weak == Some(true))) {
                         th scope="row" { (chooser(cell, label)) }
                         td.tags { (tags(finding, row, cell)) }
-                        @if is_run && (matches!(row.kind, EndingKind::RuledOut | EndingKind::Hang)) { td colspan="4" {} }
+                        @if is_run && (matches!(row.kind, EndingKind::RuledOut | EndingKind::Other(OtherEnding::Hang))) { td colspan="4" {} }
                         @else if is_run {
                             td.number { (grouped(rate.hits)) }
                             td.number { (rate.share_text()) }
@@ -191,10 +187,12 @@ fn histogram(table: &EndingTable, labels: &[Markup], column: usize) -> Markup {
 fn matrix(table: &EndingTable, labels: &[Markup]) -> Markup {
     let entry = |finding: &Finding, row: &EndingRow, cell: &EndingCell| match cell.allowed {
         _ if cell.seen.is_some() => html! { (Rate::new(cell.count(), finding.iterations()).share_text()) },
-        _ if matches!(row.kind, EndingKind::Timeout | EndingKind::Lasted | EndingKind::Filtered) => {
+        _ if matches!(row.kind, EndingKind::Other(ending) if ending.mark().is_none()) => {
             html! { span.faint { "0%" } }
         }
-        Some(true) if finding.run.is_some() && !matches!(row.kind, EndingKind::Hang) => html! { "unseen" },
+        Some(true) if finding.run.is_some() && !matches!(row.kind, EndingKind::Other(OtherEnding::Hang)) => {
+            html! { "unseen" }
+        }
         Some(true) => html! { span aria-label="allowed" { "●" } },
         Some(false) => html! { span.faint aria-label="forbidden" { "–" } },
         None => html! { span aria-label="not known" { "?" } },
