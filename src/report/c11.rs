@@ -1,9 +1,9 @@
 //! What `races --c11` found, as text, JSON and CSV.
 
-use super::json::{self, CutObject, Headed, Header, PlaceObject};
+use super::json::{self, CutObject, Headed, Header};
 use super::notes::{self, Conclusion};
 use super::numbers::counted;
-use super::races::{ListedRace, list};
+use super::races::{ListedRace, access_object, list};
 use super::{Look, Page, csv, text};
 use crate::analysis::{C11Report, Standing, Verdict};
 use crate::program::Kind;
@@ -95,8 +95,8 @@ impl C11Report<'_> {
         let race = |found: &C11Race| {
             let access = |index: usize| {
                 let racer = found.race.racers[index];
-                let mut access = json!(PlaceObject::new(subject, (racer.core, racer.pc)));
-                (access["kind"], access["atomic"]) = (json!(racer.kind), json!(found.is_atomic[index]));
+                let mut access = access_object(subject, racer.core, racer.pc, racer.kind);
+                access["atomic"] = json!(found.is_atomic[index]);
                 access
             };
             json!({"location": subject.program.address_name(found.race.address), "c_location": found.location,

@@ -10,18 +10,13 @@ use serde_json::{Map, Value, json};
 
 const SIDES: [&str; 2] = ["left", "right"];
 
-fn heading(page: &mut Page, title: String, facts: &[String]) {
-    page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
-    page.flow(Span::default(), 0, facts.iter().map(|fact| &**fact), " · ", style::FAINT);
-    page.gap();
-}
-
 impl Equivalence<'_> {
     pub fn text(&self, look: Look) -> String {
         let (mut page, paths) = (Page::new(look), self.subjects.map(|subject| &subject.source.path));
         let (comparison, mut facts) = (&self.comparison, self.bounds.facts());
         facts.push(format!("buffers of at most {}", counted(self.buffer, "write")));
-        heading(&mut page, format!("{} against {}, by TSO pomsets", paths[0], paths[1]), &facts);
+        text::title(&mut page, format!("{} against {}, by TSO pomsets", paths[0], paths[1]), &facts);
+        page.gap();
         let (standing, headline, text) = match &comparison.difference {
             Some(Difference { start, side, pomset, end }) => {
                 let shown = |buffer: &Buffer| match buffer.is_empty() {
@@ -155,11 +150,9 @@ impl OutcomeComparison {
         let title = format!("{} against {} under {}", self.path(0), self.path(1), self.model());
         let names =
             if self.names.is_empty() { "no location".into() } else { listed_up_to(12, self.names.iter()) };
-        heading(
-            &mut page,
-            title,
-            &[format!("comparing {names}"), format!("{} in common", counted(self.common, "outcome"))],
-        );
+        let common = format!("{} in common", counted(self.common, "outcome"));
+        text::title(&mut page, title, &[format!("comparing {names}"), common]);
+        page.gap();
         for (side, states) in self.only.iter().enumerate().filter(|(_, states)| !states.is_empty()) {
             let verb = if self.findings[1 - side].allowed().is_complete() { "Only" } else { "Found only" };
             page.paragraph(

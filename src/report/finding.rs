@@ -92,10 +92,8 @@ fn cycles(page: &mut Page, run: &Run) {
         ("buffer full", spent.buffer_full),
         ("stall", spent.stall),
     ];
-    let share = |(name, cycles): (&str, u64)| match 100.0 * Rate::new(cycles, spent.total).share() {
-        percent if cycles > 0 && percent < 0.5 => format!("{name} <1%"),
-        percent => format!("{name} {percent:.0}%"),
-    };
+    let share =
+        |(name, cycles): (&str, u64)| format!("{name} {}", Rate::new(cycles, spent.total).percent_text());
     page.labelled("Spent on", causes.map(share).join(" · "));
 }
 

@@ -1,7 +1,7 @@
 //! A fitted machine: its file of settings, and how near to the hardware it comes.
 
 use super::numbers::counted;
-use super::{Align, Look, Page, Span, Table, csv, json, printable, style};
+use super::{Align, Look, Page, Span, Table, csv, json, printable, text};
 use crate::analysis::{Distances, Fit, FittedTest};
 use serde_json::json;
 
@@ -69,13 +69,12 @@ impl Fit {
     pub fn text(&self, look: Look, output: Option<&str>) -> String {
         let mut page = Page::new(look);
         let title = format!("{} under {}", self.log, self.model);
-        page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
         let facts = [
             counted(self.tests.len(), "test"),
             format!("seed {}", self.start.seed),
             format!("from machine {}", self.start.name),
         ];
-        page.flow(Span::default(), 0, facts.iter().map(|fact| &**fact), " · ", style::FAINT);
+        text::title(&mut page, title, &facts);
         page.gap();
         let figures = ["before", "after", "uniform"].map(|heading| (heading, Align::Right));
         let mut table = Table::new([("test", Align::Left), ("", Align::Left)].into_iter().chain(figures));

@@ -29,15 +29,29 @@ impl Stamp {
     }
 }
 
-/// The fields that open the object of a command with a verdict. Flatten it into the command's own.
+/// The fields that open the object of a command on one program under one model.
 #[derive(Serialize)]
-pub struct Header<'a> {
+struct JobFields<'a> {
     #[serde(flatten)]
     stamp: Stamp,
     program: &'a str,
     file: &'a str,
     program_hash: String,
     model: AnyModel,
+}
+
+impl<'a> JobFields<'a> {
+    fn new(command: &'static str, subject: &'a Subject, model: AnyModel) -> Self {
+        let (program, file, program_hash) = (&*subject.program.name, &*subject.source.path, subject.hash());
+        Self { stamp: Stamp::new(command), program, file, program_hash, model }
+    }
+}
+
+/// The fields that open the object of a command with a verdict. Flatten it into the command's own.
+#[derive(Serialize)]
+pub struct Header<'a> {
+    #[serde(flatten)]
+    job: JobFields<'a>,
     verdict: Verdict,
     condition: Option<ConditionObject<'a>>,
     assertions: usize,
@@ -55,11 +69,7 @@ impl<'a> Header<'a> {
     pub fn new(command: &'static str, subject: &'a Subject, model: AnyModel, verdict: Verdict) -> Self {
         let program = &subject.program;
         Self {
-            stamp: Stamp::new(command),
-            program: &program.name,
-            file: &subject.source.path,
-            program_hash: subject.hash(),
-            model,
+            job: JobFields::new(command, subject, model),
             verdict,
             condition: program
                 .claim
@@ -84,11 +94,7 @@ pub struct Headed<'a> {
 #[derive(Serialize)]
 pub struct BareHeader<'a> {
     #[serde(flatten)]
-    stamp: Stamp,
-    program: &'a str,
-    file: &'a str,
-    program_hash: String,
-    model: AnyModel,
+    job: JobFields<'a>,
     #[serde(flatten)]
     rest: serde_json::Value,
 }
@@ -100,8 +106,7 @@ impl<'a> BareHeader<'a> {
         model: AnyModel,
         rest: serde_json::Value,
     ) -> Self {
-        let (program, file, program_hash) = (&*subject.program.name, &*subject.source.path, subject.hash());
-        Self { stamp: Stamp::new(command), program, file, program_hash, model, rest }
+        Self { job: JobFields::new(command, subject, model), rest }
     }
 }
 

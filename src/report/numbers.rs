@@ -119,9 +119,26 @@ impl Rate {
         }
     }
 
+    /// `12%`, or `<1%` for a share that is not zero but would round to it.
+    pub fn percent_text(self) -> String {
+        match 100.0 * self.share() {
+            percent if self.hits > 0 && percent < 0.5 => "<1%".into(),
+            percent => format!("{percent:.0}%"),
+        }
+    }
+
     /// From 0 to 1 on a log scale, on which a single hit is still well above 0.
     pub fn log_length(self) -> f64 {
         if self.hits == 0 { 0.0 } else { (2.0 * self.hits as f64).ln() / (2.0 * self.trials as f64).ln() }
+    }
+}
+
+/// The unit in which `share` is spelt, as a power of ten and a name.
+pub fn rate_unit(share: f64) -> (i32, &'static str) {
+    match share {
+        1e-3.. => (2, "%"),
+        1e-7.. => (6, " ppm"),
+        _ => (9, " ppb"),
     }
 }
 
@@ -134,11 +151,9 @@ struct Unit {
 
 impl Unit {
     fn of(share: f64) -> Self {
-        let (name, scale, fewest_decimals) = match share {
-            0.001.. => ("%", 1e2, 2),
-            0.000_000_1.. => (" ppm", 1e6, 0),
-            _ => (" ppb", 1e9, 0),
-        };
+        let (exponent, name) = rate_unit(share);
+        let scale = f64::from(10u32.pow(exponent.unsigned_abs()));
+        let fewest_decimals = if name == "%" { 2 } else { 0 };
         let decimals = 1 - (share * scale).max(1e-9).log10().floor() as i32;
         Self { name, scale, decimals: decimals.max(fewest_decimals) }
     }

@@ -1,7 +1,7 @@
 //! Pomsets as terms, and what `pomsets` prints as text, JSON and DOT.
 
 use super::numbers::{counted, grouped};
-use super::{Look, Page, Span, json, style};
+use super::{Look, Page, Span, json, style, text};
 use crate::analysis::{Pomsets, TsoPomset};
 use crate::pomset::{Action, Alphabet, Bounds, Buffer, Footstep, Pomset, Store};
 use serde_json::{Map, Value, json};
@@ -95,12 +95,7 @@ impl Pomsets<'_> {
     pub fn text(&self, look: Look) -> String {
         let (most, most_steps) = if look.fold { (24, 4) } else { (usize::MAX, usize::MAX) };
         let (mut page, [program_order, tso]) = (Page::new(look), self.headings());
-        page.paragraph(
-            Span::default(),
-            2,
-            Span::new(format!("Pomsets of {}", self.subject.source.path), style::STRONG),
-        );
-        page.flow(Span::default(), 0, self.bounds.facts().iter().map(|fact| &**fact), " · ", style::FAINT);
+        text::title(&mut page, format!("Pomsets of {}", self.subject.source.path), &self.bounds.facts());
         let width = self.tso.len().max(self.program_order.len()).min(most).to_string().len() + 2;
         let indent = width + 2;
         let term = |page: &mut Page, number: usize, pomset| {

@@ -48,13 +48,6 @@ fn instructions_per_cycle(time: &CoreTime) -> Option<f64> {
     (time.cycles() > 0).then(|| time.instructions as f64 / time.cycles() as f64)
 }
 
-fn percent(part: u64, whole: u64) -> String {
-    match 100.0 * Rate::new(part, whole).share() {
-        percent if part > 0 && percent < 0.5 => "<1%".into(),
-        percent => format!("{percent:.0}%"),
-    }
-}
-
 fn cores_text(cores: &[CoreId]) -> String {
     format!("{} {}", if cores.len() == 1 { "core" } else { "cores" }, listed_up_to(8, cores.iter()))
 }
@@ -85,7 +78,7 @@ impl Profiled {
         let row = |(core, time): (usize, &CoreTime)| {
             let rate = instructions_per_cycle(time).map_or("–".into(), |rate| format!("{rate:.2}"));
             let mut row = vec![core.to_string(), figure(self.mean(time.cycles())), rate];
-            row.extend(times.iter().map(|(.., sum)| percent(sum(time), time.cycles())));
+            row.extend(times.iter().map(|(.., sum)| Rate::new(sum(time), time.cycles()).percent_text()));
             row.extend(self.profile.labels.iter().map(|passes| figure(self.mean(passes.by_core[core]))));
             row
         };

@@ -7,7 +7,7 @@ use super::story::{Clock, Story};
 use super::{Look, Page, Span, csv, style, text};
 use crate::analysis::{C11Report, RaceReport, SearchSettings, Standing, Subject, Verdict};
 use crate::model::Model;
-use crate::program::Kind;
+use crate::program::{CoreId, Kind, Pc};
 use crate::verify::{Race, Robustness};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -141,11 +141,7 @@ impl RaceReport<'_> {
 
     pub fn json(&self, c11: Option<&C11Report>) -> String {
         let (subject, program) = (self.subject, &self.subject.program);
-        let access = |core, pc, kind: Kind| {
-            let mut access = json!(PlaceObject::new(subject, (core, pc)));
-            access["kind"] = json!(kind);
-            access
-        };
+        let access = |core, pc, kind| access_object(subject, core, pc, kind);
         let race = |race: Race| {
             let mut object = json!({"location": program.address_name(race.address),
                 "lines": race.racers.map(|it| program.line(it.pc)),
@@ -207,6 +203,13 @@ impl RaceReport<'_> {
                 .flat_map(|(races, flag)| self.by_line(races).into_iter().map(move |race| row(race, flag))),
         )
     }
+}
+
+/// An access's place and its kind, in JSON.
+pub(super) fn access_object(subject: &Subject, core: CoreId, pc: Pc, kind: Kind) -> Value {
+    let mut access = json!(PlaceObject::new(subject, (core, pc)));
+    access["kind"] = json!(kind);
+    access
 }
 
 pub(super) struct ListedRace {

@@ -3,10 +3,11 @@
 use super::json::{self, BareHeader, CycleFigures};
 use super::numbers::{counted, grouped};
 use super::profile::{Cells, figure};
+use super::sweep::{point_object, point_text};
 use super::table::bar;
-use super::{Align, Look, Page, Span, Table, csv, style};
+use super::{Align, Look, Page, Span, Table, csv, style, text};
 use crate::analysis::{Profiled, Study};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 impl Study {
     fn first(&self) -> &Profiled {
@@ -21,9 +22,7 @@ impl Study {
     /// The caveats of each point, after its values.
     pub fn caveats(&self) -> Vec<(&'static str, String)> {
         let of_point = |(values, profile): &(Vec<String>, Profiled)| {
-            let point: Vec<_> =
-                self.keys.iter().zip(values).map(|(key, value)| format!("{key}={value}")).collect();
-            let point = point.join(", ");
+            let point = point_text(&self.keys, values);
             profile.caveats().into_iter().map(move |(label, text)| (label, format!("At {point}: {text}")))
         };
         self.points.iter().flat_map(of_point).collect()
@@ -62,10 +61,9 @@ impl Study {
         const CAVEATS: usize = 8;
         let (first, mut page) = (self.first(), Page::new(look));
         let title = format!("{} under {}", first.subject.source.path, first.model);
-        page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
         let cores = (!self.varies_cores()).then(|| counted(first.subject.program.cores.len(), "core"));
         let facts: Vec<_> = cores.into_iter().chain(self.facts()).collect();
-        page.flow(Span::default(), 0, facts.iter().map(|fact| &**fact), " · ", style::FAINT);
+        text::title(&mut page, title, &facts);
         page.gap();
         let costs: Vec<_> =
             self.points.iter().map(|(_, profile)| self.cost(profile).unwrap_or(0.0)).collect();
@@ -97,10 +95,9 @@ impl Study {
 
     pub fn json(&self) -> String {
         let first = self.first();
-        let value = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| Value::from(&**text));
         let point = |(values, profile): &(Vec<String>, Profiled)| {
             json!({
-                "set": self.keys.iter().cloned().zip(values.iter().map(value)).collect::<Map<_, _>>(),
+                "set": point_object(&self.keys, values),
                 "iterations": profile.profile.iterations, "failures": profile.failures(), "timeouts": profile.timeouts(),
                 "cycles": CycleFigures::new(&profile.profile.tally.cycles),
                 "region_cycles": profile.has_region().then(|| profile.mean(profile.profile.cycles)),

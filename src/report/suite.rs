@@ -2,7 +2,7 @@
 
 use super::histogram::print_legend;
 use super::numbers::{counted, grouped, listed};
-use super::text::standing_style;
+use super::text::{self, standing_style};
 use super::{Align, Look, Page, Span, Table, notes, style};
 use crate::analysis::{Finding, Standing};
 use crate::model::{AnyModel, Model};
@@ -81,7 +81,7 @@ impl SuiteRow {
         Some(Self {
             path: first.subject.source.path.clone(),
             cells: findings.iter().map(cell).collect(),
-            facts: first.run.as_ref().map(|_| super::text::facts(first)).unwrap_or_default(),
+            facts: first.run.as_ref().map(|_| text::facts(first)).unwrap_or_default(),
             caveats: cuts
                 .chain(timeouts)
                 .chain(
@@ -106,9 +106,8 @@ impl Suite {
         let folder = self.common_folder();
         let within = if folder.is_empty() { String::new() } else { format!(" in {folder}") };
         let title = format!("{}{within} under {}", counted(self.rows.len(), "program"), listed(&models));
-        page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
         let shared = first.facts.iter().filter(|fact| self.rows.iter().all(|row| row.facts.contains(fact)));
-        page.flow(Span::default(), 0, shared.map(|fact| &**fact), " · ", style::FAINT);
+        text::title(&mut page, title, shared);
         page.gap();
         match models[..] {
             [_] => page.table(self.one_model(folder)),

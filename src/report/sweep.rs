@@ -7,6 +7,21 @@ use super::{Align, Look, Page, Span, Table, csv, notes, style, text};
 use crate::analysis::{Finding, Point, Sweep};
 use crate::sim::{Cycles, Ending};
 use serde::Serialize;
+use serde_json::{Map, Value};
+
+/// A point of a sweep or a study, as `buffer.depth=4, cores=2`.
+pub(super) fn point_text(keys: &[String], values: &[String]) -> String {
+    Vec::from_iter(keys.iter().zip(values).map(|(key, value)| format!("{key}={value}"))).join(", ")
+}
+
+/// A point as a JSON object, in which a value is a number or a Boolean if it reads as one.
+pub(super) fn point_object(keys: &[String], values: &[String]) -> Map<String, Value> {
+    let value = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| Value::from(&**text));
+    keys.iter().cloned().zip(values.iter().map(value)).collect()
+}
+
+/// A column's heading, and how to read its rate at a point.
+type RateColumn = (&'static str, fn(&Point) -> Rate);
 
 impl Point {
     fn rate(&self, seen: Option<crate::sim::Seen>) -> Rate {
@@ -58,7 +73,7 @@ struct SweepObject<'a> {
 
 #[derive(Serialize)]
 struct PointObject {
-    set: serde_json::Map<String, serde_json::Value>,
+    set: Map<String, Value>,
     iterations: u64,
     weak: Option<u64>,
     weak_rate: Option<f64>,
@@ -98,10 +113,15 @@ impl Sweep {
         notes::conclusions(if searched.standing() == decisive.standing() { &searched } else { decisive })
     }
 
+    /// The columns of failures and of timeouts, each only if some point has any.
+    pub(super) fn trouble_columns(&self) -> Vec<RateColumn> {
+        let mut columns: Vec<RateColumn> = vec![("failing", Point::failures), ("timeout", Point::timeouts)];
+        columns.retain(|(_, rate)| self.points.iter().any(|point| rate(point).hits > 0));
+        columns
+    }
+
     fn table(&self, keys: &[&str], bar_width: usize) -> Table {
-        let has = |rate: fn(&Point) -> Rate| self.points.iter().any(|point| rate(point).hits > 0);
-        let optional = [("failing", Point::failures as fn(&Point) -> Rate), ("timeout", Point::timeouts)];
-        let optional: Vec<_> = optional.into_iter().filter(|(_, rate)| has(*rate)).collect();
+        let optional = self.trouble_columns();
         let headings =
             keys.iter().copied().chain(["mean", "p99"]).chain(optional.iter().map(|(name, _)| *name));
         let headings = headings.chain(["weak", "95% interval"]).map(|heading| (heading, Align::Right));
@@ -129,9 +149,8 @@ impl Sweep {
 
     pub fn json(&self) -> String {
         let first = &self.points[0].finding;
-        let value = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| text.as_str().into());
         let point = |point: &Point| PointObject {
-            set: self.keys.iter().cloned().zip(point.values.iter().map(value)).collect(),
+            set: point_object(&self.keys, &point.values),
             iterations: point.finding.iterations(),
             weak: point.weak().map(|rate| rate.hits),
             weak_rate: point.weak().map(Rate::share),

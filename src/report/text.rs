@@ -6,13 +6,17 @@ use super::{Page, Span, claims, shell_words, shortened, style};
 use crate::analysis::{Finding, RunEngine, Standing, Subject};
 use anstyle::Style;
 
+/// The first lines of any report: what it is about, and some facts about the job.
+pub fn title<'a>(page: &mut Page, title: String, facts: impl IntoIterator<Item = &'a String>) {
+    page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
+    page.flow(Span::default(), 0, facts.into_iter().map(String::as_str), " · ", style::FAINT);
+}
+
 /// The file, the models, some facts about the job, and the question asked.
 pub fn heading(page: &mut Page, subject: &Subject, models: &str, facts: &[String]) {
     const LONGEST_CLAIM: usize = 300;
-    let title = format!("{} under {models}", subject.source.path);
-    page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
     let cores = counted(subject.program.cores.len(), subject.agent());
-    page.flow(Span::default(), 0, [&cores].into_iter().chain(facts).map(|fact| &**fact), " · ", style::FAINT);
+    title(page, format!("{} under {models}", subject.source.path), [&cores].into_iter().chain(facts));
     if let Some(claim) = &subject.program.claim {
         let text = shortened(&claim.text, if page.look.fold { LONGEST_CLAIM } else { usize::MAX });
         page.paragraph(Span::new(format!("{} ", claim.quantifier), style::ACCENT), 2, Span::plain(text));

@@ -44,13 +44,3 @@ pub fn caveats(caveats: &[(&str, String)]) -> Markup {
         @if caveats.len() > LISTED { p.caveat { "… and " (counted(caveats.len() - LISTED, "more note")) "." } }
     }
 }
-
-/// The unit in which a page spells `share`, as a power of ten and a name. An axis uses it so that its
-/// labels agree with [`Rate::share_text`](crate::report::numbers::Rate::share_text).
-pub fn rate_unit(share: f64) -> (i32, &'static str) {
-    match share {
-        1e-3.. => (2, "%"),
-        1e-7.. => (6, " ppm"),
-        _ => (9, " ppb"),
-    }
-}

@@ -1,12 +1,12 @@
 //! The outcomes: a histogram for each run, and the models side by side.
 
 use super::endings::{EndingCell, EndingKind, EndingRow, EndingTable};
-use super::markup::{NAME, clipped, rate_unit, tone};
+use super::markup::{NAME, clipped, tone};
 use crate::analysis::Finding;
 use crate::program::{Outcome, Program, Quantifier};
 use crate::report::endings::OtherEnding;
 use crate::report::histogram::Mark;
-use crate::report::numbers::{Rate, counted, grouped};
+use crate::report::numbers::{Rate, counted, grouped, rate_unit};
 use maud::{Markup, html};
 
 pub fn section(table: &EndingTable, title: &str) -> Markup {

@@ -1,9 +1,9 @@
 //! Line plots of a sweep. The cores, or else the setting with more values, runs along the horizontal axis, and the
 //! other has a line for each of its values.
 
-use super::markup::{NAME, clipped, rate_unit};
+use super::markup::{NAME, clipped};
 use crate::analysis::Study;
-use crate::report::numbers::listed;
+use crate::report::numbers::{listed, rate_unit};
 use indexmap::IndexSet;
 use maud::{Markup, html};
 

@@ -6,6 +6,7 @@ use super::plot::{Plot, Quantity, Reading};
 use crate::analysis::{Profiled, Study};
 use crate::report::numbers::grouped;
 use crate::report::profile::{Cells, LEGEND};
+use crate::report::sweep::point_text;
 use maud::{Markup, html};
 
 fn document<'a>(first: &'a Profiled, all: Vec<&Profiled>, command: &'a str) -> Document<'a> {
@@ -41,9 +42,7 @@ pub fn profile(profiles: &[Profiled], command: &str) -> String {
 /// The page for one program, with a study for each of at least one model.
 pub fn study(studies: &[Study], command: &str) -> String {
     let (values, first) = &studies[0].points[0];
-    let point: Vec<_> =
-        studies[0].keys.iter().zip(values).map(|(key, value)| format!("{key}={value}")).collect();
-    let point = point.join(", ");
+    let point = point_text(&studies[0].keys, values);
     let mut document = document(first, studies.iter().map(|study| &study.points[0].1).collect(), command);
     document.facts = studies[0].facts();
     document.shows_cores = !studies[0].varies_cores();

@@ -5,8 +5,9 @@ use super::endings::{EndingTable, Finder};
 use super::markup::{NAME, clipped};
 use super::plot::{Plot, Quantity, Reading};
 use super::{outcomes, traces};
-use crate::analysis::{Point, Sweep};
+use crate::analysis::Sweep;
 use crate::report::numbers::{Rate, counted, grouped};
+use crate::report::sweep::point_text;
 use crate::report::text;
 use maud::{Markup, html};
 use std::cmp::Reverse;
@@ -20,9 +21,7 @@ pub fn sweep(sweeps: &[Sweep], command: &str, finder: &mut Finder) -> String {
         .expect("a sweep has a point");
     let finding = &shown.finding;
     let table = EndingTable::new(std::slice::from_ref(finding), finder);
-    let settings: Vec<_> =
-        sweep.keys.iter().zip(&shown.values).map(|(key, value)| format!("{key}={value}")).collect();
-    let settings = settings.join(", ");
+    let settings = point_text(&sweep.keys, &shown.values);
     let document = Document {
         shows_cores: true,
         subject: &finding.subject,
@@ -71,8 +70,7 @@ fn section(sweep: &Sweep) -> Markup {
 fn table(sweep: &Sweep) -> Markup {
     const ROWS: usize = 128;
     let number = |figure: Option<u64>| figure.map_or("–".into(), grouped);
-    let mut rates = vec![("failing", Point::failures as fn(&Point) -> Rate), ("timeout", Point::timeouts)];
-    rates.retain(|(_, rate)| sweep.points.iter().any(|point| rate(point).hits > 0));
+    let rates = sweep.trouble_columns();
     html! {
         details open[sweep.points.len() <= 16] {
             summary { (counted(sweep.points.len(), "point")) }
