@@ -105,10 +105,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err("`fence` takes one file, not a folder".into());
     };
-    let mut remarks = console.remarks();
-    let subject = Loader::new(&arguments.program, &models)?.load(input, &mut remarks);
-    console.remark(remarks);
-    let subject = subject?;
+    let subject = Loader::new(&arguments.program, &models)?.load_and_remark(input, console)?;
     let models = arguments.model.for_program(&models, &subject.program);
     if let Some(output) = arguments
         .output

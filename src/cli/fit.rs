@@ -59,10 +59,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let inputs = Inputs::gather(&arguments.files, false, console)?;
     let mut tests = Vec::new();
     for input in &inputs.files {
-        let mut remarks = console.remarks();
-        let loaded = loader.load(input, &mut remarks);
-        console.remark(remarks);
-        let subject = loaded?;
+        let subject = loader.load_and_remark(input, console)?;
         output::check(&arguments.output, None, &input.path)?;
         tests.extend(
             log.counts_for(&subject)?.filter(|counts| counts.total() > 0).map(|counts| (subject, counts)),

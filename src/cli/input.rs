@@ -151,6 +151,14 @@ impl Loader {
         Ok(Self { overrides: flags.overrides()?, compiler: Compiler::new(flags, models)? })
     }
 
+    /// Loads `input`, and prints its notes and warnings at once.
+    pub fn load_and_remark(&self, input: &Input, console: &Console) -> Result<Subject, Failure> {
+        let mut remarks = console.remarks();
+        let subject = self.load(input, &mut remarks);
+        console.remark(remarks);
+        subject
+    }
+
     pub fn load(&self, input: &Input, remarks: &mut Remarks) -> Result<Subject, Failure> {
         let bytes = input.bytes()?;
         let text = files::decoded(&input.path, &bytes)?.text;

@@ -88,10 +88,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     };
     let page = PageFlag { html: arguments.html.clone() };
     page.check(&inputs)?;
-    let mut remarks = console.remarks();
-    let subject = Loader::new(&ProgramFlags::default(), &[Model::Tso.into()])?.load(input, &mut remarks);
-    console.remark(remarks);
-    let (subject, request) = (subject?, arguments.bounds.request());
+    let loader = Loader::new(&ProgramFlags::default(), &[Model::Tso.into()])?;
+    let (subject, request) = (loader.load_and_remark(input, console)?, arguments.bounds.request());
     let pomsets = Analyser::new(console, Limits::DEFAULT).pomsets(&subject, &request)?;
     console.print(match arguments.format {
         PomsetFormat::Text => pomsets.text(Look { fold: !arguments.all, ..console.look() }),

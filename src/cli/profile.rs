@@ -104,9 +104,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     arguments.page.check(&inputs)?;
     let (mut status, mut is_first) = (Status::Done, true);
     for input in inputs.files.iter().take_while(|_| !console.is_over(false)) {
-        let mut remarks = console.remarks();
-        let loaded = loader.load(input, &mut remarks).map(Arc::new);
-        console.remark(remarks);
+        let loaded = loader.load_and_remark(input, console).map(Arc::new);
         let profiled = loaded.and_then(|subject| {
             let (models, mut profiles) = (arguments.model.for_program(&models, &subject.program), Vec::new());
             for &model in models.iter().take_while(|_| !console.is_over(false)) {

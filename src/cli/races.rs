@@ -56,10 +56,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     }
     let (mut status, mut is_first) = (Status::Done, true);
     for input in inputs.files.iter().take_while(|_| !console.is_over(arguments.check)) {
-        let mut remarks = console.remarks();
-        let subject = loader.load(input, &mut remarks);
-        console.remark(remarks);
-        let examined = subject.and_then(|subject| {
+        let examined = loader.load_and_remark(input, console).and_then(|subject| {
             let instrumented = arguments.instrumented(&subject, input, &models, console)?;
             let examine = |model| {
                 arguments.examine(

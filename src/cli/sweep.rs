@@ -189,9 +189,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let inputs = arguments.inputs.gather(arguments.check.by.is_some(), console)?;
     arguments.page.check(&inputs)?;
     for input in inputs.files {
-        let mut remarks = console.remarks();
-        let loaded = loader.load(&input, &mut remarks).map(Arc::new);
-        console.remark(remarks);
+        let loaded = loader.load_and_remark(&input, console).map(Arc::new);
         let swept = loaded.and_then(|subject| {
             let (models, mut sweeps) = (arguments.model.for_program(&models, &subject.program), Vec::new());
             for &model in models.iter().take_while(|_| !is_over()) {
