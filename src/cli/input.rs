@@ -57,8 +57,8 @@ pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
 }
 
 impl Inputs {
-    /// Also reads standard input, after which signals are caught. A bundled program never stands
-    /// in for a missing file when `is_check`, since a check must not pass on the wrong file.
+    /// Opens folders and reads standard input, after which signals are caught. A bundled program never
+    /// stands in for a missing file when `is_check`, since a check must not pass on the wrong file.
     pub fn gather(paths: &[PathBuf], is_check: bool, console: &Console) -> Result<Self, Failure> {
         if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
             return Err("standard input (`-`) can be read only once".into());

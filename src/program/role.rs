@@ -47,7 +47,7 @@ pub enum Role {
     Output,
     /// A load at which the simulator sometimes lets other threads catch up.
     Yield,
-    /// The same before a thread's first instruction, so that threads tend to start together.
+    /// A [`Role::Yield`] before a thread's first instruction, so that threads tend to start together.
     Dispatch,
     /// Takes a lock of a `.while` program.
     Acquire,

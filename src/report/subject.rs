@@ -44,7 +44,7 @@ impl Subject {
         self.line_of(self.frames(pc), self.program.origin(pc).line)
     }
 
-    /// The same, for an instruction with these frames on this line of the assembly.
+    /// [`Subject::line`] for an instruction with these frames on this line of the assembly.
     pub fn line_of(&self, frames: &[SourceFrame], line: Line) -> String {
         match self.telling_frames(frames).first() {
             Some(frame) => self.file_and_line(frame),

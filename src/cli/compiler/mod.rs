@@ -243,7 +243,7 @@ impl Job<'_> {
             .map_err(|error| format!("cannot run the compiler `{}`: {error}", self.words[0].display()).into())
     }
 
-    /// The same assembly, with only `nop` in its delay slots.
+    /// The assembly of the file, with only `nop` in its delay slots.
     fn without_delay_slots(&self, probes: &mut Probes, is_clang: bool) -> Option<String> {
         let flags: &[_] =
             if is_clang { &["-mllvm", "-disable-sparc-delay-filler"] } else { &["-fno-delayed-branch"] };

@@ -12,7 +12,7 @@ pub struct Evaluator {
     pub(super) events: Events,
     /// The value of each node. Those that `rf` and `co` do not change are computed once.
     pub(super) values: Vec<Relation>,
-    /// The words of relations that have been computed, for the caller to charge for.
+    /// The work so far, in 64-bit words of relations computed, which the caller counts against its limit.
     pub steps: u64,
     /// One graph took more than [`Evaluator::STEP_LIMIT`], so no verdict since then means anything.
     pub has_given_up: bool,

@@ -13,9 +13,9 @@ use crate::syntax::cat::Test;
 pub struct Implied {
     /// No load reads a later store of its own core, or one that its core has overwritten.
     pub coherence: bool,
-    /// That, and there is no cycle of `po` and `rf`.
+    /// `coherence` holds, and there is no cycle of `po` and `rf`.
     pub causality: bool,
-    /// That first, and there is no cycle of dependencies and `rf`, so no value justifies itself.
+    /// `coherence` holds, and there is no cycle of dependencies and `rf`, so no value justifies itself.
     pub no_thin_air: bool,
 }
 

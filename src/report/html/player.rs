@@ -60,17 +60,17 @@ impl<'a> MachineDiagram<'a> {
         Self { story, start: Start::new(program), holders, cells }
     }
 
-    fn memory(&self, scene: &BufferState) -> Vec<String> {
+    fn memory(&self, buffers: &BufferState) -> Vec<String> {
         let narrator = &self.story.narrator;
         let value = |(&(word, bytes), &id): (&(WordAddress, Bytes), &EventId)| {
-            let (written, new) = scene.written.get(&word).copied().unwrap_or_default();
+            let (written, new) = buffers.written.get(&word).copied().unwrap_or_default();
             let bits = bytes.extract(written.merge(self.start.word(word), new));
             clipped(&narrator.value(id, bits).to_string(), NAME)
         };
         self.cells.iter().map(value).collect()
     }
 
-    fn state(&self, frame: &Frame, scene: &BufferState) -> StepState {
+    fn state(&self, frame: &Frame, buffers: &BufferState) -> StepState {
         use crate::report::story::ReadFrom::{Initial, Memory};
         let (narrator, step) = (&self.story.narrator, frame.step);
         let is_at_memory = step.act.writes_memory() || matches!(step.act.source(), Some(Initial | Memory(_)));
@@ -85,8 +85,8 @@ impl<'a> MachineDiagram<'a> {
             event: frame.access(),
             cell: access.and_then(|access| self.cells.get_index_of(&(access.word, access.bytes))),
             writes: step.act.writes_memory(),
-            stores: scene.waiting.iter().take(Self::STORES).filter_map(store).collect(),
-            memory: self.memory(scene),
+            stores: buffers.waiting.iter().take(Self::STORES).filter_map(store).collect(),
+            memory: self.memory(buffers),
         }
     }
 
@@ -186,7 +186,7 @@ impl<'a> MachineDiagram<'a> {
 pub fn parts(story: &Story, end: &End, limit: usize) -> Option<(Markup, Markup)> {
     let diagram = MachineDiagram::new(story, limit);
     let mut steps = Vec::new();
-    story.play(limit, |frame, scene| steps.push((diagram.state(frame, scene), diagram.row(frame))));
+    story.play(limit, |frame, buffers| steps.push((diagram.state(frame, buffers), diagram.row(frame))));
     let initial = || StepState { memory: diagram.memory(&BufferState::default()), ..StepState::default() };
     let last = steps.last().map_or_else(initial, |(state, _)| state.clone());
     match end {

@@ -91,7 +91,7 @@ fn lines_of(subject: &Subject, entry: Pc) -> Lines<'_> {
     let in_c = |file: usize| subject.c_text(&map.files[file].path).unwrap_or_default();
     let has_c = subject.compiled.is_some() || !subject.source.c_texts.is_empty();
     let (mut lines, mut texts) = (BTreeMap::new(), BTreeMap::new());
-    for pc in reachable(program, entry) {
+    for pc in directly_reachable(program, entry) {
         let calls = subject.frames(pc).iter().skip(1).filter(|_| has_c);
         let calls =
             calls.map(|call| (map.files.iter().position(|it| it.path == call.file), call.line.0 as usize));
@@ -138,8 +138,9 @@ fn function_around(file: &[&str], number: usize) -> (usize, usize) {
     (first.unwrap_or(number), (number..=file.len()).take(REACH).find(closes).unwrap_or(number))
 }
 
-/// The user's instructions that direct jumps lead to from `entry`.
-fn reachable(program: &Program, entry: Pc) -> impl Iterator<Item = Pc> {
+/// The user's instructions that direct jumps lead to from `entry`. The assembler's `reachable` takes a computed
+/// jump to lead to every label, which would put every core's code in each column.
+fn directly_reachable(program: &Program, entry: Pc) -> impl Iterator<Item = Pc> {
     let mut seen = vec![false; program.runtime.index()];
     let (mut starts, mut slots) = (vec![entry], Vec::new());
     while let Some(pc) = starts.pop() {

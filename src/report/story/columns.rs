@@ -76,12 +76,12 @@ impl Story<'_> {
         let mut printer = ColumnPrinter { story: self, grid, latest: None, clipped: BTreeMap::new() };
         let limit = if page.look.fold { Self::EXCERPT } else { usize::MAX };
         let (margin, mut loop_start) = (Span::spaces(printer.grid.margin + 1), self.execution().loop_start);
-        self.play(limit, |frame, scene| {
+        self.play(limit, |frame, buffers| {
             if loop_start.take_if(|start| *start <= frame.step.time).is_some() {
                 page.line([margin.clone(), Span::new("↻ the steps below repeat for ever", style::ACCENT)]);
                 printer.latest = None;
             }
-            printer.print(page, frame, scene);
+            printer.print(page, frame, buffers);
         });
         if loop_start.is_some() {
             page.line([
@@ -113,7 +113,7 @@ struct ColumnPrinter<'a> {
 }
 
 impl ColumnPrinter<'_> {
-    fn print(&mut self, page: &mut Page, frame: &Frame, scene: &BufferState) {
+    fn print(&mut self, page: &mut Page, frame: &Frame, buffers: &BufferState) {
         if frame.skipped > 0 {
             let note = format!("⋮ {} left out; --all shows them", counted(frame.skipped, "step"));
             page.line([Span::spaces(self.grid.margin + 1), Span::faint(note)]);
@@ -126,7 +126,7 @@ impl ColumnPrinter<'_> {
             None => (Span::plain("○"), style::PLAIN),
         };
         let mut lines = Vec::from_iter(self.source_line(frame));
-        lines.extend(flowed(self.phrases(frame, scene, tone), self.grid.room));
+        lines.extend(flowed(self.phrases(frame, buffers, tone), self.grid.room));
         lines.extend(flowed(
             Vec::from_iter(frame.repeat.map(|it| (it.to_string(), style::ACCENT))),
             self.grid.room,
@@ -166,7 +166,7 @@ impl ColumnPrinter<'_> {
         Some(vec![number, Span::plain(start)])
     }
 
-    fn phrases(&self, frame: &Frame, scene: &BufferState, tone: Style) -> Vec<(String, Style)> {
+    fn phrases(&self, frame: &Frame, buffers: &BufferState, tone: Style) -> Vec<(String, Style)> {
         let narrator = &self.story.narrator;
         let (description, detail) = narrator.phrases(frame);
         if frame.access().is_none() {
@@ -181,7 +181,7 @@ impl ColumnPrinter<'_> {
             [StoreBuffer::Core(frame.step.core)].into_iter().chain(shared.copied().map(StoreBuffer::Shared))
         {
             const LISTED: usize = 8;
-            let stores: Vec<_> = scene.held_by(holder).collect();
+            let stores: Vec<_> = buffers.held_by(holder).collect();
             let mut entries: Vec<_> =
                 stores.iter().take(LISTED).map(|&store| narrator.entry(store)).collect();
             entries.extend((stores.len() > LISTED).then(|| format!("+{} more", stores.len() - LISTED)));

@@ -79,16 +79,16 @@ impl Story<'_> {
 
     /// Shows at most `limit` frames to `watch`.
     pub fn play(&self, limit: usize, mut watch: impl FnMut(&Frame, &BufferState)) {
-        let (kept, mut scene) = (self.excerpt(limit), BufferState::default());
+        let (kept, mut buffers) = (self.excerpt(limit), BufferState::default());
         let (mut number, mut skipped) = (0, 0);
         for step in &self.steps {
-            self.apply(step, &mut scene);
+            self.apply(step, &mut buffers);
             if !self.is_shown(step) {
                 continue;
             }
             number += 1;
             if kept[number - 1] {
-                watch(&self.frame(*step, number, std::mem::take(&mut skipped)), &scene);
+                watch(&self.frame(*step, number, std::mem::take(&mut skipped)), &buffers);
             } else {
                 skipped += 1;
             }
@@ -116,17 +116,17 @@ impl Story<'_> {
         }
     }
 
-    fn apply(&self, step: &Step, scene: &mut BufferState) {
+    fn apply(&self, step: &Step, buffers: &mut BufferState) {
         let Some(id) = step.event.filter(|_| !self.narrator.is_library(step)) else { return };
         if !step.act.is_instruction() {
-            scene.waiting.retain(|&(_, store)| store != id);
+            buffers.waiting.retain(|&(_, store)| store != id);
         }
         match step.act {
-            Action::Buffer if !self.is_folded(id) => scene.waiting.push((StoreBuffer::Core(step.core), id)),
-            Action::Hop(node) if !self.is_folded(id) => scene.waiting.push((StoreBuffer::Shared(node), id)),
+            Action::Buffer if !self.is_folded(id) => buffers.waiting.push((StoreBuffer::Core(step.core), id)),
+            Action::Hop(node) if !self.is_folded(id) => buffers.waiting.push((StoreBuffer::Shared(node), id)),
             act if act.writes_memory() => {
                 let event = self.execution().event(id);
-                let (bytes, word) = scene.written.entry(event.access.word).or_default();
+                let (bytes, word) = buffers.written.entry(event.access.word).or_default();
                 *bytes = *bytes | event.access.bytes;
                 *word = event.access.bytes.merge(*word, event.access.apply(event.found));
             }

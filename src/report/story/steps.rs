@@ -177,8 +177,9 @@ fn merge(global: Vec<Step>, mut local: Vec<Local>) -> Vec<Step> {
 }
 
 fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge]) {
+    /// How far a store has come.
     #[derive(Clone, Copy, PartialEq)]
-    enum StepKey {
+    enum Stage {
         Own,
         Shared,
         Memory,
@@ -191,26 +192,26 @@ fn find_sources(steps: &mut [Step], execution: &Execution, communication: &[Edge
             EdgeLabel::Po | EdgeLabel::Co => {}
         }
     }
-    let mut stages = vec![StepKey::Own; execution.events.len()];
+    let mut stages = vec![Stage::Own; execution.events.len()];
     for step in steps {
         let Some(id) = step.event else { continue };
         if let Action::Load(source) | Action::Atomic(source) = &mut step.act {
             let stores = |relation| related.get(&(id, relation)).map_or(&[][..], |stores| stores);
-            let is_old = stores(EdgeLabel::Fr).iter().any(|store| stages[store.0] == StepKey::Memory);
+            let is_old = stores(EdgeLabel::Fr).iter().any(|store| stages[store.0] == Stage::Memory);
             *source = match *stores(EdgeLabel::Rf) {
                 [_, _, ..] => ReadFrom::Several,
                 ref store if is_old => ReadFrom::Old(store.first().copied()),
                 [] => ReadFrom::Initial,
                 [store] => match stages[store.0] {
-                    StepKey::Own if execution.event(store).core == step.core => ReadFrom::OwnBuffer(store),
-                    StepKey::Shared => ReadFrom::SharedBuffer(store),
+                    Stage::Own if execution.event(store).core == step.core => ReadFrom::OwnBuffer(store),
+                    Stage::Shared => ReadFrom::SharedBuffer(store),
                     _ => ReadFrom::Memory(store),
                 },
             };
         }
         match step.act {
-            Action::Hop(_) => stages[id.0] = StepKey::Shared,
-            act if act.writes_memory() => stages[id.0] = StepKey::Memory,
+            Action::Hop(_) => stages[id.0] = Stage::Shared,
+            act if act.writes_memory() => stages[id.0] = Stage::Memory,
             _ => {}
         }
     }

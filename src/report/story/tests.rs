@@ -23,15 +23,15 @@ fn check(subject: &Subject, model: Model, execution: &Execution, clock: Clock) -
     assert_eq!(story.cycle.is_empty(), story.reorderings.is_empty(), "{name}");
     assert_eq!(story.cycle.is_empty(), execution.shortest_cycle().is_none(), "{name}");
     let (mut time, mut marked, mut waiting) = (0, 0, 0);
-    story.play(usize::MAX, |frame, scene| {
+    story.play(usize::MAX, |frame, buffers| {
         assert!(std::mem::replace(&mut time, frame.step.time) <= time, "{name}: time runs back at {frame:?}");
-        (marked, waiting) = (marked + usize::from(frame.reordering.is_some()), scene.waiting.len());
+        (marked, waiting) = (marked + usize::from(frame.reordering.is_some()), buffers.waiting.len());
         let (Some(id), Action::Load(source)) = (frame.access(), frame.step.act) else { return };
         let load = execution.event(id);
-        let (bytes, new) = scene.written.get(&load.access.word).copied().unwrap_or_default();
+        let (bytes, new) = buffers.written.get(&load.access.word).copied().unwrap_or_default();
         let in_memory = load.access.bytes.extract(bytes.merge(start.word(load.access.word), new));
         let holder =
-            |store| scene.waiting.iter().find(|(_, other)| *other == store).map(|&(holder, _)| holder);
+            |store| buffers.waiting.iter().find(|(_, other)| *other == store).map(|&(holder, _)| holder);
         let agrees = match source {
             ReadFrom::Initial | ReadFrom::Memory(_) => load.read() == Some(in_memory),
             // A load that runs ahead may read a store that its core has yet to reach.

@@ -212,7 +212,7 @@ impl Trace {
         }
         if let Some(story) = &story {
             let limit = if all { usize::MAX } else { EXCERPT };
-            story.play(limit, |frame, scene| object.steps.push(step(story, frame, scene)));
+            story.play(limit, |frame, buffer_state| object.steps.push(step(story, frame, buffer_state)));
         }
         json::line(&object)
     }
@@ -250,7 +250,7 @@ fn named(narrator: &Narrator, id: EventId) -> Named {
     Named { core: event.core, line: narrator.program().line(event.pc), c, access: access(narrator, id) }
 }
 
-fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &BufferState) -> StepObject<'a> {
+fn step<'a>(story: &Story<'a>, frame: &Frame, buffer_state: &BufferState) -> StepObject<'a> {
     let (narrator, step) = (&story.narrator, frame.step);
     let origin = |source: ReadFrom| SourceObject {
         place: match source {
@@ -266,9 +266,9 @@ fn step<'a>(story: &Story<'a>, frame: &Frame, scene: &BufferState) -> StepObject
     let buffer = |holder| BufferObject {
         cores: narrator.owners(holder),
         shared: matches!(holder, StoreBuffer::Shared(_)),
-        stores: scene.held_by(holder).map(|store| named(narrator, store)).collect(),
+        stores: buffer_state.held_by(holder).map(|store| named(narrator, store)).collect(),
     };
-    let holders: BTreeSet<_> = scene.waiting.iter().map(|&(holder, _)| holder).collect();
+    let holders: BTreeSet<_> = buffer_state.waiting.iter().map(|&(holder, _)| holder).collect();
     StepObject {
         step: frame.number,
         cycle: (story.clock == Clock::Cycles).then_some(step.time),

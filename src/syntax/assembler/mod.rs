@@ -52,7 +52,7 @@ pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnos
         .map(|assembled| assembled.parsed)
 }
 
-/// Also puts an empty `membar` wherever a fence may be written.
+/// Assembles `source` with an empty `membar` wherever a fence may be written.
 pub fn assemble_with_slots(source: &Source, mnemonics: Mnemonics) -> Result<Assembled, Diagnostics> {
     run(source, ReadMode { mnemonics, marks_gaps: true, is_runtime: false })
 }

@@ -68,7 +68,7 @@ impl ClaimReader<'_, '_> {
         let equals = |written: Piece<'_>, value: Piece<'_>| {
             let Self { questioner, code, layout, .. } = &mut **reader.borrow_mut();
             let name = questioner.name(written)?;
-            if matches!(name, Name::Local(local) if code.travellers.contains(&local)) {
+            if matches!(name, Name::Local(local) if code.handed_over.contains(&local)) {
                 let message = format!(
                     "`{}` passes between threads, so only its final value can be tested",
                     written.text
@@ -128,7 +128,7 @@ impl ClaimReader<'_, '_> {
             .collect()
     }
 
-    /// Labels that only one thread has exclude whatever the threads do.
+    /// `exclusive` holds trivially if only one thread has its labels.
     fn doubts(&self, property: &Property) -> Option<Diagnostic> {
         (property.kind == PropertyKind::Exclusive && self.owners(&property.labels).len() < 2).then(|| {
             let message = format!("only one thread has `{}`, so no two can meet there", property.text);

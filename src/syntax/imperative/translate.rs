@@ -57,7 +57,7 @@ pub struct Code<'a> {
     /// The registers that have no home, with the first core that holds each.
     pub holders: BTreeMap<LocalId, (CoreId, Register)>,
     /// The registers that are handed over through their homes.
-    pub travellers: BTreeSet<LocalId>,
+    pub handed_over: BTreeSet<LocalId>,
     pub spawns: BTreeMap<Pc, usize>,
     pub marks: Vec<(Mark, Pc)>,
     /// The empty `membar` of each gap, if they were asked for.
@@ -92,7 +92,7 @@ pub fn translate<'a>(
         threads,
         layout,
         has_slots,
-        code: Code { travellers: assigned.filter(is_shared).collect(), ..Code::default() },
+        code: Code { handed_over: assigned.filter(is_shared).collect(), ..Code::default() },
         thread: &threads[0],
         unstarted: &[],
         registers: BTreeMap::new(),
@@ -150,7 +150,7 @@ impl<'a> Translator<'a, '_> {
             let register = self.operand_register(0)?;
             self.registers.insert(local, register);
             starts.push((register, declared.start as u64));
-            if !self.code.travellers.contains(&local) {
+            if !self.code.handed_over.contains(&local) {
                 self.code.holders.entry(local).or_insert((core, register));
             }
         }
@@ -179,10 +179,10 @@ impl<'a> Translator<'a, '_> {
         let waiting =
             || children().filter(|(_, it)| matches!(it.lifetime, Lifetime::Optional | Lifetime::Repeated));
         if !thread.is_joined {
-            if waiting().next().is_some() || !thread.uses.assigned.is_disjoint(&self.code.travellers) {
+            if waiting().next().is_some() || !thread.uses.assigned.is_disjoint(&self.code.handed_over) {
                 self.drain();
             }
-            // A spawned thread that assigns a register has the last word on it.
+            // If a spawned thread assigns a register, the final value is that thread's.
             let spawned = children().filter(|(_, child)| !child.is_joined);
             let given: BTreeSet<_> =
                 spawned.flat_map(|(_, child)| Uses::within(child.command).assigned).collect();
@@ -231,10 +231,10 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
-    /// The travellers among `locals` that this thread holds.
+    /// The registers among `locals` that are handed over, and that this thread holds.
     fn held(&self, locals: &BTreeSet<LocalId>) -> Vec<(LocalId, Register)> {
-        let travellers = locals.intersection(&self.code.travellers);
-        travellers.filter_map(|local| Some((*local, *self.registers.get(local)?))).collect()
+        let handed_over = locals.intersection(&self.code.handed_over);
+        handed_over.filter_map(|local| Some((*local, *self.registers.get(local)?))).collect()
     }
 
     fn save(&mut self, locals: &BTreeSet<LocalId>, is_wanted: impl Fn(&LocalId) -> bool) {
@@ -249,7 +249,8 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
-    /// A signal that nothing of the program follows. A swap gives a search fewer states than a buffered store.
+    /// A signal after which the thread makes no access of the program's.
+    /// A swap gives a search fewer states than a buffered store.
     fn signal(&mut self, word: Address, value: u64) {
         self.set(value, SCRATCH[0]);
         let swap = Instruction::bare(Op::Atomic(Atomic::Swap, Width::Extended));
@@ -480,7 +481,7 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
-    /// Faults if `value` is not what `fault` misses. Only an integer is its own sign extension.
+    /// Faults unless `value` is a reference, or an integer, as `fault` asks. Only an integer is its own sign extension.
     fn trap_on(&mut self, value: Register, fault: FaultKind) {
         self.compute(Alu::Sra, value, G0, 0, SCRATCH[0]);
         self.emit(Instruction { rs1: value, rs2: SCRATCH[0], ..Instruction::bare(Op::AluCc(Alu::Sub)) });

@@ -10,7 +10,7 @@ use crate::syntax::diagnostic::Diagnostic;
 /// Each variable starts a cache line of its own.
 const LINE_BYTES: usize = 64;
 
-/// The label of a variable. x86 tests may use names that the assembler could not.
+/// The label of a variable. x86 and RISC-V tests may use names that the assembler could not.
 fn label(state: &InitialState<'_>, index: usize, name: &str) -> String {
     if state.architecture == Architecture::Sparc { name.into() } else { format!("v{index}") }
 }

@@ -80,7 +80,7 @@ pub struct Variable {
     pub length: Option<usize>,
     /// The starting values of the first elements. The rest start at zero.
     pub values: Vec<Literal>,
-    /// The width of the x86 accesses that reach it.
+    /// The width of the x86 or RISC-V accesses that reach it.
     pub accessed: Option<Width>,
     /// Whether the question names this array as a whole.
     pub is_named_whole: bool,

@@ -46,7 +46,7 @@ impl From<Stop> for Diagnostic {
 }
 
 enum Pending {
-    PreprocessingToken(PreprocessingToken),
+    Token(PreprocessingToken),
     /// The end of a macro's replacement, after which its name is replaced again.
     End(Rc<str>),
 }
@@ -62,7 +62,7 @@ impl TokenStack {
         loop {
             match self.stack.pop()? {
                 Pending::End(name) => _ = self.active.remove(&name),
-                Pending::PreprocessingToken(token) => {
+                Pending::Token(token) => {
                     return Some(PreprocessingToken {
                         is_final: token.is_final || self.active.contains(&token.text),
                         ..token
@@ -74,7 +74,7 @@ impl TokenStack {
 
     fn opens_arguments(&self) -> bool {
         let next = self.stack.iter().rev().find_map(|pending| match pending {
-            Pending::PreprocessingToken(token) if !token.is_space() => Some(token),
+            Pending::Token(token) if !token.is_space() => Some(token),
             _ => None,
         });
         next.is_some_and(|token| token.is("("))
@@ -161,10 +161,8 @@ impl Defines {
             return Err(Diagnostic::limit("macro nesting", NESTING_LIMIT).into());
         }
         self.charge(size(tokens) + active.len())?;
-        let mut input = TokenStack {
-            stack: tokens.iter().rev().cloned().map(Pending::PreprocessingToken).collect(),
-            active,
-        };
+        let mut input =
+            TokenStack { stack: tokens.iter().rev().cloned().map(Pending::Token).collect(), active };
         let mut output = Vec::new();
         while let Some(token) = input.next() {
             let used = self.defined.get(&token.text).filter(|_| !token.is_final).cloned();
@@ -176,7 +174,7 @@ impl Defines {
             let replacement = self.substitute(&used, &arguments, &input.active, depth)?;
             input.active.insert(Rc::clone(&token.text));
             input.stack.push(Pending::End(token.text));
-            input.stack.extend(replacement.into_iter().rev().map(Pending::PreprocessingToken));
+            input.stack.extend(replacement.into_iter().rev().map(Pending::Token));
         }
         Ok(output)
     }

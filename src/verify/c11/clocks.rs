@@ -46,7 +46,7 @@ pub enum Head {
     Thread(CoreId),
     /// An unlock, a post or the like. It synchronises with every later acquire.
     Library,
-    /// The same, but not with another reader.
+    /// A reader's unlock. It synchronises with every later acquire but another reader's.
     Reader,
 }
 

@@ -33,7 +33,7 @@ impl QuestionBuilder<'_> {
         number.map(|number| number as u64).map_err(|error| error.at(cursor.since(first)))
     }
 
-    /// A value cut to the width of `location`, which misreads `part` unless it fits.
+    /// Reads a value and cuts it to the width of `location`. One that does not fit is a misreading of `part`.
     pub(super) fn value_for(
         &mut self,
         location: &Location,
@@ -141,7 +141,7 @@ impl QuestionBuilder<'_> {
         Ok(register_location(CoreId::new(number), register, &name))
     }
 
-    /// Also says whether its width is only a guess.
+    /// Reads a location in memory, and says whether its width is only a guess.
     fn memory(&mut self, cursor: &mut Cursor) -> Result<(Location, bool), Diagnostic> {
         let first = cursor.span;
         if let Some(part) = designate(self.program, self.symbols, cursor)? {

@@ -216,7 +216,7 @@ impl QuestionBuilder<'_> {
         }
     }
 
-    /// Warns of the first starting value in `clause` that `--init` drops without giving another.
+    /// Warns of the first starting value in `annotation` that `--init` drops without giving another.
     fn check_replaced(&mut self, annotation: &Annotation, given: &FxHashSet<Place>) {
         let mut cursor = Cursor::new(annotation.body);
         let mut dropped = None;

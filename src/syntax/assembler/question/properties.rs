@@ -90,7 +90,7 @@ impl QuestionBuilder<'_> {
         reachable(self.program, self.program.cores[core.index()].pc).iter().any(|pc| labels.contains(pc))
     }
 
-    /// Labels that only one core can reach exclude whatever the cores do.
+    /// `exclusive` holds trivially if only one core can reach its labels.
     fn check_contention(&mut self, property: &Property) {
         if self.program.core_ids().filter(|&core| self.may_reach(core, &property.labels)).take(2).count() < 2
         {

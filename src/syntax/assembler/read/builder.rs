@@ -230,12 +230,11 @@ impl<'a, 'b> Builder<'a, 'b> {
 
 /// In the runtime, a suffix names the kind of a trap or the role of an access.
 fn apply_suffix(instruction: &mut Instruction, suffix: &str) -> Result<(), Diagnostic> {
-    let name = StrDeserializer::<Error>::new;
-    let result = match &mut instruction.op {
+    let result: Result<(), Error> = match &mut instruction.op {
         Op::Trap(_, kind) => {
             FaultKind::deserialize(StrDeserializer::new(&suffix.replace('_', "-"))).map(|it| *kind = it)
         }
-        _ => Role::deserialize(name(suffix)).map(|role| instruction.role = role),
+        _ => Role::deserialize(StrDeserializer::new(suffix)).map(|role| instruction.role = role),
     };
     result.map_err(|error| Diagnostic::error(error.to_string()))
 }

@@ -36,7 +36,7 @@ enum Directive {
     Size,
     Type,
     Weak,
-    LineIndex,
+    File,
     Loc,
     Error,
     Warning,
@@ -70,7 +70,7 @@ const DIRECTIVES: [(&[&str], Directive); 30] = [
     (&[".size"], Directive::Size),
     (&[".type"], Directive::Type),
     (&[".weak"], Directive::Weak),
-    (&[".file"], Directive::LineIndex),
+    (&[".file"], Directive::File),
     (&[".error", ".err"], Directive::Error),
     (&[".warning"], Directive::Warning),
     (&[".single", ".float", ".double"], Directive::Float),
@@ -137,7 +137,7 @@ impl Builder<'_, '_> {
                 builder.symbols[symbol].is_weak = true;
                 Ok(())
             })?,
-            Some(Directive::LineIndex) => return self.file(cursor),
+            Some(Directive::File) => return self.file(cursor),
             Some(Directive::Loc) => return self.loc(cursor),
             None if IGNORED.split(' ').any(|ignored| ignored == name) => return Ok(()),
             _ if name.starts_with(".cfi_") => return Ok(()),

@@ -28,7 +28,7 @@ pub fn loose_number(name: &str) -> Option<usize> {
     digits.parse().ok()
 }
 
-/// The same for a C++ function, such as `_Z2P1v`, or `_ZL2P1v` if it is static.
+/// [`loose_number`] for a C++ function, such as `_Z2P1v`, or `_ZL2P1v` if it is static.
 pub fn mangled_number(name: &str) -> Option<usize> {
     let (length, rest) = name.strip_prefix("_Z")?.trim_start_matches('L').split_at_checked(1)?;
     loose_number(rest.get(..length.parse().ok()?)?)
