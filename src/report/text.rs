@@ -2,7 +2,7 @@
 
 use super::notes::{self, Conclusion};
 use super::numbers::{counted, grouped, listed};
-use super::{Page, Span, claims, shell_words, shortened, style};
+use super::{Page, Span, shell_words, shortened, style};
 use crate::analysis::{Finding, RunEngine, Standing, Subject};
 use anstyle::Style;
 
@@ -65,9 +65,7 @@ pub(super) fn caveats(page: &mut Page, findings: &[Finding]) {
     }
     let mut cuts = indexmap::IndexMap::<_, Vec<_>>::new();
     for finding in findings {
-        let open = finding.allowed().liveness_cuts.iter().flat_map(|cut| claims::liveness_cut(subject, cut));
-        let why = claims::undecidable(finding).map(String::from);
-        for cut in notes::cuts(subject, finding.search.cuts()).into_iter().chain(open).chain(why) {
+        for cut in notes::explained_cuts(subject, finding) {
             cuts.entry(cut).or_default().push(finding.model());
         }
     }

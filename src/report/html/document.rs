@@ -6,7 +6,7 @@ use crate::analysis::{Finding, RunEngine, Subject};
 use crate::model::AnyModel;
 use crate::report::notes::{self, Conclusion};
 use crate::report::numbers::{counted, listed};
-use crate::report::shell_words;
+use crate::report::{judged, shell_words};
 use crate::sim::Config;
 use indexmap::IndexSet;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -121,10 +121,11 @@ pub fn caveats_of<'a>(findings: impl Iterator<Item = &'a Finding> + Clone) -> Ve
     let mut caveats = IndexSet::new();
     for finding in findings.clone() {
         let (subject, model) = (&finding.subject, finding.model());
-        let cuts = notes::cuts(subject, finding.search.cuts());
+        let cuts = notes::explained_cuts(subject, finding);
         caveats.extend(cuts.into_iter().map(|cut| ("Cut", format!("{model}: {cut}"))));
         caveats
             .extend(finding.interrupted.then(|| ("Partial", format!("It was interrupted under {model}."))));
+        caveats.extend(judged::flags(finding).map(|flags| ("Flag", flags)));
         caveats.extend(notes::guesses(finding).map(|guesses| ("Guesses", guesses)));
         caveats.extend(notes::compiled(subject).map(|note| ("Compiled", note)));
         caveats
@@ -140,4 +141,41 @@ pub fn caveats_of<'a>(findings: impl Iterator<Item = &'a Finding> + Clone) -> Ve
         caveats.extend(notes::hang(&finding.subject, finding.allowed()).map(|hang| ("Hang", hang)));
     }
     caveats.into_iter().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::caveats_of;
+    use crate::analysis::{Analyser, Subject};
+    use crate::model::cat::{CatModel, File};
+    use crate::model::{AnyModel, Model};
+    use crate::syntax::{Source, parse};
+    use crate::verify::Limits;
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicBool;
+
+    fn has_caveat(text: &str, model: AnyModel, label: &str, words: &str) -> bool {
+        let source = Source::new("test.s", text);
+        let subject = Arc::new(Subject { program: parse(&source).unwrap().program, source, compiled: None });
+        let stop = Arc::new(AtomicBool::new(false));
+        let findings = Analyser::new(&stop, Limits::DEFAULT).allowed(&subject, &[model]).unwrap();
+        caveats_of(findings.iter()).iter().any(|caveat| caveat.0 == label && caveat.1.contains(words))
+    }
+
+    #[test]
+    fn a_page_names_the_flags_that_a_model_raises() {
+        let file =
+            File { path: "flag.cat".into(), text: "include \"tso.cat\"\nflag ~empty rfe as talks\n".into() };
+        let model = CatModel::load("flag.cat", Vec::new(), file, &|_, _| Ok(None), &[]).unwrap();
+        let text = ".data\nx: .word 0\n.text\nP0: st %g0, [x]\nP1: ld [x], %o0\n";
+        assert!(has_caveat(text, AnyModel::Cat(model), "Flag", "raises talks"));
+    }
+
+    #[test]
+    fn a_page_says_why_a_claim_on_fair_executions_is_open() {
+        let text = "!@ endless\n!@ progress again\n.data\nx: .word 0\n.text\n\
+                    P0:\nagain: st %g0, [x]\nba P0\nnop\n\
+                    P1: ld [x], %o0\nba P1\nnop\n";
+        assert!(has_caveat(text, Model::Tso.into(), "Cut", "keeps growing"));
+    }
 }

@@ -1,7 +1,7 @@
 //! The sentences on the limits that cut a search.
 
 use super::core_at;
-use crate::analysis::Subject;
+use crate::analysis::{Finding, Subject};
 use crate::report::numbers::{bytes, counted, grouped, listed};
 use crate::report::{claims, judged, threads};
 use crate::verify::{Allowed, Cut, Limit};
@@ -90,4 +90,11 @@ pub fn cuts<'a>(subject: &Subject, cuts: impl IntoIterator<Item = &'a Cut>) -> V
 pub fn all_cuts(subject: &Subject, allowed: &Allowed) -> Vec<String> {
     let open = allowed.liveness_cuts.iter().flat_map(|cut| claims::liveness_cut(subject, cut));
     cuts(subject, &allowed.cuts).into_iter().chain(open).collect()
+}
+
+/// The sentences on every cut of a finding, and on why no other engine can do without the limit.
+pub fn explained_cuts(subject: &Subject, finding: &Finding) -> Vec<String> {
+    let open = finding.allowed().liveness_cuts.iter().flat_map(|cut| claims::liveness_cut(subject, cut));
+    let why = claims::undecidable(finding).map(String::from);
+    cuts(subject, finding.search.cuts()).into_iter().chain(open).chain(why).collect()
 }

@@ -5,7 +5,7 @@ mod cuts;
 
 pub use conclusions::{Conclusion, bugs, conclusions, misread};
 pub(super) use conclusions::{in_the_run, why_unsure};
-pub use cuts::{all_cuts, cuts, flag};
+pub use cuts::{all_cuts, cuts, explained_cuts, flag};
 
 use super::numbers::{counted, listed_up_to};
 use super::threads;
