@@ -57,8 +57,8 @@ pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
 }
 
 impl Inputs {
-    /// Also reads standard input, after which signals are caught. A bundled program never stands
-    /// in for a missing file when `is_check`, since a check must not pass on the wrong file.
+    /// Opens folders and reads standard input, after which signals are caught. A bundled program never
+    /// stands in for a missing file when `is_check`, since a check must not pass on the wrong file.
     pub fn gather(paths: &[PathBuf], is_check: bool, console: &Console) -> Result<Self, Failure> {
         if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
             return Err("standard input (`-`) can be read only once".into());
@@ -149,6 +149,14 @@ impl Loader {
     /// C is compiled once, for the weakest of `models`.
     pub fn new(flags: &ProgramFlags, models: &[AnyModel]) -> Result<Self, Failure> {
         Ok(Self { overrides: flags.overrides()?, compiler: Compiler::new(flags, models)? })
+    }
+
+    /// Loads `input`, and prints its notes and warnings at once.
+    pub fn load_and_remark(&self, input: &Input, console: &Console) -> Result<Subject, Failure> {
+        let mut remarks = console.remarks();
+        let subject = self.load(input, &mut remarks);
+        console.remark(remarks);
+        subject
     }
 
     pub fn load(&self, input: &Input, remarks: &mut Remarks) -> Result<Subject, Failure> {

@@ -5,23 +5,18 @@ use super::numbers::{counted, grouped, listed, listed_up_to};
 use super::{Look, Page, Span, json, shortened, style, text};
 use crate::analysis::{Equivalence, OutcomeComparison, Standing, State};
 use crate::pomset::{Buffer, Difference};
-use crate::syntax::single_spaced;
+use crate::syntax::{line_at, single_spaced};
 use serde_json::{Map, Value, json};
 
 const SIDES: [&str; 2] = ["left", "right"];
-
-fn heading(page: &mut Page, title: String, facts: &[String]) {
-    page.paragraph(Span::default(), 2, Span::new(title, style::STRONG));
-    page.flow(Span::default(), 0, facts.iter().map(|fact| &**fact), " · ", style::FAINT);
-    page.gap();
-}
 
 impl Equivalence<'_> {
     pub fn text(&self, look: Look) -> String {
         let (mut page, paths) = (Page::new(look), self.subjects.map(|subject| &subject.source.path));
         let (comparison, mut facts) = (&self.comparison, self.bounds.facts());
         facts.push(format!("buffers of at most {}", counted(self.buffer, "write")));
-        heading(&mut page, format!("{} against {}, by TSO pomsets", paths[0], paths[1]), &facts);
+        text::title(&mut page, format!("{} against {}, by TSO pomsets", paths[0], paths[1]), &facts);
+        page.gap();
         let (standing, headline, text) = match &comparison.difference {
             Some(Difference { start, side, pomset, end }) => {
                 let shown = |buffer: &Buffer| match buffer.is_empty() {
@@ -46,8 +41,7 @@ impl Equivalence<'_> {
                 let statement = |side: usize| {
                     let (text, range) =
                         (&self.subjects[side].source.text, comparison.unreached[side].clone()?);
-                    let (line, statement) =
-                        (text[..range.start].matches('\n').count() + 1, single_spaced(&text[range]));
+                    let (line, statement) = (line_at(text, range.start), single_spaced(&text[range]));
                     Some(format!("`{}` (line {line} of {})", shortened(&statement, 40), paths[side]))
                 };
                 let text = format!(
@@ -156,11 +150,9 @@ impl OutcomeComparison {
         let title = format!("{} against {} under {}", self.path(0), self.path(1), self.model());
         let names =
             if self.names.is_empty() { "no location".into() } else { listed_up_to(12, self.names.iter()) };
-        heading(
-            &mut page,
-            title,
-            &[format!("comparing {names}"), format!("{} in common", counted(self.common, "outcome"))],
-        );
+        let common = format!("{} in common", counted(self.common, "outcome"));
+        text::title(&mut page, title, &[format!("comparing {names}"), common]);
+        page.gap();
         for (side, states) in self.only.iter().enumerate().filter(|(_, states)| !states.is_empty()) {
             let verb = if self.findings[1 - side].allowed().is_complete() { "Only" } else { "Found only" };
             page.paragraph(

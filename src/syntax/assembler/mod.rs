@@ -23,7 +23,7 @@ mod unsupported;
 
 pub use check::{lost_with_the_window, reachable, written_registers};
 pub use read::Mnemonics;
-pub use registers::register_named;
+pub use registers::any_register_named;
 pub use text::{annotations_in_c_comments, is_in_name};
 
 use super::{Diagnostic, Diagnostics, Parsed, Site, Source};
@@ -52,7 +52,7 @@ pub fn assemble(source: &Source, mnemonics: Mnemonics) -> Result<Parsed, Diagnos
         .map(|assembled| assembled.parsed)
 }
 
-/// Also puts an empty `membar` wherever a fence may be written.
+/// Assembles `source` with an empty `membar` wherever a fence may be written.
 pub fn assemble_with_slots(source: &Source, mnemonics: Mnemonics) -> Result<Assembled, Diagnostics> {
     run(source, ReadMode { mnemonics, marks_gaps: true, is_runtime: false })
 }

@@ -19,9 +19,10 @@ mod translate;
 pub use fences::{edit, existing_fences, fence_statements, statement_at, with_slots};
 
 use super::diagnostic::{Diagnostic, Diagnostics, Span};
+use super::lines::LineStarts;
 use super::{Parsed, Source, single_spaced, vacuity};
-use crate::program::command::{CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
-use crate::program::{Address, Dialect, Image, Line, Location, Origin, Pc, Place, Program, Width};
+use crate::program::command::{Command, CommandKind, Expression, Phrase, Target, Translation, WhileProgram};
+use crate::program::{Address, Dialect, Image, Location, Origin, Pc, Place, Program, Width};
 use claims::ClaimReader;
 use headers::{Name, Questioner};
 use layout::Layout;
@@ -140,17 +141,9 @@ fn build<T>(
     Ok((Parsed { program: Program { translation, ..program }, warnings }, inspected))
 }
 
-/// Finds the line of any offset in a text.
-struct LineStarts(Vec<usize>);
-
-impl LineStarts {
-    fn new(text: &str) -> Self {
-        Self([0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect())
-    }
-
-    fn line(&self, offset: usize) -> Line {
-        Line(self.0.partition_point(|&start| start <= offset) as u32)
-    }
+/// The part of a command that reports and errors quote.
+fn head(command: &Command) -> Span {
+    Span::new(command.range.start, command.head_end)
 }
 
 /// A statement on one line and without its comments, cut short if it is long.

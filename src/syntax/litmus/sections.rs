@@ -2,6 +2,7 @@
 
 use crate::program::{CoreId, Line};
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
+use crate::syntax::{comment_length, line_at};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Architecture {
@@ -133,19 +134,6 @@ fn is_property(line: &str) -> bool {
     line.trim_start_matches(|c| is_name_char(c) || c == '-').trim_start_matches(' ').starts_with('=')
 }
 
-/// Comments nest.
-fn comment_length(text: &str) -> Option<usize> {
-    let (mut depth, mut index) = (0, 0);
-    loop {
-        match text.as_bytes().get(index..index + 2)? {
-            b"(*" => (depth, index) = (depth + 1, index + 2),
-            b"*)" if depth == 1 => return Some(index + 2),
-            b"*)" => (depth, index) = (depth - 1, index + 2),
-            _ => index += 1,
-        }
-    }
-}
-
 /// Splits a text that has no comments left.
 pub fn split(clean: &str) -> Result<TestParts<'_>, Diagnostic> {
     let (title, rest) = Piece::new(clean, 0).trim().split_before(|c| c == '\n' || c == '{');
@@ -170,7 +158,7 @@ pub fn split(clean: &str) -> Result<TestParts<'_>, Diagnostic> {
     let rest = after(rest, "}")
         .ok_or_else(|| Diagnostic::error("the initial state has no closing `}`").at(brace.span()))?;
     let rest = after(rest, ";").unwrap_or(rest);
-    let mut table = CodeParser { rest, line: Line(1 + clean[..rest.start].matches('\n').count() as u32) };
+    let mut table = CodeParser { rest, line: line_at(clean, rest.start) };
     let cores = table.heading()?;
     let rows = table.rows(cores)?;
     let name = name.strip_suffix(".litmus").unwrap_or(name);
