@@ -301,6 +301,8 @@ enum Reduction {
     LazySpeculation,
     LoopExits,
     Batches,
+    TableReuse,
+    RandomLearning,
     All,
 }
 
@@ -381,6 +383,8 @@ impl LimitFlags {
             lazy_speculation: is_on(Reduction::LazySpeculation),
             loop_exits: is_on(Reduction::LoopExits),
             batches: is_on(Reduction::Batches),
+            table_reuse: is_on(Reduction::TableReuse),
+            random_learning: is_on(Reduction::RandomLearning),
         }
     }
 }

@@ -70,7 +70,13 @@ fn options(reductions: Reductions, buffer: usize) -> Options {
     Options { reductions, limits, give_up: GiveUp::Never, ..Options::default() }
 }
 
-const PLAIN: Reductions = Reductions { partial_order: false, dead_bits: false, ..Reductions::ALL };
+const PLAIN: Reductions = Reductions {
+    partial_order: false,
+    dead_bits: false,
+    table_reuse: false,
+    random_learning: false,
+    ..Reductions::ALL
+};
 
 #[test]
 fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {

@@ -146,6 +146,12 @@ pub struct Reductions {
     /// Visit the states of a large graph in batches, which several OS threads can share.
     #[serde(default = "on", skip_serializing_if = "Clone::clone")]
     pub batches: bool,
+    /// Keep the states of cores and of memory from one width of the window to the next.
+    #[serde(default = "on", skip_serializing_if = "Clone::clone")]
+    pub table_reuse: bool,
+    /// Let a pass that must be repeated go on at random, so that it learns more for the next.
+    #[serde(default = "on", skip_serializing_if = "Clone::clone")]
+    pub random_learning: bool,
 }
 
 const fn on() -> bool {
@@ -167,6 +173,8 @@ impl Reductions {
         lazy_speculation: true,
         loop_exits: true,
         batches: true,
+        table_reuse: true,
+        random_learning: true,
     };
 }
 

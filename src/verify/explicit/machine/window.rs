@@ -152,11 +152,15 @@ impl SpeculationWindow {
 
     /// The earliest epoch in which the model lets the thread's next access be performed.
     pub fn earliest(&self, access: &Access, dependence: Epoch, model: Model) -> Epoch {
-        let ordered = self
-            .predecessors()
-            .filter(|passed| precedes(passed, access, model))
-            .map(|passed| passed.performed);
-        ordered.fold(dependence.max(self.dependence_through_memory(access)), Epoch::max)
+        self.predecessors().fold(dependence, |earliest, passed| {
+            let feeds_it = access.kind().loads() && passed.overlaps(access);
+            let earliest = if feeds_it { earliest.max(passed.ready) } else { earliest };
+            if passed.performed > earliest && precedes(&passed, access, model) {
+                passed.performed
+            } else {
+                earliest
+            }
+        })
     }
 
     /// The earliest epoch for a private store, which need not wait for the stores in the buffer.
@@ -181,7 +185,7 @@ impl SpeculationWindow {
     pub fn violation(&self, model: Model) -> Option<Epoch> {
         let violation = |speculated: &SpeculatedAccess| {
             let control = if speculated.access.kind().stores() { self.control } else { Epoch::ZERO };
-            Some(self.earliest(&speculated.access, control, model))
+            Some(self.earliest(&speculated.access, control.max(speculated.epoch), model))
                 .filter(|&earliest| earliest > speculated.epoch)
         };
         self.speculated.iter().filter_map(violation).max()
@@ -348,6 +352,7 @@ impl SpeculationWindow {
     }
 }
 
+#[inline]
 fn precedes(passed: &PassedAccess, access: &Access, model: Model) -> bool {
     model.orders(Pair::after(passed.kind, access, passed.overlaps(access), passed.fences))
 }

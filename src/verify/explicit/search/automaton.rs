@@ -251,6 +251,14 @@ impl<C: CoreMachine> CoreAutomaton<C> {
         self.infos[id.0 as usize].speculative = Some(moves);
     }
 
+    /// Unlists the speculative moves of each state whose window was full, before the window is widened.
+    pub fn forget_withheld_speculation(&mut self) {
+        for info in self.infos.iter_mut().filter(|info| info.full_window.is_some()) {
+            (info.speculative, info.full_window, info.has_lazy_loads) = (None, None, false);
+        }
+        self.withheld_loads.clear();
+    }
+
     fn add_moves(&mut self, id: LocalId, enabled: EnabledMoves<C::Choice>, context: &Context) -> Range<u32> {
         let (rules, owner, first) = (context.rules, self.core(id).thread().core, self.moves.len());
         let EnabledMoves { moves, mut cut, fills_any_window, .. } = enabled;

@@ -40,8 +40,7 @@ use crate::cpu::{Start, Stopped};
 use crate::model::{Execution, Model};
 use crate::program::{Breach, CoreId, Fault, Outcome, Pc, Program};
 use crate::verify::{Allowed, Cut, GiveUp, Options};
-use access_sets::FutureAccesses;
-use pass::Pass;
+use pass::{Learning, Pass};
 use reduction::Reducer;
 use space::StateSpace;
 use std::collections::BTreeSet;
@@ -174,7 +173,7 @@ fn run(
             let rules = Rules::new(start, model, options, objective);
             let mut explorer = Explorer { stops_at_growth, ..Explorer::new(&rules, objective) };
             found = match rules.machine {
-                MachineKind::Buffered => explorer.refine::<Buffered>(),
+                MachineKind::Buffered => explorer.refine(&mut StateSpace::<Buffered>::new()),
                 MachineKind::Speculative => explorer.widen(),
             };
             found.allowed.guesses = rules.guesses.values();
@@ -195,8 +194,6 @@ struct Explorer<'a> {
     preview_states: u64,
     /// The memory that results from other windows take.
     retained_bytes: usize,
-    /// The accesses that were seen with the last window. A wider one allows them all, and need not learn them again.
-    future: FutureAccesses,
     workers: Workers,
 }
 
@@ -211,20 +208,17 @@ impl<'a> Explorer<'a> {
             preview: Exploration::default(),
             preview_states: 0,
             retained_bytes: 0,
-            future: FutureAccesses::default(),
             workers: Workers::new(rules.options.jobs),
         }
     }
 
     /// Repeats passes until one has relied on nothing untrue: see [`super::assumptions`].
-    fn refine<C: CoreMachine>(&mut self) -> Exploration {
+    fn refine<C: CoreMachine>(&mut self, space: &mut StateSpace<C>) -> Exploration {
         /// After this many passes that learn only of more accesses, reduction is costing more than it saves.
         const REDUCED_PASSES: usize = 48;
         let mut commutation = self.context.rules.commutation();
-        let (mut space, mut reducer) = (StateSpace::<C>::new(), Reducer::new(commutation));
-        space.automaton.future = std::mem::take(&mut self.future);
-        // An outdated pass can still find a witness, but its other results are thrown away.
-        let mut learning_states = if matches!(self.objective, Objective::Everything) { 16 } else { 256 };
+        let mut reducer = Reducer::new(commutation);
+        let mut learning_states = Learning::first_share(self.objective);
         let mut passes = 0;
         loop {
             self.context.assumptions.refine(self.context.rules.program);
@@ -233,16 +227,14 @@ impl<'a> Explorer<'a> {
                 reducer = Reducer::new(commutation);
             }
             let version = reducer.version();
-            let mut pass = Pass::new(&mut space, &mut reducer, self);
+            let mut pass = Pass::new(space, &mut reducer, self);
             pass.run(learning_states);
             if pass.is_final() {
-                let found = pass.finish();
-                self.future = space.automaton.future;
-                return found;
+                return pass.finish();
             }
             learning_states = learning_states.max(2 * pass.states());
             if self.context.assumptions.have_changed() {
-                (space, reducer) = (StateSpace::new(), Reducer::new(commutation));
+                (*space, reducer) = (StateSpace::new(), Reducer::new(commutation));
             } else if reducer.version() == version {
                 passes += 1;
             }

@@ -3,9 +3,14 @@
 //! A loop with stores can run ahead without end. Narrow windows come first, so that a search which is
 //! cut has still covered every execution with little speculation. Each window allows all that a
 //! narrower one does, and a search is complete at the first window that withholds no move.
+//!
+//! The width matters only to a core whose window is full. So what one search has worked out for every other
+//! state of a core, and for memory, still holds in the next.
 
 use super::pass::outcome_bytes;
+use super::space::StateSpace;
 use super::{Exploration, Explorer};
+use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::Speculative;
 use crate::verify::{Cut, GiveUp, Limit, Limits};
 
@@ -35,11 +40,12 @@ impl Explorer<'_> {
         const ENDLESS_SHARE: u64 = 32;
         let limits = self.context.rules.options.limits;
         let (mut found, mut is_endless) = (Exploration::default(), false);
+        let mut space = StateSpace::new();
         for window in windows(0, limits.window) {
             let share = if is_endless { ENDLESS_SHARE } else { 1 };
             let (states, steps) = (limits.states.div_ceil(share), limits.steps.div_ceil(share));
             self.context.budget.limits = Limits { states, steps, window, ..limits };
-            let narrower = std::mem::replace(&mut found, self.refine::<Speculative>());
+            let narrower = std::mem::replace(&mut found, self.search_wider(&mut space));
             if has_run_out(&found) {
                 explain_cuts(&mut found, window_cut(&narrower), is_endless);
                 found.merge(narrower);
@@ -54,6 +60,23 @@ impl Explorer<'_> {
             found.merge(std::mem::take(&mut self.preview));
         }
         found
+    }
+
+    /// Searches the window that the budget gives. `space` is empty, or has been searched with a narrower one.
+    fn search_wider(&mut self, space: &mut StateSpace<Speculative>) -> Exploration {
+        let Context { rules, assumptions, .. } = &self.context;
+        // Once unrolling is bounded, any state of a core may have a cut that names the narrower window.
+        if rules.options.reductions.table_reuse
+            && !assumptions.have_changed()
+            && !assumptions.bounds_unrolling()
+        {
+            space.automaton.forget_withheld_speculation();
+        } else {
+            let future = std::mem::take(&mut space.automaton.future);
+            *space = StateSpace::new();
+            space.automaton.future = future;
+        }
+        self.refine(space)
     }
 
     /// Searches each wider window briefly, within `states` and `memory`. If a loop has endlessly many
@@ -73,13 +96,14 @@ impl Explorer<'_> {
             preview_states: u64::MAX,
             ..Explorer::new(rules, self.objective)
         };
+        let mut space = StateSpace::new();
         for (position, window) in windows(present.window, rules.options.limits.window).skip(1).enumerate() {
             // Each window has half the share of the last, so that all together cost at most twice the first.
             let states = (states >> position).max(LEAST_STATES);
             let steps = brief.context.budget.steps + present.steps.min(STEPS_PER_STATE * states);
             let states = states.min(present.states);
             brief.context.budget.limits = Limits { states, memory, steps, window, ..present };
-            let wider = brief.refine::<Speculative>();
+            let wider = brief.search_wider(&mut space);
             let is_widest = window_cut(&wider).is_none();
             self.preview.merge(wider);
             if is_widest || self.preview.has_failure(self.objective, rules.program) {

@@ -4,6 +4,8 @@
 //! corner of the graph, and meets a rare access late. So in all but a small graph it takes its moves at random,
 //! until it stops learning.
 
+use crate::verify::explicit::Context;
+use crate::verify::explicit::search::Objective;
 use crate::verify::explicit::search::frontier::Frontier;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -16,7 +18,8 @@ pub struct Learning {
     lessons: u64,
     last_lesson: u64,
     next_jump: u64,
-    random: ChaCha8Rng,
+    /// It is absent if `random_learning` is off.
+    random: Option<ChaCha8Rng>,
     /// This picks the actor that moves next, unless the usual order stands.
     pub chance: Option<usize>,
 }
@@ -27,10 +30,18 @@ impl Learning {
     /// The search goes to another part of the graph after this many visits.
     const JUMP_INTERVAL: u64 = 64;
 
-    /// A pass that reaches the `limit` on states is the last, so the extra learning stops well short of it.
-    pub fn new(least_states: usize, limit: usize) -> Self {
-        let most_states = (4 * least_states).min(limit / 4).max(least_states);
-        let random = ChaCha8Rng::seed_from_u64(least_states as u64);
+    /// The states that a search's first outdated pass gets. It gets more if it can still find a witness, which is
+    /// the only result of such a pass that is kept.
+    pub fn first_share(objective: Objective) -> usize {
+        const FEWEST: usize = 16;
+        if matches!(objective, Objective::Everything) { FEWEST } else { Self::SMALL }
+    }
+
+    pub fn new(least_states: usize, context: &Context) -> Self {
+        // A pass that reaches the limit on states is the last, so the extra learning stops well short of it.
+        let most_states = (4 * least_states).min(context.budget.limits.states as usize / 4).max(least_states);
+        let is_random = context.rules.options.reductions.random_learning;
+        let random = is_random.then(|| ChaCha8Rng::seed_from_u64(least_states as u64));
         Self {
             least_states,
             most_states,
@@ -48,11 +59,12 @@ impl Learning {
             self.last_lesson = visits;
         }
         self.chance = None;
-        if states > Self::SMALL && !frontier.is_breadth_first() && !frontier.is_fair() {
-            self.chance = Some(self.random.random::<u32>() as usize);
+        let is_depth_first = !frontier.is_breadth_first() && !frontier.is_fair();
+        if let Some(random) = self.random.as_mut().filter(|_| states > Self::SMALL && is_depth_first) {
+            self.chance = Some(random.random::<u32>() as usize);
             if visits >= self.next_jump {
                 self.next_jump = visits + Self::JUMP_INTERVAL;
-                frontier.jump(self.random.random::<u32>() as usize);
+                frontier.jump(random.random::<u32>() as usize);
             }
         }
         let is_learning = visits - self.last_lesson <= visits / 3;

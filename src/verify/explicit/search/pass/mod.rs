@@ -15,7 +15,7 @@ use crate::verify::explicit::budget::{Usage, vec_bytes};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::rules::Commutation;
 use crate::verify::{Cut, Limit, Limits};
-use learning::Learning;
+pub use learning::Learning;
 use std::collections::BTreeSet;
 
 pub struct Pass<'p, 'a, C: CoreMachine> {
@@ -112,9 +112,8 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             if self.is_outdated() {
                 let (states, lessons) =
                     (self.states(), self.reducer.version() + self.space.automaton.future.version);
-                let limit = self.explorer.context.budget.limits.states as usize;
-                let learning =
-                    self.learning.get_or_insert_with(|| Learning::new(learning_states.max(states), limit));
+                let begin = || Learning::new(learning_states.max(states), &self.explorer.context);
+                let learning = self.learning.get_or_insert_with(begin);
                 if !learning.goes_on(states, self.visits, lessons, &mut self.explored.frontier) {
                     return;
                 }
