@@ -49,6 +49,7 @@ mod cpu;
 mod fence;
 mod generate;
 mod model;
+mod parallel;
 mod pomset;
 mod program;
 mod report;

@@ -1,12 +1,10 @@
 //! Works on many items at once, and hands over the results in order.
 
 use super::console::Console;
+use crate::parallel;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-
-/// Workers get as much stack as the main thread usually has.
-const STACK_SIZE: usize = 8 << 20;
 
 /// Calls `work` for each index below `count`, on up to `jobs` threads, and `deliver` with each
 /// result in order. No more is begun once [`Console::is_over`]; the first always is.
@@ -41,12 +39,6 @@ pub fn in_order<T: Send>(
     }
     let done = || delivered.load(Ordering::Relaxed) as u64;
     console.watch(&format!("{count} files"), count as u64, done, || {
-        std::thread::scope(|scope| {
-            for _ in 1..jobs.min(count) {
-                // With fewer threads than asked for, the work is only slower.
-                _ = std::thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, worker);
-            }
-            worker();
-        });
+        parallel::on_threads(jobs.min(count), worker)
     });
 }

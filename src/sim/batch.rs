@@ -8,6 +8,7 @@ use super::recorder::{Recorder, outcome_limit};
 use super::replay::take_journal;
 use super::{Control, Cycle, Refusal, Rng, SeedStream, Settings, Shortcuts, Tally, claims};
 use crate::cpu::Start;
+use crate::parallel;
 use crate::program::Program;
 use crossbeam::utils::CachePadded;
 use std::ops::Range;
@@ -78,19 +79,8 @@ fn simulate_on_budget(
         share,
         jobs,
     };
-    let work = || work(&job);
-    let tallies = crossbeam::scope(|scope| {
-        let helpers: Vec<_> = (1..jobs).filter_map(|_| scope.builder().spawn(|_| work()).ok()).collect();
-        let mut tallies = vec![work()];
-        tallies.extend(
-            helpers
-                .into_iter()
-                .map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
-        );
-        tallies
-    });
     let mut total = Tally::default();
-    for tally in tallies.unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
+    for tally in parallel::on_threads(jobs as usize, || work(&job)) {
         total.add(&tally?);
     }
     let limit = outcome_limit(program);
@@ -200,6 +190,9 @@ impl BatchWorker<'_> {
     }
 }
 
+/// What a short program can afford.
+pub const MOST_AFFORDABLE: u64 = 1_000_000;
+
 /// A million, or the lower power of ten that a long program can run in a few seconds.
 pub fn affordable_iterations(program: &Program, settings: &Settings) -> u64 {
     const SAMPLE: u64 = 8;
@@ -210,12 +203,12 @@ pub fn affordable_iterations(program: &Program, settings: &Settings) -> u64 {
     const WATCHED_CYCLES: u64 = 100_000_000;
     if program.is_endless {
         let each = settings.max_cycles.0.saturating_mul(program.cores.len() as u64);
-        return 10u64.pow((WATCHED_CYCLES / each.max(1)).clamp(1, 1_000_000).ilog10());
+        return 10u64.pow((WATCHED_CYCLES / each.max(1)).clamp(1, MOST_AFFORDABLE).ilog10());
     }
     let (settings, control) =
         (Settings { max_cycles: settings.max_cycles.min(HORIZON), ..settings.clone() }, Control::default());
     let Ok(tally) = simulate(program, &settings, 0..SAMPLE, 1, &control) else { return 1 };
     let unfinished = SAMPLE - tally.cycles.count();
     let instructions = tally.instructions + 10 * unfinished * control.longest.into_inner();
-    10u64.pow((INSTRUCTIONS * SAMPLE / instructions.max(1)).clamp(1, 1_000_000).ilog10())
+    10u64.pow((INSTRUCTIONS * SAMPLE / instructions.max(1)).clamp(1, MOST_AFFORDABLE).ilog10())
 }

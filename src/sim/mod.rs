@@ -20,7 +20,7 @@ mod threads;
 
 #[cfg(test)]
 pub use batch::simulate_in_lanes;
-pub use batch::{affordable_iterations, simulate};
+pub use batch::{MOST_AFFORDABLE, affordable_iterations, simulate};
 pub use claims::Exposure;
 pub use config::Config;
 pub use cycle::Cycle;

@@ -14,6 +14,7 @@ use super::machine::{DecodedProgram, Finish, TimedMachine};
 use super::recorder::Recorder;
 use super::{Control, Refusal, SeedStream, Settings};
 use crate::cpu::Start;
+use crate::parallel;
 use crate::program::{Pc, Program};
 use profiler::Profiler;
 use std::collections::BTreeSet;
@@ -32,21 +33,16 @@ pub fn profile(
 ) -> Result<Profile, Refusal> {
     let (start, decoded) = (&Start::new(program), &DecodedProgram::new(program, settings));
     let share = iterations.div_ceil(jobs.max(1) as u64).max(1);
-    let work = |first: u64| {
+    let work = |&first: &u64| {
         profile_alone(start, decoded, settings, labels, first..iterations.min(first + share), control)
     };
-    std::thread::scope(|scope| {
-        let spawn = |first| (first, std::thread::Builder::new().spawn_scoped(scope, move || work(first)));
-        let helpers: Vec<_> = (share..iterations).step_by(share as usize).map(spawn).collect();
-        let mut total = work(0)?;
-        for (first, helper) in helpers {
-            total.add(match helper {
-                Ok(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
-                Err(_) => work(first)?,
-            });
-        }
-        Ok(total)
-    })
+    let firsts = Vec::from_iter((0..iterations.max(1)).step_by(share as usize));
+    let mut profiles = parallel::map(&firsts, jobs, work).into_iter();
+    let mut total = profiles.next().expect("there is a first share")?;
+    for profile in profiles {
+        total.add(profile?);
+    }
+    Ok(total)
 }
 
 fn profile_alone(

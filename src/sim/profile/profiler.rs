@@ -4,7 +4,7 @@ use super::counts::{AccessCounts, CoreTime, FalseSharing, Passes, Profile};
 use super::sharing::SharingClassifier;
 use super::spinning::{LoopPoint, SpinDetector};
 use crate::cpu::Start;
-use crate::program::{Action, Address, CoreId, Kind, Mark, Pc, Update};
+use crate::program::{Address, CoreId, Kind, Mark, Pc};
 use crate::sim::machine::{
     DecodedProgram, Demand, IssuedAccess, Lookup, Observation, Observer, Pipeline, PipelineId,
     PipelineOutput, Pipelines, TimedMemory,
@@ -232,8 +232,7 @@ impl<'a> Profiler<'a> {
             }
         }
         let is_false_sharing = self.sharing.is_false(core, request, lookup, holders);
-        let has_failed = matches!(access.action, Action::Atomic(Update::CompareAndSwap { expected, .. })
-            if word & access.bytes.0 != expected);
+        let has_failed = access.is_failed_cas(word);
         if lookup.is_hit() && !has_failed {
             return;
         }
