@@ -4,7 +4,6 @@ use super::{Analyser, InC, JobError, Machine, SearchSettings, Subject, Trace};
 use crate::fence::{self, Assurance, Audit, BestSoFar, Goal, Job, Measure, Obstacle, Priority, Repair};
 use crate::model::{AnyModel, Model};
 use crate::program::{Misread, Misreading, Program};
-use crate::syntax;
 use crate::verify::{self, Find, Limit, Robustness, Witness};
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -83,8 +82,7 @@ impl Analyser<'_> {
         let mut misreadings = verify::search_for_misreadings(program, model, &options);
         misreadings.extend(vacuity(program, &options));
         let goal = goal.unwrap_or_else(|| Goal::usual_for(program));
-        let rates = 2 + if request.audit { syntax::existing_fences(source, program).len() } else { 0 };
-        let mut job = Job::new(program, goal, settings, options, (iterations, rates), jobs);
+        let mut job = Job::new(program, goal, settings, options, iterations, jobs);
         *request.best.lock() = BestSoFar::default();
         job.best = Arc::clone(&request.best);
         if !request.measures_rates {

@@ -105,7 +105,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     let ([input], false) = (&inputs.files[..], inputs.has_folder) else {
         return Err("`fence` takes one file, not a folder".into());
     };
-    let subject = Loader::new(&arguments.program, &models)?.load_and_remark(input, console)?;
+    let mut loader = Loader::new(&arguments.program, &models)?;
+    loader.compiler.jobs = arguments.jobs.jobs();
+    let subject = loader.load_and_remark(input, console)?;
     let models = arguments.model.for_program(&models, &subject.program);
     if let Some(output) = arguments
         .output
@@ -120,7 +122,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<Status, Failure> 
     if arguments.patch.is_some() && !input.path.is_file() {
         return Err(format!("--patch changes files, so save {} as one first", input.path.display()).into());
     }
-    let copies = CopiedTree::new(&subject, &input.path, &arguments.program, &models, console);
+    let copies =
+        CopiedTree::new(&subject, &input.path, &arguments.program, &models, console, arguments.jobs.jobs());
     let request = arguments.request(arguments.machine.machine()?);
     // Assembly may be edited in place, but must not replace the C that it came from.
     let (edit, assembly) = match subject.compiled {

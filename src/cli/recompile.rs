@@ -13,11 +13,11 @@ use crate::analysis::{Patch, Recompiled, Recompiler, Subject};
 use crate::model::AnyModel;
 use crate::report::shell_words;
 use diffy::DiffOptions;
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Component, Path, PathBuf, absolute};
 use std::process::Command;
+use std::sync::OnceLock;
 
 /// The compiler's flags that take a path, which is then moved too.
 const PATH_FLAGS: [&str; 4] = ["-iquote", "-include", "-imacros", "-I"];
@@ -27,10 +27,11 @@ pub struct CopiedTree<'a> {
     flags: &'a ProgramFlags,
     models: &'a [AnyModel],
     console: &'a Console,
+    jobs: usize,
     /// The compiler's command, without its file.
     command: Vec<String>,
     /// The files that the compiler reads, as it names them. It is asked only once they are needed.
-    dependencies: OnceCell<BTreeSet<PathBuf>>,
+    dependencies: OnceLock<BTreeSet<PathBuf>>,
     /// The real path of each file in the debug information, with the path that it has there.
     names: BTreeMap<PathBuf, String>,
 }
@@ -43,12 +44,13 @@ impl<'a> CopiedTree<'a> {
         flags: &'a ProgramFlags,
         models: &'a [AnyModel],
         console: &'a Console,
+        jobs: usize,
     ) -> Option<Self> {
         let command = subject.compiled.as_ref()?.command.split_last()?.1.to_vec();
         let files = subject.program.source_map.files.iter();
         let names =
             files.filter_map(|file| Some((fs::canonicalize(&file.path).ok()?, file.path.clone()))).collect();
-        Some(Self { main, flags, models, console, command, dependencies: OnceCell::new(), names })
+        Some(Self { main, flags, models, console, jobs, command, dependencies: OnceLock::new(), names })
     }
 
     fn dependencies(&self) -> &BTreeSet<PathBuf> {
@@ -85,7 +87,7 @@ impl<'a> CopiedTree<'a> {
         flags.link.iter_mut().for_each(|file| *file = moved(file));
         let inputs = Inputs::gather(&[moved(self.main)], true, self.console)?;
         let mut loader = Loader::new(&flags, self.models)?;
-        loader.compiler.notes_delay_slots = needs_lines;
+        (loader.compiler.notes_delay_slots, loader.compiler.jobs) = (needs_lines, self.jobs);
         loader.load(&inputs.files[0], &mut self.console.remarks())
     }
 

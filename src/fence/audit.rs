@@ -55,6 +55,8 @@ struct Auditor<'a> {
     sites: Sites,
     judge: Judge<'a>,
     standard: Assurance,
+    /// For each failure rate.
+    iterations: u64,
 }
 
 pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obstacle> {
@@ -63,12 +65,14 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
         Judgement::Passes(assurance) => assurance,
         Judgement::Fails(witness) => return Err(Obstacle::AlreadyBroken(witness)),
     };
-    let before = judge.measure(program, job.iterations)?;
-    let (masks, list): (Vec<_>, _) = syntax::existing_fences(source, program)
+    let (masks, list): (Vec<_>, Vec<_>) = syntax::existing_fences(source, program)
         .into_iter()
         .map(|(site, mask, pcs)| (mask, (site, pcs)))
         .unzip();
-    let mut auditor = Auditor { sites: Sites::new(program.clone(), list), judge, standard };
+    // Each fence has a rate, beside those before and after.
+    let iterations = job.iterations_for(masks.len() + 2);
+    let before = judge.measure(program, iterations)?;
+    let mut auditor = Auditor { sites: Sites::new(program.clone(), list), judge, standard, iterations };
     let is_skipped = |&pc: &Pc| {
         matches!(program.instruction(pc).op, Op::Membar(mask) if !mask.is_empty())
             && !program.instruction(pc).role.is_library()
@@ -112,7 +116,7 @@ pub fn audit(source: &Source, program: &Program, job: &Job) -> Result<Audit, Obs
         text: edited.text,
         assurance,
         before,
-        after: auditor.judge.measure(&slimmed, job.iterations)?,
+        after: auditor.judge.measure(&slimmed, iterations)?,
     })
 }
 
@@ -155,7 +159,7 @@ impl Auditor<'_> {
                 standing = if spare_bits.is_empty() { Necessity::Needed } else { Necessity::Weakenable };
             }
         }
-        let without = self.judge.measure(&removed, self.judge.job.iterations)?;
+        let without = self.judge.measure(&removed, self.iterations)?;
         let kept = mask;
         Ok((
             Audited { site, c_line, statement, mask, standing, spare_bits, kept, witness: None, without },

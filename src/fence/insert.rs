@@ -8,8 +8,9 @@ use super::blame::{self, Overtaking};
 use super::hitting::{Clause, hitting_sets};
 use super::judge::{Assurance, Judge, Judgement, Measure};
 use super::sites::{Sites, useful_bits, weakenings};
-use super::{Goal, Job, Obstacle, Priority};
+use super::{Job, Obstacle, Priority};
 use crate::model::Model;
+use crate::parallel;
 use crate::program::{Fence, Line, Program};
 use crate::syntax::{self, Edit, Site, Source};
 use crate::verify::Witness;
@@ -58,14 +59,22 @@ struct FenceSearch<'a> {
     /// Every bit that can matter. Lines are chosen with this mask, and weakened afterwards.
     strongest: Fence,
     clauses: Vec<Clause>,
-    /// Without these, every fence is taken to cost the same.
-    prices: Option<FxHashMap<Vec<usize>, f64>>,
+    /// Without this, every fence is taken to cost the same.
+    compares_prices: bool,
+    prices: FxHashMap<Vec<usize>, f64>,
 }
 
 pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority) -> Result<Repair, Obstacle> {
     let judge = Judge::new(program, job)?;
     let before = judge.measure(program, job.iterations)?;
-    let mut search = FenceSearch { prices: Some(FxHashMap::default()), ..FenceSearch::new(source, judge)? };
+    // This spares a program that needs no fence a second search. The copy leaves the full searches for the fences.
+    if let Judgement::Passes(assurance) = judge.clone().judge_in_full(program)? {
+        job.best.lock().offer(Vec::new(), Some(&assurance));
+        let is_minimal = assurance == Assurance::Proved && judge.knows_failures();
+        let (fences, text) = (Vec::new(), source.text.clone());
+        return Ok(Repair { fences, text, assurance, is_minimal, least: Some(0), before, after: before });
+    }
+    let mut search = FenceSearch { compares_prices: true, ..FenceSearch::new(source, judge)? };
 
     loop {
         let (first, least) = search.first_that_passes()?;
@@ -83,9 +92,10 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
             search.reconsider(&placement)?;
             continue;
         };
-        let knows_failures = job.goal != Goal::Sc || search.judge.sequential.is_complete();
-        let is_minimal =
-            assurance == Assurance::Proved && least == Some(fences.len()) && is_tight && knows_failures;
+        let is_minimal = assurance == Assurance::Proved
+            && least == Some(fences.len())
+            && is_tight
+            && search.judge.knows_failures();
         let after = if fences.is_empty() { before } else { search.judge.measure(&fenced, job.iterations)? };
         return Ok(Repair { fences, text: edited.text, assurance, is_minimal, least, before, after });
     }
@@ -95,7 +105,9 @@ pub fn repair(source: &Source, program: &Program, job: &Job, priority: Priority)
 pub fn missing(source: &Source, program: &Program, job: &Job) -> Result<Vec<Inserted>, Obstacle> {
     let mut search = FenceSearch::new(source, Judge::new(program, job)?)?;
     let ((set, assurance), _) = search.first_that_passes()?;
-    let Weakened { placement, .. } = search.weaken(&set, assurance)?;
+    let mut judge = search.judge.clone();
+    let Weakened { placement, .. } = search.weaken(&mut judge, &set, assurance)?;
+    search.judge = judge;
     search.describe_all(&placement)
 }
 
@@ -104,22 +116,38 @@ impl<'a> FenceSearch<'a> {
         let (slotted, slots) = syntax::with_slots(source)?;
         let (sites, strongest) = (Sites::of_slots(slotted, slots), useful_bits(judge.job.settings.model));
         judge.adopt(&sites.program);
-        Ok(Self { sites, judge, strongest, clauses: Vec::new(), prices: None })
+        Ok(Self {
+            sites,
+            judge,
+            strongest,
+            clauses: Vec::new(),
+            compares_prices: false,
+            prices: FxHashMap::default(),
+        })
     }
 
     fn fenced_at(&self, set: &[usize]) -> Program {
         self.sites.with(set.iter().map(|&site| (site, self.strongest)))
     }
 
-    fn price(&mut self, set: &[usize]) -> Result<f64, Obstacle> {
-        if let Some(&known) = self.prices.as_ref().map_or(Some(&0.0), |prices| prices.get(set)) {
-            return Ok(known);
-        }
-        // Between equal prices, prefer a fence that does not split a label from its instruction.
-        let splits = set.iter().filter(|&&site| self.sites.list[site].0.after_label).count();
-        let price = self.judge.price(&self.fenced_at(set))? + 1e-6 * splits as f64;
-        self.prices.get_or_insert_default().insert(set.to_vec(), price);
-        Ok(price)
+    /// Sorts `sets` by price, the cheapest first.
+    fn by_price(&mut self, sets: Vec<Vec<usize>>) -> Result<Vec<(f64, Vec<usize>)>, Obstacle> {
+        let price = |set: &Vec<usize>| {
+            // Between equal prices, prefer a fence that does not split a label from its instruction.
+            let splits = set.iter().filter(|&&site| self.sites.list[site].0.after_label).count();
+            Ok::<_, Obstacle>((set.clone(), self.judge.price(&self.fenced_at(set))? + 1e-6 * splits as f64))
+        };
+        let unpriced: Vec<_> = sets
+            .iter()
+            .filter(|set| self.compares_prices && !self.prices.contains_key(*set))
+            .cloned()
+            .collect();
+        let found = parallel::map(&unpriced, self.judge.job.jobs, price);
+        self.prices.extend(found.into_iter().collect::<Result<Vec<_>, _>>()?);
+        let mut priced: Vec<_> =
+            sets.into_iter().map(|set| (self.prices.get(&set).copied().unwrap_or(0.0), set)).collect();
+        priced.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(priced)
     }
 
     fn offer(&self, placement: &Placement, assurance: Option<&Assurance>) {
@@ -168,12 +196,8 @@ impl<'a> FenceSearch<'a> {
                 None => Obstacle::FailsInOrder,
             });
         }
-        let mut priced = clause
-            .iter()
-            .map(|&site| Ok((self.price(&[site])?, site)))
-            .collect::<Result<Vec<_>, Obstacle>>()?;
-        priced.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.clauses.push(priced.into_iter().map(|(_, site)| site).collect());
+        let priced = self.by_price(clause.into_iter().map(|site| vec![site]).collect())?;
+        self.clauses.push(priced.into_iter().flat_map(|(_, set)| set).collect());
         Ok(())
     }
 
@@ -208,15 +232,11 @@ impl<'a> FenceSearch<'a> {
         let (finalists, attempts) = if self.judge.is_slow { (1, 4) } else { (4, 64) };
         let (extra, most) = if priority == Priority::Cycles { (3, usize::MAX) } else { (0, first.0.len()) };
         let mut tried = vec![first.0.clone()];
-        let mut passing = vec![(self.price(&first.0)?, first)];
+        let mut passing = vec![(self.by_price(tried.clone())?[0].0, first)];
         for _ in 0..attempts {
-            let mut cheapest: Option<(f64, Vec<usize>)> = None;
-            for set in hitting_sets(&self.clauses, extra, CANDIDATES).sets {
-                if set.len() <= most && !tried.contains(&set) {
-                    let price = self.price(&set)?;
-                    cheapest = cheapest.filter(|(known, _)| *known <= price).or(Some((price, set)));
-                }
-            }
+            let mut sets = hitting_sets(&self.clauses, extra, CANDIDATES).sets;
+            sets.retain(|set| set.len() <= most && !tried.contains(set));
+            let cheapest = self.by_price(sets)?.into_iter().next();
             let would_place = |(price, _): &(f64, _)| {
                 passing.get(finalists - 1).is_none_or(|(last, _)| price < last)
                     || passing[0].1.1 != Assurance::Proved
@@ -237,16 +257,23 @@ impl<'a> FenceSearch<'a> {
 
     /// Weakens the cheapest sets that pass, and returns the one that is then cheapest.
     fn best(&mut self, first: Passing, priority: Priority) -> Result<Weakened, Obstacle> {
+        let passing = self.cheapest_that_pass(first, priority)?;
+        let weaken = |(set, assurance): &Passing| {
+            let mut judge = self.judge.clone();
+            let weakened = self.weaken(&mut judge, set, assurance.clone())?;
+            Ok::<_, Obstacle>((judge.price(&self.sites.with(weakened.placement.clone()))?, weakened, judge))
+        };
         let mut finalists = Vec::new();
-        for (set, assurance) in self.cheapest_that_pass(first, priority)? {
-            let weakened = self.weaken(&set, assurance)?;
-            finalists.push((self.judge.price(&self.sites.with(weakened.placement.clone()))?, weakened));
+        for result in parallel::map(&passing, self.judge.job.jobs, weaken) {
+            let (price, weakened, judge) = result?;
+            self.judge.learn_from(judge);
+            finalists.push((price, weakened));
         }
         finalists.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(finalists.swap_remove(0).1)
     }
 
-    fn weaken(&mut self, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
+    fn weaken(&self, judge: &mut Judge, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
         let mut placement: Placement = set.iter().map(|&site| (site, self.strongest)).collect();
         let mut is_tight = !matches!(standard, Assurance::Tested { .. });
         let bits = if is_tight { weakenings(&self.sites.program, self.strongest) } else { Vec::new() };
@@ -256,7 +283,7 @@ impl<'a> FenceSearch<'a> {
             if weaker[index].1.is_empty() || weaker == placement {
                 continue;
             }
-            match self.judge.judge(&self.sites.with(weaker.clone()))? {
+            match judge.judge(&self.sites.with(weaker.clone()))? {
                 Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => {
                     self.offer(&weaker, Some(&assurance));
                     placement = weaker;

@@ -5,7 +5,9 @@ use crate::model::Model;
 use crate::program::{Address, Outcome, Program, Region};
 use crate::sim::{self, Config, Control, Ending, Settings, Tally};
 use crate::verify::{self, Allowed, Cut, Find, Limit, Limits, Options, Robustness, Witness};
+use parking_lot::Mutex;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// How far a program is known to meet the goal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,6 +57,7 @@ impl Measure {
     }
 }
 
+#[derive(Clone)]
 pub struct Judge<'a> {
     pub job: &'a Job,
     /// What the original program does under `sc`.
@@ -70,6 +73,8 @@ pub struct Judge<'a> {
     has_a_proof: bool,
     /// Whether some judgement needed more than a quick search.
     pub is_slow: bool,
+    /// Copies of a judge make their full searches one at a time, since each may take all the memory allowed.
+    full_search: Arc<Mutex<()>>,
 }
 
 impl<'a> Judge<'a> {
@@ -91,6 +96,7 @@ impl<'a> Judge<'a> {
             full_searches_left,
             has_a_proof: false,
             is_slow: false,
+            full_search: Arc::default(),
         };
         let under_sc = Settings { model: Model::Sc, is_rvwmo: false, ..judge.stress.clone() };
         let iterations = if full_searches_left == 0 { affordable / 10 } else { affordable / 1000 };
@@ -121,6 +127,19 @@ impl<'a> Judge<'a> {
             Some(witness) => Err(Obstacle::WrongUnderSc(witness)),
             None => Ok(judge),
         }
+    }
+
+    /// Takes in what a copy of this judge has learnt.
+    pub fn learn_from(&mut self, copy: Self) {
+        self.sequential.outcomes.extend(copy.sequential.outcomes);
+        self.full_searches_left = self.full_searches_left.min(copy.full_searches_left);
+        self.has_a_proof |= copy.has_a_proof;
+        self.is_slow |= copy.is_slow;
+    }
+
+    /// Whether it is known which outcomes miss the goal.
+    pub fn knows_failures(&self) -> bool {
+        self.job.goal != Goal::Sc || self.sequential.is_complete()
     }
 
     fn is_bad(&self, program: &Program, outcome: &Outcome) -> bool {
@@ -157,6 +176,8 @@ impl<'a> Judge<'a> {
             return Ok(Judgement::Fails(witness));
         }
         if self.full_searches_left > 0 {
+            let full_search = Arc::clone(&self.full_search);
+            let _alone = full_search.lock();
             cuts = match self.search(program, u64::MAX)? {
                 Ok(judgement) => return Ok(judgement),
                 Err(cuts) => cuts,

@@ -61,6 +61,8 @@ pub struct Job {
     pub options: Options,
     /// For each failure rate that is reported.
     pub iterations: u64,
+    /// Whether many rates share about as many iterations as two would get, since the program is long.
+    pub shares_iterations: bool,
     /// For testing a program that is too large to explore.
     pub stress_iterations: u64,
     pub jobs: usize,
@@ -68,24 +70,34 @@ pub struct Job {
 }
 
 impl Job {
-    /// A program that can afford fewer iterations than this is long.
-    const SHORT_PROGRAM_ITERATIONS: u64 = 1_000_000;
-
-    /// With `iterations`, or as many as suit the program's length and the number of `rates` to measure.
+    /// With `iterations`, or as many as suit the program's length.
     pub fn new(
         program: &Program,
         goal: Goal,
         settings: Settings,
         options: Options,
-        (iterations, rates): (Option<u64>, usize),
+        iterations: Option<u64>,
         jobs: usize,
     ) -> Self {
         let stress_iterations = iterations.unwrap_or_else(|| sim::affordable_iterations(program, &settings));
-        // The rates of a long program share about as many iterations as two of them would get.
-        let is_long = stress_iterations < Self::SHORT_PROGRAM_ITERATIONS;
-        let share = [10, 5, 2].into_iter().find(|&share| is_long && 2 * share <= rates as u64).unwrap_or(1);
-        let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5 * share));
-        Self { goal, settings, options, iterations, stress_iterations, jobs, best: Arc::default() }
+        let shares_iterations = iterations.is_none() && stress_iterations < sim::MOST_AFFORDABLE;
+        let iterations = iterations.unwrap_or(stress_iterations.div_ceil(5));
+        Self {
+            goal,
+            settings,
+            options,
+            iterations,
+            shares_iterations,
+            stress_iterations,
+            jobs,
+            best: Arc::default(),
+        }
+    }
+
+    /// The iterations for each of so many failure `rates`.
+    fn iterations_for(&self, rates: usize) -> u64 {
+        let share = [10, 5, 2].into_iter().find(|&share| self.shares_iterations && 2 * share <= rates);
+        self.iterations.div_ceil(share.unwrap_or(1) as u64)
     }
 
     /// The model that the searches are under.

@@ -12,6 +12,7 @@ pub use patch::{Change, ChangeKind, Patch};
 
 use super::{Analyser, FenceResult, Fencing, Subject};
 use crate::fence::{self, Assurance, Inserted, Job, Obstacle};
+use crate::parallel;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ use std::sync::Arc;
 pub const COMPILATION_LIMIT: usize = 200;
 
 /// Compiles a program again with some of its files changed.
-pub trait Recompiler {
+pub trait Recompiler: Sync {
     /// Whether a file, named as in the program's debug information, can be changed.
     fn can_change(&self, path: &str) -> bool;
 
@@ -93,33 +94,39 @@ impl<'a> Trials<'a> {
         self.compilations >= COMPILATION_LIMIT || self.job.options.is_stopped()
     }
 
-    /// The patched program, unless it has lost some of what was to be checked.
-    fn compile(&mut self, patch: &Patch, needs_lines: bool) -> Option<Recompiled> {
-        let recompiler = self.recompiler.filter(|_| !self.must_stop())?;
+    /// Counts a compilation, and keeps its error.
+    fn note(&mut self, compiled: Result<Recompiled, String>) -> Option<Recompiled> {
         self.compilations += 1;
-        let compiled = recompiler.compile(&patch.texts(self.subject), needs_lines).and_then(|compiled| {
-            let (new, old) = (&compiled.subject.program, &self.subject.program);
-            let lines = |subject: &Subject| subject.assertion_lines().len();
-            if lines(&compiled.subject) < lines(self.subject) || new.assertions == 0 && old.assertions > 0 {
-                Err("the optimiser then removes an assertion".into())
-            } else if let Some(misreading) = new.misreadings.first() {
-                Err(misreading.reason.clone())
-            } else {
-                Ok(compiled)
-            }
-        });
         compiled.map_err(|error| self.last_error = Some(error)).ok()
+    }
+
+    /// The index of the first of `patches` that meets the goal as far as `standard`, and how far it does. Later
+    /// ones are compiled meanwhile, but count only once their turn comes, so that the jobs change no result.
+    fn first_that_passes(&mut self, patches: &[Patch], standard: &Assurance) -> Option<(usize, Assurance)> {
+        let (recompiler, subject, jobs) = (self.recompiler?, self.subject, self.job.jobs.max(1));
+        let mut compilations = patches
+            .chunks(jobs)
+            .flat_map(|some| parallel::map(some, jobs, |patch| compile(recompiler, subject, patch, false)))
+            .enumerate();
+        while !self.must_stop() {
+            let (index, compiled) = compilations.next()?;
+            let assurance = self.note(compiled).and_then(|it| self.job.assess(&it.subject.program).ok()?);
+            if let Some(assurance) = assurance.filter(|assurance| matches(assurance, standard)) {
+                return Some((index, assurance));
+            }
+        }
+        None
     }
 
     /// How far the patched source meets the goal, if that is as far as `standard`.
     fn check(&mut self, patch: &Patch, standard: &Assurance) -> Option<Assurance> {
-        let compiled = self.compile(patch, false)?;
-        self.job.assess(&compiled.subject.program).ok()?.filter(|assurance| matches(assurance, standard))
+        self.first_that_passes(std::slice::from_ref(patch), standard).map(|(_, assurance)| assurance)
     }
 
     /// The fences that the patched source still lacks.
     fn missing_fences(&mut self, patch: &Patch) -> Option<(Recompiled, Vec<Inserted>)> {
-        let compiled = self.compile(patch, true)?;
+        let recompiler = self.recompiler.filter(|_| !self.must_stop())?;
+        let compiled = self.note(compile(recompiler, self.subject, patch, true))?;
         let Subject { source, program, .. } = &compiled.subject;
         match fence::missing(source, program, &self.job) {
             Ok(fences) => Some((compiled, fences)),
@@ -129,6 +136,25 @@ impl<'a> Trials<'a> {
                 None
             }
         }
+    }
+}
+
+/// The patched program, unless it has lost some of what was to be checked in `subject`.
+fn compile(
+    recompiler: &dyn Recompiler,
+    subject: &Subject,
+    patch: &Patch,
+    needs_lines: bool,
+) -> Result<Recompiled, String> {
+    let compiled = recompiler.compile(&patch.texts(subject), needs_lines)?;
+    let (new, old) = (&compiled.subject.program, &subject.program);
+    let lines = |subject: &Subject| subject.assertion_lines().len();
+    if lines(&compiled.subject) < lines(subject) || new.assertions == 0 && old.assertions > 0 {
+        Err("the optimiser then removes an assertion".into())
+    } else if let Some(misreading) = new.misreadings.first() {
+        Err(misreading.reason.clone())
+    } else {
+        Ok(compiled)
     }
 }
 

@@ -80,12 +80,12 @@ impl<'a> Trials<'a> {
         }
         let mut assurance = self.check(&patch, &repair.assurance)?;
         // A later change may have made an earlier one needless.
-        for index in (0..patch.0.len()).rev() {
-            let mut fewer = patch.clone();
-            fewer.0.remove(index);
-            if let Some(still) = self.check(&fewer, &assurance) {
-                (patch, assurance) = (fewer, still);
-            }
+        let mut untried = patch.0.len();
+        loop {
+            let without = |index| Patch([&patch.0[..index], &patch.0[index + 1..]].concat());
+            let mut fewer: Vec<_> = (0..untried).rev().map(without).collect();
+            let Some((position, still)) = self.first_that_passes(&fewer, &assurance) else { break };
+            (patch, assurance, untried) = (fewer.swap_remove(position), still, untried - position - 1);
         }
         Some((patch, assurance))
     }

@@ -35,10 +35,11 @@ impl Trials<'_> {
             ladders.clear();
         }
         for Ladder { present, weaker } in ladders {
-            let mut patches = weaker.into_iter().map(|change| found.patch.with([change]));
-            match patches.find_map(|patch| Some((self.check(&patch, standard)?, patch))) {
-                Some((assurance, patch)) => {
-                    (found.patch, found.outcome) = (patch, InCOutcome::Checked(assurance))
+            let mut patches: Vec<_> = weaker.into_iter().map(|change| found.patch.with([change])).collect();
+            match self.first_that_passes(&patches, standard) {
+                Some((index, assurance)) => {
+                    (found.patch, found.outcome) =
+                        (patches.swap_remove(index), InCOutcome::Checked(assurance))
                 }
                 None if self.must_stop() => found.untried += 1,
                 None => found.needed.push(present),

@@ -11,9 +11,11 @@ use super::status::Failure;
 use super::subprocess;
 use crate::analysis::Compiled;
 use crate::model::{AnyModel, Model};
+use crate::parallel;
 use crate::report::shell_words;
 use crate::syntax::delay_slots::note_delay_slots;
 use crate::syntax::{CPP_ADVICE, Source};
+use parking_lot::Mutex;
 use probe::Probes;
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -51,6 +53,8 @@ pub struct Compiler {
     memory_model: &'static str,
     /// Whether to find the lines of accesses in delay slots, by compiling a second time.
     pub notes_delay_slots: bool,
+    /// With more than one, that second compilation starts beside the first, before it is known to be needed.
+    pub jobs: usize,
     /// Looked for when the first C file comes.
     found: OnceLock<Result<Found, String>>,
 }
@@ -91,6 +95,7 @@ impl Compiler {
             cflags: cflags.into_iter().flatten().chain(folders).chain(macros).collect(),
             memory_model: memory_model(models),
             notes_delay_slots: true,
+            jobs: 1,
             found: OnceLock::new(),
         })
     }
@@ -160,11 +165,14 @@ impl Compiler {
         }
         command.push(path.to_string_lossy().into());
 
-        let mut output = job.run([job.file])?;
+        let twin = (self.notes_delay_slots && self.jobs > 1).then(|| job.without_delay_slots(found.is_clang));
+        let both: Vec<_> = [&job].into_iter().chain(&twin).collect();
+        let mut outputs = parallel::map(&both, self.jobs, |job| job.run([job.file]));
+        let (mut output, mut twin_output) = (outputs.remove(0)?, outputs.pop());
         if output.stdout.len() > DEBUG_OUTPUT_LIMIT && defaults.iter().any(|flag| flag == "-g") {
             job.words.push("-g1".into());
             command.insert(command.len() - 1, "-g1".into());
-            output = job.run([job.file])?;
+            (output, twin_output) = (job.run([job.file])?, None);
         }
         let said = String::from_utf8_lossy(&output.stderr);
         let abi = command.iter().rfind(|word| ["-m32", "-m64"].contains(&word.as_str()));
@@ -199,7 +207,8 @@ impl Compiler {
         let plain = files::decoded(&path, &output.stdout)?.text;
         let mut probes = Probes::new(&source.text, &plain, &source.overrides);
         let assembly = job.with_probes(&mut probes, found.is_clang)?.unwrap_or(plain);
-        let unfilled = || job.without_delay_slots(&mut probes, found.is_clang);
+        let unfilled =
+            || job.without_delay_slots(found.is_clang).assembly(&mut probes, found.is_clang, twin_output);
         let assembly = if self.notes_delay_slots { note_delay_slots(assembly, unfilled) } else { assembly };
         Ok((assembly, Compiled { command, flags: self.repeating(&defaults), c_text: source.text.clone() }))
     }
@@ -238,21 +247,35 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn run(&self, more: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Output, Failure> {
+        // With `-save-temps`, two compilers would read and write the same file in the current folder.
+        static CURRENT_FOLDER: Mutex<()> = Mutex::new(());
+        let saves_files = self.words.iter().any(|word| word.to_string_lossy().contains("-save-temps"));
+        let _alone = saves_files.then(|| CURRENT_FOLDER.lock());
         let output = subprocess::output(Command::new(&self.words[0]).args(&self.words[1..]).args(more));
         output
             .map_err(|error| format!("cannot run the compiler `{}`: {error}", self.words[0].display()).into())
     }
 
-    /// The assembly of the file, with only `nop` in its delay slots.
-    fn without_delay_slots(&self, probes: &mut Probes, is_clang: bool) -> Option<String> {
+    /// The job that gives the same assembly, with only `nop` in its delay slots.
+    fn without_delay_slots(&self, is_clang: bool) -> Self {
         let flags: &[_] =
             if is_clang { &["-mllvm", "-disable-sparc-delay-filler"] } else { &["-fno-delayed-branch"] };
         let words = self.words.iter().cloned().chain(flags.iter().map(OsString::from)).collect();
-        let job = Job { words, ..*self };
-        let plain = || job.run([job.file]).ok().filter(|output| output.status.success());
-        job.with_probes(probes, is_clang)
-            .ok()?
-            .or_else(|| Some(files::decoded(job.file, &plain()?.stdout).ok()?.text))
+        Job { words, ..*self }
+    }
+
+    /// The assembly with `probes`, if the compiler gives it. It may have given its `plain` output already.
+    fn assembly(
+        &self,
+        probes: &mut Probes,
+        is_clang: bool,
+        plain: Option<Result<Output, Failure>>,
+    ) -> Option<String> {
+        self.with_probes(probes, is_clang).ok()?.or_else(|| {
+            let output =
+                plain.unwrap_or_else(|| self.run([self.file])).ok().filter(|it| it.status.success())?;
+            Some(files::decoded(self.file, &output.stdout).ok()?.text)
+        })
     }
 
     /// The assembly of the file followed by those of `probes` that compile, if any do.
