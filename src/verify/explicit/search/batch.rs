@@ -6,7 +6,7 @@
 
 use super::graph::{GlobalId, StateHash};
 use super::reduction::{Expansion, Reducer, Unknown};
-use super::space::{PlainWrite, StateSpace, Transition, set_memory};
+use super::space::{NewResponse, StateSpace, Transition, set_memory};
 use super::workers::Workers;
 use crate::program::Pc;
 use crate::verify::Cut;
@@ -59,7 +59,7 @@ pub struct Chunk {
     /// The state that each edge leads to.
     targets: Vec<u32>,
     /// The edges whose targets have yet to be given their memory, and so their true hashes.
-    new_writes: Vec<(usize, PlainWrite)>,
+    new_writes: Vec<(usize, NewResponse)>,
     cuts: Vec<Cut>,
     expansion: Expansion,
 }
@@ -105,7 +105,10 @@ impl Chunk {
     pub fn make_writes<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
         for (edge, write) in self.new_writes.drain(..) {
             let target = &mut self.targets[edge * self.width..][..self.width];
-            set_memory(target, space.make_write(write, context));
+            set_memory(
+                target,
+                space.add_response(write, context).expect("a write that has to wait is no transition"),
+            );
             self.edges[edge].hash = StateHash::of(target);
         }
     }
@@ -128,7 +131,7 @@ impl Chunk {
             if space.move_cores(state, transition, &mut self.targets[start..], rules)? {
                 match space.memory_after(transition) {
                     Ok(memory) => set_memory(&mut self.targets[start..], memory),
-                    Err(write) => self.new_writes.push((self.edges.len(), write)),
+                    Err(write) => self.new_writes.push((self.edges.len(), space.compute_write(write, rules))),
                 }
                 let is_speculative = matches!(*transition, Transition::Core { core, id, .. }
                     if C::RUNS_AHEAD && space.is_speculative(state, core, id));

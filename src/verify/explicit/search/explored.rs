@@ -2,10 +2,11 @@
 
 use super::batch::{Batch, Chunk, Visit};
 use super::frontier::Frontier;
-use super::graph::{GlobalId, StateGraph};
+use super::graph::{Along, GlobalId, StateGraph};
 use super::ignoring::TrustedLoops;
 use crate::verify::Cut;
 use crate::verify::explicit::budget::vec_bytes;
+use fixedbitset::FixedBitSet;
 use std::collections::BTreeSet;
 
 pub struct Explored {
@@ -13,7 +14,9 @@ pub struct Explored {
     pub frontier: Frontier,
     pub trusted_loops: TrustedLoops,
     /// The states with a move that a limit withholds.
-    pub cut_states: Vec<GlobalId>,
+    cut_states: Vec<GlobalId>,
+    /// The states at which an execution ends.
+    pub ends: Vec<GlobalId>,
 }
 
 impl Explored {
@@ -23,6 +26,7 @@ impl Explored {
             frontier: Frontier::new(is_breadth_first),
             trusted_loops: TrustedLoops::default(),
             cut_states: Vec::new(),
+            ends: Vec::new(),
         }
     }
 
@@ -79,7 +83,17 @@ impl Explored {
         self.graph.finish_edges(id);
     }
 
+    /// The states that lead to an end or to something that is left unexplored.
+    pub fn may_end(&self) -> FixedBitSet {
+        let known = self.ends.iter().chain(&self.cut_states).copied();
+        self.graph.leading_to(known.chain(self.frontier.unexpanded()), Along::AnyEdge)
+    }
+
     pub fn bytes(&self) -> usize {
-        self.graph.bytes() + self.frontier.bytes() + self.trusted_loops.bytes() + vec_bytes(&self.cut_states)
+        self.graph.bytes()
+            + self.frontier.bytes()
+            + self.trusted_loops.bytes()
+            + vec_bytes(&self.cut_states)
+            + vec_bytes(&self.ends)
     }
 }

@@ -196,6 +196,12 @@ impl SharedMemory {
         self.transit.iter().map(|entry| entry.store.tag)
     }
 
+    pub fn shrink_to_fit(&mut self) {
+        self.changes.shrink_to_fit();
+        self.monitors.shrink_to_fit();
+        self.transit.shrink_to_fit();
+    }
+
     /// The size of the lists, with the allocator's header for each.
     pub fn heap_bytes(&self) -> usize {
         let lists =

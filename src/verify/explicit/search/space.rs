@@ -5,11 +5,11 @@
 //!
 //! Transitions are only ever looked up in tables, so several OS threads can do that at once. A lookup that
 //! fails names what is [`Missing`], and is tried again after [`StateSpace::fill`] has computed that.
-//! The result of a plain write needs no second try: [`StateSpace::make_write`] supplies it afterwards.
+//! The result of a plain write needs no second try: [`StateSpace::add_response`] takes it in afterwards.
 
 use super::automaton::{CoreAutomaton, LocalId, MoveId, Moves, Successor};
 use super::domains::Domains;
-use super::interner::Interner;
+use super::interner::{Interner, Probe};
 use super::memory::{MemoryOperation, SharedMemory};
 use crate::model::EventId;
 use crate::program::{Access, Action, Bytes, CoreId, Kind, Pc, WordAddress};
@@ -73,6 +73,14 @@ impl Transition {
 
 /// What an operation finds, and what memory becomes. It is `None` if the operation must wait.
 type MemoryResponse = Option<(u64, MemoryId)>;
+
+/// A response that has been computed, and is not yet in the tables.
+pub struct NewResponse {
+    by: MoveId,
+    before: MemoryId,
+    /// The word that the operation found, the word that it left, and the whole of memory, unless it must wait.
+    result: Option<(u64, u64, Probe<SharedMemory>)>,
+}
 
 /// An entry that is not yet in the tables.
 #[derive(Clone, Copy)]
@@ -271,11 +279,8 @@ impl<C: CoreMachine> StateSpace<C> {
         }
     }
 
-    /// Computes what memory becomes. That interprets no instruction, and so needs no budget.
-    pub fn make_write(&mut self, PlainWrite(by, before): PlainWrite, context: &mut Context) -> MemoryId {
-        let response =
-            self.stored_response(by, before).unwrap_or_else(|| self.add_response(by, before, context));
-        response.expect("a write that has to wait is no transition").1
+    pub fn compute_write(&self, PlainWrite(by, before): PlainWrite, rules: &Rules) -> NewResponse {
+        self.compute_response(by, before, rules)
     }
 
     /// Makes `transition` on the cores of `next`, which starts as a copy of `state`. Returns false at a dead end.
@@ -367,7 +372,7 @@ impl<C: CoreMachine> StateSpace<C> {
             Missing::Transition(from, id, before) => {
                 let core = self.automaton.core(from).thread().core;
                 if self.response(core, id, before, context.rules).is_none() {
-                    self.add_response(id, before, context);
+                    self.add_response(self.compute_response(id, before, context.rules), context);
                 }
                 if let Some(Some((found, _))) = self.response(core, id, before, context.rules)
                     && self.automaton.successor(id, found).is_none()
@@ -400,21 +405,33 @@ impl<C: CoreMachine> StateSpace<C> {
         }
     }
 
-    fn add_response(&mut self, id: MoveId, before: MemoryId, context: &mut Context) -> MemoryResponse {
-        let (rules, chosen) = (context.rules, self.automaton.get(id));
-        let (operation, key) = (chosen.operation?, (before, chosen.operation_id));
-        let mut memory = self.memories.get(before.0).clone();
-        let response = memory.apply(&operation, rules.path(operation.core), EventId::default()).map(|word| {
+    /// This interprets no instruction, and so needs no budget.
+    fn compute_response(&self, by: MoveId, before: MemoryId, rules: &Rules) -> NewResponse {
+        let result = self.automaton.get(by).operation.and_then(|operation| {
+            let mut memory = self.memories.get(before.0).clone();
+            let found = memory.apply(&operation, rules.path(operation.core), EventId::default())?;
+            memory.shrink_to_fit();
+            Some((found, memory.word(&operation), self.memories.probe(memory)))
+        });
+        NewResponse { by, before, result }
+    }
+
+    /// Stores a response, and returns what memory becomes, unless the operation must wait.
+    pub fn add_response(&mut self, new: NewResponse, context: &mut Context) -> Option<MemoryId> {
+        let (rules, chosen) = (context.rules, self.automaton.get(new.by));
+        let (MemoryOperation { access, initial, .. }, key) =
+            (chosen.operation?, (new.before, chosen.operation_id));
+        let response = new.result.map(|(found, left, memory)| {
             if rules.predicts_values() {
-                context.assumptions.learn_value(operation.access.word, memory.word(&operation));
+                context.assumptions.learn_value(access.word, left);
             }
-            if operation.access.kind().stores() && rules.commutation() == Commutation::UnlessConflicting {
-                self.domains.learn(&operation.access, operation.initial, memory.word(&operation));
+            if access.kind().stores() && rules.commutation() == Commutation::UnlessConflicting {
+                self.domains.learn(&access, initial, left);
             }
-            (observed(&operation.access, word), self.intern(&memory))
+            (observed(&access, found), MemoryId(self.memories.add(memory, SharedMemory::heap_bytes)))
         });
         self.responses.insert(key, response);
-        response
+        response.map(|(_, after)| after)
     }
 
     fn intern(&mut self, memory: &SharedMemory) -> MemoryId {

@@ -5,13 +5,14 @@ use crate::cpu::{Start, Stopped};
 use crate::program::{Fault, FaultEffect, Progress};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::search::fairness::{Edge, FairLoops, Liveness};
-use crate::verify::explicit::search::graph::{Along, GlobalId};
+use crate::verify::explicit::search::graph::GlobalId;
 use crate::verify::explicit::search::races::races_in;
 use crate::verify::explicit::search::replay::replay;
 use crate::verify::explicit::search::space::locals;
 use crate::verify::explicit::search::{Find, Objective, Witness};
 use crate::verify::{Cut, Limit};
 use fixedbitset::FixedBitSet;
+use std::sync::OnceLock;
 
 impl<C: CoreMachine> Pass<'_, '_, C> {
     /// Records what a state shows: a broken claim, a fault, an outcome or a cycle.
@@ -36,7 +37,7 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
             return;
         }
         let faults: Vec<_> = self.space.faults(state).collect();
-        self.ends.push(id);
+        self.explored.ends.push(id);
         // No thread can tell when another calls `exit`, so the others go on, as if the call came later.
         let has_exited = faults.iter().any(|fault| fault.kind.effect() == FaultEffect::Exits);
         if !has_faults || (has_exited && self.space.can_stop(state, rules)) {
@@ -111,29 +112,19 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
     pub(super) fn look_for_races(&mut self) {
         if matches!(self.explorer.objective, Objective::Races) {
             self.found.races =
-                races_in(self.space, &self.explored.graph, &self.ends, &mut self.explorer.context);
+                races_in(self.space, &self.explored.graph, &self.explored.ends, &mut self.explorer.context);
         }
-    }
-
-    /// The states that lead to an end or to something that is left unexplored.
-    fn may_end(&self) -> FixedBitSet {
-        let known = self.ends.iter().chain(&self.explored.cut_states).copied();
-        self.explored.graph.leading_to(known.chain(self.explored.frontier.unexpanded()), Along::AnyEdge)
     }
 
     /// Makes an end of each state in which only detached threads are left, and they can never end.
-    fn abandon_detached_threads(&mut self) {
+    fn abandon_detached_threads(&mut self, may_end: &FixedBitSet) {
         let rules = self.explorer.context.rules;
-        if !rules.program.threads.as_ref().is_some_and(|threads| threads.may_abandon_threads) {
-            return;
-        }
-        let may_end = self.may_end();
         for id in self.explored.graph.ids().filter(|id| !may_end[id.index()]) {
             let state = self.explored.graph.state(id).to_vec();
             if self.space.progress(&state, rules) == Progress::OnlyDetached
                 && !self.space.is_speculating(&state)
             {
-                self.ends.push(id);
+                self.explored.ends.push(id);
                 if self.space.can_stop(&state, rules) {
                     self.record_outcome(id, &state);
                 }
@@ -168,14 +159,18 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
 
     /// A state hangs if it leads neither to an end nor to anything that is left unexplored.
     pub(super) fn look_for_a_hang(&mut self) {
+        let (rules, may_end) = (self.explorer.context.rules, OnceLock::new());
+        let is_wanted = !(rules.monitors_cycles || self.is_outdated());
         // A cycle that ignores a core would look like a hang.
-        self.look_for_ignoring();
-        let rules = self.explorer.context.rules;
-        if rules.monitors_cycles || self.is_settled() || self.is_outdated() {
+        self.look_for_ignoring(|explored| _ = is_wanted.then(|| may_end.get_or_init(|| explored.may_end())));
+        if !is_wanted || self.is_settled() || self.is_outdated() {
             return;
         }
-        self.abandon_detached_threads();
-        let may_end = self.may_end();
+        let mut may_end = may_end.into_inner().unwrap_or_else(|| self.explored.may_end());
+        if rules.program.threads.as_ref().is_some_and(|threads| threads.may_abandon_threads) {
+            self.abandon_detached_threads(&may_end);
+            may_end = self.explored.may_end();
+        }
         let hangs =
             self.explored.graph.ids().filter(|&id| {
                 !may_end[id.index()] && !self.space.is_speculating(self.explored.graph.state(id))

@@ -6,12 +6,11 @@ mod review;
 
 use super::batch::{Batch, Chunk, Tables, Visit};
 use super::explored::Explored;
-use super::graph::GlobalId;
 use super::reduction::Reducer;
 use super::space::StateSpace;
 use super::{Exploration, Explorer, Objective};
 use crate::program::Outcome;
-use crate::verify::explicit::budget::{Usage, vec_bytes};
+use crate::verify::explicit::budget::Usage;
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::rules::Commutation;
 use crate::verify::{Cut, Limit, Limits};
@@ -24,8 +23,6 @@ pub struct Pass<'p, 'a, C: CoreMachine> {
     explorer: &'p mut Explorer<'a>,
     explored: Explored,
     found: Exploration,
-    /// The states at which an execution ends.
-    ends: Vec<GlobalId>,
     /// Scratch space for the values of an outcome.
     values: Vec<u64>,
     visits: u64,
@@ -62,7 +59,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     ) -> Self {
         let is_breadth_first =
             matches!(explorer.objective, Objective::Witness { shortest: true, .. } | Objective::Cycle);
-        let (ends, values, visits, has_long_loop, dry_steps) = Default::default();
+        let (values, visits, has_long_loop, dry_steps) = Default::default();
         Self {
             future_accesses_at_start: space.automaton.future.version,
             reducer_at_start: reducer.version(),
@@ -72,7 +69,6 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
             space,
             reducer,
             explorer,
-            ends,
             values,
             visits,
             has_long_loop,
@@ -257,11 +253,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
     fn usage(&self) -> Usage {
         let Explorer { context, preview, retained_bytes, .. } = &*self.explorer;
         let results = [preview, &self.found].into_iter().map(|found| outcome_bytes(&found.allowed.outcomes));
-        let bytes = (self.explored.bytes()
-            + self.space.bytes()
-            + self.reducer.bytes()
-            + vec_bytes(&self.ends)
-            + self.batch_bytes)
+        let bytes = (self.explored.bytes() + self.space.bytes() + self.reducer.bytes() + self.batch_bytes)
             + (context.assumptions.bytes() + retained_bytes + results.sum::<usize>());
         Usage { states: self.states() as u64, bytes: bytes as u64, steps: context.budget.steps }
     }

@@ -4,6 +4,7 @@ use super::Pass;
 use crate::program::{CoreId, Pc};
 use crate::verify::explicit::machine::CoreMachine;
 use crate::verify::explicit::search::divergence::{busiest_instruction, outgrows};
+use crate::verify::explicit::search::explored::Explored;
 use crate::verify::explicit::search::{Explorer, Objective};
 use crate::verify::{Cut, GiveUp, Limit, Limits};
 
@@ -40,13 +41,17 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         self.loop_with(states).or_else(|| self.loop_beyond(limits)).is_some()
     }
 
-    /// The pass is outdated if some loop has ignored a core.
-    pub(super) fn look_for_ignoring(&mut self) {
+    /// The pass is outdated if some loop has ignored a core. In a large graph, another thread does `other_work`.
+    pub(super) fn look_for_ignoring(&mut self, other_work: impl Fn(&Explored) + Sync) {
         if !self.is_settled() && std::mem::replace(&mut self.visits_checked, self.visits) != self.visits {
-            let trusts_exits = self.explorer.context.rules.options.reductions.loop_exits;
-            for site in self.explored.trusted_loops.ignoring(&self.explored.graph, trusts_exits) {
-                self.reducer.learn_cycle(site);
-            }
+            let (explored, options) = (&self.explored, self.explorer.context.rules.options);
+            let look = || {
+                for site in explored.trusted_loops.ignoring(&explored.graph, options.reductions.loop_exits) {
+                    self.reducer.learn_cycle(site);
+                }
+            };
+            let helpers = usize::from(explored.graph.len() >= options.batches_from);
+            self.explorer.workers.run(helpers, || other_work(explored), look);
         }
     }
 
@@ -59,7 +64,7 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         }
         // This reads the whole graph, so it is made seldom unless the pass may never end.
         if self.has_long_loop || self.visits >= 8 * self.visits_checked {
-            self.look_for_ignoring();
+            self.look_for_ignoring(|_| {});
         }
         if !self.has_long_loop && self.space.automaton.has_loops {
             self.has_long_loop = self.has_loop_of(Self::LONG_LOOP);
