@@ -2,7 +2,7 @@
 //!
 //! Each fence has a list of candidates, the most idiomatic first. Usually the first of each is right,
 //! and one compilation shows it. Otherwise candidates are tried one at a time, and one is kept if
-//! the program then lacks fewer fences.
+//! the program then lacks fewer fences. They are added to those first choices, or failing that to the original.
 
 use super::{Change, ChangeKind, InC, InCOutcome, Patch, Recompiled, Trials};
 use crate::analysis::Subject;
@@ -45,7 +45,10 @@ impl<'a> Trials<'a> {
             (direct != none).then(|| self.check(&direct, &repair.assurance)).flatten()
         {
             (direct, InCOutcome::Checked(assurance))
-        } else if let Some((patch, assurance)) = self.one_at_a_time(repair) {
+        } else if let Some((patch, assurance)) = self
+            .finish(&direct, repair)
+            .or_else(|| self.one_at_a_time(none.clone(), None, repair.fences.clone(), repair))
+        {
             (patch, InCOutcome::Checked(assurance))
         } else if self.job.options.is_stopped() {
             (direct, InCOutcome::Unchecked)
@@ -62,8 +65,24 @@ impl<'a> Trials<'a> {
         InC { patch, outcome, needed: Vec::new(), untried: 0 }
     }
 
-    fn one_at_a_time(&mut self, repair: &Repair) -> Option<(Patch, Assurance)> {
-        let (mut patch, mut compiled, mut missing) = (Patch::default(), None, repair.fences.clone());
+    /// Adds to a patch that is not enough, if it does the work of some of the fences.
+    fn finish(&mut self, patch: &Patch, repair: &Repair) -> Option<(Patch, Assurance)> {
+        if patch.0.is_empty() || repair.fences.len() == 1 {
+            return None;
+        }
+        let (compiled, missing) =
+            self.missing_fences(patch).filter(|(_, left)| left.len() < repair.fences.len())?;
+        self.one_at_a_time(patch.clone(), Some(compiled), missing, repair)
+    }
+
+    /// Adds to `patch`, which leaves fences `missing`. Unless it is empty, it has been `compiled`.
+    fn one_at_a_time(
+        &mut self,
+        mut patch: Patch,
+        mut compiled: Option<Recompiled>,
+        mut missing: Vec<Inserted>,
+        repair: &Repair,
+    ) -> Option<(Patch, Assurance)> {
         for _ in 0..ROUND_LIMIT {
             let Some(fence) = missing.first() else { break };
             let candidates = self.candidates(fence, compiled.as_ref().map(|compiled| (compiled, &patch)));
