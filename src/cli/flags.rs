@@ -223,6 +223,7 @@ enum Shortcut {
     Fusion,
     PipelineCache,
     SpinSkipping,
+    Decoupling,
     Lanes,
     Simd,
     All,
@@ -262,6 +263,7 @@ impl MachineFlags {
             fusion: is_on(Shortcut::Fusion),
             pipeline_cache: is_on(Shortcut::PipelineCache),
             spin_skipping: is_on(Shortcut::SpinSkipping),
+            decoupling: is_on(Shortcut::Decoupling),
             lanes: is_on(Shortcut::Lanes),
             simd: is_on(Shortcut::Simd),
         }

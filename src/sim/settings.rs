@@ -31,6 +31,8 @@ pub struct Shortcuts {
     pub pipeline_cache: bool,
     /// Skip the iterations of a spin loop that have no effect.
     pub spin_skipping: bool,
+    /// Let a core run ahead through its hits while no other has a turn.
+    pub decoupling: bool,
     /// Take many iterations through each turn together.
     pub lanes: bool,
     /// Run the lanes with AVX2, if the host has it.
@@ -38,10 +40,22 @@ pub struct Shortcuts {
 }
 
 impl Shortcuts {
-    pub const ALL: Self =
-        Self { fusion: true, pipeline_cache: true, spin_skipping: true, lanes: true, simd: true };
-    pub const NONE: Self =
-        Self { fusion: false, pipeline_cache: false, spin_skipping: false, lanes: false, simd: false };
+    pub const ALL: Self = Self {
+        fusion: true,
+        pipeline_cache: true,
+        spin_skipping: true,
+        decoupling: true,
+        lanes: true,
+        simd: true,
+    };
+    pub const NONE: Self = Self {
+        fusion: false,
+        pipeline_cache: false,
+        spin_skipping: false,
+        decoupling: false,
+        lanes: false,
+        simd: false,
+    };
 }
 
 impl Settings {

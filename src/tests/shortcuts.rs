@@ -261,6 +261,53 @@ fn fusion_changes_no_value_and_no_cycle() {
     }
 }
 
+/// A loop over one of three arrays, whose accesses mostly hit, with now and then something that ends a run of hits.
+fn array_loop(rng: &mut ChaCha8Rng, core: usize) -> String {
+    let (start, stride) = (1024 * rng.random_range(0..3), [0, 8, 8, 32, 64].choose(rng).unwrap());
+    let mut text = format!("P{core}: mov {}, %o5\nmov 7, %l0\nlap{core}:\n", rng.random_range(1..120));
+    text += &format!("mulx %o5, {stride}, %l4\nand %l4, 511, %l4\nset a+{start}, %l5\nadd %l4, %l5, %l4\n");
+    let others = [0, 1, 6][rng.random_range(0..3)];
+    for _ in 0..rng.random_range(1..14) {
+        let at = format!("[%l4+{}]", [0, 0, 8, 64, 128].choose(rng).unwrap());
+        text += &match rng.random_range(0..12 + others) {
+            0..3 => format!("ldx {at}, %l1; add %l0, %l1, %l0\n"),
+            3 => format!("ldsb {at}, %l1; xor %l0, %l1, %l0\n"),
+            4 => format!("ld {at}, %l1\n"),
+            5..9 => format!("{} %l0, {at}\n", ["stx", "st", "stb"].choose(rng).unwrap()),
+            9 | 10 => "mulx %l0, 31, %l0; inc %l0\n".into(),
+            11 => "udivx %l0, 3, %l1; add %l0, %l1, %l0\n".into(),
+            12 => format!("btst 15, %o5; bne 1f; nop; membar {}; 1:\n", rng.random_range(1..16)),
+            13 => format!("membar {}\n", rng.random_range(1..16)),
+            14 => format!("swap {at}, %l0\n"),
+            15 => "rd %tick, %l1; add %l0, %l1, %l0\n".into(),
+            16 => format!("ldd {at}, %l2\n"),
+            _ => "ldx [shared], %l1; add %l0, %l1, %l0; stx %l0, [shared]\n".into(),
+        };
+    }
+    text + &format!("deccc %o5\nbg lap{core}\nnop\n")
+}
+
+#[test]
+fn decoupling_changes_no_value_and_no_cycle() {
+    for seed in seeds(300) {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let cores = rng.random_range(1..=3);
+        let loops: String = (0..cores).map(|core| array_loop(rng, core)).collect();
+        let observed: String = (0..cores).map(|core| format!(" {core}:%l0")).collect();
+        let data = ".data\nshared: .xword 0\n.align 64\na: .skip 4096";
+        let program = assemble(&format!("!@ observe shared a:u64{observed}\n{data}\n.text\n{loops}"));
+        let model = [Model::Tso, Model::Pso][seed as usize % 2];
+        for settings in [
+            Settings { seed, ..Settings::new(model, Config::default()) },
+            random_settings(seed, model, cores),
+        ] {
+            let [ahead, plain] = [Shortcuts { pipeline_cache: false, ..Shortcuts::ALL }, Shortcuts::NONE]
+                .map(|shortcuts| simulate(&program, &Settings { shortcuts, ..settings.clone() }, 4, 1));
+            assert_eq!(ahead, plain, "{settings:?}\n{}", program.text);
+        }
+    }
+}
+
 #[test]
 fn chaining_changes_nothing_at_a_pause_or_when_its_table_is_full() {
     // The loop pauses between its stores. Each load after it ends a block, and the table cannot hold them all.

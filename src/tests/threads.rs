@@ -176,6 +176,28 @@ fn the_simulator_shows_nothing_forbidden() {
     });
 }
 
+#[test]
+fn a_core_that_runs_ahead_wakes_a_blocked_thread_on_time() {
+    // A plain store frees the mutex, in the middle of a loop that only hits.
+    let main = "c pthread_mutex_lock, m; spawn t, f; set 4000, %l0
+        1: get x, a; st %l0, [x]; stx %g0, [m+8]; cmp %l0, 100; be,a 2f; stx %g0, [m]
+        2: deccc %l0; bne 1b; nop; on pthread_join, t";
+    let program = assemble(&text("!@ observe b", [main, "c pthread_mutex_lock, m; get x, b", ""]));
+    let [ahead, plain] =
+        [sim::Shortcuts { pipeline_cache: false, ..sim::Shortcuts::ALL }, sim::Shortcuts::NONE].map(
+            |shortcuts| {
+                simulate(
+                    &program,
+                    &Settings { shortcuts, ..Settings::new(Model::Tso, Config::default()) },
+                    20,
+                    1,
+                )
+            },
+        );
+    assert_eq!(ahead, plain);
+    assert_eq!(plain.cycles.count(), 20);
+}
+
 fn can_hold(condition: &str, bodies: [&str; 3], model: Model) -> bool {
     let text = text(&format!("!@ exists {condition}"), bodies);
     let claim = assemble(&text).claim.unwrap();

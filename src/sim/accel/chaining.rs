@@ -8,11 +8,32 @@
 
 use super::fusion::FusedProgram;
 use crate::cpu::{Kernel, Step, kernel};
+use crate::model::EventId;
 use crate::program::{Fence, Instruction, Op, Pc};
 use crate::sim::Number;
-use crate::sim::machine::{Demand, Pipeline, PipelineOutput, PipelineSegment, Scoreboard, TimedMemory};
+use crate::sim::machine::{
+    Demand, IssuedAccess, Pipeline, PipelineOutput, PipelineSegment, Scoreboard, TimedMemory,
+};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
+
+/// The memory behind a pipeline.
+pub trait MemoryPort<'m, N> {
+    fn memory(&mut self) -> &mut TimedMemory<'m, N>;
+
+    /// May meet the demand that ends a segment of so many cycles and instructions, so that the pipeline need not stop.
+    #[inline(always)]
+    fn serve(&mut self, _: Demand, _: &IssuedAccess, _cycles: u64, _instructions: u32) -> Option<u64> {
+        None
+    }
+}
+
+impl<'m, N> MemoryPort<'m, N> for TimedMemory<'m, N> {
+    #[inline(always)]
+    fn memory(&mut self) -> &mut Self {
+        self
+    }
+}
 
 /// While a pipeline is at a block, only the clock of its own scoreboard is kept up to date.
 #[derive(Clone, Copy)]
@@ -83,26 +104,27 @@ impl<'a> BlockChains<'a> {
 
     /// Does as [`Pipeline::resume`] and [`PipelineOutput::update`] do, for a pipeline that may be `at` a block.
     #[inline(always)]
-    pub fn resume(
+    pub fn resume<'m, N: Number>(
         &mut self,
         pipeline: &mut Pipeline,
         at: &mut Option<ChainedBlockId>,
         value: u64,
         output: &mut PipelineOutput,
-        memory: &mut TimedMemory<impl Number>,
+        port: &mut impl MemoryPort<'m, N>,
     ) {
         let program = self.program;
         if at.is_none() && (pipeline.in_flight.is_some() || !program.is_fused()) {
             program.resume(pipeline, value);
-            return output.update(pipeline, memory);
+            return output.update(pipeline, port.memory());
         }
+        let began = pipeline.scoreboard.clock;
         pipeline.resume_by(
             value,
             &program.decoded,
             #[inline(always)]
             |pipeline| {
                 let demand = match *at {
-                    Some(id) => match self.follow_links(id, pipeline, at, output, memory) {
+                    Some(id) => match self.follow_links(id, pipeline, at, output, port, began) {
                         Ok(demand) => return Some(demand),
                         Err(Stop::Pause(id)) => self.leave(id, 0, pipeline, at),
                         Err(Stop::Last(id)) => self.finish_block(id, pipeline, at),
@@ -113,7 +135,12 @@ impl<'a> BlockChains<'a> {
                     },
                     None => self.enter_or_step(pipeline, at),
                 };
-                output.set_request(demand.unwrap_or(Demand::Pause), pipeline.access, pipeline.site, memory);
+                output.set_request(
+                    demand.unwrap_or(Demand::Pause),
+                    pipeline.access,
+                    pipeline.site,
+                    port.memory(),
+                );
                 demand
             },
         );
@@ -129,16 +156,18 @@ impl<'a> BlockChains<'a> {
         if at.is_some() { None } else { pipeline.step(&self.program.decoded, false) }
     }
 
-    /// Runs blocks that end in a branch, up to one that ends in a load or a store, whose request goes straight to
-    /// `output`. Each kind has an arm of its own, in which the compiler knows the operation.
+    /// Runs blocks that end in a branch, up to a load or a store that `port` does not serve, whose request goes
+    /// straight to `output`. The segment `began` in that cycle.
+    /// Each kind has an arm of its own, in which the compiler knows the operation.
     #[inline(always)]
-    fn follow_links(
+    fn follow_links<'m, N: Number>(
         &self,
         mut id: ChainedBlockId,
         pipeline: &mut Pipeline,
         at: &mut Option<ChainedBlockId>,
         output: &mut PipelineOutput,
-        memory: &mut TimedMemory<impl Number>,
+        port: &mut impl MemoryPort<'m, N>,
+        began: u64,
     ) -> Result<Demand, Stop> {
         let (program, Pipeline { cpu, scoreboard, segment, site, .. }) =
             (self.program.decoded.program, pipeline);
@@ -151,14 +180,21 @@ impl<'a> BlockChains<'a> {
             (cpu.pc, cpu.next_pc) = *at_last;
             macro_rules! request {
                 ($op:expr, $link:expr) => {{
-                    let access =
-                        cpu.access(program, &Instruction { op: $op, ..*last }).or(Err(Stop::Last(id)))?;
-                    let demand = Demand::of(&access);
+                    let instruction = Instruction { op: $op, ..*last };
+                    let access = cpu.access(program, &instruction).or(Err(Stop::Last(id)))?;
                     // A later pause or halt is blamed on this site. Nothing reads the pipeline's own access.
                     *site = cpu.site(program);
-                    output.set_request(demand, access, *site, memory);
-                    *at = Some($link.follow(scoreboard, segment));
-                    return Ok(demand);
+                    let (demand, location) = (Demand::of(&access), port.memory().locate(access.address()));
+                    let request = IssuedAccess { access, location, site: *site, event: EventId::default() };
+                    id = $link.follow(scoreboard, segment);
+                    let Some(value) = port.serve(demand, &request, scoreboard.clock - began, segment.instructions) else {
+                        (output.request, *at) = (request, Some(id));
+                        return Ok(demand);
+                    };
+                    cpu.deliver(&instruction, value);
+                    cpu.skip();
+                    // Only differences of this clock matter, so the next segment can begin where this one did.
+                    (scoreboard.clock, segment.instructions) = (began, 0);
                 }};
             }
             // An access has only one way out.

@@ -6,7 +6,7 @@
 //! this table. It applies until the table is full. A core that then leaves the table runs a pipeline of its
 //! own for the rest of the iteration.
 
-use super::chaining::{BlockChains, ChainedBlockId};
+use super::chaining::{BlockChains, ChainedBlockId, MemoryPort};
 use super::fusion::FusedProgram;
 use crate::cpu::Start;
 use crate::model::Model;
@@ -124,9 +124,20 @@ impl<'a> MemoTable<'a> {
         {
             return next;
         }
-        let (pipeline, block) = &mut self.live[core.index()];
-        self.chains.resume(pipeline, block, value, &mut self.entries[core.index()].output, memory);
+        self.resume_live(core, value, memory);
         PipelineId(core.index() as u32)
+    }
+
+    /// Resumes the pipeline of a core that has left the table.
+    #[inline(always)]
+    pub fn resume_live<'m, N: Number>(
+        &mut self,
+        core: CoreId,
+        value: u64,
+        port: &mut impl MemoryPort<'m, N>,
+    ) {
+        let (pipeline, block) = &mut self.live[core.index()];
+        self.chains.resume(pipeline, block, value, &mut self.entries[core.index()].output, port);
     }
 
     /// If the table has no successor for `id`, this gives `core` its own copy of that pipeline.

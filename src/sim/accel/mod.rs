@@ -5,15 +5,18 @@
 //! | [`fusion`] | `fusion` | straight arithmetic and branches |
 //! | [`memo`] | `pipeline-cache` | every pipeline, until the table is full |
 //! | [`chaining`] | `fusion` | pipelines that have left that table, except under `rmo` |
+//! | [`decoupling`] | `decoupling` | such pipelines, under `tso` and `pso`, while they hit and no other core has a turn |
 //! | [`spin`] | `spin-skipping` | memoised loops of loads that hit, except under `rmo` and `nsw` |
 //! | [`parking`] | `spin-skipping` | such loops of one load, on three cores or more, except under `tree` or with `main` |
 //! | [`lanes`] | `lanes`, `simd` | long runs of brief iterations, on at most eight cores |
 //! | [`tournament`], and a copy of the machine for each model | `all` | every batch |
 //!
-//! None of them states a cost or an ordering rule. `src/tests/shortcuts.rs` compares each with the plain
+//! None of them states a cost or an ordering rule, though some rest on a hit's costing nothing more.
+//! `src/tests/shortcuts.rs` compares each with the plain
 //! machine.
 
 mod chaining;
+mod decoupling;
 pub mod fusion;
 pub mod lanes;
 pub mod memo;
@@ -24,6 +27,7 @@ mod tournament;
 use crate::model::Model;
 use crate::sim::machine::{Finish, Mode, NextTurn, TimedCore, TimedMachine, Turn, TurnScheduler};
 use crate::sim::{Control, Cycle, Rng};
+use decoupling::Decoupler;
 use fusion::FusedProgram;
 use memo::{MemoTable, Memoised};
 use parking::Parking;
@@ -46,7 +50,9 @@ impl<'a> Accelerator<'a> {
             && machine.settings.model != Model::Tree
             && !machine.start.program.code.iter().any(|instruction| instruction.role.is_library())
             && machine.start.program.threads.is_none();
-        Self { memo, scheduler: FastScheduler { tournament, skips_spins, parking: parks.then(Parking::new) } }
+        let (parking, decoupler) =
+            (parks.then(Parking::new), machine.settings.shortcuts.decoupling.then(Decoupler::default));
+        Self { memo, scheduler: FastScheduler { tournament, skips_spins, parking, decoupler } }
     }
 
     /// Calls [`TimedMachine::iterate`], in a copy that is compiled for the one model.
@@ -80,6 +86,7 @@ struct FastScheduler {
     tournament: Tournament,
     skips_spins: bool,
     parking: Option<Parking>,
+    decoupler: Option<Decoupler>,
 }
 
 impl<'t, 'a, const MODEL: usize> TurnScheduler<Memoised<'t, 'a, MODEL>> for FastScheduler {
@@ -98,6 +105,23 @@ impl<'t, 'a, const MODEL: usize> TurnScheduler<Memoised<'t, 'a, MODEL>> for Fast
     ) -> bool {
         !turn.mode().backdates()
             && self.parking.as_mut().is_some_and(|parking| parking.follow_up(cores, taken, turn, limit))
+    }
+
+    #[inline(always)]
+    fn run_ahead(
+        &mut self,
+        cores: &mut [TimedCore],
+        index: usize,
+        turn: &mut Turn<u64, Memoised<'t, 'a, MODEL>>,
+        limit: Cycle,
+    ) {
+        if const { decoupling::covers(Model::ALL[MODEL]) }
+            && !turn.pipelines.0.is_memoised(cores[index].pipeline)
+            && decoupling::applies(&cores[index])
+            && let Some(decoupler) = &mut self.decoupler
+        {
+            decoupler.run_ahead(cores, index, turn, self.tournament.earliest_other(index).min(limit));
+        }
     }
 
     #[inline(always)]

@@ -93,6 +93,9 @@ impl<'a> TimedMachine<'a> {
                 && (turn.system.memory.writes != writes || turn.system.fault.is_some())
                 && threads::follow_up(cores, |_| now, &mut turn);
             let moves_others = moves_others | scheduler.follow_up(cores, next, &mut turn, check_at);
+            if !moves_others {
+                scheduler.run_ahead(cores, next.core, &mut turn, check_at);
+            }
             next = scheduler.next(cores, (!moves_others).then_some(next.core), turn.mode());
             last = now;
         }

@@ -44,7 +44,7 @@ pub use iteration::{Finish, TimedMachine};
 pub use memory::{MemoryIndex, Overwrite, TimedMemory, WriteHistory};
 pub use mode::Mode;
 pub use observation::{Observation, Observer};
-pub use order::{EntryStage, LoadStoreQueue};
+pub use order::{EntryStage, LoadStoreQueue, gap, store_delay};
 pub use pipeline::{DecodedProgram, Demand, InFlight, Pipeline, PipelineSegment, Tags};
 pub use schedule::{LinearScan, NextTurn, TurnScheduler, next_turn};
 pub use scoreboard::{Cost, Scoreboard};

@@ -81,6 +81,12 @@ fn rvwmo_orders(mode: Mode, pair: Pair, first: Annotation, second: Annotation) -
     mode.is_rvwmo && ((pair.same_address && pair.first.loads()) || first.orders(second))
 }
 
+/// How long after a core with blocking loads issues a store it can drain.
+#[inline(always)]
+pub fn store_delay<N: Number>(config: &Config) -> Cycle<N> {
+    Cycle::of(config.buffer.delay.max(1))
+}
+
 /// How long after an access is complete another may follow it.
 #[inline(always)]
 pub fn gap<N: Number>(kind: Kind, config: &Config) -> Cycle<N> {
@@ -175,13 +181,19 @@ impl<N: Number> LoadStoreQueue<N> {
     /// Notes that accesses still to be issued may follow the entry at `index` from `after`.
     #[inline(always)]
     pub fn complete(&mut self, mode: Mode, index: usize, after: Cycle<N>) {
-        let (kind, line) = (self.entries[index].kind(mode), self.entries[index].request.location.line);
+        let (kind, location) = (self.entries[index].kind(mode), self.entries[index].request.location);
         let fences = self.entries[index..].iter().fold(Fence::NONE, |all, entry| all | entry.fences);
         let acquires = mode.is_rvwmo && self.entries[index].annotation.acquires;
-        self.note_complete(kind, after);
+        self.note_performed(mode, kind, location, after);
         self.raise_floors(kind, if acquires { Fence::FULL } else { fences }, after);
+    }
+
+    /// Does the same for a buffered access that no barrier follows.
+    #[inline(always)]
+    pub fn note_performed(&mut self, mode: Mode, kind: Kind, location: MemoryIndex, after: Cycle<N>) {
+        self.note_complete(kind, after);
         if always_orders(mode.model, Kind::Store, Kind::Store) {
-            self.open_line = Some(line);
+            self.open_line = Some(location.line);
         }
     }
 

@@ -66,6 +66,9 @@ pub trait TurnScheduler<P> {
         false
     }
 
+    /// May take further turns for the core at `index`, short of `limit`. Its last turn has moved no other core.
+    fn run_ahead(&mut self, _: &mut [TimedCore], _index: usize, _: &mut Turn<u64, P>, _limit: Cycle) {}
+
     /// May bring `core` forward to a later demand, short of `limit`, before its demand is met.
     fn fast_forward(&self, _core: &mut TimedCore, _turn: &mut Turn<u64, P>, _limit: Cycle) {}
 }

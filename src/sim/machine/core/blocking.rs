@@ -4,7 +4,7 @@ use super::TimedCore;
 use crate::model::Model;
 use crate::program::Kind;
 use crate::sim::machine::interpreter::Pipelines;
-use crate::sim::machine::order::{BufferEntry, Constraint, EntryStage};
+use crate::sim::machine::order::{BufferEntry, Constraint, EntryStage, store_delay};
 use crate::sim::machine::pipeline::Tag;
 use crate::sim::machine::system::IssuedAccess;
 use crate::sim::machine::transfer::{Grant, Transfer};
@@ -117,7 +117,7 @@ impl<N: Number> TimedCore<N> {
             return None;
         }
         self.note_issue(turn);
-        let due = self.clock + Cycle::of(turn.config.buffer.delay.max(1)) + self.extra_latency;
+        let due = self.clock + store_delay(turn.config) + self.extra_latency;
         self.buffer(Kind::Store, due, Cycle::ZERO, Tag::default(), turn);
         Some(0)
     }

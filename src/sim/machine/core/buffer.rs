@@ -60,6 +60,12 @@ impl<N: Number> TimedCore<N> {
         });
     }
 
+    /// Buffers again a store that hits, which an accelerator had taken out. It overwrites the pending demand.
+    pub fn put_back(&mut self, store: IssuedAccess, due: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
+        self.pending.request = store;
+        self.buffer(Kind::Store, due, Cycle::ZERO, Tag::default(), turn);
+    }
+
     /// Says whether the buffer has room for the demanded store. If not, the store will get another turn.
     #[inline(always)]
     pub(super) fn has_room(&mut self, turn: &mut Turn<N, impl Pipelines>) -> bool {

@@ -168,7 +168,12 @@ impl<N: Number> TimedCore<N> {
 
     #[inline(always)]
     fn is_near(&self) -> bool {
-        self.clock <= self.now + Cycle::of(Self::SLACK)
+        self.is_near_at(self.clock)
+    }
+
+    #[inline(always)]
+    pub fn is_near_at(&self, clock: Cycle<N>) -> bool {
+        clock <= self.now + Cycle::of(Self::SLACK)
     }
 
     /// Schedules the demand's turn for the clock's time. It returns `None`, which means that the demand is
