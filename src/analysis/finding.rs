@@ -146,6 +146,24 @@ impl SearchSettings {
         let more = if let AnyModel::Cat(model) = self.model { model.flags() } else { &[] };
         ["--mem".into(), self.model.to_string()].into_iter().chain(topology).chain(more.to_vec()).collect()
     }
+
+    /// Those, and the limits without which another search might not find what this one did.
+    pub fn witness_flags(&self) -> Vec<String> {
+        let (own, usual) = (self.limits, Limits::DEFAULT);
+        let limits = [
+            ("--max-states", own.states, own.states > usual.states),
+            ("--max-memory", own.memory, own.memory > usual.memory),
+            ("--max-steps", own.steps, own.steps > usual.steps),
+            ("--max-buffer", own.buffer as u64, own.buffer != usual.buffer),
+            ("--max-window", own.window as u64, own.window != usual.window),
+            ("--unroll", own.unroll.into(), own.unroll != usual.unroll),
+        ];
+        let needed = limits.into_iter().filter(|&(.., is_needed)| is_needed);
+        self.model_flags()
+            .into_iter()
+            .chain(needed.map(|(flag, value, _)| format!("{flag}={value}")))
+            .collect()
+    }
 }
 
 impl SearchResult {

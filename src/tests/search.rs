@@ -48,6 +48,15 @@ fn a_loop_that_fills_the_buffer_is_decided_or_else_named() {
 }
 
 #[test]
+fn long_buffers_hide_no_failure_that_short_ones_show() {
+    let program = assemble(example("dekker-endless.s"));
+    let options = Options { limits: Limits { states: 200_000, ..Limits::DEFAULT }, ..Options::default() };
+    let allowed = verify::allowed(&program, Model::Tree, &options);
+    assert!(!allowed.breaches.is_empty() && !allowed.is_complete(), "{allowed:?}");
+    assert!(verify::any_witness(&program, Model::Tree, &options, &|find| find.is_failure(&program)).is_ok());
+}
+
+#[test]
 fn a_counting_loop_stops_at_the_limit_on_states() {
     let program = assemble(&format!(
         "!@ observe 0:%o0\n{DATA}P0: ld [x], %l0\nbrz %l0, P0\ninc %o0\nP1: ldstub [x], %l0"

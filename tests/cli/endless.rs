@@ -115,3 +115,10 @@ fn no_command_passes_a_claim_that_it_could_not_test() {
     sandbox.run("run lock.s --progress inside --check=observed --iters 1").exits(3);
     sandbox.run("allowed lock.s --unreachable @inside --check").exits(1);
 }
+
+#[test]
+fn the_command_that_shows_a_failure_keeps_the_limits_that_found_it() {
+    let reply = Sandbox::new()
+        .run("allowed dekker-endless.s --mem tree --max-buffer 2 --max-states 30M --max-steps 1e8");
+    reply.prints("simcpu trace dekker-endless.s --mem tree --max-states=30000000 --max-buffer=2\n");
+}

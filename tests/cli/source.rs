@@ -279,3 +279,17 @@ fn a_failed_cas_is_not_the_writer_of_a_value() {
     let load = trace["steps"].as_array().unwrap().iter().find(|step| step["action"] == "load").unwrap();
     assert_eq!(load["from"]["store"]["core"], 0, "{load}");
 }
+
+#[test]
+#[ignore = "needs sparc64-linux-gnu-gcc"]
+fn fences_and_changes_do_not_depend_on_the_jobs() {
+    let lock = fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/programs/many-threads/mcs.c"));
+    let sandbox = Sandbox::new().with("mcs.c", lock.unwrap());
+    for work in ["--cflags=-mmemory-model=tso", "--audit"] {
+        let [one, three] = [1, 3].map(|jobs| {
+            sandbox.json(&format!("fence mcs.c -DN=2 --mem rmo {work} --iters 50 --jobs {jobs}"))
+        });
+        assert!(one["c"]["verified"] == true && one["c"]["changes"].as_array().unwrap().len() > 2, "{one}");
+        assert_eq!(one, three);
+    }
+}

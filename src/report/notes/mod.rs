@@ -118,9 +118,10 @@ pub fn compiled(subject: &Subject) -> Option<String> {
 pub fn trace(finding: &Finding) -> Option<(&'static str, String)> {
     let command = |first: &[&str], last: &[String]| {
         let first = first.iter().map(|&word| word.to_owned());
-        finding
-            .subject
-            .command("trace", first.chain(finding.search.settings.model_flags()).chain(last.iter().cloned()))
+        finding.subject.command(
+            "trace",
+            first.chain(finding.search.settings.witness_flags()).chain(last.iter().cloned()),
+        )
     };
     let replay = |what, seen: Option<Seen>| {
         let run = finding.run.as_ref().filter(|run| run.can_be_replayed())?;

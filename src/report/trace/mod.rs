@@ -31,7 +31,7 @@ impl Trace {
 
     /// The command that prints this trace.
     pub fn command(&self) -> String {
-        self.subject.command("trace", [self.request.flags(), self.settings.model_flags()].concat())
+        self.subject.command("trace", [self.request.flags(), self.settings.witness_flags()].concat())
     }
 
     /// For a heading: where the execution comes from.

@@ -19,6 +19,7 @@ mod loads;
 mod memory;
 mod move_set;
 mod pass;
+mod preview;
 mod races;
 mod reduction;
 mod replay;
@@ -41,6 +42,7 @@ use crate::model::{Execution, Model};
 use crate::program::{Breach, CoreId, Fault, Outcome, Pc, Program};
 use crate::verify::{Allowed, Cut, GiveUp, Options};
 use pass::{Learning, Pass};
+use preview::Previews;
 use reduction::Reducer;
 use space::StateSpace;
 use std::collections::BTreeSet;
@@ -176,6 +178,9 @@ fn run(
                 MachineKind::Buffered => explorer.refine(&mut StateSpace::<Buffered>::new()),
                 MachineKind::Speculative => explorer.widen(),
             };
+            if !found.allowed.is_complete() {
+                found.merge(explorer.preview);
+            }
             found.allowed.guesses = rules.guesses.values();
             found.allowed.other_widths = explorer.context.recorder.widths.seen;
         }
@@ -189,9 +194,10 @@ struct Explorer<'a> {
     objective: Objective<'a>,
     give_up: GiveUp,
     stops_at_growth: bool,
-    /// What a brief look at the wider windows found, and how many states it was given.
+    /// What brief searches with wider windows or shorter buffers have found.
     preview: Exploration,
-    preview_states: u64,
+    window_previews: Previews,
+    buffer_previews: Previews,
     /// The memory that results from other windows take.
     retained_bytes: usize,
     workers: Workers,
@@ -206,7 +212,8 @@ impl<'a> Explorer<'a> {
             give_up,
             stops_at_growth: false,
             preview: Exploration::default(),
-            preview_states: 0,
+            window_previews: Previews::default(),
+            buffer_previews: Previews::default(),
             retained_bytes: 0,
             workers: Workers::new(rules.options.jobs),
         }

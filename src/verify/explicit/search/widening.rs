@@ -12,16 +12,16 @@ use super::space::StateSpace;
 use super::{Exploration, Explorer};
 use crate::verify::explicit::Context;
 use crate::verify::explicit::machine::Speculative;
-use crate::verify::{Cut, GiveUp, Limit, Limits};
+use crate::verify::{Cut, Limit, Limits};
 
 /// The sizes to try, from `first` up to `widest`.
-fn windows(first: usize, widest: usize) -> impl Iterator<Item = usize> {
+pub fn windows(first: usize, widest: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(first), move |&size| {
         (size < widest).then(|| (size + 1 + size / 2).min(widest))
     })
 }
 
-fn window_cut(found: &Exploration) -> Option<Cut> {
+pub fn window_cut(found: &Exploration) -> Option<Cut> {
     found.allowed.cuts.iter().copied().find(|cut| cut.limit == Limit::Window)
 }
 
@@ -56,14 +56,11 @@ impl Explorer<'_> {
             is_endless |= found.fills_any_window;
             self.retained_bytes = outcome_bytes(&found.allowed.outcomes);
         }
-        if !found.allowed.is_complete() {
-            found.merge(std::mem::take(&mut self.preview));
-        }
         found
     }
 
     /// Searches the window that the budget gives. `space` is empty, or has been searched with a narrower one.
-    fn search_wider(&mut self, space: &mut StateSpace<Speculative>) -> Exploration {
+    pub(super) fn search_wider(&mut self, space: &mut StateSpace<Speculative>) -> Exploration {
         let Context { rules, assumptions, .. } = &self.context;
         // Once unrolling is bounded, any state of a core may have a cut that names the narrower window.
         if rules.options.reductions.table_reuse
@@ -77,39 +74,6 @@ impl Explorer<'_> {
             space.automaton.future = future;
         }
         self.refine(space)
-    }
-
-    /// Searches each wider window briefly, within `states` and `memory`. If a loop has endlessly many
-    /// states, the search of the present window never ends, and would hide every failure that needs more
-    /// speculation. A preview is repeated only with several times the states of the last.
-    pub(super) fn preview_wider_windows(&mut self, states: u64, memory: u64) {
-        const LEAST_STATES: u64 = 20_000;
-        const STEPS_PER_STATE: u64 = 200;
-        let (rules, present) = (self.context.rules, self.context.budget.limits);
-        let states = states.max(LEAST_STATES);
-        if states / 4 < self.preview_states {
-            return;
-        }
-        self.preview_states = states;
-        let mut brief = Explorer {
-            give_up: GiveUp::Never,
-            preview_states: u64::MAX,
-            ..Explorer::new(rules, self.objective)
-        };
-        let mut space = StateSpace::new();
-        for (position, window) in windows(present.window, rules.options.limits.window).skip(1).enumerate() {
-            // Each window has half the share of the last, so that all together cost at most twice the first.
-            let states = (states >> position).max(LEAST_STATES);
-            let steps = brief.context.budget.steps + present.steps.min(STEPS_PER_STATE * states);
-            let states = states.min(present.states);
-            brief.context.budget.limits = Limits { states, memory, steps, window, ..present };
-            let wider = brief.search_wider(&mut space);
-            let is_widest = window_cut(&wider).is_none();
-            self.preview.merge(wider);
-            if is_widest || self.preview.has_failure(self.objective, rules.program) {
-                break;
-            }
-        }
     }
 }
 

@@ -75,12 +75,7 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         {
             self.reducer.distrust_loops();
         }
-        if self.has_long_loop {
-            let memory = self.explorer.context.budget.limits.memory.saturating_sub(self.usage().bytes);
-            let withholds = self.found.allowed.cuts.iter().any(|cut| cut.limit == Limit::Window);
-            self.explorer.preview_wider_windows(if withholds { self.work() } else { 0 }, memory);
-            self.found.witness = self.explorer.preview.witness.take();
-        }
+        self.preview();
         // A search that is cut but small is finished, since it still covers every execution within the limit.
         let is_large = |cut: &Cut| {
             self.usage().exceeds(Limits::QUICK).is_some()
@@ -97,6 +92,20 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
             None => Some(self.loop_beyond(self.explorer.context.rules.options.limits)?),
         };
         Some(Cut { limit: Limit::Abandoned, bound: self.states() as u64, culprit })
+    }
+
+    /// Looks under other bounds for a failure that this pass may never reach.
+    fn preview(&mut self) {
+        let (work, memory) =
+            (self.work(), self.explorer.context.budget.limits.memory.saturating_sub(self.usage().bytes));
+        let is_cut_by = |limit| self.found.allowed.cuts.iter().any(|cut| cut.limit == limit);
+        if self.has_long_loop {
+            self.explorer.preview_wider_windows(if is_cut_by(Limit::Window) { work } else { 0 }, memory);
+        }
+        if is_cut_by(Limit::Buffer) && work >= Self::LEAST_WORK {
+            self.explorer.preview_short_buffers(work, memory);
+        }
+        self.found.witness = self.explorer.preview.witness.take();
     }
 
     /// A cut that no wider window will remove, so that the search is already sure to be incomplete.
