@@ -46,12 +46,7 @@ impl Subject {
             return refuse(format!("it needs {} or more, of which the last run {}", kept + 1, last.label));
         }
         let call = |entry: &Entry, step: Option<usize>| {
-            let mut arguments: Vec<_> = entry
-                .registers
-                .iter()
-                .filter(|(register, _)| register.0 >= Register::O0.0)
-                .map(|&(_, value)| value)
-                .collect();
+            let mut arguments = arguments_of(entry);
             if let Some(step) = step {
                 arguments.resize(arguments.len().max(1), 0);
                 arguments[0] = arguments[0].wrapping_add(step as u64);
@@ -64,5 +59,37 @@ impl Subject {
         source.overrides.cores =
             cores[..kept].iter().map(|entry| call(entry, None)).chain(repeated).collect();
         Ok(Self { program: parse(&source)?.program, source, compiled: self.compiled.clone() })
+    }
+}
+
+/// The values of `%o0` to `%o5`, up to the last that is set. `!@ init` can set any register, in any order.
+fn arguments_of(entry: &Entry) -> Vec<u64> {
+    let mut arguments = Vec::new();
+    for &(register, value) in &entry.registers {
+        if (Register::O0.0..Register::SP.0).contains(&register.0) {
+            let index = usize::from(register.0 - Register::O0.0);
+            arguments.resize(arguments.len().max(index + 1), 0);
+            arguments[index] = value;
+        }
+    }
+    arguments
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::syntax::Source;
+
+    #[test]
+    fn a_starting_value_stays_in_its_register() {
+        let cases =
+            [("f", "0:%l0=1000", vec![1]), ("f", "0:%o1=5", vec![1, 5]), ("f(1, 2)", "0:%o0=7", vec![8, 2])];
+        for (cores, init, second) in cases {
+            let source = Source::new("test.s", format!("!@ cores {cores}\n!@ init {init}\nf: retl\nnop\n"));
+            let subject = Subject { program: parse(&source).unwrap().program, source, compiled: None };
+            let varied = subject.on_cores(2).unwrap().program;
+            let expected: Vec<_> = (Register::O0.0..).map(Register).zip(second).collect();
+            assert_eq!(varied.cores[1].registers, expected, "{cores} with {init}");
+        }
     }
 }
