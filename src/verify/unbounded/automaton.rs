@@ -1,10 +1,10 @@
 //! Each core as an automaton over operations on memory. It is built as the search needs it, by running
 //! the machine code, and is finite if the core has finitely many states.
 
-use super::buffers::private_access;
+use super::buffers::has_queues;
 use crate::cpu::Step;
 use crate::model::{EventId, Model, Moment};
-use crate::program::{Access, CoreId, Fault, Fence, Kind, Pc, Region};
+use crate::program::{Access, Action, CoreId, Fault, Fence, Kind, Pc, Region};
 use crate::verify::explicit::{Context, Interner, MoveEffects, Thread};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,6 +40,11 @@ fn effective(fence: Fence, model: Model) -> Fence {
         _ => Fence::STORE_LOAD | Fence::LOOKASIDE | Fence::STORE_STORE | Fence::LOAD_LOAD,
     };
     Fence(fence.0 & useful.0)
+}
+
+/// An access to private memory, as far as order goes: it shares a byte with nothing.
+fn private_access(kind: Kind) -> Access {
+    Access { action: if kind == Kind::Load { Action::Load } else { Action::Store(0) }, ..Access::default() }
 }
 
 impl Core {
@@ -109,11 +114,6 @@ impl Core {
         (is_constant || rules.is_single_threaded || !rules.buffers_private_stores)
             && context.is_private(self.thread.core, access)
     }
-}
-
-/// Whether stores to different addresses can overtake each other.
-pub fn has_queues(model: Model) -> bool {
-    matches!(model, Model::Pso | Model::Nsw)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,7 +1,7 @@
 //! What lies between one core and memory: the rules of the four models, on lossy channels.
 //!
 //! A store buffer is not a lossy channel, since a store that was skipped would never reach memory. The
-//! load-buffer semantics of Abdulla, Atig, Bouajjani and Ngo (2018) turns it round. The core waits until
+//! load-buffer semantics of Abdulla, Atig, Bouajjani and Ngo (2018) reverses it. The core waits until
 //! its store is in memory, and its later loads read from a *history* of what memory held meanwhile. A
 //! history is lossy, because no core is obliged to look.
 //!
@@ -20,8 +20,13 @@
 
 use super::channel::{Channel, Precision};
 use crate::model::Model;
-use crate::program::{Access, Action, Fence, Kind, Pc};
-use std::collections::BTreeMap;
+use crate::program::{Access, Fence, Kind, Pc};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Whether stores to different addresses can overtake each other.
+pub fn has_queues(model: Model) -> bool {
+    matches!(model, Model::Pso | Model::Nsw)
+}
 
 /// A value that a load could have found at some moment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -134,8 +139,8 @@ impl Buffers {
     pub fn catch_up(&mut self, model: Model) {
         let history = std::mem::take(&mut self.history);
         if model == Model::Nsw {
-            let widest: BTreeMap<_, _> = history.letters().map(|(_, reading)| (reading.widest, ())).collect();
-            for widest in widest.into_keys() {
+            let widest: BTreeSet<_> = history.letters().map(|(_, reading)| reading.widest).collect();
+            for widest in widest {
                 let own = history.filter_map(|reading| (reading.widest == widest).then_some(reading));
                 self.passed.entry(widest).or_default().append(own);
             }
@@ -268,9 +273,4 @@ impl Buffers {
 
 fn unless_overlapping(reading: Reading, access: &Access) -> Option<Reading> {
     (!reading.load.overlaps(access)).then_some(reading)
-}
-
-/// An access to private memory, as far as order goes: it shares a byte with nothing.
-pub fn private_access(kind: Kind) -> Access {
-    Access { action: if kind == Kind::Load { Action::Load } else { Action::Store(0) }, ..Access::default() }
 }

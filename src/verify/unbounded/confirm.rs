@@ -4,8 +4,8 @@
 //! place in memory order that [`Model::orders`] allows and that gives it the value on the path. A later
 //! place could only delay later loads, so if this fails then no choice of places would succeed.
 
-use super::automaton::{Core, Operation, has_queues};
-use super::buffers::{QueuedStore, fences_after};
+use super::automaton::{Core, Operation};
+use super::buffers::{QueuedStore, fences_after, has_queues};
 use super::machine::{Control, Machine, Move};
 use crate::model::{EventId, Execution, Model, Moment, Pair};
 use crate::program::{Access, Action, Bytes, CoreId, Fence, Kind, WordAddress};
@@ -85,6 +85,7 @@ pub fn confirm(
     context: &mut Context,
 ) -> Option<Confirmed> {
     context.recorder.begin(None);
+    let ids = context.rules.program.core_ids();
     let start = |core| {
         // Starting again records what the first local steps passed.
         let core = if *root == machine.initial {
@@ -94,8 +95,7 @@ pub fn confirm(
         };
         ReplayedCore { core, pending: Vec::new(), performed: FxHashMap::default() }
     };
-    let cores =
-        machine.initial.locals.iter().enumerate().map(|(index, _)| CoreId::new(index)).map(start).collect();
+    let cores = ids.map(start).collect();
     let mut replay = Replay {
         machine,
         root,

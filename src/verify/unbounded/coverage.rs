@@ -1,6 +1,7 @@
 //! The states that one search has reached, without those that another state covers.
 
-use super::machine::{Control, Move, ShapeId, State, Tables};
+use super::machine::{Control, Move, State};
+use super::tables::{ShapeId, Tables};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 

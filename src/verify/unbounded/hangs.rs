@@ -6,8 +6,9 @@
 
 use super::channel::Precision;
 use super::coverage::Coverage;
-use super::machine::{Control, State, Tables};
+use super::machine::{Control, State};
 use super::search::{Decider, Stop};
+use super::tables::Tables;
 use crate::program::{CoreId, Pc};
 use crate::verify::Find;
 use indexmap::IndexSet;
@@ -92,7 +93,7 @@ impl Decider<'_> {
     }
 
     fn running(&self, control: &Control) -> Vec<(CoreId, Pc)> {
-        let threads = control.locals.iter().map(|&local| &self.machine.automaton.core(local).thread);
+        let threads = self.machine.threads(control);
         threads.filter(|it| it.end.is_none()).map(|it| (it.core, it.site(self.context.rules))).collect()
     }
 

@@ -1,9 +1,9 @@
 //! A decision procedure for store buffers without a bound, under `ibm370`, `tso`, `pso` and `nsw`.
 //!
 //! Atig, Bouajjani, Burckhardt and Musuvathi (2010, 2012) prove that reachability is decidable for these
-//! models if each core has finitely many states. Their procedure searches backwards, which machine code
-//! cannot be run. This one searches forwards, by Expand, Enlarge and Check (Geeraerts, Raskin and
-//! Van Begin 2006), over the same well-quasi-order.
+//! models if each core has finitely many states. Their procedure searches backwards, but machine code
+//! cannot be run backwards. This one searches forwards, by Expand, Enlarge and Check (Geeraerts, Raskin
+//! and Van Begin 2006), over the same well-quasi-order.
 //!
 //! [`buffers`] restates each model with lossy channels, and [`machine`] gives the moves. A round has a
 //! depth k, and up to three steps.
@@ -39,6 +39,7 @@ mod hangs;
 mod machine;
 mod modular;
 mod search;
+mod tables;
 
 use super::Options;
 use super::explicit::{Context, Exploration, Objective, Rules};

@@ -3,8 +3,9 @@
 use super::channel::Precision;
 use super::confirm::{Confirmed, confirm};
 use super::coverage::{Coverage, NodeId};
-use super::machine::{Control, Machine, Tables};
+use super::machine::{Control, Machine};
 use super::modular::never_ends;
+use super::tables::Tables;
 use crate::cpu::{Start, Stopped, Words};
 use crate::model::Model;
 use crate::program::{Breach, CoreId, Fault, FaultEffect};
@@ -32,7 +33,7 @@ pub struct Decider<'a> {
     objective: Objective<'a>,
     /// The most states that the cores may have between them.
     most_local_states: usize,
-    /// A search that is outdated goes on to this many states, so that the next one starts with more.
+    /// An outdated search goes on to this many states, so that the next one starts with more loads known.
     learning_states: usize,
     /// When the machine has this size, the search checks that it is still on a real path.
     suspicious_size: usize,
@@ -45,7 +46,7 @@ impl<'a> Decider<'a> {
     const FIRST_DEPTH: usize = 1;
     /// The paths to one alarm that are tried in one search.
     const TRIES: u32 = 4;
-    /// Only stores that overlap in part can make a core's queues ever more, and then the search may not end.
+    /// Stores that overlap in part can add queues to a core without bound, so that the search would not end.
     const MOST_QUEUES: usize = Limits::MOST_DEPTH;
 
     pub fn new(mut context: Context<'a>, objective: Objective<'a>, most_local_states: usize) -> Self {
@@ -194,14 +195,11 @@ impl<'a> Decider<'a> {
     }
 
     pub(super) fn has_halted(&self, control: &Control) -> bool {
-        control
-            .locals
-            .iter()
-            .all(|&local| self.machine.automaton.core(local).thread.end == Some(ThreadEnd::Halted))
+        self.machine.threads(control).all(|thread| thread.end == Some(ThreadEnd::Halted))
     }
 
     pub(super) fn faults(&self, control: &Control) -> impl Iterator<Item = Fault> {
-        control.locals.iter().filter_map(|&local| match self.machine.automaton.core(local).thread.end {
+        self.machine.threads(control).filter_map(|thread| match thread.end {
             Some(ThreadEnd::Faulted(fault)) => Some(fault),
             _ => None,
         })
