@@ -268,7 +268,7 @@ impl CoreMachine for Buffered {
     }
 
     fn keeps_growing(&self) -> bool {
-        /// So many equal entries are taken as the sign. The choice affects only which engine answers.
+        /// This many equal entries suggest such a loop. The number affects only which engine answers.
         const REPEATS: usize = 3;
         let (stores, values) = (&self.buffer.stores, &self.old_values.values);
         let like_newest = |newest: &PendingStore<()>| {

@@ -157,7 +157,7 @@ pub trait CoreMachine: Clone + Eq + Hash + Sync {
         self.buffered().map(|(store, _)| Duty::drain(self.thread().core, &store)).collect()
     }
 
-    /// Whether the core's buffers have the look of a loop that could fill them without end.
+    /// Whether the core's buffers suggest a loop that could fill them without end.
     fn keeps_growing(&self) -> bool {
         false
     }

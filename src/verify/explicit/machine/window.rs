@@ -23,7 +23,7 @@ impl Epoch {
     /// The epoch of something that has not happened. Greater values also say what it waits for.
     pub const NOT_YET: Self = Self(1 << 31);
 
-    /// The epoch of something that waits for the thread's next access, so that no speculation can bring it on.
+    /// The epoch of something that waits for the thread's next access, which no speculation can make earlier.
     pub const AFTER_NEXT: Self = Self(u32::MAX);
 
     /// The epoch of something that waits for the unperformed load at `pc`.
@@ -35,7 +35,7 @@ impl Epoch {
         self.0.checked_sub(Self::NOT_YET.0 + 1).filter(|_| self != Self::AFTER_NEXT).map(Pc)
     }
 
-    /// The same without the name of the load that it waits for, so that more states are equal.
+    /// This epoch without the load that it waits for, so that more states are equal.
     pub fn unnamed(self) -> Self {
         if self == Self::AFTER_NEXT { self } else { self.min(Self::NOT_YET) }
     }
