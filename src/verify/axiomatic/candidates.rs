@@ -20,7 +20,7 @@ pub trait Consistency {
     fn charge(&self, _: &mut Quota) {}
 }
 
-/// Each is made by picking one of a location's writes.
+/// One choice of the search, which is made by picking one of a location's writes.
 #[derive(Clone, Copy)]
 pub enum Decision {
     /// What the read with this index reads from.

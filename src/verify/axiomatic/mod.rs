@@ -45,7 +45,7 @@ pub fn allowed(start: &Start, model: Model, options: &Options) -> Allowed {
     allowed_by(start, finder, options, &model, &mut Allowed::default())
 }
 
-/// Hands `collector` the endings that `model` allows, and returns those that it has kept.
+/// Gives `collector` the endings that `model` allows, and returns those that it has kept.
 fn allowed_by<M: Consistency>(
     start: &Start,
     mut finder: RunFinder,

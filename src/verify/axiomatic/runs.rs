@@ -17,11 +17,12 @@ use std::ops::ControlFlow::{self, Break, Continue};
 pub enum RunEnd {
     Halted,
     Faulted(Fault),
-    /// It stands before this access for good: it is blocked there, or the program ends around it.
+    /// It never performs this access: it is blocked there, or the program ends around it.
     Before(Access),
     /// It would go on past a limit. That cuts the search only if an allowed execution comes this far.
     Beyond(Cut),
-    Cut,
+    /// It is still being extended, or a limit has stopped it.
+    Unfinished,
 }
 
 /// One core's run, or the start of one.
@@ -151,7 +152,7 @@ impl<'a> RunFinder<'a> {
             barriers,
             barrier_ctrl,
             private,
-            end: RunEnd::Cut,
+            end: RunEnd::Unfinished,
         };
         let mut open = vec![OpenRun {
             run,
@@ -204,7 +205,7 @@ impl<'a> RunFinder<'a> {
         quota: &mut Quota,
     ) -> ControlFlow<RunEnd, Access> {
         let program = self.start.program;
-        while state.run.end == RunEnd::Cut && quota.take_steps(1) {
+        while state.run.end == RunEnd::Unfinished && quota.take_steps(1) {
             let (pc, site) = (state.run.cpu.pc, state.run.cpu.site(program));
             let instruction = program.instruction(pc);
             let is_loaded = state.tracker.is_loaded(instruction.sources());
@@ -222,7 +223,7 @@ impl<'a> RunFinder<'a> {
                     } else if reads == Reads::Coherent {
                         quota.note(cut);
                     }
-                    return Break(RunEnd::Cut);
+                    return Break(RunEnd::Unfinished);
                 }
             }
             let is_speculative =
@@ -288,8 +289,7 @@ impl<'a> RunFinder<'a> {
             let event =
                 Event::new(core, site, access, if access.role.is_nondeterministic() { 0 } else { found });
             if access.kind().stores() && self.is_discovering {
-                let store = Access { action: Action::Store(event.stored_bytes()), ..access };
-                self.grown |= self.stores.entry(access.word).or_default().insert((core, store));
+                self.grown |= self.stores.entry(access.word).or_default().insert((core, plain_store(&event)));
             }
             run.events.push(event);
             run.dependencies.push([addr, data, ctrl, via_private]);
@@ -343,7 +343,7 @@ impl<'a> RunFinder<'a> {
             .events
             .iter()
             .filter(|event| event.access.word == access.word && event.access.kind().stores());
-        let own = own.map(|event| Access { action: Action::Store(event.stored_bytes()), ..event.access });
+        let own = own.map(plain_store);
         let others = self
             .stores
             .get(&access.word)
@@ -381,4 +381,9 @@ impl<'a> RunFinder<'a> {
         }
         words
     }
+}
+
+/// The store that writes what `event` wrote, even if that was an atomic.
+fn plain_store(event: &Event) -> Access {
+    Access { action: Action::Store(event.stored_bytes()), ..event.access }
 }

@@ -1,4 +1,4 @@
-//! Puts the events of an execution graph in an order of time, so that a trace can tell it as steps.
+//! Puts the events of an execution graph in an order of time, so that a trace can show it as steps.
 //!
 //! This is a topological sort of `rf`, `co` and `fr` that follows program order wherever it can. Where it
 //! cannot, it breaks no pair that the model orders, and makes the reordering that the most models allow.
@@ -55,7 +55,7 @@ fn oddity(x: &ExecutionGraph, ordered: &Relation, first: EventId, second: EventI
     [is_ordered, pair.is_fenced(), depends, pair.first.loads(), pair.second.stores(), has_atomic]
 }
 
-/// A time of zero means "not yet".
+/// Gives out times to events and barriers. An `issued` of zero means that none is given yet.
 struct Clock {
     execution: Execution,
     time: u64,

@@ -1,12 +1,8 @@
 use super::candidates::Consistency;
 use super::*;
+use crate::cpu::tests::assemble;
 use crate::model::EventId;
 use crate::program::Program;
-use crate::syntax::{Source, parse};
-
-fn assemble(text: &str) -> Program {
-    parse(&Source::new("test.s", text)).unwrap().program
-}
 
 #[test]
 fn the_graph_has_fences_initial_writes_and_each_kind_of_dependency() {
