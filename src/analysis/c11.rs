@@ -2,7 +2,7 @@
 
 use super::{Analyser, JobError, SearchSettings, Subject};
 use crate::model::Model;
-use crate::program::{Misread, Misreading};
+use crate::program::Misreading;
 use crate::verify;
 use crate::verify::c11::{self, C11Race, C11Races};
 use std::collections::BTreeMap;
@@ -69,9 +69,8 @@ impl Analyser<'_> {
 }
 
 impl C11Report<'_> {
-    /// The misreadings of the code alone, since no condition bears on races.
     pub fn misreadings(&self) -> Vec<Misreading> {
-        self.subject.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
+        self.subject.code_misreadings()
     }
 
     /// `None` if no race was found, and none was ruled out.

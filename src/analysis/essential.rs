@@ -6,7 +6,7 @@
 
 use super::Subject;
 use crate::model::{AnyModel, EdgeLabel, Execution};
-use crate::program::{Address, Fence, Op, Pc, Program, Region};
+use crate::program::{Action, Address, Fence, Op, Pc, Program, Region};
 use crate::syntax;
 use crate::verify::{self, Find, Limits, Options, Witness};
 use rustc_hash::FxHashSet;
@@ -107,7 +107,7 @@ fn in_original(
         *pc = *to.get(before).filter(|_| from.get(before) == Some(pc) && from.len() == to.len())?;
         Some(())
     };
-    // An address in the code is translated too, and that of a constant spoils the witness.
+    // An address in the code is translated too, but that of a constant cannot be, so the witness is dropped.
     let is_moved = |value: u64| fenced.image.region(Address(value)) == Region::Constant;
     let execution = &mut witness.execution;
     execution.waits.iter_mut().try_for_each(|wait| pc(&mut wait.pc))?;
@@ -123,7 +123,7 @@ fn in_original(
         event.found = moved(event.found)?;
         let writes_an_address = event.written().is_some_and(is_moved);
         match &mut event.access.action {
-            crate::program::Action::Store(value) => *value = moved(*value)?,
+            Action::Store(value) => *value = moved(*value)?,
             _ if writes_an_address => return None,
             _ => {}
         }

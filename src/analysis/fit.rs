@@ -125,8 +125,7 @@ impl Analyser<'_> {
         if self.caller.is_stopped() {
             return Err(JobError::Interrupted("the fit was interrupted, so nothing was written".into()));
         }
-        let tally =
-            tally.map_err(|refusal| JobError::Limit(format!("{}: {refusal}", subject.source.path)))?;
+        let tally = tally.map_err(|refusal| JobError::of_refusal(subject, refusal))?;
         Ok(hardware.distance(&tally).unwrap_or(1.0))
     }
 

@@ -1,4 +1,4 @@
-//! The job of `run --judge`: simulates one model, and holds what it does against another.
+//! The job of `run --judge`: simulates one model, and checks what it does against another.
 
 use super::{Analyser, Finding, HardwareCounts, JobError, Simulator, Subject};
 use crate::model::AnyModel;

@@ -54,7 +54,7 @@ pub use verdict::{ClaimKind, Standing, Verdict};
 
 use crate::model::{AnyModel, Model, Topology};
 use crate::program::Program;
-use crate::sim::Settings;
+use crate::sim::{Refusal, Settings};
 use crate::syntax::Diagnostics;
 use crate::verify::{Engine, Limits, Options, Reductions};
 use std::sync::Arc;
@@ -71,6 +71,13 @@ pub enum JobError {
     Limit(String),
     #[error("{0}")]
     Interrupted(String),
+}
+
+impl JobError {
+    fn of_refusal(subject: &Subject, refusal: Refusal) -> Self {
+        let error = if refusal == Refusal::Watched { Self::Unsuitable } else { Self::Limit };
+        error(format!("{}: {refusal}", subject.source.path))
+    }
 }
 
 /// The settings that all jobs share.

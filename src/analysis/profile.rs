@@ -1,8 +1,9 @@
 //! The job of `profile`: simulates with no search, and groups what was counted by source line and by variable.
 
+use super::subject::c_name;
 use super::{Analyser, JobError, Machine, Subject};
 use crate::model::AnyModel;
-use crate::program::{Address, CoreId, Mark, Pc, Program, Region, Width, set_bits};
+use crate::program::{Address, CoreId, Mark, Pc, Program, Region, set_bits};
 use crate::sim::{self, AccessCounts, Ending, FalseSharing, Passes, Profile};
 use crate::syntax::near_miss;
 use std::cmp::Reverse;
@@ -45,7 +46,7 @@ pub struct VariableRow {
     pub counts: AccessCounts,
 }
 
-/// A cache line that cores fight over without sharing the data.
+/// A cache line that cores contend for without sharing the data.
 pub struct SharedLine {
     pub variables: Vec<Sharer>,
     pub cost: FalseSharing,
@@ -78,8 +79,7 @@ impl Analyser<'_> {
         let profile = self.caller.count(model.name(), iterations, &done, || {
             sim::profile(program, &settings, &places, iterations, request.jobs, &control)
         });
-        let profile =
-            profile.map_err(|refusal| JobError::Limit(format!("{}: {refusal}", subject.source.path)))?;
+        let profile = profile.map_err(|refusal| JobError::of_refusal(subject, refusal))?;
         let interrupted = self.caller.is_stopped();
         Ok(Profiled { subject: Arc::clone(subject), model, machine, labels, profile, interrupted })
     }
@@ -155,7 +155,7 @@ impl Profiled {
         })
     }
 
-    /// The source lines that ran, the dearest first. `line` names the line of an instruction.
+    /// The source lines that ran, the costliest first. `line` names the line of an instruction.
     pub fn lines(&self, line: impl Fn(Pc) -> String) -> Vec<LineRow> {
         let mut rows = indexmap::IndexMap::new();
         let ran =
@@ -168,7 +168,7 @@ impl Profiled {
         rows
     }
 
-    /// The variables that were used, the dearest first. An array or a region of which many parts were used is
+    /// The variables that were used, the costliest first. An array or a region of which many parts were used is
     /// one row.
     pub fn variables(&self) -> Vec<VariableRow> {
         const MOST_PARTS: usize = 8;
@@ -191,7 +191,7 @@ impl Profiled {
         rows
     }
 
-    /// The lines with false sharing, the dearest first.
+    /// The lines with false sharing, the costliest first.
     pub fn false_sharing(&self) -> Vec<SharedLine> {
         let cores = |bits: u64| set_bits(bits).map(|core| CoreId::new(core.into())).collect();
         let sharer = |address: Address| {
@@ -212,10 +212,7 @@ impl Profiled {
 
 /// The member of a C variable at `address`, or else its symbol and offset.
 fn name_of(program: &Program, address: Address) -> String {
-    let names = program.names();
-    names
-        .location(address, names.width_at(address).unwrap_or(Width::Byte))
-        .unwrap_or_else(|| program.address_name(address))
+    c_name(program, address).unwrap_or_else(|| program.address_name(address))
 }
 
 /// The name of the symbol or the region that holds `address`.

@@ -1,8 +1,9 @@
 //! The job of `races`: data races, and robustness.
 
+use super::subject::c_name;
 use super::{Analyser, JobError, SearchSettings, Subject};
 use crate::model::{Event, EventId, Model, Objects};
-use crate::program::{Dialect, Misread, Misreading, Program, Width};
+use crate::program::{Dialect, Misreading, Program};
 use crate::verify::{self, Cut, Limits, Options, Race, Racer, Races, Robustness, Witness};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -48,10 +49,7 @@ fn c_locations(
     options: &Options,
     races: impl Iterator<Item = Race>,
 ) -> BTreeMap<Race, String> {
-    let names = program.names();
-    let global =
-        |race: &Race| names.location(race.address, names.width_at(race.address).unwrap_or(Width::Byte));
-    let mut named: Vec<_> = races.map(|race| (race, global(&race))).collect();
+    let mut named: Vec<_> = races.map(|race| (race, c_name(program, race.address))).collect();
     let states = options.limits.states.min(Limits::QUICK.states);
     let options = Options { limits: Limits { states, ..options.limits }, ..options.clone() };
     if named.iter().any(|(_, name)| name.is_none())
@@ -83,9 +81,8 @@ impl RaceReport<'_> {
             && self.robustness.is_robust().is_some()
     }
 
-    /// The misreadings of the code alone, since no condition bears on races.
     pub fn misreadings(&self) -> Vec<Misreading> {
-        self.subject.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
+        self.subject.code_misreadings()
     }
 
     /// `None` if a cut or a misreading leaves it open.

@@ -3,7 +3,7 @@
 use super::{Analyser, Finding, HardwareCounts, JobError, Run, RunEngine, Shard, Subject};
 use crate::model::{AnyModel, Model};
 use crate::program::Program;
-use crate::sim::{self, Config, Control, Cycle, Refusal, Settings, Shortcuts};
+use crate::sim::{self, Config, Control, Cycle, Settings, Shortcuts};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -74,7 +74,7 @@ impl Analyser<'_> {
         simulator: &Simulator,
         hardware: Option<&HardwareCounts>,
     ) -> Result<Vec<Finding>, JobError> {
-        // A `.cat` model without a machine is only held against the hardware log.
+        // A `.cat` model without a machine is only compared with the hardware log.
         let is_simulated = |model: &AnyModel| !model.is_cat() || model.is_rvwmo();
         let simulated: Vec<_> = models.iter().copied().filter(is_simulated).collect();
         let planned = self.plan(&subject.program, &simulated, simulator, simulator.usual_most())?;
@@ -129,10 +129,7 @@ impl Analyser<'_> {
             flags: machine.flags.clone(),
             planned,
             shard,
-            tally: tally.map_err(|refusal| {
-                let error = if refusal == Refusal::Watched { JobError::Unsuitable } else { JobError::Limit };
-                error(format!("{}: {refusal}", subject.source.path))
-            })?,
+            tally: tally.map_err(|refusal| JobError::of_refusal(subject, refusal))?,
         })
     }
 

@@ -1,6 +1,6 @@
 //! The program that a job is about, with the text that it came from.
 
-use crate::program::{Line, Pc, Program, Quantifier, SourceFrame};
+use crate::program::{Address, Line, Misread, Misreading, Pc, Program, Quantifier, SourceFrame, Width};
 use crate::syntax::{Preprocessing, Source};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -48,7 +48,12 @@ impl Subject {
             || self.quantifier().is_some_and(|word| word != Quantifier::Exists)
     }
 
-    /// Whether a C file speaks of assertions, though its assembly has none.
+    /// The misreadings of the code alone, for a job that no condition bears on.
+    pub(super) fn code_misreadings(&self) -> Vec<Misreading> {
+        self.program.misreadings.iter().filter(|it| it.part == Misread::Code).cloned().collect()
+    }
+
+    /// Whether a C file has assertions, though its assembly has none.
     pub fn has_lost_its_assertions(&self) -> bool {
         let asserts =
             |text: &str| ["assert(", "abort(", "__builtin_trap("].iter().any(|call| text.contains(call));
@@ -108,4 +113,10 @@ impl Subject {
     pub fn quantifier(&self) -> Option<Quantifier> {
         self.program.claim.as_ref().map(|claim| claim.quantifier)
     }
+}
+
+/// The C name of what is at `address`, if it has one outside any execution.
+pub(super) fn c_name(program: &Program, address: Address) -> Option<String> {
+    let names = program.names();
+    names.location(address, names.width_at(address).unwrap_or(Width::Byte))
 }

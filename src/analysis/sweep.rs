@@ -21,7 +21,7 @@ pub struct Point {
 }
 
 impl Sweep {
-    /// The finding that decides the verdict: the first with the gravest standing.
+    /// The finding that decides the verdict: the first with the worst standing.
     pub fn decisive(&self) -> &Finding {
         let findings = self.points.iter().map(|point| &point.finding);
         findings

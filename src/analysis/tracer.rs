@@ -97,22 +97,22 @@ impl WitnessSearch<'_> {
             let breaks = |find: &Find| {
                 matches!(find, Find::Breach(_)) || matches!(find, Find::Outcome(it) if violates(it))
             };
-            return self.answer(self.seek(&breaks).or_else(|allowed| self.or_stop(allowed)), None);
+            return self.answer(self.seek(&breaks).or_else(|allowed| self.or_fault_or_hang(allowed)), None);
         }
-        let Some(claim) = &self.program.claim else { return self.answer(self.seek_stop(), None) };
+        let Some(claim) = &self.program.claim else { return self.answer(self.seek_fault_or_hang(), None) };
         let violates = |outcome: &Outcome| claim.is_violated_by(outcome);
-        let found = self.seek_outcome(&violates).or_else(|allowed| self.or_stop(allowed));
+        let found = self.seek_outcome(&violates).or_else(|allowed| self.or_fault_or_hang(allowed));
         self.answer(found, Some(&violates))
     }
 
-    fn seek_stop(&self) -> Result<Witness, Box<Allowed>> {
+    fn seek_fault_or_hang(&self) -> Result<Witness, Box<Allowed>> {
         self.seek(&|find| find.is_failure(self.program))
     }
 
     /// A fault or a hang, if the search that found `allowed` met one.
-    fn or_stop(&self, allowed: Box<Allowed>) -> Result<Witness, Box<Allowed>> {
+    fn or_fault_or_hang(&self, allowed: Box<Allowed>) -> Result<Witness, Box<Allowed>> {
         let hangs = allowed.can_hang == Some(true) && !self.program.is_endless;
-        if allowed.faults.is_empty() && !hangs { Err(allowed) } else { self.seek_stop() }
+        if allowed.faults.is_empty() && !hangs { Err(allowed) } else { self.seek_fault_or_hang() }
     }
 
     /// Only an outcome that is proved impossible is explained.
@@ -136,7 +136,7 @@ impl WitnessSearch<'_> {
     }
 }
 
-/// Finds the executions behind a finding for a page: the first at any price, and the rest while a budget lasts.
+/// Finds the executions behind a finding for a page: the first at any cost, and the rest while a budget lasts.
 pub fn budgeted_tracer(caller: &dyn Caller) -> impl FnMut(&Finding, Request) -> Option<Trace> {
     /// The budget counts states searched and accesses replayed.
     const BUDGET: u64 = 1_500_000;
