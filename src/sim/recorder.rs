@@ -42,7 +42,7 @@ impl<'a> Recorder<'a> {
     pub fn record(&mut self, iteration: u64, finish: Finish, values: &[u64]) {
         let seen = Seen { count: 1, first: iteration };
         let Finish::Done(cycles) = finish else {
-            return self.count(finish.ending(self.program, values), seen);
+            return self.tally.count(finish.ending(self.program, values), seen);
         };
         self.add_values(values, seen);
         self.add_length(cycles);
@@ -58,7 +58,7 @@ impl<'a> Recorder<'a> {
     ) {
         self.tally.exposure.add(&judged.1);
         let Some(ending) = judged.0 else { return self.record(iteration, finish, values) };
-        self.count(ending, Seen { count: 1, first: iteration });
+        self.tally.count(ending, Seen { count: 1, first: iteration });
         if let Finish::Done(cycles) = finish {
             self.add_length(cycles);
         }
@@ -103,10 +103,6 @@ impl<'a> Recorder<'a> {
         *range = Some(range.map_or((cycles, cycles), |(least, most)| (least.min(cycles), most.max(cycles))));
     }
 
-    fn count(&mut self, ending: Ending, seen: Seen) {
-        self.tally.endings.entry(ending).and_modify(|known| known.add(seen)).or_insert(seen);
-    }
-
     pub fn check_size(&self) -> Result<(), Refusal> {
         let limit = outcome_limit(self.program);
         if self.states.len() > limit { Err(Refusal::TooManyOutcomes(limit)) } else { Ok(()) }
@@ -114,7 +110,7 @@ impl<'a> Recorder<'a> {
 
     pub fn into_tally(mut self) -> Tally {
         for (values, seen) in std::mem::take(&mut self.states) {
-            self.count(self.program.outcome(&values).map_or(Ending::Filtered, Ending::Outcome), seen);
+            self.tally.count(self.program.outcome(&values).map_or(Ending::Filtered, Ending::Outcome), seen);
         }
         for (cycles, count) in (0..).zip(*self.short).filter(|&(_, count)| count > 0) {
             self.widen(Cycle(cycles), count);

@@ -156,10 +156,15 @@ impl Tally {
         self.endings.get(ending).copied()
     }
 
+    /// Counts iterations that had `ending`. The caller must sort the endings afterwards.
+    pub(super) fn count(&mut self, ending: Ending, seen: Seen) {
+        self.endings.entry(ending).and_modify(|known| known.add(seen)).or_insert(seen);
+    }
+
     /// Adds the tally of other iterations. The endings stay sorted.
     pub fn add(&mut self, other: &Self) {
         for (ending, &seen) in &other.endings {
-            self.endings.entry(ending.clone()).and_modify(|known| known.add(seen)).or_insert(seen);
+            self.count(ending.clone(), seen);
         }
         self.endings.sort_unstable_keys();
         self.cycles.add(&other.cycles);
