@@ -1,4 +1,4 @@
-//! The public library: a thin face on `analysis`. What is here is a promise, so it has its own small types.
+//! The public library: a thin layer over `analysis`. It must stay stable, so it has its own small types.
 
 mod error;
 mod fence;

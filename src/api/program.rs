@@ -58,7 +58,8 @@ pub struct Fault {
     pub description: String,
 }
 
-/// Reads SPARC assembly or a `.litmus` test. `name` is the file name that errors show.
+/// Reads SPARC assembly, a `.litmus` test or a `.while` program. `name` is the file name that errors show,
+/// and its extension helps to tell the three apart.
 pub fn parse(name: &str, text: impl AsRef<[u8]>) -> Result<Program, Error> {
     let decoded = syntax::decode(text.as_ref())
         .map_err(|cause| Error::new(ErrorKind::Syntax, format!("{name}: {cause}")))?;

@@ -21,7 +21,8 @@ pub enum Wanted<'a> {
     Hang,
 }
 
-/// An execution that the model allows. If it has neither an outcome nor a fault, it hangs.
+/// An execution that the model allows. If it has neither an outcome nor a fault, it hangs, or it breaks a
+/// claim such as `exclusive`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Witness {

@@ -13,8 +13,8 @@ const STEPS_PER_SCHEDULE: u64 = 100_000;
 
 /// What has been seen to start on a core.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Tenant {
-    Nobody,
+enum CoreUse {
+    Unused,
     /// One thread, which `main` created with this start function.
     Only(Pc),
     Several,
@@ -26,32 +26,32 @@ pub fn fit_cores(program: &mut Program, given: Option<usize>) {
         return;
     }
     program.set_core_count(CoreId::LIMIT);
-    let (start, mut tenants) = (Start::for_search(program, true), [Tenant::Nobody; CoreId::LIMIT]);
+    let (start, mut uses) = (Start::for_search(program, true), [CoreUse::Unused; CoreId::LIMIT]);
     for schedule in 0..SCHEDULES {
-        for (known, seen) in tenants.iter_mut().zip(run(&start, schedule)) {
+        for (known, seen) in uses.iter_mut().zip(run(&start, schedule)) {
             *known = match (*known, seen) {
-                (Tenant::Nobody, it) | (it, Tenant::Nobody) => it,
+                (CoreUse::Unused, it) | (it, CoreUse::Unused) => it,
                 (a, b) if a == b => a,
-                _ => Tenant::Several,
+                _ => CoreUse::Several,
             };
         }
     }
-    let needed = tenants.iter().rposition(|&it| it != Tenant::Nobody).map_or(1, |last| last + 1);
+    let needed = uses.iter().rposition(|&it| it != CoreUse::Unused).map_or(1, |last| last + 1);
     program.set_core_count(given.unwrap_or(needed).clamp(1, CoreId::LIMIT));
     if let Some(threads) = &mut program.threads {
         // Once a core is used twice, the number of a core is no longer that of its thread.
-        let is_regular = !tenants.contains(&Tenant::Several) && given.is_none_or(|given| given <= needed);
+        let is_regular = !uses.contains(&CoreUse::Several) && given.is_none_or(|given| given <= needed);
         let start =
-            |&tenant| if let (Tenant::Only(pc), true) = (tenant, is_regular) { Some(pc) } else { None };
-        threads.starts = tenants[..needed].iter().map(start).collect();
+            |&usage| if let (CoreUse::Only(pc), true) = (usage, is_regular) { Some(pc) } else { None };
+        threads.starts = uses[..needed].iter().map(start).collect();
     }
 }
 
 /// The first two schedules let each thread run far ahead of those that it creates, and make every choice
 /// alike. The others are random.
-fn run(start: &Start, schedule: u64) -> [Tenant; CoreId::LIMIT] {
+fn run(start: &Start, schedule: u64) -> [CoreUse; CoreId::LIMIT] {
     let (program, mut rng) = (start.program, ChaCha8Rng::seed_from_u64(schedule));
-    let (mut tenants, mut memory) = ([Tenant::Nobody; CoreId::LIMIT], Words::over(|word| start.word(word)));
+    let (mut uses, mut memory) = ([CoreUse::Unused; CoreId::LIMIT], Words::over(|word| start.word(word)));
     let mut cpus: Vec<Option<Cpu>> = vec![Some(start.cpu(CoreId::new(0)))];
     let (mut steps, mut steps_before) = (0, u64::MAX);
     while steps < STEPS_PER_SCHEDULE && std::mem::replace(&mut steps_before, steps) != steps {
@@ -76,9 +76,9 @@ fn run(start: &Start, schedule: u64) -> [Tenant; CoreId::LIMIT] {
                         }
                         cpu.finish_access(program, &access, found);
                         if let Some((child, function)) = creation(program, &access) {
-                            let tenant = &mut tenants[child.index()];
-                            let is_first = *tenant == Tenant::Nobody && core == 0;
-                            *tenant = function.filter(|_| is_first).map_or(Tenant::Several, Tenant::Only);
+                            let usage = &mut uses[child.index()];
+                            let is_first = *usage == CoreUse::Unused && core == 0;
+                            *usage = function.filter(|_| is_first).map_or(CoreUse::Several, CoreUse::Only);
                             cpus.extend(
                                 (cpus.len()..=child.index()).map(|it| Some(start.cpu(CoreId::new(it)))),
                             );
@@ -89,7 +89,7 @@ fn run(start: &Start, schedule: u64) -> [Tenant; CoreId::LIMIT] {
             }
         }
     }
-    tenants
+    uses
 }
 
 fn creation(program: &Program, access: &Access) -> Option<(CoreId, Option<Pc>)> {

@@ -93,7 +93,7 @@ pub fn judge(
     (Some(Ending::Breach(breach)), exposure)
 }
 
-/// Returns the word that the access found.
+/// Performs `access`, and returns the word that it found.
 fn perform(memory: &mut impl Memory, access: &Access) -> u64 {
     let found = memory.read(access.word);
     memory.write(access, found);
@@ -107,7 +107,7 @@ struct View {
     registers: SmallVec<[(Register, u64); 2]>,
 }
 
-/// One core's way through an iteration.
+/// One core's run through an iteration, rebuilt from the journal.
 struct Track<'e> {
     events: Vec<&'e Event>,
     /// Each view that it had, with the number of its events before that.
@@ -193,6 +193,7 @@ impl<'e> Track<'e> {
     }
 }
 
+/// A state that breaks a property.
 struct Sighting {
     moment: Moment,
     breach: Breach,

@@ -30,7 +30,7 @@ pub fn races(program: &Program, model: Model, options: &Options) -> Races {
     let under_sc = explore(&start, Model::Sc, &options, Objective::Races);
     let (mut speculative, mut speculative_cuts) = Default::default();
     if model == Model::Spec {
-        // What plain reordering already brings about is not the doing of a guess.
+        // A race that `rmo` also has is not caused by a guess.
         let [under_rmo, under_spec] =
             [Model::Rmo, model].map(|model| explore(&start, model, &options, Objective::Races));
         let known: BTreeSet<_> =

@@ -12,14 +12,14 @@ use std::collections::BTreeSet;
 /// Every known misreading of `program`: those in its text, and those that the search `allowed` found.
 pub fn misreadings(program: &Program, allowed: &Allowed) -> Vec<Misreading> {
     let widths = program.guessed_widths.iter().filter_map(|&index| wrong_guess(program, index, allowed));
-    // The text may have shown the same slip already.
+    // The text may have shown the same mistake already.
     let tests = if program.misreadings.is_empty() { sign_sensitive_tests(program) } else { Vec::new() };
     let signs = tests.into_iter().filter_map(|test| wrong_sign(program, test, allowed));
     let found = widths.chain(signs).map(|reason| Misreading { part: Misread::Condition, reason });
     program.misreadings.iter().cloned().chain(found).collect()
 }
 
-/// The same, for a caller that has no search of the whole program. It searches only if that could find one.
+/// The [`misreadings`], for a caller with no search of the whole program. It searches only if that could find one.
 pub fn search_for_misreadings(program: &Program, model: AnyModel, options: &Options) -> Vec<Misreading> {
     match program.guessed_widths.is_empty() && sign_sensitive_tests(program).is_empty() {
         true => program.misreadings.clone(),
@@ -79,7 +79,7 @@ struct Watched {
 }
 
 /// Notices the stores that are wider or narrower than the location that they hit. Where a
-/// location's width is a guess, it also notices those that bear the guess out.
+/// location's width is a guess, it also notices those that confirm the guess.
 pub struct WidthWatch {
     watched: FxHashMap<WordAddress, Vec<Watched>>,
     pub seen: BTreeSet<(usize, Width)>,

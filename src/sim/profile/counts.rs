@@ -67,7 +67,7 @@ impl CoreTime {
 }
 
 counters! {
-    /// What the accesses of one instruction, or to one address, met with.
+    /// The counts for the accesses of one instruction, or to one address.
     AccessCounts {
         /// The cycles that cores spent at the instruction, or waiting at an access to the address.
         cycles,

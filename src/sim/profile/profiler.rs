@@ -130,7 +130,7 @@ impl<'a> Profiler<'a> {
         self.profile.addresses.entry(request.access.address()).or_default().counts += counts;
     }
 
-    /// Counts the access that the pipeline of `core` has just had met.
+    /// Counts the access that the machine has just completed for `core`.
     fn note_access(&mut self, core: CoreId) {
         let ((pipeline, output), progress) = (&self.pipelines[core.index()], &mut self.cores[core.index()]);
         let (request, kind) = (output.request, output.request.access.kind());

@@ -25,11 +25,11 @@ impl CompiledTraces {
     /// `None` if it needs too many columns, or a number that may not fit in a lane.
     pub fn add(&mut self, tape: &Tape, terms: &[Term]) -> Option<CompiledTrace> {
         u8::try_from(terms.len()).ok()?;
-        let mut writer = TraceCompiler { tape, columns: vec![None; tape.nodes.len()], steps: Vec::new() };
-        let results = terms.iter().map(|&term| writer.operand(term)).collect::<Option<_>>()?;
+        let mut compiler = TraceCompiler { tape, columns: vec![None; tape.nodes.len()], steps: Vec::new() };
+        let results = terms.iter().map(|&term| compiler.operand(term)).collect::<Option<_>>()?;
         Some(CompiledTrace {
-            weight: writer.steps.iter().map(ColumnStep::weight).sum(),
-            steps: append(&mut self.steps, writer.steps),
+            weight: compiler.steps.iter().map(ColumnStep::weight).sum(),
+            steps: append(&mut self.steps, compiler.steps),
             results: append(&mut self.results, results),
         })
     }
@@ -56,8 +56,8 @@ fn append<T>(all: &mut Vec<T>, more: Vec<T>) -> Range<u32> {
     start..all.len() as u32
 }
 
-struct TraceCompiler<'w> {
-    tape: &'w Tape,
+struct TraceCompiler<'t> {
+    tape: &'t Tape,
     /// The column of each node that has been compiled.
     columns: Vec<Option<LaneColumn>>,
     steps: Vec<ColumnStep>,
