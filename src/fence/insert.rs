@@ -106,7 +106,7 @@ pub fn missing(source: &Source, program: &Program, job: &Job) -> Result<Vec<Inse
     let mut search = FenceSearch::new(source, Judge::new(program, job)?)?;
     let ((set, assurance), _) = search.first_that_passes()?;
     let mut judge = search.judge.clone();
-    let Weakened { placement, .. } = search.weaken(&mut judge, &set, assurance)?;
+    let Weakened { placement, .. } = search.weaken(&mut judge, &set, assurance, false)?;
     search.judge = judge;
     search.describe_all(&placement)
 }
@@ -260,7 +260,8 @@ impl<'a> FenceSearch<'a> {
         let passing = self.cheapest_that_pass(first, priority)?;
         let weaken = |(set, assurance): &Passing| {
             let mut judge = self.judge.clone();
-            let weakened = self.weaken(&mut judge, set, assurance.clone())?;
+            // Only one makes offers, so that the best so far does not depend on which thread is last.
+            let weakened = self.weaken(&mut judge, set, assurance.clone(), *set == passing[0].0)?;
             Ok::<_, Obstacle>((judge.price(&self.sites.with(weakened.placement.clone()))?, weakened, judge))
         };
         let mut finalists = Vec::new();
@@ -270,10 +271,19 @@ impl<'a> FenceSearch<'a> {
             finalists.push((price, weakened));
         }
         finalists.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(finalists.swap_remove(0).1)
+        let best = finalists.swap_remove(0).1;
+        self.offer(&best.placement, Some(&best.standard));
+        Ok(best)
     }
 
-    fn weaken(&self, judge: &mut Judge, set: &[usize], standard: Assurance) -> Result<Weakened, Obstacle> {
+    /// If it `offers`, each weaker placement that passes becomes the best so far.
+    fn weaken(
+        &self,
+        judge: &mut Judge,
+        set: &[usize],
+        standard: Assurance,
+        offers: bool,
+    ) -> Result<Weakened, Obstacle> {
         let mut placement: Placement = set.iter().map(|&site| (site, self.strongest)).collect();
         let mut is_tight = !matches!(standard, Assurance::Tested { .. });
         let bits = if is_tight { weakenings(&self.sites.program, self.strongest) } else { Vec::new() };
@@ -285,7 +295,9 @@ impl<'a> FenceSearch<'a> {
             }
             match judge.judge(&self.sites.with(weaker.clone()))? {
                 Judgement::Passes(assurance) if assurance.is_as_good_as(&standard) => {
-                    self.offer(&weaker, Some(&assurance));
+                    if offers {
+                        self.offer(&weaker, Some(&assurance));
+                    }
                     placement = weaker;
                 }
                 Judgement::Passes(_) => is_tight = false,

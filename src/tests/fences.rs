@@ -12,6 +12,7 @@ fn job(model: Model, goal: Goal) -> Job {
         settings: Settings::new(model, Config::default()),
         options: Options::default(),
         iterations: 2000,
+        shares_iterations: false,
         stress_iterations: 30_000,
         jobs: 1,
         best: Default::default(),

@@ -120,12 +120,7 @@ fn robustness_is_that_of_every_memory_order() {
             let (mut execution, follows) = straight_line(&program, model);
             let is_robust = !some_memory_order_has_a_cycle(&mut execution, &follows, 0);
             let answer = verify::robustness(&program, model, &Options::default()).is_robust();
-            assert_ne!(
-                answer,
-                Some(!is_robust),
-                "{model}
-{text}"
-            );
+            assert_ne!(answer, Some(!is_robust), "{model}\n{text}");
             answers.push(answer);
         }
     });
@@ -149,8 +144,7 @@ fn a_robust_program_has_only_sc_outcomes() {
             let answer = verify::robustness(&assemble(text), model, &options).is_robust();
             assert!(
                 answer != Some(true) || outcomes(text, model) == outcomes(text, Model::Sc),
-                "{model}
-{text}"
+                "{model}\n{text}"
             );
             answers.push(answer);
         }

@@ -309,6 +309,25 @@ fn decoupling_changes_no_value_and_no_cycle() {
 }
 
 #[test]
+fn decoupling_changes_nothing_beside_parked_cores() {
+    // Core 0 outgrows the memo table part of the way through, and now and then takes the line of the spinners.
+    let spin = |core| format!("P{core}: ld [flag], %l0\nbrz %l0, P{core}\nnop\nld [x], %l0\n");
+    let program = assemble(&format!(
+        "!@ observe x 1:%l0\n.data\nflag: .word 0, 0\n.align 64\nx: .word 0\n.text\nP0: set 20000, %l0\n\
+         lap: ld [x], %l1\nadd %l0, %l1, %l1\nst %l1, [x]\nbtst 255, %l0\nbe,a 1f\nst %l0, [flag+4]\n\
+         1: deccc %l0\nbg lap\nnop\nst %l1, [flag]\n{}{}",
+        spin(1),
+        spin(2)
+    ));
+    for model in [Model::Tso, Model::Pso] {
+        let [ahead, plain] = [Shortcuts::ALL, Shortcuts::NONE].map(|shortcuts| {
+            simulate(&program, &Settings { shortcuts, ..Settings::new(model, Config::default()) }, 3, 1)
+        });
+        assert_eq!((&ahead, plain.cycles.count()), (&plain, 3));
+    }
+}
+
+#[test]
 fn chaining_changes_nothing_at_a_pause_or_when_its_table_is_full() {
     // The loop pauses between its stores. Each load after it ends a block, and the table cannot hold them all.
     let program = assemble(

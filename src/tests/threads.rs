@@ -107,23 +107,30 @@ fn for_threaded_programs(count: u64, mut check: impl FnMut(u64, &Program, Model,
     }
 }
 
+/// Fails if a search finds what is not `expected`, or misses some of it although it is complete.
+fn is_complete_and_agrees(
+    program: &Program,
+    model: Model,
+    options: &Options,
+    expected: &Allowed,
+    seed: u64,
+) -> bool {
+    let found = verify::allowed(program, model, options);
+    let context =
+        format!("seed {seed} under {model}, {options:?}\n{found:?}\n{expected:?}\n{}", program.text);
+    assert!(found.outcomes.is_subset(&expected.outcomes), "{context}");
+    assert!(!found.is_complete() || answer(&found) == answer(expected), "{context}");
+    found.is_complete()
+}
+
 #[test]
 fn the_engines_agree() {
     let (mut asked, mut complete) = (0, 0);
     for_threaded_programs(14, |seed, program, model, expected| {
         for engine in [Engine::Speculative, Engine::Axiomatic].into_iter().filter(|it| it.covers(model)) {
-            let found = verify::allowed(
-                program,
-                model,
-                &Options { engine, limits: Limits::QUICK, ..Options::default() },
-            );
-            let context = format!("seed {seed}, {engine} under {model}\n{}", program.text);
-            assert!(found.outcomes.is_subset(&expected.outcomes), "{context}");
-            assert!(
-                !found.is_complete() || answer(&found) == answer(expected),
-                "{found:?}\n{expected:?}\n{context}"
-            );
-            (asked, complete) = (asked + 1, complete + u32::from(found.is_complete()));
+            let options = Options { engine, limits: Limits::QUICK, ..Options::default() };
+            complete += u32::from(is_complete_and_agrees(program, model, &options, expected, seed));
+            asked += 1;
         }
     });
     assert!(4 * complete >= 3 * asked, "only {complete} of {asked} searches were complete");
@@ -140,15 +147,9 @@ fn no_reduction_changes_an_answer() {
             Reductions { private_memory: false, ..all },
         ] {
             let limits = Limits { states: 30_000, steps: 5_000_000, ..Limits::QUICK };
-            let found =
-                verify::allowed(program, model, &Options { reductions, limits, ..Options::default() });
-            let context = format!("seed {seed}, {reductions:?} under {model}\n{}", program.text);
-            assert!(found.outcomes.is_subset(&expected.outcomes), "{context}");
-            assert!(
-                !found.is_complete() || answer(&found) == answer(expected),
-                "{found:?}\n{expected:?}\n{context}"
-            );
-            (asked, complete) = (asked + 1, complete + u32::from(found.is_complete()));
+            let options = Options { reductions, limits, ..Options::default() };
+            complete += u32::from(is_complete_and_agrees(program, model, &options, expected, seed));
+            asked += 1;
         }
     });
     assert!(2 * complete >= asked, "only {complete} of {asked} searches were complete");

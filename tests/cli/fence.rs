@@ -182,3 +182,17 @@ fn a_fence_goes_between_several_labels_and_their_instruction() {
         true
     );
 }
+
+#[test]
+fn the_best_so_far_does_not_depend_on_the_jobs() {
+    // Several placements pass, and the job then fails because a new line changes what `rd %pc` reads.
+    let text = "!@ exists 0:%o0=0 /\\ 1:%o0=0\n!@ observe 0:%o3\n.data\nx: .word 0\ny: .word 0\nz: .word 0\nw: .word 0\n.text\n\
+                P0: mov 1, %l0\nst %l0, [x]\nld [z], %l1\nst %l0, [w]\nld [y], %o0\nrd %pc, %o3\nand %o3, 255, %o3\n\
+                P1: mov 1, %l0\nst %l0, [y]\nld [w], %l1\nst %l0, [z]\nld [x], %o0\n";
+    let sandbox = Sandbox::new().with("t.s", text);
+    let best = |jobs| {
+        sandbox.run(&format!("fence t.s --mem rmo --iters 100 --jobs {jobs}")).prints("BEST SO FAR").out
+    };
+    let alone = best(1);
+    (0..20).for_each(|_| assert_eq!(best(4), alone));
+}

@@ -95,14 +95,18 @@ impl<'a> Trials<'a> {
     }
 
     /// Counts a compilation, and keeps its error.
-    fn note(&mut self, compiled: Result<Recompiled, String>) -> Option<Recompiled> {
+    fn count_compilation(&mut self, compiled: Result<Recompiled, String>) -> Option<Recompiled> {
         self.compilations += 1;
         compiled.map_err(|error| self.last_error = Some(error)).ok()
     }
 
     /// The index of the first of `patches` that meets the goal as far as `standard`, and how far it does. Later
     /// ones are compiled meanwhile, but count only once their turn comes, so that the jobs change no result.
-    fn first_that_passes(&mut self, patches: &[Patch], standard: &Assurance) -> Option<(usize, Assurance)> {
+    fn first_patch_that_passes(
+        &mut self,
+        patches: &[Patch],
+        standard: &Assurance,
+    ) -> Option<(usize, Assurance)> {
         let (recompiler, subject, jobs) = (self.recompiler?, self.subject, self.job.jobs.max(1));
         let mut compilations = patches
             .chunks(jobs)
@@ -110,7 +114,8 @@ impl<'a> Trials<'a> {
             .enumerate();
         while !self.must_stop() {
             let (index, compiled) = compilations.next()?;
-            let assurance = self.note(compiled).and_then(|it| self.job.assess(&it.subject.program).ok()?);
+            let assurance =
+                self.count_compilation(compiled).and_then(|it| self.job.assess(&it.subject.program).ok()?);
             if let Some(assurance) = assurance.filter(|assurance| matches(assurance, standard)) {
                 return Some((index, assurance));
             }
@@ -120,13 +125,13 @@ impl<'a> Trials<'a> {
 
     /// How far the patched source meets the goal, if that is as far as `standard`.
     fn check(&mut self, patch: &Patch, standard: &Assurance) -> Option<Assurance> {
-        self.first_that_passes(std::slice::from_ref(patch), standard).map(|(_, assurance)| assurance)
+        self.first_patch_that_passes(std::slice::from_ref(patch), standard).map(|(_, assurance)| assurance)
     }
 
     /// The fences that the patched source still lacks.
     fn missing_fences(&mut self, patch: &Patch) -> Option<(Recompiled, Vec<Inserted>)> {
         let recompiler = self.recompiler.filter(|_| !self.must_stop())?;
-        let compiled = self.note(compile(recompiler, self.subject, patch, true))?;
+        let compiled = self.count_compilation(compile(recompiler, self.subject, patch, true))?;
         let Subject { source, program, .. } = &compiled.subject;
         match fence::missing(source, program, &self.job) {
             Ok(fences) => Some((compiled, fences)),

@@ -46,7 +46,7 @@ impl<'a> Trials<'a> {
         {
             (direct, InCOutcome::Checked(assurance))
         } else if let Some((patch, assurance)) = self
-            .finish(&direct, repair)
+            .complete_patch(&direct, repair)
             .or_else(|| self.one_at_a_time(none.clone(), None, repair.fences.clone(), repair))
         {
             (patch, InCOutcome::Checked(assurance))
@@ -66,7 +66,7 @@ impl<'a> Trials<'a> {
     }
 
     /// Adds to a patch that is not enough, if it does the work of some of the fences.
-    fn finish(&mut self, patch: &Patch, repair: &Repair) -> Option<(Patch, Assurance)> {
+    fn complete_patch(&mut self, patch: &Patch, repair: &Repair) -> Option<(Patch, Assurance)> {
         if patch.0.is_empty() || repair.fences.len() == 1 {
             return None;
         }
@@ -103,7 +103,7 @@ impl<'a> Trials<'a> {
         loop {
             let without = |index| Patch([&patch.0[..index], &patch.0[index + 1..]].concat());
             let mut fewer: Vec<_> = (0..untried).rev().map(without).collect();
-            let Some((position, still)) = self.first_that_passes(&fewer, &assurance) else { break };
+            let Some((position, still)) = self.first_patch_that_passes(&fewer, &assurance) else { break };
             (patch, assurance, untried) = (fewer.swap_remove(position), still, untried - position - 1);
         }
         Some((patch, assurance))

@@ -36,7 +36,7 @@ impl Trials<'_> {
         }
         for Ladder { present, weaker } in ladders {
             let mut patches: Vec<_> = weaker.into_iter().map(|change| found.patch.with([change])).collect();
-            match self.first_that_passes(&patches, standard) {
+            match self.first_patch_that_passes(&patches, standard) {
                 Some((index, assurance)) => {
                     (found.patch, found.outcome) =
                         (patches.swap_remove(index), InCOutcome::Checked(assurance))

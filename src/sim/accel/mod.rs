@@ -11,9 +11,8 @@
 //! | [`lanes`] | `lanes`, `simd` | long runs of brief iterations, on at most eight cores |
 //! | [`tournament`], and a copy of the machine for each model | `all` | every batch |
 //!
-//! None of them states a cost or an ordering rule, though some rest on a hit's costing nothing more.
-//! `src/tests/shortcuts.rs` compares each with the plain
-//! machine.
+//! They take their costs and ordering rules from the machine, but those that skip hits rely on what a hit does
+//! there. `src/tests/shortcuts.rs` compares each with the plain machine.
 
 mod chaining;
 mod decoupling;

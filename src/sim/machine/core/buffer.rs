@@ -60,7 +60,8 @@ impl<N: Number> TimedCore<N> {
         });
     }
 
-    /// Buffers again a store that hits, which an accelerator had taken out. It overwrites the pending demand.
+    /// Buffers again a store that hits, which an accelerator had taken out. [`Self::advance`] must follow, since this
+    /// overwrites the pending demand.
     pub fn put_back(&mut self, store: IssuedAccess, due: Cycle<N>, turn: &mut Turn<N, impl Pipelines>) {
         self.pending.request = store;
         self.buffer(Kind::Store, due, Cycle::ZERO, Tag::default(), turn);

@@ -59,7 +59,7 @@ pub struct Chunk {
     /// The state that each edge leads to.
     targets: Vec<u32>,
     /// The edges whose targets have yet to be given their memory, and so their true hashes.
-    new_writes: Vec<(usize, NewResponse)>,
+    new_responses: Vec<(usize, NewResponse)>,
     cuts: Vec<Cut>,
     expansion: Expansion,
 }
@@ -96,14 +96,14 @@ impl Chunk {
         self.visits[index].result = self.add_successors(index, tables).map_err(|unknown| {
             self.edges.truncate(edges);
             self.targets.truncate(edges * self.width);
-            while self.new_writes.pop_if(|(edge, _)| *edge >= edges).is_some() {}
+            while self.new_responses.pop_if(|(edge, _)| *edge >= edges).is_some() {}
             Some(unknown)
         });
     }
 
     /// Finishes the edges that needed a new state of memory.
-    pub fn make_writes<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
-        for (edge, write) in self.new_writes.drain(..) {
+    pub fn add_responses<C: CoreMachine>(&mut self, space: &mut StateSpace<C>, context: &mut Context) {
+        for (edge, write) in self.new_responses.drain(..) {
             let target = &mut self.targets[edge * self.width..][..self.width];
             set_memory(
                 target,
@@ -131,7 +131,9 @@ impl Chunk {
             if space.move_cores(state, transition, &mut self.targets[start..], rules)? {
                 match space.memory_after(transition) {
                     Ok(memory) => set_memory(&mut self.targets[start..], memory),
-                    Err(write) => self.new_writes.push((self.edges.len(), space.compute_write(write, rules))),
+                    Err(write) => {
+                        self.new_responses.push((self.edges.len(), space.compute_write(write, rules)))
+                    }
                 }
                 let is_speculative = matches!(*transition, Transition::Core { core, id, .. }
                     if C::RUNS_AHEAD && space.is_speculative(state, core, id));
@@ -169,7 +171,7 @@ impl Batch {
                 + vec_bytes(&it.states)
                 + vec_bytes(&it.edges)
                 + vec_bytes(&it.targets)
-                + vec_bytes(&it.new_writes)
+                + vec_bytes(&it.new_responses)
                 + vec_bytes(&it.cuts)
         };
         self.chunks.iter().map(of_chunk).sum()
@@ -181,7 +183,7 @@ impl Batch {
             chunk.states.clear();
             chunk.edges.clear();
             chunk.targets.clear();
-            chunk.new_writes.clear();
+            chunk.new_responses.clear();
             chunk.cuts.clear();
         }
         self.visits = 0;

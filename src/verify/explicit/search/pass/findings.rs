@@ -162,7 +162,11 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         let (rules, may_end) = (self.explorer.context.rules, OnceLock::new());
         let is_wanted = !(rules.monitors_cycles || self.is_outdated());
         // A cycle that ignores a core would look like a hang.
-        self.look_for_ignoring(|explored| _ = is_wanted.then(|| may_end.get_or_init(|| explored.may_end())));
+        self.look_for_ignoring(|explored| {
+            if is_wanted {
+                may_end.get_or_init(|| explored.may_end());
+            }
+        });
         if !is_wanted || self.is_settled() || self.is_outdated() {
             return;
         }

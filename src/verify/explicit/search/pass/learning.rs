@@ -33,8 +33,9 @@ impl Learning {
     /// The states that a search's first outdated pass gets. It gets more if it can still find a witness, which is
     /// the only result of such a pass that is kept.
     pub fn first_share(objective: Objective) -> usize {
-        const FEWEST: usize = 16;
-        if matches!(objective, Objective::Everything) { FEWEST } else { Self::SMALL }
+        const FOR_LEARNING: usize = 16;
+        const FOR_A_WITNESS: usize = 256;
+        if matches!(objective, Objective::Everything) { FOR_LEARNING } else { FOR_A_WITNESS }
     }
 
     pub fn new(least_states: usize, context: &Context) -> Self {

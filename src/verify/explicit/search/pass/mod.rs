@@ -179,7 +179,7 @@ impl<'p, 'a, C: CoreMachine> Pass<'p, 'a, C> {
                 }
             }
             if has_begun {
-                chunk.make_writes(self.space, &mut self.explorer.context);
+                chunk.add_responses(self.space, &mut self.explorer.context);
                 self.reducer.check_new_values(self.space, &mut self.explorer.context);
                 is_over = self.is_over();
             }

@@ -41,7 +41,8 @@ impl<C: CoreMachine> Pass<'_, '_, C> {
         self.loop_with(states).or_else(|| self.loop_beyond(limits)).is_some()
     }
 
-    /// The pass is outdated if some loop has ignored a core. In a large graph, another thread does `other_work`.
+    /// The pass is outdated if some loop has ignored a core. Meanwhile each idle thread calls `other_work`,
+    /// unless the graph has not changed since the last look.
     pub(super) fn look_for_ignoring(&mut self, other_work: impl Fn(&Explored) + Sync) {
         if !self.is_settled() && std::mem::replace(&mut self.visits_checked, self.visits) != self.visits {
             let (explored, options) = (&self.explored, self.explorer.context.rules.options);
