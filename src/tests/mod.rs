@@ -30,7 +30,7 @@ fn assemble(text: &str) -> Program {
 }
 
 fn example(name: &str) -> &'static str {
-    examples::ALL.iter().find(|example| example.name == name).unwrap().text
+    examples::bundled().find(|example| example.name == name).unwrap().text
 }
 
 /// The first `count` seeds, times `SIMCPU_SCALE`.
