@@ -58,16 +58,25 @@ impl Subject {
         let mut source = self.source.clone();
         source.overrides.cores =
             cores[..kept].iter().map(|entry| call(entry, None)).chain(repeated).collect();
-        Ok(Self { program: parse(&source)?.program, source, compiled: self.compiled.clone() })
+        let mut program = parse(&source)?.program;
+        // `!@ init` names its cores by number, so it does not reach those that are added.
+        let others = cores[kept].registers.iter().filter(|(register, _)| argument_index(*register).is_none());
+        for added in program.cores.iter_mut().skip(cores.len()) {
+            added.registers.extend(others.clone());
+        }
+        Ok(Self { program, source, compiled: self.compiled.clone() })
     }
+}
+
+fn argument_index(register: Register) -> Option<usize> {
+    (Register::O0.0..Register::SP.0).contains(&register.0).then(|| usize::from(register.0 - Register::O0.0))
 }
 
 /// The values of `%o0` to `%o5`, up to the last that is set. `!@ init` can set any register, in any order.
 fn arguments_of(entry: &Entry) -> Vec<u64> {
     let mut arguments = Vec::new();
     for &(register, value) in &entry.registers {
-        if (Register::O0.0..Register::SP.0).contains(&register.0) {
-            let index = usize::from(register.0 - Register::O0.0);
+        if let Some(index) = argument_index(register) {
             arguments.resize(arguments.len().max(index + 1), 0);
             arguments[index] = value;
         }
@@ -82,14 +91,20 @@ mod tests {
 
     #[test]
     fn a_starting_value_stays_in_its_register() {
-        let cases =
-            [("f", "0:%l0=1000", vec![1]), ("f", "0:%o1=5", vec![1, 5]), ("f(1, 2)", "0:%o0=7", vec![8, 2])];
+        let (o0, o1, l0) = (Register::O0, Register(9), Register(16));
+        let cases = [
+            ("f", "0:%l0=1000", [(o0, 1), (l0, 1000)]),
+            ("f", "0:%o1=5", [(o0, 1), (o1, 5)]),
+            ("f(1, 2)", "0:%o0=7", [(o0, 8), (o1, 2)]),
+        ];
         for (cores, init, second) in cases {
             let source = Source::new("test.s", format!("!@ cores {cores}\n!@ init {init}\nf: retl\nnop\n"));
             let subject = Subject { program: parse(&source).unwrap().program, source, compiled: None };
-            let varied = subject.on_cores(2).unwrap().program;
-            let expected: Vec<_> = (Register::O0.0..).map(Register).zip(second).collect();
-            assert_eq!(varied.cores[1].registers, expected, "{cores} with {init}");
+            assert_eq!(
+                subject.on_cores(2).unwrap().program.cores[1].registers,
+                second,
+                "{cores} with {init}"
+            );
         }
     }
 }
