@@ -57,6 +57,20 @@ fn long_buffers_hide_no_failure_that_short_ones_show() {
 }
 
 #[test]
+fn a_store_that_only_short_buffers_reach_is_noticed_for_its_width() {
+    // Only a failure of the lock lets a core find its rival's number in `owner`.
+    let check = "critical: st %o2, [owner]\nld [owner], %l1\ncmp %l1, %o2\nbne,a 1f\nstb %l0, [bad+3]\n1:";
+    let lock = example("dekker-endless.s").replace("critical:", check);
+    let lock: Vec<_> = lock.lines().filter(|line| !line.starts_with("!@ exclusive")).collect();
+    let text = format!("!@ unreachable bad=1\n{}\n.data\nowner: .word 0\nbad: .skip 8", lock.join("\n"));
+    let options = Options { limits: Limits { states: 200_000, ..Limits::DEFAULT }, ..Options::default() };
+    let program = assemble(&text);
+    let allowed = verify::allowed(&program, Model::Tree, &options);
+    assert!(!allowed.breaches.is_empty(), "{allowed:?}");
+    assert_eq!(verify::misreadings(&program, &allowed).len(), 1);
+}
+
+#[test]
 fn a_counting_loop_stops_at_the_limit_on_states() {
     let program = assemble(&format!(
         "!@ observe 0:%o0\n{DATA}P0: ld [x], %l0\nbrz %l0, P0\ninc %o0\nP1: ldstub [x], %l0"

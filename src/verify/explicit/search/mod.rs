@@ -130,6 +130,7 @@ impl Exploration {
     pub fn merge(&mut self, other: Self) {
         self.allowed.outcomes.extend(other.allowed.outcomes);
         self.allowed.faults.extend(other.allowed.faults);
+        self.allowed.other_widths.extend(other.allowed.other_widths);
         other.allowed.breaches.into_iter().for_each(|breach| self.allowed.add_breach(breach));
         if other.allowed.can_hang == Some(true) {
             (self.allowed.can_hang, self.allowed.stuck) = (Some(true), other.allowed.stuck);
@@ -182,7 +183,7 @@ fn run(
                 found.merge(explorer.preview);
             }
             found.allowed.guesses = rules.guesses.values();
-            found.allowed.other_widths = explorer.context.recorder.widths.seen;
+            found.allowed.other_widths.extend(explorer.context.recorder.widths.seen);
         }
     }
     found

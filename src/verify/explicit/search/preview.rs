@@ -54,6 +54,7 @@ impl Explorer<'_> {
                 break;
             }
         }
+        self.preview.allowed.other_widths.extend(brief.context.recorder.widths.seen);
     }
 
     /// Searches with short buffers, within `states` and `memory`. Once a loop fills a long buffer, nearly all
