@@ -5,12 +5,19 @@ use crate::verify::{Find, GiveUp, Limits, Reductions};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use std::ops::Range;
 
 const DATA: &str =
     ".data\n.align 8\nx: .word 0\ny: .word 0\nz: .word 0\nw: .word 0\n.align 8\na: .skip 16\n.text\n";
 
 /// One statement, which leaves anything that it learns in `%l0`.
 fn statement(rng: &mut ChaCha8Rng) -> String {
+    statement_from(0..28, rng)
+}
+
+const RETRY_LOOPS: Range<u32> = 10..16;
+
+fn statement_from(kinds: Range<u32>, rng: &mut ChaCha8Rng) -> String {
     let (name, other) =
         (["x", "x", "y", "z"].choose(rng).unwrap(), ["x", "y", "z", "w"].choose(rng).unwrap());
     let (value, at) = (rng.random_range(1..3), format!("set {name}, %l4"));
@@ -18,7 +25,7 @@ fn statement(rng: &mut ChaCha8Rng) -> String {
     let fence = format!("membar {}", fence.choose(rng).unwrap());
     let between = if rng.random_ratio(1, 4) { &fence } else { "nop" };
     let cas = format!("{between}; cas [%l4], %l0, %l1; cmp %l0, %l1");
-    match rng.random_range(0..28) {
+    match rng.random_range(kinds) {
         0..4 => format!("mov {value}, %l1; st %l1, [{name}]"),
         4 => format!("st %g0, [{name}]"),
         5 | 6 => format!("ld [{name}], %l0"),
@@ -112,6 +119,48 @@ fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
         asked += 2;
     }
     assert!(2 * compared > asked, "only {compared} of {asked} searches were complete");
+}
+
+/// The load of a retry loop can pass the load before it. The barriers keep later rounds from doing so too.
+#[test]
+fn a_speculated_retry_loop_changes_no_answer() {
+    let (mut asked, mut compared) = (0, 0);
+    for seed in seeds(100) {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut text = format!("!@ observe x y 0:%o0 0:%o1 0:%o2 1:%o0 1:%o1 1:%o2\n{DATA}");
+        for core in 0..2 {
+            let (name, first, last) = (["x", "y", "z"].choose(rng).unwrap(), statement(rng), statement(rng));
+            let [between, last] =
+                [statement_from(0..10, rng), last].map(|it| if rng.random() { it } else { "nop".into() });
+            let fence = ["15", "15", "#LoadLoad", "#LoadLoad | #LoadStore"].choose(rng).unwrap();
+            let retry = statement_from(RETRY_LOOPS, rng).replace("nop; cas", &format!("membar {fence}; cas"));
+            text += &format!("P{core}: {first}\nld [{name}], %o0\n{between}\n{retry}\nmov %l0, %o1\n");
+            text += &format!("clr %l0; {last}\nmov %l0, %o2\n");
+        }
+        let program = assemble(&text);
+        let [reduced, plain] = [Reductions::ALL, PLAIN].map(|reductions| {
+            let found = verify::allowed(&program, Model::Rmo, &options(reductions, 64));
+            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+        });
+        if let Some((reduced, plain)) = reduced.zip(plain) {
+            assert_eq!(reduced, plain, "seed {seed}\n{text}");
+            compared += 1;
+        }
+        asked += 1;
+    }
+    assert!(2 * compared > asked, "only {compared} of {asked} searches were complete");
+}
+
+#[test]
+fn a_ticket_lock_takes_few_more_states_when_its_ticket_can_be_speculated() {
+    let lock = "mov 3, %l2; set x, %l4; 1: ld [%l4], %l0\n\
+                2: membar 15; add %l0, 1, %l1; cas [%l4], %l0, %l1; membar 15; cmp %l0, %l1; bne,a 2b; mov %l1, %l0\n\
+                3: ld [y], %l1; membar #LoadLoad | #LoadStore; cmp %l0, %l1; bne 3b; nop\n\
+                ld [z], %l1; inc %l1; st %l1, [z]; membar #LoadStore | #StoreStore\n\
+                inc %l0; st %l0, [y]; deccc %l2; bne 1b; nop";
+    let [pso, rmo] =
+        [Model::Pso, Model::Rmo].map(|model| states(&[lock; 3], model, Reductions::ALL).unwrap());
+    assert!(rmo < 2 * pso, "{rmo} and {pso}");
 }
 
 #[test]

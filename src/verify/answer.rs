@@ -131,7 +131,7 @@ pub struct Reductions {
     /// Treat a spin that changes nothing as a wait for a store. This and the next four refine `partial_order`.
     #[serde(default = "on")]
     pub spin_waits: bool,
-    /// Make the load and the atomic of a retry loop in one step.
+    /// Make the load and the atomic of a retry loop in one step, and keep no value that it found by speculation.
     #[serde(default = "on")]
     pub retry_loops: bool,
     /// Let a load commute with stores if no value that they write changes what it does.

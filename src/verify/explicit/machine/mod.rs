@@ -172,6 +172,11 @@ pub trait CoreMachine: Clone + Eq + Hash + Sync {
         false
     }
 
+    /// For each speculated load, the value that it found, and the core as it would be without it.
+    fn without_a_speculated_load(&self) -> Vec<(u64, Self)> {
+        Vec::new()
+    }
+
     /// Whether the value of the core's next load may be something that a later load has to wait for.
     fn may_feed_a_load(&self, _: &mut Context) -> bool {
         true

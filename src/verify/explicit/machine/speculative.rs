@@ -340,6 +340,16 @@ impl CoreMachine for Speculative {
         self.window.speculated.iter().any(|speculated| speculated.access.kind().stores())
     }
 
+    fn without_a_speculated_load(&self) -> Vec<(u64, Self)> {
+        let without = |index| {
+            let mut core = self.clone();
+            let load = core.window.speculated.remove(index);
+            core.window.renumber(load.epoch);
+            (load.access.kind() == Kind::Load).then_some((load.found, core))
+        };
+        (0..self.window.speculated.len()).filter_map(without).collect()
+    }
+
     fn may_feed_a_load(&self, context: &mut Context) -> bool {
         context.assumptions.address_flow.may(Hazard::FeedALoad, context.rules.program, &self.thread.cpu)
     }

@@ -9,6 +9,11 @@
 //! changes nothing, and leaves the core either before the load or as if the load had found that value. Then
 //! in any execution a failed atomic can be replaced by the load, and the load before a successful one can be
 //! delayed until just before it. So the search makes the two in one step, and never holds a stale value.
+//!
+//! Speculating the load of a retry loop would bring a stale value back. Suppose that a step commits that load, and
+//! leaves the core at the atomic with nothing else speculated. The same execution without the load leaves the core
+//! just before it, from where, as above, it can do all the same. So the step is *redundant*, and is left out. The
+//! other execution may meet such a step too, but it has one speculated access fewer, so this comes to an end.
 
 use super::automaton::{LocalId, MoveId};
 use super::domains::DomainId;
@@ -33,6 +38,8 @@ pub struct Load {
 enum Pattern {
     Indifferent,
     Retry,
+    /// The load lets the core commit the speculated load of a retry loop.
+    CommitsRetry,
 }
 
 /// That a load fits a pattern, as far as the first `checked` values of its domain show.
@@ -92,14 +99,16 @@ impl LoadPatterns {
         let operation = made.operation?;
         let (access, site) = (operation.access, made.enabled.site);
         let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
-        let is_on_word = |next: Access| {
-            (next.kind(), next.word, next.bytes) == (Kind::Atomic, access.word, access.bytes)
-                && !next.can_wait()
-        };
+        let commits_all = before.is_speculating() && !after.is_speculating();
+        let atomic = after.thread().next.filter(|next| next.kind() == Kind::Atomic && !next.can_wait());
+        let retried = atomic.filter(|_| reductions.retry_loops && commits_all);
         let (pattern, domain) = match space.domains.find(&access) {
-            // A forwarded value does not come from the domain.
-            _ if before.buffered().any(|(store, _)| store.overlaps(&access)) => return Some(Status::Enabled),
-            _ if reductions.retry_loops && after.thread().next.is_some_and(is_on_word) => {
+            _ if let Some(atomic) = retried => {
+                let initial = context.rules.start.word(atomic.word);
+                (Pattern::CommitsRetry, space.domains.find_or_add(&atomic, initial))
+            }
+            _ if is_forwarded(before, &access) => return Some(Status::Enabled),
+            _ if reductions.retry_loops && atomic.is_some_and(|it| has_same_bytes(&it, &access)) => {
                 (Pattern::Retry, space.domains.find_or_add(&access, operation.initial))
             }
             domain if reductions.indifferent_loads => (Pattern::Indifferent, domain?),
@@ -166,9 +175,44 @@ fn fit<C: CoreMachine>(
             .all(|value| applied(before, choice, value, context) == *after)
             .then_some(Status::Indifferent),
         Pattern::Retry => retry(before.clone(), choice, after.clone(), load.found, values, context),
+        Pattern::CommitsRetry => before_last_commit(before, choice, load.found, after, context)
+            .and_then(|(core, choice, stale)| retry(core, choice, after.clone(), stale, values, context))
+            .map(|_| Status::Redundant),
     };
     context.recorder.widths.seen = seen;
     status
+}
+
+/// A forwarded value does not come from the domain.
+fn is_forwarded<C: CoreMachine>(core: &C, load: &Access) -> bool {
+    core.buffered().any(|(store, _)| store.overlaps(load))
+}
+
+fn has_same_bytes(one: &Access, other: &Access) -> bool {
+    (one.word, one.bytes) == (other.word, other.bytes)
+}
+
+fn next_move<C: CoreMachine>(core: &C, context: &Context) -> Option<EnabledMove<C::Choice>> {
+    core.in_order_moves(context).moves.into_iter().find(|it| it.is_next)
+}
+
+/// A `step` from `before` has `found` a value, and led to `after`, which is at an atomic. If the last thing that it
+/// committed was a load of the same bytes, returns the core as it would be at that load had it not been speculated,
+/// with the load and the value that it found.
+fn before_last_commit<C: CoreMachine>(
+    before: &C,
+    step: C::Choice,
+    found: u64,
+    after: &C,
+    context: &mut Context,
+) -> Option<(C, C::Choice, u64)> {
+    let atomic = after.thread().next?;
+    before.without_a_speculated_load().into_iter().find_map(|(stale, core)| {
+        let core = applied(&core, step, found, context);
+        let (load, choice) = (core.thread().next?, next_move(&core, context)?.choice);
+        let fits = load.kind() == Kind::Load && has_same_bytes(&load, &atomic) && !is_forwarded(&core, &load);
+        (fits && applied(&core, choice, stale, context) == *after).then_some((core, choice, stale))
+    })
 }
 
 /// Tests for a retry loop, given the core `before` its `load`, and `after` that has `found` a value.
@@ -183,8 +227,6 @@ fn retry<C: CoreMachine>(
     if before.is_speculating() || !before.buffered().eq(after.buffered()) {
         return None;
     }
-    let next_move =
-        |core: &C, context: &Context| core.in_order_moves(context).moves.into_iter().find(|it| it.is_next);
     // The load may be put off until the buffer is empty only if the atomic has to wait as long.
     let status = if next_move(&after, context).is_some() { Status::Fused } else { Status::Deferred };
     while status == Status::Deferred && after.buffered().next().is_some() {

@@ -283,7 +283,7 @@ impl Reducer {
         let load = Load { from, by: id, found, to: successor.local };
         let status = self.patterns.status(space, load).ok_or(Unknown::Status(load))?;
         Ok(match status {
-            Status::Deferred => (status, None),
+            Status::Deferred | Status::Redundant => (status, None),
             Status::Fused => (status, space.followed_by_next_step(transition, rules)?),
             _ => (status, Some(transition)),
         })

@@ -70,6 +70,8 @@ pub enum Status {
     Fused,
     /// The same, while that atomic waits for the oldest store.
     Deferred,
+    /// A load that leads only to what the core can also do with less speculation.
+    Redundant,
 }
 
 /// A core's next step in program order, in one state of the whole machine.
@@ -189,7 +191,7 @@ impl<'s, const WORDS: usize> Candidates<'s, WORDS> {
                 footprint = match status {
                     Status::Indifferent => Footprint::default(),
                     Status::Fused | Status::Deferred => footprint.as_update(),
-                    Status::Enabled | Status::Waiting => footprint,
+                    Status::Enabled | Status::Waiting | Status::Redundant => footprint,
                 };
             }
             self.in_order.add_if(matches!(made.kind, MoveKind::Drain | MoveKind::Next), index);
