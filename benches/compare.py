@@ -212,12 +212,12 @@ def many_threads(simcpu: Path) -> None:
 
 
 # Sizes at which each program takes about a second under tso: its threads and its rounds.
-LARGE = {"chase-lev": (5, 8), "fetch-add": (10, 2), "mcs": (5, 1), "ms-queue": (2, 4), "readers": (13, 1), "ticket": (8, 1),
-         "treiber": (4, 1), "ttas": (12, 1)}
+LARGE = [("chase-lev", 5, 8), ("fetch-add", 11, 2), ("mcs", 5, 1), ("mcs", 4, 2), ("mcs", 2, 60), ("ms-queue", 4, 1), ("ms-queue", 2, 4),
+         ("readers", 14, 1), ("ticket", 8, 1), ("ticket", 6, 2), ("treiber", 4, 1), ("treiber", 2, 4), ("ttas", 14, 1), ("ttas", 6, 3)]
 
 
 def large_sizes(simcpu: Path) -> None:
-    for name, (threads, rounds) in LARGE.items():
+    for name, threads, rounds in LARGE:
         path, flags = PROGRAMS / f"many-threads/{name}.c", [f"-DN={threads}", f"-DROUNDS={rounds}"]
         tso, pso, rmo = (proof(simcpu, path, model, *flags) for model in ("tso", "pso", "rmo"))
         row(f"{path.name} {' '.join(flags)} under `tso`, `pso` and `rmo`", ", ".join(map(duration, (tso, pso, rmo))), "",
@@ -229,7 +229,7 @@ def second_core(simcpu: Path) -> None:
     for name, *flags in [("filter3.s", "--mem=pso"), ("many-threads/mcs.c", "-DN=6"), ("many-threads/mcs.c", "-DN=5", "--mem=rmo"),
                          ("many-threads/ticket.c", "-DN=9"), ("many-threads/treiber.c", "-DN=2", "-DROUNDS=4")]:
         runs = [Timed(simcpu, "allowed", PROGRAMS / name, *flags, "--format", "json", "--jobs", jobs, runs=0) for jobs in (1, 2)]
-        one, two = in_turn(*runs, rounds=3)
+        one, two = in_turn(*runs)
         if one.output != two.output:
             raise SystemExit(f"the result depends on --jobs: {name}")
         against(f"{name} {' '.join(flags)}, 2 jobs", duration(two.seconds), 1 / two.seconds, f"1 job, {duration(one.seconds)}",

@@ -125,7 +125,7 @@ fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
 #[test]
 fn a_speculated_retry_loop_changes_no_answer() {
     let (mut asked, mut compared) = (0, 0);
-    for seed in seeds(100) {
+    for seed in seeds(120) {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let mut text = format!("!@ observe x y 0:%o0 0:%o1 0:%o2 1:%o0 1:%o1 1:%o2\n{DATA}");
         for core in 0..2 {
