@@ -10,10 +10,13 @@
 //! in any execution a failed atomic can be replaced by the load, and the load before a successful one can be
 //! delayed until just before it. So the search makes the two in one step, and never holds a stale value.
 //!
-//! Speculating the load of a retry loop would bring a stale value back. Suppose that a step commits that load, and
-//! leaves the core at the atomic with nothing else speculated. The same execution without the load leaves the core
-//! just before it, from where, as above, it can do all the same. So the step is *redundant*, and is left out. The
-//! other execution may meet such a step too, but it has one speculated access fewer, so this comes to an end.
+//! Speculation would bring a stale value back. In `ld [y]; ld [x]; cas [x]`, the load of `x` can pass that of `y`.
+//! Suppose that performing the load of `y` then commits the other, and leaves the core at the atomic with nothing
+//! else speculated. Had `x` not been speculated, the same execution would leave the core just before that load, from
+//! where, as above, it can do all the same. So here the load of `y` is *redundant*. It is enabled, for the choice of
+//! a stubborn set, but it is a [dead end](super::ignoring). The other execution may meet a redundant load too, but it
+//! speculates one access fewer, so this comes to an end. The two start alike from any state with no speculation, and
+//! only those are judged for hangs.
 
 use super::automaton::{LocalId, MoveId};
 use super::domains::DomainId;
@@ -99,32 +102,47 @@ impl LoadPatterns {
         let operation = made.operation?;
         let (access, site) = (operation.access, made.enabled.site);
         let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
-        let commits_all = before.is_speculating() && !after.is_speculating();
         let atomic = after.thread().next.filter(|next| next.kind() == Kind::Atomic && !next.can_wait());
-        let retried = atomic.filter(|_| reductions.retry_loops && commits_all);
-        let (pattern, domain) = match space.domains.find(&access) {
-            _ if let Some(atomic) = retried => {
-                let initial = context.rules.start.word(atomic.word);
-                (Pattern::CommitsRetry, space.domains.find_or_add(&atomic, initial))
+        let (atomic, is_forwarded) =
+            (atomic.filter(|_| reductions.retry_loops), is_forwarded(before, &access));
+        if let Some(atomic) = atomic.filter(|_| before.is_speculating() && !after.is_speculating()) {
+            let domain = space.domains.find_or_add(&atomic, context.rules.start.word(atomic.word));
+            if let Some(status) = self.assume(Pattern::CommitsRetry, domain, space, load, context) {
+                return Some(status);
             }
-            _ if is_forwarded(before, &access) => return Some(Status::Enabled),
-            _ if reductions.retry_loops && atomic.is_some_and(|it| has_same_bytes(&it, &access)) => {
+        }
+        let (pattern, domain) = match space.domains.find(&access) {
+            _ if is_forwarded => return Some(Status::Enabled),
+            _ if atomic.is_some_and(|atomic| has_same_bytes(&atomic, &access)) => {
                 (Pattern::Retry, space.domains.find_or_add(&access, operation.initial))
             }
             domain if reductions.indifferent_loads => (Pattern::Indifferent, domain?),
             _ => return Some(Status::Enabled),
         };
-        let values = space.domains.values(domain).filter(|_| !self.refuted.contains(&(site, pattern)));
-        let status = match values {
-            Some([_]) if pattern == Pattern::Indifferent => return None,
-            Some(values) => fit(pattern, space, load, values, context).inspect(|_| {
-                let hypothesis = Hypothesis { pattern, load, checked: values.len() };
-                self.hypotheses.entry(domain).or_default().push(hypothesis);
-                self.hypothesis_count += 1;
-            }),
-            None => None,
-        };
-        Some(status.unwrap_or(Status::Enabled))
+        if pattern == Pattern::Indifferent
+            && matches!(space.domains.values(domain), Some([_]))
+            && !self.refuted.contains(&(site, pattern))
+        {
+            return None;
+        }
+        Some(self.assume(pattern, domain, space, load, context).unwrap_or(Status::Enabled))
+    }
+
+    /// How a load stands, if it fits `pattern` on the values so far. Later ones will be checked.
+    fn assume<C: CoreMachine>(
+        &mut self,
+        pattern: Pattern,
+        domain: DomainId,
+        space: &StateSpace<C>,
+        load: Load,
+        context: &mut Context,
+    ) -> Option<Status> {
+        let site = space.automaton.get(load.by).enabled.site;
+        let values = space.domains.values(domain).filter(|_| !self.refuted.contains(&(site, pattern)))?;
+        let status = fit(pattern, space, load, values, context)?;
+        self.hypotheses.entry(domain).or_default().push(Hypothesis { pattern, load, checked: values.len() });
+        self.hypothesis_count += 1;
+        Some(status)
     }
 
     /// Tries the hypotheses on the values that have been written since the last call.
