@@ -263,10 +263,10 @@ def cat_suite(simcpu: Path, suite: Path, every: int, model: Path | None) -> None
     files = sorted(suite.rglob("*.litmus"), key=str)[every - 1::every]
 
     def cpu_seconds(*command: object, runs: int) -> float:
-        # Both tools refuse a few tests of the RISC-V suite, which is status 2 for simcpu.
+        # Both tools refuse a few tests of the RISC-V suite, which is status 2 for simcpu. herd7 also skips a repeated name.
         timed = Timed(*command, *files, runs=runs, statuses=(0, 2, 3))
-        if timed.output.count("\nObservation ") < 0.99 * len(files):
-            raise SystemExit(f"{command[0]} gave a result for fewer than 99% of the tests")
+        if timed.output.count("\nObservation ") < 0.98 * len(files):
+            raise SystemExit(f"{command[0]} gave a result for fewer than 98% of the tests")
         return timed.cpu_seconds
 
     ours = cpu_seconds(simcpu, "allowed", "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus", runs=5)
