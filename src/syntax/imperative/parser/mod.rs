@@ -1,18 +1,18 @@
 //! Recursive descent over the grammar in `docs/while.md`. A call is expanded by parsing the body of its
 //! `def` again, with the parameters bound.
 
+mod expressions;
+mod tokens;
+
 use super::lexer::{KEYWORDS, Token, TokenKind};
 use crate::program::Fence;
 use crate::program::command::{
-    CellId, Command, CommandKind, Declared, Expression, LocalId, LockId, Operator, Target, VariableId,
-    WhileProgram,
+    CellId, Command, CommandKind, Declared, Expression, LocalId, LockId, Target, VariableId, WhileProgram,
 };
 use crate::syntax::diagnostic::{Diagnostic, Piece, Span};
 use indexmap::{IndexMap, IndexSet};
 
 const NESTING_LIMIT: usize = 100;
-/// The most operators in one statement, which bounds the depth of its tree.
-const OPERATOR_LIMIT: usize = 200;
 /// The most statements and operands, with calls expanded.
 const SIZE_LIMIT: usize = 20_000;
 const PARAMETER_LIMIT: usize = 64;
@@ -23,23 +23,6 @@ pub const FENCES: [(&str, Fence); 4] = [
     ("rr", Fence::LOAD_LOAD),
     ("rw", Fence::LOAD_STORE),
 ];
-
-/// The binary operators, loosest first. `not` stands just above the comparisons.
-const LEVELS: [&[(&str, Operator)]; 5] = [
-    &[("or", Operator::Or)],
-    &[("and", Operator::And)],
-    &[
-        ("=", Operator::Equal),
-        ("!=", Operator::NotEqual),
-        ("<", Operator::Less),
-        ("<=", Operator::LessOrEqual),
-        (">", Operator::Greater),
-        (">=", Operator::GreaterOrEqual),
-    ],
-    &[("+", Operator::Add), ("-", Operator::Subtract)],
-    &[("*", Operator::Multiply)],
-];
-const COMPARISONS: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 enum Argument<'a> {
@@ -315,122 +298,6 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
-    fn expression(&mut self) -> Result<Expression, Diagnostic> {
-        self.operation(0)
-    }
-
-    /// An expression whose loosest operator is at `level` of [`LEVELS`], or tighter.
-    fn operation(&mut self, level: usize) -> Result<Expression, Diagnostic> {
-        let Some(operators) = LEVELS.get(level) else { return self.unit() };
-        if level == COMPARISONS && self.eat("not") {
-            return self.nested(|parser| Ok(Expression::Not(Box::new(parser.operation(level)?))));
-        }
-        let start = self.start();
-        let (mut left, mut is_chain) = (self.operation(level + 1)?, false);
-        while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.is_at(sign)) {
-            let (left_range, sign) = (start..self.end(), self.peek().piece.span());
-            if level == COMPARISONS && std::mem::replace(&mut is_chain, true) {
-                let error = Diagnostic::error("comparisons do not chain").at(sign);
-                return Err(error.help("join them with `and`, or add brackets"));
-            }
-            (self.next, self.operators) = (self.next + 1, self.operators + 1);
-            if self.operators > OPERATOR_LIMIT {
-                return Err(Diagnostic::limit("operator", OPERATOR_LIMIT).at(sign));
-            }
-            let (right_start, right) = (self.start(), self.operation(level + 1)?);
-            left = if self.forks_operands && left.touches_memory() && right.touches_memory() {
-                self.fork(operator, sign, [(left, left_range), (right, right_start..self.end())])
-            } else {
-                Expression::Binary(operator, Box::new([left, right]))
-            };
-        }
-        Ok(left)
-    }
-
-    /// `e1 + e2` as `{ t1 := e1 || t2 := e2 }` and then `t1 + t2`.
-    fn fork(
-        &mut self,
-        operator: Operator,
-        sign: Span,
-        operands: [(Expression, std::ops::Range<usize>); 2],
-    ) -> Expression {
-        let first = (self.locals.len() + 2 * self.found.forks.len()) as u32;
-        let (fresh, start) = ([LocalId(first), LocalId(first + 1)], operands[0].1.start);
-        self.found.forks.push(sign);
-        let branches = operands.into_iter().zip(fresh).map(|((operand, range), local)| Command {
-            kind: CommandKind::Assign(Target::Local(local), operand),
-            head_end: range.end,
-            range,
-        });
-        let fork = self.since(start, CommandKind::Parallel(branches.collect()));
-        let value = Expression::Binary(operator, Box::new(fresh.map(Expression::Local)));
-        Expression::Forked(Box::new(fork), Box::new(value))
-    }
-
-    fn unit(&mut self) -> Result<Expression, Diagnostic> {
-        self.nested(|parser| {
-            if let Some(number) = parser.literal()? {
-                Ok(Expression::Number(number))
-            } else if parser.eat("(") {
-                let inner = parser.expression()?;
-                parser.expect(")").map(|()| inner)
-            } else if parser.eat("-") {
-                Ok(Expression::Binary(Operator::Subtract, Box::new([Expression::Number(0), parser.unit()?])))
-            } else if parser.eat("!") {
-                Ok(Expression::Contents(Box::new(parser.unit()?)))
-            } else if parser.eat("cas") {
-                parser.cas()
-            } else {
-                let name = parser.name("an expression")?;
-                Ok(match parser.bound(name) {
-                    Argument::Number(number) => Expression::Number(number),
-                    Argument::Name(name) => match parser.local(name) {
-                        Some(local) => Expression::Local(local),
-                        None => Expression::Variable(parser.variable(name)),
-                    },
-                })
-            }
-        })
-    }
-
-    fn cas(&mut self) -> Result<Expression, Diagnostic> {
-        self.expect("(")?;
-        let written = self.name("a shared variable")?;
-        let name = self.bound_name(written, "what `cas` changes")?;
-        if self.local(name).is_some() && !self.is_defining {
-            let error =
-                Diagnostic::error(format!("`cas` needs a shared variable, and `{name}` is a register"));
-            return Err(error.at(written.span()));
-        }
-        let variable = self.variable(name);
-        let operands = [self.cas_operand()?, self.cas_operand()?];
-        self.expect(")")?;
-        Ok(Expression::Cas(variable, Box::new(operands)))
-    }
-
-    fn cas_operand(&mut self) -> Result<Expression, Diagnostic> {
-        self.expect(",")?;
-        let (start, operand) = (self.start(), self.expression()?);
-        if operand.touches_memory() && !self.is_defining {
-            let error = Diagnostic::error("the values of a `cas` must not touch memory");
-            let help = "read it into a register first, and declare that with `local`";
-            return Err(error.at(Span::new(start, self.end())).help(help));
-        }
-        Ok(operand)
-    }
-
-    fn literal(&mut self) -> Result<Option<i32>, Diagnostic> {
-        if let Some(truth) = ["false", "true"].into_iter().position(|word| self.eat(word)) {
-            return Ok(Some(truth as i32));
-        }
-        let sign = if self.is_at("-") { "-" } else { "" };
-        let Token { kind: TokenKind::Number, piece } = self.tokens[self.next + sign.len()] else {
-            return Ok(None);
-        };
-        self.next += sign.len() + 1;
-        integer(&format!("{sign}{}", piece.text), piece.span()).map(Some)
-    }
-
     /// What a name stands for in the call that is being expanded.
     fn bound(&self, name: Piece<'a>) -> Argument<'a> {
         let argument = self.arguments.iter().find(|(parameter, _)| *parameter == name.text);
@@ -472,94 +339,5 @@ impl<'a> Parser<'a, '_> {
         let result = read(self);
         self.depth -= 1;
         result
-    }
-
-    fn peek(&self) -> Token<'a> {
-        self.tokens[self.next]
-    }
-
-    /// Where the next token starts.
-    fn start(&self) -> usize {
-        self.peek().piece.start
-    }
-
-    /// Where the last token ended.
-    fn end(&self) -> usize {
-        self.tokens[self.next - 1].piece.span().end as usize
-    }
-
-    fn since(&self, start: usize, kind: CommandKind) -> Command {
-        Command { kind, range: start..self.end(), head_end: self.end() }
-    }
-
-    fn is_at(&self, fixed: &'static str) -> bool {
-        self.peek().kind == TokenKind::Fixed(fixed)
-    }
-
-    fn eat(&mut self, fixed: &'static str) -> bool {
-        let is_there = self.is_at(fixed);
-        self.next += usize::from(is_there);
-        is_there
-    }
-
-    fn expect(&mut self, fixed: &'static str) -> Result<(), Diagnostic> {
-        if self.eat(fixed) {
-            return Ok(());
-        }
-        let error = self.expected(&format!("`{fixed}`"));
-        Err(match (fixed, self.peek().kind) {
-            (":=", _) => error.help("assignment is `:=`, and `=` compares"),
-            (_, TokenKind::Fixed("||")) => error.help("`||` runs commands in parallel; disjunction is `or`"),
-            (_, TokenKind::Name) => error.suggest(self.peek().piece.text, [fixed]),
-            _ => error,
-        })
-    }
-
-    fn name(&mut self, what: &str) -> Result<Piece<'a>, Diagnostic> {
-        let Token { kind: TokenKind::Name, piece } = self.peek() else { return Err(self.expected(what)) };
-        self.next += 1;
-        Ok(piece)
-    }
-
-    fn expected(&self, what: &str) -> Diagnostic {
-        let Token { kind, piece } = self.peek();
-        let error = Diagnostic::error(format!("expected {what}")).at(piece.span());
-        match kind {
-            TokenKind::End => error.label("the program ends here"),
-            TokenKind::Fixed(word) if KEYWORDS.contains(&word) && !what.starts_with('`') => {
-                error.label(format!("`{word}` is a reserved word"))
-            }
-            _ => error,
-        }
-    }
-
-    fn no_statement(&self) -> Diagnostic {
-        let error = self.expected("a statement");
-        match self.peek().kind {
-            TokenKind::Fixed("else") => error.help("no `;` goes before `else`; group statements with braces"),
-            TokenKind::Fixed("and" | "or") => {
-                error.label("").help("a header, such as a condition, takes only one line")
-            }
-            TokenKind::Fixed("def") => error.help("every `def` comes before the first statement"),
-            TokenKind::Fixed("cas") => error.help("`cas` gives a value, as in `ok := cas(x, 0, 1)`"),
-            TokenKind::Fixed("}" | ")" | "||" | ";") | TokenKind::End => error.help("`skip` does nothing"),
-            TokenKind::Fixed("local" | "init" | "observe" | "operands" | "exists" | "forall") => {
-                error.help("a header takes a line of its own")
-            }
-            _ => error,
-        }
-    }
-
-    fn after_statement(&self, what: &str) -> Diagnostic {
-        let (error, Token { kind, piece }) = (self.expected(what), self.peek());
-        match kind {
-            TokenKind::Name if self.tokens[self.next - 1].kind == TokenKind::Fixed("fence") => {
-                error.help("the kinds of fence are `wr`, `ww`, `rr` and `rw`")
-            }
-            TokenKind::Name | TokenKind::Fixed("if" | "while" | "spawn" | "with" | "fence" | "skip") => error
-                .help("a `;` goes between statements, even after `}` or at the end of a line")
-                .suggest(piece.text, ["else"]),
-            _ => error,
-        }
     }
 }
