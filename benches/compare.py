@@ -262,17 +262,18 @@ def cat_suite(simcpu: Path, suite: Path, every: int, model: Path | None) -> None
     """Takes the CPU time of every Nth test of a suite under a .cat file, or else under each tool's own model of RISC-V."""
     files = sorted(suite.rglob("*.litmus"), key=str)[every - 1::every]
 
-    def cpu_seconds(*command: object, runs: int) -> float:
-        # Both tools refuse a few tests of the RISC-V suite, which is status 2 for simcpu. herd7 also skips a repeated name.
+    def cpu_seconds(*command: object, runs: int, tests: int) -> float:
+        # Both tools refuse a few tests of the RISC-V suite, which is status 2 for simcpu.
         timed = Timed(*command, *files, runs=runs, statuses=(0, 2, 3))
-        if timed.output.count("\nObservation ") < 0.98 * len(files):
-            raise SystemExit(f"{command[0]} gave a result for fewer than 98% of the tests")
+        if timed.output.count("\nObservation ") < 0.99 * tests:
+            raise SystemExit(f"{command[0]} gave a result for fewer than 99% of the tests")
         return timed.cpu_seconds
 
-    ours = cpu_seconds(simcpu, "allowed", "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus", runs=5)
+    ours = cpu_seconds(simcpu, "allowed", "--mem", model or "rvwmo", "--jobs", 1, "--format", "litmus", runs=5, tests=len(files))
     # x86tso.cat says that it is for X86, and the suite is for X86_64.
     flags = ["-archcheck", "false", "-model", model] if model else []
-    herd = shutil.which("herd7") and cpu_seconds("herd7", *flags, runs=1)
+    # herd7 skips a test whose name it has seen.
+    herd = shutil.which("herd7") and cpu_seconds("herd7", *flags, runs=1, tests=len({file.name for file in files}))
     work = f"`allowed` on {len(files):,} " + (f"x86 tests under {model.name}" if model else "RISC-V tests") + ", 1 job"
     against(work, duration(ours), 1 / ours, herd and f"herd7, {duration(herd)}", herd and 1 / herd, 20)
 
