@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn a_starting_value_stays_in_its_register() {
-        let (o0, o1, l0) = (Register::O0, Register(9), Register(16));
+        let (o0, o1, l0) = (Register::O0, Register(9), Register::L0);
         let cases = [
             ("f", "0:%l0=1000", [(o0, 1), (l0, 1000)]),
             ("f", "0:%o1=5", [(o0, 1), (o1, 5)]),

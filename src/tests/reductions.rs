@@ -1,10 +1,12 @@
 //! No reduction changes an answer, on random programs that are made of what the reductions look for.
 
 use super::*;
+use crate::program::{Fault, Outcome};
 use crate::verify::{Find, GiveUp, Limits, Reductions};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 const DATA: &str =
@@ -15,6 +17,7 @@ fn statement(rng: &mut ChaCha8Rng) -> String {
     statement_from(0..28, rng)
 }
 
+const PLAIN_STATEMENTS: Range<u32> = 0..10;
 const RETRY_LOOPS: Range<u32> = 10..16;
 
 fn statement_from(kinds: Range<u32>, rng: &mut ChaCha8Rng) -> String {
@@ -85,6 +88,11 @@ const PLAIN: Reductions = Reductions {
     ..Reductions::ALL
 };
 
+/// What no reduction may change, if the search was not cut.
+fn complete_answer(found: verify::Allowed) -> Option<(BTreeSet<Outcome>, BTreeSet<Fault>, Option<bool>)> {
+    found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+}
+
 #[test]
 fn no_reduction_changes_an_outcome_a_fault_or_a_hang() {
     const MODELS: [Model; 9] = [
@@ -130,8 +138,8 @@ fn a_speculated_retry_loop_changes_no_answer() {
         let mut text = format!("!@ observe x y 0:%o0 0:%o1 0:%o2 1:%o0 1:%o1 1:%o2\n{DATA}");
         for core in 0..2 {
             let (name, first, last) = (["x", "y", "z"].choose(rng).unwrap(), statement(rng), statement(rng));
-            let [between, last] =
-                [statement_from(0..10, rng), last].map(|it| if rng.random() { it } else { "nop".into() });
+            let [between, last] = [statement_from(PLAIN_STATEMENTS, rng), last]
+                .map(|it| if rng.random() { it } else { "nop".into() });
             let fence = ["15", "15", "#LoadLoad", "#LoadLoad | #LoadStore"].choose(rng).unwrap();
             let retry = statement_from(RETRY_LOOPS, rng).replace("nop; cas", &format!("membar {fence}; cas"));
             text += &format!("P{core}: {first}\nld [{name}], %o0\n{between}\n{retry}\nmov %l0, %o1\n");
@@ -139,8 +147,7 @@ fn a_speculated_retry_loop_changes_no_answer() {
         }
         let program = assemble(&text);
         let [reduced, plain] = [Reductions::ALL, PLAIN].map(|reductions| {
-            let found = verify::allowed(&program, Model::Rmo, &options(reductions, 64));
-            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+            complete_answer(verify::allowed(&program, Model::Rmo, &options(reductions, 64)))
         });
         if let Some((reduced, plain)) = reduced.zip(plain) {
             assert_eq!(reduced, plain, "seed {seed}\n{text}");
@@ -173,8 +180,7 @@ fn batches_change_no_answer() {
         let [batched, plain] = [true, false].map(|batches| {
             let options =
                 Options { batches_from: 0, ..options(Reductions { batches, ..Reductions::ALL }, 64) };
-            let found = verify::allowed(&program, model, &options);
-            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+            complete_answer(verify::allowed(&program, model, &options))
         });
         if let Some((batched, plain)) = batched.zip(plain) {
             assert_eq!(batched, plain, "{model}\n{}", program.text);
@@ -376,8 +382,7 @@ fn reducing_inside_loops_ignores_no_core() {
         let [reduced, plain] = [Reductions::ALL, PLAIN].map(|reductions| {
             let options = options(reductions, 4);
             let limits = Limits { states: 10_000, ..options.limits };
-            let found = verify::allowed(&program, model, &Options { limits, ..options });
-            found.is_complete().then_some((found.outcomes, found.faults, found.can_hang))
+            complete_answer(verify::allowed(&program, model, &Options { limits, ..options }))
         });
         if let Some((reduced, plain)) = reduced.zip(plain) {
             assert_eq!(reduced, plain, "{model}\n{text}");

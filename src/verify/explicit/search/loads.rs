@@ -100,11 +100,11 @@ impl LoadPatterns {
     ) -> Option<Status> {
         let (made, reductions) = (space.automaton.get(load.by), context.rules.options.reductions);
         let operation = made.operation?;
-        let (access, site) = (operation.access, made.enabled.site);
+        let access = operation.access;
         let (before, after) = (space.automaton.core(load.from), space.automaton.core(load.to));
-        let atomic = after.thread().next.filter(|next| next.kind() == Kind::Atomic && !next.can_wait());
-        let (atomic, is_forwarded) =
-            (atomic.filter(|_| reductions.retry_loops), is_forwarded(before, &access));
+        let may_retry =
+            |next: &Access| reductions.retry_loops && next.kind() == Kind::Atomic && !next.can_wait();
+        let atomic = after.thread().next.filter(may_retry);
         if let Some(atomic) = atomic.filter(|_| before.is_speculating() && !after.is_speculating()) {
             let domain = space.domains.find_or_add(&atomic, context.rules.start.word(atomic.word));
             if let Some(status) = self.assume(Pattern::CommitsRetry, domain, space, load, context) {
@@ -112,7 +112,7 @@ impl LoadPatterns {
             }
         }
         let (pattern, domain) = match space.domains.find(&access) {
-            _ if is_forwarded => return Some(Status::Enabled),
+            _ if is_forwarded(before, &access) => return Some(Status::Enabled),
             _ if atomic.is_some_and(|atomic| has_same_bytes(&atomic, &access)) => {
                 (Pattern::Retry, space.domains.find_or_add(&access, operation.initial))
             }
@@ -121,7 +121,7 @@ impl LoadPatterns {
         };
         if pattern == Pattern::Indifferent
             && matches!(space.domains.values(domain), Some([_]))
-            && !self.refuted.contains(&(site, pattern))
+            && !self.refuted.contains(&(made.enabled.site, pattern))
         {
             return None;
         }
